@@ -1,0 +1,124 @@
+//! Chooses the form of each instruction, reading operands straight from memory where they are not in a register.
+
+use super::encode::{Assembler, Base, FmaForm, Place, Register};
+use super::registers::Registers;
+use crate::backend::Lanes;
+use crate::program::{Instruction, Op2, Program, Signs, Value};
+
+pub(super) struct Emitted {
+    pub code: Vec<u8>,
+    pub constants: Vec<f64>,
+    pub spill_slots: usize,
+}
+
+pub(super) fn emit(program: &Program, lanes: Lanes) -> Emitted {
+    let mut emitter =
+        Emitter { assembler: Assembler::new(lanes), registers: Registers::new(program), constants: Vec::new() };
+    for (&instruction, index) in program.instructions.iter().zip(0..) {
+        emitter.registers.begin(index);
+        if let Some(register) = emitter.instruction(index, instruction) {
+            emitter.registers.assign(index, register);
+        }
+        emitter.registers.retire(instruction.operands());
+    }
+    let spill_slots = emitter.registers.spill_slots();
+    Emitted { code: emitter.assembler.finish(), constants: emitter.constants, spill_slots }
+}
+
+struct Emitter {
+    assembler: Assembler,
+    registers: Registers,
+    constants: Vec<f64>,
+}
+
+impl Emitter {
+    /// Emits `instruction`, and returns the register of its result if it is computed into one.
+    fn instruction(&mut self, index: Value, instruction: Instruction) -> Option<Register> {
+        match instruction {
+            Instruction::Input(position) => {
+                self.registers.rests_at(index, Place::Memory(Base::Inputs, position));
+                None
+            }
+            Instruction::Constant(bits) => {
+                self.registers.rests_at(index, Place::Memory(Base::Constants, self.constants.len() as u32));
+                self.constants.push(f64::from_bits(bits));
+                None
+            }
+            Instruction::Output(position, value) => {
+                let (output, source) = (Place::Memory(Base::Outputs, position), self.fetch(value));
+                self.assembler.store(output, source);
+                self.registers.rests_at(value, output);
+                self.registers.release_registers(instruction.operands());
+                None
+            }
+            Instruction::Op1(op, x) => {
+                let x = self.fetch(x);
+                let target = self.target(instruction);
+                self.assembler.op1(op, target, x);
+                Some(target)
+            }
+            Instruction::Op2(op, a, b) => {
+                let commutes = !matches!(op, Op2::Sub | Op2::Div | Op2::Less | Op2::LessEqual);
+                let (a, b) = if commutes && !self.registers.is_in_register(a) { (b, a) } else { (a, b) };
+                let a = self.fetch(a);
+                let bitwise = matches!(op, Op2::And | Op2::Or | Op2::Xor);
+                let b = if bitwise { self.bitwise_place(b) } else { self.registers.place(b) };
+                let target = self.target(instruction);
+                self.assembler.op2(op, target, a, b);
+                Some(target)
+            }
+            Instruction::Select(mask, a, b) => {
+                let (mask, b, a) = (self.fetch(mask), self.fetch(b), self.bitwise_place(a));
+                let target = self.target(instruction);
+                self.assembler.select(target, mask, a, b);
+                Some(target)
+            }
+            Instruction::Fma(signs, a, b, c) => Some(self.fma(signs, [a, b, c])),
+        }
+    }
+
+    /// A fused multiply-add overwrites one of its operands: at best a dying one, else a fresh copy of one.
+    fn fma(&mut self, signs: Signs, operands: [Value; 3]) -> Register {
+        const ADDEND: usize = 2;
+        let held = operands.map(|operand| self.registers.is_in_register(operand));
+        let dying = (0..3).rev().find(|&position| held[position] && self.registers.is_last_use(position));
+        let overwritten = dying.or((0..3).rev().find(|&position| !held[position])).unwrap_or(ADDEND);
+        let (first, second) = ((overwritten + 1) % 3, (overwritten + 2) % 3);
+        let (in_register, anywhere) = if held[first] { (first, second) } else { (second, first) };
+        let form = match (overwritten, in_register) {
+            (ADDEND, _) => FmaForm::TargetAdds,
+            (_, ADDEND) => FmaForm::SourceAdds,
+            _ => FmaForm::PlaceAdds,
+        };
+
+        let source = self.fetch(operands[in_register]);
+        let target = if dying.is_some() {
+            self.fetch(operands[overwritten])
+        } else {
+            let copy = self.registers.vacate(&mut self.assembler);
+            self.assembler.load(copy, self.registers.place(operands[overwritten]));
+            copy
+        };
+        self.assembler.fma(form, signs, target, source, self.registers.place(operands[anywhere]));
+        self.registers.release_registers(operands.into_iter());
+        target
+    }
+
+    fn fetch(&mut self, value: Value) -> Register {
+        self.registers.fetch(value, &mut self.assembler)
+    }
+
+    fn bitwise_place(&mut self, value: Value) -> Place {
+        if self.assembler.bitwise_reads_memory() {
+            self.registers.place(value)
+        } else {
+            Place::Register(self.fetch(value))
+        }
+    }
+
+    /// A register for the result of `instruction`, which may be that of an operand that dies in it.
+    fn target(&mut self, instruction: Instruction) -> Register {
+        self.registers.release_registers(instruction.operands());
+        self.registers.vacate(&mut self.assembler)
+    }
+}

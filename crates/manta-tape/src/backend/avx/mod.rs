@@ -1,0 +1,55 @@
+//! The x86-64 back end: one pass from a program to AVX2 code, for one lane or four.
+#![allow(unsafe_code, reason = "this calls machine code")]
+
+mod emit;
+mod encode;
+mod registers;
+
+use memmap2::{Mmap, MmapMut};
+
+use super::{Buffers, Code, Lanes, Vector, backend_error};
+use crate::TapeError;
+use crate::program::Program;
+
+/// The arguments arrive in the registers that [`encode::Base`] names, on Windows too.
+type Entry = unsafe extern "sysv64" fn(*const f64, *mut f64, *mut Vector, *const Vector);
+
+pub(super) struct Compiled {
+    code: Mmap,
+    constants: Vec<Vector>,
+    scratch_len: usize,
+}
+
+pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<Compiled, TapeError> {
+    if !(is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")) {
+        return Err(backend_error("this processor lacks AVX2 or FMA"));
+    }
+    let emitted = emit::emit(program, lanes);
+    let mut memory = MmapMut::map_anon(emitted.code.len()).map_err(backend_error)?;
+    memory.copy_from_slice(&emitted.code);
+
+    let repeated: Vec<f64> = emitted.constants.iter().flat_map(|&x| std::iter::repeat_n(x, lanes.count())).collect();
+    let padded = |numbers: &[f64]| Vector(std::array::from_fn(|index| numbers.get(index).copied().unwrap_or(0.0)));
+    Ok(Compiled {
+        code: memory.make_exec().map_err(backend_error)?,
+        constants: repeated.chunks(4).map(padded).collect(),
+        scratch_len: emitted.spill_slots * lanes.count(),
+    })
+}
+
+impl Code for Compiled {
+    fn scratch_len(&self) -> usize {
+        self.scratch_len
+    }
+
+    fn run(&self, Buffers { inputs, outputs, scratch }: Buffers<'_>) {
+        // SAFETY: `code` is executable and holds one function of this signature, in instructions that `compile`
+        // found the processor to have. It changes only vector registers, which are the caller's to save, and
+        // touches only the program's input and output positions, `scratch_len` numbers of scratch, and the
+        // constants. `Buffers` holds the first three.
+        unsafe {
+            let entry = std::mem::transmute::<*const u8, Entry>(self.code.as_ptr());
+            entry(inputs.as_ptr(), outputs.as_mut_ptr(), scratch.as_mut_ptr(), self.constants.as_ptr());
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! Register allocation for straight-line code. Every use is known ahead, so when registers run out, the value that
+//! is needed last gives way (Belady's rule).
+
+use super::encode::{Assembler, Base, Place, Register};
+use crate::program::{Program, Value};
+
+const REGISTER_COUNT: usize = 16;
+const NEVER: u32 = u32::MAX;
+
+#[derive(Clone, Copy)]
+struct Whereabouts {
+    register: Option<Register>,
+    memory: Option<Place>,
+    next_use: u32,
+}
+
+pub(super) struct Registers {
+    values: Vec<Whereabouts>,
+    /// For each operand of each instruction, the next instruction that reads it.
+    following_uses: Vec<[u32; 3]>,
+    holders: [Option<Value>; REGISTER_COUNT],
+    /// The instruction being emitted.
+    now: u32,
+    free_slots: Vec<u32>,
+    slot_count: u32,
+}
+
+impl Registers {
+    pub fn new(program: &Program) -> Self {
+        let count = program.instructions.len();
+        let mut values = vec![Whereabouts { register: None, memory: None, next_use: NEVER }; count];
+        let mut following_uses = vec![[NEVER; 3]; count];
+        for (index, instruction) in program.instructions.iter().enumerate().rev() {
+            for (following, operand) in following_uses[index].iter_mut().zip(instruction.operands()) {
+                *following = values[operand as usize].next_use;
+            }
+            instruction.operands().for_each(|operand| values[operand as usize].next_use = index as u32);
+        }
+        Self { values, following_uses, holders: [None; _], now: 0, free_slots: Vec::new(), slot_count: 0 }
+    }
+
+    pub fn spill_slots(&self) -> usize {
+        self.slot_count as usize
+    }
+
+    /// Moves on to the instruction `index`.
+    pub fn begin(&mut self, index: u32) {
+        self.now = index;
+    }
+
+    pub fn is_in_register(&self, value: Value) -> bool {
+        self.values[value as usize].register.is_some()
+    }
+
+    /// Whether the present instruction is the last to read its operand at `position`.
+    pub fn is_last_use(&self, position: usize) -> bool {
+        self.following_uses[self.now as usize][position] == NEVER
+    }
+
+    /// Notes that `value` can be read from `memory`, so that it never has to be spilled.
+    pub fn rests_at(&mut self, value: Value, memory: Place) {
+        self.values[value as usize].memory.get_or_insert(memory);
+    }
+
+    pub fn place(&self, value: Value) -> Place {
+        let Whereabouts { register, memory, .. } = self.values[value as usize];
+        register.map(Place::Register).or(memory).expect("an operand is computed before it is used")
+    }
+
+    /// The register of the operand `value`, loading it if it has none.
+    pub fn fetch(&mut self, value: Value, assembler: &mut Assembler) -> Register {
+        match self.place(value) {
+            Place::Register(register) => register,
+            memory => {
+                let register = self.vacate(assembler);
+                assembler.load(register, memory);
+                self.assign(value, register);
+                register
+            }
+        }
+    }
+
+    /// A register that holds nothing. Operands of the present instruction are needed soonest, so until
+    /// [`Self::retire`] they keep theirs.
+    pub fn vacate(&mut self, assembler: &mut Assembler) -> Register {
+        let wait = |holder: &Option<Value>| holder.map_or(NEVER, |value| self.values[value as usize].next_use);
+        let register = (0..REGISTER_COUNT).rev().max_by_key(|&register| wait(&self.holders[register])).unwrap_or(0);
+        if let Some(evicted) = self.holders[register].take() {
+            let evicted = &mut self.values[evicted as usize];
+            evicted.register = None;
+            if evicted.memory.is_none() {
+                let slot = self.free_slots.pop().unwrap_or(self.slot_count);
+                self.slot_count = self.slot_count.max(slot + 1);
+                assembler.store(*evicted.memory.insert(Place::Memory(Base::Scratch, slot)), register as Register);
+            }
+        }
+        register as Register
+    }
+
+    pub fn assign(&mut self, value: Value, register: Register) {
+        self.holders[register as usize] = Some(value);
+        self.values[value as usize].register = Some(register);
+    }
+
+    /// Frees the registers of the `operands` that the present instruction is the last to read.
+    pub fn release_registers(&mut self, operands: impl Iterator<Item = Value>) {
+        for (position, operand) in operands.enumerate() {
+            if self.is_last_use(position)
+                && let Some(register) = self.values[operand as usize].register.take()
+            {
+                self.holders[register as usize] = None;
+            }
+        }
+    }
+
+    /// Ends the present instruction. Only now may its dead operands' spill slots be written over.
+    pub fn retire(&mut self, operands: impl Iterator<Item = Value>) {
+        for (operand, next_use) in operands.zip(self.following_uses[self.now as usize]) {
+            let operand = &mut self.values[operand as usize];
+            operand.next_use = next_use;
+            if next_use == NEVER
+                && let Some(Place::Memory(Base::Scratch, slot)) = operand.memory.take()
+            {
+                self.free_slots.push(slot);
+            }
+        }
+    }
+}

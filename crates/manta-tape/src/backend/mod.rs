@@ -1,0 +1,155 @@
+//! Compiled tapes, and the choice of what compiles them.
+
+#[cfg(target_arch = "x86_64")]
+mod avx;
+mod cranelift;
+mod interpreter;
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::program::Program;
+use crate::{Tape, TapeError};
+
+/// What runs a tape. All give the same bits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Backend {
+    /// Our own emitter, for x86-64 with AVX2 and FMA.
+    Avx2,
+    /// Cranelift, for any machine that it supports.
+    Cranelift,
+    /// The reference. It needs no executable memory.
+    Interpreter,
+}
+
+impl Backend {
+    /// Every back end, fastest first.
+    pub const ALL: [Self; 3] = [Self::Avx2, Self::Cranelift, Self::Interpreter];
+}
+
+/// How many independent evaluations one call does. Number `i` of lane `l` is at `i·count + l` in its buffer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Lanes {
+    /// One evaluation.
+    One = 1,
+    /// Four evaluations.
+    Four = 4,
+}
+
+impl Lanes {
+    /// The number of evaluations.
+    pub fn count(self) -> usize {
+        self as usize
+    }
+}
+
+/// Working memory for kernels. It is aligned, so that no vector straddles two cache lines.
+#[derive(Debug, Clone, Default)]
+pub struct Scratch(Vec<Vector>);
+
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(C, align(32))]
+struct Vector([f64; 4]);
+
+impl Scratch {
+    /// Grows this until `kernel` can run in it. Kernels that run in turn can share one scratch.
+    pub fn fit(&mut self, kernel: &Kernel) {
+        self.0.resize(self.0.len().max(kernel.scratch.div_ceil(4)), Vector::default());
+    }
+}
+
+/// The buffers of one call. Only [`Kernel::run`] makes one, and it has checked that they fit the kernel's code.
+struct Buffers<'a> {
+    inputs: &'a [f64],
+    outputs: &'a mut [f64],
+    scratch: &'a mut [Vector],
+}
+
+trait Code: Send + Sync {
+    /// How many numbers of scratch it needs.
+    fn scratch_len(&self) -> usize;
+    fn run(&self, buffers: Buffers<'_>);
+}
+
+/// A compiled tape. It is immutable, and clones share its code.
+#[derive(Clone)]
+pub struct Kernel {
+    code: Arc<dyn Code>,
+    backend: Backend,
+    inputs: usize,
+    outputs: usize,
+    scratch: usize,
+}
+
+impl Kernel {
+    /// Compiles `tape` for one evaluation a call, with the fastest back end that works here.
+    pub fn new(tape: &Tape) -> Self {
+        Self::with_lanes(tape, Lanes::One)
+    }
+
+    /// Compiles `tape` with the fastest back end that works here.
+    pub fn with_lanes(tape: &Tape, lanes: Lanes) -> Self {
+        let mut attempts = Backend::ALL.into_iter().map(|backend| Self::with_backend(tape, lanes, backend));
+        attempts.find_map(Result::ok).expect("the interpreter works everywhere")
+    }
+
+    /// Compiles `tape` with `backend`, which fails if this machine cannot run it or denies executable memory.
+    pub fn with_backend(tape: &Tape, lanes: Lanes, backend: Backend) -> Result<Self, TapeError> {
+        let program = Program::lower(tape);
+        let code: Arc<dyn Code> = match backend {
+            #[cfg(target_arch = "x86_64")]
+            Backend::Avx2 => Arc::new(avx::compile(&program, lanes)?),
+            #[cfg(not(target_arch = "x86_64"))]
+            Backend::Avx2 => return Err(TapeError::Backend("this is not an x86-64 processor".into())),
+            Backend::Cranelift => Arc::new(cranelift::compile(&program, lanes)?),
+            Backend::Interpreter => Arc::new(interpreter::Interpreter { program, lanes }),
+        };
+        let (inputs, outputs) = (tape.input_count() * lanes.count(), tape.output_count() * lanes.count());
+        Ok(Self { scratch: code.scratch_len(), code, backend, inputs, outputs })
+    }
+
+    /// The back end that compiled it.
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// How many numbers a call reads, over all lanes.
+    pub fn input_len(&self) -> usize {
+        self.inputs
+    }
+
+    /// How many numbers a call writes, over all lanes.
+    pub fn output_len(&self) -> usize {
+        self.outputs
+    }
+
+    /// Working memory that fits it.
+    pub fn scratch(&self) -> Scratch {
+        let mut scratch = Scratch::default();
+        scratch.fit(self);
+        scratch
+    }
+
+    /// Evaluates the tape, without allocating. Buffers may be longer than needed.
+    ///
+    /// # Panics
+    /// If a buffer is too short.
+    #[inline]
+    pub fn run(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
+        assert!(
+            inputs.len() >= self.inputs && outputs.len() >= self.outputs && 4 * scratch.0.len() >= self.scratch,
+            "a kernel was given a buffer that is too short"
+        );
+        self.code.run(Buffers { inputs, outputs, scratch: &mut scratch.0 });
+    }
+}
+
+impl fmt::Debug for Kernel {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "Kernel({:?}, {} → {})", self.backend, self.inputs, self.outputs)
+    }
+}
+
+fn backend_error(cause: impl ToString) -> TapeError {
+    TapeError::Backend(cause.to_string())
+}

@@ -1,0 +1,23 @@
+//! What can go wrong in making, reading or compiling a tape.
+
+use crate::MAX_OPERATIONS;
+
+/// Why a tape could not be made, read or compiled.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum TapeError {
+    /// The graph outgrew [`MAX_OPERATIONS`].
+    #[error("the model needs more than the limit of {} million tape operations", MAX_OPERATIONS / 1_000_000)]
+    TooLong,
+    /// An output depends on an input of the graph that is not an input of the tape.
+    #[error("a result depends on a traced input that was not declared")]
+    UndeclaredInput,
+    /// A stored tape comes from a release that this one cannot read.
+    #[error("the tape has format version {0}, which this release of manta cannot read")]
+    Version(u32),
+    /// A stored tape breaks an invariant.
+    #[error("the tape is damaged: {0}")]
+    Damaged(&'static str),
+    /// The back end cannot run on this machine.
+    #[error("cannot make machine code: {0}")]
+    Backend(String),
+}

@@ -1,0 +1,127 @@
+//! The growing store of expressions, in which equal expressions are one node.
+
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
+
+use crate::op::Node;
+use crate::{Sym, Tape, TapeError};
+
+/// The most nodes that a graph or a tape may hold.
+pub const MAX_OPERATIONS: usize = 20_000_000;
+
+/// Expressions over some inputs, simplified as they are added. Cut [`Tape`]s from it with [`Graph::tape`].
+#[derive(Debug, Default)]
+pub struct Graph {
+    nodes: Vec<Node>,
+    index_of: FxHashMap<Node, u32>,
+    inputs: u32,
+    overflowed: bool,
+}
+
+impl Graph {
+    /// A new input.
+    pub fn input(&mut self) -> Sym {
+        self.inputs += 1;
+        self.insert(Node::Input(self.inputs - 1))
+    }
+
+    /// `count` new inputs.
+    pub fn inputs(&mut self, count: usize) -> Vec<Sym> {
+        (0..count).map(|_| self.input()).collect()
+    }
+
+    /// Fails once the graph has outgrown [`MAX_OPERATIONS`]. From then on it records nothing.
+    pub fn check_size(&self) -> Result<(), TapeError> {
+        if self.overflowed { Err(TapeError::TooLong) } else { Ok(()) }
+    }
+
+    /// The function from `inputs` to `outputs`. The cost follows the size of the tape, not that of the graph.
+    pub fn tape(&self, inputs: &[Sym], outputs: &[Sym]) -> Result<Tape, TapeError> {
+        self.check_size()?;
+        let (needed, mut renumbered) = self.needed_by(outputs);
+        let mut nodes = Vec::with_capacity(needed.len());
+        let position_of: FxHashMap<u32, u32> = (inputs.iter().zip(0..))
+            .filter_map(|(input, position)| node_index(input).map(|index| (index, position)))
+            .collect();
+        for index in needed {
+            let node = match self.node(index) {
+                Node::Input(_) => Node::Input(*position_of.get(&index).ok_or(TapeError::UndeclaredInput)?),
+                node => node.renumbered(|operand| renumbered[&operand]),
+            };
+            renumbered.insert(index, nodes.len() as u32);
+            nodes.push(node);
+        }
+        let mut place = |output: &Sym| match *output {
+            Sym::Node(index) => renumbered[&index],
+            Sym::Constant(value) => {
+                nodes.push(Node::Constant(value.to_bits()));
+                nodes.len() as u32 - 1
+            }
+        };
+        let outputs = outputs.iter().map(&mut place).collect();
+        Tape::from_parts(inputs.len(), nodes, outputs)
+    }
+
+    /// The nodes that `outputs` depend on: in recording order, and as the keys of a map.
+    fn needed_by(&self, outputs: &[Sym]) -> (Vec<u32>, FxHashMap<u32, u32>) {
+        let (mut needed, mut seen) = (Vec::new(), FxHashMap::default());
+        let mut pending: Vec<u32> = outputs.iter().filter_map(node_index).collect();
+        while let Some(index) = pending.pop() {
+            if seen.insert(index, 0).is_none() {
+                needed.push(index);
+                pending.extend(self.node(index).operands());
+            }
+        }
+        needed.sort_unstable();
+        (needed, seen)
+    }
+
+    pub(crate) fn node(&self, index: u32) -> Node {
+        self.nodes[index as usize]
+    }
+
+    /// The operand that stands for the node at `index`.
+    pub(crate) fn sym(&self, index: u32) -> Sym {
+        match self.node(index) {
+            Node::Constant(bits) => Sym::Constant(f64::from_bits(bits)),
+            _ => Sym::Node(index),
+        }
+    }
+
+    /// The index of the node for `sym`; a constant gets one here.
+    pub(crate) fn index(&mut self, sym: Sym) -> u32 {
+        match sym {
+            Sym::Node(index) => index,
+            Sym::Constant(value) => self.intern(Node::Constant(value.to_bits())),
+        }
+    }
+
+    /// Adds `node` as it is, unless the graph has it already.
+    pub(crate) fn insert(&mut self, node: Node) -> Sym {
+        let index = self.intern(node);
+        // Constants fold, so whatever is still recording runs to its end without taking memory.
+        if self.overflowed { Sym::Constant(0.0) } else { Sym::Node(index) }
+    }
+
+    fn intern(&mut self, node: Node) -> u32 {
+        if self.nodes.len() >= MAX_OPERATIONS {
+            self.overflowed = true;
+            return 0;
+        }
+        match self.index_of.entry(node) {
+            Entry::Occupied(entry) => *entry.get(),
+            Entry::Vacant(entry) => {
+                self.nodes.push(node);
+                *entry.insert(self.nodes.len() as u32 - 1)
+            }
+        }
+    }
+}
+
+fn node_index(sym: &Sym) -> Option<u32> {
+    match *sym {
+        Sym::Node(index) => Some(index),
+        Sym::Constant(_) => None,
+    }
+}

@@ -1,0 +1,137 @@
+//! A finished straight-line function: what models are made of, and what they are stored as.
+
+use serde::{Deserialize, Serialize};
+
+use crate::op::Node;
+use crate::{Graph, MAX_OPERATIONS, Operand, Sym, TapeError};
+
+const FORMAT_VERSION: u32 = 1;
+
+/// A function from numbers to numbers with no branches or loops. Every `Tape` is valid, a deserialised one too.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "Unchecked")]
+pub struct Tape {
+    version: u32,
+    inputs: usize,
+    nodes: Vec<Node>,
+    outputs: Vec<u32>,
+}
+
+#[derive(Deserialize)]
+struct Unchecked {
+    version: u32,
+    inputs: usize,
+    nodes: Vec<Node>,
+    outputs: Vec<u32>,
+}
+
+impl TryFrom<Unchecked> for Tape {
+    type Error = TapeError;
+
+    fn try_from(stored: Unchecked) -> Result<Self, TapeError> {
+        if stored.version != FORMAT_VERSION {
+            return Err(TapeError::Version(stored.version));
+        }
+        Self::from_parts(stored.inputs, stored.nodes, stored.outputs)
+    }
+}
+
+impl Tape {
+    /// Records `function` of `inputs` numbers.
+    pub fn record(inputs: usize, function: impl FnOnce(&[Sym]) -> Vec<Sym>) -> Result<Self, TapeError> {
+        let mut graph = Graph::default();
+        let inputs = graph.inputs(inputs);
+        let outputs = graph.record(|| function(&inputs));
+        graph.tape(&inputs, &outputs)
+    }
+
+    pub(crate) fn from_parts(inputs: usize, nodes: Vec<Node>, outputs: Vec<u32>) -> Result<Self, TapeError> {
+        if inputs.max(nodes.len()).max(outputs.len()) > MAX_OPERATIONS {
+            return Err(TapeError::TooLong);
+        }
+        for (node, index) in nodes.iter().zip(0..) {
+            if matches!(*node, Node::Input(position) if position as usize >= inputs) {
+                return Err(TapeError::Damaged("it reads an input that it does not have"));
+            }
+            if node.operands().any(|operand| operand >= index) {
+                return Err(TapeError::Damaged("an operation comes before its operand"));
+            }
+        }
+        if outputs.iter().any(|&output| output as usize >= nodes.len()) {
+            return Err(TapeError::Damaged("an output is none of its operations"));
+        }
+        Ok(Self { version: FORMAT_VERSION, inputs, nodes, outputs })
+    }
+
+    /// How many numbers it takes.
+    pub fn input_count(&self) -> usize {
+        self.inputs
+    }
+
+    /// How many numbers it gives.
+    pub fn output_count(&self) -> usize {
+        self.outputs.len()
+    }
+
+    /// How many operations it holds, not counting inputs and constants.
+    pub fn operation_count(&self) -> usize {
+        self.nodes.iter().filter(|node| node.operands().next().is_some()).count()
+    }
+
+    /// Evaluates it on any scalar: numbers, [`Sym`]s (which inlines it) or dual numbers (which differentiates it).
+    ///
+    /// # Panics
+    /// If the number of `inputs` is wrong.
+    pub fn replay<T: Operand>(&self, inputs: &[T]) -> Vec<T> {
+        assert_eq!(inputs.len(), self.inputs, "a tape was given the wrong number of inputs");
+        let mut values: Vec<T> = Vec::with_capacity(self.nodes.len());
+        for node in &self.nodes {
+            let at = |index: u32| &values[index as usize];
+            values.push(match *node {
+                Node::Input(position) => inputs[position as usize].clone(),
+                Node::Constant(bits) => T::constant(f64::from_bits(bits)),
+                Node::Unary(op, x) => T::unary(op, at(x)),
+                Node::Binary(op, a, b) => T::binary(op, at(a), at(b)),
+                Node::Select(condition, a, b) => T::select(at(condition), at(a), at(b)),
+            });
+        }
+        self.outputs.iter().map(|&output| values[output as usize].clone()).collect()
+    }
+
+    /// Starts a search for the inputs that outputs depend on.
+    pub fn reach(&self) -> Reach<'_> {
+        Reach { tape: self, seen: vec![false; self.nodes.len()] }
+    }
+
+    pub(crate) fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    pub(crate) fn outputs(&self) -> &[u32] {
+        &self.outputs
+    }
+}
+
+/// A search from outputs back to inputs. It visits each node once, however often it is extended.
+#[derive(Debug)]
+pub struct Reach<'a> {
+    tape: &'a Tape,
+    seen: Vec<bool>,
+}
+
+impl Reach<'_> {
+    /// The inputs that `outputs` depend on, less those that earlier calls found.
+    pub fn extend(&mut self, outputs: impl IntoIterator<Item = usize>) -> Vec<usize> {
+        let mut pending: Vec<u32> = outputs.into_iter().map(|output| self.tape.outputs[output]).collect();
+        let mut found = Vec::new();
+        while let Some(index) = pending.pop() {
+            if !std::mem::replace(&mut self.seen[index as usize], true) {
+                match self.tape.nodes[index as usize] {
+                    Node::Input(position) => found.push(position as usize),
+                    node => pending.extend(node.operands()),
+                }
+            }
+        }
+        found
+    }
+}

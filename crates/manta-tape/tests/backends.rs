@@ -1,0 +1,158 @@
+//! Every back end gives the interpreter's bits, and the simplifier keeps values.
+
+use manta_tape::{Backend, Binary, Kernel, Lanes, Real, Tape, Unary};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+const INPUTS: usize = 6;
+const UNARY: [Unary; 9] = {
+    use Unary::*;
+    [Neg, Abs, Sqrt, Floor, Sin, Cos, Tanh, Exp, Log]
+};
+const BINARY: [Binary; 12] = {
+    use Binary::*;
+    [Add, Sub, Mul, Div, Pow, Atan2, Min, Max, Less, LessEqual, Equal, NotEqual]
+};
+
+#[derive(Debug, Clone)]
+enum Step {
+    Constant(f64),
+    Unary(Unary, usize),
+    Binary(Binary, usize, usize),
+    /// A product that only a sum uses, so that it fuses.
+    Fused(Binary, bool, usize, usize, usize),
+    Select(usize, usize, usize),
+}
+
+fn evaluate<T: Real>(steps: &[Step], inputs: &[T], keep_every: usize) -> Vec<T> {
+    let mut values = inputs.to_vec();
+    for step in steps {
+        let at = |back: usize| values[values.len() - 1 - back % values.len()];
+        values.push(match *step {
+            Step::Constant(value) => T::constant(value),
+            Step::Unary(op, x) => T::unary(op, &at(x)),
+            Step::Binary(op, a, b) => T::binary(op, &at(a), &at(b)),
+            Step::Fused(op, true, a, b, c) => T::binary(op, &(at(a) * at(b)), &at(c)),
+            Step::Fused(op, false, a, b, c) => T::binary(op, &at(c), &(at(a) * at(b))),
+            Step::Select(condition, a, b) => at(condition).pick(at(a), at(b)),
+        });
+    }
+    values.into_iter().rev().step_by(keep_every).collect()
+}
+
+/// Near operands share registers; far ones force spills and cross Cranelift's chunks.
+fn operand() -> impl Strategy<Value = usize> {
+    prop_oneof![0..3usize, 0..40usize, 0..5000usize]
+}
+
+fn sum() -> impl Strategy<Value = Binary> {
+    prop::sample::select(&BINARY[..2])
+}
+
+fn any_step() -> impl Strategy<Value = Step> {
+    prop_oneof![
+        1 => (-3.0..3.0).prop_map(Step::Constant),
+        2 => (prop::sample::select(&UNARY[..]), operand()).prop_map(|(op, x)| Step::Unary(op, x)),
+        4 => (prop::sample::select(&BINARY[..]), operand(), operand()).prop_map(|(op, a, b)| Step::Binary(op, a, b)),
+        4 => (sum(), any::<bool>(), operand(), operand(), operand())
+            .prop_map(|(op, first, a, b, c)| Step::Fused(op, first, a, b, c)),
+        1 => (operand(), operand(), operand()).prop_map(|(condition, a, b)| Step::Select(condition, a, b)),
+    ]
+}
+
+/// Steps that are exact on small integers, so that any rewriting must give the very same value.
+fn exact_step() -> impl Strategy<Value = Step> {
+    let exact = [Binary::Add, Binary::Sub, Binary::Mul, Binary::Min, Binary::Max, Binary::Less, Binary::Equal];
+    prop_oneof![
+        2 => (-2..=2).prop_map(|value| Step::Constant(f64::from(value))),
+        2 => (prop::sample::select(&UNARY[..2]), 0..8usize).prop_map(|(op, x)| Step::Unary(op, x)),
+        6 => (prop::sample::select(exact.to_vec()), 0..8usize, 0..8usize).prop_map(|(op, a, b)| Step::Binary(op, a, b)),
+        1 => (0..8usize, 0..8usize, 0..8usize).prop_map(|(condition, a, b)| Step::Select(condition, a, b)),
+    ]
+}
+
+fn number() -> impl Strategy<Value = f64> {
+    let special = [0.0, -0.0, 1.0, f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 5e-324, f64::MAX];
+    prop_oneof![20 => 0.1..2.0, 5 => -2.0..2.0, 1 => any::<f64>(), 1 => prop::sample::select(special.to_vec())]
+}
+
+fn bits(kernel: &Kernel, inputs: &[f64]) -> Vec<Option<u64>> {
+    let mut outputs = vec![f64::from_bits(0xDEAD); kernel.output_len()];
+    kernel.run(inputs, &mut outputs, &mut kernel.scratch());
+    outputs.iter().map(|x| (!x.is_nan()).then(|| x.to_bits())).collect()
+}
+
+fn backends() -> impl Iterator<Item = Backend> {
+    #[cfg(target_arch = "x86_64")]
+    let has_avx2 = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+    #[cfg(not(target_arch = "x86_64"))]
+    let has_avx2 = false;
+    Backend::ALL.into_iter().filter(move |&backend| backend != Backend::Avx2 || has_avx2)
+}
+
+fn config(cases: u32) -> ProptestConfig {
+    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
+}
+
+proptest! {
+    #![proptest_config(config(60))]
+
+    #[test]
+    fn every_back_end_and_lane_equals_the_interpreter(
+        steps in prop::collection::vec(any_step(), 1..400),
+        keep_every in 1..8usize,
+        inputs in prop::collection::vec(number(), 4 * INPUTS),
+    ) {
+        let tape = Tape::record(INPUTS, |x| evaluate(&steps, x, keep_every)).unwrap();
+        let reference = Kernel::with_backend(&tape, Lanes::One, Backend::Interpreter).unwrap();
+        for backend in backends() {
+            let [single, four] = [Lanes::One, Lanes::Four].map(|n| Kernel::with_backend(&tape, n, backend).unwrap());
+            let together = bits(&four, &inputs);
+            for lane in 0..4 {
+                let own: Vec<f64> = inputs.iter().copied().skip(lane).step_by(4).collect();
+                let expected = bits(&reference, &own);
+                prop_assert_eq!(&bits(&single, &own), &expected, "{:?}", backend);
+                let in_lane: Vec<_> = together.iter().copied().skip(lane).step_by(4).collect();
+                prop_assert_eq!(&in_lane, &expected, "{:?}, lane {}", backend, lane);
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(config(2000))]
+
+    #[test]
+    fn simplifying_and_lowering_keep_exact_values(
+        steps in prop::collection::vec(exact_step(), 1..20),
+        inputs in prop::collection::vec((-3..=3).prop_map(f64::from), INPUTS),
+    ) {
+        let expected = evaluate(&steps, &inputs, 1);
+        prop_assume!(expected.iter().all(|x| x.abs() < 1e15));
+        let kernel = Kernel::new(&Tape::record(INPUTS, |x| evaluate(&steps, x, 1)).unwrap());
+        let mut outputs = vec![0.0; expected.len()];
+        kernel.run(&inputs, &mut outputs, &mut kernel.scratch());
+        prop_assert_eq!(outputs, expected);
+    }
+}
+
+#[test]
+fn the_fastest_back_end_that_works_is_chosen() {
+    let tape = Tape::record(1, |x| vec![x[0].sin()]).unwrap();
+    assert_eq!(Some(Kernel::new(&tape).backend()), backends().next());
+}
+
+#[test]
+fn a_tape_with_no_outputs_runs() {
+    let tape = Tape::record(0, |_| Vec::new()).unwrap();
+    for backend in backends() {
+        assert_eq!(bits(&Kernel::with_backend(&tape, Lanes::Four, backend).unwrap(), &[]), []);
+    }
+}
+
+#[test]
+#[should_panic(expected = "too short")]
+fn a_short_buffer_never_reaches_machine_code() {
+    let kernel = Kernel::new(&Tape::record(2, |x| vec![x[0] + x[1]]).unwrap());
+    kernel.run(&[1.0], &mut [0.0], &mut kernel.scratch());
+}

@@ -1,0 +1,62 @@
+//! Recording, cutting and storing tapes.
+
+use ciborium::{Value, cbor};
+use manta_tape::{Graph, Operand, Real, Sym, Tape, TapeError};
+
+#[test]
+fn equal_expressions_are_recorded_once_whatever_their_order_and_sign() {
+    let tape = Tape::record(2, |x| {
+        let (a, b) = (x[0], x[1]);
+        vec![a * b + b * -a, (a - b) + (b - a), a * Sym::constant(1.0) + b * Sym::constant(0.0), (-a).cos() - a.cos()]
+    });
+    let tape = tape.unwrap();
+    assert_eq!(tape.operation_count(), 0);
+    assert_eq!(tape.replay(&[3.0, 4.0]), [0.0, 0.0, 3.0, 0.0]);
+}
+
+#[test]
+fn whole_powers_and_exact_quotients_keep_their_values() {
+    let exponents = [0.0, 1.0, 2.0, 5.0, -2.0, 0.5];
+    let tape = Tape::record(1, |x| {
+        let powers = exponents.iter().map(|&n| x[0].pow(Sym::constant(n)));
+        powers.chain([x[0] / Sym::constant(-8.0), x[0] / Sym::constant(49.0)]).collect()
+    });
+    assert_eq!(tape.unwrap().replay(&[4.0]), [1.0, 4.0, 16.0, 1024.0, 0.0625, 2.0, -0.5, 4.0 / 49.0]);
+}
+
+#[test]
+fn a_tape_cannot_use_an_input_that_it_does_not_list() {
+    let mut graph = Graph::default();
+    let x = graph.inputs(2);
+    let sum = graph.record(|| x[0] + x[1]);
+    assert_eq!(graph.tape(&x[..1], &[sum]), Err(TapeError::UndeclaredInput));
+}
+
+#[test]
+fn a_search_reports_each_input_once() {
+    let tape = Tape::record(3, |x| vec![x[0] * x[1], x[1] + x[2]]).unwrap();
+    let mut reach = tape.reach();
+    let mut first = reach.extend([0]);
+    first.sort_unstable();
+    assert_eq!((first, reach.extend([1])), (vec![0, 1], vec![2]));
+}
+
+#[test]
+fn a_chain_of_a_million_operations_needs_no_stack() {
+    let tape = Tape::record(1, |x| vec![(0..1_000_000).fold(x[0], |sum, _| sum + Sym::constant(1.0))]).unwrap();
+    assert_eq!(tape.replay(&[0.5]), [1_000_000.5]);
+}
+
+#[test]
+fn a_stored_tape_is_validated() {
+    let read = |version: u32, nodes: Value, output: u32| {
+        let stored = cbor!({"version" => version, "inputs" => 1, "nodes" => nodes, "outputs" => [output]}).unwrap();
+        stored.deserialized::<Tape>().map_err(|error| error.to_string())
+    };
+    let negation = |input: u32, operand: u32| cbor!([{"Input" => input}, {"Unary" => ["Neg", operand]}]).unwrap();
+    assert_eq!(read(1, negation(0, 0), 1).unwrap().replay(&[2.0]), [-2.0]);
+    assert!(read(2, negation(0, 0), 1).unwrap_err().contains("format version 2"));
+    assert!(read(1, negation(1, 0), 1).unwrap_err().contains("an input"));
+    assert!(read(1, negation(0, 1), 1).unwrap_err().contains("before its operand"));
+    assert!(read(1, negation(0, 0), 2).unwrap_err().contains("an output"));
+}
