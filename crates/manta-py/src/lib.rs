@@ -1,1 +1,41 @@
-//! x
+//! The extension module `manta._core`: conversion, errors and releasing the GIL. It holds no numerics.
+#![forbid(unsafe_code)]
+
+mod assembly;
+mod convert;
+mod ekf;
+mod errors;
+mod exclusive;
+mod formulas;
+mod model;
+mod orders;
+mod sim;
+mod tape;
+mod trace;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::assembly::{TracedCraft, TracedWorld, aggregate_inertia};
+    #[pymodule_export]
+    use crate::convert::numbers;
+    #[pymodule_export]
+    use crate::ekf::{Design, Ekf, Measurement};
+    #[pymodule_export]
+    use crate::errors::{FilterError, SimulationError};
+    #[pymodule_export]
+    use crate::formulas::{
+        norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,
+    };
+    #[pymodule_export]
+    use crate::model::Model;
+    #[pymodule_export]
+    use crate::sim::Sim;
+    #[pymodule_export]
+    use crate::tape::{Function, Tape};
+    #[pymodule_export]
+    use crate::trace::{Binary, Node, Trace, Unary, binary, select, unary};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

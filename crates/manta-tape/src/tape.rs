@@ -73,9 +73,9 @@ impl Tape {
         self.outputs.len()
     }
 
-    /// How many operations it holds, not counting inputs and constants.
+    /// How many operations it holds. Reading an input or a constant counts as one.
     pub fn operation_count(&self) -> usize {
-        self.nodes.iter().filter(|node| node.operands().next().is_some()).count()
+        self.nodes.len()
     }
 
     /// Evaluates it on any scalar: numbers, [`Sym`]s (which inlines it) or dual numbers (which differentiates it).

@@ -10,7 +10,7 @@ fn equal_expressions_are_recorded_once_whatever_their_order_and_sign() {
         vec![a * b + b * -a, (a - b) + (b - a), a * Sym::constant(1.0) + b * Sym::constant(0.0), (-a).cos() - a.cos()]
     });
     let tape = tape.unwrap();
-    assert_eq!(tape.operation_count(), 0);
+    assert_eq!(tape.operation_count(), 4, "three constants and an input");
     assert_eq!(tape.replay(&[3.0, 4.0]), [0.0, 0.0, 3.0, 0.0]);
 }
 

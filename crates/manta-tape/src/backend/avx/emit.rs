@@ -1,6 +1,6 @@
 //! Chooses the form of each instruction, reading operands straight from memory where they are not in a register.
 
-use super::encode::{Assembler, Base, FmaForm, Place, Register};
+use super::encode::{Addend, Assembler, Base, Place, Register};
 use super::registers::Registers;
 use crate::backend::Lanes;
 use crate::program::{Instruction, Op2, Program, Signs, Value};
@@ -86,9 +86,9 @@ impl Emitter {
         let (first, second) = ((overwritten + 1) % 3, (overwritten + 2) % 3);
         let (in_register, anywhere) = if held[first] { (first, second) } else { (second, first) };
         let form = match (overwritten, in_register) {
-            (ADDEND, _) => FmaForm::TargetAdds,
-            (_, ADDEND) => FmaForm::SourceAdds,
-            _ => FmaForm::PlaceAdds,
+            (ADDEND, _) => Addend::Target,
+            (_, ADDEND) => Addend::Source,
+            _ => Addend::Place,
         };
 
         let source = self.fetch(operands[in_register]);

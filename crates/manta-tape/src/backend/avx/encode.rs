@@ -22,15 +22,15 @@ pub(super) enum Place {
     Memory(Base, u32),
 }
 
-/// What a fused multiply-add does with its `target`, its `source` register and its `place`.
+/// Which of its `target`, its `source` register and its `place` a fused multiply-add adds.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum FmaForm {
+pub(super) enum Addend {
     /// target·place + source
-    SourceAdds = 0x98,
+    Source = 0x98,
     /// target·source + place
-    PlaceAdds = 0xA8,
+    Place = 0xA8,
     /// source·place + target
-    TargetAdds = 0xB8,
+    Target = 0xB8,
 }
 
 #[derive(Clone, Copy)]
@@ -118,7 +118,7 @@ impl Assembler {
         self.code.extend(predicate);
     }
 
-    pub fn fma(&mut self, form: FmaForm, signs: Signs, target: Register, source: Register, place: Place) {
+    pub fn fma(&mut self, form: Addend, signs: Signs, target: Register, source: Register, place: Place) {
         let variant = 4 * u8::from(signs.negate_product) + 2 * u8::from(signs.negate_addend);
         let byte = form as u8 + variant + u8::from(self.lanes == Lanes::One);
         self.instruction(Opcode { wide: true, ..packed(2, byte) }, target, source, place);

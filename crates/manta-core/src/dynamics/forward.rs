@@ -1,0 +1,189 @@
+//! Forward dynamics by Featherstone's articulated-body algorithm, in time linear in the number of links.
+//!
+//! It works in the inertial frame that the base's origin rests in at this instant. So the base's speed, which in
+//! orbit dwarfs everything else, never enters.
+
+use manta_tape::Real;
+use nalgebra::Vector3;
+
+use super::pseudo_inverse::{is_significant, pseudo_inverse};
+use super::{JointKind, Multibody};
+use crate::spatial::{Pose, SpatialInertia, SpatialVector};
+
+/// How the base is held. Vectors are in its own axes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Base<T: Real> {
+    /// Its motion is given, and it does not turn.
+    Fixed {
+        /// In m/s². An acceleration of −g stands in for gravity.
+        acceleration: Vector3<T>,
+    },
+    /// It is free.
+    Floating {
+        /// In rad/s.
+        angular_velocity: Vector3<T>,
+    },
+}
+
+impl<T: Real> Base<T> {
+    /// Welded to the world.
+    pub fn at_rest() -> Self {
+        Self::Fixed { acceleration: Vector3::zeros() }
+    }
+}
+
+/// The accelerations of a multibody. Along a direction with no inertia, the acceleration is zero.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Response<T: Real> {
+    /// The base's angular acceleration (rad/s²) and that of its origin (m/s²), in its own axes.
+    pub base: SpatialVector<T>,
+    /// Of each joint, in rad/s² or m/s².
+    pub joints: Vec<T>,
+    /// Where inertia was lacking.
+    pub shortfall: Shortfall<T>,
+}
+
+/// Where a multibody lacks inertia, and what load was dropped for want of it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Shortfall<T> {
+    /// 1 if the base has a direction with no inertia, else 0.
+    pub base_is_singular: T,
+    /// The size of the wrench that the base dropped.
+    pub base_lost: T,
+    /// The size of the effort that each joint dropped.
+    pub joint_lost: Vec<T>,
+    /// The size of all loads together, against which to judge those.
+    pub scale: T,
+}
+
+/// A body together with all that it carries.
+struct Articulated<T: Real> {
+    inertia: SpatialInertia<T>,
+    /// The wrench that would keep it from accelerating.
+    bias: SpatialVector<T>,
+    /// The rough size of its mass and moments with the joints locked, to tell inertia from rounding error.
+    mass: T,
+    moment: T,
+}
+
+/// What the inward pass leaves at a joint for the outward one.
+struct Pivot<T: Real> {
+    momentum: SpatialVector<T>,
+    inverse_inertia: T,
+    spare_effort: T,
+    has_inertia: T,
+}
+
+impl<T: Real> Multibody<T> {
+    /// The accelerations at the given joint `coordinates` and `rates`, under joint `efforts` (N·m or N) and one
+    /// external wrench for each body, in its own frame.
+    pub fn forward_dynamics(
+        &self,
+        base: &Base<T>,
+        coordinates: &[T],
+        rates: &[T],
+        efforts: &[T],
+        wrenches: &[SpatialVector<T>],
+    ) -> Response<T> {
+        let poses: Vec<Pose<T>> = self.links.iter().zip(coordinates).map(|(link, &q)| link.pose(q)).collect();
+        let (twists, drifts) = self.twists(base, &poses, rates);
+        let mut bodies: Vec<_> = (self.inertias().zip(&twists).zip(wrenches))
+            .map(|((rigid, twist), &wrench)| {
+                let inertia = rigid.to_spatial();
+                let bias = twist.cross_momentum(&(inertia * *twist)) - wrench;
+                Articulated { inertia, bias, mass: rigid.mass, moment: rigid.tensor.trace() }
+            })
+            .collect();
+        let scale = bodies.iter().fold(T::zero(), |sum, body| sum + body.bias.magnitude());
+
+        let mut pivots: Vec<_> = (0..self.links.len())
+            .rev()
+            .map(|index| self.hand_to_parent(index, &mut bodies, &poses[index], drifts[index], efforts[index]))
+            .collect();
+        pivots.reverse();
+
+        let (base, base_is_singular, base_lost) = match *base {
+            Base::Fixed { acceleration } => {
+                (SpatialVector { linear: acceleration, ..SpatialVector::zero() }, T::zero(), T::zero())
+            }
+            Base::Floating { .. } => bodies[0].respond(),
+        };
+        let (mut accelerations, mut joints, mut joint_lost) = (vec![base], Vec::new(), Vec::new());
+        for (index, (link, pivot)) in self.links.iter().zip(&pivots).enumerate() {
+            let carried = poses[index].twist_to_child(&accelerations[link.parent]) + drifts[index];
+            let effort = pivot.spare_effort - pivot.momentum.dot(&carried);
+            joints.push(effort * pivot.inverse_inertia);
+            joint_lost.push(pivot.has_inertia.pick(T::zero(), effort.abs()));
+            accelerations.push(carried + link.joint.unit_twist() * joints[index]);
+        }
+        let shortfall = Shortfall { base_is_singular, base_lost, joint_lost, scale };
+        Response { base, joints, shortfall }
+    }
+
+    /// Each body's twist in its own frame, and the acceleration that each link has from its joint's rate alone.
+    pub(super) fn twists(
+        &self,
+        base: &Base<T>,
+        poses: &[Pose<T>],
+        rates: &[T],
+    ) -> (Vec<SpatialVector<T>>, Vec<SpatialVector<T>>) {
+        let mut twists = vec![SpatialVector::zero()];
+        if let Base::Floating { angular_velocity } = *base {
+            twists[0].angular = angular_velocity;
+        }
+        let mut drifts = Vec::new();
+        for ((link, pose), &rate) in self.links.iter().zip(poses).zip(rates) {
+            let (carried, own) = (pose.twist_to_child(&twists[link.parent]), link.joint.unit_twist() * rate);
+            drifts.push(carried.cross_twist(&own));
+            twists.push(carried + own);
+        }
+        (twists, drifts)
+    }
+
+    /// Adds to a link's parent what it feels of the link through the joint.
+    fn hand_to_parent(
+        &self,
+        index: usize,
+        bodies: &mut [Articulated<T>],
+        pose: &Pose<T>,
+        drift: SpatialVector<T>,
+        effort: T,
+    ) -> Pivot<T> {
+        let (link, Articulated { inertia, bias, mass, moment }) = (&self.links[index], &bodies[index + 1]);
+        let unit_twist = link.joint.unit_twist();
+        let momentum = *inertia * unit_twist;
+        let joint_inertia = unit_twist.dot(&momentum);
+        let has_inertia =
+            is_significant(joint_inertia, if link.joint.kind == JointKind::Revolute { *moment } else { *mass });
+        let inverse_inertia = has_inertia.pick(T::one() / joint_inertia, T::zero());
+        let spare_effort = effort - unit_twist.dot(bias);
+
+        let felt = inertia.less_outer(&momentum, inverse_inertia);
+        let felt_bias = *bias + felt * drift + momentum * (spare_effort * inverse_inertia);
+        let (mass, moment) = (*mass, *moment + *mass * pose.translation.dot(&pose.translation));
+        let parent = &mut bodies[link.parent];
+        parent.inertia += felt.to_parent(pose);
+        parent.bias += pose.wrench_to_parent(&felt_bias);
+        parent.mass += mass;
+        parent.moment += moment;
+        Pivot { momentum, inverse_inertia, spare_effort, has_inertia }
+    }
+}
+
+impl<T: Real> Articulated<T> {
+    /// The acceleration when it floats, whether it lacks inertia in some direction, and the load lost there.
+    fn respond(&self) -> (SpatialVector<T>, T, T) {
+        let SpatialInertia { rotational, coupling, translational } = self.inertia;
+        let (inverse_mass, mass_is_regular) = pseudo_inverse(&translational, self.mass);
+        // Eliminating translation leaves the equation of rotation about the centre of mass.
+        let lever = coupling * inverse_mass;
+        let (inverse_tensor, tensor_is_regular) =
+            pseudo_inverse(&(rotational - lever * coupling.transpose()), self.moment);
+        let angular = inverse_tensor * (lever * self.bias.linear - self.bias.angular);
+        let linear = -(inverse_mass * self.bias.linear) - lever.transpose() * angular;
+
+        let acceleration = SpatialVector { angular, linear };
+        let is_singular = T::one() - mass_is_regular * tensor_is_regular;
+        (acceleration, is_singular, is_singular * (self.inertia * acceleration + self.bias).magnitude())
+    }
+}

@@ -1,0 +1,40 @@
+//! The ways in which building or stepping a model fails. Whatever fails is left as it was.
+
+use manta_tape::TapeError;
+
+/// A failure, with a message that names its cause.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    /// An argument or stored data cannot be used, or a limit is exceeded.
+    #[error("{0}")]
+    Invalid(String),
+    /// A simulation step gave a number that is not finite.
+    #[error("{0}")]
+    Simulation(String),
+    /// A filter step cannot be done.
+    #[error("{0}")]
+    Filter(String),
+    /// A tape could not be made or read.
+    #[error(transparent)]
+    Tape(#[from] TapeError),
+}
+
+/// A value, or this crate's [`Error`].
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Returns [`Error::Invalid`] with a formatted message unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::Invalid(format!($($message)+)));
+        }
+    };
+}
+pub(crate) use require;
+
+/// Whether no number is infinite or NaN. It has no early exit, so that it vectorises.
+#[inline(always)]
+pub(crate) fn all_finite(numbers: &[f64]) -> bool {
+    numbers.iter().fold(true, |finite, x| finite & (x.abs() < f64::INFINITY))
+}

@@ -1,0 +1,115 @@
+//! The covariance of the errors, block by block.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Design;
+use super::partition::{Block, Links, Partition};
+use super::rows::Rows;
+use crate::Result;
+use crate::error::{all_finite, require};
+
+/// A symmetric matrix over the errors that is zero between blocks.
+#[derive(Debug, Clone)]
+pub(super) struct Covariance {
+    pub partition: Arc<Partition>,
+    pub matrices: Vec<Rows>,
+}
+
+/// One block as it is stored: its errors, and their covariance row by row.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct StoredBlock {
+    errors: Vec<usize>,
+    covariance: Vec<f64>,
+}
+
+impl Covariance {
+    /// Blocks as `links` ties them, filled with `entry(row, column)` for the states, and fresh shared noise.
+    pub fn new(design: &Design, links: Links, entry: impl Fn(usize, usize) -> f64) -> Result<Self> {
+        let partition = Arc::new(Partition::new(design, links)?);
+        let matrices = (partition.blocks.iter())
+            .map(|block| {
+                let mut matrix = Rows::zeros(block.errors, block.errors);
+                add_entries(&mut matrix, &block.directions[..block.states], &entry);
+                renew_shared_noise(&mut matrix, block);
+                matrix
+            })
+            .collect();
+        Ok(Self { partition, matrices })
+    }
+
+    /// The same covariance in the larger blocks of `links`.
+    pub fn regrouped(&self, design: &Design, links: Links) -> Result<Self> {
+        Self::from_blocks(design, links, &self.to_stored())
+    }
+
+    pub fn to_stored(&self) -> Vec<StoredBlock> {
+        (self.partition.blocks.iter().zip(&self.matrices))
+            .map(|(block, matrix)| StoredBlock {
+                errors: block.directions[..block.errors].to_vec(),
+                covariance: (0..block.errors)
+                    .flat_map(|row| &matrix.row(row).as_flattened()[..block.errors])
+                    .copied()
+                    .collect(),
+            })
+            .collect()
+    }
+
+    pub fn from_stored(design: &Design, blocks: &[StoredBlock]) -> Result<Self> {
+        let mut errors: Vec<usize> = blocks.iter().flat_map(|block| block.errors.iter().copied()).collect();
+        errors.sort_unstable();
+        let is_whole =
+            |block: &StoredBlock| block.covariance.len() == block.errors.len().pow(2) && all_finite(&block.covariance);
+        let fits = errors.into_iter().eq(0..design.errors.len()) && blocks.iter().all(is_whole);
+        require!(fits, "the checkpoint does not fit this filter");
+        let mut links = design.links.clone();
+        blocks.iter().for_each(|block| links.join_all(block.errors.iter().copied()));
+        Self::from_blocks(design, links, blocks)
+    }
+
+    fn from_blocks(design: &Design, links: Links, blocks: &[StoredBlock]) -> Result<Self> {
+        let Self { partition, mut matrices } = Self::new(design, links, |_, _| 0.0)?;
+        for StoredBlock { errors, covariance } in blocks {
+            let places = errors.iter().flat_map(|&row| errors.iter().map(move |&column| (row, column)));
+            for ((row, column), &value) in places.zip(covariance) {
+                let ((block, row), (_, column)) = (partition.homes[row], partition.homes[column]);
+                matrices[block][(row, column)] = value;
+            }
+        }
+        Ok(Self { partition, matrices })
+    }
+
+    /// Like `clone_from`, but it allocates only if the blocks differ.
+    pub fn copy_from(&mut self, other: &Self) {
+        if Arc::ptr_eq(&self.partition, &other.partition) {
+            self.matrices.iter_mut().zip(&other.matrices).for_each(|(matrix, source)| matrix.copy_from(source));
+        } else {
+            self.clone_from(other);
+        }
+    }
+
+    /// The covariance of two errors.
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        let ((block, row), (other_block, column)) = (self.partition.homes[row], self.partition.homes[column]);
+        if block == other_block { self.matrices[block][(row, column)] } else { 0.0 }
+    }
+}
+
+/// Adds `entry(row, column)` for each pair of `directions`, which are the first ones of the matrix's block.
+pub(super) fn add_entries(matrix: &mut Rows, directions: &[usize], entry: impl Fn(usize, usize) -> f64) {
+    for (i, &row) in directions.iter().enumerate() {
+        for (j, &column) in directions.iter().enumerate() {
+            matrix[(i, j)] += entry(row.max(column), row.min(column));
+        }
+    }
+}
+
+/// Makes a block's shared noise a new draw: of unit variance, and correlated with nothing.
+pub(super) fn renew_shared_noise(matrix: &mut Rows, block: &Block) {
+    matrix.clear_rows(block.states..block.errors);
+    for noise in block.states..block.errors {
+        (0..block.states).for_each(|row| matrix[(row, noise)] = 0.0);
+        matrix[(noise, noise)] = 1.0;
+    }
+}

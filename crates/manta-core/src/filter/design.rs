@@ -1,0 +1,205 @@
+//! Derives a filter from a model: what to track, which noise is shared, and the Jacobians.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use manta_tape::{Graph, Kernel, Operand, Sym, Tape};
+
+use super::Measurement;
+use super::partition::{Links, check_block_size};
+use super::pattern::Pattern;
+use crate::Result;
+use crate::dual::Dual;
+use crate::error::require;
+use crate::model::Model;
+
+/// What the user asks of a filter. Slots and outputs are given by their indices in the model.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Selection {
+    /// The slots to estimate at the least.
+    pub slots: Vec<usize>,
+    /// The outputs that are its sensors.
+    pub sensors: Vec<usize>,
+    /// For each of the model's slots, a number for its owner. An owner's slots always share a block.
+    pub owners: Vec<usize>,
+}
+
+/// One number of a noise channel with σ > 0.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct NoiseInput {
+    /// Its place among the tick's arguments.
+    pub place: usize,
+    pub sigma: f64,
+}
+
+/// The compiled, immutable half of a filter.
+///
+/// Directions are numbered: the tracked states, then the shared noise, then all other noise. The first two kinds are
+/// the errors. Noise is scaled to unit variance.
+#[derive(Debug)]
+pub struct Design {
+    pub(super) errors: ErrorSpace,
+    /// Gives the next state, and then the entries of [F L].
+    pub(super) motion: Kernel,
+    pub(super) transition: Pattern,
+    pub(super) sensors: Vec<Measurement>,
+    /// Which directions the model itself ties together.
+    pub(super) links: Links,
+}
+
+/// What the directions stand for.
+#[derive(Debug)]
+pub(super) struct ErrorSpace {
+    pub model: Arc<Model>,
+    pub slots: Vec<usize>,
+    pub states: usize,
+    pub shared: Vec<NoiseInput>,
+    unshared: Vec<NoiseInput>,
+}
+
+impl Design {
+    /// Differentiates and compiles `model`.
+    pub fn new(model: Arc<Model>, selection: &Selection) -> Result<Self> {
+        let errors = ErrorSpace::new(model.clone(), selection)?;
+        let mut links = errors.links_within_owners(&selection.owners)?;
+
+        let mut graph = Graph::default();
+        let arguments = graph.inputs(model.layout().argument_count());
+        let (results, transition, motion) = graph.record(|| {
+            let results = model.tick.replay(&errors.perturbed(&arguments));
+            let state = model.layout().state.clone();
+            let (transition, slopes) =
+                Pattern::of(&model.departure(&errors.slots, &results[state.clone()]), usize::MAX);
+            let mut motion = arguments[state].to_vec();
+            model.space.places(&errors.slots).for_each(|place| motion[place] = results[place].value);
+            motion.extend(slopes);
+            (results, transition, motion)
+        });
+        let motion = Kernel::new(&graph.tape(&arguments, &motion)?);
+        let sensor = |&output: &usize| {
+            let (name, reading) = (model.outputs[output].name.clone(), &results[model.reading_range(output)]);
+            Measurement::new(name, &mut graph, &arguments, reading, (errors.states, errors.len()))
+        };
+        let sensors: Vec<_> = selection.sensors.iter().map(sensor).collect::<Result<_>>()?;
+
+        for row in 0..errors.states {
+            links.join_all(transition.columns[transition.entries(row)].iter().copied().chain([row]));
+        }
+        sensors.iter().for_each(|sensor| links.join_all(sensor.pattern.columns.iter().copied()));
+        Ok(Self { errors, motion, transition, sensors, links })
+    }
+
+    /// The model.
+    pub fn model(&self) -> &Arc<Model> {
+        &self.errors.model
+    }
+
+    /// The tracked slots, ascending.
+    pub fn slots(&self) -> &[usize] {
+        &self.errors.slots
+    }
+
+    /// The dimension of the tracked slots' tangent space.
+    pub fn states(&self) -> usize {
+        self.errors.states
+    }
+
+    /// The sensors, in the order in which they were selected.
+    pub fn sensors(&self) -> &[Measurement] {
+        &self.sensors
+    }
+
+    /// The name of the slot that has the state `direction`.
+    pub(super) fn slot_name(&self, direction: usize) -> &str {
+        let space = &self.model().space;
+        let found = space.tangent_ranges(self.slots()).find(|(_, tangent)| tangent.contains(&direction));
+        found.map_or("", |(slot, _)| &space.slots[slot].name)
+    }
+
+    /// Compiles a measurement that is a `function` of the tracked slots.
+    pub fn measurement(&self, name: String, function: &Tape) -> Result<Measurement> {
+        let (errors, mut graph) = (&self.errors, Graph::default());
+        let places: Vec<usize> = self.model().space.places(&errors.slots).collect();
+        require!(function.input_count() == places.len(), "'{name}' is not a function of the filter's state");
+        require!(
+            (1..=super::MAX_BLOCK_STATES).contains(&function.output_count()),
+            "'{name}' gives too few or too many numbers"
+        );
+        let arguments = graph.inputs(self.model().layout().argument_count());
+        let reading = graph.record(|| {
+            let perturbed = errors.perturbed(&arguments);
+            function.replay(&places.iter().map(|&place| perturbed[place].clone()).collect::<Vec<_>>())
+        });
+        Measurement::new(name, &mut graph, &arguments, &reading, (errors.states, errors.len()))
+    }
+}
+
+impl ErrorSpace {
+    fn new(model: Arc<Model>, Selection { slots, sensors, owners }: &Selection) -> Result<Self> {
+        let (layout, all_slots) = (model.layout(), &model.space.slots);
+        require!(
+            owners.len() == all_slots.len()
+                && slots.iter().all(|&slot| slot < all_slots.len())
+                && sensors.iter().all(|&output| output < model.outputs.len()),
+            "the filter's slots and sensors do not match its model"
+        );
+        let seen = model.tick.reach().extend(sensors.iter().flat_map(|&output| model.reading_range(output)));
+        let slots_at = |places: &[usize]| -> Vec<usize> {
+            places.iter().filter(|place| layout.state.contains(place)).map(|&place| all_slots.index_at(place)).collect()
+        };
+
+        let (mut tracked, mut moving) = (BTreeSet::new(), BTreeSet::new());
+        let (mut reach, mut pending) = (model.tick.reach(), [slots.clone(), slots_at(&seen)].concat());
+        while let Some(slot) = pending.pop() {
+            if tracked.insert(slot) {
+                let needed = reach.extend(all_slots[slot].range.clone());
+                pending.extend(slots_at(&needed));
+                moving.extend(needed);
+            }
+        }
+        let slots: Vec<usize> = tracked.into_iter().collect();
+        let states = model.space.tangent_dim(&slots);
+        require!(states > 0, "the filter has no state to estimate");
+
+        let seen = BTreeSet::from_iter(seen);
+        let (shared, unshared) = (model.noise.iter().filter(|channel| channel.detail > 0.0))
+            .flat_map(|channel| {
+                channel.shifted(layout.noise.start).map(|place| NoiseInput { place, sigma: channel.detail })
+            })
+            .partition(|noise| moving.contains(&noise.place) && seen.contains(&noise.place));
+        Ok(Self { model, slots, states, shared, unshared })
+    }
+
+    /// How many errors there are.
+    pub fn len(&self) -> usize {
+        self.states + self.shared.len()
+    }
+
+    /// How many directions there are.
+    pub fn direction_count(&self) -> usize {
+        self.len() + self.unshared.len()
+    }
+
+    /// Ties each owner's states together. It refuses an oversized owner before any costly work is done.
+    fn links_within_owners(&self, owners: &[usize]) -> Result<Links> {
+        let mut links = Links::new(self.direction_count());
+        let ranges: Vec<_> = self.model.space.tangent_ranges(&self.slots).collect();
+        for owned in ranges.chunk_by(|a, b| owners[a.0] == owners[b.0]) {
+            let directions = owned[0].1.start..owned[owned.len() - 1].1.end;
+            check_block_size(directions.len())?;
+            links.join_all(directions);
+        }
+        Ok(links)
+    }
+
+    /// The tick's arguments with every direction seeded. Shared noise has its estimate as its value; other noise is zero.
+    fn perturbed(&self, arguments: &[Sym]) -> Vec<Dual<Sym>> {
+        let mut perturbed = self.model.perturbed(&self.slots, arguments);
+        perturbed[self.model.layout().noise.clone()].fill(Dual::constant(0.0));
+        for (noise, direction) in self.shared.iter().chain(&self.unshared).zip(self.states..) {
+            let value = if direction < self.len() { arguments[noise.place] } else { Sym::constant(0.0) };
+            perturbed[noise.place] = Dual::variable(value, direction, Sym::constant(noise.sigma));
+        }
+        perturbed
+    }
+}

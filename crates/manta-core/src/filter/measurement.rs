@@ -1,0 +1,58 @@
+//! A measurement and its derivatives, compiled.
+
+use manta_tape::{Graph, Kernel, Operand, Sym};
+
+use super::pattern::Pattern;
+use crate::Result;
+use crate::dual::Dual;
+
+/// A function h of the tick's arguments, with its Jacobian H over the errors and the covariance R of its own noise.
+#[derive(Debug, Clone)]
+pub struct Measurement {
+    name: String,
+    has_noise: bool,
+    pub(super) pattern: Pattern,
+    /// Gives h, then the entries of H, then R row by row.
+    pub(super) kernel: Kernel,
+}
+
+impl Measurement {
+    /// Compiles `reading`, whose first `errors` directions are the errors and whose others are noise of unit variance.
+    pub(super) fn new(
+        name: String,
+        graph: &mut Graph,
+        arguments: &[Sym],
+        reading: &[Dual<Sym>],
+        (states, errors): (usize, usize),
+    ) -> Result<Self> {
+        let (pattern, results, has_noise) = graph.record(|| {
+            let (pattern, slopes) = Pattern::of(reading, errors);
+            let own_noise: Vec<Vec<_>> =
+                reading.iter().map(|row| row.slopes().filter(|entry| entry.0 >= errors).collect()).collect();
+            let covariance = own_noise.iter().flat_map(|a| own_noise.iter().map(|b| sparse_dot(a, b)));
+            let results: Vec<_> = reading.iter().map(|row| row.value).chain(slopes).chain(covariance).collect();
+            (pattern, results, reading.iter().any(|row| row.slopes().any(|entry| entry.0 >= states)))
+        });
+        Ok(Self { name, has_noise, pattern, kernel: Kernel::new(&graph.tape(arguments, &results)?) })
+    }
+
+    /// What errors call it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// How many numbers a reading has.
+    pub fn size(&self) -> usize {
+        self.pattern.row_count()
+    }
+
+    /// Whether a white noise channel with σ > 0 reaches it, so that it can be fused without being given an R.
+    pub fn has_noise(&self) -> bool {
+        self.has_noise
+    }
+}
+
+fn sparse_dot(a: &[(usize, Sym)], b: &[(usize, Sym)]) -> Sym {
+    let products = a.iter().filter_map(|(column, x)| Some(*x * b.iter().find(|entry| entry.0 == *column)?.1));
+    products.fold(Sym::constant(0.0), |sum, product| sum + product)
+}

@@ -1,0 +1,65 @@
+//! The covariance's prediction, P ← F·P·Fᵀ + L·Lᵀ.
+
+use super::partition::Block;
+use super::pattern::terms;
+use super::rows::Rows;
+use super::simd::{Simd, with_simd};
+
+/// Room for the products of a prediction.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Propagator {
+    /// F·P.
+    product: Rows,
+    /// P·Fᵀ, and below it Lᵀ.
+    transposed: Rows,
+}
+
+impl Propagator {
+    pub fn fit(&mut self, block: &Block) {
+        self.product.reshape(block.states, block.errors);
+        self.transposed.reshape(block.directions.len(), block.states);
+    }
+
+    /// Propagates the states' part of `covariance` through the entries `values` of [F L], which lie in the block's
+    /// `columns`. Without `noise` it leaves out L, and the shared noise too.
+    pub fn propagate(
+        &mut self,
+        block: &Block,
+        (values, columns): (&[f64], &[usize]),
+        noise: bool,
+        covariance: &mut Rows,
+    ) {
+        self.fit(block);
+        with_simd!(|simd| self.multiply(simd, block, (values, columns), noise, covariance));
+    }
+
+    #[inline(always)]
+    fn multiply<S: Simd>(
+        &mut self,
+        simd: S,
+        block: &Block,
+        (values, columns): (&[f64], &[usize]),
+        noise: bool,
+        covariance: &mut Rows,
+    ) {
+        let Self { product, transposed } = self;
+        for (index, row) in block.transition.iter().enumerate() {
+            let entries = row.start..if noise { row.errors_end } else { row.states_end };
+            covariance.combine(simd, terms(values, columns, entries), product.row_mut(index));
+        }
+        product.clear_rows(block.states..block.states.next_multiple_of(4));
+        product.transpose_into(simd, transposed);
+
+        transposed.clear_rows(block.errors..block.directions.len());
+        for (index, row) in block.transition.iter().enumerate() {
+            for (value, column) in terms(values, columns, row.errors_end..row.end) {
+                transposed[(column, index)] = value;
+            }
+        }
+        for (index, row) in block.transition.iter().enumerate() {
+            let entries = row.start..if noise { row.end } else { row.states_end };
+            transposed.combine(simd, terms(values, columns, entries), &mut covariance.row_mut(index)[..=index / 4]);
+        }
+        covariance.mirror(simd);
+    }
+}

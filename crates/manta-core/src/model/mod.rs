@@ -1,0 +1,136 @@
+//! A world as one pure function, the tick, together with the names of what goes in and out.
+
+mod diagnosis;
+mod linearize;
+mod ports;
+mod space;
+mod tick;
+
+use std::ops::Range;
+
+use manta_tape::{Operand, Tape};
+
+pub use diagnosis::{Finding, FindingKind};
+pub(crate) use ports::check_numbers;
+pub use ports::{Port, Ports};
+pub use space::{Manifold, StateSpace};
+pub use tick::{TracedCraft, TracedWorld};
+
+use crate::Result;
+use crate::error::require;
+
+/// Where each kind of number is among a tick's arguments: state, inputs, noise, parameters, then t and dt.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[allow(missing_docs, reason = "the type's own line says it all")]
+pub struct Layout {
+    pub state: Range<usize>,
+    pub inputs: Range<usize>,
+    pub noise: Range<usize>,
+    pub parameters: Range<usize>,
+    pub time: usize,
+    pub dt: usize,
+}
+
+impl Layout {
+    /// The layout for so many numbers of each kind.
+    pub fn new(state: usize, inputs: usize, noise: usize, parameters: usize) -> Self {
+        let inputs = state..state + inputs;
+        let noise = inputs.end..inputs.end + noise;
+        let parameters = noise.end..noise.end + parameters;
+        Self { state: 0..state, inputs, noise, time: parameters.end, dt: parameters.end + 1, parameters }
+    }
+
+    /// How many arguments there are.
+    pub fn argument_count(&self) -> usize {
+        self.dt + 1
+    }
+}
+
+/// All that a [`Model`] is made from.
+#[derive(Debug, Clone)]
+pub struct Description {
+    /// The slots of the state.
+    pub space: StateSpace,
+    /// Commands. Each may have a rate in Hz at which it is latched.
+    pub inputs: Ports<Option<f64>>,
+    /// White noise inputs, each with its standard deviation per tick.
+    pub noise: Ports<f64>,
+    /// The parameters that can change without a rebuild.
+    pub parameters: Ports<()>,
+    /// Readings. Each may have a rate in Hz at which it is published.
+    pub outputs: Ports<Option<f64>>,
+    /// From the arguments to the next state, the readings, and for each output a flag that is 0 while it is invalid.
+    pub tick: Tape,
+    /// The arguments at the start of a run.
+    pub initial: Vec<f64>,
+}
+
+/// A checked [`Description`]. It is immutable, and shared by every run.
+#[derive(Debug)]
+pub struct Model {
+    description: Description,
+    layout: Layout,
+}
+
+impl std::ops::Deref for Model {
+    type Target = Description;
+
+    fn deref(&self) -> &Description {
+        &self.description
+    }
+}
+
+impl Model {
+    /// Checks that the pieces fit together.
+    pub fn new(description: Description) -> Result<Self> {
+        let Description { space, inputs, noise, parameters, outputs, tick, initial } = &description;
+        let layout = Layout::new(space.slots.width(), inputs.width(), noise.width(), parameters.width());
+        require!(
+            tick.input_count() == layout.argument_count()
+                && initial.len() == layout.argument_count()
+                && tick.output_count() == space.slots.width() + outputs.width() + outputs.len(),
+            "the model's tape does not match its states, inputs and outputs"
+        );
+        for port in inputs.iter().chain(outputs.iter()) {
+            let is_valid = port.detail.is_none_or(|rate| rate.is_finite() && rate > 0.0);
+            require!(is_valid, "the rate of '{}' must be finite and positive", port.name);
+        }
+        for port in noise.iter() {
+            require!(
+                port.detail.is_finite() && port.detail >= 0.0,
+                "the σ of '{}' must be finite and not negative",
+                port.name
+            );
+        }
+        space.slots.check("the initial state", &initial[layout.state.clone()])?;
+        inputs.check("the initial input", &initial[layout.inputs.clone()])?;
+        parameters.check("the parameter", &initial[layout.parameters.clone()])?;
+        Ok(Self { description, layout })
+    }
+
+    /// Where each kind of argument is.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// Where the reading of `output` is among the tick's results.
+    pub fn reading_range(&self, output: usize) -> Range<usize> {
+        self.outputs[output].shifted(self.layout.state.end)
+    }
+
+    /// Where the flag that tells whether `output` is valid is among the tick's results.
+    pub fn validity_place(&self, output: usize) -> usize {
+        self.layout.state.end + self.outputs.width() + output
+    }
+
+    /// The tick with each noise input fixed at zero unless `is_live` holds for it.
+    pub fn tick_with_noise(&self, is_live: impl Fn(&Port<f64>) -> bool) -> Result<Tape> {
+        Ok(Tape::record(self.layout.argument_count(), |arguments| {
+            let mut arguments = arguments.to_vec();
+            for channel in self.noise.iter().filter(|channel| !is_live(channel)) {
+                arguments[channel.shifted(self.layout.noise.start)].fill(Operand::constant(0.0));
+            }
+            self.tick.replay(&arguments)
+        })?)
+    }
+}

@@ -1,0 +1,192 @@
+//! Assembles the tick from what the parts' code recorded.
+//!
+//! That code is traced once, at the start of a step. Sensors may read accelerations, which are not known until
+//! every load is, so the trace sees placeholders for them. Here the loads become a function that the integrator
+//! replays at each of its stages, and the placeholders are filled in.
+
+use manta_tape::{Graph, Operand, Sym, Tape};
+use nalgebra::Vector3;
+
+use super::Layout;
+use super::diagnosis::{Finding, diagnose};
+use crate::Result;
+use crate::dynamics::{Coordinates, Integrator, JointMotion, Load, PartTree, Response};
+use crate::error::require;
+use crate::spatial::{Motion, Quaternion};
+
+/// A craft within a trace: its parts, their motions, and the loads that they have put on it so far.
+#[derive(Debug, Clone)]
+pub struct TracedCraft {
+    tree: PartTree<Sym>,
+    /// Where position, orientation, velocity and angular velocity start in the state, unless the craft is fixed.
+    base_place: Option<usize>,
+    joint_places: Vec<(usize, usize)>,
+    motion: Motion<Sym>,
+    joints: Vec<JointMotion<Sym>>,
+    efforts: Vec<Sym>,
+    loads: Vec<Load<Sym>>,
+}
+
+const ORIENTATION: usize = 3;
+const VELOCITY: usize = 7;
+const ANGULAR_VELOCITY: usize = 10;
+const BASE_LEN: usize = 13;
+
+impl TracedCraft {
+    /// A craft that is free. Its position, orientation, velocity and angular velocity start at `place` in `state`.
+    /// `joint_places` holds the places of each joint's coordinate and rate.
+    pub fn floating(
+        graph: &mut Graph,
+        tree: PartTree<Sym>,
+        state: &[Sym],
+        place: usize,
+        joint_places: Vec<(usize, usize)>,
+    ) -> Result<Self> {
+        require!(place < state.len() && state.len() - place >= BASE_LEN, "a craft lies outside the state");
+        let vector = |offset: usize| Vector3::from_column_slice(&state[place + offset..][..3]);
+        let motion = Motion {
+            orientation: Quaternion::from_slice(&state[place + ORIENTATION..]),
+            position: vector(0),
+            velocity: vector(VELOCITY),
+            acceleration: Vector3::from_vec(graph.inputs(3)),
+            angular_velocity: vector(ANGULAR_VELOCITY),
+            angular_acceleration: Vector3::from_vec(graph.inputs(3)),
+        };
+        Ok(Self { base_place: Some(place), ..Self::fixed(graph, tree, state, motion, joint_places)? })
+    }
+
+    /// A craft that is welded to the world with the pose of `motion`.
+    pub fn fixed(
+        graph: &mut Graph,
+        tree: PartTree<Sym>,
+        state: &[Sym],
+        motion: Motion<Sym>,
+        joint_places: Vec<(usize, usize)>,
+    ) -> Result<Self> {
+        let are_inside = joint_places.iter().all(|&(coordinate, rate)| coordinate.max(rate) < state.len());
+        require!(are_inside && joint_places.len() == tree.multibody().links.len(), "a joint lies outside the state");
+        let joint = |&(coordinate, rate): &(usize, usize)| JointMotion {
+            coordinate: state[coordinate],
+            rate: state[rate],
+            acceleration: graph.input(),
+        };
+        let joints: Vec<_> = joint_places.iter().map(joint).collect();
+        let efforts = vec![Sym::constant(0.0); joints.len()];
+        Ok(Self { tree, base_place: None, joint_places, motion, joints, efforts, loads: Vec::new() })
+    }
+
+    /// Each part's motion relative to the world, and relative to the craft's frame.
+    pub fn motions(&self, graph: &mut Graph) -> [Vec<Motion<Sym>>; 2] {
+        graph.record(|| [self.motion, Motion::identity()].map(|craft| self.tree.motions(&craft, &self.joints)))
+    }
+
+    /// Adds a load.
+    pub fn add_load(&mut self, load: Load<Sym>) -> Result<()> {
+        require!(load.part < self.tree.part_count(), "a load acts on a part that the craft does not have");
+        self.loads.push(load);
+        Ok(())
+    }
+
+    /// Sets the torque (N·m) or force (N) with which each joint drives its moving side.
+    pub fn set_efforts(&mut self, efforts: Vec<Sym>) -> Result<()> {
+        require!(efforts.len() == self.joints.len(), "each joint needs one effort");
+        self.efforts = efforts;
+        Ok(())
+    }
+
+    /// The placeholder of each acceleration, with the place of the rate whose derivative it is.
+    fn placeholders(&self) -> Vec<(Sym, usize)> {
+        let joints = self.joints.iter().map(|joint| joint.acceleration);
+        self.by_rate(&self.motion.acceleration, &self.motion.angular_acceleration, joints)
+    }
+
+    fn by_rate(
+        &self,
+        linear: &Vector3<Sym>,
+        angular: &Vector3<Sym>,
+        joints: impl Iterator<Item = Sym>,
+    ) -> Vec<(Sym, usize)> {
+        let base =
+            self.base_place.iter().flat_map(|place| linear.iter().chain(angular).copied().zip(place + VELOCITY..));
+        base.chain(joints.zip(self.joint_places.iter().map(|places| places.1))).collect()
+    }
+
+    fn response(&self) -> Response<Sym> {
+        let (coordinates, rates): (Vec<_>, Vec<_>) =
+            self.joints.iter().map(|joint| (joint.coordinate, joint.rate)).unzip();
+        self.tree.response(&self.motion, self.base_place.is_some(), (&coordinates, &rates), &self.efforts, &self.loads)
+    }
+
+    fn add_coordinates(&self, coordinates: &mut Coordinates) {
+        if let Some(place) = self.base_place {
+            coordinates.linear.extend((place..place + 3).zip(place + VELOCITY..));
+            coordinates.attitudes.push((place + ORIENTATION, place + ANGULAR_VELOCITY));
+        }
+        coordinates.linear.extend(&self.joint_places);
+    }
+}
+
+/// All that was recorded of a world.
+#[derive(Debug)]
+pub struct TracedWorld {
+    /// Where each kind of argument is.
+    pub layout: Layout,
+    /// The graph's inputs that stand for the tick's arguments.
+    pub arguments: Vec<Sym>,
+    /// The crafts.
+    pub crafts: Vec<TracedCraft>,
+    /// The tick's results as the parts wrote them. The entries of what is integrated are not read.
+    pub results: Vec<Sym>,
+}
+
+impl TracedWorld {
+    /// The tick, and where inertia is lacking when a run starts from the arguments `typical`.
+    ///
+    /// `typical` holds each noise input's standard deviation. No load may depend on an acceleration.
+    pub fn tick(&self, graph: &mut Graph, integrator: Integrator, typical: &[f64]) -> Result<(Tape, Vec<Finding>)> {
+        let Self { layout, arguments, crafts, results } = self;
+        let mut coordinates = Coordinates::default();
+        crafts.iter().for_each(|craft| craft.add_coordinates(&mut coordinates));
+        require!(
+            [arguments.len(), typical.len()] == [layout.argument_count(); 2]
+                && results.len() >= layout.state.end
+                && coordinates.places().all(|place| layout.state.contains(&place)),
+            "the traced world does not match its layout"
+        );
+
+        let responses: Vec<_> = graph.record(|| crafts.iter().map(|craft| craft.response()).collect());
+        let mut accelerations = vec![Sym::constant(0.0); layout.state.end];
+        for (craft, Response { base, joints, .. }) in crafts.iter().zip(&responses) {
+            for (acceleration, place) in craft.by_rate(&base.linear, &base.angular, joints.iter().copied()) {
+                accelerations[place] = acceleration;
+            }
+        }
+        let accelerations = graph.tape(arguments, &accelerations)?;
+        let (placeholders, rate_places): (Vec<_>, Vec<_>) =
+            crafts.iter().flat_map(|craft| craft.placeholders()).unzip();
+        let written = graph.tape(&[&arguments[..], &placeholders].concat(), results)?;
+
+        let tick = Tape::record(arguments.len(), |arguments| {
+            let at_start = accelerations.replay(arguments);
+            let solved = rate_places.iter().map(|&place| at_start[place]);
+            let mut results = written.replay(&arguments.iter().copied().chain(solved).collect::<Vec<_>>());
+            let (state, times) = (&arguments[layout.state.clone()], (arguments[layout.time], arguments[layout.dt]));
+            let next = integrator.advance(&coordinates, state, times, |state, time| {
+                let mut stage = [state, &arguments[layout.state.end..]].concat();
+                stage[layout.time] = time;
+                accelerations.replay(&stage)
+            });
+            coordinates.places().for_each(|place| results[place] = next[place]);
+            results
+        })?;
+        let shortfalls = responses.iter().map(|response| &response.shortfall);
+        Ok((tick, diagnose(graph, self, &coordinates, shortfalls, typical)?))
+    }
+
+    /// Whether any of `values` depends on an acceleration.
+    pub fn depend_on_acceleration(&self, graph: &Graph, values: &[Sym]) -> Result<bool> {
+        let placeholders = self.crafts.iter().flat_map(|craft| craft.placeholders()).map(|placeholder| placeholder.0);
+        let tape = graph.tape(&self.arguments.iter().copied().chain(placeholders).collect::<Vec<_>>(), values)?;
+        Ok(tape.reach().extend(0..values.len()).into_iter().any(|input| input >= self.arguments.len()))
+    }
+}

@@ -1,0 +1,203 @@
+//! The filter.
+
+use std::sync::Arc;
+
+use manta_core::filter::{self, Selection};
+use manta_core::storage;
+use numpy::{IntoPyArray, PyArray2, PyArrayMethods, ToPyArray};
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::convert::{Array, read, read_into, read_optional};
+use crate::errors::{OrRaise, item};
+use crate::exclusive::Exclusive;
+use crate::model::Model;
+use crate::orders::{CommandReader, visit_items};
+use crate::tape::{Tape, warn_if_interpreted};
+
+type Argument<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
+type Matrix<'py> = Bound<'py, PyArray2<f64>>;
+
+/// The compiled, immutable half of a filter.
+#[pyclass(frozen, module = "manta._core")]
+pub struct Design(Arc<filter::Design>);
+
+/// A compiled measurement of one design.
+#[pyclass(frozen, module = "manta._core")]
+pub struct Measurement {
+    design: Arc<filter::Design>,
+    measurement: filter::Measurement,
+}
+
+#[pymethods]
+impl Design {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        model: &Model,
+        slots: Vec<usize>,
+        sensors: Vec<usize>,
+        owners: Vec<usize>,
+    ) -> PyResult<Self> {
+        let design = py.detach(|| filter::Design::new(model.0.clone(), &Selection { slots, sensors, owners }));
+        Ok(Self(Arc::new(design.or_raise()?)))
+    }
+
+    /// The indices of the tracked slots.
+    #[getter]
+    fn slots(&self) -> Vec<usize> {
+        self.0.slots().to_vec()
+    }
+
+    fn sensor(&self, index: usize) -> PyResult<Measurement> {
+        Ok(Measurement { design: self.0.clone(), measurement: item(self.0.sensors(), index)?.clone() })
+    }
+
+    /// Compiles a function of the tracked slots.
+    fn measurement(&self, name: String, function: &Tape) -> PyResult<Measurement> {
+        Ok(Measurement { design: self.0.clone(), measurement: self.0.measurement(name, &function.0).or_raise()? })
+    }
+}
+
+#[pymethods]
+impl Measurement {
+    #[getter]
+    fn size(&self) -> usize {
+        self.measurement.size()
+    }
+}
+
+struct Running {
+    ekf: filter::Ekf,
+    commands: CommandReader,
+    /// For each sensor, whether the present step has a reading, and room for it.
+    readings: Vec<(bool, Vec<f64>)>,
+}
+
+/// A running filter.
+#[pyclass(frozen, module = "manta._core")]
+pub struct Ekf {
+    running: Exclusive<Running>,
+    /// Maps the name or suffix of an output to the index of its sensor, or to `None` if it is no sensor.
+    sensor_index: Py<PyAny>,
+}
+
+#[pymethods]
+impl Ekf {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        design: &Design,
+        input_index: Py<PyAny>,
+        inputs: Vec<usize>,
+        sensor_index: Py<PyAny>,
+    ) -> PyResult<Self> {
+        let ekf = filter::Ekf::new(design.0.clone()).or_raise()?;
+        warn_if_interpreted(py, ekf.backend())?;
+        let readings = vec![(false, Vec::new()); design.0.sensors().len()];
+        let running = Running { ekf, commands: CommandReader::new(input_index, inputs), readings };
+        Ok(Self { running: Exclusive::new(running), sensor_index })
+    }
+
+    #[pyo3(signature = (dt, readings, t, u, /))]
+    fn step(&self, dt: f64, readings: Argument<'_, '_>, t: Option<f64>, u: Argument<'_, '_>) -> PyResult<()> {
+        let Running { ekf, commands, readings: staged } = &mut *self.running.take()?;
+        staged.iter_mut().for_each(|(is_given, _)| *is_given = false);
+        let stage = |name: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>| {
+            let Some(index) = self.sensor_index.bind(name.py()).get_item(name)?.extract()? else { return Ok(()) };
+            let sensor = item(ekf.design().sensors(), index)?;
+            staged[index].0 = true;
+            read_into(value, || format!("the reading '{}'", sensor.name()), &mut staged[index].1)
+        };
+        if !readings.map_or(Ok(true), |readings| visit_items(readings, stage))? {
+            return Err(PyTypeError::new_err("readings must be a dict from sensor names to values"));
+        }
+        let orders = commands.orders(ekf.design().model(), ekf.drive(), t, u)?;
+        ekf.step(dt, |index| staged[index].0.then(|| &staged[index].1[..]), orders).or_raise()
+    }
+
+    fn predict(&self, dt: f64, t: Option<f64>, u: Argument<'_, '_>, process_noise: Argument<'_, '_>) -> PyResult<()> {
+        let Running { ekf, commands, .. } = &mut *self.running.take()?;
+        let orders = commands.orders(ekf.design().model(), ekf.drive(), t, u)?;
+        ekf.predict(dt, orders, read_optional(process_noise, "Q")?.as_deref()).or_raise()
+    }
+
+    /// Returns the innovation, its covariance and the NIS.
+    fn update<'py>(
+        &self,
+        target: &Measurement,
+        z: &Bound<'py, PyAny>,
+        noise: Argument<'_, '_>,
+        t: Option<f64>,
+        u: Argument<'_, '_>,
+    ) -> PyResult<(Array<'py>, Matrix<'py>, f64)> {
+        let Running { ekf, commands, .. } = &mut *self.running.take()?;
+        if !Arc::ptr_eq(&target.design, ekf.design()) {
+            return Err(PyValueError::new_err("the measurement belongs to another filter"));
+        }
+        let (py, measurement, mut reading) = (z.py(), &target.measurement, Vec::new());
+        read_into(z, || format!("the reading '{}'", measurement.name()), &mut reading)?;
+        let orders = commands.orders(ekf.design().model(), ekf.drive(), t, u)?;
+        let found = ekf.update(measurement, &reading, read_optional(noise, "R")?.as_deref(), orders).or_raise()?;
+        Ok((found.residual.to_pyarray(py), found.covariance.to_pyarray(py).reshape([reading.len(); 2])?, found.nis))
+    }
+
+    #[getter]
+    fn time(&self) -> PyResult<f64> {
+        Ok(self.running.take()?.ekf.drive().time())
+    }
+
+    #[getter]
+    fn block_count(&self) -> PyResult<usize> {
+        Ok(self.running.take()?.ekf.block_count())
+    }
+
+    /// The model's whole state vector.
+    fn state<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        let ekf = &self.running.take()?.ekf;
+        Ok(ekf.drive().state(ekf.design().model()).to_pyarray(py))
+    }
+
+    /// The covariance of the tangent directions from `start` up to `stop`.
+    fn covariance<'py>(&self, py: Python<'py>, start: usize, stop: usize) -> PyResult<Matrix<'py>> {
+        let ekf = &self.running.take()?.ekf;
+        let range = start..stop.min(ekf.design().states());
+        let entries = range.clone().flat_map(|row| range.clone().map(move |column| ekf.covariance(row, column)));
+        entries.collect::<Vec<_>>().into_pyarray(py).reshape([range.len(); 2])
+    }
+
+    fn assign(&self, state: Argument<'_, '_>, covariance: Argument<'_, '_>) -> PyResult<()> {
+        let (state, covariance) = (read_optional(state, "the state")?, read_optional(covariance, "P")?);
+        self.running.take()?.ekf.assign(state.as_deref(), covariance.as_deref()).or_raise()
+    }
+
+    fn process_noise<'py>(&self, py: Python<'py>) -> PyResult<Option<Matrix<'py>>> {
+        let ekf = &self.running.take()?.ekf;
+        ekf.process_noise().map(|matrix| matrix.to_pyarray(py).reshape([ekf.design().states(); 2])).transpose()
+    }
+
+    fn set_process_noise(&self, matrix: Argument<'_, '_>) -> PyResult<()> {
+        self.running.take()?.ekf.set_process_noise(read_optional(matrix, "Q")?).or_raise()
+    }
+
+    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        let ekf = &self.running.take()?.ekf;
+        Ok(ekf.drive().parameters(ekf.design().model()).to_pyarray(py))
+    }
+
+    fn set_parameters(&self, values: &Bound<'_, PyAny>) -> PyResult<()> {
+        self.running.take()?.ekf.set_parameters(&read(values, "the parameters")?).or_raise()
+    }
+
+    fn reset(&self) -> PyResult<()> {
+        self.running.take()?.ekf.reset().or_raise()
+    }
+
+    fn save(&self) -> PyResult<Vec<u8>> {
+        Ok(storage::to_bytes(&self.running.take()?.ekf.state()))
+    }
+
+    fn restore(&self, data: &[u8]) -> PyResult<()> {
+        self.running.take()?.ekf.restore(storage::from_bytes(data).or_raise()?).or_raise()
+    }
+}

@@ -1,0 +1,49 @@
+//! The immutable model that simulators and filters share.
+
+use std::sync::Arc;
+
+use manta_core::model::{self, Description, Manifold, Ports, StateSpace};
+use pyo3::prelude::*;
+
+use crate::errors::{OrRaise, item};
+use crate::tape::Tape;
+
+/// A name, a size, and a rate in Hz if it has one.
+type RatedPort = (String, usize, Option<f64>);
+
+/// A tick, with the names of what goes in and out.
+#[pyclass(frozen, module = "manta._core")]
+pub struct Model(pub Arc<model::Model>);
+
+#[pymethods]
+impl Model {
+    /// Each slot names its manifold by its index in `manifolds`, which holds (boxplus, boxminus) pairs.
+    #[new]
+    #[pyo3(signature = (*, manifolds, slots, inputs, noise, parameters, outputs, tick, initial))]
+    #[allow(clippy::too_many_arguments, reason = "Python passes them by keyword")]
+    fn new(
+        manifolds: Vec<(PyRef<'_, Tape>, PyRef<'_, Tape>)>,
+        slots: Vec<(String, usize)>,
+        inputs: Vec<RatedPort>,
+        noise: Vec<(String, usize, f64)>,
+        parameters: Vec<(String, usize)>,
+        outputs: Vec<RatedPort>,
+        tick: &Tape,
+        initial: Vec<f64>,
+    ) -> PyResult<Self> {
+        let manifolds =
+            manifolds.iter().map(|(plus, minus)| Manifold::new(plus.0.clone(), minus.0.clone()).map(Arc::new));
+        let manifolds = manifolds.collect::<Result<Vec<_>, _>>().or_raise()?;
+        let slots = slots.into_iter().map(|(name, index)| Ok((name, item(&manifolds, index)?.clone())));
+        let description = Description {
+            space: StateSpace::new(slots.collect::<PyResult<Vec<_>>>()?).or_raise()?,
+            inputs: Ports::new(inputs).or_raise()?,
+            noise: Ports::new(noise).or_raise()?,
+            parameters: Ports::new(parameters.into_iter().map(|(name, size)| (name, size, ()))).or_raise()?,
+            outputs: Ports::new(outputs).or_raise()?,
+            tick: tick.0.clone(),
+            initial,
+        };
+        Ok(Self(Arc::new(model::Model::new(description).or_raise()?)))
+    }
+}

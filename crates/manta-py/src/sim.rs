@@ -1,0 +1,145 @@
+//! The simulator.
+
+use std::time::{Duration, Instant};
+
+use manta_core::runtime::{self, NoiseSeed};
+use manta_core::storage;
+use numpy::{IntoPyArray, ToPyArray};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+
+use crate::convert::{Array, read, typed_value};
+use crate::errors::{OrRaise, item};
+use crate::exclusive::Exclusive;
+use crate::model::Model;
+use crate::orders::CommandReader;
+use crate::tape::warn_if_interpreted;
+
+/// Runs `work` without the GIL. It should stop when the function that it is given returns false, as on Ctrl-C.
+pub fn interruptibly<R: Send>(py: Python<'_>, work: impl FnOnce(&mut dyn FnMut() -> bool) -> R + Send) -> PyResult<R> {
+    // Taking the GIL can mean a wait of milliseconds, so it is done seldom.
+    const PATIENCE: Duration = Duration::from_millis(50);
+    py.detach(|| {
+        let (mut checked, mut signals) = (Instant::now(), Ok(()));
+        let result = work(&mut || {
+            if signals.is_ok() && checked.elapsed() >= PATIENCE {
+                signals = Python::try_attach(|py| py.check_signals()).unwrap_or(Ok(()));
+                checked = Instant::now();
+            }
+            signals.is_ok()
+        });
+        signals.map(|()| result)
+    })
+}
+
+struct Running {
+    sim: runtime::Sim,
+    commands: CommandReader,
+}
+
+/// One run of a model.
+#[pyclass(frozen, module = "manta._core")]
+pub struct Sim {
+    running: Exclusive<Running>,
+    output_names: Vec<Py<PyString>>,
+}
+
+fn noise_seed(noise: Option<(u64, u64)>) -> Option<NoiseSeed> {
+    noise.map(|(seed, run)| NoiseSeed { seed, run })
+}
+
+#[pymethods]
+impl Sim {
+    /// `input_index` maps a name or suffix to the index of its input. `noise` is a seed and a run.
+    #[new]
+    fn new(py: Python<'_>, model: &Model, input_index: Py<PyAny>, noise: Option<(u64, u64)>) -> PyResult<Self> {
+        let sim = py.detach(|| runtime::Sim::new(model.0.clone(), noise_seed(noise))).or_raise()?;
+        warn_if_interpreted(py, sim.backend())?;
+        let commands = CommandReader::new(input_index, (0..model.0.inputs.len()).collect());
+        let output_names = model.0.outputs.iter().map(|output| PyString::new(py, &output.name).unbind()).collect();
+        Ok(Self { running: Exclusive::new(Running { sim, commands }), output_names })
+    }
+
+    #[pyo3(signature = (dt, t, u, /))]
+    fn step(&self, dt: f64, t: Option<f64>, u: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
+        let Running { sim, commands } = &mut *self.running.take()?;
+        let orders = commands.orders(sim.model(), sim.drive(), t, u)?;
+        sim.step(dt, orders).or_raise()
+    }
+
+    fn step_n(&self, py: Python<'_>, dt: f64, n: u64, t: Option<f64>, u: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
+        let Running { sim, commands } = &mut *self.running.take()?;
+        let orders = commands.orders(sim.model(), sim.drive(), t, u)?;
+        interruptibly(py, |keep_going| sim.step_n(dt, n, orders, keep_going))?.or_raise()
+    }
+
+    #[getter]
+    fn time(&self) -> PyResult<f64> {
+        Ok(self.running.take()?.sim.drive().time())
+    }
+
+    /// The state vector followed by the commands, from `start` up to `stop`.
+    fn values<'py>(&self, py: Python<'py>, start: usize, stop: usize) -> PyResult<Array<'py>> {
+        let sim = &self.running.take()?.sim;
+        let values = sim.drive().state(sim.model()).iter().chain(sim.drive().commands());
+        Ok(values.take(stop).skip(start).copied().collect::<Vec<_>>().to_pyarray(py))
+    }
+
+    /// Replaces the state vector and the commands, given end to end.
+    fn assign(&self, values: &Bound<'_, PyAny>) -> PyResult<()> {
+        let (values, sim) = (read(values, "the state")?, &mut self.running.take()?.sim);
+        let (state, commands) = values.split_at(sim.model().layout().state.end.min(values.len()));
+        sim.assign(state, commands).or_raise()
+    }
+
+    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        let sim = &self.running.take()?.sim;
+        Ok(sim.drive().parameters(sim.model()).to_pyarray(py))
+    }
+
+    fn set_parameters(&self, values: &Bound<'_, PyAny>) -> PyResult<()> {
+        self.running.take()?.sim.set_parameters(&read(values, "the parameters")?).or_raise()
+    }
+
+    /// The seed and the run of the noise, if there is noise.
+    fn noise(&self) -> PyResult<Option<(u64, u64)>> {
+        Ok(self.running.take()?.sim.noise().map(|noise| (noise.seed, noise.run)))
+    }
+
+    fn set_noise(&self, noise: Option<(u64, u64)>) -> PyResult<()> {
+        self.running.take()?.sim.set_noise(noise_seed(noise)).or_raise()
+    }
+
+    fn reading<'py>(&self, py: Python<'py>, output: usize) -> PyResult<Option<Bound<'py, PyAny>>> {
+        item(&self.output_names, output)?;
+        self.running.take()?.sim.reading(output).map(|reading| typed_value(py, reading)).transpose()
+    }
+
+    fn readings<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let readings = PyDict::new(py);
+        for (output, reading) in self.running.take()?.sim.fresh_readings() {
+            readings.set_item(&self.output_names[output], typed_value(py, reading)?)?;
+        }
+        Ok(readings)
+    }
+
+    /// The matrix [F B], row by row.
+    fn linearize<'py>(&self, py: Python<'py>, dt: f64) -> PyResult<Array<'py>> {
+        let sim = &self.running.take()?.sim;
+        let arguments = sim.drive().nominal_arguments(sim.model(), dt).or_raise()?;
+        Ok(sim.model().linearize(&arguments).into_pyarray(py))
+    }
+
+    fn reset(&self) -> PyResult<()> {
+        self.running.take()?.sim.reset();
+        Ok(())
+    }
+
+    fn save(&self) -> PyResult<Vec<u8>> {
+        Ok(storage::to_bytes(self.running.take()?.sim.state()))
+    }
+
+    fn restore(&self, data: &[u8]) -> PyResult<()> {
+        self.running.take()?.sim.restore(storage::from_bytes(data).or_raise()?).or_raise()
+    }
+}
