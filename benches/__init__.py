@@ -1,0 +1,1 @@
+"""Benchmarks. Each runs beside its peer, and only the ratio counts. Run them with `make bench`."""

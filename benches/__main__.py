@@ -1,0 +1,12 @@
+"""python -m benches [suite ...]"""
+
+import importlib
+import sys
+
+SUITES = ["quad", "growth"]
+
+for suite in sys.argv[1:] or SUITES:
+    if suite not in SUITES:
+        sys.exit(f"There is no suite {suite!r}. Choose among: {', '.join(SUITES)}")
+    for row in importlib.import_module(f"benches.{suite}").rows():
+        print(row, flush=True)

@@ -1,0 +1,30 @@
+"""Points errors and warnings at the user's line, not at ours."""
+
+import sys
+import warnings
+from types import FrameType
+
+_OURS = ("manta", "numpy", "contextlib")
+
+
+class ModelWarning(UserWarning):
+    """A model builds, but probably does not do what its author meant."""
+
+
+def _user_frame() -> tuple[FrameType, int]:
+    """The innermost frame of the user's own code, and how many frames it is above our caller."""
+    frame, depth = sys._getframe(1), 0
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def user_line() -> str:
+    """`file:line` of the user's code that led here."""
+    frame, _ = _user_frame()
+    return f"{frame.f_code.co_filename}:{frame.f_lineno}"
+
+
+def warn(message: str) -> None:
+    """Gives a ModelWarning at the user's line."""
+    warnings.warn(message, ModelWarning, stacklevel=_user_frame()[1] + 1)

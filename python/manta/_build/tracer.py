@@ -1,0 +1,129 @@
+"""Runs every part's, disturbance's and coupling's code once, and collects what it does."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from .. import _checks, _core
+from .._blame import user_line
+from .._declare import PartUpdate
+from ..couplings import Coupling
+from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
+from ..ir._value import Number, flatten
+from ..parts import ArticulatedJoint, Part
+from ..world import World, _Placement
+from .context import TickContext
+from .mechanism import part_records
+from .symbols import Symbols
+
+_AXES = {WorldFrame: "world", CraftFrame: "craft", PartFrame: "part"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a part wrote to an output."""
+
+    numbers: list[Number]
+    valid: Number
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"(while tracing {name!r})")
+        raise
+
+
+class Tracer:
+    """Traces a world whose hosts all show their symbols. `state` holds the numbers of the slots of `spec`."""
+
+    def __init__(self, world: World, symbols: Symbols, spec: StateSpec, state: list[Number]) -> None:
+        self._world, self._symbols = world, symbols
+        self._contexts: dict[int, TickContext] = {}
+        self.readings: dict[str, Reading] = {}
+        self.rates: dict[str, float] = {}
+        self.loads: list[tuple[str, list[Number]]] = []
+        self.crafts = [self._mount(placement, spec, state) for placement in world._placements]
+
+    def _mount(self, placement: _Placement, spec: StateSpec, state: list[Number]) -> _core.TracedCraft:
+        craft, symbols = placement.craft, self._symbols
+
+        def place(*names: str) -> int:
+            return spec.slot(".".join((craft.name, *names))).ambient_offset
+
+        pose = (placement.initial["position"].tolist(), placement.initial["orientation"].tolist())
+        base = pose if placement.fixed else place("position")
+        joints = [(place(part.name, part._COORDINATE), place(part.name, "rate")) for part in joints_of(placement)]
+        traced = _core.TracedCraft(symbols.graph._trace, part_records(craft.root), state, base, joints)
+        for index, part in enumerate(craft.root.walk()):
+            self._contexts[id(part)] = TickContext(self._world, traced, index, part, symbols.t, symbols.dt)
+        return traced
+
+    def run(self) -> None:
+        """Calls all of the users' code."""
+        for placement, traced in zip(self._world._placements, self.crafts, strict=True):
+            efforts: list[Number] = []
+            for part in placement.craft.parts:
+                with _blaming(name := f"{placement.craft.name}.{part.name}"):
+                    self._trace_part(name, part)
+                    if isinstance(part, ArticulatedJoint):
+                        efforts += Scalar.coerce(part.effort(self._contexts[id(part)]))._numbers
+                        self.loads.append((name, efforts[-1:]))
+            traced.set_efforts(efforts)
+        for coupling in self._world.couplings:
+            with _blaming(str(coupling.name)):
+                self._trace_coupling(coupling)
+        for disturbance in (each for field in self._world.fields for each in field.disturbances):
+            with _blaming(name := str(disturbance.name)):
+                new_state = disturbance.update(self._symbols.t, self._symbols.dt)
+                self._symbols.write_states(name, disturbance, new_state or {})
+
+    def _trace_part(self, name: str, part: Part) -> None:
+        result = part.update(self._contexts[id(part)])
+        if not isinstance(result, Wrench | PartUpdate):
+            raise TypeError(f"{part!r}: update must return a Wrench or a PartUpdate, not {type(result).__name__}")
+        update = PartUpdate(result) if isinstance(result, Wrench) else result
+        if isinstance(part, ArticulatedJoint) and update.new_state.keys() & {part._COORDINATE, "rate"}:
+            raise ValueError(f"{part!r}: a joint's own motion is integrated, and cannot be written; override effort(ctx)")
+        self._add_load(name, part, update.wrench)
+        self._symbols.write_states(name, part, update.new_state)
+        self._take_outputs(name, part, update)
+
+    def _take_outputs(self, name: str, part: Part, update: PartUpdate) -> None:
+        outputs = list(part.output_declarations())
+        for key in (*update.outputs, *update.valid):
+            if key not in outputs:
+                raise KeyError(f"{part!r} wrote the unknown output {key!r}; it declares {outputs}")
+        for key in outputs:
+            if key not in update.outputs:
+                raise KeyError(f"{part!r}: the output {key!r} was not written")
+            valid = Scalar.coerce(update.valid.get(key, 1.0))._numbers[0]
+            self.readings[f"{name}.{key}"] = Reading(flatten(update.outputs[key])[0], valid)
+        for key, rate in update.rates.items():
+            if key not in outputs and key not in part.input_declarations():
+                raise KeyError(f"{part!r} gave a rate to the unknown output or input {key!r}")
+            if rate is not None:
+                self.rates[f"{name}.{key}"] = _checks.positive(rate, f"{part!r}: the rate of {key}")
+
+    def _trace_coupling(self, coupling: Coupling) -> None:
+        parts = (coupling.part_a or coupling.craft_a.root, coupling.part_b or coupling.craft_b.root)
+        wrenches = coupling.compute_wrenches_sym(*(self._contexts[id(part)] for part in parts))
+        if not (isinstance(wrenches, tuple | list) and [type(wrench) for wrench in wrenches] == [Wrench, Wrench]):
+            raise TypeError(f"{coupling!r}: compute_wrenches_sym must return two Wrenches")
+        for part, wrench in zip(parts, wrenches, strict=True):
+            self._add_load(str(coupling.name), part, wrench)
+
+    def _add_load(self, name: str, part: Part, wrench: Wrench) -> None:
+        if wrench.frame not in _AXES:
+            expected = "PartFrame, CraftFrame or WorldFrame"
+            raise FrameError(f"the wrench of {name!r}", expected=expected, got=wrench.frame, source=user_line())
+        ctx, force, torque = self._contexts[id(part)], wrench.force._numbers, wrench.torque._numbers
+        ctx._craft.add_load(ctx._index, _AXES[wrench.frame], force, torque)
+        self.loads.append((name, [*force, *torque]))
+
+
+def joints_of(placement: _Placement) -> list[ArticulatedJoint]:
+    """A craft's joints, in the order in which the core numbers them."""
+    return [part for part in placement.craft.parts if isinstance(part, ArticulatedJoint)]

@@ -1,0 +1,178 @@
+"""A built world: its tick, and the names of what goes in and out. It is immutable, and holds no part."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from . import _checks, _core
+from ._checks import Array
+from ._names import NameTable, index_table
+from ._stored_manifolds import load_manifold, manifold_tapes, store_manifold
+from .ir import Manifold, StateSpec
+from .ir.manifold import _flat, _point
+
+
+class RatedPort(NamedTuple):
+    """An input or an output, with the rate in Hz at which it is latched or published."""
+
+    name: str
+    size: int
+    rate: float | None
+
+
+class NoisePort(NamedTuple):
+    """A white noise input, with its standard deviation per tick."""
+
+    name: str
+    size: int
+    sigma: float
+
+
+class LiveParameter(NamedTuple):
+    """A promoted parameter, with its bounds."""
+
+    name: str
+    size: int
+    lower: tuple[float, ...] | None
+    upper: tuple[float, ...] | None
+    is_quaternion: bool
+
+    def checked(self, value: object) -> Array:
+        """`value` as numbers that this parameter may take."""
+        what = f"the parameter {self.name!r}"
+        numbers = _checks.unit_quaternion(value, what) if self.is_quaternion else _checks.vector(value, what, self.size)
+        _checks.within(numbers, what, *(x and _checks.plain(np.array(x)) for x in (self.lower, self.upper)))
+        return numbers
+
+
+class Entry(NamedTuple):
+    """A state, an input or a noise input, with its place among the tick's arguments."""
+
+    name: str
+    kind: str
+    span: slice
+    manifold: Manifold
+
+    def checked(self, value: object) -> Array:
+        """`value` as numbers that this entry may take."""
+        return _point(self.manifold, value, f"the {self.kind} {self.name!r}")
+
+
+class _Port(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def size(self) -> int: ...
+
+
+def spans(ports: Iterable[_Port], start: int = 0) -> dict[str, slice]:
+    """The place of each port when they lie end to end."""
+    return {port.name: slice(start, start := start + port.size) for port in ports}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """`tick` takes the state, inputs, noise, parameters, t and dt, which start as `initial`.
+
+    It gives the next state, the readings, and a flag for each output that is zero while it is not valid.
+    """
+
+    name: str
+    crafts: list[str]
+    spec: StateSpec
+    inputs: list[RatedPort]
+    noise: list[NoisePort]
+    parameters: list[LiveParameter]
+    outputs: list[RatedPort]
+    tick: _core.Tape
+    initial: list[float]
+
+    @cached_property
+    def native(self) -> _core.Model:
+        """The core's copy, which checks that the pieces fit."""
+        manifolds: list[Manifold] = []
+        for slot in self.spec.slots:
+            if slot.manifold not in manifolds:
+                manifolds.append(slot.manifold)
+        return _core.Model(
+            manifolds=[manifold_tapes(manifold) for manifold in manifolds],
+            slots=[(slot.name, manifolds.index(slot.manifold)) for slot in self.spec.slots],
+            inputs=self.inputs,
+            noise=self.noise,
+            parameters=[(port.name, port.size) for port in self.parameters],
+            outputs=self.outputs,
+            tick=self.tick,
+            initial=self.initial,
+        )
+
+    @cached_property
+    def function(self) -> _core.Function:
+        """The tick as machine code, with every noise input live."""
+        return _core.Function(self.tick)
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        """The states, the inputs and the noise inputs, by full name and in the order of the tick's arguments."""
+        entries = {slot.name: Entry(slot.name, "state", slot._ambient, slot.manifold) for slot in self.spec.slots}
+        places = spans([*self.inputs, *self.noise], self.spec.ambient_dim)
+        for kind, ports in (("input", self.inputs), ("noise input", self.noise)):
+            entries |= {name: Entry(name, kind, places[name], _flat(size)) for name, size, _ in ports}
+        return entries
+
+    @cached_property
+    def input_index(self) -> NameTable[int]:
+        """The position of each input."""
+        return index_table("input", (port.name for port in self.inputs))
+
+    @cached_property
+    def output_index(self) -> NameTable[int]:
+        """The position of each output."""
+        return index_table("output", (port.name for port in self.outputs))
+
+    @cached_property
+    def _parameter_index(self) -> NameTable[int]:
+        return index_table("live parameter", (port.name for port in self.parameters))
+
+    def with_parameters(self, values: Array, changes: Mapping[str, object]) -> Array:
+        """The vector `values` of the live parameters, after the `changes`."""
+        if not isinstance(changes, Mapping):
+            raise TypeError(f"parameters must be given as a dict from names to values, not {changes!r}")
+        places = spans(self.parameters)
+        for key, value in changes.items():
+            port = self.parameters[self._parameter_index[key]]
+            values[places[port.name]] = port.checked(value)
+        return values
+
+    def layout(self) -> list[list[tuple[str, int]]]:
+        """Every name and size. A run's state fits any model that has the same."""
+        groups: list[Iterable[_Port]] = [self.inputs, self.noise, self.parameters, self.outputs]
+        slots = [(slot.name, slot.ambient_dim) for slot in self.spec.slots]
+        return [slots, *([(port.name, port.size) for port in ports] for ports in groups)]
+
+    def store(self) -> dict[str, Any]:
+        """As built-in types only, so that loading needs neither the user's classes nor our private ones."""
+        ports = {kind: [tuple(port) for port in getattr(self, kind)] for kind in _PORT_TYPES}
+        slots = [(slot.name, store_manifold(slot.manifold)) for slot in self.spec.slots]
+        return {
+            "name": self.name,
+            "crafts": self.crafts,
+            "slots": slots,
+            "tick": self.tick.to_bytes(),
+            "initial": self.initial,
+        } | ports
+
+    @classmethod
+    def load(cls, stored: Mapping[str, Any]) -> "Model":
+        """The inverse of `store`."""
+        ports: dict[str, Any] = {kind: [make(*port) for port in stored[kind]] for kind, make in _PORT_TYPES.items()}
+        spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
+        tick = _core.Tape.from_bytes(stored["tick"])
+        return cls(
+            name=stored["name"], crafts=stored["crafts"], spec=spec, tick=tick, initial=stored["initial"], **ports
+        )
+
+
+_PORT_TYPES = {"inputs": RatedPort, "noise": NoisePort, "parameters": LiveParameter, "outputs": RatedPort}

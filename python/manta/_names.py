@@ -1,0 +1,100 @@
+"""Looking things up by full name or unique suffix."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+V = TypeVar("V")
+
+
+class NameTable(dict[str, V]):
+    """Maps full names, and on demand their unique suffixes, to values.
+
+    A suffix that has been resolved is remembered as a key, so the next lookup, from Rust too, is a plain one. So list
+    the table through `names`, never by iterating over it.
+    """
+
+    def __init__(self, kind: str, entries: Iterable[tuple[str, V]]) -> None:
+        super().__init__(entries)
+        self.kind = kind
+        self.names = tuple(self)
+
+    @cached_property
+    def _by_suffix(self) -> dict[str, list[str]]:
+        by_suffix: dict[str, list[str]] = {}
+        for name in self.names:
+            pieces = name.split(".")
+            for start in range(1, len(pieces)):
+                by_suffix.setdefault(".".join(pieces[start:]), []).append(name)
+        return by_suffix | {name: [name] for name in self.names}
+
+    def find(self, key: str) -> str | None:
+        """The full name that `key` stands for, or None if there is none. An ambiguous key is a KeyError."""
+        matches = self._by_suffix.get(key, [])
+        if len(matches) > 1:
+            raise KeyError(f"ambiguous {self.kind} {key!r}: it could be {_listed(matches)}")
+        return matches[0] if matches else None
+
+    def resolve(self, key: str) -> str:
+        """The full name that `key` stands for."""
+        name = self.find(key)
+        if name is None:
+            raise self.unknown(key)
+        return name
+
+    def resolve_all(self, keys: str | Iterable[str]) -> list[str]:
+        """The full names of one key or of several, each once, in the table's order."""
+        chosen = {self.resolve(key) for key in ([keys] if isinstance(keys, str) else keys)}
+        return [name for name in self.names if name in chosen]
+
+    def unknown(self, key: object) -> KeyError:
+        """The error for a key that names nothing."""
+        import difflib
+
+        nearest = difflib.get_close_matches(str(key), self._by_suffix, n=1)
+        if nearest:
+            hint = f"did you mean {_listed(self._by_suffix[nearest[0]])}?"
+        else:
+            hint = f"the choices are {_listed(self.names)}" if self.names else "there are none"
+        return KeyError(f"unknown {self.kind} {key!r}; {hint}")
+
+    def __missing__(self, key: str) -> V:
+        value = self[key] = self[self.resolve(key)]
+        return value
+
+
+def index_table(kind: str, names: Iterable[str]) -> NameTable[int]:
+    """Maps each name to its position."""
+    return NameTable(kind, ((name, index) for index, name in enumerate(names)))
+
+
+def _listed(names: Iterable[str], most: int = 8) -> str:
+    shown = [repr(name) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def flattened(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The dotted names and the values of a flat or nested mapping."""
+    for key, value in nested.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def nested(flat: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Splits each name at its first dot. A name without one stays on top."""
+    result: dict[str, Any] = {}
+    for name, value in flat:
+        owner, dot, rest = name.partition(".")
+        if dot:
+            result.setdefault(owner, {})[rest] = value
+        else:
+            result[name] = value
+    return result
+
+
+def default_name(owner: object, taken: Iterable[str | None]) -> str:
+    """`<Class>_<n>`, with the lowest n that is free."""
+    names = set(taken)
+    return next(name for n in range(len(names) + 1) if (name := f"{type(owner).__name__}_{n}") not in names)

@@ -1,0 +1,97 @@
+"""What simulators and filters share: the clock, live parameters, checkpoints, copies and pickles."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+from . import _core
+from ._model import Model
+from .checkpoint import Checkpoint
+
+_FORMAT_VERSION = 1
+
+
+def _require_readable(version: object, what: str) -> None:
+    if version != _FORMAT_VERSION:
+        raise ValueError(f"the {what} has format version {version}, which manta {_core.VERSION} cannot read")
+
+
+class Runtime(ABC):
+    """A running model. A copy shares the model, and a pickle holds it as tapes."""
+
+    _model: Model
+    _native: _core.Sim | _core.Ekf
+
+    @abstractmethod
+    def _start(self, model: Model, options: dict[str, Any]) -> None:
+        """Stands at the start of a run of `model`."""
+
+    @abstractmethod
+    def _options(self) -> dict[str, Any]:
+        """The `options` that `_start` was given, as built-in types."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Goes back to the start."""
+
+    @property
+    def time(self) -> float:
+        """The clock, in seconds."""
+        return self._native.time
+
+    def set_parameters(self, values: Mapping[str, object]) -> None:
+        """Changes some of the live parameters, those listed in `parameters=`, without a rebuild."""
+        self._native.set_parameters(self._model.with_parameters(self._native.parameters(), values))
+
+    @cached_property
+    def _layout(self) -> str:
+        import hashlib
+        import json
+
+        return hashlib.sha256(json.dumps([self._model.layout(), self._options()]).encode()).hexdigest()
+
+    def checkpoint(self) -> Checkpoint:
+        """Everything that changes during a run: state, clock, inputs, parameters, noise and held values."""
+        return Checkpoint(self.time, _FORMAT_VERSION, self._layout, self._native.save())
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Goes on from a checkpoint, bit for bit. It must come from a like object with the same names and sizes."""
+        if not isinstance(checkpoint, Checkpoint):
+            raise TypeError(f"restore takes what checkpoint() returned, not {type(checkpoint).__name__}")
+        _require_readable(checkpoint._version, "checkpoint")
+        if checkpoint._layout != self._layout:
+            raise ValueError(
+                f"the checkpoint is not from a {type(self).__name__} with this one's states, inputs and outputs"
+            )
+        self._native.restore(checkpoint._data)
+
+    def __getstate__(self) -> dict[str, Any]:
+        run = self.checkpoint()._data
+        return {"version": _FORMAT_VERSION, "model": self._model.store(), "options": self._options(), "run": run}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        _require_readable(stored.get("version"), f"pickled {type(self).__name__}")
+        self._start(Model.load(stored["model"]), stored["options"])
+        self._native.restore(stored["run"])
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin._start(self._model, self._options())
+        twin._native.restore(self.checkpoint()._data)
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.__copy__()
+
+
+R = TypeVar("R", bound=Runtime)
+
+
+def TargetNumpy(x: R) -> R:
+    """A fresh, independent runtime of a Sim or an EKF, at the start of its run. They also run as they are."""
+    if not isinstance(x, Runtime):
+        raise TypeError(f"TargetNumpy takes a Sim or an EKF, not {x!r}")
+    fresh = x.__copy__()
+    fresh.reset()
+    return fresh

@@ -1,0 +1,5 @@
+"""Loads between two crafts."""
+
+from ._coupling import Coupling
+
+__all__ = ["Coupling"]

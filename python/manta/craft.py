@@ -1,0 +1,100 @@
+"""A vehicle, and what its parts see while they are traced."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import _checks, _core
+from ._build.context import TickContext
+from ._build.mechanism import part_records
+from ._checks import Array
+from ._declare import Slot
+from ._names import NameTable
+from .ir import CraftFrame, R3Manifold, SO3Manifold, WorldFrame
+from .ir.manifold import _flat, _point
+from .parts import ArticulatedJoint, Part, RootPart
+
+__all__ = ["Craft", "TickContext"]
+
+_P = TypeVar("_P", bound=Part)
+
+_BASE_MANIFOLDS = {
+    "position": R3Manifold(WorldFrame),
+    "orientation": SO3Manifold(WorldFrame, CraftFrame),
+    "velocity": R3Manifold(WorldFrame),
+    "angular_velocity": R3Manifold(CraftFrame),
+}
+
+
+class Craft:
+    """A tree of parts under `root`. Worlds may share one.
+
+    Its state is the position (m) and velocity (m/s) of its origin in world axes, the orientation that takes its axes to
+    the world's, its angular velocity (rad/s) in its own axes, and the states of its parts.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = _checks.identifier(name, "a craft")
+        self.root = RootPart(name)
+
+    def add(self, part: _P) -> _P:
+        """Mounts `part` on the root, and returns it."""
+        return self.root.add(part)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """Every part but the root, depth first."""
+        return tuple(self.root.walk())[1:]
+
+    @property
+    def total_mass(self) -> float:
+        """In kg."""
+        return float(self.aggregate_inertials()["m_total"])
+
+    def aggregate_inertials(self) -> dict[str, Any]:
+        """The whole craft as one rigid body, at the initial joint values and in its own axes.
+
+        The keys are `m_total` (kg), `com` (m), and the tensors `I_origin` and `I_com` (kg·m²).
+        """
+        with ExitStack() as stack:
+            for part in self.parts:
+                stack.enter_context(part._showing_initial_values())
+            joints = (part for part in self.parts if isinstance(part, ArticulatedJoint))
+            coordinates = [float(getattr(joint, joint._COORDINATE)) for joint in joints]
+            numbers = np.array(_core.aggregate_inertia(part_records(self.root), coordinates))
+        about_origin, about_centre = numbers[4:].reshape(2, 3, 3)
+        return {"m_total": float(numbers[0]), "com": numbers[1:4], "I_origin": about_origin, "I_com": about_centre}
+
+    def initial_state(self, **overrides: object) -> dict[str, Any]:
+        """A flat dict of its states, its inputs and its zeroed noise inputs, with `overrides` laid over them."""
+        slots = self._slots() + self._inputs()
+        slots += [Slot(name, _flat(size), np.zeros(size)) for name, size, _ in self._noise_inputs()]
+        values = {slot.name: slot.initial for slot in slots} | self._checked(slots, overrides)
+        return {name: _checks.plain(value) for name, value in values.items()}
+
+    def sample_noise(self, rng: "np.random.Generator") -> dict[str, Any]:
+        """One tick's draw of each noise input, by the names of `initial_state`."""
+        return {name: _checks.plain(rng.normal(0.0, sigma, size)) for name, size, sigma in self._noise_inputs()}
+
+    def _slots(self, *, fixed: bool = False) -> list[Slot]:
+        base = [] if fixed else [Slot(name, space, space.default_value()) for name, space in _BASE_MANIFOLDS.items()]
+        return base + [slot.under(part.name) for part in self.parts for slot in part._state_slots()]
+
+    def _inputs(self) -> list[Slot]:
+        return [slot.under(part.name) for part in self.parts for slot in part._input_slots()]
+
+    def _noise_inputs(self) -> list[tuple[str, int, float]]:
+        return [
+            (f"{part.name}.{name}", size, sigma) for part in self.parts for name, size, sigma in part._noise_inputs()
+        ]
+
+    def _checked(self, slots: Iterable[Slot], values: Mapping[str, object]) -> dict[str, Array]:
+        """`values`, keyed by the full names of the `slots` that they are for."""
+        table = NameTable("state or input", ((slot.name, slot) for slot in slots))
+        found = ((table[key], value) for key, value in values.items())
+        return {slot.name: _point(slot.manifold, value, f"{self!r}: {slot.name}") for slot, value in found}
+
+    def __repr__(self) -> str:
+        return f"Craft({self.name!r})"

@@ -1,0 +1,236 @@
+"""The error-state extended Kalman filter."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core
+from .._build.compiler import build
+from .._checks import Array
+from .._model import Model
+from .._names import NameTable, index_table
+from .._overlay import Overlay
+from .._runtime import Runtime
+from ..craft import Craft
+from ..ir import SlotSet, StateSpec
+from ..ir._value import Column
+from ..ir.graph import _record
+from ..world import World
+
+__all__ = ["EKF", "UpdateResult"]
+
+_REMEMBERED_FUNCTIONS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class UpdateResult:
+    """How a reading compared with its prediction.
+
+    `innovation` is their difference, `S` its expected covariance, and `nis` its normalised square. `accepted` tells
+    whether the reading was fused.
+    """
+
+    innovation: Array
+    S: Array
+    nis: float
+    accepted: bool
+
+
+class EKF(Runtime):
+    """A filter derived from the same tick as a Sim, with exact Jacobians. A call that fails leaves it as it was.
+
+    It starts at the world's initial state with P = 0.01·I. `sensors` names the outputs to use, and `inputs` the inputs
+    that can be set; both default to all. `track` maps crafts to the least that must be estimated of them: whatever
+    those slots and the sensors depend on is added. `parameters` and `integrator` are as for a Sim.
+    """
+
+    _native: _core.Ekf
+
+    def __init__(
+        self,
+        world: World,
+        *,
+        track: Mapping[Any, SlotSet] | None = None,
+        sensors: Iterable[str] | None = None,
+        inputs: Iterable[str] | None = None,
+        parameters: Iterable[str] | None = None,
+        integrator: str | None = None,
+    ) -> None:
+        model = build(world, parameters, integrator)
+        outputs = index_table("sensor", model.output_index.names)
+        options = {
+            "slots": [slot.name for slot in model.spec.slots] if track is None else _slots_to_track(model, track),
+            "sensors": outputs.resolve_all(outputs.names if sensors is None else sensors),
+            "inputs": model.input_index.resolve_all(model.input_index.names if inputs is None else inputs),
+        }
+        self._start(model, options)
+
+    def _start(self, model: Model, options: dict[str, Any]) -> None:
+        names = [slot.name for slot in model.spec.slots]
+        slot_index, owners = (
+            index_table("slot", names),
+            index_table("owner", (name.partition(".")[0] for name in names)),
+        )
+        design = _core.Design(
+            model.native,
+            [slot_index[name] for name in options["slots"]],
+            [model.output_index[name] for name in options["sensors"]],
+            [owners[name.partition(".")[0]] for name in names],
+        )
+        tracked = [names[index] for index in design.slots]
+        self._model, self._spec, self._overlay = model, StateSpec.subset(model.spec, tracked), Overlay(model, tracked)
+        self._places = np.r_[tuple(model.spec.slot(name)._ambient for name in tracked)]
+        self._sensors = NameTable("sensor", ((name, design.sensor(k)) for k, name in enumerate(options["sensors"])))
+        self._inputs = NameTable("input", ((name, model.input_index[name]) for name in options["inputs"]))
+        self._trace = partial(_trace_measurement, design, self._spec.ambient_dim)
+        self._remembered = lru_cache(_REMEMBERED_FUNCTIONS)(self._trace)
+        readings = _ReadingTable(options["sensors"], model.output_index.names)
+        self._native = _core.Ekf(design, self._inputs, list(self._inputs.values()), readings)
+
+    def _options(self) -> dict[str, Any]:
+        return {"slots": [slot.name for slot in self.spec.slots], "sensors": self.sensors, "inputs": self.input_names}
+
+    @property
+    def spec(self) -> StateSpec:
+        """The tracked slots: the layout of `x`, and in tangent space that of `P`."""
+        return self._spec
+
+    @property
+    def sensors(self) -> list[str]:
+        """The sensors' full names, in the order in which `step` fuses them."""
+        return list(self._sensors.names)
+
+    @property
+    def input_names(self) -> list[str]:
+        """The live inputs' full names, in the order of a vector `u`."""
+        return list(self._inputs.names)
+
+    @property
+    def n_blocks(self) -> int:
+        """How many groups of states are independent of each other. A craft's own states are always in one."""
+        return self._native.block_count
+
+    @property
+    def x(self) -> Array:
+        """A copy of the estimate."""
+        return self._native.state()[self._places]
+
+    @property
+    def P(self) -> Array:
+        """A copy of the error's covariance. An orientation's error is in radians and world axes."""
+        return self._native.covariance(0, self.spec.tangent_dim)
+
+    @property
+    def Q(self) -> Array | None:
+        """None, or the covariance added at each prediction in place of the automatic one.
+
+        While it is set, noise that both moves the state and reaches a sensor counts as plain measurement noise.
+        """
+        return self._native.process_noise()
+
+    @Q.setter
+    def Q(self, value: object) -> None:
+        self._native.set_process_noise(self._covariance(value, "Q"))
+
+    def _covariance(self, value: object, what: str) -> Array | None:
+        return None if value is None else _checks.covariance(value, what, self.spec.tangent_dim)
+
+    def state_dict(self) -> dict[str, Any]:
+        """The estimate as `{owner: {name: value}}`."""
+        return self.spec.to_nested(self.x)
+
+    def sigma(self, slot: str) -> Any:
+        """The standard deviations of one slot's error: a float, or an array."""
+        span = self.spec.slot(slot)._tangent
+        return _checks.plain(np.sqrt(np.maximum(np.diag(self._native.covariance(span.start, span.stop)), 0.0)))
+
+    def reset(self, state: object = None, *, P: object = None) -> None:
+        """Sets the estimate, its covariance, or both, and keeps the rest. With neither, the filter starts again.
+
+        `state` is nested, flat or a vector. `P` is a scalar, a diagonal or a matrix.
+        """
+        if state is None and P is None:
+            self._native.reset()
+        else:
+            mean = None if state is None else self._overlay.apply(self._native.state(), state)
+            self._native.assign(mean, self._covariance(P, "P"))
+
+    def predict(self, dt: float, *, t: float | None = None, u: object = None, Q: object = None) -> None:
+        """Advances by `dt` seconds. `t` and `u` are as for `Sim.step`. `Q` replaces the automatic one this once."""
+        self._native.predict(dt, t, u, self._covariance(Q, "Q"))
+
+    def update(
+        self,
+        target: str | Callable[[Column], object],
+        z: object,
+        R: object = None,
+        *,
+        t: float | None = None,
+        u: object = None,
+        at: float | None = None,
+    ) -> UpdateResult:
+        """Fuses the reading `z`. A reading from `sim.step(dt)` belongs to the start of that step, so update first.
+
+        `target` is a sensor's name, or a function of the state vector as a column, which is traced once. `R` is a
+        scalar, a diagonal or a matrix. It replaces a sensor's own noise, and a function needs it. `t` and `u` apply
+        first. `at` is the time at which the reading was taken; one that is not the present is refused.
+        """
+        if isinstance(target, str):
+            measurement = self._sensors[target]
+        elif not callable(target):
+            raise TypeError(f"update takes a sensor's name or a function of the state, not {target!r}")
+        elif R is None:
+            raise TypeError("update needs R when the target is a function")
+        else:
+            measurement = self._remembered(target) if isinstance(target, Hashable) else self._trace(target)
+        now = self.time if t is None else t
+        if at is not None and not math.isclose(_checks.number(at, "at"), now, rel_tol=1e-15, abs_tol=1e-9):
+            raise ValueError(f"the reading is from t = {at} s, but the filter is at {now} s and keeps no history")
+        noise = None if R is None else _checks.covariance(R, "R", measurement.size)
+        return UpdateResult(*self._native.update(measurement, z, noise, t, u), accepted=True)
+
+    def step(
+        self, dt: float, readings: Mapping[str, object] | None = None, *, t: float | None = None, u: object = None
+    ) -> None:
+        """One update for each of the `readings`, in the order of `sensors`, and then a prediction of `dt` seconds.
+
+        It passes over outputs that are not its sensors, and sensors that have no noise.
+        """
+        self._native.step(dt, readings, t, u)
+
+    def __repr__(self) -> str:
+        sizes = f"{self.spec.tangent_dim} states, {len(self.sensors)} sensors"
+        return f"<EKF of {self._model.name!r}: {sizes}, t = {self.time:g} s>"
+
+
+class _ReadingTable(dict[str, int | None]):
+    """Maps the name of a reading to the position of its sensor, or to None for an output that is no sensor."""
+
+    def __init__(self, sensors: list[str], outputs: Iterable[str]) -> None:
+        self._sensors, self._outputs = index_table("sensor", sensors), index_table("sensor", outputs)
+        super().__init__(dict.fromkeys(outputs) | self._sensors)
+
+    def __missing__(self, key: str) -> int | None:
+        position = self[key] = self[self._sensors.find(key) or self._outputs.resolve(key)]
+        return position
+
+
+def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:
+    if not isinstance(track, Mapping):
+        raise TypeError(f"track must be a dict from crafts to SlotSets, not {track!r}")
+    crafts, names = index_table("craft", model.crafts), []
+    for key, chosen in track.items():
+        craft = crafts.resolve(key.name if isinstance(key, Craft) else key)
+        if not isinstance(chosen, int) or not 0 <= chosen <= SlotSet.ALL:
+            raise TypeError(f"track[{craft!r}] must be a SlotSet such as POSE, not {chosen!r}")
+        names += [f"{craft}.{str(flag.name).lower()}" for flag in SlotSet(chosen)]
+    return [name for name in names if name in model.spec]
+
+
+def _trace_measurement(design: _core.Design, size: int, function: Callable[[Column], object]) -> _core.Measurement:
+    name = getattr(function, "__name__", None) or repr(function)
+    return design.measurement(name, _record(function, [size], f"the result of {name}"))

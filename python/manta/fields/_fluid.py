@@ -1,0 +1,61 @@
+"""Air and water."""
+
+from typing import Self
+
+from .._declare import Parameter
+from ..ir import Scalar, Vec3, WorldFrame
+from ._field import Disturbance, Field
+
+
+class FluidState:
+    """A fluid at one point: `density` in kg/m³, `velocity` in m/s and world axes, and `pressure` in Pa. Each adds."""
+
+    __slots__ = ("density", "pressure", "velocity")
+
+    def __init__(self, density: object, velocity: object, pressure: object = 0.0) -> None:
+        self.density = Scalar.coerce(density)
+        self.velocity = Vec3[WorldFrame].coerce(velocity)
+        self.pressure = Scalar.coerce(pressure)
+
+    @classmethod
+    def zero(cls) -> "FluidState":
+        """A vacuum."""
+        return cls(0.0, (0.0, 0.0, 0.0))
+
+    def __add__(self, other: "FluidState") -> "FluidState":
+        return FluidState(self.density + other.density, self.velocity + other.velocity, self.pressure + other.pressure)
+
+    def __repr__(self) -> str:
+        return f"FluidState(density={self.density}, velocity={self.velocity}, pressure={self.pressure})"
+
+
+class FluidField(Field):
+    """The fluid that crafts move through. `density` (kg/m³) and `velocity` (m/s, world axes) add a uniform one."""
+
+    value_shape = FluidState
+
+    def __init__(self, density: float | None = None, velocity: object = (0.0, 0.0, 0.0)) -> None:
+        super().__init__()
+        uniform = UniformFluid(density or 0.0, velocity)
+        if density is not None or any(Vec3[WorldFrame].coerce(velocity)):
+            self.add(uniform)
+
+    def add_uniform(self, density: float, velocity: object = (0.0, 0.0, 0.0)) -> Self:
+        """Adds a UniformFluid, and returns the field."""
+        return self.add(UniformFluid(density, velocity))
+
+
+class UniformFluid(Disturbance):
+    """The same `density` (kg/m³) and `velocity` (m/s, world axes) everywhere."""
+
+    field_value_shape = FluidField.value_shape
+
+    density = Parameter(0.0, manifold="R1", lower=0.0)
+    velocity = Parameter((0.0, 0.0, 0.0), manifold="R3")
+
+    def __init__(self, density: float, velocity: object = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
+        super().__init__(name, density=density, velocity=velocity)
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
+        """Its density and velocity."""
+        return FluidState(self.density, self.velocity)

@@ -1,0 +1,65 @@
+"""Frame tags. A vector carries the tag of the axes that its components are in, so mixing axes is an error."""
+
+from typing import Any, TypeAlias
+
+from .._blame import user_line
+
+__all__ = ["CraftFrame", "Frame", "FrameError", "ParentFrame", "PartFrame", "PlanetFrame", "WorldFrame"]
+
+
+class Frame:
+    """Any subclass is a tag, compared by identity. Use the class itself."""
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        raise TypeError(f"{type(self).__name__} is a frame tag: use the class itself, and do not call it")
+
+
+class WorldFrame(Frame):
+    """The inertial frame."""
+
+
+class PlanetFrame(Frame):
+    """Fixed in a planet, and turning with it."""
+
+
+class CraftFrame(Frame):
+    """Fixed in a craft's base, at its origin."""
+
+
+class PartFrame(Frame):
+    """Fixed in the part whose code is running."""
+
+
+class ParentFrame(Frame):
+    """The frame that the part is mounted in: its parent's own, or the moving side of a parent joint."""
+
+
+_Tag: TypeAlias = type[Frame]
+
+
+class FrameError(TypeError):
+    """The operation `op` was given the frame `got` where it `expected` another. `source` is the user's `file:line`."""
+
+    def __init__(self, op: str, *, expected: object, got: object, source: str | None = None) -> None:
+        self.op, self.expected, self.got, self.source = op, expected, got, source
+        where = f" (at {source})" if source else ""
+        super().__init__(f"{op}: frame mismatch, expected {_shown(expected)} but got {_shown(got)}{where}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An exception unpickles through its positional arguments, and ours are keywords.
+        return TypeError.__new__, (type(self), *self.args), self.__dict__
+
+
+def _shown(frame: object) -> str:
+    return getattr(frame, "__name__", str(frame))
+
+
+def _tag(frame: object) -> _Tag:
+    if not (isinstance(frame, type) and issubclass(frame, Frame)):
+        raise TypeError(f"a tag must be a subclass of Frame, such as WorldFrame, not {frame!r}")
+    return frame
+
+
+def _require_same(op: str, expected: _Tag, got: _Tag) -> None:
+    if expected is not got:
+        raise FrameError(op, expected=expected, got=got, source=user_line())

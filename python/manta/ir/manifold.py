@@ -1,0 +1,250 @@
+"""The spaces that states live in, each with its ⊞ and ⊟."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import _checks, _core
+from .._checks import Array
+from ._value import Column, Value, active_graph, column, like, numbers_of
+from .frames import _require_same, _Tag, _tag
+from .types import Quat, Scalar, Vec3
+
+__all__ = ["Manifold", "R3Manifold", "SO3Manifold", "ScalarManifold", "manifold_from_shortcut"]
+
+
+@dataclass(frozen=True)
+class Manifold(ABC):
+    """A space whose points are stored as `ambient_dim` numbers and move in `tangent_dim` directions.
+
+    A subclass gives the four class attributes, `boxplus_sym`, `boxminus_sym`, and `default_value` unless that is
+    zero. Unless it overrides `ir_zero`, a part reads its points as Scalars if they have one number, else as columns.
+    """
+
+    kind: ClassVar[str]
+    ambient_dim: ClassVar[int]
+    tangent_dim: ClassVar[int]
+    storage_shape: ClassVar[tuple[int, ...]]
+
+    @abstractmethod
+    def boxplus_sym(self, x_mx: Column, delta_mx: Column) -> Column:
+        """x ⊞ δ on columns."""
+
+    @abstractmethod
+    def boxminus_sym(self, a_mx: Column, b_mx: Column) -> Column:
+        """a ⊟ b on columns: the δ for which b ⊞ δ = a."""
+
+    def boxplus(self, x: Any, delta: Any) -> Any:
+        """x ⊞ δ on typed values."""
+        return self.ir_add(x, _column(delta, "delta", self.tangent_dim))
+
+    def boxminus(self, a: Any, b: Any) -> Any:
+        """a ⊟ b on typed values."""
+        difference = self.boxminus_sym(_column(a, "a", self.ambient_dim), _column(b, "b", self.ambient_dim))
+        return Scalar(difference) if self.tangent_dim == 1 else difference
+
+    def boxplus_num(self, x: object, delta: object) -> Array:
+        """x ⊞ δ on arrays."""
+        return _evaluate(self.boxplus_sym, x=(x, self.ambient_dim), delta=(delta, self.tangent_dim))
+
+    def boxminus_num(self, a: object, b: object) -> Array:
+        """a ⊟ b on arrays."""
+        return _evaluate(self.boxminus_sym, a=(a, self.ambient_dim), b=(b, self.ambient_dim))
+
+    def default_value(self) -> Any:
+        """The origin: a float or an array."""
+        return _checks.plain(np.zeros(self.ambient_dim))
+
+    def ir_input(self, name: str, *, default_frame: _Tag | None = None) -> Any:
+        """A point that is a new input of the active Graph."""
+        origin = self.ir_zero(default_frame=default_frame)
+        return active_graph()._add_input(name, self.ambient_dim, lambda numbers: like(origin, column(numbers), name))
+
+    def ir_zero(self, *, default_frame: _Tag | None = None) -> Any:
+        """The origin as a typed constant."""
+        origin = _column(self.default_value(), "the default value", self.ambient_dim)
+        return Scalar(origin) if self.ambient_dim == 1 else origin
+
+    def ir_add(self, value: Any, delta_mx: Column, *, default_frame: _Tag | None = None) -> Any:
+        """A typed value ⊞ a column."""
+        point, delta = _column(value, "the value", self.ambient_dim), _column(delta_mx, "delta", self.tangent_dim)
+        return like(value, self.boxplus_sym(point, delta), "the result of boxplus_sym")
+
+
+def _column(data: object, what: str, size: int) -> Column:
+    return column(numbers_of(data, what, size))
+
+
+def _evaluate(function: Callable[..., object], **operands: tuple[object, int]) -> Array:
+    columns = (column(_checks.vector(value, name, size).tolist()) for name, (value, size) in operands.items())
+    return np.array(numbers_of(function(*columns), "the result"), dtype=float)
+
+
+def _require_type(op: str, value: object, expected: type[Value]) -> None:
+    if not isinstance(value, expected):
+        raise TypeError(f"{op} needs a {expected.__name__}, not {type(value).__name__}")
+
+
+@dataclass(frozen=True)
+class _Flat(Manifold):
+    """A vector space, in which ⊞ and ⊟ are + and −."""
+
+    @abstractmethod
+    def _check(self, op: str, value: Any) -> Any:
+        """`value`, if it is one of our points."""
+
+    def boxplus(self, x: Any, delta: Any) -> Any:
+        """x + δ."""
+        return self._check("boxplus", x) + self._check("boxplus", delta)
+
+    def boxminus(self, a: Any, b: Any) -> Any:
+        """a − b."""
+        return self._check("boxminus", a) - self._check("boxminus", b)
+
+    def boxplus_sym(self, x_mx: Column, delta_mx: Column) -> Column:
+        """x + δ on columns."""
+        return np.asarray(_column(x_mx, "x", self.ambient_dim) + _column(delta_mx, "delta", self.tangent_dim))
+
+    def boxminus_sym(self, a_mx: Column, b_mx: Column) -> Column:
+        """a − b on columns."""
+        return np.asarray(_column(a_mx, "a", self.ambient_dim) - _column(b_mx, "b", self.ambient_dim))
+
+
+@dataclass(frozen=True)
+class ScalarManifold(_Flat):
+    """The real line. Its points are Scalars."""
+
+    kind = "scalar"
+    ambient_dim = tangent_dim = 1
+    storage_shape = (1,)
+
+    def _check(self, op: str, value: Any) -> Any:
+        _require_type(op, value, Scalar)
+        return value
+
+
+@dataclass(frozen=True)
+class R3Manifold(_Flat):
+    """3-vectors in the axes of `frame`. Without a frame it takes that of its operands or of its owner."""
+
+    frame: _Tag | None = None
+
+    kind = "vec"
+    ambient_dim = tangent_dim = 3
+    storage_shape = (3,)
+
+    def __post_init__(self) -> None:
+        if self.frame is not None:
+            _tag(self.frame)
+
+    def _check(self, op: str, value: Any) -> Any:
+        _require_type(op, value, Vec3)
+        _require_same(op, self.frame or value.frame, value.frame)
+        return value
+
+    def ir_zero(self, *, default_frame: _Tag | None = None) -> Vec3:
+        """The zero vector, in this manifold's frame or else in `default_frame`."""
+        frame = self.frame or default_frame
+        if frame is None:
+            raise ValueError("this R3Manifold has no frame: give it one, or pass default_frame")
+        return Vec3[frame](0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class _Columns(_Flat):
+    """A vector space for whose size there is no typed value."""
+
+    size: int
+
+    kind = "column"
+
+    def __post_init__(self) -> None:
+        vars(self).update(ambient_dim=self.size, tangent_dim=self.size, storage_shape=(self.size,))
+
+    def _check(self, op: str, value: Any) -> Any:
+        return _column(value, op, self.size)
+
+
+@dataclass(frozen=True)
+class SO3Manifold(Manifold):
+    """Rotations as unit quaternions. q ⊞ δ = Exp(δ) ⊗ q, with δ in radians and in the axes of q's `from_frame`."""
+
+    from_frame: _Tag | None = None
+    to_frame: _Tag | None = None
+
+    kind = "quat"
+    ambient_dim, tangent_dim = 4, 3
+    storage_shape = (4,)
+
+    def __post_init__(self) -> None:
+        for frame in (self.from_frame, self.to_frame):
+            if frame is not None:
+                _tag(frame)
+
+    def _check(self, op: str, value: Quat) -> None:
+        _require_type(op, value, Quat)
+        _require_same(op, self.from_frame or value.from_frame, value.from_frame)
+        _require_same(op, self.to_frame or value.to_frame, value.to_frame)
+
+    def boxplus(self, x: Quat, delta: Vec3) -> Quat:
+        """Exp(δ) ⊗ x."""
+        self._check("boxplus", x)
+        _require_type("boxplus", delta, Vec3)
+        _require_same("boxplus", x.from_frame, delta.frame)
+        return x._with(_core.so3_boxplus(x._numbers, delta._numbers))
+
+    def boxminus(self, a: Quat, b: Quat) -> Vec3:
+        """Log(a ⊗ b*), the short way round."""
+        self._check("boxminus", a)
+        a._require_like("boxminus", b)
+        return Vec3._of(_core.so3_boxminus(a._numbers, b._numbers), a.from_frame)
+
+    def boxplus_sym(self, x_mx: Column, delta_mx: Column) -> Column:
+        """Exp(δ) ⊗ x on columns."""
+        return column(_core.so3_boxplus(numbers_of(x_mx, "x", 4), numbers_of(delta_mx, "delta", 3)))
+
+    def boxminus_sym(self, a_mx: Column, b_mx: Column) -> Column:
+        """Log(a ⊗ b*) on columns."""
+        return column(_core.so3_boxminus(numbers_of(a_mx, "a", 4), numbers_of(b_mx, "b", 4)))
+
+    def default_value(self) -> Array:
+        """No rotation."""
+        return np.array([1.0, 0.0, 0.0, 0.0])
+
+    def ir_zero(self, *, default_frame: _Tag | None = None) -> Quat:
+        """No rotation, as a typed constant."""
+        if self.from_frame is None or self.to_frame is None:
+            raise ValueError("this SO3Manifold needs both from_frame and to_frame")
+        return Quat.identity(from_frame=self.from_frame, to_frame=self.to_frame)
+
+
+def manifold_from_shortcut(shortcut: Manifold | str, *, frame: _Tag | None = None) -> Manifold:
+    """A Manifold as it is, or the one named "R1" or "R3". `frame` tags an R3 that has no frame of its own."""
+    if shortcut == "R1":
+        return ScalarManifold()
+    if shortcut == "R3" or (shortcut == R3Manifold() and frame is not None):
+        return R3Manifold(frame)
+    if isinstance(shortcut, Manifold):
+        return shortcut
+    error = ValueError if isinstance(shortcut, str) else TypeError
+    raise error(f"a manifold must be 'R1', 'R3' or a Manifold instance such as SO3Manifold(...), not {shortcut!r}")
+
+
+def _flat(size: int) -> Manifold:
+    """The vector space of `size` numbers."""
+    return {1: ScalarManifold(), 3: R3Manifold()}.get(size) or _Columns(size)
+
+
+def _point(manifold: Manifold, value: object, what: str) -> Array:
+    """`value` as a checked, flat point of `manifold`."""
+    if isinstance(manifold, SO3Manifold):
+        return _checks.unit_quaternion(value, what)
+    return _checks.vector(value, what, manifold.ambient_dim)
+
+
+def _constant(manifold: Manifold, value: object, default_frame: _Tag) -> Any:
+    """`value` as a typed constant of `manifold`."""
+    return like(manifold.ir_zero(default_frame=default_frame), value, "the value")

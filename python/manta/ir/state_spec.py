@@ -1,0 +1,183 @@
+"""How named states lie in one vector."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import IntFlag
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._names import NameTable, flattened, nested
+from ._value import Column, column, numbers_of
+from .manifold import Manifold
+
+if TYPE_CHECKING:
+    from ..craft import Craft
+    from ..world import World
+
+__all__ = ["ALL", "POSE", "TWIST", "SlotSet", "StateSlot", "StateSpec"]
+
+
+class SlotSet(IntFlag):
+    """A choice among a craft's rigid-body slots."""
+
+    POSITION = 1
+    ORIENTATION = 2
+    VELOCITY = 4
+    ANGULAR_VELOCITY = 8
+    POSE = 3
+    TWIST = 12
+    ALL = 15
+
+
+POSE, TWIST, ALL = SlotSet.POSE, SlotSet.TWIST, SlotSet.ALL
+
+
+@dataclass(frozen=True)
+class StateSlot:
+    """One named state, and where it starts in the state vector and in the tangent vector."""
+
+    name: str
+    ambient_offset: int
+    manifold: Manifold
+    tangent_offset: int
+
+    @property
+    def ambient_dim(self) -> int:
+        """How many numbers store it."""
+        return self.manifold.ambient_dim
+
+    @property
+    def tangent_dim(self) -> int:
+        """How many directions it can move in."""
+        return self.manifold.tangent_dim
+
+    @property
+    def _ambient(self) -> slice:
+        return slice(self.ambient_offset, self.ambient_offset + self.ambient_dim)
+
+    @property
+    def _tangent(self) -> slice:
+        return slice(self.tangent_offset, self.tangent_offset + self.tangent_dim)
+
+
+class StateSpec:
+    """The `slots` of a state vector of `ambient_dim` numbers, whose errors have `tangent_dim` numbers."""
+
+    def __init__(self, slots: Iterable[StateSlot]) -> None:
+        self.slots = tuple(slots)
+        self.ambient_dim = sum(slot.ambient_dim for slot in self.slots)
+        self.tangent_dim = sum(slot.tangent_dim for slot in self.slots)
+        self._table = NameTable("slot", ((slot.name, slot) for slot in self.slots))
+        if len(self._table.names) != len(self.slots):
+            names = [slot.name for slot in self.slots]
+            raise ValueError(f"duplicate slot {next(name for name in names if names.count(name) > 1)!r}")
+
+    @classmethod
+    def from_layout(cls, layout: Iterable[tuple[str, Manifold]]) -> "StateSpec":
+        """Lays (name, manifold) pairs end to end."""
+        slots, ambient, tangent = [], 0, 0
+        for name, manifold in layout:
+            if not isinstance(manifold, Manifold):
+                raise TypeError(f"the slot {name!r} needs a Manifold, not {manifold!r}")
+            slots.append(StateSlot(name, ambient, manifold, tangent))
+            ambient, tangent = ambient + manifold.ambient_dim, tangent + manifold.tangent_dim
+        return cls(slots)
+
+    @classmethod
+    def from_craft(cls, craft: "Craft") -> "StateSpec":
+        """Position, orientation, velocity and angular velocity, then the parts' states, depth first."""
+        return cls.from_layout((slot.name, slot.manifold) for slot in craft._slots())
+
+    @classmethod
+    def from_world(cls, world: "World") -> "StateSpec":
+        """Each craft's slots under its name, then those of the disturbances. A fixed craft has only its parts'."""
+        return cls.from_layout((slot.name, slot.manifold) for slot in world._slots())
+
+    @classmethod
+    def subset(cls, full_spec: "StateSpec", kept_names: Iterable[str]) -> "StateSpec":
+        """The named slots, in their original order and with no gaps."""
+        return cls.from_layout(
+            (name, full_spec.slot(name).manifold) for name in full_spec._table.resolve_all(kept_names)
+        )
+
+    def slot(self, name: str) -> StateSlot:
+        """The slot of that name, or else the only one whose name ends in `.name`."""
+        return self._table[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._table.names
+
+    def pack(self, state_dict: Mapping[str, object]) -> Array:
+        """The vector of a flat dict that has every slot."""
+        return self._filled({name: state_dict[name] for name in self._table.names if name in state_dict}, None)
+
+    def unpack(self, flat: object) -> dict[str, Any]:
+        """The flat dict of a vector. Slots of one number are floats."""
+        vector = _checks.vector(flat, "the state vector", self.ambient_dim)
+        return {slot.name: _checks.plain(vector[slot._ambient]) for slot in self.slots}
+
+    def pack_any(self, state: object = None, *, base: object = None) -> Array:
+        """A fresh vector from a vector, or from a nested or flat dict laid over `base`. Unknown keys are ignored."""
+        if state is not None and not isinstance(state, Mapping):
+            return _checks.vector(state, "the state vector", self.ambient_dim)
+        layers = [layer for layer in (base, state) if isinstance(layer, Mapping)]
+        given = {name: value for layer in layers for key, value in flattened(layer) if (name := self._table.find(key))}
+        return self._filled(given, None if base is None or isinstance(base, Mapping) else self.pack_any(base))
+
+    def _filled(self, given: Mapping[str, object], base: Array | None) -> Array:
+        vector = np.empty(self.ambient_dim) if base is None else base
+        for slot in self.slots:
+            if slot.name in given:
+                vector[slot._ambient] = _checks.vector(given[slot.name], f"the state {slot.name!r}", slot.ambient_dim)
+            elif base is None:
+                raise KeyError(f"missing slot {slot.name!r}")
+        return vector
+
+    def to_nested(self, flat_vector: object) -> dict[str, Any]:
+        """`{owner: {rest: value}}`, with each name split at its first dot."""
+        return nested(self.unpack(flat_vector).items())
+
+    def boxplus_sym(self, x_ambient: Column, delta_tangent: Column) -> Column:
+        """x ⊞ δ on columns, slot by slot."""
+        x = column(numbers_of(x_ambient, "x", self.ambient_dim))
+        delta = column(numbers_of(delta_tangent, "delta", self.tangent_dim))
+        return _stacked(slot.manifold.boxplus_sym(x[slot._ambient], delta[slot._tangent]) for slot in self.slots)
+
+    def boxminus_sym(self, x_a: Column, x_b: Column) -> Column:
+        """a ⊟ b on columns, slot by slot."""
+        a, b = (column(numbers_of(x, "a state", self.ambient_dim)) for x in (x_a, x_b))
+        return _stacked(slot.manifold.boxminus_sym(a[slot._ambient], b[slot._ambient]) for slot in self.slots)
+
+    def boxplus_num(self, x_ambient: object, delta_tangent: object) -> Array:
+        """x ⊞ δ on arrays, slot by slot."""
+        x = _checks.vector(x_ambient, "x", self.ambient_dim)
+        delta = _checks.vector(delta_tangent, "delta", self.tangent_dim)
+        return _joined(slot.manifold.boxplus_num(x[slot._ambient], delta[slot._tangent]) for slot in self.slots)
+
+    def boxminus_num(self, x_a: object, x_b: object) -> Array:
+        """a ⊟ b on arrays, slot by slot."""
+        a, b = (_checks.vector(x, "a state", self.ambient_dim) for x in (x_a, x_b))
+        return _joined(slot.manifold.boxminus_num(a[slot._ambient], b[slot._ambient]) for slot in self.slots)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StateSpec) and self.slots == other.slots
+
+    def __hash__(self) -> int:
+        return hash(self._table.names)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.slots,)
+
+    def __repr__(self) -> str:
+        return f"StateSpec({list(self._table.names)}, ambient_dim={self.ambient_dim}, tangent_dim={self.tangent_dim})"
+
+
+def _stacked(pieces: Iterable[object]) -> Column:
+    return column(number for piece in pieces for number in numbers_of(piece, "a slot"))
+
+
+def _joined(pieces: Iterable[Array]) -> Array:
+    return np.concatenate([np.empty(0), *map(np.ravel, pieces)])

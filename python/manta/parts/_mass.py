@@ -1,0 +1,44 @@
+"""Inertia and weight."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._declare import Parameter
+from ..fields import GravityField
+from ..ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench
+from ._part import Part
+
+if TYPE_CHECKING:
+    from ..craft import TickContext
+
+
+def inertia_tensor(moi: Any, products: Any) -> list[list[Any]]:
+    """The symmetric matrix with the diagonal `moi` and the entries xy, xz and yz of `products`."""
+    (xx, yy, zz), (xy, xz, yz) = moi, products
+    return [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
+
+
+class Mass(Part):
+    """A rigid lump with its centre at the part's origin. By default it is a point.
+
+    `mass` is in kg. `moi` is the diagonal of its inertia tensor about its centre, and `products` holds the tensor's
+    entries xy, xz and yz, all in kg·m² and in part axes.
+    """
+
+    contributes_inertia = True
+
+    mass = Parameter(1.0, manifold="R1", lower=0.0)
+    moi = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
+    products = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
+
+    def __init__(self, name: str, **overrides: Any) -> None:
+        super().__init__(name, **overrides)
+        moments = np.linalg.eigvalsh(np.array(inertia_tensor(np.ravel(self.moi), np.ravel(self.products)), float))
+        if moments[0] < -1e-6 * moments[2]:
+            raise ValueError(f"{self!r}: moi and products give the negative principal moment {moments[0]:.6g}")
+
+    def update(self, ctx: "TickContext") -> Wrench:
+        """Its weight. It stays in world axes, so that it never passes through the craft's attitude."""
+        gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
+        return Wrench(gravity * Scalar.coerce(self.mass), Vec3[WorldFrame](0.0, 0.0, 0.0))

@@ -1,0 +1,110 @@
+"""The tree that a craft is built as."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from .. import _checks
+from .._declare import DeclarationHost, Parameter, PartUpdate
+from ..ir import CraftFrame, ParentFrame, Wrench
+
+if TYPE_CHECKING:
+    from ..craft import TickContext
+
+MAX_PARTS = 10_000
+MAX_DEPTH = 500
+
+
+class Part(DeclarationHost):
+    """A piece of a craft. A subclass declares what it has, and says in `update` what it does.
+
+    `transform` is its origin in metres in its parent's output frame, and `mount_orientation` takes its axes to that
+    frame's. A build fails unless the world has each field class in `requires_fields` and a planet of the class
+    `requires_planet`. With `contributes_inertia`, its attributes `mass` (kg), and `moi` and `products` (kg·m², about
+    its origin and in its axes) if it has them, count toward the craft's.
+    """
+
+    requires_fields: ClassVar[tuple[type, ...]] = ()
+    requires_planet: ClassVar[type | None] = None
+    contributes_inertia: ClassVar[bool] = False
+
+    transform = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=ParentFrame)
+    mount_orientation = Parameter((1.0, 0.0, 0.0, 0.0))
+
+    def __init__(self, name: str, **overrides: Any) -> None:
+        self.name = _checks.identifier(name, "a part")
+        self.parent: CompositePart | None = None
+        super().__init__(**overrides)
+
+    def _check_values(self) -> None:
+        super()._check_values()
+        _checks.unit_quaternion(self.mount_orientation, f"{self!r}: mount_orientation")
+
+    def update(self, ctx: "TickContext") -> Wrench | PartUpdate:
+        """What the part does in a tick. It is traced once for each build, and never runs inside a step."""
+        raise NotImplementedError(f"{self!r} must override update(ctx)")
+
+    def _descend(self) -> Iterator[tuple["Part", int]]:
+        """This part and all below it, depth first, each with how far below it is."""
+        pending: list[tuple[Part, int]] = [(self, 0)]
+        while pending:
+            part, depth = pending.pop()
+            yield part, depth
+            if isinstance(part, CompositePart):
+                pending.extend((child, depth + 1) for child in reversed(part._children))
+
+
+P = TypeVar("P", bound=Part)
+
+
+class CompositePart(Part):
+    """A part that carries others. By itself it is only a frame to mount them in."""
+
+    def __init__(self, name: str, **overrides: Any) -> None:
+        self._children: list[Part] = []
+        # Only the top of a tree keeps the names in it, so that adding a part does not walk the tree.
+        self._names_below: set[str] = set()
+        super().__init__(name, **overrides)
+
+    @property
+    def children(self) -> tuple[Part, ...]:
+        """The parts mounted directly on this one."""
+        return tuple(self._children)
+
+    def add(self, child: P) -> P:
+        """Mounts `child`, with all that it carries, and returns it."""
+        if not isinstance(child, Part) or isinstance(child, RootPart):
+            raise TypeError(f"{self!r} can carry only a Part, not {child!r}")
+        if child.parent is not None:
+            raise ValueError(f"{child!r} is already attached to {child.parent!r}")
+        top, depth = self, 1
+        while top.parent is not None:
+            top, depth = top.parent, depth + 1
+        if top is child:
+            raise ValueError(f"adding {child!r} to {self!r} would make a cycle")
+
+        added = list(child._descend())
+        for part, below in added:
+            if part.name in top._names_below or (part.name == top.name and not isinstance(top, RootPart)):
+                raise ValueError(
+                    f"duplicate part name {part.name!r}: {top.name!r} already has one, and names must be unique"
+                )
+            if depth + below > MAX_DEPTH:
+                raise ValueError(f"{part!r} would be beyond the limit of {MAX_DEPTH} on the depth of a tree")
+        if len(top._names_below) + len(added) > MAX_PARTS:
+            raise ValueError(f"{top.name!r} would have more than the limit of {MAX_PARTS:,} parts")
+        top._names_below.update(part.name for part, _ in added)
+        self._children.append(child)
+        child.parent = self
+        return child
+
+    def walk(self) -> Iterator[Part]:
+        """This part and then all that it carries, depth first."""
+        return (part for part, _ in self._descend())
+
+    def update(self, ctx: "TickContext") -> Wrench | PartUpdate:
+        """No load."""
+        return Wrench.zero(CraftFrame)
+
+
+class RootPart(CompositePart):
+    """The top of a craft's tree. Its frame is the craft's."""

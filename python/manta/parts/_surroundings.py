@@ -1,0 +1,25 @@
+"""How stock parts sample the fields around them."""
+
+from typing import TYPE_CHECKING, Any
+
+from .._blame import warn
+from ..fields import Field, FluidField
+from ..ir import Scalar, Vec3, WorldFrame
+from ._part import Part
+
+if TYPE_CHECKING:
+    from ..craft import TickContext
+
+
+def needed_field_value(part: Part, ctx: "TickContext", field: type[Field]) -> Any:
+    """The value at `part` of a field without which the part is useless. It warns if that field is empty."""
+    found = ctx.field(field)
+    if not found.disturbances:
+        warn(f"{part!r} does nothing, because the world has no {field.__name__} or an empty one")
+    return found.value_at_sym(ctx.position[WorldFrame], ctx.t)
+
+
+def density_and_airspeed(part: Part, ctx: "TickContext") -> tuple[Scalar, Vec3]:
+    """The fluid's density in kg/m³, and the part's velocity through the fluid in m/s and part axes."""
+    fluid = needed_field_value(part, ctx, FluidField)
+    return fluid.density, ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - fluid.velocity)

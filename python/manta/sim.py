@@ -1,0 +1,199 @@
+"""The simulator."""
+
+import os
+from collections.abc import Iterable, MutableMapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _checks, _core
+from ._build.compiler import build
+from ._checks import Array
+from ._live_state import Ledger, LiveState
+from ._model import Model, spans
+from ._names import nested
+from ._overlay import Overlay
+from ._runtime import Runtime
+from .checkpoint import Checkpoint
+from .ir import StateSpec
+from .world import World
+
+__all__ = ["NoiseDriver", "Sim"]
+
+
+@dataclass(frozen=True, init=False)
+class NoiseDriver:
+    """One history of noise. A draw depends only on `seed`, `run`, the channel's name and the number of the step.
+
+    Without a seed it picks one, and keeps it in `seed`.
+    """
+
+    seed: int
+    run: int
+
+    def __init__(self, seed: int | None = None, run: int = 0) -> None:
+        chosen = int.from_bytes(os.urandom(8)) >> 1 if seed is None else seed
+        vars(self).update(seed=_checks.count(chosen, "seed"), run=_checks.count(run, "run"))
+
+
+class Sim(Runtime):
+    """Simulates a snapshot of `world` as machine code. A call that fails leaves it as it was.
+
+    Without a `seed` there is no noise. `parameters` names the promotable parameters that `set_parameters` may change.
+    `integrator` overrides the world's. Wherever a name is taken, a unique suffix of it serves.
+    """
+
+    _native: _core.Sim
+
+    def __init__(
+        self,
+        world: World,
+        *,
+        seed: int | None = None,
+        parameters: Iterable[str] | None = None,
+        integrator: str | None = None,
+    ) -> None:
+        driver = None if seed is None else NoiseDriver(seed)
+        self._start(build(world, parameters, integrator), {})
+        self.attach_driver(driver)
+
+    def _start(self, model: Model, options: dict[str, Any]) -> None:
+        self._model, self._native = model, _core.Sim(model.native, model.input_index, None)
+        self._ledger = Ledger(model, self._native)
+        self._state = LiveState(self._ledger, model.crafts)
+        self._lent = self._ledger.lent
+
+    def _options(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def spec(self) -> StateSpec:
+        """The layout of `x`."""
+        return self._model.spec
+
+    @property
+    def input_names(self) -> list[str]:
+        """The inputs' full names, in the order of a vector `u`. A Vec3 input takes three places there."""
+        return list(self._model.input_index.names)
+
+    @property
+    def state(self) -> MutableMapping[str, Any]:
+        """The states and inputs as a live `{owner: {name: value}}`.
+
+        Assign to an item or to the whole, or edit an array in place. An array is live until the next step, and a
+        detached copy after it. `copy.deepcopy` gives plain dicts.
+        """
+        return self._state
+
+    @state.setter
+    def state(self, state: object) -> None:
+        self._ledger.write(state)
+
+    @property
+    def x(self) -> Array:
+        """A copy of the state vector."""
+        self._ledger.collect()
+        return self._native.values(0, self.spec.ambient_dim)
+
+    def initial_state(self) -> dict[str, Any]:
+        """The states and inputs at the start, as plain nested dicts."""
+        initial, taken = np.array(self._model.initial), self._ledger.overlay.taken
+        return nested((name, _checks.plain(initial[taken[name].span])) for name in taken.names)
+
+    def reset(self) -> None:
+        """Goes back to the initial state, inputs and time, and starts the noise again. Parameters keep their values."""
+        self._native.reset()
+        self._lent.clear()
+
+    def attach_driver(self, driver: NoiseDriver | None) -> NoiseDriver | None:
+        """Takes noise from `driver` from now on, or none if it is None. Returns the driver."""
+        if driver is not None and not isinstance(driver, NoiseDriver):
+            raise TypeError(f"attach_driver takes a NoiseDriver or None, not {driver!r}")
+        self._native.set_noise(None if driver is None else (driver.seed, driver.run))
+        return driver
+
+    def step(self, dt: float, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
+        """Advances by `dt` seconds, and returns `state`.
+
+        `t` sets the clock first. `u` sets inputs, which persist: a dict, or a vector in the order of `input_names`.
+        The readings after a step describe the state before it.
+        """
+        if self._lent:
+            self._ledger.collect()
+            self._native.step(dt, t, u)
+            self._lent.clear()
+        else:
+            self._native.step(dt, t, u)
+        return self._state
+
+    def step_n(self, dt: float, n: int, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
+        """Takes `n` steps without the GIL, and returns `state`. Ctrl-C stops it between steps; a failure undoes all."""
+        steps = _checks.count(n, "n")
+        self._ledger.collect()
+        try:
+            self._native.step_n(dt, steps, t, u)
+        except KeyboardInterrupt:
+            self._lent.clear()
+            raise
+        self._lent.clear()
+        return self._state
+
+    def outputs(self) -> dict[str, dict[str, Any]]:
+        """The latest published readings as `{craft: {"part.output": value}}`. It is empty before the first step."""
+        latest = ((port.name, self._native.reading(index)) for index, port in enumerate(self._model.outputs))
+        return nested((name, value) for name, value in latest if value is not None)
+
+    def reading(self, name: str) -> Any:
+        """The latest published reading of one output, or None before the first step."""
+        return self._native.reading(self._model.output_index[name])
+
+    def readings(self) -> dict[str, Any]:
+        """The readings that the last step newly published and that are valid, by full name: what a filter takes."""
+        return self._native.readings()
+
+    @cached_property
+    def _tick_overlay(self) -> Overlay:
+        return Overlay(self._model, self._model.entries, also_passed=self._model.output_index.names)
+
+    def tick(self, dt: float, t: float = 0.0, **flat: object) -> dict[str, Any]:
+        """One step as a pure function, which leaves the simulation alone.
+
+        `flat` gives states, inputs and noise inputs by name; the others have their initial values. The result has the
+        next states and the outputs, by full name.
+        """
+        model, parameters = self._model, self._native.parameters()
+        arguments = self._tick_overlay.apply(np.array(model.initial), flat)
+        arguments[-2 - parameters.size :] = [*parameters, _checks.number(t, "t"), _checks.positive(dt, "dt")]
+        results = model.function(arguments)
+        following = {slot.name: results[slot._ambient] for slot in self.spec.slots}
+        for name, value in following.items():
+            if not np.isfinite(value).all():
+                raise _core.SimulationError(f"{name!r} is not finite after the tick from t = {t} s")
+        following |= {name: results[span] for name, span in spans(model.outputs, self.spec.ambient_dim).items()}
+        shaped = {name for name, size, _ in model.outputs if size == 9}
+        return {name: x.reshape(3, 3) if name in shaped else _checks.plain(x) for name, x in following.items()}
+
+    def linearize(self, dt: float) -> tuple[Array, Array]:
+        """(F, B): how the state after a noiseless step of `dt` seconds depends on the present state and inputs.
+
+        Both are exact, and in tangent space.
+        """
+        self._ledger.collect()
+        states, inputs = self.spec.tangent_dim, sum(port.size for port in self._model.inputs)
+        both = self._native.linearize(dt).reshape(states, states + inputs)
+        return both[:, :states].copy(), both[:, states:].copy()
+
+    def checkpoint(self) -> Checkpoint:
+        """Everything that changes during a run: state, clock, inputs, parameters, noise and held values."""
+        self._ledger.collect()
+        return super().checkpoint()
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Goes on from a checkpoint, bit for bit. It must come from a Sim with the same names and sizes."""
+        super().restore(checkpoint)
+        self._lent.clear()
+
+    def __repr__(self) -> str:
+        return f"<Sim of {self._model.name!r}: {self.spec.tangent_dim} states, t = {self.time:g} s>"

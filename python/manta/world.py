@@ -1,0 +1,201 @@
+"""The crafts, fields, planets and couplings that are simulated together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+from ._checks import Array
+from ._declare import TRACING, DeclarationHost, Slot
+from ._names import default_name
+from .couplings import Coupling
+from .craft import Craft
+from .fields import Field
+from .planets import Planet
+from .planets._planet import base_state_in_world
+
+__all__ = ["World"]
+
+_F = TypeVar("_F", bound=Field)
+_C = TypeVar("_C", bound=Coupling)
+
+
+@dataclass(frozen=True, eq=False)
+class _Placement:
+    """A craft, and the initial values that this world gives it, by their names within the craft."""
+
+    craft: Craft
+    fixed: bool
+    initial: dict[str, Array]
+
+    def placed(self, slots: list[Slot]) -> list[Slot]:
+        return [
+            slot._replace(initial=self.initial.get(slot.name, slot.initial)).under(self.craft.name) for slot in slots
+        ]
+
+
+class World:
+    """What a Sim or an EKF is built from. Each build takes a snapshot, so later edits reach only later builds.
+
+    `integrator` is "rk4", of fourth order, or "euler", which is semi-implicit and evaluates the loads once a step.
+    """
+
+    def __init__(self, name: str = "world", *, integrator: str = "rk4") -> None:
+        self.name = name
+        self.integrator = _checked_integrator(integrator)
+        self._placements: list[_Placement] = []
+        self._fields: list[Field] = []
+        self._planets: list[Planet] = []
+        self._couplings: list[Coupling] = []
+        self._is_final = False
+
+    @property
+    def crafts(self) -> tuple[Craft, ...]:
+        """In the order in which they were added."""
+        return tuple(placement.craft for placement in self._placements)
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """In the order in which they were added."""
+        return tuple(self._fields)
+
+    @property
+    def planets(self) -> tuple[Planet, ...]:
+        """In the order in which they were added."""
+        return tuple(self._planets)
+
+    @property
+    def couplings(self) -> tuple[Coupling, ...]:
+        """In the order in which they were added."""
+        return tuple(self._couplings)
+
+    def add_craft(
+        self,
+        craft: Craft,
+        *,
+        position: object = (0.0, 0.0, 0.0),
+        orientation: object = (1.0, 0.0, 0.0, 0.0),
+        velocity: object = (0.0, 0.0, 0.0),
+        angular_velocity: object = (0.0, 0.0, 0.0),
+        fixed: bool = False,
+        **extra: object,
+    ) -> Craft:
+        """Adds a craft with its initial state, and returns it.
+
+        `position` (m) and `velocity` (m/s) are its origin's, in world axes. `orientation` takes its axes to the
+        world's. `angular_velocity` (rad/s) is in its own axes. `fixed` welds its root to the world. `extra` sets the
+        initial values of its parts' states and inputs, as in `**{"arm.angle": 0.3}`.
+        """
+        self._require_open("add_craft", craft, Craft)
+        if any(other.name == craft.name for other in self.crafts):
+            raise ValueError(f"duplicate craft: the world already has one named {craft.name!r}")
+        base = {
+            "position": position,
+            "orientation": orientation,
+            "velocity": velocity,
+            "angular_velocity": angular_velocity,
+        }
+        initial = craft._checked(craft._slots(), base_state_in_world(base))
+        if fixed and (initial["velocity"].any() or initial["angular_velocity"].any()):
+            raise ValueError(
+                f"{craft!r} is fixed in the inertial frame, so it cannot have a velocity or turn with a planet"
+            )
+        initial |= craft._checked(craft._slots(fixed=True) + craft._inputs(), extra)
+        self._placements.append(_Placement(craft, bool(fixed), initial))
+        return craft
+
+    def add_field(self, f: Field) -> Self:
+        """Adds a field, and returns the world. It can have one of each class."""
+        self._require_open("add_field", f, Field)
+        for other in self._fields:
+            if isinstance(other, type(f)) or isinstance(f, type(other)):
+                raise ValueError(f"the world already has a {type(other).__name__}; add disturbances to that one")
+        self._fields.append(f)
+        return self
+
+    def get_field(self, cls: type[_F]) -> _F | None:
+        """The field of that class, or None."""
+        return next((field for field in self._fields if isinstance(field, cls)), None)
+
+    def get_or_create_field(self, cls: type[_F]) -> _F:
+        """The field of that class. If there is none, an empty one is added."""
+        field = self.get_field(cls)
+        if field is None:
+            self.add_field(field := cls())
+        return field
+
+    def add_planet(self, p: Planet) -> Self:
+        """Adds a planet, and returns the world."""
+        self._require_open("add_planet", p, Planet)
+        if any(other.name == p.name for other in self._planets):
+            raise ValueError(f"duplicate planet: the world already has one named {p.name!r}")
+        self._planets.append(p)
+        return self
+
+    def add_coupling(self, c: _C) -> _C:
+        """Adds a coupling between two of this world's crafts, and returns it."""
+        self._require_open("add_coupling", c, Coupling)
+        for craft, part in ((c.craft_a, c.part_a), (c.craft_b, c.part_b)):
+            if craft not in self.crafts:
+                raise ValueError(f"{c!r}: {craft!r} is not registered in this world; add it first")
+            if part is not None and part not in craft.root.walk():
+                raise ValueError(f"{c!r}: {part!r} is not a part of {craft!r}")
+        names = [other.name for other in self._couplings]
+        if c.name in names:
+            raise ValueError(f"duplicate coupling: the world already has one named {c.name!r}")
+        c.name = c.name or default_name(c, names)
+        self._couplings.append(c)
+        return c
+
+    def finalize(self) -> Self:
+        """Lets the planets add to the fields, and closes the world to additions. Every build does this."""
+        with TRACING:
+            if self._is_final:
+                return self
+            if not self._placements:
+                raise ValueError(f"the world {self.name!r} has no crafts; add one with add_craft")
+            before = [(field, list(field._disturbances)) for field in self._fields]
+            try:
+                for planet in self._planets:
+                    planet.register_disturbances(self)
+            except BaseException:
+                self._fields = [field for field, _ in before]
+                for field, disturbances in before:
+                    field._disturbances = disturbances
+                raise
+            self._is_final = True
+        return self
+
+    def _require_open(self, method: str, value: object, expected: type) -> None:
+        if self._is_final:
+            raise RuntimeError(f"cannot {method}: the world {self.name!r} was finalized when it was first built")
+        if not isinstance(value, expected):
+            raise TypeError(f"{method} takes a {expected.__name__}, not {value!r}")
+
+    def _free_hosts(self) -> Iterator[tuple[str, DeclarationHost]]:
+        """The disturbances and then the couplings, each with its name."""
+        yield from (
+            (str(disturbance.name), disturbance) for field in self._fields for disturbance in field.disturbances
+        )
+        yield from ((str(coupling.name), coupling) for coupling in self._couplings)
+
+    def _hosts(self) -> Iterator[tuple[str, DeclarationHost]]:
+        """Everything that has declarations, each with its full name."""
+        yield from ((f"{craft.name}.{part.name}", part) for craft in self.crafts for part in craft.parts)
+        yield from self._free_hosts()
+
+    def _slots(self) -> list[Slot]:
+        slots = [slot for each in self._placements for slot in each.placed(each.craft._slots(fixed=each.fixed))]
+        return slots + [slot.under(name) for name, host in self._free_hosts() for slot in host._state_slots()]
+
+    def _inputs(self) -> list[Slot]:
+        slots = [slot for each in self._placements for slot in each.placed(each.craft._inputs())]
+        return slots + [slot.under(name) for name, host in self._free_hosts() for slot in host._input_slots()]
+
+    def __repr__(self) -> str:
+        return f"World({self.name!r}, crafts={[craft.name for craft in self.crafts]}, integrator={self.integrator!r})"
+
+
+def _checked_integrator(integrator: str) -> str:
+    if integrator not in ("rk4", "euler"):
+        raise ValueError(f"integrator must be 'rk4' or 'euler', not {integrator!r}")
+    return integrator
