@@ -24,7 +24,8 @@ macro_rules! with_simd {
         'result: {
             #[cfg(target_arch = "x86_64")]
             if let Some($simd) = pulp::x86::V3::try_new() {
-                break 'result $simd.vectorize(
+                break 'result $crate::filter::simd::with_avx2(
+                    $simd,
                     #[inline(always)]
                     || $body,
                 );
@@ -35,6 +36,13 @@ macro_rules! with_simd {
     };
 }
 pub(super) use with_simd;
+
+/// The `FnOnce` bound matters: without it the closure is called through a shim that is not inlined.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(super) fn with_avx2<R>(simd: pulp::x86::V3, body: impl FnOnce() -> R) -> R {
+    simd.vectorize(body)
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
