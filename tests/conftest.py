@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def broad_recordings():
+    """The folder of BROAD recordings, which are not part of this repository."""
+    folder = Path(os.environ.get("BROAD_RECORDINGS", Path(__file__).parents[2] / "shared" / "data" / "broad"))
+    if not folder.is_dir():
+        pytest.skip("the BROAD recordings are absent; set BROAD_RECORDINGS to their folder")
+    return folder
