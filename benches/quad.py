@@ -69,18 +69,15 @@ def steps_in_rust(c_step) -> Iterator[Row]:
 def filter_step(c_cycle) -> Row:
     inputs, ekf = casadi_quad.cycle_inputs(), EKF(quad_world())
     ekf.reset(P=inputs[1])
-    ekf.step(DT, dict(zip(SENSOR_SIGMA, inputs[-1].reshape(4, 3), strict=True)))
+    readings = dict(zip(SENSOR_SIGMA, inputs[-1].reshape(4, 3), strict=True))
+    ekf.step(DT, readings)
     mean, covariance = c_cycle(1, *inputs)
     assert_allclose(ekf.x, mean, atol=1e-11)
     assert_allclose(ekf.P.ravel(), covariance, atol=1e-12)
 
-    sim = Sim(quad_world(), seed=0)
-    flight = [sim.readings() for _ in range(4_000) if sim.step(DT)]
-
     def ours(count: int) -> None:
-        ekf.reset()
-        for readings in flight[:count]:
+        for _ in range(count):
             ekf.step(DT, readings)
 
-    times = alternate((ours, len(flight)), (lambda count: c_cycle(count, *inputs), 4_000))
+    times = alternate((ours, 4_000), (lambda count: c_cycle(count, *inputs), 4_000))
     return Row("quad: ekf.step from Python, four sensors", times[0], "CasADi's cycle, as C", times[1], 1)

@@ -12,7 +12,7 @@ use crate::convert::{Array, read, read_into, read_optional};
 use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
 use crate::model::Model;
-use crate::orders::{CommandReader, visit_items};
+use crate::orders::{CommandReader, look_up, visit_items};
 use crate::tape::{Tape, warn_if_interpreted};
 
 type Argument<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
@@ -104,7 +104,7 @@ impl Ekf {
         let Running { ekf, commands, readings: staged } = &mut *self.running.take()?;
         staged.iter_mut().for_each(|(is_given, _)| *is_given = false);
         let stage = |name: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>| {
-            let Some(index) = self.sensor_index.bind(name.py()).get_item(name)?.extract()? else { return Ok(()) };
+            let Some(index) = look_up(&self.sensor_index, name)?.extract()? else { return Ok(()) };
             let sensor = item(ekf.design().sensors(), index)?;
             staged[index].0 = true;
             read_into(value, || format!("the reading '{}'", sensor.name()), &mut staged[index].1)

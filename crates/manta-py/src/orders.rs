@@ -34,6 +34,14 @@ pub fn visit_items<'py>(
     Ok(true)
 }
 
+/// `table[key]`. For a subclass of dict that has the key, this skips the call through `__getitem__`.
+#[inline]
+pub fn look_up<'py>(table: &Py<PyAny>, key: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    let table = table.bind(key.py());
+    let known = table.cast::<PyDict>().map_or(Ok(None), |dict| dict.get_item(key))?;
+    known.map_or_else(|| table.get_item(key), Ok)
+}
+
 /// Turns `u=` into a whole vector of commands.
 pub struct CommandReader {
     /// Maps a name or suffix to the index of its input, or raises.
@@ -62,7 +70,7 @@ impl CommandReader {
         commands.clear();
         commands.extend_from_slice(drive.commands());
         let is_mapping = visit_items(u, |name, value| {
-            let input = item(&model.inputs, index_of.bind(u.py()).get_item(name)?.extract()?)?;
+            let input = item(&model.inputs, look_up(index_of, name)?.extract()?)?;
             read_into(value, || format!("the input '{}'", input.name), numbers)?;
             input.check("the input", numbers).or_raise()?;
             commands[input.range.clone()].copy_from_slice(numbers);

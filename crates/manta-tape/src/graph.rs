@@ -38,8 +38,16 @@ impl Graph {
 
     /// The function from `inputs` to `outputs`. The cost follows the size of the tape, not that of the graph.
     pub fn tape(&self, inputs: &[Sym], outputs: &[Sym]) -> Result<Tape, TapeError> {
+        self.staged_tape(inputs, outputs, &[])
+    }
+
+    /// Like [`Self::tape`], but it computes all that the first of the `stages` needs, then the second, and so on.
+    pub fn staged_tape(&self, inputs: &[Sym], outputs: &[Sym], stages: &[Vec<Sym>]) -> Result<Tape, TapeError> {
         self.check_size()?;
-        let (needed, mut renumbered) = self.needed_by(outputs);
+        let (mut needed, mut renumbered) = (Vec::new(), FxHashMap::default());
+        for stage in stages.iter().map(Vec::as_slice).chain([outputs]) {
+            needed.extend(self.needed_by(stage, &mut renumbered));
+        }
         let mut nodes = Vec::with_capacity(needed.len());
         let position_of: FxHashMap<u32, u32> = (inputs.iter().zip(0..))
             .filter_map(|(input, position)| node_index(input).map(|index| (index, position)))
@@ -63,9 +71,9 @@ impl Graph {
         Tape::from_parts(inputs.len(), nodes, outputs)
     }
 
-    /// The nodes that `outputs` depend on: in recording order, and as the keys of a map.
-    fn needed_by(&self, outputs: &[Sym]) -> (Vec<u32>, FxHashMap<u32, u32>) {
-        let (mut needed, mut seen) = (Vec::new(), FxHashMap::default());
+    /// The nodes that `outputs` depend on and that are not yet keys of `seen`, in recording order. It adds them there.
+    fn needed_by(&self, outputs: &[Sym], seen: &mut FxHashMap<u32, u32>) -> Vec<u32> {
+        let mut needed = Vec::new();
         let mut pending: Vec<u32> = outputs.iter().filter_map(node_index).collect();
         while let Some(index) = pending.pop() {
             if seen.insert(index, 0).is_none() {
@@ -74,7 +82,7 @@ impl Graph {
             }
         }
         needed.sort_unstable();
-        (needed, seen)
+        needed
     }
 
     pub(crate) fn node(&self, index: u32) -> Node {

@@ -49,8 +49,7 @@ impl Covariance {
             .map(|(block, matrix)| StoredBlock {
                 errors: block.directions[..block.errors].to_vec(),
                 covariance: (0..block.errors)
-                    .flat_map(|row| &matrix.row(row).as_flattened()[..block.errors])
-                    .copied()
+                    .flat_map(|row| (0..block.errors).map(move |column| matrix[(row, column)]))
                     .collect(),
             })
             .collect()
@@ -109,7 +108,7 @@ pub(super) fn add_entries(matrix: &mut Rows, directions: &[usize], entry: impl F
 pub(super) fn renew_shared_noise(matrix: &mut Rows, block: &Block) {
     matrix.clear_rows(block.states..block.errors);
     for noise in block.states..block.errors {
-        (0..block.states).for_each(|row| matrix[(row, noise)] = 0.0);
+        matrix.clear_column(noise);
         matrix[(noise, noise)] = 1.0;
     }
 }

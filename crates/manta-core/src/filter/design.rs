@@ -75,7 +75,8 @@ impl Design {
             motion.extend(slopes);
             (results, transition, motion)
         });
-        let motion = Kernel::new(&graph.tape(&arguments, &motion)?);
+        let stages = transition.by_column(&motion, model.layout().state.end);
+        let motion = Kernel::new(&graph.staged_tape(&arguments, &motion, &stages)?);
         let sensor = |&output: &usize| {
             let (name, reading) = (model.outputs[output].name.clone(), &results[model.reading_range(output)]);
             Measurement::new(name, &mut graph, &arguments, reading, (errors.states, errors.len()))

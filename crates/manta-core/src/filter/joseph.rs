@@ -5,8 +5,8 @@
 //! indefinite after a very precise reading.
 
 use super::pattern::{Pattern, terms};
-use super::rows::Rows;
-use super::simd::{Simd, with_simd};
+use super::rows::{Rows, Tile};
+use super::simd::{Quad, Simd, with_simd};
 
 /// A measurement, linearised at the estimate.
 pub(super) struct Linearized<'a> {
@@ -39,7 +39,7 @@ pub(super) struct Gain {
     projected: Rows,
     /// −Kᵀ.
     gain: Rows,
-    correction: Rows,
+    correction: Vec<Quad>,
 }
 
 impl Gain {
@@ -52,12 +52,12 @@ impl Gain {
         self.factors.resize(size * size, 0.0);
         self.projected.reshape(size, errors);
         self.gain.reshape(size, errors);
-        self.correction.reshape(1, errors);
+        self.correction.resize(errors.div_ceil(4), [0.0; 4]);
     }
 
     /// K times the innovation, with some padding after it.
     pub fn correction(&self) -> &[f64] {
-        self.correction.row(0).as_flattened()
+        self.correction.as_flattened()
     }
 
     /// Finds the gain and returns the normalised innovation squared, or `None` if S is not positive definite.
@@ -79,88 +79,99 @@ impl Gain {
 
     #[inline(always)]
     fn solve<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, covariance: &Rows) -> Option<f64> {
-        for row in 0..size {
-            covariance.combine(simd, measurement.row(row), self.projected.row_mut(row));
-        }
-        for row in 0..size {
-            for column in 0..=row {
-                let projected = self.projected.row(row).as_flattened();
-                let mut sum = measurement.noise[row * size + column];
+        let (spread, factors) = (&mut self.spread[..size * size], &mut self.factors[..size * size]);
+        covariance.left_multiply::<S, _, false>(simd, size, |row| measurement.row(row), &mut self.projected);
+        for column in 0..size {
+            for row in column..size {
+                let (projected, mut sum) = (self.projected.band_of(row), measurement.noise[row * size + column]);
                 for (slope, error) in measurement.row(column) {
-                    sum = slope.mul_add(projected[error], sum);
+                    sum = slope.mul_add(projected[error / 4][row % 4][error % 4], sum);
                 }
-                (self.spread[row * size + column], self.spread[column * size + row]) = (sum, sum);
+                (spread[row * size + column], spread[column * size + row]) = (sum, sum);
             }
         }
-        let nis = self.factor(size)?;
-
-        // −Kᵀ = −L⁻ᵀ·D⁻¹·L⁻¹·HP, by substitution down and then up each column.
-        let (factors, zero) = (&self.factors[..size * size], simd.splat(0.0));
-        for quad in 0..self.correction.row(0).len() {
-            for row in 0..size {
-                let mut sum = simd.load(&self.projected.row(row)[quad]);
-                for k in 0..row {
-                    sum = simd.mul_add(simd.splat(-factors[row * size + k]), simd.load(&self.gain.row(k)[quad]), sum);
-                }
-                self.gain.row_mut(row)[quad] = simd.store(sum);
-            }
-            let mut correction = zero;
-            for row in (0..size).rev() {
-                let scale = simd.splat(-factors[row * size + row]);
-                let mut sum = simd.mul_add(scale, simd.load(&self.gain.row(row)[quad]), zero);
-                for k in row + 1..size {
-                    sum = simd.mul_add(simd.splat(-factors[k * size + row]), simd.load(&self.gain.row(k)[quad]), sum);
-                }
-                self.gain.row_mut(row)[quad] = simd.store(sum);
-                correction = simd.mul_add(simd.splat(-self.innovation[row]), sum, correction);
-            }
-            self.correction.row_mut(0)[quad] = simd.store(correction);
-        }
-        Some(nis)
-    }
-
-    /// Factors S, and returns the normalised innovation squared.
-    #[inline(always)]
-    fn factor(&mut self, size: usize) -> Option<f64> {
-        let (spread, factors) = (&self.spread[..size * size], &mut self.factors[..size * size]);
-        let mut nis = 0.0;
-        for row in 0..size {
-            let (mut pivot, mut whitened) = (spread[row * size + row], self.innovation[row]);
-            for column in 0..row {
-                // The upper triangle holds (L·D)ᵀ meanwhile.
-                let mut scaled = spread[row * size + column];
-                for k in 0..column {
-                    scaled -= factors[k * size + row] * factors[column * size + k];
-                }
-                let factor = scaled * factors[column * size + column];
-                (factors[column * size + row], factors[row * size + column]) = (scaled, factor);
-                pivot -= scaled * factor;
-                whitened -= factor * self.whitened[column];
-            }
-            if !(pivot > 0.0 && pivot.is_normal()) {
-                return None;
-            }
-            (factors[row * size + row], self.whitened[row]) = (pivot.recip(), whitened);
-            nis += whitened * whitened * pivot.recip();
-        }
+        let innovation = &self.innovation[..size];
+        let nis = factor(spread, innovation, factors, &mut self.whitened[..size])?;
+        substitute(simd, factors, innovation, self.projected.tiles_mut(), self.gain.tiles_mut(), &mut self.correction);
         Some(nis)
     }
 
     #[inline(always)]
     fn joseph<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, covariance: &mut Rows) {
-        covariance.add_product(simd, (&self.projected, &self.gain), size, false);
+        covariance.add_product::<S, false>(simd, &self.projected, &self.gain, size);
+        covariance.left_multiply::<S, _, false>(simd, size, |row| measurement.row(row), &mut self.projected);
         for row in 0..size {
-            let residual = self.projected.row_mut(row);
-            covariance.combine(simd, measurement.row(row), residual);
-            for (k, &noise) in
-                measurement.noise[row * size..][..size].iter().enumerate().filter(|entry| *entry.1 != 0.0)
-            {
-                for (quad, gain) in residual.iter_mut().zip(self.gain.row(k)) {
-                    *quad = simd.store(simd.mul_add(simd.splat(noise), simd.load(gain), simd.load(quad)));
+            let residual = self.projected.band_of_mut(row);
+            for (k, &noise) in measurement.noise[row * size..][..size].iter().enumerate() {
+                if noise != 0.0 {
+                    for (tile, gain) in residual.iter_mut().zip(self.gain.band_of(k)) {
+                        let sum = simd.mul_add(simd.splat(noise), simd.load(&gain[k % 4]), simd.load(&tile[row % 4]));
+                        tile[row % 4] = simd.store(sum);
+                    }
                 }
             }
         }
-        covariance.add_product(simd, (&self.gain, &self.projected), size, true);
+        covariance.add_product::<S, true>(simd, &self.gain, &self.projected, size);
         covariance.mirror(simd);
+    }
+}
+
+/// Factors S, and returns the normalised innovation squared.
+#[inline(always)]
+fn factor(spread: &[f64], innovation: &[f64], factors: &mut [f64], whitened: &mut [f64]) -> Option<f64> {
+    let (size, mut nis) = (innovation.len(), 0.0);
+    for row in 0..size {
+        let (mut pivot, mut rest) = (spread[row * size + row], innovation[row]);
+        for column in 0..row {
+            // The upper triangle holds (L·D)ᵀ meanwhile.
+            let mut scaled = spread[row * size + column];
+            for k in 0..column {
+                scaled -= factors[k * size + row] * factors[column * size + k];
+            }
+            let factor = scaled * factors[column * size + column];
+            (factors[column * size + row], factors[row * size + column]) = (scaled, factor);
+            pivot -= scaled * factor;
+            rest -= factor * whitened[column];
+        }
+        if !(f64::MIN_POSITIVE..f64::INFINITY).contains(&pivot) {
+            return None;
+        }
+        (factors[row * size + row], whitened[row]) = (pivot.recip(), rest);
+        nis += rest * rest * pivot.recip();
+    }
+    Some(nis)
+}
+
+/// Finds −Kᵀ = −L⁻ᵀ·D⁻¹·L⁻¹·HP, by substitution down and then up each column, and K times the innovation.
+#[inline(always)]
+fn substitute<S: Simd>(
+    simd: S,
+    factors: &[f64],
+    innovation: &[f64],
+    projected: &[Tile],
+    gain: &mut [Tile],
+    correction: &mut [Quad],
+) {
+    let (size, width, zero) = (innovation.len(), correction.len(), simd.splat(0.0));
+    for (column, correction) in correction.iter_mut().enumerate() {
+        let tile = |row: usize| row / 4 * width + column;
+        for row in 0..size {
+            let mut sum = simd.load(&projected[tile(row)][row % 4]);
+            for k in 0..row {
+                sum = simd.mul_add(simd.splat(-factors[row * size + k]), simd.load(&gain[tile(k)][k % 4]), sum);
+            }
+            gain[tile(row)][row % 4] = simd.store(sum);
+        }
+        let mut step = zero;
+        for row in (0..size).rev() {
+            let scale = simd.splat(-factors[row * size + row]);
+            let mut sum = simd.mul_add(scale, simd.load(&gain[tile(row)][row % 4]), zero);
+            for k in row + 1..size {
+                sum = simd.mul_add(simd.splat(-factors[k * size + row]), simd.load(&gain[tile(k)][k % 4]), sum);
+            }
+            gain[tile(row)][row % 4] = simd.store(sum);
+            step = simd.mul_add(simd.splat(-innovation[row]), sum, step);
+        }
+        *correction = simd.store(step);
     }
 }

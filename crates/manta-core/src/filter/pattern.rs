@@ -28,6 +28,18 @@ impl Pattern {
         (pattern, values)
     }
 
+    /// Splits `results`, in which the entries start at `start`, into what comes before them and then each column.
+    ///
+    /// Computed in that order, only one direction's slopes are alive at a time, and they fit in registers.
+    pub fn by_column(&self, results: &[Sym], start: usize) -> Vec<Vec<Sym>> {
+        let mut stages = vec![results[..start].to_vec()];
+        for (&column, &entry) in self.columns.iter().zip(&results[start..]) {
+            stages.resize(stages.len().max(column + 2), Vec::new());
+            stages[column + 1].push(entry);
+        }
+        stages
+    }
+
     pub fn row_count(&self) -> usize {
         self.starts.len() - 1
     }

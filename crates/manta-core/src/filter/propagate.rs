@@ -43,10 +43,11 @@ impl Propagator {
         covariance: &mut Rows,
     ) {
         let Self { product, transposed } = self;
-        for (index, row) in block.transition.iter().enumerate() {
-            let entries = row.start..if noise { row.errors_end } else { row.states_end };
-            covariance.combine(simd, terms(values, columns, entries), product.row_mut(index));
-        }
+        let over_errors = |index: usize| {
+            let row = &block.transition[index];
+            terms(values, columns, row.start..if noise { row.errors_end } else { row.states_end })
+        };
+        covariance.left_multiply::<S, _, false>(simd, block.states, over_errors, product);
         product.clear_rows(block.states..block.states.next_multiple_of(4));
         product.transpose_into(simd, transposed);
 
@@ -56,10 +57,11 @@ impl Propagator {
                 transposed[(column, index)] = value;
             }
         }
-        for (index, row) in block.transition.iter().enumerate() {
-            let entries = row.start..if noise { row.end } else { row.states_end };
-            transposed.combine(simd, terms(values, columns, entries), &mut covariance.row_mut(index)[..=index / 4]);
-        }
+        let over_all = |index: usize| {
+            let row = &block.transition[index];
+            terms(values, columns, row.start..if noise { row.end } else { row.states_end })
+        };
+        transposed.left_multiply::<S, _, true>(simd, block.states, over_all, covariance);
         covariance.mirror(simd);
     }
 }

@@ -1,25 +1,31 @@
 //! Dense matrices stored for vector arithmetic along their rows.
 
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, Range};
 
 use aligned_vec::{AVec, ConstAlign};
 
 use super::simd::{Quad, Simd};
 
+/// Four quads, one from each of four neighbouring rows.
+pub(super) type Tile = [Quad; 4];
+
 /// How many quads of a row are summed in registers at once.
 const STRIP: usize = 6;
 
-/// A matrix whose rows and columns are both padded to a multiple of four.
+/// A matrix padded to whole 4×4 tiles. A *band* is four rows; its tiles lie side by side.
+///
+/// In this layout one bounds check and one address serve sixteen numbers, which at these sizes matters more than the
+/// arithmetic does.
 #[derive(Debug, Clone)]
 pub(super) struct Rows {
-    quads: AVec<Quad, ConstAlign<64>>,
-    /// The quads in a row.
+    tiles: AVec<Tile, ConstAlign<64>>,
+    /// The tiles in a band.
     width: usize,
 }
 
 impl Default for Rows {
     fn default() -> Self {
-        Self { quads: AVec::new(64), width: 0 }
+        Self { tiles: AVec::new(64), width: 0 }
     }
 }
 
@@ -34,109 +40,99 @@ impl Rows {
     #[inline(always)]
     pub fn reshape(&mut self, rows: usize, columns: usize) {
         self.width = columns.div_ceil(4);
-        let len = rows.next_multiple_of(4) * self.width;
-        if self.quads.len() < len {
-            self.quads.resize(len, [0.0; 4]);
+        let len = rows.div_ceil(4) * self.width;
+        if self.tiles.len() < len {
+            self.tiles.resize(len, Tile::default());
         }
     }
 
     /// Copies a matrix of the same shape.
     pub fn copy_from(&mut self, other: &Self) {
-        self.quads.copy_from_slice(&other.quads);
+        self.tiles.copy_from_slice(&other.tiles);
+    }
+
+    /// All the tiles, band after band.
+    #[inline(always)]
+    pub fn tiles_mut(&mut self) -> &mut [Tile] {
+        &mut self.tiles
+    }
+
+    /// The tiles that `row` runs through.
+    #[inline(always)]
+    pub fn band_of(&self, row: usize) -> &[Tile] {
+        &self.tiles[row / 4 * self.width..][..self.width]
     }
 
     #[inline(always)]
-    pub fn row(&self, row: usize) -> &[Quad] {
-        &self.quads[row * self.width..][..self.width]
+    pub fn band_of_mut(&mut self, row: usize) -> &mut [Tile] {
+        &mut self.tiles[row / 4 * self.width..][..self.width]
     }
 
     #[inline(always)]
-    pub fn row_mut(&mut self, row: usize) -> &mut [Quad] {
-        &mut self.quads[row * self.width..][..self.width]
-    }
-
-    #[inline(always)]
-    pub fn clear_rows(&mut self, rows: std::ops::Range<usize>) {
-        self.quads[rows.start * self.width..rows.end * self.width].fill([0.0; 4]);
-    }
-
-    /// Sets `target` to Σ weight·row over the (weight, row) `terms`, as far along the rows as `target` reaches.
-    #[inline(always)]
-    pub fn combine<S: Simd>(&self, simd: S, terms: impl Iterator<Item = (f64, usize)> + Clone, target: &mut [Quad]) {
-        for (index, strip) in target.chunks_mut(STRIP).enumerate() {
-            let (terms, rows) = (terms.clone(), &self.quads[index * STRIP..]);
-            match strip.len() {
-                1 => combine_strip::<S, 1>(simd, rows, self.width, terms, strip),
-                2 => combine_strip::<S, 2>(simd, rows, self.width, terms, strip),
-                3 => combine_strip::<S, 3>(simd, rows, self.width, terms, strip),
-                4 => combine_strip::<S, 4>(simd, rows, self.width, terms, strip),
-                5 => combine_strip::<S, 5>(simd, rows, self.width, terms, strip),
-                _ => combine_strip::<S, STRIP>(simd, rows, self.width, terms, strip),
-            }
+    pub fn clear_rows(&mut self, rows: Range<usize>) {
+        for row in rows {
+            self.band_of_mut(row).iter_mut().for_each(|tile| tile[row % 4] = [0.0; 4]);
         }
     }
 
-    /// Adds leftᵀ·right to a square matrix, where both factors have `rank` rows. With `lower`, only to the tiles
-    /// on and below the diagonal.
     #[inline(always)]
-    pub fn add_product<S: Simd>(&mut self, simd: S, factors: (&Self, &Self), rank: usize, lower: bool) {
-        let mut done = 0;
-        while done < rank {
-            done += match rank - done {
-                1 => self.add_outer::<S, 1>(simd, factors, done, lower),
-                2 => self.add_outer::<S, 2>(simd, factors, done, lower),
-                _ => self.add_outer::<S, 3>(simd, factors, done, lower),
-            };
+    pub fn clear_column(&mut self, column: usize) {
+        for band in self.tiles.chunks_exact_mut(self.width) {
+            band[column / 4].iter_mut().for_each(|quad| quad[column % 4] = 0.0);
         }
     }
 
-    /// Adds the `RANK` outer products that start at row `first` of the factors, a tile of four rows at a time.
+    /// Sets the first `count` rows of `target` to S·self, where `terms(row)` lists the (value, column) of a row of S.
+    ///
+    /// With `LOWER`, only the tiles on and below the diagonal are set.
     #[inline(always)]
-    fn add_outer<S: Simd, const RANK: usize>(
-        &mut self,
+    pub fn left_multiply<S: Simd, I: Iterator<Item = (f64, usize)>, const LOWER: bool>(
+        &self,
         simd: S,
-        (left, right): (&Self, &Self),
-        first: usize,
-        lower: bool,
-    ) -> usize {
-        let width = self.width;
-        let mut right_rows: [&[Quad]; RANK] = [&[]; RANK];
-        for (k, row) in right_rows.iter_mut().enumerate() {
-            *row = &right.row(first + k)[..width];
-        }
-        for (band, rows) in self.quads.chunks_exact_mut(4 * width).enumerate() {
-            let mut weights = [[simd.splat(0.0); 4]; RANK];
-            for (k, weights) in weights.iter_mut().enumerate() {
-                for (weight, &value) in weights.iter_mut().zip(&left.row(first + k)[band]) {
-                    *weight = simd.splat(value);
-                }
-            }
-            let (upper, under) = rows.split_at_mut(2 * width);
-            let ((a, b), (c, d)) = (upper.split_at_mut(width), under.split_at_mut(width));
-            let mut rows = [&mut a[..width], &mut b[..width], &mut c[..width], &mut d[..width]];
-            for column in 0..if lower { width.min(band + 1) } else { width } {
-                let mut addends = [simd.splat(0.0); RANK];
-                for (addend, row) in addends.iter_mut().zip(right_rows) {
-                    *addend = simd.load(&row[column]);
-                }
-                for (i, row) in rows.iter_mut().enumerate() {
-                    let mut sum = simd.load(&row[column]);
-                    for (weights, addend) in weights.iter().zip(addends) {
-                        sum = simd.mul_add(weights[i], addend, sum);
-                    }
-                    row[column] = simd.store(sum);
-                }
+        count: usize,
+        terms: impl Fn(usize) -> I,
+        target: &mut Self,
+    ) {
+        for first in (0..count).step_by(4) {
+            let (band, rows) = (target.band_of_mut(first), first..count.min(first + 4));
+            let (mut done, end) = (0, if LOWER { first / 4 + 1 } else { self.width });
+            while done < end {
+                let (source, strip, rows) = ((&self.tiles[done..], self.width), &mut band[done..], rows.clone());
+                done += match end - done {
+                    1 => multiply_strip::<S, I, 1>(simd, source, rows, &terms, strip),
+                    2 => multiply_strip::<S, I, 2>(simd, source, rows, &terms, strip),
+                    3 => multiply_strip::<S, I, 3>(simd, source, rows, &terms, strip),
+                    4 => multiply_strip::<S, I, 4>(simd, source, rows, &terms, strip),
+                    5 => multiply_strip::<S, I, 5>(simd, source, rows, &terms, strip),
+                    _ => multiply_strip::<S, I, STRIP>(simd, source, rows, &terms, strip),
+                };
             }
         }
-        RANK
+    }
+
+    /// Adds leftᵀ·right to a square matrix, where both factors have `rank` rows.
+    ///
+    /// With `LOWER`, only to the tiles on and below the diagonal.
+    #[inline(always)]
+    pub fn add_product<S: Simd, const LOWER: bool>(&mut self, simd: S, left: &Self, right: &Self, rank: usize) {
+        for first in (0..rank).step_by(4) {
+            let (tiles, left, right) = (&mut self.tiles[..], left.band_of(first), right.band_of(first));
+            match rank - first {
+                1 => add_outer::<S, 1, LOWER>(simd, tiles, left, right),
+                2 => add_outer::<S, 2, LOWER>(simd, tiles, left, right),
+                3 => add_outer::<S, 3, LOWER>(simd, tiles, left, right),
+                _ => add_outer::<S, 4, LOWER>(simd, tiles, left, right),
+            }
+        }
     }
 
     /// Writes the transpose to the first rows of `target`, for as many rows as `target` has columns.
     #[inline(always)]
     pub fn transpose_into<S: Simd>(&self, simd: S, target: &mut Self) {
-        for band in 0..target.width {
-            for column in 0..self.width {
-                target.set_tile(simd, column, band, simd.transpose(self.tile(simd, band, column)));
+        let (tiles, width) = (&mut target.tiles[..], target.width);
+        for band in 0..width {
+            for (column, tile) in self.band_of(4 * band).iter().enumerate() {
+                tiles[column * width + band] = store(simd, simd.transpose(load(simd, tile)));
             }
         }
     }
@@ -144,47 +140,78 @@ impl Rows {
     /// Makes a square matrix symmetric by copying its lower triangle.
     #[inline(always)]
     pub fn mirror<S: Simd>(&mut self, simd: S) {
-        for band in 0..self.width {
-            for column in 0..band {
-                self.set_tile(simd, column, band, simd.transpose(self.tile(simd, band, column)));
+        let (tiles, width) = (&mut self.tiles[..], self.width);
+        for band in 0..width {
+            let (above, rest) = tiles.split_at_mut(band * width);
+            let (beside, rest) = rest.split_at_mut(band);
+            for (tile, above) in beside.iter().zip(above.chunks_exact_mut(width)) {
+                above[band] = store(simd, simd.transpose(load(simd, tile)));
             }
-            let tile = self.tile(simd, band, band);
-            self.set_tile(simd, band, band, simd.symmetric(tile));
-        }
-    }
-
-    #[inline(always)]
-    fn tile<S: Simd>(&self, simd: S, band: usize, column: usize) -> [S::Vector; 4] {
-        let (quads, width) = (&self.quads[4 * band * self.width + column..], self.width);
-        [simd.load(&quads[0]), simd.load(&quads[width]), simd.load(&quads[2 * width]), simd.load(&quads[3 * width])]
-    }
-
-    #[inline(always)]
-    fn set_tile<S: Simd>(&mut self, simd: S, band: usize, column: usize, tile: [S::Vector; 4]) {
-        for (row, vector) in tile.into_iter().enumerate() {
-            self.quads[(4 * band + row) * self.width + column] = simd.store(vector);
+            rest[0] = store(simd, simd.symmetric(load(simd, &rest[0])));
         }
     }
 }
 
 #[inline(always)]
-fn combine_strip<S: Simd, const WIDTH: usize>(
+fn load<S: Simd>(simd: S, [a, b, c, d]: &Tile) -> [S::Vector; 4] {
+    [simd.load(a), simd.load(b), simd.load(c), simd.load(d)]
+}
+
+#[inline(always)]
+fn store<S: Simd>(simd: S, [a, b, c, d]: [S::Vector; 4]) -> Tile {
+    [simd.store(a), simd.store(b), simd.store(c), simd.store(d)]
+}
+
+/// Adds the outer products of the first `RANK` rows of two bands to a square matrix.
+#[inline(always)]
+fn add_outer<S: Simd, const RANK: usize, const LOWER: bool>(
     simd: S,
-    rows: &[Quad],
-    stride: usize,
-    terms: impl Iterator<Item = (f64, usize)>,
-    target: &mut [Quad],
+    tiles: &mut [Tile],
+    left: &[Tile],
+    right: &[Tile],
 ) {
-    let mut sums = [simd.splat(0.0); WIDTH];
-    for (weight, row) in terms {
-        let weight = simd.splat(weight);
-        for (sum, quad) in sums.iter_mut().zip(&rows[row * stride..][..WIDTH]) {
-            *sum = simd.mul_add(weight, simd.load(quad), *sum);
+    let width = left.len();
+    for (band, (tiles, weights)) in tiles.chunks_exact_mut(width).zip(left).enumerate() {
+        let mut splats = [[simd.splat(0.0); 4]; RANK];
+        for (splats, weights) in splats.iter_mut().zip(weights) {
+            splats.iter_mut().zip(weights).for_each(|(splat, &weight)| *splat = simd.splat(weight));
+        }
+        for (tile, addends) in tiles.iter_mut().zip(right).take(if LOWER { band + 1 } else { width }) {
+            let addends = load(simd, addends);
+            for (row, quad) in tile.iter_mut().enumerate() {
+                let mut sum = simd.load(quad);
+                for k in 0..RANK {
+                    sum = simd.mul_add(splats[k][row], addends[k], sum);
+                }
+                *quad = simd.store(sum);
+            }
         }
     }
-    for (quad, sum) in target[..WIDTH].iter_mut().zip(sums) {
-        *quad = simd.store(sum);
+}
+
+/// The first `WIDTH` tiles of a band of the product in [`Rows::left_multiply`].
+#[inline(always)]
+fn multiply_strip<S: Simd, I: Iterator<Item = (f64, usize)>, const WIDTH: usize>(
+    simd: S,
+    (tiles, stride): (&[Tile], usize),
+    rows: Range<usize>,
+    terms: &impl Fn(usize) -> I,
+    target: &mut [Tile],
+) -> usize {
+    let target = &mut target[..WIDTH];
+    for row in rows {
+        let mut sums = [simd.splat(0.0); WIDTH];
+        for (weight, source) in terms(row) {
+            let weight = simd.splat(weight);
+            for (sum, tile) in sums.iter_mut().zip(&tiles[source / 4 * stride..][..WIDTH]) {
+                *sum = simd.mul_add(weight, simd.load(&tile[source % 4]), *sum);
+            }
+        }
+        for (tile, sum) in target.iter_mut().zip(sums) {
+            tile[row % 4] = simd.store(sum);
+        }
     }
+    WIDTH
 }
 
 impl Index<(usize, usize)> for Rows {
@@ -192,13 +219,13 @@ impl Index<(usize, usize)> for Rows {
 
     #[inline(always)]
     fn index(&self, (row, column): (usize, usize)) -> &f64 {
-        &self.quads.as_flattened()[4 * row * self.width + column]
+        &self.tiles[row / 4 * self.width + column / 4][row % 4][column % 4]
     }
 }
 
 impl IndexMut<(usize, usize)> for Rows {
     #[inline(always)]
     fn index_mut(&mut self, (row, column): (usize, usize)) -> &mut f64 {
-        &mut self.quads.as_flattened_mut()[4 * row * self.width + column]
+        &mut self.tiles[row / 4 * self.width + column / 4][row % 4][column % 4]
     }
 }

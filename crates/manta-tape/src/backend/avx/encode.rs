@@ -47,6 +47,13 @@ const fn packed(map: u8, byte: u8) -> Opcode {
     Opcode { map, prefix: 1, wide: false, byte }
 }
 
+/// The bytes that a one-byte displacement reaches. Every pointer is moved to the middle of its window.
+const WINDOW: usize = 256;
+/// The general registers that point to successive windows of the scratch: rdx, rax, r8 to r11, then rbx, rbp and r13
+/// to r15. Long kernels run as fast as their bytes can be fetched, and this makes them a fifth shorter.
+const SCRATCH_WINDOWS: [u8; 11] = [Base::Scratch as u8, 0, 8, 9, 10, 11, 3, 5, 13, 14, 15];
+const CALLER_SAVED_WINDOWS: usize = 6;
+
 /// Fills the source field of an instruction that has none.
 const NO_SOURCE: Register = 0;
 const ROUND_DOWN_QUIETLY: u8 = 0b1001;
@@ -54,17 +61,43 @@ const ROUND_DOWN_QUIETLY: u8 = 0b1001;
 pub(super) struct Assembler {
     code: Vec<u8>,
     lanes: Lanes,
+    /// How many of the scratch windows are in use.
+    windows: usize,
 }
 
 impl Assembler {
     pub fn new(lanes: Lanes) -> Self {
-        Self { code: Vec::new(), lanes }
+        Self { code: Vec::new(), lanes, windows: 1 }
     }
 
-    pub fn finish(mut self) -> Vec<u8> {
-        const VZEROUPPER_RET: [u8; 4] = [0xC5, 0xF8, 0x77, 0xC3];
-        self.code.extend(VZEROUPPER_RET);
-        self.code
+    /// The whole function: what was assembled, between the code that sets up and restores the general registers.
+    pub fn finish(self) -> Vec<u8> {
+        const VZEROUPPER: [u8; 3] = [0xC5, 0xF8, 0x77];
+        const PUSH: u8 = 0x50;
+        const POP: u8 = 0x58;
+        const RET: u8 = 0xC3;
+        let windows = &SCRATCH_WINDOWS[..self.windows];
+        let saved = windows.iter().skip(CALLER_SAVED_WINDOWS);
+        let on_stack =
+            |opcode: u8, register: u8| (register >= 8).then_some(0x41).into_iter().chain([opcode | register & 7]);
+
+        let mut code: Vec<u8> = saved.clone().flat_map(|&register| on_stack(PUSH, register)).collect();
+        let mut point = |register: u8, base: Base, offset: usize| {
+            // lea register, [base + offset]
+            code.extend([0x48 | register >> 3 << 2, 0x8D, 0x80 | (register & 7) << 3 | base as u8]);
+            code.extend((offset as u32).to_le_bytes());
+        };
+        // The scratch's own register is the first window, so it moves last.
+        for (window, &register) in windows.iter().enumerate().rev() {
+            point(register, Base::Scratch, window * WINDOW + WINDOW / 2);
+        }
+        for base in [Base::Inputs, Base::Outputs, Base::Constants] {
+            point(base as u8, base, WINDOW / 2);
+        }
+        code.extend(self.code);
+        code.extend(saved.rev().flat_map(|&register| on_stack(POP, register)));
+        code.extend(VZEROUPPER.into_iter().chain([RET]));
+        code
     }
 
     /// Whether bitwise operations and selections may read memory. They have no 8-byte form, so with one lane they
@@ -135,30 +168,42 @@ impl Assembler {
     }
 
     fn instruction(&mut self, opcode: Opcode, register: Register, source: Register, place: Place) {
-        let place_is_high = matches!(place, Place::Register(8..));
+        let (other, displacement) = match place {
+            Place::Register(other) => (other, None),
+            Place::Memory(base, position) => {
+                let (pointer, displacement) = self.address(base, position);
+                (pointer, Some(displacement))
+            }
+        };
         let register_is_low = u8::from(register < 8) << 7;
         let tail = (!source & 15) << 3 | u8::from(self.lanes == Lanes::Four) << 2 | opcode.prefix;
-        if opcode.map == 1 && !opcode.wide && !place_is_high {
+        if opcode.map == 1 && !opcode.wide && other < 8 {
             self.code.extend([0xC5, register_is_low | tail]);
         } else {
-            let head = register_is_low | 1 << 6 | u8::from(!place_is_high) << 5 | opcode.map;
+            let head = register_is_low | 1 << 6 | u8::from(other < 8) << 5 | opcode.map;
             self.code.extend([0xC4, head, u8::from(opcode.wide) << 7 | tail]);
         }
         self.code.push(opcode.byte);
 
-        let register = (register & 7) << 3;
-        match place {
-            Place::Register(other) => self.code.push(0xC0 | register | other & 7),
-            Place::Memory(base, position) => {
-                let offset = position as usize * self.lanes.count() * size_of::<f64>();
-                let offset = i32::try_from(offset).expect("the limit on a tape's size keeps offsets below 2 GiB");
-                if let Ok(short) = i8::try_from(offset) {
-                    self.code.extend([0x40 | register | base as u8, short as u8]);
-                } else {
-                    self.code.push(0x80 | register | base as u8);
-                    self.code.extend(offset.to_le_bytes());
-                }
-            }
+        let operands = (register & 7) << 3 | other & 7;
+        match displacement.map(|long| (long, i8::try_from(long))) {
+            None => self.code.push(0xC0 | operands),
+            Some((_, Ok(short))) => self.code.extend([0x40 | operands, short as u8]),
+            Some((long, Err(_))) => self.code.extend([0x80 | operands].into_iter().chain(long.to_le_bytes())),
         }
+    }
+
+    /// The general register and the displacement in bytes that reach a position in a buffer.
+    fn address(&mut self, base: Base, position: u32) -> (u8, i32) {
+        let offset = position as usize * self.lanes.count() * size_of::<f64>();
+        let (pointer, offset) = match SCRATCH_WINDOWS.get(offset / WINDOW) {
+            Some(&pointer) if base == Base::Scratch => {
+                self.windows = self.windows.max(offset / WINDOW + 1);
+                (pointer, offset % WINDOW)
+            }
+            _ => (base as u8, offset),
+        };
+        let offset = i32::try_from(offset).expect("the limit on a tape's size keeps offsets below 2 GiB");
+        (pointer, offset - WINDOW as i32 / 2)
     }
 }
