@@ -8,56 +8,78 @@ use std::rc::Rc;
 
 use manta_tape::{Binary, MAX_OPERATIONS, Operand, Real, Sym, Tape, TapeError, Unary};
 
+/// The slopes that are not known to be zero, by ascending direction.
+type Slopes<T> = Rc<[(usize, T)]>;
+
+/// A sum longer than this is settled, so that a very long one is not copied again for each new term.
+const MAX_TERMS: usize = 16;
+
 /// A value with its derivatives along numbered directions.
 #[derive(Debug, Clone)]
 pub struct Dual<T> {
     /// The value.
     pub value: T,
-    /// A factor on every slope. A run of operations on one quantity changes only this, whatever the number of
-    /// directions.
-    scale: T,
-    /// The slopes that are not known to be zero, by ascending direction.
-    slopes: Rc<[(usize, T)]>,
+    /// Its slopes as a weighted sum of earlier values' slopes. The chain rule changes only the weights, whatever the
+    /// number of directions. The sum is taken when the value is reused, at one multiply-add for each term and direction.
+    terms: Vec<(T, Slopes<T>)>,
 }
 
 impl<T: Real> Dual<T> {
     /// A value that depends on no direction.
     pub fn fixed(value: T) -> Self {
-        Self { value, scale: T::one(), slopes: Rc::default() }
+        Self { value, terms: Vec::new() }
     }
 
     /// A value that moves at `slope` along `direction`.
     pub fn variable(value: T, direction: usize, slope: T) -> Self {
-        Self { value, scale: slope, slopes: Rc::new([(direction, T::one())]) }
+        Self { value, terms: vec![(slope, Rc::new([(direction, T::one())]))] }
+    }
+
+    fn with_slopes(value: T, slopes: Slopes<T>) -> Self {
+        if slopes.is_empty() { Self::fixed(value) } else { Self { value, terms: vec![(T::one(), slopes)] } }
     }
 
     /// The derivatives that are not known to be zero, by ascending direction.
-    pub fn slopes(&self) -> impl Iterator<Item = (usize, T)> {
-        self.slopes.iter().map(|&(direction, slope)| (direction, self.scale * slope))
+    pub fn slopes(&self) -> impl Iterator<Item = (usize, T)> + use<T> {
+        // A sum that starts with an unweighted term needs no bare product.
+        let (plain, weighted): (Vec<_>, Vec<_>) = self.terms.iter().partition(|term| term.0 == T::one());
+        let add = |sum: Vec<_>, (weight, slopes): &(T, Slopes<T>)| {
+            joined(&sum, slopes, |x, y| or_zero(x) + or_zero(y.map(|y| *weight * y)))
+        };
+        plain.into_iter().chain(weighted).fold(Vec::new(), add).into_iter()
     }
 
-    /// The chain rule: `value` is a function of `self` alone, with the derivative `partial`.
-    fn through(&self, value: T, partial: impl FnOnce() -> T) -> Self {
-        if self.slopes.is_empty() {
-            return Self::fixed(value);
+    /// The chain rule: adds that this depends on `operand`, with the derivative `partial`.
+    fn through(mut self, operand: &Self, partial: impl FnOnce() -> T) -> Self {
+        if operand.terms.is_empty() {
+            return self;
         }
-        match partial() * self.scale {
-            scale if scale.is_zero() => Self::fixed(value),
-            scale => Self { value, scale, slopes: self.slopes.clone() },
+        let partial = partial();
+        for (weight, slopes) in &operand.terms {
+            match self.terms.iter_mut().find(|term| Rc::ptr_eq(&term.1, slopes)) {
+                Some(term) => term.0 += partial * *weight,
+                None => self.terms.push((partial * *weight, slopes.clone())),
+            }
         }
+        self.terms.retain(|term| !term.0.is_zero());
+        if self.terms.len() > MAX_TERMS { self.settled() } else { self }
     }
+}
 
-    /// `value`, with the slopes of `a` and `b` joined direction by direction.
-    fn joined(value: T, a: &Self, b: &Self, join: impl Fn(T, T) -> T) -> Self {
-        let (mut left, mut right) = (a.slopes().peekable(), b.slopes().peekable());
-        let mut slopes = Vec::with_capacity(a.slopes.len() + b.slopes.len());
-        while let Some(direction) = left.peek().into_iter().chain(right.peek()).map(|entry| entry.0).min() {
-            let along = |entry: &(usize, T)| entry.0 == direction;
-            let [x, y] = [left.next_if(along), right.next_if(along)].map(|entry| entry.map_or(T::zero(), |e| e.1));
-            slopes.extend(Some((direction, join(x, y))).filter(|(_, slope)| !slope.is_zero()));
-        }
-        Self { value, scale: T::one(), slopes: slopes.into() }
+fn or_zero<T: Real>(slope: Option<T>) -> T {
+    slope.unwrap_or(T::zero())
+}
+
+/// Joins two lists of slopes, direction by direction. `None` is a slope that is known to be zero.
+fn joined<T: Real>(a: &[(usize, T)], b: &[(usize, T)], join: impl Fn(Option<T>, Option<T>) -> T) -> Vec<(usize, T)> {
+    let (mut left, mut right) = (a.iter().peekable(), b.iter().peekable());
+    let mut slopes = Vec::with_capacity(a.len() + b.len());
+    while let Some(direction) = left.peek().into_iter().chain(right.peek()).map(|entry| entry.0).min() {
+        let along = |entry: &&(usize, T)| entry.0 == direction;
+        let slope = join(left.next_if(along).map(|entry| entry.1), right.next_if(along).map(|entry| entry.1));
+        slopes.extend((!slope.is_zero()).then_some((direction, slope)));
     }
+    slopes
 }
 
 impl<T: Real> Operand for Dual<T> {
@@ -67,7 +89,7 @@ impl<T: Real> Operand for Dual<T> {
 
     fn unary(op: Unary, operand: &Self) -> Self {
         let (x, value) = (operand.value, T::unary(op, &operand.value));
-        operand.through(value, || match op {
+        Self::fixed(value).through(operand, || match op {
             Unary::Neg => -T::one(),
             Unary::Abs => x.sign(),
             Unary::Sqrt => T::constant(0.5) / value,
@@ -83,7 +105,7 @@ impl<T: Real> Operand for Dual<T> {
     fn binary(op: Binary, left: &Self, right: &Self) -> Self {
         let (a, b, one) = (left.value, right.value, T::one());
         let value = T::binary(op, &a, &b);
-        if left.slopes.is_empty() && right.slopes.is_empty() {
+        if left.terms.is_empty() && right.terms.is_empty() {
             return Self::fixed(value);
         }
         let (by_a, by_b) = match op {
@@ -103,13 +125,7 @@ impl<T: Real> Operand for Dual<T> {
             }
             Binary::Less | Binary::LessEqual | Binary::Equal | Binary::NotEqual => return Self::fixed(value),
         };
-        match (left.through(value, || by_a), right.through(value, || by_b)) {
-            (only, none) | (none, only) if none.slopes.is_empty() => only,
-            (a, b) if Rc::ptr_eq(&a.slopes, &b.slopes) => {
-                Self { scale: one, ..a.clone() }.through(value, || a.scale + b.scale)
-            }
-            (a, b) => Self::joined(value, &a, &b, |x, y| x + y),
-        }
+        Self::fixed(value).through(left, || by_a).through(right, || by_b)
     }
 
     fn select(condition: &Self, a: &Self, b: &Self) -> Self {
@@ -117,8 +133,17 @@ impl<T: Real> Operand for Dual<T> {
         match condition.as_constant() {
             Some(0.0) => b.clone(),
             Some(_) => a.clone(),
-            None => Self::joined(condition.pick(a.value, b.value), a, b, |x, y| condition.pick(x, y)),
+            None => {
+                // Picked slope by slope, since a weight of zero would not stop a NaN.
+                let [if_set, if_clear] = [a, b].map(|branch| branch.slopes().collect::<Vec<_>>());
+                let slopes = joined(&if_set, &if_clear, |x, y| condition.pick(or_zero(x), or_zero(y)));
+                Self::with_slopes(condition.pick(a.value, b.value), slopes.into())
+            }
         }
+    }
+
+    fn settled(self) -> Self {
+        if self.terms.len() > 1 { Self::with_slopes(self.value, self.slopes().collect()) } else { self }
     }
 }
 

@@ -17,6 +17,11 @@ pub trait Operand: Clone {
     fn binary(op: Binary, a: &Self, b: &Self) -> Self;
     /// `a` where `condition` is not zero, else `b`. A NaN in the other branch does not get through.
     fn select(condition: &Self, a: &Self, b: &Self) -> Self;
+
+    /// The same value, about to be used several times. One that puts work off should do it now, and only once.
+    fn settled(self) -> Self {
+        self
+    }
 }
 
 macro_rules! unary_methods {

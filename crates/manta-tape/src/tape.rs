@@ -85,15 +85,16 @@ impl Tape {
     pub fn replay<T: Operand>(&self, inputs: &[T]) -> Vec<T> {
         assert_eq!(inputs.len(), self.inputs, "a tape was given the wrong number of inputs");
         let mut values: Vec<T> = Vec::with_capacity(self.nodes.len());
-        for node in &self.nodes {
+        for (node, uses) in self.nodes.iter().zip(self.use_counts()) {
             let at = |index: u32| &values[index as usize];
-            values.push(match *node {
+            let value = match *node {
                 Node::Input(position) => inputs[position as usize].clone(),
                 Node::Constant(bits) => T::constant(f64::from_bits(bits)),
                 Node::Unary(op, x) => T::unary(op, at(x)),
                 Node::Binary(op, a, b) => T::binary(op, at(a), at(b)),
                 Node::Select(condition, a, b) => T::select(at(condition), at(a), at(b)),
-            });
+            };
+            values.push(if uses > 1 { value.settled() } else { value });
         }
         self.outputs.iter().map(|&output| values[output as usize].clone()).collect()
     }
@@ -101,6 +102,15 @@ impl Tape {
     /// Starts a search for the inputs that outputs depend on.
     pub fn reach(&self) -> Reach<'_> {
         Reach { tape: self, seen: vec![false; self.nodes.len()] }
+    }
+
+    /// How often each node is an operand or an output.
+    pub(crate) fn use_counts(&self) -> Vec<u32> {
+        let mut uses = vec![0; self.nodes.len()];
+        for index in self.nodes.iter().flat_map(|node| node.operands()).chain(self.outputs.iter().copied()) {
+            uses[index as usize] += 1;
+        }
+        uses
     }
 
     pub(crate) fn nodes(&self) -> &[Node] {

@@ -7,11 +7,7 @@ use crate::{Binary, Tape, Unary};
 
 impl Program {
     pub(crate) fn lower(tape: &Tape) -> Self {
-        let nodes = tape.nodes();
-        let mut uses = vec![0u32; nodes.len()];
-        for index in nodes.iter().flat_map(|node| node.operands()).chain(tape.outputs().iter().copied()) {
-            uses[index as usize] += 1;
-        }
+        let (nodes, uses) = (tape.nodes(), tape.use_counts());
         // Each output is written as soon as it is known, which frees its register.
         let mut outputs: Vec<(u32, u32)> = tape.outputs().iter().copied().zip(0..).collect();
         outputs.sort_unstable();
