@@ -12,11 +12,12 @@ demo: build
 	$(RUN) examples/quadcopter.py
 
 test: build
-	cargo test --workspace --exclude manta-py
+	cargo test --release --workspace --exclude manta-py
 	$(RUN) -m pytest
 
 bench: build
 	$(RUN) -m benches $(SUITES)
+	$(if $(SUITES),,cargo bench --quiet -p manta-core --bench backends)
 
 lint: build
 	cargo fmt --check
