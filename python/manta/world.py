@@ -4,12 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
+from . import _core
+from ._build.context import MountedCraft, TickContext
 from ._checks import Array
 from ._declare import TRACING, DeclarationHost, Slot
 from ._names import default_name
 from .couplings import Coupling
 from .craft import Craft
 from .fields import Field
+from .ir import Scalar, StateSpec
+from .parts import Part
 from .planets import Planet
 from .planets._planet import base_state_in_world
 
@@ -46,6 +50,7 @@ class World:
         self._fields: list[Field] = []
         self._planets: list[Planet] = []
         self._couplings: list[Coupling] = []
+        self._registered: set[Part] = set()
         self._is_final = False
 
     @property
@@ -147,23 +152,41 @@ class World:
         return c
 
     def finalize(self) -> Self:
-        """Lets the planets add to the fields, and closes the world to additions. Every build does this."""
+        """Lets planets and parts add to the fields, and closes the world to additions. Every build does this."""
         with TRACING:
-            if self._is_final:
-                return self
             if not self._placements:
                 raise ValueError(f"the world {self.name!r} has no crafts; add one with add_craft")
-            before = [(field, list(field._disturbances)) for field in self._fields]
-            try:
-                for planet in self._planets:
-                    planet.register_disturbances(self)
-            except BaseException:
-                self._fields = [field for field, _ in before]
-                for field, disturbances in before:
-                    field._disturbances = disturbances
-                raise
-            self._is_final = True
+            parts = [(craft, part) for craft in self.crafts for part in craft.parts]
+            # A craft stays open to new parts, so a later build may find some that have not registered.
+            self._register([(craft, part) for craft, part in parts if part not in self._registered])
+            for craft, part in parts:
+                part.prepare_build(self, craft)
         return self
+
+    def _register(self, parts: list[tuple[Craft, Part]]) -> None:
+        """Opens the world to its planets, the first time, and to `parts`. A failure leaves the fields as they were."""
+        before = [(field, list(field._disturbances)) for field in self._fields]
+        was_final, self._is_final = self._is_final, False
+        try:
+            for planet in () if was_final else self._planets:
+                planet.register_disturbances(self)
+            for craft, part in parts:
+                part.register_disturbances(self, craft)
+        except BaseException:
+            self._is_final, self._fields = was_final, [field for field, _ in before]
+            for field, disturbances in before:
+                field._disturbances = disturbances
+            raise
+        self._registered.update(part for _, part in parts)
+        self._is_final = True
+
+    def _initial_context(self, part: Part) -> TickContext:
+        """The context of `part` at the initial state, in which its pose and velocity are constants."""
+        placement = next(each for each in self._placements if part in each.craft.root.walk())
+        slots = placement.placed(placement.craft._slots(fixed=placement.fixed))
+        spec = StateSpec.from_layout((slot.name, slot.manifold) for slot in slots)
+        state = [x for slot in slots for x in slot.initial.tolist()]
+        return MountedCraft(self, placement, _core.Trace(), spec, state).contexts(Scalar(0.0), Scalar(0.0))[id(part)]
 
     def _require_open(self, method: str, value: object, expected: type) -> None:
         if self._is_final:

@@ -1,18 +1,20 @@
 """What a part sees of the world while it is traced."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
 from .. import _core
 from ..fields import Field
-from ..ir import CraftFrame, Mat3, ParentFrame, PartFrame, Quat, Scalar, Vec3, WorldFrame
-from ..ir._value import numbers_of
+from ..ir import CraftFrame, Mat3, ParentFrame, PartFrame, Quat, Scalar, StateSpec, Vec3, WorldFrame
+from ..ir._value import Number, numbers_of
 from ..ir.frames import _Tag
-from ..parts import Part
+from ..parts import ArticulatedJoint, Part
 from ..planets import Planet
+from .mechanism import part_records
 
 if TYPE_CHECKING:
-    from ..world import World
+    from ..world import World, _Placement
 
 F = TypeVar("F", bound=Field)
 P = TypeVar("P", bound=Planet)
@@ -57,9 +59,10 @@ class TickContext:
     A joint's own frame is its fixed side.
     """
 
-    def __init__(self, world: "World", craft: _core.TracedCraft, index: int, part: Part, t: Scalar, dt: Scalar) -> None:
+    def __init__(self, mounted: "MountedCraft", index: int, part: Part, t: Scalar, dt: Scalar) -> None:
         self.t, self.dt = t, dt
-        self._world, self._craft, self._index, self._part = world, craft, index, part
+        self._world, self._owner, self._craft = mounted.world, mounted.craft, mounted.traced
+        self._index, self._part = index, part
 
     @cached_property
     def _in_world(self) -> _Motion:
@@ -105,14 +108,45 @@ class TickContext:
         return ByFrame(self, "angular_acceleration")
 
     def field(self, cls: type[F]) -> F:
-        """The world's field of that class, or else an empty one."""
+        """The world's field of that class, or else an empty one. It leaves out what this craft does not feel."""
         field = self._world.get_field(cls)
-        return cls() if field is None else field
+        return cls() if field is None else field._as_felt_by(self._owner)
 
     def has_field(self, cls: type[Field]) -> bool:
         """Whether the world has a field of that class."""
         return self._world.get_field(cls) is not None
 
+    @property
+    def planets(self) -> tuple[Planet, ...]:
+        """All of the world's planets."""
+        return self._world.planets
+
     def planet(self, cls: type[P]) -> P | None:
         """The world's first planet of that class, or None."""
         return next((planet for planet in self._world.planets if isinstance(planet, cls)), None)
+
+
+class MountedCraft:
+    """A craft's mechanism within `trace`, where `state` holds the numbers of the slots of `spec`."""
+
+    def __init__(
+        self, world: "World", placement: "_Placement", trace: _core.Trace, spec: StateSpec, state: Sequence[Number]
+    ) -> None:
+        self.world, self.craft = world, placement.craft
+
+        def place(*names: str) -> int:
+            return spec.slot(".".join((self.craft.name, *names))).ambient_offset
+
+        pose = (placement.initial["position"].tolist(), placement.initial["orientation"].tolist())
+        base = pose if placement.fixed else place("position")
+        joints = [(place(part.name, part._COORDINATE), place(part.name, "rate")) for part in joints_of(placement)]
+        self.traced = _core.TracedCraft(trace, part_records(self.craft.root), state, base, joints)
+
+    def contexts(self, t: Scalar, dt: Scalar) -> dict[int, TickContext]:
+        """The context of the root and of each part, by the part's id."""
+        return {id(part): TickContext(self, index, part, t, dt) for index, part in enumerate(self.craft.root.walk())}
+
+
+def joints_of(placement: "_Placement") -> list[ArticulatedJoint]:
+    """A craft's joints, in the order in which the core numbers them."""
+    return [part for part in placement.craft.parts if isinstance(part, ArticulatedJoint)]

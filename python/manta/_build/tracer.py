@@ -1,20 +1,22 @@
 """Runs every part's, disturbance's and coupling's code once, and collects what it does."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from .. import _checks, _core
 from .._blame import user_line
 from .._declare import PartUpdate
 from ..couplings import Coupling
+from ..fields import Disturbance
 from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
 from ..ir._value import Number, flatten
 from ..parts import ArticulatedJoint, Part
-from ..world import World, _Placement
-from .context import TickContext
-from .mechanism import part_records
+from ..world import World
+from .context import MountedCraft, TickContext, joints_of
 from .symbols import Symbols
+
+__all__ = ["Tracer", "joints_of"]
 
 _AXES = {WorldFrame: "world", CraftFrame: "craft", PartFrame: "part"}
 
@@ -45,24 +47,26 @@ class Tracer:
         self.readings: dict[str, Reading] = {}
         self.rates: dict[str, float] = {}
         self.loads: list[tuple[str, list[Number]]] = []
-        self.crafts = [self._mount(placement, spec, state) for placement in world._placements]
-
-    def _mount(self, placement: _Placement, spec: StateSpec, state: list[Number]) -> _core.TracedCraft:
-        craft, symbols = placement.craft, self._symbols
-
-        def place(*names: str) -> int:
-            return spec.slot(".".join((craft.name, *names))).ambient_offset
-
-        pose = (placement.initial["position"].tolist(), placement.initial["orientation"].tolist())
-        base = pose if placement.fixed else place("position")
-        joints = [(place(part.name, part._COORDINATE), place(part.name, "rate")) for part in joints_of(placement)]
-        traced = _core.TracedCraft(symbols.graph._trace, part_records(craft.root), state, base, joints)
-        for index, part in enumerate(craft.root.walk()):
-            self._contexts[id(part)] = TickContext(self._world, traced, index, part, symbols.t, symbols.dt)
-        return traced
+        self.crafts: list[_core.TracedCraft] = []
+        for placement in world._placements:
+            mounted = MountedCraft(world, placement, symbols.graph._trace, spec, state)
+            self.crafts.append(mounted.traced)
+            self._contexts |= mounted.contexts(symbols.t, symbols.dt)
 
     def run(self) -> None:
         """Calls all of the users' code."""
+        disturbances = [each for field in self._world.fields for each in field.disturbances]
+        with ExitStack() as stack:
+            for rider in (each for each in disturbances if each.source_part is not None):
+                if id(rider.source_part) not in self._contexts:
+                    raise ValueError(
+                        f"{rider!r} rides on {rider.source_craft!r}, which is not in this world; "
+                        "give each world its own fields"
+                    )
+                stack.enter_context(rider._showing({"_traced_source": self._contexts[id(rider.source_part)]}))
+            self._trace_hosts(disturbances)
+
+    def _trace_hosts(self, disturbances: list[Disturbance]) -> None:
         for placement, traced in zip(self._world._placements, self.crafts, strict=True):
             efforts: list[Number] = []
             for part in placement.craft.parts:
@@ -75,7 +79,7 @@ class Tracer:
         for coupling in self._world.couplings:
             with _blaming(str(coupling.name)):
                 self._trace_coupling(coupling)
-        for disturbance in (each for field in self._world.fields for each in field.disturbances):
+        for disturbance in disturbances:
             with _blaming(name := str(disturbance.name)):
                 new_state = disturbance.update(self._symbols.t, self._symbols.dt)
                 self._symbols.write_states(name, disturbance, new_state or {})
@@ -86,7 +90,9 @@ class Tracer:
             raise TypeError(f"{part!r}: update must return a Wrench or a PartUpdate, not {type(result).__name__}")
         update = PartUpdate(result) if isinstance(result, Wrench) else result
         if isinstance(part, ArticulatedJoint) and update.new_state.keys() & {part._COORDINATE, "rate"}:
-            raise ValueError(f"{part!r}: a joint's own motion is integrated, and cannot be written; override effort(ctx)")
+            raise ValueError(
+                f"{part!r}: a joint's own motion is integrated, and cannot be written; override effort(ctx)"
+            )
         self._add_load(name, part, update.wrench)
         self._symbols.write_states(name, part, update.new_state)
         self._take_outputs(name, part, update)
@@ -122,8 +128,3 @@ class Tracer:
         ctx, force, torque = self._contexts[id(part)], wrench.force._numbers, wrench.torque._numbers
         ctx._craft.add_load(ctx._index, _AXES[wrench.frame], force, torque)
         self.loads.append((name, [*force, *torque]))
-
-
-def joints_of(placement: _Placement) -> list[ArticulatedJoint]:
-    """A craft's joints, in the order in which the core numbers them."""
-    return [part for part in placement.craft.parts if isinstance(part, ArticulatedJoint)]

@@ -1,5 +1,6 @@
 """Loads between two crafts."""
 
 from ._coupling import Coupling
+from ._tether import Tether
 
-__all__ = ["Coupling"]
+__all__ = ["Coupling", "Tether"]

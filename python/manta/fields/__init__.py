@@ -1,18 +1,33 @@
-"""What fills a world: gravity, fluids and magnetism. A field is the sum of its disturbances, in world axes."""
+"""What fills a world: gravity, fluids, magnetism, solids and shapes. A field is the sum of its disturbances."""
 
+from ._atmosphere import StandardAtmosphere
+from ._collision import CollisionField, Contact, HalfSpace, Sphere
 from ._field import Disturbance, Field
-from ._fluid import FluidField, FluidState, UniformFluid
-from ._gravity import GravityField, UniformGravity
-from ._magnetic import MagField, UniformMag
+from ._fluid import CurrentFlow, FluidField, FluidState, UniformFluid, Wind
+from ._gravity import GravityField, J2Gravity, PointMassGravity, UniformGravity
+from ._magnetic import DipoleMag, MagField, UniformMag
+from ._optical import OpticalField, SemanticEllipsoid
 
 __all__ = [
+    "CollisionField",
+    "Contact",
+    "CurrentFlow",
+    "DipoleMag",
     "Disturbance",
     "Field",
     "FluidField",
     "FluidState",
     "GravityField",
+    "HalfSpace",
+    "J2Gravity",
     "MagField",
+    "OpticalField",
+    "PointMassGravity",
+    "SemanticEllipsoid",
+    "Sphere",
+    "StandardAtmosphere",
     "UniformFluid",
     "UniformGravity",
     "UniformMag",
+    "Wind",
 ]

@@ -1,9 +1,10 @@
 """The bases of fields and of what adds to them."""
 
+import copy
 import operator
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,17 +14,30 @@ from .._names import default_name
 from ..ir import Scalar, Vec3, WorldFrame
 from ..ir._value import Tagged
 
+if TYPE_CHECKING:
+    from ..craft import Craft, TickContext
+    from ..parts import Part
+    from ..world import World
+
 
 class Disturbance(DeclarationHost):
     """One contribution to a field. It declares Parameters, States, Inputs and Noise as a part does.
 
     A subclass sets `field_value_shape` to its field's `value_shape`. Without a `name` it gets one, `<Class>_<n>`, when
     it is added to a field.
+
+    One that rides on a part has a `source_craft` and a `source_part`. Unless it is `felt_by_own_craft`, the parts of
+    that craft see the field without it.
     """
 
     _DEFAULT_FRAME = WorldFrame
-    field_value_shape: ClassVar[Any] = None
+    field_value_shape: Any = None
     name: str | None = None
+    source_craft: "Craft | None" = None
+    source_part: "Part | None" = None
+    felt_by_own_craft = True
+    _source_world: "World | None" = None
+    _traced_source: "TickContext | None" = None
 
     def __init__(self, name: str | None = None, **overrides: Any) -> None:
         self.name = None if name is None else _checks.identifier(name, "a disturbance")
@@ -36,6 +50,17 @@ class Disturbance(DeclarationHost):
     def update(self, t: Scalar, dt: Scalar) -> Mapping[str, Any] | None:
         """The next values of its States, by name. By default they are held."""
         return None
+
+    def ride_on(self, world: "World", craft: "Craft", part: "Part") -> Self:
+        """Ties it to `part` of `craft` in `world`, so that `source_context` follows that part. Returns it."""
+        self._source_world, self.source_craft, self.source_part = world, craft, part
+        return self
+
+    def source_context(self) -> "TickContext":
+        """The context of the part that it rides on. Outside a trace, that part is as its world starts."""
+        if self._source_world is None or self.source_part is None:
+            raise ValueError(f"{self!r} rides on no part; call ride_on first")
+        return self._traced_source or self._source_world._initial_context(self.source_part)
 
 
 class Field:
@@ -76,10 +101,23 @@ class Field:
         contributions = [self._contribution(disturbance, where, when) for disturbance in self._disturbances]
         return reduce(operator.add, contributions) if contributions else self._zero()
 
+    def _as_felt_by(self, craft: "Craft") -> Self:
+        felt = [each for each in self._disturbances if each.felt_by_own_craft or each.source_craft is not craft]
+        if len(felt) == len(self._disturbances):
+            return self
+        view = copy.copy(self)
+        view._disturbances = felt
+        return view
+
     def _contribution(self, disturbance: Disturbance, point: Vec3, t: Scalar) -> Any:
         with disturbance._showing_initial_values():
             value = disturbance.contribute_at_sym(point, t)
-        return self.value_shape.coerce(value) if hasattr(self.value_shape, "coerce") else value
+        shape = self.value_shape
+        if hasattr(shape, "coerce"):
+            return shape.coerce(value)
+        if hasattr(shape, "zero") and not isinstance(value, shape):
+            raise TypeError(f"{disturbance!r}: contribute_at_sym must return a {shape.__name__}, not {value!r}")
+        return value
 
     def _zero(self) -> Any:
         shape = self.value_shape

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from .._declare import Parameter
+from .._declare import GaussMarkovNoise, Parameter
 from ..ir import Scalar, Vec3, WorldFrame
 from ._field import Disturbance, Field
 
@@ -59,3 +59,40 @@ class UniformFluid(Disturbance):
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
         """Its density and velocity."""
         return FluidState(self.density, self.velocity)
+
+
+class CurrentFlow(Disturbance):
+    """A uniform `velocity` (m/s, world axes) of a fluid whose density comes from another disturbance."""
+
+    field_value_shape = FluidField.value_shape
+
+    velocity = Parameter((0.0, 0.0, 0.0), manifold="R3")
+
+    def __init__(self, velocity: object, *, name: str | None = None) -> None:
+        super().__init__(name, velocity=velocity)
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
+        """Its velocity."""
+        return FluidState(0.0, self.velocity)
+
+
+class Wind(Disturbance):
+    """A uniform flow of `mean` + `gust`, in m/s and world axes. It adds no density.
+
+    `gust` is a Gauss-Markov state with the standard deviation `gust_sigma` (m/s) on each axis and the correlation time
+    `gust_tau` (s). An EKF estimates it, so with a long `gust_tau` it stands for an unknown steady wind.
+    """
+
+    field_value_shape = FluidField.value_shape
+
+    mean = Parameter((0.0, 0.0, 0.0), manifold="R3")
+    gust = GaussMarkovNoise(tau=5.0)
+
+    def __init__(
+        self, mean: object = (0.0, 0.0, 0.0), gust_sigma: float = 0.0, gust_tau: float = 5.0, *, name: str | None = None
+    ) -> None:
+        super().__init__(name, mean=mean, gust_sigma=gust_sigma, gust_tau=gust_tau)
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
+        """Its velocity."""
+        return FluidState(0.0, Vec3[WorldFrame].coerce(self.mean) + self.gust)

@@ -2,9 +2,11 @@
 
 from typing import Any, ClassVar, Self
 
+from .. import _checks
 from .._declare import Parameter
 from ..ir import Scalar, Vec3, WorldFrame
 from ._field import Disturbance, Field
+from ._point_source import PointSource, inverse_powers
 
 
 class GravityField(Field):
@@ -21,6 +23,10 @@ class GravityField(Field):
         """Adds a UniformGravity, and returns the field."""
         return self.add(UniformGravity(g_vec))
 
+    def add_point_mass(self, GM: float, position: object = (0.0, 0.0, 0.0), eps: float = 1.0) -> Self:
+        """Adds a PointMassGravity, and returns the field."""
+        return self.add(PointMassGravity(position, GM, eps))
+
 
 class UniformGravity(Disturbance):
     """The same `g_vec` (m/s², world axes) everywhere."""
@@ -35,3 +41,63 @@ class UniformGravity(Disturbance):
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
         """`g_vec`."""
         return Vec3[WorldFrame].coerce(self.g_vec)
+
+
+def point_mass_gravity(r: Vec3, GM: object, eps: object) -> Vec3:
+    """The acceleration at the offset `r` from a point mass."""
+    return r * (-Scalar.coerce(GM) * inverse_powers(r, eps)[1])
+
+
+class PointMassGravity(PointSource):
+    """−GM·r/ℓ³, with `GM` in m³/s², r the offset from `position` (m, world axes), and ℓ² = r·r + `eps`²."""
+
+    GM = Parameter(0.0, manifold="R1", lower=0.0)
+
+    def __init__(self, position: object, GM: float, eps: float = 1.0, *, name: str | None = None) -> None:
+        super().__init__(name, position=position, GM=GM, eps=eps)
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
+        """The pull toward `position`."""
+        return point_mass_gravity(self._offset(point), self.GM, self.eps)
+
+
+class J2Gravity(PointSource):
+    """What a body's flattening `J2` adds to its PointMassGravity, given its equatorial radius `eq_radius` in m.
+
+    With k the unit `polar_axis` and z = k·r, it is −1.5·J2·GM·eq_radius²/ℓ⁵·((1 − 5z²/ℓ²)r + 2zk).
+    """
+
+    GM = Parameter(0.0, manifold="R1", lower=0.0)
+    J2 = Parameter(0.0, manifold="R1")
+    eq_radius = Parameter(1.0, manifold="R1", lower=0.0)
+    polar_axis = Parameter((0.0, 0.0, 1.0))
+
+    def __init__(
+        self,
+        position: object,
+        GM: float,
+        J2: float,
+        eq_radius: float,
+        polar_axis: object = (0.0, 0.0, 1.0),
+        eps: float = 1.0,
+        *,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, position=position, GM=GM, J2=J2, eq_radius=eq_radius, polar_axis=polar_axis, eps=eps)
+        self.polar_axis = tuple(self._unit_axis().tolist())
+
+    def _check_values(self) -> None:
+        super()._check_values()
+        _checks.positive(self.eq_radius, f"{self!r}: eq_radius")
+
+    def _unit_axis(self) -> _checks.Array:
+        return _checks.direction(self.polar_axis, f"{self!r}: polar_axis")
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
+        """The perturbation alone."""
+        r, axis, radius = self._offset(point), Vec3[WorldFrame](self._unit_axis()), Scalar.coerce(self.eq_radius)
+        z, (inverse_square, inverse_cube) = axis.dot(r), inverse_powers(r, self.eps)
+        strength = -1.5 * Scalar.coerce(self.J2) * Scalar.coerce(self.GM) * radius * radius
+        return (r * (1.0 - 5.0 * z * z * inverse_square) + axis * (2.0 * z)) * (
+            strength * inverse_square * inverse_cube
+        )

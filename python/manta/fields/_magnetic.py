@@ -5,6 +5,9 @@ from typing import Any, ClassVar, Self
 from .._declare import Parameter
 from ..ir import Scalar, Vec3, WorldFrame
 from ._field import Disturbance, Field
+from ._point_source import PointSource, inverse_powers
+
+_MU0_OVER_4PI = 1e-7
 
 
 class MagField(Field):
@@ -21,6 +24,10 @@ class MagField(Field):
         """Adds a UniformMag, and returns the field."""
         return self.add(UniformMag(B_vec))
 
+    def add_dipole(self, moment: object, position: object = (0.0, 0.0, 0.0), eps: float = 1e-3) -> Self:
+        """Adds a DipoleMag, and returns the field."""
+        return self.add(DipoleMag(position, moment, eps))
+
 
 class UniformMag(Disturbance):
     """The same `B_vec` (T, world axes) everywhere."""
@@ -35,3 +42,26 @@ class UniformMag(Disturbance):
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
         """`B_vec`."""
         return Vec3[WorldFrame].coerce(self.B_vec)
+
+
+def dipole_field(r: Vec3, moment: Vec3, eps: object) -> Vec3:
+    """The flux density at the offset `r` from a dipole."""
+    inverse_square, inverse_cube = inverse_powers(r, eps)
+    return (r * (3.0 * moment.dot(r) * inverse_square) - moment) * (_MU0_OVER_4PI * inverse_cube)
+
+
+class DipoleMag(PointSource):
+    """10⁻⁷(3(m·r)r/ℓ⁵ − m/ℓ³), with m the `moment` (A·m², world axes).
+
+    r is the offset from `position` (m, world axes), and ℓ² = r·r + `eps`².
+    """
+
+    moment = Parameter((0.0, 0.0, 0.0), manifold="R3")
+    eps = Parameter(1e-3, manifold="R1", lower=0.0)
+
+    def __init__(self, position: object, moment: object, eps: float = 1e-3, *, name: str | None = None) -> None:
+        super().__init__(name, position=position, moment=moment, eps=eps)
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
+        """The dipole's field."""
+        return dipole_field(self._offset(point), Vec3[WorldFrame].coerce(self.moment), self.eps)

@@ -7,9 +7,10 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._declare import Parameter
-from ..ir import Mat3, PartFrame, Scalar, Vec3, Wrench
+from ..fields import FluidField
+from ..ir import Mat3, PartFrame, Scalar, Vec3, WorldFrame, Wrench
 from ._part import Part
-from ._surroundings import density_and_airspeed
+from ._surroundings import density_and_airspeed, needed_field_value
 
 if TYPE_CHECKING:
     from ..craft import TickContext
@@ -75,3 +76,21 @@ class DragSurface(Part):
             return sum(terms, Vec3[PartFrame](0.0, 0.0, 0.0)) * (density * Scalar.coerce(self.scale))
 
         return Wrench(load(self.force_tensors), load(self.torque_tensors))
+
+
+class RotationalDrag(Part):
+    """The fluid's resistance to spin: τ = −ρ(`linear`·Ω + `quadratic`·Ω|Ω|) by component.
+
+    Ω is the part's angular velocity in its own axes. `linear` is in m⁵/s and `quadratic` in m⁵.
+    """
+
+    linear = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
+    quadratic = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
+
+    def update(self, ctx: "TickContext") -> Wrench:
+        """The torque."""
+        density, vector = needed_field_value(self, ctx, FluidField).density, Vec3[PartFrame].coerce
+        spin = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])
+        by_axis = zip(spin, vector(self.linear), vector(self.quadratic), strict=True)
+        resistance = vector([rate * (linear + quadratic * abs(rate)) for rate, linear, quadratic in by_axis])
+        return Wrench(vector((0.0, 0.0, 0.0)), resistance * -density)

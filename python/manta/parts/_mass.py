@@ -6,8 +6,9 @@ import numpy as np
 
 from .._declare import Parameter
 from ..fields import GravityField
-from ..ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench
+from ..ir import PartFrame, Scalar, WorldFrame, Wrench
 from ._part import Part
+from ._surroundings import pure_force
 
 if TYPE_CHECKING:
     from ..craft import TickContext
@@ -32,8 +33,8 @@ class Mass(Part):
     moi = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     products = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
 
-    def __init__(self, name: str, **overrides: Any) -> None:
-        super().__init__(name, **overrides)
+    def _check_values(self) -> None:
+        super()._check_values()
         moments = np.linalg.eigvalsh(np.array(inertia_tensor(np.ravel(self.moi), np.ravel(self.products)), float))
         if moments[0] < -1e-6 * moments[2]:
             raise ValueError(f"{self!r}: moi and products give the negative principal moment {moments[0]:.6g}")
@@ -41,4 +42,4 @@ class Mass(Part):
     def update(self, ctx: "TickContext") -> Wrench:
         """Its weight. It stays in world axes, so that it never passes through the craft's attitude."""
         gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
-        return Wrench(gravity * Scalar.coerce(self.mass), Vec3[WorldFrame](0.0, 0.0, 0.0))
+        return pure_force(gravity * Scalar.coerce(self.mass))

@@ -8,7 +8,8 @@ from .._declare import DeclarationHost, Parameter, PartUpdate
 from ..ir import CraftFrame, ParentFrame, Wrench
 
 if TYPE_CHECKING:
-    from ..craft import TickContext
+    from ..craft import Craft, TickContext
+    from ..world import World
 
 MAX_PARTS = 10_000
 MAX_DEPTH = 500
@@ -42,6 +43,15 @@ class Part(DeclarationHost):
     def update(self, ctx: "TickContext") -> Wrench | PartUpdate:
         """What the part does in a tick. It is traced once for each build, and never runs inside a step."""
         raise NotImplementedError(f"{self!r} must override update(ctx)")
+
+    def register_disturbances(self, world: "World", craft: "Craft") -> None:
+        """Adds to the fields of a world that holds its `craft`. It is called once for each world, after the planets."""
+
+    def prepare_build(self, world: "World", craft: "Craft") -> None:
+        """Fits its declarations to the world that is about to be built, whose fields are then complete.
+
+        Worlds may share a craft, so it is called for every build.
+        """
 
     def _descend(self) -> Iterator[tuple["Part", int]]:
         """This part and all below it, depth first, each with how far below it is."""

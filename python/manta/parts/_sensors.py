@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _checks
 from .._declare import Output, Parameter, PartUpdate, RandomWalkNoise, WhiteNoise
-from ..fields import GravityField, MagField
+from ..fields import FluidField, GravityField, MagField
 from ..ir import PartFrame, WorldFrame, Wrench
 from ._part import Part
 from ._surroundings import needed_field_value
@@ -72,3 +72,31 @@ class Magnetometer(Sensor):
         return self._publish(
             B=ctx.orientation.conjugate().apply(needed_field_value(self, ctx, MagField)) + self.B_noise
         )
+
+
+class DVL(Sensor):
+    """A Doppler velocity log: `velocity` is over the ground, in m/s and part axes.
+
+    If the world has exactly one planet, the ground turns with it. Otherwise the ground is still.
+    """
+
+    velocity = Output()
+    velocity_noise = WhiteNoise(frame=PartFrame)
+
+    def update(self, ctx: "TickContext") -> PartUpdate:
+        """The reading."""
+        velocity = ctx.velocity[WorldFrame]
+        if len(ctx.planets) == 1:
+            velocity -= ctx.planets[0].ground_velocity(ctx.position[WorldFrame])
+        return self._publish(velocity=ctx.orientation.conjugate().apply(velocity) + self.velocity_noise)
+
+
+class Barometer(Sensor):
+    """`pressure` is the fluid's static pressure in Pa. It serves as a depth gauge too."""
+
+    pressure = Output()
+    pressure_noise = WhiteNoise("R1")
+
+    def update(self, ctx: "TickContext") -> PartUpdate:
+        """The reading."""
+        return self._publish(pressure=needed_field_value(self, ctx, FluidField).pressure + self.pressure_noise)

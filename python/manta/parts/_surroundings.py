@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._blame import warn
 from ..fields import Field, FluidField
-from ..ir import Scalar, Vec3, WorldFrame
+from ..ir import Scalar, Vec3, WorldFrame, Wrench
 from ._part import Part
 
 if TYPE_CHECKING:
@@ -23,3 +23,8 @@ def density_and_airspeed(part: Part, ctx: "TickContext") -> tuple[Scalar, Vec3]:
     """The fluid's density in kg/m³, and the part's velocity through the fluid in m/s and part axes."""
     fluid = needed_field_value(part, ctx, FluidField)
     return fluid.density, ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - fluid.velocity)
+
+
+def pure_force(force: Vec3) -> Wrench:
+    """A force at the part's origin, with no torque."""
+    return Wrench(force, Vec3[force.frame](0.0, 0.0, 0.0))

@@ -59,6 +59,11 @@ class Planet:
         """The matrix that takes world axes to planet axes at time `t` (s)."""
         return _as_given([t], self._orientation(t).conjugate().to_rotmat())[0]
 
+    def ground_velocity(self, p: object) -> Any:
+        """The velocity (m/s) of the point that turns with the planet and is now at `p` (m), both in world axes."""
+        arm = Vec3[WorldFrame].coerce(p) - Vec3[WorldFrame](self.center)
+        return _as_given([p], Vec3[WorldFrame](self.omega_vec_world()).cross(arm))[0]
+
     def planet_to_world(self, p: object, v: object, t: object) -> tuple[Any, ...]:
         """The world position (m) and velocity (m/s) of a point whose own, `p` and `v`, are relative to the planet."""
         turn = self._orientation(t).apply
@@ -69,7 +74,7 @@ class Planet:
     def world_to_planet(self, p: object, v: object, t: object) -> tuple[Any, ...]:
         """The inverse of `planet_to_world`."""
         turn, arm = self._orientation(t).conjugate().apply, Vec3[WorldFrame].coerce(p) - Vec3[WorldFrame](self.center)
-        carried = Vec3[WorldFrame](self.omega_vec_world()).cross(arm)
+        carried = self.ground_velocity(Vec3[WorldFrame].coerce(p))
         return _as_given([p, v, t], turn(arm), turn(Vec3[WorldFrame].coerce(v) - carried))
 
     def position(self, x: float, y: float, z: float) -> PlanetVector:

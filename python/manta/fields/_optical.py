@@ -1,0 +1,87 @@
+"""What cameras see."""
+
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from .. import _checks
+from .._declare import Parameter
+from ..ir import Mat3, PartFrame, Quat, Vec3, WorldFrame
+from ._field import Disturbance, Field
+
+
+class OpticalField(Field):
+    """The shapes that cameras see. It only lists them, and has no value."""
+
+    value_shape = "a shape"
+
+    @property
+    def ellipsoids(self) -> tuple["SemanticEllipsoid", ...]:
+        """In the order in which they were added."""
+        return tuple(shape for shape in self.disturbances if isinstance(shape, SemanticEllipsoid))
+
+    def add_ellipsoid(
+        self,
+        center: object,
+        semi_axes: object,
+        *,
+        orientation: object = (1.0, 0.0, 0.0, 0.0),
+        label: int = 0,
+        name: str | None = None,
+    ) -> Self:
+        """Adds a SemanticEllipsoid, and returns the field."""
+        return self.add(SemanticEllipsoid(center, semi_axes, orientation=orientation, label=label, name=name))
+
+    def value_at_sym(self, point: object, t: object) -> NoReturn:
+        """A TypeError."""
+        raise TypeError("an OpticalField has no value at a point; read its `ellipsoids`")
+
+
+def check_appearance(owner: Any) -> None:
+    """Checks the `semi_axes` and the `label` of an ellipsoid, or of a part that carries one."""
+    _checks.number(owner.label, f"{owner!r}: label")
+    if not _checks.vector(owner.semi_axes, f"{owner!r}: semi_axes").min() > 0:
+        raise ValueError(f"{owner!r}: semi_axes must be positive, but are {owner.semi_axes}")
+
+
+class SemanticEllipsoid(Disturbance):
+    """An ellipsoid about `center` (m, world axes), which a camera reports under the number `label`.
+
+    `semi_axes` (m) lie along its own axes, which `orientation` takes to the world's. `source_craft` is the craft that
+    carries it, or None.
+    """
+
+    field_value_shape = OpticalField.value_shape
+
+    center: Any = Parameter((0.0, 0.0, 0.0), manifold="R3")
+    semi_axes: Any = Parameter((1.0, 1.0, 1.0), manifold="R3", frame=PartFrame, lower=0.0)
+    orientation: Any = Parameter((1.0, 0.0, 0.0, 0.0))
+    label: Any = Parameter(0)
+
+    def __init__(
+        self,
+        center: object,
+        semi_axes: object,
+        *,
+        orientation: object = (1.0, 0.0, 0.0, 0.0),
+        label: int = 0,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name, center=center, semi_axes=semi_axes, orientation=orientation, label=label)
+
+    def _check_values(self) -> None:
+        super()._check_values()
+        check_appearance(self)
+        _checks.unit_quaternion(self.orientation, f"{self!r}: orientation")
+
+    def shape_matrix(self) -> Mat3:
+        """M = R·diag(semi_axes⁻²)·Rᵀ in world axes. On the surface, (x − center)ᵀM(x − center) = 1."""
+        return self._in_world_axes([1.0 / (a * a) for a in Vec3[PartFrame].coerce(self.semi_axes)])
+
+    def inverse_shape_matrix(self) -> Mat3:
+        """M⁻¹ = R·diag(semi_axes²)·Rᵀ in m² and world axes."""
+        return self._in_world_axes([a * a for a in Vec3[PartFrame].coerce(self.semi_axes)])
+
+    def _in_world_axes(self, diagonal: list[Any]) -> Mat3:
+        turn = Quat[WorldFrame, PartFrame].coerce(self.orientation).normalize().to_rotmat()
+        return turn @ Mat3[PartFrame, PartFrame](np.diag(np.array(diagonal, object))) @ turn.transpose()

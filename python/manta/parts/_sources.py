@@ -1,0 +1,127 @@
+"""Parts that add to a field, wherever their craft takes them."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from .._declare import Parameter
+from ..fields import Disturbance, Field, GravityField, MagField, OpticalField, SemanticEllipsoid
+from ..fields._gravity import point_mass_gravity
+from ..fields._magnetic import dipole_field
+from ..fields._optical import check_appearance
+from ..ir import PartFrame, Quat, Scalar, Vec3, WorldFrame, Wrench
+from ._part import Part
+
+if TYPE_CHECKING:
+    from ..craft import Craft, TickContext
+    from ..world import World
+
+
+class FieldSource(Part):
+    """Adds a disturbance named `<craft>_<part>`, which rides on this part, to the world's field of `field_class`.
+
+    That field is made if the world lacks it. A subclass gives `field_class` and `contribute_at_sym`. Unless
+    `felt_by_own_craft`, the parts of the same craft see the field without it.
+    """
+
+    field_class: ClassVar[type[Field]]
+    felt_by_own_craft: ClassVar[bool] = True
+
+    def contribute_at_sym(self, ctx: "TickContext", point: Vec3) -> Any:
+        """What it adds at `point` (m, world axes), given its own context."""
+        raise NotImplementedError(f"{self!r} must override contribute_at_sym(ctx, point)")
+
+    def register_disturbances(self, world: "World", craft: "Craft") -> None:
+        """Adds its disturbance."""
+        if not hasattr(self, "field_class"):
+            raise TypeError(f"{self!r} must set field_class to the class of the field that it adds to")
+        disturbance = self._disturbance(f"{craft.name}_{self.name}").ride_on(world, craft, self)
+        world.get_or_create_field(self.field_class).add(disturbance)
+
+    def _disturbance(self, name: str) -> Disturbance:
+        return _Emission(name, self)
+
+    def update(self, ctx: "TickContext") -> Wrench:
+        """No load."""
+        return Wrench.zero(PartFrame)
+
+
+class _Emission(Disturbance):
+    """It keeps no number of its own, so that promoting or editing one of the source's reaches it."""
+
+    def __init__(self, name: str, source: FieldSource) -> None:
+        super().__init__(name)
+        self._source = source
+        self.field_value_shape, self.felt_by_own_craft = source.field_class.value_shape, source.felt_by_own_craft
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Any:
+        return self._source.contribute_at_sym(self.source_context(), point)
+
+
+class GravitySource(FieldSource):
+    """The gravity of a point mass of `GM` m³/s², softened within `eps` m. It pulls other crafts, and adds no mass."""
+
+    field_class = GravityField
+    felt_by_own_craft = False
+
+    GM = Parameter(1e6, manifold="R1", lower=0.0)
+    eps = Parameter(1.0, manifold="R1", lower=0.0)
+
+    def contribute_at_sym(self, ctx: "TickContext", point: Vec3) -> Vec3:
+        """The pull toward the part."""
+        return point_mass_gravity(point - ctx.position[WorldFrame], self.GM, self.eps)
+
+
+class MagneticSource(FieldSource):
+    """A dipole of `moment` A·m² in part axes, softened within `eps` m. Its own craft's magnetometers feel it too."""
+
+    field_class = MagField
+
+    moment = Parameter((0.0, 0.0, 0.01), manifold="R3", frame=PartFrame)
+    eps = Parameter(1e-3, manifold="R1", lower=0.0)
+
+    def contribute_at_sym(self, ctx: "TickContext", point: Vec3) -> Vec3:
+        """The dipole's field."""
+        moment = ctx.orientation.apply(Vec3[PartFrame].coerce(self.moment))
+        return dipole_field(point - ctx.position[WorldFrame], moment, self.eps)
+
+
+class OpticalSource(FieldSource):
+    """An ellipsoid with `semi_axes` (m) along the part's axes, which other crafts' cameras see under `label`."""
+
+    field_class = OpticalField
+
+    semi_axes = Parameter((1.0, 1.0, 1.0), manifold="R3", frame=PartFrame, lower=0.0)
+    label = Parameter(0)
+
+    def _check_values(self) -> None:
+        super()._check_values()
+        check_appearance(self)
+
+    def _disturbance(self, name: str) -> Disturbance:
+        return _CarriedEllipsoid(name, self)
+
+
+class _CarriedEllipsoid(SemanticEllipsoid):
+    """Reads from its source what a still ellipsoid declares."""
+
+    def __init__(self, name: str, source: OpticalSource) -> None:
+        self._source = source
+        Disturbance.__init__(self, name)
+
+    def _check_values(self) -> None:
+        """The source checks its own."""
+
+    @property
+    def center(self) -> Vec3:
+        return self.source_context().position[WorldFrame]
+
+    @property
+    def orientation(self) -> Quat:
+        return self.source_context().orientation
+
+    @property
+    def semi_axes(self) -> Any:
+        return self._source.semi_axes
+
+    @property
+    def label(self) -> Any:
+        return self._source.label

@@ -1,0 +1,108 @@
+"""The water and the air that turn with a planet."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .. import _checks
+from .._declare import Parameter
+from ..fields import Disturbance, FluidField, FluidState
+from ..fields._atmosphere import SEA_LEVEL_PRESSURE, STANDARD_GRAVITY
+from ..ir import PlanetFrame, Scalar, Vec3, WorldFrame, clip, cos, exp, maximum, minimum, sin, sqrt, where
+
+if TYPE_CHECKING:
+    from ._earth import Earth
+
+_SCALE_HEIGHTS_TO_VACUUM = 50.0
+
+
+@dataclass(frozen=True)
+class SeaWaves:
+    """One linear deep-water wave. `amplitude` and `wavelength` are in m, and `speed` in m/s; None is √(g/k).
+
+    It travels along `direction`, in the planet's axes, which should be level where the crafts are.
+    """
+
+    amplitude: float
+    wavelength: float
+    direction: tuple[float, ...] = (1.0, 0.0, 0.0)
+    speed: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            amplitude=_checks.non_negative(self.amplitude, "SeaWaves: amplitude"),
+            wavelength=_checks.positive(self.wavelength, "SeaWaves: wavelength"),
+            direction=tuple(_checks.direction(self.direction, "SeaWaves: direction").tolist()),
+            speed=None if self.speed is None else _checks.non_negative(self.speed, "SeaWaves: speed"),
+        )
+
+
+class SeaAndAir(Disturbance):
+    """An Earth's fluid: water below the surface and an exponential atmosphere above, both turning with it."""
+
+    field_value_shape = FluidField.value_shape
+
+    water_density = Parameter(0.0, manifold="R1", lower=0.0)
+    air_density = Parameter(0.0, manifold="R1", lower=0.0)
+    atmosphere_scale_height = Parameter(1.0, manifold="R1", lower=0.0)
+    sea_level = Parameter(0.0, manifold="R1")
+    wave_amplitude = Parameter(0.0, manifold="R1", lower=0.0)
+    wavelength = Parameter(1.0, manifold="R1", lower=0.0)
+    wave_speed = Parameter(0.0, manifold="R1", lower=0.0)
+
+    def __init__(self, earth: "Earth", *, name: str) -> None:
+        self._earth, self._waves = earth, earth.waves
+        self._gravity = earth.gravity_mu / earth.planet_radius**2 or STANDARD_GRAVITY
+        kept = ("water_density", "air_density", "atmosphere_scale_height", "sea_level")
+        values = {key: getattr(earth, key) for key in kept}
+        if waves := earth.waves:
+            values.update(wave_amplitude=waves.amplitude, wavelength=waves.wavelength, wave_speed=waves.speed or 0.0)
+        super().__init__(name, **values)
+
+    def promotable_parameter_declarations(self) -> dict[str, Parameter]:
+        """Those of the wave count only if there is one, and its speed only if that was given."""
+        declared = super().promotable_parameter_declarations()
+        if self._waves is None:
+            del declared["wave_amplitude"], declared["wavelength"]
+        if self._waves is None or self._waves.speed is None:
+            del declared["wave_speed"]
+        return declared
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
+        """The water, the air, or near the surface a blend of them."""
+        earth, water_density = self._earth, Scalar.coerce(self.water_density)
+        arm, scale_height = point - Vec3[WorldFrame](earth.center), Scalar.coerce(self.atmosphere_scale_height)
+        height = arm.norm() - (earth.R_EQ + Scalar.coerce(self.sea_level))
+        surface, felt_surface, orbital_flow = self._wave(arm, height, t)
+        wet = _share_below(height - surface, earth.surface_smoothing)
+
+        thinning = exp(-maximum(height, felt_surface) / scale_height)
+        density = wet * water_density + (1.0 - wet) * Scalar.coerce(self.air_density) * thinning
+        pressure = SEA_LEVEL_PRESSURE * thinning + water_density * self._gravity * maximum(0.0, felt_surface - height)
+        # Flows add, so this one must end in empty space, or it would blow over every other planet.
+        is_near = height < maximum(earth.planet_radius, _SCALE_HEIGHTS_TO_VACUUM * scale_height)
+        # A blend carries the momentum of the water in it, so a hull at the surface moves with the wave.
+        water_by_mass = wet * water_density / where(density > 0.0, density, 1.0)
+        return FluidState(density, earth.ground_velocity(point) * is_near + orbital_flow * water_by_mass, pressure)
+
+    def _wave(self, arm: Vec3, height: Scalar, t: Scalar) -> tuple[Scalar, Scalar, Vec3]:
+        """The height of the surface, how much of that the pressure at `height` feels, and the water's own flow."""
+        if self._waves is None:
+            return Scalar(0.0), Scalar(0.0), Vec3[WorldFrame](0.0, 0.0, 0.0)
+        amplitude, k = Scalar.coerce(self.wave_amplitude), math.tau / Scalar.coerce(self.wavelength)
+        speed = sqrt(self._gravity / k) if self._waves.speed is None else Scalar.coerce(self.wave_speed)
+        along = self._earth.R_world_from_planet(t) @ Vec3[PlanetFrame](self._waves.direction)
+        phase = k * (arm.dot(along) - speed * t)
+        surface = amplitude * cos(phase)
+        orbital_speed = amplitude * k * speed * exp(k * minimum(height, 0.0))
+        flow = (along * cos(phase) + arm.normalize() * sin(phase)) * orbital_speed
+        # The pressure's decay starts at the moving surface, so that it meets the air's there.
+        return surface, surface * exp(k * minimum(height - surface, 0.0)), flow
+
+
+def _share_below(height: Scalar, smoothing: float) -> Scalar:
+    """1 below the surface and 0 above it, joined by a cubic over ±`smoothing`."""
+    if not smoothing:
+        return where(height < 0.0, 1.0, 0.0)
+    x = clip(height / smoothing, -1.0, 1.0)
+    return 0.5 - 0.25 * x * (3.0 - x * x)
