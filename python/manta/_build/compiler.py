@@ -16,8 +16,9 @@ from ..ir import Graph, StateSpec
 from ..ir.manifold import _point
 from ..parts._part import MAX_PARTS
 from ..world import World, _checked_integrator
+from .context import joints_of
 from .symbols import Symbols
-from .tracer import Tracer, joints_of
+from .tracer import Tracer
 
 _DT_BEFORE_ANY_STEP = 0.01
 

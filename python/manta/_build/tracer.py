@@ -13,10 +13,8 @@ from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFram
 from ..ir._value import Number, flatten
 from ..parts import ArticulatedJoint, Part
 from ..world import World
-from .context import MountedCraft, TickContext, joints_of
+from .context import MountedCraft, TickContext
 from .symbols import Symbols
-
-__all__ = ["Tracer", "joints_of"]
 
 _AXES = {WorldFrame: "world", CraftFrame: "craft", PartFrame: "part"}
 
