@@ -10,7 +10,7 @@ import numpy as np
 from . import _checks, _core
 from ._checks import Array
 from ._names import NameTable, index_table
-from ._stored_manifolds import load_manifold, manifold_tapes, store_manifold
+from ._stored_manifolds import load_manifold, manifold_tapes, operations_key, store_manifold
 from .ir import Manifold, StateSpec
 from .ir.manifold import _flat, _point
 
@@ -93,13 +93,11 @@ class Model:
     @cached_property
     def native(self) -> _core.Model:
         """The core's copy, which checks that the pieces fit."""
-        manifolds: list[Manifold] = []
-        for slot in self.spec.slots:
-            if slot.manifold not in manifolds:
-                manifolds.append(slot.manifold)
+        manifolds = {operations_key(slot.manifold): slot.manifold for slot in self.spec.slots}
+        index_of = {key: index for index, key in enumerate(manifolds)}
         return _core.Model(
-            manifolds=[manifold_tapes(manifold) for manifold in manifolds],
-            slots=[(slot.name, manifolds.index(slot.manifold)) for slot in self.spec.slots],
+            manifolds=[manifold_tapes(manifold) for manifold in manifolds.values()],
+            slots=[(slot.name, index_of[operations_key(slot.manifold)]) for slot in self.spec.slots],
             inputs=self.inputs,
             noise=self.noise,
             parameters=[(port.name, port.size) for port in self.parameters],

@@ -13,6 +13,11 @@ from .ir.graph import _record
 _STOCK: dict[str, type[Manifold]] = {cls.kind: cls for cls in (ScalarManifold, R3Manifold, SO3Manifold)}
 
 
+def operations_key(manifold: Manifold) -> object:
+    """Equal for manifolds whose ⊞ and ⊟ are surely the same. A user's `==` is no proof: it sees only dataclass fields."""
+    return type(manifold) if type(manifold) in _STOCK.values() else id(manifold)
+
+
 def manifold_tapes(manifold: Manifold) -> tuple[_core.Tape, _core.Tape]:
     """The tapes of ⊞ and ⊟."""
     if isinstance(manifold, _TapedManifold):

@@ -8,11 +8,12 @@ import numpy as np
 
 from . import _checks, _core
 from ._build.context import TickContext
-from ._build.mechanism import part_records
+from ._build.mechanism import mass_of, part_records
 from ._checks import Array
 from ._declare import Slot
 from ._names import NameTable
-from .ir import CraftFrame, R3Manifold, SO3Manifold, WorldFrame
+from .ir import CraftFrame, R3Manifold, Scalar, SO3Manifold, WorldFrame
+from .ir._scalar import scalar
 from .ir.manifold import _flat, _point
 from .parts import ArticulatedJoint, Part, RootPart
 
@@ -50,8 +51,13 @@ class Craft:
 
     @property
     def total_mass(self) -> float:
-        """In kg."""
-        return float(self.aggregate_inertials()["m_total"])
+        """In kg. A part's `update` may read it too, unless a mass is live."""
+        total = Scalar(0.0)
+        for part in self.parts:
+            if part.contributes_inertia:
+                with part._showing_initial_values():
+                    total += scalar(mass_of(part))
+        return float(total)
 
     def aggregate_inertials(self) -> dict[str, Any]:
         """The whole craft as one rigid body, at the initial joint values and in its own axes.

@@ -27,6 +27,13 @@ def part_records(root: RootPart) -> list[PartRecord]:
     return [_record(part, index_of.get(id(part.parent))) for part in root.walk()]
 
 
+def mass_of(part: Part) -> Number:
+    """The mass, as it shows now, of a part that contributes inertia."""
+    if not hasattr(part, "mass"):
+        raise TypeError(f"{part!r} has contributes_inertia = True, so it needs a `mass`")
+    return numbers_of(part.mass, f"{part!r}: mass", 1)[0]
+
+
 def _record(part: Part, parent: int | None) -> PartRecord:
     def numbers(attribute: str, size: int) -> list[Number]:
         return numbers_of(getattr(part, attribute, _ZERO), f"{part!r}: {attribute}", size)
@@ -34,9 +41,7 @@ def _record(part: Part, parent: int | None) -> PartRecord:
     mass: Number = 0.0
     tensor = inertia_tensor(_ZERO, _ZERO)
     if part.contributes_inertia:
-        if not hasattr(part, "mass"):
-            raise TypeError(f"{part!r} has contributes_inertia = True, so it needs a `mass`")
-        mass, tensor = numbers("mass", 1)[0], inertia_tensor(numbers("moi", 3), numbers("products", 3))
+        mass, tensor = mass_of(part), inertia_tensor(numbers("moi", 3), numbers("products", 3))
     joint = None
     if isinstance(part, ArticulatedJoint):
         joint = (part._KIND, _checks.direction(part.axis, f"{part!r}: axis").tolist())

@@ -42,6 +42,8 @@ class DeclarationHost:
         super().__init_subclass__(**kwargs)
         attributes = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
         cls._declarations = {name: value for name, value in attributes.items() if isinstance(value, Declaration)}
+        for name in cls._declarations.keys() & {"name", "parent"}:
+            raise TypeError(f"{cls.__name__} cannot declare {name!r}, which is reserved; call it something else")
 
     def __init__(self, **overrides: Any) -> None:
         values = {name: declared.default for name, declared in self._declared(Parameter, State, Input).items()}

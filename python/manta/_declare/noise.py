@@ -67,6 +67,11 @@ class Noise(Declaration, ABC):
         if self.contributes_state and not self.is_active(owner, name):
             return {}
         size = self.signal_manifold.ambient_dim
+        if size != self.signal_manifold.tangent_dim:
+            raise ValueError(
+                f"{owner!r}: the noise {name} must be in a vector space, not in {self.signal_manifold}. "
+                "Declare it in the tangent space, and apply it with boxplus."
+            )
         return {key: _checks.plain(np.zeros(size)) for key in (name, self.driver_input_name(name))}
 
     @abstractmethod

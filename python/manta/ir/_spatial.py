@@ -1,5 +1,6 @@
 """Vectors, matrices and quaternions that know their frames."""
 
+import operator
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Any, Self, overload
@@ -88,7 +89,7 @@ class Vec3(_Linear, metaclass=_Vec3Type):
         return self._tags[0]
 
     def __getitem__(self, index: int) -> Scalar:
-        return scalar(self._numbers[index.__index__()])
+        return scalar(self._numbers[operator.index(index)])
 
     def __iter__(self) -> Iterator[Scalar]:
         return map(scalar, self._numbers)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeV
 import numpy as np
 from numpy.typing import NDArray
 
+from .._blame import user_line
 from .._core import Node
 from .frames import _require_same, _Tag, _tag
 
@@ -73,6 +74,14 @@ class Value:
     def mx(self) -> Column:
         """The numbers without their tags, as a 2-D NumPy object array."""
         return column(self._numbers).reshape(self.shape)
+
+    def __bool__(self) -> bool:
+        if not self._is_constant:
+            raise TypeError(
+                f"{user_line()}: a traced {type(self).__name__} cannot be used in `if`, `and` or `or`. "
+                "Write manta.ir.math.where(condition, a, b), with a Scalar as the condition."
+            )
+        return True
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         array = np.array(self._numbers) if self._is_constant and dtype != np.dtype(object) else self.mx

@@ -152,6 +152,11 @@ class R3Manifold(_Flat):
             raise ValueError("this R3Manifold has no frame: give it one, or pass default_frame")
         return Vec3[frame](0.0, 0.0, 0.0)
 
+    def ir_add(self, value: Vec3, delta_mx: Column, *, default_frame: _Tag | None = None) -> Vec3:
+        """A Vec3 in the frame of `ir_zero`, plus a column."""
+        vector = Vec3[self.ir_zero(default_frame=default_frame).frame]
+        return vector.coerce(value) + vector.from_mx(delta_mx)
+
 
 @dataclass(frozen=True)
 class _Columns(_Flat):
@@ -219,6 +224,11 @@ class SO3Manifold(Manifold):
         if self.from_frame is None or self.to_frame is None:
             raise ValueError("this SO3Manifold needs both from_frame and to_frame")
         return Quat.identity(from_frame=self.from_frame, to_frame=self.to_frame)
+
+    def ir_add(self, value: Quat, delta_mx: Column, *, default_frame: _Tag | None = None) -> Quat:
+        """Exp(δ) ⊗ value, for a column δ."""
+        self._check("ir_add", value)
+        return self.boxplus(value, Vec3[value.from_frame].from_mx(delta_mx))
 
 
 def manifold_from_shortcut(shortcut: Manifold | str, *, frame: _Tag | None = None) -> Manifold:
