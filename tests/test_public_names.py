@@ -24,7 +24,8 @@ PUBLIC = {
     "manta.craft": "Craft TickContext",
     "manta.estimation": "EKF UpdateResult measurement_component measurement_slot",
     "manta.estimation.ekf": "EKF UpdateResult",
-    "manta.fields": "Field Disturbance GravityField UniformGravity MagField UniformMag FluidField FluidState UniformFluid",
+    "manta.fields": """Field Disturbance GravityField UniformGravity MagField UniformMag FluidField FluidState
+        UniformFluid""",
     "manta.ir": " ".join([*IR, *IR.values()]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",

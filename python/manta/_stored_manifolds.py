@@ -14,7 +14,7 @@ _STOCK: dict[str, type[Manifold]] = {cls.kind: cls for cls in (ScalarManifold, R
 
 
 def operations_key(manifold: Manifold) -> object:
-    """Equal for manifolds whose ⊞ and ⊟ are surely the same. A user's `==` is no proof: it sees only dataclass fields."""
+    """Equal where ⊞ and ⊟ are surely the same. A user's `==` is no proof, since it sees only dataclass fields."""
     return type(manifold) if type(manifold) in _STOCK.values() else id(manifold)
 
 

@@ -111,7 +111,7 @@ def test_each_quantity_of_the_context_is_the_derivative_of_the_one_before(frame)
         [rate[name] for name in ("position", "velocity", "angular_velocity")], [now[names[k]] for k in (1, 2, 4)], 1e-7
     )
     close((rate["axes"] @ now["axes"].T)[[2, 0, 1], [1, 2, 0]], now["angular_velocity"], 1e-7)
-    swung = (0.5, 0, 0) + np.array(probe.transform)
+    swung = np.add(hinge.transform, probe.transform)
     close(rows[0]["position"], {ParentFrame: probe.transform, PartFrame: (0, 0, 0)}.get(frame, swung))
 
 

@@ -154,8 +154,8 @@ class R3Manifold(_Flat):
 
     def ir_add(self, value: Vec3, delta_mx: Column, *, default_frame: _Tag | None = None) -> Vec3:
         """A Vec3 in the frame of `ir_zero`, plus a column."""
-        vector = Vec3[self.ir_zero(default_frame=default_frame).frame]
-        return vector.coerce(value) + vector.from_mx(delta_mx)
+        frame = self.ir_zero(default_frame=default_frame).frame
+        return Vec3[frame].coerce(value) + Vec3(delta_mx, frame)
 
 
 @dataclass(frozen=True)
