@@ -90,3 +90,14 @@ def test_the_error_does_not_depend_on_heading():
     north = errors(0)
     assert 0 < np.abs(north).max() < 0.05
     close([errors(np.pi / 2), errors(np.pi)], [north, north], 1e-10)
+
+
+def test_precise_updates_of_a_mix_of_uncertain_states_need_no_prediction_between_them():
+    arm = (0.3, 0.2, 0.1)
+    ekf = EKF(world_of(PositionSensor("gps", position_noise_sigma=1e-6, transform=arm)))
+    ekf.reset(P=1e6)
+    for _ in range(100_000):
+        ekf.update("position", arm)
+    P = ekf.P
+    assert np.array_equal(P, P.T)
+    assert np.linalg.eigvalsh(P)[0] > -1e-15 * P.max()
