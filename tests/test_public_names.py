@@ -20,7 +20,7 @@ PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
         Coupling TargetNumpy couplings estimation fields ir parts planets""",
     "manta.checkpoint": "Checkpoint",
-    "manta.couplings": "Coupling",
+    "manta.couplings": "Coupling Tether",
     "manta.craft": "Craft TickContext",
     "manta.estimation": "EKF UpdateResult measurement_component measurement_slot",
     "manta.estimation.ekf": "EKF UpdateResult",

@@ -19,6 +19,7 @@ from manta.parts import (
     DeclarationHost,
     GaussMarkovNoise,
     Input,
+    Mass,
     Noise,
     Output,
     Parameter,
@@ -194,3 +195,11 @@ def test_a_new_state_may_depend_on_an_acceleration():
         return PartUpdate(push((4, 0, 0)), {"felt": ctx.acceleration[WorldFrame].x})
 
     assert Sim(world_of(custom(update, felt=State(0.0)))).step(0.1)["c"]["p.felt"] == 2
+
+
+def test_a_plain_value_in_a_subclass_is_a_new_default():
+    class Heavy(Mass):
+        mass = 5.0
+
+    assert (Heavy("a").mass, Heavy("b", mass=7.0).mass, Mass("c").mass) == (5.0, 7.0, 1.0)
+    assert "mass" in Heavy("a").promotable_parameter_declarations()

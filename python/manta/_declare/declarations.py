@@ -1,7 +1,8 @@
 """The class attributes with which a part says what it has, and what its `update` returns."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from .. import _checks
 from .._checks import Array
@@ -17,6 +18,11 @@ class Declaration:
 
     def __get__(self, instance: object, owner: type | None = None) -> Any:
         return self if instance is None else self.default
+
+    def _with_default(self, default: object) -> Self:
+        changed = copy.copy(self)
+        changed.default = default
+        return changed
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.default!r})"
@@ -67,8 +73,12 @@ class State(Declaration):
         if isinstance(self.manifold, SO3Manifold) and not (self.manifold.from_frame and self.manifold.to_frame):
             raise ValueError("a State's SO3Manifold needs both from_frame and to_frame")
         _point(self.manifold, init, "a State's initial value")
-        self.init = self.default = init
-        self.frame = frame
+        self.default, self.frame = init, frame
+
+    @property
+    def init(self) -> Any:
+        """The initial value, as it was given."""
+        return self.default
 
 
 class Input(Declaration):

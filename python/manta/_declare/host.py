@@ -40,6 +40,11 @@ class DeclarationHost:
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        for name, value in list(vars(cls).items()):
+            inherited = cls._declarations.get(name)
+            # A plain value in a subclass is a new default. A property or a method replaces the declaration.
+            if isinstance(inherited, Parameter | State | Input) and not hasattr(value, "__get__"):
+                setattr(cls, name, inherited._with_default(value))
         attributes = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
         cls._declarations = {name: value for name, value in attributes.items() if isinstance(value, Declaration)}
         for name in cls._declarations.keys() & {"name", "parent"}:
