@@ -9,6 +9,7 @@ pub mod dual;
 pub mod dynamics;
 mod error;
 pub mod filter;
+pub mod frames;
 pub mod model;
 pub mod runtime;
 pub mod spatial;

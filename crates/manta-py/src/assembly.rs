@@ -133,8 +133,8 @@ type Finding = (usize, &'static str, Option<usize>);
 /// A world whose parts have all been traced.
 #[pyclass(frozen, module = "manta._core")]
 pub struct TracedWorld {
-    trace: Trace,
-    world: model::TracedWorld,
+    pub trace: Trace,
+    pub world: model::TracedWorld,
 }
 
 #[pymethods]

@@ -7,8 +7,10 @@ mod ekf;
 mod errors;
 mod exclusive;
 mod formulas;
+mod frames;
 mod model;
 mod orders;
+mod relative;
 mod sim;
 mod tape;
 mod trace;
@@ -28,7 +30,11 @@ mod _core {
         norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,
     };
     #[pymodule_export]
+    use crate::frames::{FrameTree, SimFollower, kinematics_tape};
+    #[pymodule_export]
     use crate::model::Model;
+    #[pymodule_export]
+    use crate::relative::{RelativeMotion, matrix_quaternion};
     #[pymodule_export]
     use crate::sim::Sim;
     #[pymodule_export]

@@ -2,7 +2,7 @@
 
 use manta_tape::Real;
 
-use super::{JointMotion, PartTree};
+use super::{Joint, JointMotion, PartTree};
 use crate::spatial::Motion;
 
 impl<T: Real> PartTree<T> {
@@ -23,5 +23,14 @@ impl<T: Real> PartTree<T> {
             );
         }
         own
+    }
+
+    /// Like [`Self::motions`], but a part that is mounted on another has its motion relative to that one.
+    pub fn mounted_motions(&self, craft: &Motion<T>, joints: &[JointMotion<T>]) -> Vec<Motion<T>> {
+        let mut joints = joints.iter();
+        let mut moved = |joint: Joint<T>| joint.motion(joints.next().expect("each joint has a motion"));
+        let outputs: Vec<_> = self.parts.iter().map(|part| part.joint.map_or(Motion::identity(), &mut moved)).collect();
+        let carrier = |parent: Option<usize>| parent.map_or(craft, |parent| &outputs[parent]);
+        self.parts.iter().map(|part| carrier(part.parent).then(&part.mounting())).collect()
     }
 }

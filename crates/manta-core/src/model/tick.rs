@@ -12,6 +12,7 @@ use super::diagnosis::{Finding, diagnose};
 use crate::Result;
 use crate::dynamics::{Coordinates, Integrator, JointMotion, Load, PartTree, Response};
 use crate::error::require;
+use crate::frames::RelativeMotion;
 use crate::spatial::{Motion, Quaternion};
 
 /// A craft within a trace: its parts, their motions, and the loads that they have put on it so far.
@@ -154,22 +155,12 @@ impl TracedWorld {
             "the traced world does not match its layout"
         );
 
-        let responses: Vec<_> = graph.record(|| crafts.iter().map(|craft| craft.response()).collect());
-        let mut accelerations = vec![Sym::constant(0.0); layout.state.end];
-        for (craft, Response { base, joints, .. }) in crafts.iter().zip(&responses) {
-            for (acceleration, place) in craft.by_rate(&base.linear, &base.angular, joints.iter().copied()) {
-                accelerations[place] = acceleration;
-            }
-        }
-        let accelerations = graph.tape(arguments, &accelerations)?;
-        let (placeholders, rate_places): (Vec<_>, Vec<_>) =
-            crafts.iter().flat_map(|craft| craft.placeholders()).unzip();
-        let written = graph.tape(&[&arguments[..], &placeholders].concat(), results)?;
+        let responses = self.responses(graph);
+        let accelerations = self.accelerations(graph, &responses)?;
+        let written = self.with_placeholders(graph, results)?;
 
         let tick = Tape::record(arguments.len(), |arguments| {
-            let at_start = accelerations.replay(arguments);
-            let solved = rate_places.iter().map(|&place| at_start[place]);
-            let mut results = written.replay(&arguments.iter().copied().chain(solved).collect::<Vec<_>>());
+            let mut results = written.replay(&self.solve_placeholders(&accelerations, arguments));
             let (state, times) = (&arguments[layout.state.clone()], (arguments[layout.time], arguments[layout.dt]));
             let next = integrator.advance(&coordinates, state, times, |state, time| {
                 let mut stage = [state, &arguments[layout.state.end..]].concat();
@@ -183,10 +174,62 @@ impl TracedWorld {
         Ok((tick, diagnose(graph, self, &coordinates, shortfalls, typical)?))
     }
 
+    /// From the tick's arguments to the motion of each frame on its parent, as [`RelativeMotion::to_array`] gives it.
+    ///
+    /// The frames are the `planets`, each a centre in m and a spin in rad/s, and then every craft's parts. A craft's
+    /// first part is its own frame, whose parent is the world. The world must be one that [`Self::tick`] accepts.
+    pub fn kinematics(&self, graph: &mut Graph, planets: &[[Vector3<f64>; 2]]) -> Result<Tape> {
+        let motions = graph.record(|| {
+            let planets = planets.iter().map(|planet| {
+                let [centre, spin] = planet.map(|vector| vector.map(Sym::constant));
+                let orientation = Quaternion::exp(&(spin * self.arguments[self.layout.time]));
+                Motion { angular_velocity: spin, ..Motion::at_rest(orientation, centre) }
+            });
+            let parts = self.crafts.iter().flat_map(|craft| craft.tree.mounted_motions(&craft.motion, &craft.joints));
+            planets.chain(parts).flat_map(|motion| RelativeMotion::from(motion).to_array()).collect::<Vec<_>>()
+        });
+        let responses = self.responses(graph);
+        let (accelerations, motions) =
+            (self.accelerations(graph, &responses)?, self.with_placeholders(graph, &motions)?);
+        Ok(Tape::record(self.arguments.len(), |arguments| {
+            motions.replay(&self.solve_placeholders(&accelerations, arguments))
+        })?)
+    }
+
     /// Whether any of `values` depends on an acceleration.
     pub fn depend_on_acceleration(&self, graph: &Graph, values: &[Sym]) -> Result<bool> {
-        let placeholders = self.crafts.iter().flat_map(|craft| craft.placeholders()).map(|placeholder| placeholder.0);
-        let tape = graph.tape(&self.arguments.iter().copied().chain(placeholders).collect::<Vec<_>>(), values)?;
+        let tape = self.with_placeholders(graph, values)?;
         Ok(tape.reach().extend(0..values.len()).into_iter().any(|input| input >= self.arguments.len()))
+    }
+
+    fn responses(&self, graph: &mut Graph) -> Vec<Response<Sym>> {
+        graph.record(|| self.crafts.iter().map(|craft| craft.response()).collect())
+    }
+
+    /// From the arguments to the derivative of each rate, which is at that rate's place in the state.
+    fn accelerations(&self, graph: &Graph, responses: &[Response<Sym>]) -> Result<Tape> {
+        let mut accelerations = vec![Sym::constant(0.0); self.layout.state.end];
+        for (craft, Response { base, joints, .. }) in self.crafts.iter().zip(responses) {
+            for (acceleration, place) in craft.by_rate(&base.linear, &base.angular, joints.iter().copied()) {
+                accelerations[place] = acceleration;
+            }
+        }
+        Ok(graph.tape(&self.arguments, &accelerations)?)
+    }
+
+    fn placeholders(&self) -> impl Iterator<Item = (Sym, usize)> {
+        self.crafts.iter().flat_map(|craft| craft.placeholders())
+    }
+
+    /// `values` as a function of the arguments followed by the placeholders.
+    fn with_placeholders(&self, graph: &Graph, values: &[Sym]) -> Result<Tape> {
+        let placeholders = self.placeholders().map(|(placeholder, _)| placeholder);
+        Ok(graph.tape(&self.arguments.iter().copied().chain(placeholders).collect::<Vec<_>>(), values)?)
+    }
+
+    /// `arguments` followed by what the placeholders stand for there.
+    fn solve_placeholders(&self, accelerations: &Tape, arguments: &[Sym]) -> Vec<Sym> {
+        let solved = accelerations.replay(arguments);
+        arguments.iter().copied().chain(self.placeholders().map(|(_, place)| solved[place])).collect()
     }
 }

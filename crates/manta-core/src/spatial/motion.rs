@@ -67,4 +67,29 @@ impl<T: Real> Motion<T> {
                 + inner.angular_acceleration,
         }
     }
+
+    /// This frame's motion relative to `observer`, which has the same reference. It undoes `observer.then(…)`.
+    ///
+    /// It subtracts before it rotates, so two frames close to each other lose nothing by being far from the reference.
+    pub fn relative_to(&self, observer: &Self) -> Self {
+        let orientation = observer.orientation.conjugate() * self.orientation;
+        let (to_observer, to_own) = (observer.orientation.to_matrix().transpose(), orientation.to_matrix().transpose());
+        let (spin, position) = (observer.angular_velocity, to_observer * (self.position - observer.position));
+        let drift = to_observer * (self.velocity - observer.velocity);
+        let velocity = drift - spin.cross(&position);
+        let carried_spin = to_own * spin;
+        let angular_velocity = self.angular_velocity - carried_spin;
+        Self {
+            orientation,
+            position,
+            velocity,
+            acceleration: to_observer * (self.acceleration - observer.acceleration)
+                - observer.angular_acceleration.cross(&position)
+                - spin.cross(&(drift + velocity)),
+            angular_velocity,
+            angular_acceleration: self.angular_acceleration
+                - to_own * observer.angular_acceleration
+                - carried_spin.cross(&angular_velocity),
+        }
+    }
 }

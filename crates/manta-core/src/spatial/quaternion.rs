@@ -85,6 +85,17 @@ impl<T: Real> Quaternion<T> {
         self.v * small.pick(near_identity, T::constant(2.0) * side * sine.atan2(side * self.w) / sine)
     }
 
+    /// The rate of change of [`Self::log`] while turning at `rate`, in rad/s and the axes that q rotates into.
+    pub fn log_derivative(&self, rate: &Vector3<T>) -> Vector3<T> {
+        let turn = self.log();
+        let (square, swept) = (turn.dot(&turn), turn.cross(rate));
+        let half = square.sqrt() * T::constant(0.5);
+        let near_identity = series(square, [1.0 / 12.0, 1.0 / 720.0, 1.0 / 30240.0]);
+        let elsewhere = (T::one() - half * half.cos() / half.sin()) / square;
+        let curl = square.less(T::constant(1e-4)).pick(near_identity, elsewhere);
+        rate - swept * T::constant(0.5) + turn.cross(&swept) * curl
+    }
+
     /// q ⊞ δ = Exp(δ) ⊗ q, with `delta` in radians and in the axes that q rotates into.
     pub fn boxplus(&self, delta: &Vector3<T>) -> Self {
         Self::exp(delta) * *self
