@@ -3,7 +3,7 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import couplings, estimation, fields, ir, parts, planets
+from . import couplings, estimation, fields, frames, ir, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -37,6 +37,7 @@ __all__ = [
     "couplings",
     "estimation",
     "fields",
+    "frames",
     "ir",
     "parts",
     "planets",

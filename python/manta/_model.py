@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _checks, _core
 from ._checks import Array
+from ._kinematics import Kinematics
 from ._names import NameTable, index_table
 from ._stored_manifolds import load_manifold, manifold_tapes, store_manifold
 from .ir import Manifold, StateSpec
@@ -89,6 +90,7 @@ class Model:
     outputs: list[RatedPort]
     tick: _core.Tape
     initial: list[float]
+    kinematics: Kinematics | None = None
 
     @cached_property
     def native(self) -> _core.Model:
@@ -162,6 +164,7 @@ class Model:
             "slots": slots,
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
+            "kinematics": self.kinematics and self.kinematics.store(),
         } | ports
 
     @classmethod
@@ -170,8 +173,15 @@ class Model:
         ports: dict[str, Any] = {kind: [make(*port) for port in stored[kind]] for kind, make in _PORT_TYPES.items()}
         spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
         tick = _core.Tape.from_bytes(stored["tick"])
+        kinematics = Kinematics.load(stored["kinematics"]) if stored.get("kinematics") else None
         return cls(
-            name=stored["name"], crafts=stored["crafts"], spec=spec, tick=tick, initial=stored["initial"], **ports
+            name=stored["name"],
+            crafts=stored["crafts"],
+            spec=spec,
+            tick=tick,
+            initial=stored["initial"],
+            kinematics=kinematics,
+            **ports,
         )
 
 

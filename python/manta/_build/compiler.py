@@ -10,6 +10,7 @@ from .. import _core
 from .._blame import warn
 from .._checks import Array
 from .._declare import TRACING, DeclarationHost, Parameter
+from .._kinematics import Kinematics
 from .._model import LiveParameter, Model, NoisePort, RatedPort
 from .._names import NameTable
 from ..ir import Graph, StateSpec
@@ -116,6 +117,7 @@ def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> M
         outputs=[RatedPort(name, len(each.numbers), tracer.rates.get(name)) for name, each in tracer.readings.items()],
         tick=tick,
         initial=vector(values),
+        kinematics=Kinematics.of(world, traced),
     )
 
 

@@ -1,0 +1,124 @@
+"""What the graph page shows, and the handle on its server."""
+
+import itertools
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+from .. import _checks
+
+if TYPE_CHECKING:
+    from ._tree import Frame, FrameContainer
+
+# A browser slows to a crawl long before a container does.
+_MOST_DRAWN = 5000
+
+
+@dataclass(frozen=True)
+class Button:
+    """A button on the graph page. A click calls `callback()` on a thread of the server, one call at a time."""
+
+    label: str
+    callback: Callable[[], object]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.label, str):
+            raise TypeError(f"the label of a Button must be a string, not {self.label!r}")
+        if not callable(self.callback):
+            raise TypeError(f"the callback of the Button {self.label!r} must be callable, not {self.callback!r}")
+
+
+class Picture:
+    """How a container is to be drawn. It reads only the shape of the tree, and never evaluates a frame."""
+
+    def __init__(
+        self, container: "FrameContainer", labels: Mapping[Any, object] | None, title: str, coloring: str, chains: bool
+    ) -> None:
+        if coloring not in ("type", "valency"):
+            raise ValueError(f"coloring must be 'type' or 'valency', not {coloring!r}")
+        if not isinstance(title, str):
+            raise TypeError(f"title must be a string, not {title!r}")
+        if not isinstance(labels, Mapping | None):
+            raise TypeError(f"label_map must be a dict from frame ids or names to labels, not {labels!r}")
+        self._labels = {
+            key if isinstance(key, str) else _checks.count(key, "a key of label_map that is no name"): str(label)
+            for key, label in (labels or {}).items()
+        }
+        self._container, self._title, self._coloring, self._chains = container, title, coloring, chains
+
+    def describe(self) -> dict[str, Any]:
+        """The tree as it is now, in built-in types. Frames come depth first, the unattached ones last."""
+        frames = self._container.frames()
+        walk = (entry for top in frames if top._edge is None for entry in top._walk())
+        drawn = list(itertools.islice(walk, _MOST_DRAWN))
+        chains = self._container._live_chains() if self._chains else []
+        return {
+            "title": self._title,
+            "coloring": self._coloring,
+            "total": len(frames),
+            "frames": self._describe_frames(drawn),
+            "chains": sorted({(chain._oframe._id, chain._pframe._id, type(chain).__name__) for chain in chains}),
+        }
+
+    def _describe_frames(self, drawn: list[tuple["Frame", int]]) -> list[dict[str, Any]]:
+        # A frame's number is its id, unless a given label reads the same. Then it is one that no frame drawn has.
+        taken = set(self._labels.values())
+        spare = (n for n in map(str, itertools.count(1 + max(frame._id for frame, _ in drawn))) if n not in taken)
+
+        def label(frame: "Frame") -> str:
+            given = self._labels.get(frame._id, self._labels.get(frame._name))
+            if given is not None:
+                return given
+            return next(spare) if str(frame._id) in taken else str(frame._id)
+
+        return [
+            {
+                "id": frame._id,
+                "depth": depth,
+                "label": label(frame),
+                "name": frame._name,
+                "type": type(frame).__name__,
+                "edge": frame._edge and type(frame._edge).__name__,
+                "valency": len(frame._children) + (frame._edge is not None),
+            }
+            for frame, depth in drawn
+        ]
+
+
+class GraphServer:
+    """A running graph page, as `FrameContainer.show_frames_graph` returns it. It is a context manager.
+
+    `url` is the page's address. The server stops at `close()`, or when the program ends.
+    """
+
+    def __init__(self, picture: Picture, port: int, buttons: Iterable[Button] | None, launch_client: bool) -> None:
+        import webbrowser
+
+        from ._http import PageServer
+
+        listed = list(buttons or ())
+        for button in listed:
+            if not isinstance(button, Button):
+                raise TypeError(f"buttons must be a list of Button(label, callback), but holds {button!r}")
+        if _checks.count(port, "port") > 65535:
+            raise ValueError(f"port must be at most 65535, but is {port}")
+        self._server = PageServer(int(port), picture, listed)
+        self.url = f"http://127.0.0.1:{self._server.server_address[1]}/"
+        threading.Thread(target=self._server.serve_forever, args=(0.1,), name="frame graph", daemon=True).start()
+        if launch_client:
+            webbrowser.open_new_tab(self.url)
+
+    def close(self) -> None:
+        """Stops the server and frees its port. Closing it again does nothing."""
+        self._server.shutdown()
+        self._server.server_close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<GraphServer at {self.url}>"

@@ -1,0 +1,213 @@
+"""The motion of one frame relative to another: edges, and chains of them."""
+
+from typing import Self
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from . import _tree
+from ._values import HomTran, SpatialVector, at_rest
+
+# Which derivative the core is asked for.
+VELOCITY, ACCELERATION = False, True
+
+
+class FrameToFrame:
+    """The motion of a frame p, the pframe, relative to a frame o, the oframe. Every answer is the present one.
+
+    The pose (R, l) gives x_o = R·x_p + l. The rates (w, v) and (α, a) are in o's axes, and are derivatives of
+    components in those axes: dR/dt = [w]R, v = dl/dt, α = dw/dt and a = dv/dt. Units are m, rad and s.
+    """
+
+    def __init__(self, oframe: "_tree.Frame", pframe: "_tree.Frame") -> None:
+        self._container = _tree.container_of(oframe, pframe)
+        self._oframe, self._pframe = oframe, pframe
+
+    @classmethod
+    def create(cls, oframe: "_tree.Frame", pframe: "_tree.Frame") -> Self:
+        """The same as calling the class."""
+        return cls(oframe, pframe)
+
+    def oframe(self) -> "_tree.Frame":
+        """The frame that observes."""
+        return self._oframe
+
+    def pframe(self) -> "_tree.Frame":
+        """The frame that is observed."""
+        return self._pframe
+
+    def _motion(self, with_acceleration: bool = False) -> _core.RelativeMotion:
+        return self._container._motion(self._oframe._id, self._pframe._id, with_acceleration)
+
+    def _path(self) -> list[int]:
+        return self._container._native.path(self._oframe._id, self._pframe._id)
+
+    def rel_transform(self) -> HomTran:
+        """(R, l)."""
+        return HomTran._of(self._motion())
+
+    def rel_sp_vel(self) -> SpatialVector:
+        """(w, v)."""
+        return SpatialVector._of(self._motion().rate(VELOCITY))
+
+    def rel_sp_accel(self) -> SpatialVector:
+        """(α, a), where a is the ordinary acceleration of p's origin."""
+        return SpatialVector._of(self._motion(ACCELERATION).rate(ACCELERATION))
+
+    def pframe_observed_rel_sp_vel(self) -> SpatialVector:
+        """(Rᵀw, d(Rᵀl)/dt), in p's axes. It is minus the `rel_sp_vel` from p to o."""
+        return SpatialVector._of(self._motion().velocity_seen_from_p())
+
+    def pframe_observed_rel_sp_accel(self) -> SpatialVector:
+        """The derivative of (Rᵀw, Rᵀv), in p's axes.
+
+        It is not the derivative of `pframe_observed_rel_sp_vel`. That is minus the `rel_sp_accel` from p to o.
+        """
+        return SpatialVector._of(self._motion(ACCELERATION).acceleration_seen_from_p())
+
+    def oframe_deriv_rel_rates(self) -> Array:
+        """The six numbers (dφ/dt, v), where φ is the rotation vector of R, at most π long."""
+        return np.concatenate(self._motion().coordinate_rates())
+
+    def to_oframe_observed(self, pframe_x: object, pframe_x_dot: object) -> Array:
+        """d(R·x)/dt in o's axes, from a vector's components x in p's axes and their derivative."""
+        return self._motion().derivative_seen_from_o(pframe_x, pframe_x_dot)
+
+    def to_pframe_relative_sp_vel(self, oframe_v: object) -> SpatialVector:
+        """The velocity of o relative to p, in p's axes, if p had the velocity `oframe_v` at its present pose."""
+        return self._reversed(VELOCITY, oframe_v)
+
+    def to_pframe_relative_sp_accel(self, oframe_a: object) -> SpatialVector:
+        """The acceleration of o relative to p, in p's axes, if p had `oframe_a` at its present pose and velocity."""
+        return self._reversed(ACCELERATION, oframe_a)
+
+    def _reversed(self, rate: bool, value: object) -> SpatialVector:
+        return SpatialVector._of(self._motion().with_rate(rate, value).reversed().rate(rate))
+
+    def solve_transform(self, sub_f_to_f: "FrameToFrame", T: HomTran) -> HomTran:
+        """The pose that `sub_f_to_f` needs for this one's to be `T`. Nothing is changed.
+
+        This runs from A to C, through B. `sub_f_to_f` must be its first piece, A→B, or its last, B→C.
+        """
+        target, (piece, (start, end)) = at_rest(T), self._cuts(sub_f_to_f)[0]
+        other = self._container._motion(start._id, end._id, False)
+        return HomTran._of(target.then(other.reversed()) if piece == "first" else target.relative_to(other))
+
+    def solve_sp_vel(self, sub_f_to_f: "FrameToFrame", other_f_to_f: "FrameToFrame", V: object) -> SpatialVector:
+        """The velocity that `sub_f_to_f` needs for this one's to be `V`. `other_f_to_f` is the remaining piece.
+
+        The poses are taken as they are, so set them first. Nothing is changed.
+        """
+        return self._solve_rate(sub_f_to_f, other_f_to_f, VELOCITY, V)
+
+    def solve_sp_accel(self, sub_f_to_f: "FrameToFrame", other_f_to_f: "FrameToFrame", A: object) -> SpatialVector:
+        """The acceleration that `sub_f_to_f` needs for this one's to be `A`. `other_f_to_f` is the remaining piece.
+
+        The poses and velocities are taken as they are, so set them first. Nothing is changed.
+        """
+        return self._solve_rate(sub_f_to_f, other_f_to_f, ACCELERATION, A)
+
+    def _solve_rate(self, sub: "FrameToFrame", other: "FrameToFrame", rate: bool, target: object) -> SpatialVector:
+        cuts, given = self._cuts(sub), _ends(other, "other_f_to_f")
+        for piece, rest in cuts:
+            if rest == given:
+                return SpatialVector._of(sub._motion().solve_rate(piece == "first", other._motion(rate), rate, target))
+        start, end = (frame.name() for frame in cuts[0][1])
+        raise ValueError(f"other_f_to_f must be the remaining piece, from {start!r} to {end!r}, not {other!r}")
+
+    def _cuts(self, sub: "FrameToFrame") -> list[tuple[str, tuple["_tree.Frame", "_tree.Frame"]]]:
+        """Which piece `sub` is, with the ends of the remaining one. The whole chain counts as either piece."""
+        (start, end), path = _ends(sub, "sub_f_to_f"), self._path()
+        cuts = [("first", (end, self._pframe))] if start is self._oframe and end._id in path else []
+        cuts += [("last", (self._oframe, start))] if end is self._pframe and start._id in path else []
+        if not cuts:
+            raise ValueError(f"sub_f_to_f must be the first or the last piece of {self!r}, but is {sub!r}")
+        return cuts
+
+    def subchain_orientation(self, sub_f_to_f: "FrameToFrame") -> bool | None:
+        """True if the path of `sub_f_to_f` lies on this one's in the same direction, False if in the opposite one.
+
+        It is None if that path leaves this one, or is empty.
+        """
+        (start, end), path = _ends(sub_f_to_f, "sub_f_to_f"), self._path()
+        if start is end or start._container is not self._container or start._id not in path or end._id not in path:
+            return None
+        return path.index(start._id) < path.index(end._id)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} from {self._oframe.name()!r} to {self._pframe.name()!r}>"
+
+    relTransform = rel_transform
+    relSpVel = rel_sp_vel
+    relSpAccel = rel_sp_accel
+    pframeObservedRelSpVel = pframe_observed_rel_sp_vel
+    pframeObservedRelSpAccel = pframe_observed_rel_sp_accel
+    oframeDerivRelRates = oframe_deriv_rel_rates
+    toOframeObserved = to_oframe_observed
+    toPframeRelativeSpVel = to_pframe_relative_sp_vel
+    toPframeRelativeSpAccel = to_pframe_relative_sp_accel
+    solveTransform = solve_transform
+    solveSpVel = solve_sp_vel
+    solveSpAccel = solve_sp_accel
+    subchainOrientation = subchain_orientation
+
+
+def _ends(relation: FrameToFrame, what: str) -> tuple["_tree.Frame", "_tree.Frame"]:
+    if not isinstance(relation, FrameToFrame):
+        raise TypeError(f"{what} must be a FrameToFrame, not {relation!r}")
+    return relation._oframe, relation._pframe
+
+
+class EdgeFrameToFrame(FrameToFrame):
+    """The base of the tree's edges. The oframe is the parent, and the pframe the child."""
+
+    _FOLLOWS_EPHEMERIS = False
+
+    def __init__(self, oframe: "_tree.Frame", pframe: "_tree.Frame") -> None:
+        if type(self) is EdgeFrameToFrame:
+            raise TypeError("EdgeFrameToFrame is only a base: use PrescribedFrameToFrame")
+        super().__init__(oframe, pframe)
+        self._container._native.attach(oframe._id, pframe._id, self._FOLLOWS_EPHEMERIS)
+        pframe._edge = self
+        oframe._children.append(pframe)
+
+
+class PrescribedFrameToFrame(EdgeFrameToFrame):
+    """An edge that attaches `pframe` under `oframe`, and moves as it is told. It starts as the identity, at rest.
+
+    Pose, velocity and acceleration are stored independently: nothing is integrated.
+    """
+
+    def set_rel_transform(self, T: HomTran) -> None:
+        """Sets (R, l)."""
+        self._container._native.set_pose(self._pframe._id, at_rest(T))
+
+    def set_rel_sp_vel(self, V: object) -> None:
+        """Sets (w, v), in rad/s, m/s and the parent's axes."""
+        self._container._native.set_rate(self._pframe._id, VELOCITY, V)
+
+    def set_rel_sp_accel(self, A: object) -> None:
+        """Sets (α, a), in rad/s², m/s² and the parent's axes."""
+        self._container._native.set_rate(self._pframe._id, ACCELERATION, A)
+
+    setRelTransform = set_rel_transform
+    setRelSpVel = set_rel_sp_vel
+    setRelSpAccel = set_rel_sp_accel
+
+
+class ChainedFrameToFrame(FrameToFrame):
+    """Between any two frames of a container. It follows later changes to the edges and the time."""
+
+    def __init__(self, oframe: "_tree.Frame", pframe: "_tree.Frame") -> None:
+        super().__init__(oframe, pframe)
+        self._container._chains[id(self)] = self
+
+
+class OrientedChainedFrameToFrame(ChainedFrameToFrame):
+    """A chain that only runs down the tree: `pframe` must be `oframe` or descend from it."""
+
+    def __init__(self, oframe: "_tree.Frame", pframe: "_tree.Frame") -> None:
+        if not _tree.container_of(oframe, pframe).is_ancestor_of(oframe, pframe, strict=False):
+            raise ValueError(f"an oriented chain needs {pframe!r} to descend from {oframe!r}; use frame_to_frame")
+        super().__init__(oframe, pframe)

@@ -1,0 +1,88 @@
+"""Frames that move as SPICE kernels say."""
+
+import operator
+import os
+from typing import Any, Self
+
+from .. import _core
+from . import _ephemeris
+from ._ephemeris import DEFAULT_FRAME, SOLAR_SYSTEM_BARYCENTRE, Site
+from ._relations import ChainedFrameToFrame, EdgeFrameToFrame
+from ._tree import Frame, FrameContainer, checked_container, container_of
+
+
+def _naif_id(value: Any, what: str) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{what} must be an integer, such as 399 for the Earth or 1 for J2000, not {value!r}") from None
+    if not -(2**31) <= number < 2**31:
+        raise ValueError(f"{what} must fit 32 bits, but is {number}")
+    return number
+
+
+def _site(naif_body_id: object, naif_frame_id: object) -> Site:
+    return Site(_naif_id(naif_body_id, "naif_body_id"), _naif_id(naif_frame_id, "naif_frame_id"))
+
+
+class SpiceEdge(EdgeFrameToFrame):
+    """The edge from the root to a SpiceFrame."""
+
+    _FOLLOWS_EPHEMERIS = True
+
+
+class SpiceFrame(Frame):
+    """A frame with its origin at a NAIF body and the axes of a NAIF frame, at the container's ephemeris time.
+
+    It hangs from the root, which stands for the solar-system barycentre with J2000 axes. The frame id 999999 means the
+    body's default frame, or J2000 for a barycentre and for a body that has none. It needs the `spice` extra.
+    """
+
+    def __init__(self, fc: FrameContainer, naif_body_id: int, naif_frame_id: int = DEFAULT_FRAME) -> None:
+        self._site = _site(naif_body_id, naif_frame_id)
+        super().__init__(_ephemeris.name_of(self._site), fc)
+        SpiceEdge(fc.root(), self)
+        fc._reusable.setdefault(self._site, self)
+
+    @classmethod
+    def create(cls, fc: FrameContainer, naif_body_id: int, naif_frame_id: int = DEFAULT_FRAME) -> Self:  # type: ignore[override]
+        """The same as calling the class."""
+        return cls(fc, naif_body_id, naif_frame_id)
+
+    @classmethod
+    def lookup_or_create(
+        cls, fc: FrameContainer, naif_body_id: int, naif_frame_id: int = DEFAULT_FRAME
+    ) -> "SpiceFrame":
+        """The first SpiceFrame of `fc` that has these ids, or else a new one."""
+        site = _site(naif_body_id, naif_frame_id)
+        return checked_container(fc)._reusable.get(site) or cls(fc, *site)
+
+    @staticmethod
+    def load_naif_kernel(path: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> None:
+        """Loads a kernel for the whole process. Where kernels overlap, the one loaded last counts."""
+        _ephemeris.load_kernel(os.fsdecode(path))
+
+    def _look_up(self, observer: Frame, with_acceleration: bool) -> _core.RelativeMotion:
+        site = observer._site if isinstance(observer, SpiceFrame) else SOLAR_SYSTEM_BARYCENTRE
+        return _ephemeris.look_up(site, self._site, self._container._ephemeris_time, with_acceleration)
+
+    lookupOrCreate = lookup_or_create
+    loadNaifKernel = load_naif_kernel
+
+
+class SpiceFrameToFrame(ChainedFrameToFrame):
+    """Between two SpiceFrames. Like any chain between them, it goes from body to body and not through the root."""
+
+    def __init__(self, oframe: SpiceFrame, pframe: SpiceFrame) -> None:
+        for frame in (oframe, pframe):
+            if not isinstance(frame, SpiceFrame):
+                raise TypeError(f"a SpiceFrameToFrame joins two SpiceFrames, not {frame!r}; use frame_to_frame")
+        super().__init__(oframe, pframe)
+        self._container._reusable.setdefault((oframe, pframe), self)
+
+    @classmethod
+    def lookup_or_create(cls, oframe: SpiceFrame, pframe: SpiceFrame) -> "SpiceFrameToFrame":
+        """The one that already joins these frames, or else a new one."""
+        return container_of(oframe, pframe)._reusable.get((oframe, pframe)) or cls(oframe, pframe)
+
+    lookupOrCreate = lookup_or_create

@@ -1,0 +1,215 @@
+"""Frames, and the container that holds a tree of them."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Self
+from weakref import WeakValueDictionary
+
+from .. import _checks, _core
+from . import _relations
+from ._dump import FrameDumpOptions, dump_lines
+from ._graph import Button, GraphServer, Picture
+
+
+def _checked_name(name: object) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"the name of a frame must be a string, not {name!r}")
+    return name
+
+
+def checked_container(fc: object) -> "FrameContainer":
+    """`fc`, if it is a container."""
+    if not isinstance(fc, FrameContainer):
+        raise TypeError(f"fc must be a FrameContainer, not {fc!r}")
+    return fc
+
+
+def container_of(first: "Frame", second: "Frame") -> "FrameContainer":
+    """The container that holds both frames."""
+    for frame in (first, second):
+        if not isinstance(frame, Frame):
+            raise TypeError(f"expected a manta.frames.Frame, not {frame!r}")
+    if first._container is not second._container:
+        raise ValueError(f"{first!r} and {second!r} are in different containers")
+    return first._container
+
+
+class Frame:
+    """A node of the tree in the container `fc`. It is unattached until an edge gives it a parent. Names may repeat."""
+
+    def __init__(self, name: str, fc: "FrameContainer") -> None:
+        self._join(checked_container(fc), name, fc._native.add(_checked_name(name)))
+
+    def _join(self, fc: "FrameContainer", name: str, number: int) -> None:
+        self._container, self._name, self._id = fc, name, number
+        self._edge: _relations.EdgeFrameToFrame | None = None
+        self._children: list[Frame] = []
+        fc._frames[number] = self
+        fc._by_name.setdefault(name, []).append(self)
+
+    @classmethod
+    def create(cls, name: str, fc: "FrameContainer") -> Self:
+        """The same as calling the class."""
+        return cls(name, fc)
+
+    def name(self) -> str:
+        """Its name."""
+        return self._name
+
+    def id(self) -> int:
+        """Its number, which is unique in the container. The root's is 0."""
+        return self._id
+
+    def container(self) -> "FrameContainer":
+        """The container that holds it."""
+        return self._container
+
+    def edge(self) -> "_relations.EdgeFrameToFrame | None":
+        """The edge from its parent, or None if it has no parent."""
+        return self._edge
+
+    def frame_to_frame(self, frame: "Frame") -> "_relations.ChainedFrameToFrame":
+        """The motion of `frame` relative to this one."""
+        return _relations.ChainedFrameToFrame(self, frame)
+
+    def oriented_frame_to_frame(self, frame: "Frame") -> "_relations.OrientedChainedFrameToFrame":
+        """The motion relative to this frame of `frame`, which must descend from it."""
+        return _relations.OrientedChainedFrameToFrame(self, frame)
+
+    def get_ancestor(self, other: "Frame") -> "Frame":
+        """The nearest ancestor that it shares with `other`, which may be one of the two."""
+        return self._container.get_ancestor(self, other)
+
+    def is_ancestor_of(self, other: "Frame", strict: bool) -> bool:
+        """Whether it is above `other`. A frame is its own ancestor only if `strict` is False."""
+        return self._container.is_ancestor_of(self, other, strict)
+
+    def dump_frame_tree(self, prefix: str = "", options: FrameDumpOptions | None = None) -> None:
+        """Prints this frame and all below it, one to a line. Each line starts with `prefix`."""
+        if not isinstance(prefix, str):
+            raise TypeError(f"prefix must be a string, not {prefix!r}")
+        if not isinstance(options, FrameDumpOptions | None):
+            raise TypeError(f"options must be a FrameDumpOptions, not {options!r}")
+        for line in dump_lines(self, options or FrameDumpOptions()):
+            print(prefix + line)
+
+    def _walk(self) -> Iterator[tuple["Frame", int]]:
+        """This frame and all below it, depth first, each with its depth below this one."""
+        pending = [(self, 0)]
+        while pending:
+            frame, depth = pending.pop()
+            yield frame, depth
+            pending += [(child, depth + 1) for child in reversed(frame._children)]
+
+    def _look_up(self, observer: "Frame", with_acceleration: bool) -> _core.RelativeMotion:
+        """The motion relative to `observer` of a frame whose edge follows an ephemeris."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self._name!r}, id {self._id}>"
+
+    frameToFrame = frame_to_frame
+    orientedFrameToFrame = oriented_frame_to_frame
+    getAncestor = get_ancestor
+    isAncestorOf = is_ancestor_of
+    dumpFrameTree = dump_frame_tree
+
+
+class FrameContainer:
+    """Holds a tree of frames. It makes the root frame, whose name is `name`, also called `root_frame_name`."""
+
+    def __init__(self, name: str | None = None, *, root_frame_name: str | None = None) -> None:
+        if (name is None) == (root_frame_name is None):
+            raise TypeError("a FrameContainer takes the name of its root frame once, as name or as root_frame_name")
+        name = _checked_name(root_frame_name if name is None else name)
+        self._native = _core.FrameTree(name)
+        self._frames: dict[int, Frame] = {}
+        self._by_name: dict[str, list[Frame]] = {}
+        self._chains: WeakValueDictionary[int, _relations.ChainedFrameToFrame] = WeakValueDictionary()
+        # What `lookup_or_create` may hand out again, by the arguments that it was made from.
+        self._reusable: WeakValueDictionary[tuple[object, ...], Any] = WeakValueDictionary()
+        self._ephemeris_time = 0.0
+        self._before_query: Callable[[], None] | None = None
+        object.__new__(Frame)._join(self, name, 0)
+
+    @classmethod
+    def create(cls, name: str | None = None, *, root_frame_name: str | None = None) -> Self:
+        """The same as calling the class."""
+        return cls(name, root_frame_name=root_frame_name)
+
+    def root(self) -> Frame:
+        """The root frame. To SPICE frames it is the solar-system barycentre, with J2000 axes."""
+        return self._frames[0]
+
+    def frames(self) -> list[Frame]:
+        """All frames, attached or not, in the order in which they were made."""
+        return list(self._frames.values())
+
+    def edge_frame_to_frames(self) -> list["_relations.EdgeFrameToFrame"]:
+        """All edges, in the order of their child frames."""
+        return [frame._edge for frame in self.frames() if frame._edge is not None]
+
+    def lookup_frame(self, name: str) -> list[Frame]:
+        """All frames that have this name."""
+        return list(self._by_name.get(_checked_name(name), ()))
+
+    def get_ancestor(self, frame1: Frame, frame2: Frame) -> Frame:
+        """The nearest common ancestor, which may be one of the two."""
+        return self._frames[self._native.ancestor(*self._ids(frame1, frame2))]
+
+    def is_ancestor_of(self, oframe: Frame, pframe: Frame, strict: bool) -> bool:
+        """Whether `oframe` is above `pframe`. A frame is its own ancestor only if `strict` is False."""
+        return self._native.is_ancestor(*self._ids(oframe, pframe)) and not (strict and oframe is pframe)
+
+    def set_ephemeris_time(self, ephemeris_time: float) -> None:
+        """Sets the time at which SPICE frames are evaluated, in TDB seconds past J2000."""
+        self._ephemeris_time = _checks.number(ephemeris_time, "ephemeris_time")
+
+    def get_ephemeris_time(self) -> float:
+        """The time at which SPICE frames are evaluated, in TDB seconds past J2000. It starts at 0."""
+        return self._ephemeris_time
+
+    def show_frames_graph(
+        self,
+        *,
+        port: int = 29623,
+        label_map: Mapping[Any, object] | None = None,
+        title: str = "Frame layer",
+        buttons: Iterable[Button] | None = None,
+        coloring: str = "type",
+        chains: bool = False,
+        launch_client: bool = False,
+    ) -> GraphServer:
+        """Serves a page that draws the tree and follows its changes, to this machine only. Port 0 is any free one.
+
+        `label_map` gives labels by frame id or name; other frames get numbers. `coloring` is "type", for the class of
+        each frame and edge, or "valency", for the number of edges at a frame. `chains` also draws the chains that
+        are alive. `launch_client` opens the page in a browser.
+        """
+        picture = Picture(self, label_map, title, coloring, chains)
+        return GraphServer(picture, port, buttons, launch_client)
+
+    def _ids(self, first: Frame, second: Frame) -> tuple[int, int]:
+        if container_of(first, second) is not self:
+            raise ValueError(f"{first!r} and {second!r} are in another container than {self!r}")
+        return first._id, second._id
+
+    def _live_chains(self) -> list["_relations.ChainedFrameToFrame"]:
+        # The references are copied in one go, since the page's thread reads them while others make chains.
+        return [chain for reference in self._chains.valuerefs() if (chain := reference()) is not None]
+
+    def _motion(self, o: int, p: int, with_acceleration: bool) -> _core.RelativeMotion:
+        """The motion of p relative to o. An ephemeris gives accelerations only on request, since they cost more."""
+        if self._before_query is not None:
+            self._before_query()
+        return self._native.motion(o, p, lambda a, b: self._frames[b]._look_up(self._frames[a], with_acceleration))
+
+    def __repr__(self) -> str:
+        return f"<FrameContainer {self.root().name()!r}: {len(self._frames)} frames>"
+
+    edgeFrameToFrames = edge_frame_to_frames
+    lookupFrame = lookup_frame
+    getAncestor = get_ancestor
+    isAncestorOf = is_ancestor_of
+    setEphemerisTime = set_ephemeris_time
+    getEphemerisTime = get_ephemeris_time
+    showFramesGraph = show_frames_graph

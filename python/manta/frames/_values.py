@@ -1,0 +1,103 @@
+"""Poses and six-vectors. Their arrays may be edited, so they are checked again wherever they are used."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks, _core
+from .._checks import Array
+
+_ZERO = (0.0, 0.0, 0.0)
+
+
+class HomTran:
+    """A rigid transform, x_o = R·x_p + vec. `q` is R as a unit quaternion (w, x, y, z), and `vec` is in m."""
+
+    __slots__ = ("q", "vec")
+    q: Array
+    vec: Array
+
+    def __init__(self, q: object = (1.0, 0.0, 0.0, 0.0), vec: object = _ZERO) -> None:
+        self.q, self.vec = _core.RelativeMotion(q, vec).pose()
+
+    @classmethod
+    def _of(cls, motion: _core.RelativeMotion) -> Self:
+        made = object.__new__(cls)
+        made.q, made.vec = motion.pose()
+        return made
+
+    @classmethod
+    def from_matrix(cls, m: object) -> Self:
+        """From a 4×4 homogeneous matrix, whose rotation must be orthonormal to within 1%."""
+        matrix = _checks.finite(m, "a homogeneous matrix")
+        if matrix.shape != (4, 4):
+            raise ValueError(f"a homogeneous matrix must be 4×4, but has shape {matrix.shape}")
+        if np.abs(matrix[3] - (0, 0, 0, 1)).max() > 1e-9:
+            raise ValueError(f"the last row of a homogeneous matrix must be (0, 0, 0, 1), not {matrix[3].tolist()}")
+        rotation = matrix[:3, :3]
+        if np.abs(rotation.T @ rotation - np.eye(3)).max() > 0.01 or np.linalg.det(rotation) < 0:
+            raise ValueError(f"the upper left 3×3 of a homogeneous matrix must be a rotation, not {rotation.tolist()}")
+        return cls(_core.matrix_quaternion(rotation), matrix[:3, 3])
+
+    def matrix(self) -> Array:
+        """The 4×4 homogeneous matrix."""
+        (q, vec), matrix = at_rest(self).pose(), np.eye(4)
+        matrix[:3, :3], matrix[:3, 3] = np.array(_core.quaternion_matrix(q.tolist())).reshape(3, 3), vec
+        return matrix
+
+    def inverse(self) -> "HomTran":
+        """The transform that undoes this one."""
+        return HomTran._of(at_rest(self).reversed())
+
+    def __mul__(self, other: "HomTran") -> "HomTran":
+        """`other` and then this one, as with matrices."""
+        if not isinstance(other, HomTran):
+            raise TypeError(f"a HomTran multiplies another HomTran, not {other!r}; for a point, use apply")
+        return HomTran._of(at_rest(self).then(at_rest(other)))
+
+    def apply(self, point: object) -> Array:
+        """R·point + vec, in m. An array of points, with three numbers along its last axis, serves too."""
+        points, matrix = _checks.finite(point, "a point"), self.matrix()
+        if points.shape[-1:] != (3,):
+            raise ValueError(f"a point must be a length-3 vector, but has shape {points.shape}")
+        return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+    def __repr__(self) -> str:
+        return f"HomTran(q={np.asarray(self.q).tolist()}, vec={np.asarray(self.vec).tolist()})"
+
+    fromMatrix = from_matrix
+
+
+def at_rest(transform: HomTran) -> _core.RelativeMotion:
+    """`transform` as the core takes it."""
+    if not isinstance(transform, HomTran):
+        raise TypeError(f"expected a HomTran, not {transform!r}; HomTran.from_matrix makes one from a matrix")
+    return _core.RelativeMotion(transform.q, transform.vec)
+
+
+class SpatialVector:
+    """An angular part `w` and a linear part `v`: rad/s and m/s, or rad/s² and m/s².
+
+    `np.asarray` gives the six numbers, `w` first. Six numbers serve wherever a SpatialVector is taken.
+    """
+
+    __slots__ = ("v", "w")
+    w: Array
+    v: Array
+
+    def __init__(self, w: object = _ZERO, v: object = _ZERO) -> None:
+        self.w, self.v = _checks.vector(w, "a SpatialVector's w"), _checks.vector(v, "a SpatialVector's v")
+
+    @classmethod
+    def _of(cls, parts: tuple[Array, Array]) -> Self:
+        made = object.__new__(cls)
+        made.w, made.v = parts
+        return made
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("a SpatialVector becomes an array only by a copy")
+        return np.array((self.w, self.v), dtype=dtype or np.float64).reshape(6)
+
+    def __repr__(self) -> str:
+        return f"SpatialVector(w={np.asarray(self.w).tolist()}, v={np.asarray(self.v).tolist()})"
