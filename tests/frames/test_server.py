@@ -62,6 +62,19 @@ def test_a_port_is_held_until_the_server_is_closed(monkeypatch):
         assert opened == [again.url] == [server.url]
 
 
+def test_a_connection_that_outlives_the_server_fires_nothing():
+    presses = []
+    with FrameContainer("world").show_frames_graph(port=0, buttons=[Button("Go", lambda: presses.append(1))]) as server:
+        early = HTTPConnection(urlsplit(server.url).netloc, timeout=10)
+        early.connect()
+        token = token_of(server)
+    with closing(early):
+        early.request("POST", "/buttons/0", headers={"X-Token": token})
+        with pytest.raises(ConnectionError):
+            early.getresponse()
+    assert presses == []
+
+
 def test_numbers_never_clash_with_given_labels():
     container = FrameContainer("world")
     for name in "abab":

@@ -56,7 +56,8 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def parse_request(self) -> bool:
-        if not super().parse_request():
+        # A browser opens connections ahead of need, and one of those can outlive the server.
+        if self.server.fileno() < 0 or not super().parse_request():
             return False
         if _OWN_HOST.fullmatch(self.headers.get("Host", "")):
             return True
