@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -197,6 +198,12 @@ def test_a_copy_has_the_same_frames(clone):
     sim = Sim(crane_world())
     sim.step_n(DT, 50, u=COMMANDS)
     assert_array_equal(expected_readings(from_sim(clone(sim))), expected_readings(from_sim(sim)))
+
+
+def test_the_frames_of_a_sim_stored_in_version_1_still_agree_with_its_sensors():
+    """The sample is `Sim(crane_world(fixed=True))` after 50 steps under COMMANDS. It must never be made anew."""
+    sim = pickle.loads(Path(__file__).with_name("crane_version_1.pickle").read_bytes())
+    assert_the_next_step_reads(sim, expected_readings(from_sim(sim)))
 
 
 def test_a_sim_that_was_stored_without_its_frames_runs_and_says_so():
