@@ -18,7 +18,7 @@ IR = {
 }
 PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
-        Coupling TargetNumpy couplings estimation fields ir parts planets""",
+        Coupling TargetNumpy couplings estimation fields frames ir parts planets""",
     "manta.checkpoint": "Checkpoint",
     "manta.couplings": "Coupling",
     "manta.craft": "Craft TickContext",
@@ -26,6 +26,9 @@ PUBLIC = {
     "manta.estimation.ekf": "EKF UpdateResult",
     "manta.fields": """Field Disturbance GravityField UniformGravity MagField UniformMag FluidField FluidState
         UniformFluid""",
+    "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
+        PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
+        GraphServer from_sim""",
     "manta.ir": " ".join([*IR, *IR.values()]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
