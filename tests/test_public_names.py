@@ -24,18 +24,21 @@ PUBLIC = {
     "manta.craft": "Craft TickContext",
     "manta.estimation": "EKF UpdateResult measurement_component measurement_slot",
     "manta.estimation.ekf": "EKF UpdateResult",
-    "manta.fields": """Field Disturbance GravityField UniformGravity MagField UniformMag FluidField FluidState
-        UniformFluid""",
+    "manta.fields": """CollisionField Contact CurrentFlow DipoleMag Disturbance Field FluidField FluidState GravityField
+        HalfSpace J2Gravity MagField OpticalField PointMassGravity SemanticEllipsoid Sphere StandardAtmosphere
+        UniformFluid UniformGravity UniformMag Wind""",
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
         GraphServer from_sim""",
     "manta.ir": " ".join([*IR, *IR.values()]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
-    "manta.parts": """DeclarationHost Parameter State Input Output PartUpdate Wrench Noise SynthesizedNoise WhiteNoise
-        RandomWalkNoise GaussMarkovNoise Part CompositePart RootPart Mass Thruster ProcessNoise DragSurface
-        ArticulatedJoint RevoluteJoint PrismaticJoint IMU Magnetometer PositionSensor""",
-    "manta.planets": "Planet",
+    "manta.parts": """DVL IMU ArticulatedJoint BBoxCamera Barometer CentroidCamera Collider CompositePart
+        DeclarationHost DragSurface FieldSource GaussMarkovNoise GravitySource Input LinearTrajectory MagneticSource
+        Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy PositionSensor
+        PrismaticJoint ProcessNoise ProjectiveCamera RandomWalkNoise RevoluteJoint RootPart RotationalDrag State
+        SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise Wrench hover""",
+    "manta.planets": "Earth Planet SeaWaves",
     "manta.sim": "Sim NoiseDriver",
     "manta.world": "World",
 }
