@@ -156,6 +156,12 @@ class World:
         with TRACING:
             if not self._placements:
                 raise ValueError(f"the world {self.name!r} has no crafts; add one with add_craft")
+            for field in self._fields:
+                if field._owner not in (None, self):
+                    raise ValueError(
+                        f"{field!r} holds what the planets or parts of another world, {field._owner!r}, added to it; "
+                        f"give each world its own {type(field).__name__}"
+                    )
             parts = [(craft, part) for craft in self.crafts for part in craft.parts]
             # A craft stays open to new parts, so a later build may find some that have not registered.
             self._register([(craft, part) for craft, part in parts if part not in self._registered])
@@ -177,6 +183,10 @@ class World:
             for field, disturbances in before:
                 field._disturbances = disturbances
             raise
+        unchanged = [field for field, disturbances in before if field._disturbances == disturbances]
+        for field in self._fields:
+            if field not in unchanged:
+                field._owner = self
         self._registered.update(part for _, part in parts)
         self._is_final = True
 

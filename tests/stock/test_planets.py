@@ -189,3 +189,24 @@ def test_a_state_cannot_mix_planets_or_kinds():
         world_of(craft_of(), position=earth.position(1, 0, 0), velocity=moon.at_rest())
     with pytest.raises(ValueError, match="position must be a position"):
         world_of(craft_of(), position=earth.at_rest())
+
+
+def test_a_planet_never_reaches_another_world_through_a_shared_field():
+    shared = GravityField((0, 0, -1))
+    flat, also_flat = (world_of(craft_of(), shared, position=(R, 0, 0)) for _ in range(2))
+    assert Sim(flat).step(1.0)["craft"]["velocity"][2] == Sim(also_flat).step(1.0)["craft"]["velocity"][2] == -1.0
+    round_ = world_of(craft_of(), shared, planets=[Earth()], position=(R, 0, 0))
+    Sim(round_)
+    for other in (flat, world_of(craft_of(), shared, planets=[Earth("moon")])):
+        with pytest.raises(ValueError, match="give each world its own GravityField"):
+            Sim(other)
+    assert [each.name for each in shared.disturbances] == ["UniformGravity_0", "earth_gravity"]
+    Sim(round_)
+
+
+def test_jacobians_stay_finite_where_the_density_of_the_air_underflows():
+    craft = craft_of(DragSurface("drag", force=(-1, -1, -1)))
+    sim = Sim(world_of(craft, planets=[Earth(waves=SeaWaves(1.0, 20.0), surface_smoothing=0.1)], velocity=(0, 5e3, 0)))
+    for scale_heights in range(690, 760, 5):
+        sim.state["craft"]["position"] = (R + scale_heights * Earth.ATMOSPHERE_SCALE_HEIGHT, 0, 0)
+        assert np.isfinite(sim.linearize(0.01)[0]).all()

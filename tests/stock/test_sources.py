@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from manta import Sim
-from manta.fields import Field, GravityField, MagField, OpticalField
+from manta.fields import Field, GravityField, MagField, OpticalField, UniformGravity
 from manta.ir import Scalar, WorldFrame
 from manta.parts import (
     IMU,
@@ -86,8 +86,12 @@ def test_later_builds_see_a_source_that_was_added_or_edited_and_a_copy_is_indepe
 def test_a_field_that_holds_another_worlds_source_is_refused():
     shared = GravityField()
     Sim(world_of(craft_of(GravitySource("pull"), name="sun"), shared))
-    with pytest.raises(ValueError, match=r"Craft\('sun'\), which is not in this world"):
+    with pytest.raises(ValueError, match="give each world its own GravityField"):
         Sim(world_of(craft_of(), shared))
+    stranger = craft_of(name="stranger")
+    rider = UniformGravity((0, 0, 1)).ride_on(world_of(stranger), stranger, stranger.parts[0])
+    with pytest.raises(ValueError, match=r"Craft\('stranger'\), which is not in this world"):
+        Sim(world_of(craft_of(), GravityField().add(rider)))
 
 
 def test_a_failed_registration_leaves_the_world_open_and_unchanged():

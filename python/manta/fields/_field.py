@@ -71,6 +71,8 @@ class Field:
     """
 
     value_shape: ClassVar[Any] = None
+    # The world whose planets or parts have added to it. No other may then use it.
+    _owner: "World | None" = None
 
     def __init__(self) -> None:
         self._disturbances: list[Disturbance] = []

@@ -77,12 +77,14 @@ class SeaAndAir(Disturbance):
         wet = _share_below(height - surface, earth.surface_smoothing)
 
         thinning = exp(-maximum(height, felt_surface) / scale_height)
-        density = wet * water_density + (1.0 - wet) * Scalar.coerce(self.air_density) * thinning
+        water = wet * water_density
+        density = water + (1.0 - wet) * Scalar.coerce(self.air_density) * thinning
         pressure = SEA_LEVEL_PRESSURE * thinning + water_density * self._gravity * maximum(0.0, felt_surface - height)
         # Flows add, so this one must end in empty space, or it would blow over every other planet.
         is_near = height < maximum(earth.planet_radius, _SCALE_HEIGHTS_TO_VACUUM * scale_height)
         # A blend carries the momentum of the water in it, so a hull at the surface moves with the wave.
-        water_by_mass = wet * water_density / where(density > 0.0, density, 1.0)
+        # Dry air stays out of the division, whose derivative would overflow in a near vacuum.
+        water_by_mass = water / where(water > 0.0, density, 1.0)
         return FluidState(density, earth.ground_velocity(point) * is_near + orbital_flow * water_by_mass, pressure)
 
     def _wave(self, arm: Vec3, height: Scalar, t: Scalar) -> tuple[Scalar, Scalar, Vec3]:
