@@ -21,6 +21,7 @@ GOOD = {
 }
 BAD = {
     parts.PointBuoy: {"volume": -1},
+    parts.Thruster: {"time_constant": (1, 2)},
     parts.Collider: {"stiffness": -1, "damping": np.nan, "friction": (1, 2)},
     parts.RotationalDrag: {"linear": (1, -1, 1), "quadratic": 1},
     parts.Naca00xx: {"area": 0, "CD_0": -1, "induced_k": -1, "chord_axis": ORIGIN, "normal_axis": (1, 0, 1)},
@@ -100,6 +101,8 @@ def build(part, *world_fields):
         (lambda: build(guide_on_a_bracket()), ValueError, "'guide'.*craft root"),
         (lambda: build(parts.TrajectoryEndpoint("g", trajectory=lambda t: ORIGIN)), TypeError, "TrajectorySample"),
         (lambda: build(edited(parts.Naca00xx("w"), area=0), fields.FluidField(1)), ValueError, "'w'.*area"),
+        (lambda: build(edited(parts.DragSurface("d"), force_tensors=[np.eye(3)] * 5)), ValueError, "'d'.*at most 4"),
+        (lambda: fields.FluidField(np.ones(2)), ValueError, "density"),
         (lambda: build(edited(parts.Mass("m"), products=(1, 0, 0))), ValueError, "'m'.*negative principal moment"),
     ],
 )

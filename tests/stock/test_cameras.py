@@ -141,3 +141,13 @@ def test_two_cameras_triangulate_a_craft_and_one_keeps_track_when_it_leaves_the_
     sight = sim.x[:3] - (10, 0, 0)
     assert np.linalg.norm(np.cross(errors[-1], sight / np.linalg.norm(sight))) < 0.05
     assert sigmas[-1, 2] > 3 * sigmas[both][-1, 2]
+
+
+@pytest.mark.parametrize("sigma_name", ["noise_sigma", "pixel_sigma"])
+def test_a_subclass_sets_new_defaults_and_keywords_still_win(sigma_name):
+    model = type("Model", (CentroidCamera,), {"width": 1280.0, "fx": 900.0, "cy": 200.0, sigma_name: 2.0})
+    for camera, expected in [
+        (model("a"), (1280, 480, 900, 900, 640, 200, 2)),
+        (model("b", width=640, fx=500, pixel_sigma=0), (640, 480, 500, 500, 320, 200, 0)),
+    ]:
+        assert (camera.width, camera.height, camera.fx, camera.fy, camera.cx, camera.cy, camera.noise_sigma) == expected

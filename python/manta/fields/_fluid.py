@@ -36,7 +36,7 @@ class FluidField(Field):
 
     def __init__(self, density: float | None = None, velocity: object = (0.0, 0.0, 0.0)) -> None:
         super().__init__()
-        uniform = UniformFluid(density or 0.0, velocity)
+        uniform = UniformFluid(0.0 if density is None else density, velocity)
         if density is not None or any(Vec3[WorldFrame].coerce(velocity)):
             self.add(uniform)
 

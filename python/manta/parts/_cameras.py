@@ -22,8 +22,8 @@ class ProjectiveCamera(Sensor):
     """The base of cameras. It looks along its +z axis, with +x to the right of the image and +y down it.
 
     `width`, `height`, the focal lengths `fx` and `fy`, the principal point (`cx`, `cy`) and `noise_sigma` are in
-    pixels. `fx` defaults to what the horizontal field of view `hfov_deg` gives, `fy` to `fx`, and (`cx`, `cy`) to the
-    image's centre.
+    pixels. The image defaults to 640 × 480, `fx` to what the horizontal field of view `hfov_deg` gives, `fy` to `fx`,
+    and (`cx`, `cy`) to the image's centre. They are settled when the camera is made.
 
     For each target S and each name k in `_COMPONENTS` it has the output `<S>_<k>`, which is valid while the noiseless
     `<S>_vis` is 1, and it has `<S>_label`. A subclass gives `_COMPONENTS` and `_project`.
@@ -44,8 +44,8 @@ class ProjectiveCamera(Sensor):
         self,
         name: str,
         *,
-        width: float = 640.0,
-        height: float = 480.0,
+        width: float | None = None,
+        height: float | None = None,
         hfov_deg: float = 70.0,
         fx: float | None = None,
         fy: float | None = None,
@@ -54,6 +54,9 @@ class ProjectiveCamera(Sensor):
         **overrides: Any,
     ) -> None:
         owner = f"{type(self).__name__}({name!r})"
+        # What is not given comes from the declarations, which a subclass may have changed.
+        given = {"width": width, "height": height, "fx": fx, "fy": fy, "cx": cx, "cy": cy}
+        width, height, fx, fy, cx, cy = (getattr(self, key) if x is None else x for key, x in given.items())
         width, height = _checks.positive(width, f"{owner}: width"), _checks.positive(height, f"{owner}: height")
         view = _checks.positive(hfov_deg, f"{owner}: hfov_deg")
         if view >= 180:
@@ -122,8 +125,11 @@ def _centre_in_camera(ctx: "TickContext", ellipsoid: SemanticEllipsoid) -> Vec3:
     return ctx.orientation.conjugate().apply(Vec3[WorldFrame].coerce(ellipsoid.center) - ctx.position[WorldFrame])
 
 
-def _with_sigma(owner: str, alias: str, sigma: float, keywords: dict[str, Any]) -> dict[str, Any]:
-    """`keywords` with the `noise_sigma` that a subclass takes under the name `alias`."""
+def _with_sigma(camera: Sensor, name: str, alias: str, sigma: float | None, keywords: dict[str, Any]) -> dict[str, Any]:
+    """`keywords` with the `noise_sigma` that `camera` takes under the name `alias`."""
+    if sigma is None:
+        return {"noise_sigma": getattr(camera, alias)} | keywords
+    owner = f"{type(camera).__name__}({name!r})"
     if _checks.non_negative(sigma, f"{owner}: {alias}") and "noise_sigma" in keywords:
         raise ValueError(f"{owner}: give {alias} or noise_sigma, not both")
     return {"noise_sigma": sigma} | keywords
@@ -146,8 +152,8 @@ class CentroidCamera(ProjectiveCamera):
     _COMPONENTS = ("u", "v")
     pixel_sigma = _noise_sigma_alias()
 
-    def __init__(self, name: str, *, pixel_sigma: float = 0.0, **kw: Any) -> None:
-        super().__init__(name, **_with_sigma(f"{type(self).__name__}({name!r})", "pixel_sigma", pixel_sigma, kw))
+    def __init__(self, name: str, *, pixel_sigma: float | None = None, **kw: Any) -> None:
+        super().__init__(name, **_with_sigma(self, name, "pixel_sigma", pixel_sigma, kw))
 
     def _project(self, ctx: "TickContext", ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
         x, y, z = _centre_in_camera(ctx, ellipsoid)
@@ -167,8 +173,8 @@ class BBoxCamera(ProjectiveCamera):
     _COMPONENTS = ("xmin", "ymin", "xmax", "ymax")
     bbox_sigma = _noise_sigma_alias()
 
-    def __init__(self, name: str, *, bbox_sigma: float = 0.0, **kw: Any) -> None:
-        super().__init__(name, **_with_sigma(f"{type(self).__name__}({name!r})", "bbox_sigma", bbox_sigma, kw))
+    def __init__(self, name: str, *, bbox_sigma: float | None = None, **kw: Any) -> None:
+        super().__init__(name, **_with_sigma(self, name, "bbox_sigma", bbox_sigma, kw))
 
     def _project(self, ctx: "TickContext", ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
         d, turn = _centre_in_camera(ctx, ellipsoid), ctx.orientation.to_rotmat()

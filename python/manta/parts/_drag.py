@@ -1,5 +1,6 @@
 """Drag."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -26,6 +27,8 @@ class DragSurface(Part):
     """
 
     scale = Parameter(1.0, manifold="R1")
+    force_tensors: Sequence[Array] = ()
+    torque_tensors: Sequence[Array] = ()
 
     def __init__(
         self,
@@ -40,6 +43,11 @@ class DragSurface(Part):
         super().__init__(name, **overrides)
         self.force_tensors = self._tensors("force", force, force_tensors)
         self.torque_tensors = self._tensors("torque", torque, torque_tensors)
+
+    def _check_values(self) -> None:
+        super()._check_values()
+        self._tensors("force", None, self.force_tensors)
+        self._tensors("torque", None, self.torque_tensors)
 
     def _tensors(self, kind: str, diagonal: object, tensors: object) -> list[Array]:
         if diagonal is not None and tensors is not None:
@@ -71,7 +79,7 @@ class DragSurface(Part):
         density, airspeed = density_and_airspeed(self, ctx)
         powers = [Vec3[PartFrame]([u * abs(u) ** order for u in airspeed]) for order in range(_MAX_ORDER)]
 
-        def load(tensors: list[Array]) -> Vec3:
+        def load(tensors: Sequence[Array]) -> Vec3:
             terms = (Mat3[PartFrame, PartFrame](tensor) @ power for tensor, power in zip(tensors, powers, strict=False))
             return sum(terms, Vec3[PartFrame](0.0, 0.0, 0.0)) * (density * Scalar.coerce(self.scale))
 

@@ -36,6 +36,11 @@ class Thruster(Part):
         if self.command_rate is not None:
             _checks.positive(self.command_rate, f"{self!r}: command_rate")
 
+    def _check_values(self) -> None:
+        super()._check_values()
+        if self.time_constant is not None:
+            _checks.number(self.time_constant, f"{self!r}: time_constant")
+
     def state_declarations(self) -> dict[str, State]:
         """`level` is a State only if the thruster lags."""
         return {
