@@ -50,6 +50,8 @@ pub struct Shortfall<T> {
     pub base_is_singular: T,
     /// The size of the wrench that the base dropped.
     pub base_lost: T,
+    /// For each joint, 1 if it moves some inertia while the joints beyond it are free, else 0.
+    pub joint_has_inertia: Vec<T>,
     /// The size of the effort that each joint dropped.
     pub joint_lost: Vec<T>,
     /// The size of all loads together, against which to judge those.
@@ -85,7 +87,7 @@ impl<T: Real> Multibody<T> {
         efforts: &[T],
         wrenches: &[SpatialVector<T>],
     ) -> Response<T> {
-        let poses: Vec<Pose<T>> = self.links.iter().zip(coordinates).map(|(link, &q)| link.pose(q)).collect();
+        let poses = self.link_poses(coordinates);
         let (twists, drifts) = self.twists(base, &poses, rates);
         let mut bodies: Vec<_> = (self.inertias().zip(&twists).zip(wrenches))
             .map(|((rigid, twist), &wrench)| {
@@ -116,7 +118,8 @@ impl<T: Real> Multibody<T> {
             joint_lost.push(pivot.has_inertia.pick(T::zero(), effort.abs()));
             accelerations.push(carried + link.joint.unit_twist() * joints[index]);
         }
-        let shortfall = Shortfall { base_is_singular, base_lost, joint_lost, scale };
+        let joint_has_inertia = pivots.iter().map(|pivot| pivot.has_inertia).collect();
+        let shortfall = Shortfall { base_is_singular, base_lost, joint_has_inertia, joint_lost, scale };
         Response { base, joints, shortfall }
     }
 

@@ -2,12 +2,14 @@
 //!
 //! A [`PartTree`] gives each part's motion. Parts that cannot move against each other merge into the links of a
 //! [`Multibody`], their [`Load`]s roll up onto those links, the articulated-body algorithm gives accelerations, and an
-//! [`Integrator`] advances the state.
+//! [`Integrator`] advances the state. A multibody also gives its inverse dynamics and its mass matrix.
 
 mod forward;
 mod integrator;
+mod inverse;
 mod joint;
 mod kinematics;
+mod mass_matrix;
 mod multibody;
 mod pseudo_inverse;
 mod rollup;
@@ -15,6 +17,7 @@ mod tree;
 
 pub use forward::{Base, Response, Shortfall};
 pub use integrator::{Coordinates, Integrator};
+pub use inverse::{BaseMotion, Efforts};
 pub use joint::{Joint, JointKind, JointMotion};
 pub use multibody::{Link, Multibody};
 pub use rollup::{Axes, Load};

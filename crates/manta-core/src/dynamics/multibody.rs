@@ -40,6 +40,11 @@ impl<T: Real> Multibody<T> {
         std::iter::once(&self.base).chain(self.links.iter().map(|link| &link.inertia))
     }
 
+    /// Each link's frame in its parent's, at the given joint coordinates (rad or m).
+    pub(super) fn link_poses(&self, coordinates: &[T]) -> Vec<Pose<T>> {
+        self.links.iter().zip(coordinates).map(|(link, &coordinate)| link.pose(coordinate)).collect()
+    }
+
     /// Each body's frame in the base's, the base's own first, at the given joint coordinates (rad or m).
     pub fn poses(&self, coordinates: &[T]) -> Vec<Pose<T>> {
         let mut poses = vec![Pose::identity()];
