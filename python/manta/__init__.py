@@ -3,7 +3,7 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import couplings, estimation, fields, ir, parts, planets
+from . import couplings, estimation, fields, ir, manipulator, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -38,6 +38,7 @@ __all__ = [
     "estimation",
     "fields",
     "ir",
+    "manipulator",
     "parts",
     "planets",
 ]

@@ -1,8 +1,9 @@
 """A vehicle, and what its parts see while they are traced."""
 
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from ._build.mechanism import part_records
 from ._checks import Array
 from ._declare import Slot
 from ._names import NameTable
+from ._urdf import read_robot
+from ._urdf.assembly import assemble, craft_name
 from .ir import CraftFrame, R3Manifold, SO3Manifold, WorldFrame
 from .ir.manifold import _flat, _point
-from .parts import ArticulatedJoint, Part, RootPart
+from .parts import ArticulatedJoint, CompositePart, Part, RootPart
 
 __all__ = ["Craft", "TickContext"]
 
@@ -38,6 +41,25 @@ class Craft:
     def __init__(self, name: str) -> None:
         self.name = _checks.identifier(name, "a craft")
         self.root = RootPart(name)
+        self._links: dict[str, CompositePart] = {}
+
+    @classmethod
+    def from_urdf(cls, path: str | os.PathLike[str], *, name: str | None = None) -> Self:
+        """The whole tree of a URDF file as joints and masses. Its frame is the root link's, and its name the robot's.
+
+        A joint has the file's damping, and is "saturating" if the file gives it an effort. Position limits are not
+        enforced, and a mimic joint moves independently.
+        """
+        robot = read_robot(path)
+        craft = cls(craft_name(robot) if name is None else name)
+        craft._links = assemble(robot, craft.root)
+        return craft
+
+    def link(self, name: str) -> CompositePart:
+        """The part at the frame of the URDF link of that name, on which other parts can be mounted."""
+        if name not in self._links:
+            raise KeyError(f"{self!r}: unknown link {name!r}; those that it has from a URDF are {list(self._links)}")
+        return self._links[name]
 
     def add(self, part: _P) -> _P:
         """Mounts `part` on the root, and returns it."""

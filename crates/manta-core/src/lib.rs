@@ -5,6 +5,7 @@
 //! numbers. Units are SI, and quaternions are Hamilton (w, x, y, z).
 #![forbid(unsafe_code)]
 
+pub mod arm;
 pub mod dual;
 pub mod dynamics;
 mod error;
@@ -13,5 +14,6 @@ pub mod model;
 pub mod runtime;
 pub mod spatial;
 pub mod storage;
+pub mod urdf;
 
 pub use error::{Error, Result};

@@ -1,6 +1,7 @@
 //! The extension module `manta._core`: conversion, errors and releasing the GIL. It holds no numerics.
 #![forbid(unsafe_code)]
 
+mod arm;
 mod assembly;
 mod convert;
 mod ekf;
@@ -12,9 +13,12 @@ mod orders;
 mod sim;
 mod tape;
 mod trace;
+mod urdf;
 
 #[pyo3::pymodule]
 mod _core {
+    #[pymodule_export]
+    use crate::arm::Arm;
     #[pymodule_export]
     use crate::assembly::{TracedCraft, TracedWorld, aggregate_inertia};
     #[pymodule_export]
@@ -35,6 +39,8 @@ mod _core {
     use crate::tape::{Function, Tape};
     #[pymodule_export]
     use crate::trace::{Binary, Node, Trace, Unary, binary, select, unary};
+    #[pymodule_export]
+    use crate::urdf::urdf_outline;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,0 +1,139 @@
+//! Picks out of a URDF document the attributes that describe a mechanism, in one pass and in bounded memory.
+//!
+//! The parser knows only XML's five built-in entities, so nothing is ever fetched or expanded.
+
+use std::collections::BTreeMap;
+
+use quick_xml::events::{BytesStart, Event};
+use quick_xml::{Reader, XmlVersion};
+
+use crate::{Error, Result};
+
+const MAX_LINKS: usize = 10_000;
+const MAX_DEPTH: usize = 256;
+
+/// The elements that are read, by their path below `robot`, each with its attributes that are read.
+const WANTED: [(&str, &[&str]); 13] = [
+    ("link", &["name"]),
+    ("link/inertial", &[]),
+    ("link/inertial/origin", &["xyz", "rpy"]),
+    ("link/inertial/mass", &["value"]),
+    ("link/inertial/inertia", &["ixx", "iyy", "izz", "ixy", "ixz", "iyz"]),
+    ("joint", &["name", "type"]),
+    ("joint/parent", &["link"]),
+    ("joint/child", &["link"]),
+    ("joint/origin", &["xyz", "rpy"]),
+    ("joint/axis", &["xyz"]),
+    ("joint/limit", &["lower", "upper", "effort"]),
+    ("joint/dynamics", &["damping"]),
+    ("joint/mimic", &["joint"]),
+];
+
+/// Attributes by their names.
+pub type Attributes = BTreeMap<&'static str, String>;
+
+/// A link or a joint: the attributes of it and of the elements in it, by path. Of two alike, the first counts.
+pub type Item = BTreeMap<&'static str, Attributes>;
+
+/// The direct children of `robot` that make up its mechanism, in the document's order.
+#[derive(Debug, Default, PartialEq, Eq)]
+#[allow(missing_docs, reason = "each is the attribute or the elements of that name")]
+pub struct Outline {
+    pub name: Option<String>,
+    pub links: Vec<Item>,
+    pub joints: Vec<Item>,
+}
+
+/// Reads `text`. An error names the line.
+pub fn outline(text: &str) -> Result<Outline> {
+    let (mut reader, mut walk) = (Reader::from_str(text), Walk::default());
+    let failure = |position: u64, cause: &str| {
+        let line = 1 + text.bytes().take(position as usize).filter(|&byte| byte == b'\n').count();
+        Error::Invalid(format!("line {line}: {cause:.300}"))
+    };
+    loop {
+        let position = reader.buffer_position();
+        let outcome = match reader.read_event() {
+            Ok(Event::Start(element)) => walk.enter(&element).map(|path| walk.open.push(path)),
+            Ok(Event::Empty(element)) => walk.enter(&element).map(drop),
+            Ok(Event::End(_)) => {
+                walk.open.pop();
+                Ok(())
+            }
+            Ok(Event::Eof) if !walk.has_robot => Err("there is no <robot> element, and so no links".into()),
+            Ok(Event::Eof) if !walk.open.is_empty() => Err("bad XML: the file ends before </robot>".into()),
+            Ok(Event::Eof) => return Ok(walk.outline),
+            Ok(_) => Ok(()),
+            Err(error) => Err(bad_xml(error)),
+        };
+        outcome.map_err(|cause| failure(position, &cause))?;
+    }
+}
+
+#[derive(Default)]
+struct Walk {
+    outline: Outline,
+    has_robot: bool,
+    /// The path of each open element, or `None` where it is passed over. That of `robot` is empty.
+    open: Vec<Option<&'static str>>,
+}
+
+impl Walk {
+    /// Notes what is wanted of `element`, and returns its path unless it is passed over.
+    fn enter(&mut self, element: &BytesStart<'_>) -> std::result::Result<Option<&'static str>, String> {
+        let tag = element.name().0;
+        if self.open.len() >= MAX_DEPTH {
+            return Err(format!("<{tag:.60}> is beyond the limit of {MAX_DEPTH} on the depth of the XML"));
+        }
+        if tag.starts_with("xacro:") {
+            return Err(format!("<{tag:.60}> is unexpanded xacro; run the file through xacro first"));
+        }
+        let parent = match self.open.last() {
+            Some(Some(parent)) => *parent,
+            Some(None) => return Ok(None),
+            None if self.has_robot => return Err(format!("bad XML: <{tag:.60}> comes after </robot>")),
+            None if tag != "robot" => return Err(format!("the outermost element is <{tag:.60}>, not <robot>")),
+            None => {
+                (self.has_robot, self.outline.name) = (true, attributes(element, &["name"])?.remove("name"));
+                return Ok(Some(""));
+            }
+        };
+        let is_it = |path: &str| {
+            path.strip_suffix(tag).is_some_and(|above| match parent {
+                "" => above.is_empty(),
+                _ => above.strip_suffix('/') == Some(parent),
+            })
+        };
+        let Some(&(path, names)) = WANTED.iter().find(|(path, _)| is_it(path)) else { return Ok(None) };
+        let items = if path.starts_with("link") { &mut self.outline.links } else { &mut self.outline.joints };
+        if parent.is_empty() {
+            if items.len() >= MAX_LINKS {
+                return Err(format!("this <{tag}> is beyond the limit of 10,000 links, and as many joints"));
+            }
+            items.push(Item::new());
+        }
+        let Some(item) = items.last_mut().filter(|item| !item.contains_key(path)) else { return Ok(None) };
+        item.insert(path, attributes(element, names)?);
+        Ok(Some(path))
+    }
+}
+
+fn attributes(element: &BytesStart<'_>, wanted: &[&'static str]) -> std::result::Result<Attributes, String> {
+    let (tag, mut found) = (element.name().0, Attributes::new());
+    // The parser's own search for repeated names would keep them all.
+    for attribute in element.attributes().with_checks(false) {
+        let attribute = attribute.map_err(|error| bad_xml(format!("<{tag}>: {error}")))?;
+        let Some(&name) = wanted.iter().find(|&&name| name == attribute.key.0) else { continue };
+        let value = attribute.normalized_value(XmlVersion::Implicit1_0);
+        let value =
+            value.map_err(|error| format!("<{tag}> {name}: only XML's built-in entities are expanded ({error})"))?;
+        if found.insert(name, value.trim().to_owned()).is_some() {
+            return Err(bad_xml(format!("<{tag}> has the attribute {name} twice")));
+        }
+    }
+    Ok(found)
+}
+
+fn bad_xml(cause: impl std::fmt::Display) -> String {
+    format!("bad XML: {cause}")
+}

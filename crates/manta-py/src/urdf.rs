@@ -1,0 +1,13 @@
+//! The XML of a URDF file.
+
+use manta_core::urdf::{self, Item, Outline};
+use pyo3::prelude::*;
+
+use crate::errors::OrRaise;
+
+/// The robot's name, its links and its joints. Each of those maps the paths of elements to their attributes.
+#[pyfunction]
+pub fn urdf_outline(py: Python<'_>, text: &str) -> PyResult<(Option<String>, Vec<Item>, Vec<Item>)> {
+    let Outline { name, links, joints } = py.detach(|| urdf::outline(text)).or_raise()?;
+    Ok((name, links, joints))
+}

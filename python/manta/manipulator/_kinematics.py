@@ -1,0 +1,189 @@
+"""Where an arm's tip is, and how to bring it somewhere."""
+
+import operator
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _core
+from .._checks import Array
+from . import _description
+
+_PICKLE_FORMAT = 1
+
+
+class SerialManipulator:
+    """The kinematics of n joints in a row, described with every joint at zero.
+
+    `M_list` is the tip's 4×4 pose in the base, or a stack that ends with it. `S_list` and `B_list` are 6×n screws in
+    the base and in the tip frame, and either follows from the other. Without screws, all joints are revolute:
+    `omega_list` holds their 3×n axes in the base, and `r_list` or `b_list` a point on each, in the base or the tip
+    frame. `G_list` is only kept. `joint_limits` holds n (low, high) pairs, in which None is unbounded.
+
+    The arguments become attributes, of which only `joint_limits` can be changed afterwards. Wherever a `frame` is
+    taken, "space" is the base's axes and origin, and "body" the tip's.
+    """
+
+    _FIXED: ClassVar[tuple[str, ...]] = ("M_list", "omega_list", "r_list", "b_list", "S_list", "B_list", "G_list")
+    _joint_names: Sequence[str] = ()
+    _threads: int | None = None
+
+    def __init__(
+        self,
+        M_list: ArrayLike,
+        omega_list: ArrayLike | None,
+        r_list: ArrayLike | None = None,
+        b_list: ArrayLike | None = None,
+        S_list: ArrayLike | None = None,
+        B_list: ArrayLike | None = None,
+        G_list: ArrayLike | None = None,
+        joint_limits: Any = None,
+    ) -> None:
+        self._tip = _description.tip_pose(M_list)
+        self._screws = _description.space_screws(self._tip, omega_list, r_list, b_list, S_list, B_list)
+        self._count = self._screws.shape[1]
+        _description.limits(joint_limits, self._count)
+
+        self.M_list = _checks.finite(M_list, "M_list")
+        self.omega_list, self.r_list, self.b_list, self.G_list = omega_list, r_list, b_list, G_list
+        self.S_list = self._screws if S_list is None else _checks.finite(S_list, "S_list")
+        body_screws = _description.to_base(np.linalg.inv(self._tip).astype(float), self._screws)
+        self.B_list = body_screws if B_list is None else _checks.finite(B_list, "B_list")
+        self.joint_limits = [(None, None)] * self._count if joint_limits is None else list(joint_limits)
+        self._links = self._checked_links()
+        self._build()
+
+    def _checked_links(self) -> list[tuple[Array, float, Array, Array]]:
+        """For each link a 4×4 frame on it, and in that frame its mass, first moment and inertia tensor."""
+        return [(np.eye(4), 0.0, np.zeros(3), np.zeros((3, 3)))] * self._count
+
+    def _build(self) -> None:
+        for array in (self.M_list, self.S_list, self.B_list):
+            array.flags.writeable = False
+        names = [f"joint {index} ({name!r})" for index, name in enumerate(self._joint_names)]
+        names = names or [f"joint {index}" for index in range(self._count)]
+        records = [
+            (name, screw, frame.ravel().tolist(), mass, first_moment.tolist(), tensor.ravel().tolist())
+            for name, screw, (frame, mass, first_moment, tensor) in zip(
+                names, self._screws.T.tolist(), self._links, strict=True
+            )
+        ]
+        self._native = _core.Arm(records, self._tip.ravel().tolist())
+        self._native.set_threads(self._threads or 0)
+
+    @property
+    def threads(self) -> int | None:
+        """The most threads that a batch may use, or None for one on each core. Results do not depend on it."""
+        return self._threads
+
+    @threads.setter
+    def threads(self, value: int | None) -> None:
+        count = None if value is None else _checks.count(value, "threads")
+        if count == 0:
+            raise ValueError("threads must be at least 1, or None for one on each core")
+        self._native.set_threads(count or 0)
+        self._threads = count
+
+    def forward_kinematics(self, thetalist: ArrayLike, frame: str = "space") -> Array:
+        """The tip's 4×4 pose in the base. It is the same for either `frame`."""
+        return self._native.tip_pose(thetalist, frame)
+
+    def jacobian(self, thetalist: ArrayLike, frame: str = "space") -> Array:
+        """The 6×n map from joint rates to the tip's twist in `frame`."""
+        return self._native.jacobian(thetalist, frame)
+
+    def end_effector_pose(self, thetalist: ArrayLike) -> Array:
+        """The tip's (x, y, z, roll, pitch, yaw) in m and rad, where its rotation is Rz(yaw)·Ry(pitch)·Rx(roll)."""
+        return self._native.tip_coordinates(thetalist)
+
+    def end_effector_velocity(self, thetalist: ArrayLike, dthetalist: ArrayLike, frame: str = "space") -> Array:
+        """The tip's twist (ω, v) in `frame`. v is the velocity of the point of the last link that is at its origin."""
+        return self._native.tip_twist(thetalist, dthetalist, frame)
+
+    def joint_velocity(self, thetalist: ArrayLike, V_ee: ArrayLike, frame: str = "space") -> Array:
+        """The smallest joint rates that come nearest to giving the tip the twist `V_ee` in `frame`."""
+        jacobian, twist = self.jacobian(thetalist, frame), _description.states(V_ee, "V_ee", 6)
+        _description.batch_shape(thetalist=jacobian.shape[:-2], V_ee=twist.shape[:-1])
+        rates: Array = (np.linalg.pinv(jacobian) @ twist[..., None])[..., 0]
+        return rates
+
+    def iterative_inverse_kinematics(
+        self,
+        T_desired: ArrayLike,
+        thetalist0: ArrayLike,
+        eomg: float = 1e-6,
+        ev: float = 1e-6,
+        max_iterations: int = 10000,
+    ) -> tuple[Array, Any, Any]:
+        """(q, success, iterations): joint coordinates inside the limits that put the tip at the 4×4 `T_desired`.
+
+        It takes damped least-squares steps from `thetalist0`, and nudges the arm ever further while it is stuck. The
+        tip may miss by `eomg` rad and `ev` m; an `eomg` of π or more leaves its orientation free. Without success, q is
+        the nearest that it came. For a batch, all three results are arrays.
+        """
+        starts = _description.states(thetalist0, "thetalist0", self._count)
+        return self._solve(T_desired, starts, 1, eomg, ev, max_iterations)[:3]
+
+    def robust_inverse_kinematics(
+        self,
+        T_desired: ArrayLike,
+        max_attempts: int = 10,
+        eomg: float = 2e-3,
+        ev: float = 2e-3,
+        max_iterations: int = 5000,
+    ) -> tuple[Array, Any, Any, Any]:
+        """(q, success, iterations, strategy): `iterative_inverse_kinematics` from up to `max_attempts` starts.
+
+        The starts are always the same: "midpoint" of the limits, then "scattered_1" and so on. `strategy` names the one
+        that gave q. `max_iterations` holds for each, and `iterations` counts them all.
+        """
+        attempts = _checks.count(max_attempts, "max_attempts")
+        if attempts == 0:
+            raise ValueError("max_attempts must be at least 1")
+        return self._solve(T_desired, None, attempts, eomg, ev, max_iterations)
+
+    def _solve(
+        self, T_desired: ArrayLike, starts: Array | None, attempts: int, eomg: float, ev: float, max_iterations: int
+    ) -> tuple[Array, Any, Any, Any]:
+        targets = _description.poses(T_desired, "T_desired")
+        batch = _description.batch_shape(
+            T_desired=targets.shape[:-2], thetalist0=() if starts is None else starts.shape[:-1]
+        )
+        size = batch[0] if batch else 1
+        each_target = np.broadcast_to(targets, (size, 4, 4)).reshape(size, 16).tolist()
+        each_start = [None] * size if starts is None else np.broadcast_to(starts, (size, self._count)).tolist()
+        solutions = self._native.inverse_kinematics(
+            list(zip(each_target, each_start, strict=True)),
+            attempts,
+            _description.limits(self.joint_limits, self._count),
+            (
+                _checks.positive(eomg, "eomg"),
+                _checks.positive(ev, "ev"),
+                _checks.count(max_iterations, "max_iterations"),
+            ),
+        )
+        q, success, iterations, chosen = (list(map(operator.itemgetter(field), solutions)) for field in range(4))
+        strategies = [f"scattered_{start}" if start else "midpoint" for start in chosen]
+        if not batch:
+            return np.array(q[0]), success[0], iterations[0], strategies[0]
+        coordinates = np.reshape(q, (size, self._count))
+        return coordinates, np.array(success, bool), np.array(iterations, int), np.array(strategies, str)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self._FIXED and hasattr(self, "_native"):
+            raise AttributeError(f"{name} is compiled into the arm; make a new {type(self).__name__} to change it")
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> tuple[int, dict[str, Any]]:
+        return _PICKLE_FORMAT, {name: value for name, value in vars(self).items() if name != "_native"}
+
+    def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
+        if state[0] != _PICKLE_FORMAT:
+            raise ValueError(f"this arm was pickled in format {state[0]}, but this manta reads {_PICKLE_FORMAT}")
+        vars(self).update(state[1])
+        self._build()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._count} joints>"
