@@ -12,22 +12,25 @@ use crate::{Error, Result};
 const MAX_LINKS: usize = 10_000;
 const MAX_DEPTH: usize = 256;
 
-/// The elements that are read, by their path below `robot`, each with its attributes that are read.
-const WANTED: [(&str, &[&str]); 13] = [
-    ("link", &["name"]),
-    ("link/inertial", &[]),
-    ("link/inertial/origin", &["xyz", "rpy"]),
-    ("link/inertial/mass", &["value"]),
-    ("link/inertial/inertia", &["ixx", "iyy", "izz", "ixy", "ixz", "iyz"]),
-    ("joint", &["name", "type"]),
-    ("joint/parent", &["link"]),
-    ("joint/child", &["link"]),
-    ("joint/origin", &["xyz", "rpy"]),
-    ("joint/axis", &["xyz"]),
-    ("joint/limit", &["lower", "upper", "effort"]),
-    ("joint/dynamics", &["damping"]),
-    ("joint/mimic", &["joint"]),
-];
+/// If the element `tag` is read where its `parent` has that path: its own path below `robot`, and the attributes.
+fn wanted(parent: &str, tag: &str) -> Option<(&'static str, &'static [&'static str])> {
+    Some(match (parent, tag) {
+        ("", "link") => ("link", &["name"]),
+        ("link", "inertial") => ("link/inertial", &[]),
+        ("link/inertial", "origin") => ("link/inertial/origin", &["xyz", "rpy"]),
+        ("link/inertial", "mass") => ("link/inertial/mass", &["value"]),
+        ("link/inertial", "inertia") => ("link/inertial/inertia", &["ixx", "iyy", "izz", "ixy", "ixz", "iyz"]),
+        ("", "joint") => ("joint", &["name", "type"]),
+        ("joint", "parent") => ("joint/parent", &["link"]),
+        ("joint", "child") => ("joint/child", &["link"]),
+        ("joint", "origin") => ("joint/origin", &["xyz", "rpy"]),
+        ("joint", "axis") => ("joint/axis", &["xyz"]),
+        ("joint", "limit") => ("joint/limit", &["lower", "upper", "effort"]),
+        ("joint", "dynamics") => ("joint/dynamics", &["damping"]),
+        ("joint", "mimic") => ("joint/mimic", &["joint"]),
+        _ => return None,
+    })
+}
 
 /// Attributes by their names.
 pub type Attributes = BTreeMap<&'static str, String>;
@@ -98,13 +101,7 @@ impl Walk {
                 return Ok(Some(""));
             }
         };
-        let is_it = |path: &str| {
-            path.strip_suffix(tag).is_some_and(|above| match parent {
-                "" => above.is_empty(),
-                _ => above.strip_suffix('/') == Some(parent),
-            })
-        };
-        let Some(&(path, names)) = WANTED.iter().find(|(path, _)| is_it(path)) else { return Ok(None) };
+        let Some((path, names)) = wanted(parent, tag) else { return Ok(None) };
         let items = if path.starts_with("link") { &mut self.outline.links } else { &mut self.outline.joints };
         if parent.is_empty() {
             if items.len() >= MAX_LINKS {

@@ -87,8 +87,11 @@ impl Compiled {
         let take = || shares.lock().expect("no thread panics").next();
         let work = || {
             while let Some((share, results)) = take() {
-                let failure = self.run_share(columns, share * states_each, results).err();
-                failures.lock().expect("no thread panics").extend(failure);
+                let outcome = pulp::Arch::new().dispatch(
+                    #[inline(always)]
+                    || self.run_share(columns, share * states_each, results),
+                );
+                failures.lock().expect("no thread panics").extend(outcome.err());
             }
         };
         thread::scope(|scope| {
@@ -101,29 +104,49 @@ impl Compiled {
         failures.into_inner().expect("no thread panics").into_iter().min().map_or(Ok(()), Err)
     }
 
+    /// Inlined, so that moving numbers to and from the lanes uses the widest vectors that its caller has.
+    #[inline(always)]
     fn run_share(&self, columns: &[Column<'_>], first: usize, results: &mut [f64]) -> Result<(), usize> {
         let kernel = self.wide.get_or_init(|| Kernel::with_lanes(&self.tape, Lanes::Four));
         let (size, mut scratch) = (self.shape.size(), kernel.scratch());
         let (mut inputs, mut outputs) = (vec![[0.0; LANES]; self.tape.input_count()], vec![[0.0; LANES]; size]);
+        let last = first + results.len() / size - 1;
         for (block, results) in results.chunks_mut(LANES * size).enumerate() {
             // Spare lanes repeat the last state.
-            let last_lane = if results.len() == LANES * size { LANES - 1 } else { results.len() / size - 1 };
-            let states: [usize; LANES] = std::array::from_fn(|lane| first + block * LANES + lane.min(last_lane));
-            let mut places = inputs.iter_mut();
+            let state = |lane: usize| last.min(first + block * LANES + lane);
+            let mut places = &mut inputs[..];
             for (column, &size) in columns.iter().zip(&self.argument_sizes) {
-                let [a, b, c, d] = states.map(|state| &column.row(state, size)[..size]);
-                (0..size).zip(&mut places).for_each(|(index, place)| *place = [a[index], b[index], c[index], d[index]]);
+                let row = |lane| column.row(state(lane), size);
+                to_lanes([row(0), row(1), row(2), row(3)], places.split_off_mut(..size).unwrap_or_default());
             }
             kernel.run(inputs.as_flattened(), outputs.as_flattened_mut(), &mut scratch);
-            for lane in 0..=last_lane {
-                let row = &mut results[lane * size..][..size];
-                row.iter_mut().zip(&outputs).for_each(|(result, lanes)| *result = lanes[lane]);
-            }
-            if !(all_finite(inputs.as_flattened()) & all_finite(outputs.as_flattened())) {
+            from_lanes(&outputs, results);
+            if !(all_finite(inputs.as_flattened()) & all_finite(results)) {
                 let has_failed = |&lane: &usize| inputs.iter().chain(&outputs).any(|lanes| !lanes[lane].is_finite());
-                return Err(states[(0..LANES).find(has_failed).unwrap_or(0)]);
+                return Err(state((0..LANES).find(has_failed).unwrap_or(0)));
             }
         }
         Ok(())
+    }
+}
+
+#[inline(always)]
+fn to_lanes([a, b, c, d]: [&[f64]; LANES], target: &mut [[f64; LANES]]) {
+    for ((((lanes, &a), &b), &c), &d) in target.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+        *lanes = [a, b, c, d];
+    }
+}
+
+/// Writes the lanes one after another, as many as `rows` has room for.
+#[inline(always)]
+fn from_lanes(source: &[[f64; LANES]], rows: &mut [f64]) {
+    let size = source.len();
+    if rows.len() < LANES * size {
+        return rows.iter_mut().enumerate().for_each(|(place, number)| *number = source[place % size][place / size]);
+    }
+    let (front, back) = rows.split_at_mut(2 * size);
+    let ((a, b), (c, d)) = (front.split_at_mut(size), back.split_at_mut(size));
+    for ((((lanes, a), b), c), d) in source.iter().zip(a).zip(b).zip(c).zip(d) {
+        [*a, *b, *c, *d] = *lanes;
     }
 }

@@ -8,8 +8,7 @@ use crate::dual::{self, Dual};
 use crate::dynamics::{Base, BaseMotion, Response};
 use crate::spatial::{Pose, SpatialVector};
 
-/// Files give π/2 to some eleven decimals. In the dynamics, multiplying out the cosine of that would lengthen the
-/// tapes by half.
+/// Files give π/2 to some eleven decimals. The dynamics take the cosine of that for zero, which keeps their tapes short.
 const PRINTED_ANGLE: f64 = 2e-11;
 const ZERO: Sym = Sym::Constant(0.0);
 const ONE: Sym = Sym::Constant(1.0);

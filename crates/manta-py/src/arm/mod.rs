@@ -85,8 +85,8 @@ impl Arm {
         let has_pose = q.iter().all(|x| x.abs() < 1e14);
         PyValueError::new_err(match self.arm.singular_joint(q).filter(|_| inverts && has_pose) {
             Some(joint) => format!(
-                "the mass matrix is singular at thetalist = {q:?}{place}: {} moves no inertia that the joints beyond \
-                 it do not move too",
+                "the mass matrix is singular at thetalist = {q:?}{place}: {} moves no inertia while the joints beyond \
+                 it are free",
                 self.joint_names[joint]
             ),
             None => format!("the result is not finite, because an argument is too large{place}"),
