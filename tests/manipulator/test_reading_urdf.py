@@ -245,3 +245,11 @@ def test_a_damaged_file_loads_or_is_a_value_error(tmp_path_factory, damage, leng
     with contextlib.suppress(ValueError):
         loaded = URDFToSerialManipulator(file)
         assert np.isfinite(loaded.dynamics.forward_dynamics(*np.ones((3, loaded.num_dofs)))).all()
+
+
+def test_an_arm_without_joints_has_empty_results(tmp_path):
+    arm = URDFToSerialManipulator(written(tmp_path, A, B, joint("ab", "a", "b", "fixed"))).dynamics
+    assert arm.forward_dynamics(np.zeros((5, 0)), [], []).shape == (5, 0)
+    assert arm.joint_velocity([], np.ones(6)).shape == (0,)
+    assert arm.robust_inverse_kinematics(np.eye(4))[1:] == (True, 0, "midpoint")
+    assert not arm.iterative_inverse_kinematics(np.diag([-1, -1, 1, 1]), [])[1]

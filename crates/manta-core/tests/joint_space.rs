@@ -1,10 +1,11 @@
 //! Inverse dynamics, the mass matrix and forward dynamics check each other on random trees.
 
+mod common;
+
 use manta_core::dynamics::{Base, BaseMotion, Joint, JointKind, Link, Multibody};
 use manta_core::spatial::{MassProperties, Pose, Quaternion, SpatialVector};
 use nalgebra::{DVector, Matrix3, Vector3};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 /// A tree, with random numbers for its joints and a wrench on each body.
 #[derive(Debug)]
@@ -56,7 +57,7 @@ impl Case {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(common::seeded(64))]
 
     #[test]
     fn inverse_dynamics_undoes_forward_dynamics_on_a_fixed_base(case in case(), gravity in vector()) {

@@ -19,8 +19,8 @@ class UncheckedMass(Mass):
 
     moi = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
 
-    def __init__(self, name: str, **overrides: Any) -> None:
-        Part.__init__(self, name, **overrides)
+    def _check_values(self) -> None:
+        Part._check_values(self)
 
 
 def craft_name(robot: Robot) -> str:
