@@ -87,7 +87,7 @@ impl Compiled {
         let take = || shares.lock().expect("no thread panics").next();
         let work = || {
             while let Some((share, results)) = take() {
-                let outcome = pulp::Arch::new().dispatch(
+                let outcome = vectorized(
                     #[inline(always)]
                     || self.run_share(columns, share * states_each, results),
                 );
@@ -128,6 +128,12 @@ impl Compiled {
         }
         Ok(())
     }
+}
+
+/// Runs `body` with the widest vectors that this processor has. Without the `FnOnce` bound it would not be inlined.
+#[inline(always)]
+fn vectorized<R>(body: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(body)
 }
 
 #[inline(always)]
