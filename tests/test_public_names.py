@@ -18,7 +18,7 @@ IR = {
 }
 PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
-        Coupling TargetNumpy couplings estimation fields frames ir parts planets""",
+        Coupling TargetNumpy couplings estimation fields frames ir manipulator parts planets""",
     "manta.checkpoint": "Checkpoint",
     "manta.couplings": "Coupling Tether",
     "manta.craft": "Craft TickContext",
@@ -33,6 +33,7 @@ PUBLIC = {
     "manta.ir": " ".join([*IR, *IR.values()]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
+    "manta.manipulator": "SerialManipulator ManipulatorDynamics URDFToSerialManipulator",
     "manta.parts": """DVL IMU ArticulatedJoint BBoxCamera Barometer CentroidCamera Collider CompositePart
         DeclarationHost DragSurface FieldSource GaussMarkovNoise GravitySource Input LinearTrajectory MagneticSource
         Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy PositionSensor

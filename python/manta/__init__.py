@@ -3,7 +3,7 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import couplings, estimation, fields, frames, ir, parts, planets
+from . import couplings, estimation, fields, frames, ir, manipulator, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -39,6 +39,7 @@ __all__ = [
     "fields",
     "frames",
     "ir",
+    "manipulator",
     "parts",
     "planets",
 ]
