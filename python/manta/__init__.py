@@ -3,17 +3,19 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import couplings, estimation, fields, ir, parts, planets
+from . import control, couplings, estimation, fields, ir, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
 from ._runtime import TargetNumpy
+from .control import PID, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
 from .estimation import EKF
 from .ir import ALL, POSE, TWIST, SlotSet
 from .planets import Planet
 from .sim import NoiseDriver, Sim
+from .trajectory import Trajectory
 from .world import World
 
 __version__ = _VERSION
@@ -21,6 +23,7 @@ __version__ = _VERSION
 __all__ = [
     "ALL",
     "EKF",
+    "PID",
     "POSE",
     "TWIST",
     "Coupling",
@@ -29,11 +32,14 @@ __all__ = [
     "ModelWarning",
     "NoiseDriver",
     "Planet",
+    "RecurrenceBlock",
     "Sim",
     "SimulationError",
     "SlotSet",
     "TargetNumpy",
+    "Trajectory",
     "World",
+    "control",
     "couplings",
     "estimation",
     "fields",

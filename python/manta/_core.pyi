@@ -16,6 +16,7 @@ __all__ = [
     "Measurement",
     "Model",
     "Node",
+    "Recurrence",
     "Sim",
     "SimulationError",
     "Tape",
@@ -25,6 +26,7 @@ __all__ = [
     "Unary",
     "aggregate_inertia",
     "binary",
+    "evaluate_rows",
     "norm",
     "normalized",
     "numbers",
@@ -161,6 +163,22 @@ class Model:
     ) -> Self: ...
 
 # Running
+
+def evaluate_rows(tape: Tape, rows: _Array) -> _Array: ...
+
+@final
+class Recurrence:
+    def __new__(
+        cls, tape: Tape, inputs: Sequence[tuple[str, int]], results: Sequence[tuple[str, int]], initial: Sequence[float]
+    ) -> Self: ...
+    def step(self, dt: float, sample: Sequence[float], t: float | None) -> _Array: ...
+    def run(self, steps: _Array, samples: _Array) -> _Array: ...
+    @property
+    def time(self) -> float: ...
+    def state(self) -> _Array: ...
+    def assign(self, values: Sequence[float], time: float) -> None: ...
+    def save(self) -> bytes: ...
+    def restore(self, data: bytes) -> None: ...
 
 @final
 class Sim:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from . import _core
 from ._model import Model
@@ -84,14 +84,22 @@ class Runtime(ABC):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self.__copy__()
 
+    def _restarted(self) -> Self:
+        fresh = self.__copy__()
+        fresh.reset()
+        return fresh
 
-R = TypeVar("R", bound=Runtime)
+
+@runtime_checkable
+class _Restartable(Protocol):
+    def _restarted(self) -> Self: ...
+
+
+R = TypeVar("R", bound=_Restartable)
 
 
 def TargetNumpy(x: R) -> R:
-    """A fresh, independent runtime of a Sim or an EKF, at the start of its run. They also run as they are."""
-    if not isinstance(x, Runtime):
-        raise TypeError(f"TargetNumpy takes a Sim or an EKF, not {x!r}")
-    fresh = x.__copy__()
-    fresh.reset()
-    return fresh
+    """A fresh, independent runtime of a Sim, EKF, LQR or block, at the start of its run. They also run as they are."""
+    if not isinstance(x, _Restartable) or isinstance(x, type):
+        raise TypeError(f"TargetNumpy takes a Sim, an EKF, an LQR or a block, not {x!r}")
+    return x._restarted()

@@ -9,6 +9,7 @@ mod exclusive;
 mod formulas;
 mod model;
 mod orders;
+mod recurrence;
 mod sim;
 mod tape;
 mod trace;
@@ -29,6 +30,8 @@ mod _core {
     };
     #[pymodule_export]
     use crate::model::Model;
+    #[pymodule_export]
+    use crate::recurrence::{Recurrence, evaluate_rows};
     #[pymodule_export]
     use crate::sim::Sim;
     #[pymodule_export]

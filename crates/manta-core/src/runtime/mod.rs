@@ -3,9 +3,11 @@
 mod clock;
 mod drive;
 mod noise;
+mod recurrence;
 mod sim;
 
 pub(crate) use drive::check_dt;
 pub use drive::{Drive, Orders};
 pub use noise::{NoiseSeed, NoiseStream};
+pub use recurrence::{Recurrence, RecurrenceState};
 pub use sim::{Sim, SimState};

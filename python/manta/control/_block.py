@@ -1,0 +1,220 @@
+"""Small traced functions with memory."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from .. import _checks, _core
+from .._checks import Array
+from .._names import NameTable
+from .._runtime import _FORMAT_VERSION, _require_readable
+from .._stored_manifolds import load_manifold, store_manifold
+from .._tables import split_columns
+from ..ir import Graph, Manifold, Scalar, StateSpec
+from ..ir._value import Column, Number, column, numbers_of
+from ..ir.manifold import _point, manifold_from_shortcut
+
+_Columns = dict[str, Column]
+_Recurrence = Callable[[_Columns, _Columns, Scalar, Scalar], tuple[Mapping[str, Any], Mapping[str, Any]]]
+
+
+class BlockHost(Protocol):
+    """A controller that is being traced. It keeps the state of the blocks that it steps."""
+
+    t: Scalar
+
+    def memory_of(self, block: "RecurrenceBlock") -> list[Number]:
+        """The block's traced state, to be read and changed in place."""
+
+
+HOST: ContextVar[BlockHost | None] = ContextVar("block_host", default=None)
+
+
+class RecurrenceBlock:
+    """A small function with memory and no world, which is traced once. A call that fails leaves it as it was.
+
+    A subclass's `__init__` calls `_build_recurrence`. `spec` is the layout of the state. `inputs` and `outputs` map
+    names to sizes.
+    """
+
+    name: str
+    spec: StateSpec
+    inputs: dict[str, int]
+    outputs: dict[str, int]
+
+    def _build_recurrence(
+        self,
+        *,
+        name: str,
+        state: Iterable[tuple[str, Manifold | str]],
+        inputs: Iterable[tuple[str, int]],
+        outputs: Iterable[tuple[str, int]],
+        x0: Mapping[str, object],
+        recurrence: _Recurrence,
+    ) -> None:
+        """Traces `recurrence(x, u, dt, t)`, which takes dicts of columns and returns `(next_state, outputs)`.
+
+        A slot that `x0` leaves out starts at its manifold's origin, and one that `next_state` leaves out is held.
+        """
+        self.name = _checks.identifier(name, "a block")
+        self.spec = StateSpec.from_layout((slot, manifold_from_shortcut(manifold)) for slot, manifold in state)
+        self.inputs, self.outputs = _sizes(inputs, "input"), _sizes(outputs, "output")
+        if reserved := self.inputs.keys() & {"dt", "t"}:
+            raise ValueError(f"{self!r}: an input cannot be called {min(reserved)!r}, which `step` takes for itself")
+        origin = [x for slot in self.spec.slots for x in np.ravel(slot.manifold.default_value())]
+        self._initial = self._overlaid(np.array(origin, float), x0)
+        self._tape = self._traced(recurrence)
+        self._compile()
+
+    def _traced(self, recurrence: _Recurrence) -> _core.Tape:
+        """The tape from the state, the inputs, dt and t to the next state and the outputs."""
+        slots = {slot.name: slot.ambient_dim for slot in self.spec.slots}
+        with Graph(self.name) as graph:
+            x = {name: graph._add_input(f"x.{name}", size, column) for name, size in slots.items()}
+            u = {name: graph._add_input(f"u.{name}", size, column) for name, size in self.inputs.items()}
+            result = recurrence({name: x[name].copy() for name in x}, u, Scalar.input("dt"), Scalar.input("t"))
+        if not (isinstance(result, tuple | list) and [isinstance(each, Mapping) for each in result] == [True, True]):
+            raise TypeError(f"{self!r}: the recurrence must return two dicts, (next_state, outputs)")
+        numbers: list[Number] = []
+        for kind, given, sizes in (("state", x | dict(result[0]), slots), ("output", result[1], self.outputs)):
+            self._require_exactly(kind, given, sizes)
+            for name, size in sizes.items():
+                numbers += numbers_of(given[name], f"{self!r}: the {kind} {name!r}", size)
+        return graph._tape([column(numbers)])
+
+    def _compile(self) -> None:
+        results = [(slot.name, slot.ambient_dim) for slot in self.spec.slots] + list(self.outputs.items())
+        self._native = _core.Recurrence(self._tape, list(self.inputs.items()), results, self._initial.tolist())
+
+    def _require_exactly(self, kind: str, given: Mapping[str, object], names: Mapping[str, int]) -> None:
+        if given.keys() != names.keys():
+            for name in given.keys() - names.keys():
+                raise NameTable(kind, names.items()).unknown(name)
+            raise KeyError(f"{self!r}: missing {kind} {next(name for name in names if name not in given)!r}")
+
+    def _overlaid(self, vector: Array, state: Mapping[str, object]) -> Array:
+        if not isinstance(state, Mapping):
+            raise TypeError(f"a block's state is a dict from slots to values, not {state!r}")
+        for name, value in state.items():
+            slot = self.spec.slot(name)
+            vector[slot._ambient] = _point(slot.manifold, value, f"the state {slot.name!r}")
+        return vector
+
+    @property
+    def time(self) -> float:
+        """The clock, in seconds."""
+        return self._native.time
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """A copy of the state, as a flat dict. Assign a dict to change some of the slots."""
+        if host := HOST.get():
+            return _traced_values(host.memory_of(self), {slot.name: slot.ambient_dim for slot in self.spec.slots})
+        return self.spec.unpack(self._native.state())
+
+    @state.setter
+    def state(self, state: Mapping[str, object]) -> None:
+        self._refuse_while_tracing("have its state assigned")
+        self._native.assign(self._overlaid(self._native.state(), state).tolist(), self.time)
+
+    def reset(self) -> None:
+        """Goes back to the initial state, and to t = 0."""
+        self._refuse_while_tracing("be reset")
+        self._native.assign(self._initial.tolist(), 0.0)
+
+    def _refuse_while_tracing(self, what: str) -> None:
+        if HOST.get():
+            raise RuntimeError(f"{self!r} cannot {what} inside a controller, whose code runs only once, to be traced")
+
+    def step(self, dt: Any, *, t: Any = None, **inputs: object) -> dict[str, Any]:
+        """Takes in one sample that lasts `dt` seconds, and returns the outputs. `t` sets the clock first.
+
+        Inside a controller it takes and returns traced values, and its state becomes part of the controller's.
+        """
+        self._require_exactly("input", inputs, self.inputs)
+        if host := HOST.get():
+            return self._step_traced(host, dt, host.t if t is None else t, inputs)
+        sample: list[float] = []
+        for name, size in self.inputs.items():
+            value = inputs[name]
+            is_ready = size == 1 and isinstance(value, float)
+            sample += [value] if is_ready else _checks.vector(value, f"the input {name!r}", size).tolist()
+        outputs = split_columns(self._native.step(dt, sample, t), self.outputs)
+        return {name: _checks.plain(values) for name, values in outputs.items()}
+
+    def _step_traced(self, host: BlockHost, dt: object, t: object, inputs: Mapping[str, object]) -> dict[str, Any]:
+        memory = host.memory_of(self)
+        sample = [
+            x for name, size in self.inputs.items() for x in numbers_of(inputs[name], f"the input {name!r}", size)
+        ]
+        results = self._tape.replay(memory + sample + numbers_of(dt, "dt", 1) + numbers_of(t, "t", 1))
+        memory[:] = results[: len(memory)]
+        return _traced_values(results[len(memory) :], self.outputs)
+
+    def run(self, dt: object, **arrays: object) -> dict[str, Array]:
+        """Takes in a whole recording of K samples, and returns `{output: (K, dim)}`. It equals K calls of `step`.
+
+        Each input is (K, dim), or (K,) if it is one number. `dt` is in seconds: a number, or one for each sample.
+        """
+        self._refuse_while_tracing("run on a recording")
+        self._require_exactly("input", arrays, self.inputs)
+        steps = _core.numbers(dt, "dt")
+        tables = {name: _recording(arrays[name], name, size) for name, size in self.inputs.items()}
+        lengths = {name: len(table) for name, table in tables.items()} | ({"dt": len(steps)} if steps.ndim else {})
+        if steps.ndim > 1 or len(set(lengths.values())) != 1:
+            raise ValueError(f"the inputs, and dt if it is an array, must have one and the same length, not {lengths}")
+        count = max(lengths.values())
+        samples = np.hstack([np.empty((count, 0)), *tables.values()])
+        results = self._native.run(np.full(count, steps), np.ascontiguousarray(samples))
+        return split_columns(results.reshape(count, sum(self.outputs.values())), self.outputs)
+
+    def _restarted(self) -> Self:
+        fresh = copy.deepcopy(self)
+        fresh.reset()
+        return fresh
+
+    def __getstate__(self) -> dict[str, Any]:
+        slots = [(slot.name, store_manifold(slot.manifold)) for slot in self.spec.slots]
+        own = {name: value for name, value in vars(self).items() if name not in ("spec", "_tape", "_native")}
+        run = self._native.save()
+        return {"version": _FORMAT_VERSION, "slots": slots, "tape": self._tape.to_bytes(), "run": run, "own": own}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        _require_readable(stored.get("version"), f"pickled {type(self).__name__}")
+        vars(self).update(stored["own"])
+        self.spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
+        self._tape = _core.Tape.from_bytes(stored["tape"])
+        self._compile()
+        self._native.restore(stored["run"])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({getattr(self, 'name', '')!r})"
+
+
+def _sizes(ports: Iterable[tuple[str, int]], kind: str) -> dict[str, int]:
+    sizes: dict[str, int] = {}
+    for name, size in ports:
+        if _checks.identifier(name, f"a block's {kind}") in sizes:
+            raise ValueError(f"duplicate {kind} {name!r}")
+        sizes[name] = _checks.count(size, f"the size of the {kind} {name!r}")
+    return sizes
+
+
+def _recording(values: object, name: str, size: int) -> Array:
+    table = _core.numbers(values, f"the input {name!r}")
+    if table.shape[1:] != (size,) and not (size == 1 and table.ndim == 1):
+        raise ValueError(f"the input {name!r} must have shape (K, {size}), not {table.shape}")
+    table = table.reshape(len(table), size)
+    if not np.isfinite(table).all():
+        raise ValueError(f"the input {name!r} must be finite, but row {np.isfinite(table).all(axis=1).argmin()} is not")
+    return table
+
+
+def _traced_values(numbers: list[Number], sizes: Mapping[str, int]) -> dict[str, Any]:
+    """Scalars for what has one number, and columns for the rest."""
+    start = 0
+    columns = {name: column(numbers[start : (start := start + size)]) for name, size in sizes.items()}
+    return {name: Scalar(each) if each.size == 1 else each for name, each in columns.items()}
