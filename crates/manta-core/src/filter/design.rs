@@ -41,6 +41,7 @@ pub struct Design {
     pub(super) errors: ErrorSpace,
     /// Gives the next state, and then the entries of [F L].
     pub(super) motion: Kernel,
+    pub(super) motion_tape: Tape,
     pub(super) transition: Pattern,
     pub(super) sensors: Vec<Measurement>,
     /// Which directions the model itself ties together.
@@ -76,7 +77,8 @@ impl Design {
             (results, transition, motion)
         });
         let stages = transition.by_column(&motion, model.layout().state.end);
-        let motion = Kernel::new(&graph.staged_tape(&arguments, &motion, &stages)?);
+        let motion_tape = graph.staged_tape(&arguments, &motion, &stages)?;
+        let motion = Kernel::new(&motion_tape);
         let sensor = |&output: &usize| {
             let (name, reading) = (model.outputs[output].name.clone(), &results[model.reading_range(output)]);
             Measurement::new(name, &mut graph, &arguments, reading, (errors.states, errors.len()))
@@ -87,7 +89,7 @@ impl Design {
             links.join_all(transition.columns[transition.entries(row)].iter().copied().chain([row]));
         }
         sensors.iter().for_each(|sensor| links.join_all(sensor.pattern.columns.iter().copied()));
-        Ok(Self { errors, motion, transition, sensors, links })
+        Ok(Self { errors, motion, motion_tape, transition, sensors, links })
     }
 
     /// The model.

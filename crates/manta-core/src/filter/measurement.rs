@@ -1,6 +1,8 @@
 //! A measurement and its derivatives, compiled.
 
-use manta_tape::{Graph, Kernel, Operand, Sym};
+use std::sync::Arc;
+
+use manta_tape::{Graph, Kernel, Operand, Sym, Tape};
 
 use super::pattern::Pattern;
 use crate::Result;
@@ -14,6 +16,7 @@ pub struct Measurement {
     pub(super) pattern: Pattern,
     /// Gives h, then the entries of H, then R row by row.
     pub(super) kernel: Kernel,
+    pub(super) tape: Arc<Tape>,
 }
 
 impl Measurement {
@@ -33,7 +36,8 @@ impl Measurement {
             let results: Vec<_> = reading.iter().map(|row| row.value).chain(slopes).chain(covariance).collect();
             (pattern, results, reading.iter().any(|row| row.slopes().any(|entry| entry.0 >= states)))
         });
-        Ok(Self { name, has_noise, pattern, kernel: Kernel::new(&graph.tape(arguments, &results)?) })
+        let tape = Arc::new(graph.tape(arguments, &results)?);
+        Ok(Self { name, has_noise, pattern, kernel: Kernel::new(&tape), tape })
     }
 
     /// What errors call it.
