@@ -87,6 +87,7 @@ class Model:
     noise: list[NoisePort]
     parameters: list[LiveParameter]
     outputs: list[RatedPort]
+    output_frames: dict[str, list[str | None]]
     tick: _core.Tape
     initial: list[float]
 
@@ -162,6 +163,7 @@ class Model:
             "slots": slots,
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
+            "output_frames": self.output_frames,
         } | ports
 
     @classmethod
@@ -171,7 +173,13 @@ class Model:
         spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
         tick = _core.Tape.from_bytes(stored["tick"])
         return cls(
-            name=stored["name"], crafts=stored["crafts"], spec=spec, tick=tick, initial=stored["initial"], **ports
+            name=stored["name"],
+            crafts=stored["crafts"],
+            spec=spec,
+            tick=tick,
+            initial=stored["initial"],
+            output_frames=stored.get("output_frames", {}),
+            **ports,
         )
 
 

@@ -1,5 +1,6 @@
 """Manifolds as tapes, which is how the core runs them and how a user's own survives without its class."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -51,12 +52,15 @@ class _TapedManifold(Manifold):
         return f"<a stored manifold of kind {self.label!r}>"
 
 
+def frame_names(tags: Iterable[Any]) -> list[str | None]:
+    """The names of the stock frames among `tags`, with None for any other."""
+    return [tag.__name__ if tag and tag.__module__ == frames.__name__ else None for tag in tags]
+
+
 def store_manifold(manifold: Manifold) -> dict[str, Any]:
     """As built-in types. Tags other than the stock frames are dropped."""
     if type(manifold) in _STOCK.values():
-        tags = (getattr(manifold, field.name) for field in fields(manifold))
-        names = [tag.__name__ if tag and tag.__module__ == frames.__name__ else None for tag in tags]
-        return {"kind": manifold.kind, "frames": names}
+        return {"kind": manifold.kind, "frames": frame_names(getattr(manifold, each.name) for each in fields(manifold))}
     return {
         "kind": str(getattr(manifold, "kind", type(manifold).__name__)),
         "origin": np.ravel(manifold.default_value()).astype(float).tolist(),

@@ -114,6 +114,7 @@ def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> M
         noise=noise,
         parameters=list(live),
         outputs=[RatedPort(name, len(each.numbers), tracer.rates.get(name)) for name, each in tracer.readings.items()],
+        output_frames={name: each.frames for name, each in tracer.readings.items()},
         tick=tick,
         initial=vector(values),
     )

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from .. import _checks, _core
 from .._blame import user_line
 from .._declare import PartUpdate
+from .._stored_manifolds import frame_names
 from ..couplings import Coupling
 from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
-from ..ir._value import Number, flatten
+from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint, Part
 from ..world import World, _Placement
 from .context import TickContext
@@ -25,6 +26,7 @@ class Reading:
 
     numbers: list[Number]
     valid: Number
+    frames: list[str | None]
 
 
 @contextmanager
@@ -100,7 +102,9 @@ class Tracer:
             if key not in update.outputs:
                 raise KeyError(f"{part!r}: the output {key!r} was not written")
             valid = Scalar.coerce(update.valid.get(key, 1.0))._numbers[0]
-            self.readings[f"{name}.{key}"] = Reading(flatten(update.outputs[key])[0], valid)
+            value = update.outputs[key]
+            frames = frame_names(value._tags if isinstance(value, Value) else ())
+            self.readings[f"{name}.{key}"] = Reading(flatten(value)[0], valid, frames)
         for key, rate in update.rates.items():
             if key not in outputs and key not in part.input_declarations():
                 raise KeyError(f"{part!r} gave a rate to the unknown output or input {key!r}")
