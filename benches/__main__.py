@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ["quad", "growth"]
+SUITES = ["quad", "growth", "montecarlo"]
 
 for suite in sys.argv[1:] or SUITES:
     if suite not in SUITES:

@@ -3,16 +3,17 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, ir, parts, planets
+from . import control, couplings, estimation, fields, ir, montecarlo, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
 from ._runtime import TargetNumpy
-from .control import PID, RecurrenceBlock
+from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
 from .estimation import EKF
 from .ir import ALL, POSE, TWIST, SlotSet
+from .montecarlo import BatchSim, MonteCarlo
 from .planets import Planet
 from .sim import NoiseDriver, Sim
 from .trajectory import Trajectory
@@ -23,13 +24,17 @@ __version__ = _VERSION
 __all__ = [
     "ALL",
     "EKF",
+    "LQR",
     "PID",
     "POSE",
     "TWIST",
+    "BatchSim",
+    "Controller",
     "Coupling",
     "Craft",
     "FilterError",
     "ModelWarning",
+    "MonteCarlo",
     "NoiseDriver",
     "Planet",
     "RecurrenceBlock",
@@ -44,6 +49,7 @@ __all__ = [
     "estimation",
     "fields",
     "ir",
+    "montecarlo",
     "parts",
     "planets",
 ]

@@ -1,13 +1,15 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._build.mechanism import PartRecord
+from .control._tracing import TracedController
 
 __all__ = [
     "VERSION",
+    "Batch",
     "Binary",
     "Design",
     "Ekf",
@@ -17,8 +19,10 @@ __all__ = [
     "Model",
     "Node",
     "Recurrence",
+    "Setup",
     "Sim",
     "SimulationError",
+    "Study",
     "Tape",
     "Trace",
     "TracedCraft",
@@ -38,6 +42,7 @@ __all__ = [
     "so3_boxminus",
     "so3_boxplus",
     "unary",
+    "uniforms",
 ]
 
 _Array: TypeAlias = NDArray[np.float64]
@@ -185,6 +190,7 @@ class Sim:
     def __new__(cls, model: Model, input_index: Mapping[str, int], noise: tuple[int, int] | None) -> Self: ...
     def step(self, dt: float, t: float | None, u: object, /) -> None: ...
     def step_n(self, dt: float, n: int, t: float | None, u: object) -> None: ...
+    def run(self, setup: Setup, estimator: tuple[Ekf, Sequence[int]] | None) -> tuple[_Array, _Array]: ...
     @property
     def time(self) -> float: ...
     def values(self, start: int, stop: int) -> _Array: ...
@@ -199,6 +205,66 @@ class Sim:
     def reset(self) -> None: ...
     def save(self) -> bytes: ...
     def restore(self, data: bytes) -> None: ...
+
+@final
+class Batch:
+    def __new__(cls, model: Model, count: int, seed: int | None) -> Self: ...
+    def step(self, dt: float, commands: _Array | None) -> None: ...
+    def times(self) -> _Array: ...
+    def diverged(self) -> NDArray[np.bool_]: ...
+    def commands(self) -> _Array: ...
+    def readings(self, output: int) -> _Array: ...
+    def states(self) -> _Array: ...
+    def set_states(self, table: _Array) -> None: ...
+    def parameters(self) -> _Array: ...
+    def set_parameters(self, table: _Array) -> None: ...
+    def reset(self, chosen: NDArray[np.bool_]) -> None: ...
+
+@final
+class Setup:
+    def __new__(
+        cls,
+        dt: float,
+        steps: int,
+        record_rate: float,
+        controller: TracedController | None,
+        stop: Tape | None,
+        recorded: Sequence[Sequence[int]],
+    ) -> Self: ...
+
+@final
+class Study:
+    def __new__(
+        cls,
+        truth: Model,
+        setup: Setup,
+        *,
+        estimator: tuple[Ekf, Sequence[int], Sequence[float]] | None,
+        metrics: Sequence[tuple[str, Tape]],
+        varied: Sequence[tuple[str, int]],
+        noisy: bool,
+        schedule: _Array | None,
+        basis: _Array | None,
+    ) -> Self: ...
+    @staticmethod
+    def from_bytes(data: bytes, backend: str | None = None) -> Study: ...
+    def to_bytes(self) -> bytes: ...
+    @property
+    def operations_per_step(self) -> int: ...
+    def times(self, replay: bool) -> _Array: ...
+    def run(
+        self,
+        seed: int,
+        indices: NDArray[np.uint64],
+        varied: _Array,
+        rows: _Array,
+        *,
+        threads: int,
+        replay: bool = False,
+        report: Callable[[int], object] | None = None,
+    ) -> None: ...
+
+def uniforms(seed: int, runs: NDArray[np.uint64], name: str, count: int) -> _Array: ...
 
 @final
 class Design:

@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _core
+from . import _checks, _core, _loop
 from ._build.compiler import build
 from ._checks import Array
 from ._live_state import Ledger, LiveState
+from ._memory import require_room
 from ._model import Model, spans
 from ._names import nested
 from ._overlay import Overlay
 from ._runtime import Runtime
 from .checkpoint import Checkpoint
+from .control._tracing import AnyController, StateFunction, as_controller, trace_controller
+from .estimation.ekf import EKF
 from .ir import StateSpec
+from .trajectory import Trajectory
 from .world import World
 
 __all__ = ["NoiseDriver", "Sim"]
@@ -139,6 +143,44 @@ class Sim(Runtime):
             raise
         self._lent.clear()
         return self._state
+
+    def run(
+        self,
+        duration: float,
+        *,
+        dt: float,
+        controller: AnyController | None = None,
+        estimator: EKF | None = None,
+        record: Iterable[str] | None = None,
+        record_rate: float | None = None,
+        stop: StateFunction | None = None,
+    ) -> Trajectory:
+        """Advances this simulation and the `estimator` by `duration` seconds, in a closed loop and without the GIL.
+
+        At each step the `controller` reads the estimate, or else the truth; the simulation steps; and the estimator
+        fuses the new readings and predicts. It ends early once `stop(x, t)` holds for the truth. Ctrl-C stops it
+        between steps, and a failure undoes all. A later run with a like controller goes on with this one's States.
+
+        `record` names states, inputs and outputs, by default every state. There is a row for each step, or at
+        `record_rate` Hz, and one for the end. A row holds the state and the estimate at its time, and the inputs and
+        readings of the step from there, which are NaN in the last.
+        """
+        model, timing = self._model, _loop.Timing.checked(duration, dt, record_rate, _loop.EVERY_STEP)
+        ekf = _loop.checked_estimator(estimator)
+        columns = _loop.Columns.of(model, (slot.name for slot in self.spec.slots) if record is None else record)
+        estimated, seen = (ekf.spec, ekf._model) if ekf else (None, model)
+        size = timing.most_samples * (columns.width(estimated) + 1)
+        require_room(size, "the trajectory", "record fewer names, or give a lower record_rate")
+        traced = None if controller is None else trace_controller(as_controller(controller), model, seen, timing.dt, [])
+        setup = _loop.setup(model, timing, traced, stop, columns)
+        self._ledger.collect()
+        try:
+            times, rows = self._native.run(setup, (ekf._native, _loop.live_inputs(ekf)) if ekf else None)
+        except KeyboardInterrupt:
+            self._lent.clear()
+            raise
+        self._lent.clear()
+        return columns.trajectory(times, rows, estimated)
 
     def outputs(self) -> dict[str, dict[str, Any]]:
         """The latest published readings as `{craft: {"part.output": value}}`. It is empty before the first step."""

@@ -1,6 +1,6 @@
 //! The ways in which building or stepping a model fails. Whatever fails is left as it was.
 
-use manta_tape::TapeError;
+use manta_tape::{Real, TapeError};
 
 /// A failure, with a message that names its cause.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -37,4 +37,17 @@ pub(crate) use require;
 #[inline(always)]
 pub(crate) fn all_finite(numbers: &[f64]) -> bool {
     numbers.iter().fold(true, |finite, x| finite & (x.abs() < f64::INFINITY))
+}
+
+/// The opposite of [`all_finite`] as a number, for tapes. It costs one addition for each of the `numbers`, and so
+/// takes a sum that overflows for a fault too.
+pub(crate) fn any_not_finite<T: Real>(numbers: &[T]) -> T {
+    fn sum<T: Real>(numbers: &[T]) -> T {
+        match numbers {
+            [] => T::zero(),
+            [only] => *only,
+            _ => sum(&numbers[..numbers.len() / 2]) + sum(&numbers[numbers.len() / 2..]),
+        }
+    }
+    sum(numbers).abs().less(T::constant(f64::INFINITY)).pick(T::zero(), T::one())
 }

@@ -5,6 +5,7 @@
 //! numbers. Units are SI, and quaternions are Hamilton (w, x, y, z).
 #![forbid(unsafe_code)]
 
+pub mod closed_loop;
 pub mod dual;
 pub mod dynamics;
 mod error;

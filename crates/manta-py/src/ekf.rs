@@ -67,8 +67,8 @@ impl Measurement {
     }
 }
 
-struct Running {
-    ekf: filter::Ekf,
+pub struct Running {
+    pub ekf: filter::Ekf,
     commands: CommandReader,
     /// For each sensor, whether the present step has a reading, and room for it.
     readings: Vec<(bool, Vec<f64>)>,
@@ -77,7 +77,7 @@ struct Running {
 /// A running filter.
 #[pyclass(frozen, module = "manta._core")]
 pub struct Ekf {
-    running: Exclusive<Running>,
+    pub running: Exclusive<Running>,
     /// Maps the name or suffix of an output to the index of its sensor, or to `None` if it is no sensor.
     sensor_index: Py<PyAny>,
 }

@@ -2,6 +2,8 @@
 #![forbid(unsafe_code)]
 
 mod assembly;
+mod batch;
+mod closed_loop;
 mod convert;
 mod ekf;
 mod errors;
@@ -18,6 +20,10 @@ mod trace;
 mod _core {
     #[pymodule_export]
     use crate::assembly::{TracedCraft, TracedWorld, aggregate_inertia};
+    #[pymodule_export]
+    use crate::batch::Batch;
+    #[pymodule_export]
+    use crate::closed_loop::{Setup, Study, uniforms};
     #[pymodule_export]
     use crate::convert::numbers;
     #[pymodule_export]

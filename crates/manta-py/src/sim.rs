@@ -2,13 +2,16 @@
 
 use std::time::{Duration, Instant};
 
+use manta_core::closed_loop::{self, Junction};
 use manta_core::runtime::{self, NoiseSeed};
 use manta_core::storage;
 use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
+use crate::closed_loop::Setup;
 use crate::convert::{Array, read, typed_value};
+use crate::ekf::Ekf;
 use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
 use crate::model::Model;
@@ -71,6 +74,23 @@ impl Sim {
         let Running { sim, commands } = &mut *self.running.take()?;
         let orders = commands.orders(sim.model(), sim.drive(), t, u)?;
         interruptibly(py, |keep_going| sim.step_n(dt, n, orders, keep_going))?.or_raise()
+    }
+
+    /// A closed-loop run, with a filter and the indices of its live inputs. Returns the times, and the rows end to end.
+    fn run<'py>(
+        &self,
+        py: Python<'py>,
+        setup: &Setup,
+        estimator: Option<(Bound<'py, Ekf>, Vec<usize>)>,
+    ) -> PyResult<(Array<'py>, Array<'py>)> {
+        let (sim, mut joined) = (&mut self.running.take()?.sim, None);
+        if let Some((filter, inputs)) = &estimator {
+            let running = filter.get().running.take()?;
+            joined = Some((Junction::new(sim.model(), running.ekf.design(), inputs).or_raise()?, running));
+        }
+        let estimator = joined.as_mut().map(|(junction, running)| (&mut running.ekf, &*junction));
+        let log = interruptibly(py, |keep_going| closed_loop::run(&setup.0, sim, estimator, keep_going))?.or_raise()?;
+        Ok((log.times.into_pyarray(py), log.rows.into_pyarray(py)))
     }
 
     #[getter]

@@ -17,8 +17,11 @@ mod pattern;
 mod propagate;
 mod rows;
 mod simd;
+mod symmetric;
+mod unrolled;
 
 pub use design::{Design, Selection};
 pub use ekf::{Ekf, EkfState, Innovation};
 pub use measurement::Measurement;
 pub use partition::MAX_BLOCK_STATES;
+pub(crate) use unrolled::Unrolled;

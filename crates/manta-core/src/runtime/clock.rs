@@ -48,6 +48,12 @@ impl Window {
         let period = ((time - origin + slack) * rate).floor();
         (period != last).then_some(Self { fired: Some((origin, period)) })
     }
+
+    /// Whether a step of `dt` from `time` fires it. If so, it moves on.
+    #[inline]
+    pub fn poll(&mut self, rate: f64, time: f64, dt: f64) -> bool {
+        self.fire(rate, time, dt).map(|fired| *self = fired).is_some()
+    }
 }
 
 #[cfg(test)]

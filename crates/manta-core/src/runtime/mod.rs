@@ -1,13 +1,19 @@
 //! What changes while a model runs. Everything here is allocated up front, so that a step allocates nothing.
 
+mod batch;
 mod clock;
 mod drive;
 mod noise;
 mod recurrence;
 mod sim;
+mod vectors;
 
+pub use batch::Batch;
+pub(crate) use clock::Window;
 pub(crate) use drive::check_dt;
 pub use drive::{Drive, Orders};
 pub use noise::{NoiseSeed, NoiseStream};
 pub use recurrence::{Recurrence, RecurrenceState};
+pub(crate) use sim::ControllerState;
 pub use sim::{Sim, SimState};
+pub(crate) use vectors::{LANES, Vectors};

@@ -9,6 +9,8 @@ use rand_core::TryRng;
 use rand_distr::{Distribution, StandardNormal};
 use serde::{Deserialize, Serialize};
 
+use super::LANES;
+
 /// Which of all possible noise histories a run sees.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NoiseSeed {
@@ -35,11 +37,28 @@ impl NoiseStream {
     /// Fills `values` with the draws of `step`, times `sigma`.
     #[inline]
     pub fn draw(&self, step: u64, sigma: f64, values: &mut [f64]) {
-        let mut bits = SplitMix(mix(self.key[0].wrapping_add(step.wrapping_mul(GOLDEN))) ^ self.key[1]);
-        for value in values {
-            let normal: f64 = StandardNormal.sample(&mut bits);
-            *value = sigma * normal;
+        let mut bits = self.bits(step);
+        values.iter_mut().for_each(|value| *value = sigma * bits.normal());
+    }
+
+    /// [`Self::draw`] for each lane. Their chains of multiplications are independent, and so overlap.
+    #[inline]
+    pub(crate) fn draw_lanes(streams: &[Self; LANES], steps: [u64; LANES], sigma: f64, values: &mut [[f64; LANES]]) {
+        let mut bits: [_; LANES] = std::array::from_fn(|lane| streams[lane].bits(steps[lane]));
+        for vector in values {
+            vector.iter_mut().zip(&mut bits).for_each(|(value, bits)| *value = sigma * bits.normal());
         }
+    }
+
+    /// Uniform draws from the open interval (0, 1), for a stream that is not used for noise.
+    pub fn uniforms(&self) -> impl Iterator<Item = f64> + use<> {
+        let mut bits = self.bits(0);
+        std::iter::repeat_with(move || ((bits.next() >> 12) as f64 + 0.5) * f64::EPSILON)
+    }
+
+    #[inline]
+    fn bits(&self, step: u64) -> SplitMix {
+        SplitMix(mix(self.key[0].wrapping_add(step.wrapping_mul(GOLDEN))) ^ self.key[1])
     }
 }
 
@@ -56,13 +75,25 @@ fn mix(x: u64) -> u64 {
 
 struct SplitMix(u64);
 
+impl SplitMix {
+    #[inline]
+    fn next(&mut self) -> u64 {
+        self.0 = self.0.wrapping_add(GOLDEN);
+        mix(self.0)
+    }
+
+    #[inline]
+    fn normal(&mut self) -> f64 {
+        StandardNormal.sample(self)
+    }
+}
+
 impl TryRng for SplitMix {
     type Error = Infallible;
 
     #[inline]
     fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-        self.0 = self.0.wrapping_add(GOLDEN);
-        Ok(mix(self.0))
+        Ok(self.next())
     }
 
     fn try_next_u32(&mut self) -> Result<u32, Infallible> {

@@ -25,13 +25,24 @@ pub struct SimState {
     published: Vec<f64>,
     /// For each output, its window and whether the last step published it. Unrated outputs never change theirs.
     publishers: Vec<(Window, bool)>,
+    /// What the controller of the last closed-loop run left for the next. Steps do not touch it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    controller: Option<ControllerState>,
+}
+
+/// What a controller remembers.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ControllerState {
+    pub identity: String,
+    pub memory: Vec<f64>,
+    pub window: Window,
 }
 
 impl SimState {
     fn new(model: &Model, noise: Option<NoiseSeed>) -> Self {
         let (published, publishers) =
             (vec![0.0; model.tick.output_count()], vec![(Window::default(), true); model.outputs.len()]);
-        Self { drive: Drive::new(model), steps: 0, noise, published, publishers }
+        Self { drive: Drive::new(model), steps: 0, noise, published, publishers, controller: None }
     }
 
     fn copy_from(&mut self, other: &Self) {
@@ -142,15 +153,35 @@ impl Sim {
 
     /// The latest published reading of `output`, or `None` before the first step.
     pub fn reading(&self, output: usize) -> Option<&[f64]> {
-        (self.state.steps > 0).then(|| &self.state.published[self.model.reading_range(output)])
+        self.has_stepped().then(|| &self.state.published[self.model.reading_range(output)])
     }
 
     /// The outputs that the last step newly published and that are valid, each with its reading.
     pub fn fresh_readings(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        (0..self.model.outputs.len()).filter_map(|output| Some((output, self.fresh_reading(output)?)))
+    }
+
+    /// The reading of `output`, if the last step newly published it and it is valid.
+    pub fn fresh_reading(&self, output: usize) -> Option<&[f64]> {
         let SimState { published, publishers, .. } = &self.state;
-        (0..publishers.len())
-            .filter(|&output| publishers[output].1 && published[self.model.validity_place(output)] != 0.0)
-            .filter_map(|output| Some((output, self.reading(output)?)))
+        self.reading(output).filter(|_| publishers[output].1 && published[self.model.validity_place(output)] != 0.0)
+    }
+
+    /// The latest published readings of all outputs, end to end. They mean nothing before the first step.
+    pub(crate) fn held_readings(&self) -> &[f64] {
+        &self.state.published[self.model.layout().state.end..][..self.model.outputs.width()]
+    }
+
+    pub(crate) fn has_stepped(&self) -> bool {
+        self.state.steps > 0
+    }
+
+    pub(crate) fn controller(&self) -> Option<&ControllerState> {
+        self.state.controller.as_ref()
+    }
+
+    pub(crate) fn set_controller(&mut self, controller: ControllerState) {
+        self.state.controller = Some(controller);
     }
 
     /// Advances by `dt` seconds.
@@ -230,7 +261,7 @@ fn streams(model: &Model, noise: Option<NoiseSeed>) -> Vec<(usize, NoiseStream)>
 
 /// Names the first result that is not finite. A reading that is marked invalid may be anything.
 #[cold]
-fn check_results(model: &Model, results: &[f64], time: f64) -> Result<()> {
+pub(super) fn check_results(model: &Model, results: &[f64], time: f64) -> Result<()> {
     let is_bad = |&output: &usize| {
         results[model.validity_place(output)] != 0.0 && !all_finite(&results[model.reading_range(output)])
     };

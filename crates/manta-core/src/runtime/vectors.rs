@@ -1,0 +1,47 @@
+//! Buffers for kernels that run on four lanes.
+
+use std::ops::{Deref, DerefMut};
+
+use aligned_vec::{AVec, ConstAlign};
+use manta_tape::Lanes;
+
+/// How many runs share a vector.
+pub(crate) const LANES: usize = Lanes::Four as usize;
+
+/// A number of each lane, again and again. It fills whole cache lines, so that threads never share one.
+#[derive(Debug, Clone)]
+pub(crate) struct Vectors(AVec<[f64; LANES], ConstAlign<128>>);
+
+impl Vectors {
+    pub fn zeros(count: usize) -> Self {
+        let mut vectors = AVec::with_capacity(128, count.next_multiple_of(4));
+        vectors.resize(count, [0.0; LANES]);
+        Self(vectors)
+    }
+
+    #[inline]
+    pub fn numbers(&self) -> &[f64] {
+        self.as_flattened()
+    }
+
+    #[inline]
+    pub fn numbers_mut(&mut self) -> &mut [f64] {
+        self.as_flattened_mut()
+    }
+}
+
+impl Deref for Vectors {
+    type Target = [[f64; LANES]];
+
+    #[inline]
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl DerefMut for Vectors {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
+}

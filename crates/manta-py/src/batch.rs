@@ -1,0 +1,68 @@
+//! Many simulators that step together. Tables go in as 2-D arrays, and come out flat.
+
+use manta_core::runtime;
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+
+use crate::convert::Array;
+use crate::errors::{OrRaise, item};
+use crate::exclusive::Exclusive;
+use crate::model::Model;
+use crate::tape::warn_if_interpreted;
+
+/// Runs of one model.
+#[pyclass(frozen, module = "manta._core")]
+pub struct Batch(Exclusive<runtime::Batch>);
+
+#[pymethods]
+impl Batch {
+    #[new]
+    fn new(py: Python<'_>, model: &Model, count: usize, seed: Option<u64>) -> PyResult<Self> {
+        let batch = py.detach(|| runtime::Batch::new(model.0.clone(), count, seed)).or_raise()?;
+        warn_if_interpreted(py, batch.backend())?;
+        Ok(Self(Exclusive::new(batch)))
+    }
+
+    fn step(&self, py: Python<'_>, dt: f64, commands: Option<PyReadonlyArray2<'_, f64>>) -> PyResult<()> {
+        let (batch, commands) = (&mut *self.0.take()?, commands.as_ref().map(|table| table.as_slice()).transpose()?);
+        py.detach(|| batch.step(dt, commands)).or_raise()
+    }
+
+    fn times<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        Ok(self.0.take()?.times().into_pyarray(py))
+    }
+
+    fn diverged<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<bool>>> {
+        Ok(self.0.take()?.diverged().into_pyarray(py))
+    }
+
+    fn commands<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        Ok(self.0.take()?.commands().into_pyarray(py))
+    }
+
+    fn readings<'py>(&self, py: Python<'py>, output: usize) -> PyResult<Array<'py>> {
+        let batch = self.0.take()?;
+        item(&batch.model().outputs, output)?;
+        Ok(batch.readings(output).into_pyarray(py))
+    }
+
+    fn states<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        Ok(self.0.take()?.states().into_pyarray(py))
+    }
+
+    fn set_states(&self, table: PyReadonlyArray2<'_, f64>) -> PyResult<()> {
+        self.0.take()?.set_states(table.as_slice()?).or_raise()
+    }
+
+    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        Ok(self.0.take()?.parameters().into_pyarray(py))
+    }
+
+    fn set_parameters(&self, table: PyReadonlyArray2<'_, f64>) -> PyResult<()> {
+        self.0.take()?.set_parameters(table.as_slice()?).or_raise()
+    }
+
+    fn reset(&self, chosen: PyReadonlyArray1<'_, bool>) -> PyResult<()> {
+        self.0.take()?.reset(chosen.as_slice()?).or_raise()
+    }
+}

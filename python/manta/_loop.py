@@ -1,0 +1,110 @@
+"""A closed loop as users describe it, checked and traced. `Sim.run` and `MonteCarlo` share it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from . import _checks, _core
+from ._checks import Array
+from ._model import Model
+from ._names import index_table
+from ._tables import split_columns
+from .control._tracing import StateFunction, TracedController, trace_gauge
+from .estimation.ekf import EKF
+from .ir import StateSpec
+from .trajectory import Trajectory
+
+END_ONLY, EVERY_STEP = 0.0, math.inf
+_MOST_STEPS = 2**53
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The steps of a run, and the rate in Hz at which they are recorded. That may be END_ONLY or EVERY_STEP."""
+
+    dt: float
+    steps: int
+    rate: float
+
+    @classmethod
+    def checked(cls, duration: object, dt: object, record_rate: object, default_rate: float) -> "Timing":
+        """The fewest steps that cover `duration`."""
+        step, length = _checks.positive(dt, "dt"), _checks.positive(duration, "duration")
+        if length / step > _MOST_STEPS:
+            raise ValueError(f"a duration of {length:g} s in steps of {step:g} s is more than the limit of 2**53 steps")
+        rate = default_rate if record_rate is None else _checks.positive(record_rate, "record_rate")
+        # A whole number of steps stays one, however the two numbers were rounded.
+        return cls(step, max(1, math.ceil(length / step * (1 - 1e-15) - 1e-6)), rate)
+
+    @property
+    def most_samples(self) -> float:
+        """No fewer than the number of samples, and at most two more."""
+        return min(self.steps, self.steps * self.dt * self.rate + 1) + 1
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The sizes, by full name, of the slots, the inputs and the outputs that are recorded."""
+
+    slots: dict[str, int]
+    inputs: dict[str, int]
+    outputs: dict[str, int]
+
+    @classmethod
+    def of(cls, model: Model, names: Iterable[str] | None = None) -> "Columns":
+        """Those that are named, or all."""
+        groups = [{slot.name: slot.ambient_dim for slot in model.spec.slots}]
+        groups += [{port.name: port.size for port in ports} for ports in (model.inputs, model.outputs)]
+        table = index_table("state, input or output", (name for group in groups for name in group))
+        chosen = set(table.names if names is None else table.resolve_all(names))
+        return cls(*({name: size for name, size in group.items() if name in chosen} for group in groups))
+
+    @property
+    def signals(self) -> dict[str, int]:
+        """The inputs, and then the outputs."""
+        return self.inputs | self.outputs
+
+    def indices(self, model: Model) -> list[list[int]]:
+        """The positions of each kind in `model`."""
+        tables = (index_table("slot", (slot.name for slot in model.spec.slots)), model.input_index, model.output_index)
+        groups = (self.slots, self.inputs, self.outputs)
+        return [[table[name] for name in group] for table, group in zip(tables, groups, strict=True)]
+
+    def width(self, estimated: StateSpec | None) -> int:
+        """How many numbers a row of a trajectory has, with an estimator that tracks the slots `estimated`."""
+        own = sum(self.slots.values()) + sum(self.signals.values())
+        return own + (estimated.ambient_dim + estimated.tangent_dim if estimated else 0)
+
+    def trajectory(self, times: Array, rows: Array, estimated: StateSpec | None) -> Trajectory:
+        """From rows of the slots, the estimate, its standard deviations, the inputs and the outputs."""
+        tracked = estimated.slots if estimated else ()
+        groups = {
+            "slots": self.slots,
+            "estimate": {slot.name: slot.ambient_dim for slot in tracked},
+            "sigma": {slot.name: slot.tangent_dim for slot in tracked},
+            "signals": self.signals,
+        }
+        widths = {key: sum(sizes.values()) for key, sizes in groups.items()}
+        tables = split_columns(rows.reshape(len(times), self.width(estimated)), widths)
+        slots, estimate, sigma, signals = (split_columns(tables[key], sizes) for key, sizes in groups.items())
+        return Trajectory(times, slots | signals, spec=estimated, estimate=estimate, sigma=sigma)
+
+
+def setup(
+    model: Model, timing: Timing, controller: TracedController | None, stop: StateFunction | None, columns: Columns
+) -> _core.Setup:
+    """The loop as the core takes it."""
+    condition = None if stop is None else trace_gauge(stop, model, "stop")
+    return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, columns.indices(model))
+
+
+def checked_estimator(estimator: object) -> EKF | None:
+    """`estimator`, if it is one or None."""
+    if estimator is not None and not isinstance(estimator, EKF):
+        raise TypeError(f"estimator must be an EKF or None, not {estimator!r}")
+    return estimator
+
+
+def live_inputs(estimator: EKF) -> list[int]:
+    """The positions of the estimator's inputs that follow the truth's."""
+    return [estimator._model.input_index[name] for name in estimator.input_names]

@@ -1,0 +1,60 @@
+"""Feedback that users write."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _checks
+from .._declare import DeclarationHost, Parameter, State
+from ..ir import Scalar, WorldFrame
+
+
+@dataclass(frozen=True)
+class ControlContext:
+    """What a controller knows besides the state.
+
+    `t` is the time and `dt` the controller's own period, in seconds. `readings[name]` is a sensor's latest published
+    reading. Until a step has published one, it is the noiseless reading at the start.
+    """
+
+    t: Scalar
+    dt: Scalar
+    readings: Mapping[str, Any]
+
+
+class Controller(DeclarationHost):
+    """Feedback that is traced once and then runs inside the loop, as machine code. A subclass defines `update`.
+
+    It declares Parameters and States as a part does, and keywords set their values. An R3 without a frame is in world
+    axes. It runs at `rate` Hz, or at every step if that is None, and its commands are held in between.
+    """
+
+    _DEFAULT_FRAME = WorldFrame
+    name = "controller"
+    rate = Parameter(None)
+
+    def __init__(self, name: str = "controller", **overrides: Any) -> None:
+        self.name = _checks.identifier(name, "a controller")
+        super().__init__(**overrides)
+
+    def _check_values(self) -> None:
+        super()._check_values()
+        for name, declared in self._declarations.items():
+            if not isinstance(declared, Parameter | State):
+                raise TypeError(
+                    f"{self!r} declares {name} = {declared!r}, but a controller has only Parameters and States"
+                )
+        if self.rate is not None:
+            _checks.positive(self.rate, f"{self!r}: rate")
+
+    def _declared(self, *kinds: Any) -> dict[str, Any]:
+        # `rate = 50` in a subclass is a new default, and the keyword still serves.
+        own_rate = {"rate": Parameter(self.rate)} if Parameter in kinds else {}
+        return own_rate | super()._declared(*kinds)
+
+    def update(self, x: Mapping[str, Any], ctx: ControlContext) -> Any:
+        """Returns `{input: command}`, or that and `{state: next value}`. Other inputs and States keep their values.
+
+        `x` is `{owner: {name: typed value}}`: the estimate if the loop has an estimator, else the truth.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define update(self, x, ctx)")

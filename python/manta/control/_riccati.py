@@ -1,0 +1,86 @@
+"""The discrete Riccati equation, and the reason when it has no stabilising solution."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks
+from .._checks import Array
+from .._names import _listed
+
+# A mode that loses less than this in a step does not count as decaying.
+_MARGIN = 1e-9
+
+
+def weights(value: object, what: str, size: int, *, definite: bool) -> Array:
+    """A symmetric matrix from None, a scalar, a diagonal or a matrix."""
+    array = _checks.finite(1.0 if value is None else value, what)
+    if array.shape not in ((), (size,), (size, size)):
+        raise ValueError(
+            f"{what} must be a scalar, {size} weights or a {size}×{size} matrix, but has shape {array.shape}"
+        )
+    matrix = array if array.ndim == 2 else np.eye(size) * array
+    if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
+        raise ValueError(f"{what} must be symmetric")
+    matrix = (matrix + matrix.T) / 2
+    least, most = np.linalg.eigvalsh(matrix)[[0, -1]]
+    if definite and least <= 1e-15 * abs(most):
+        raise ValueError(f"{what} must be positive-definite, but has the eigenvalue {least:.3g}")
+    if least < -1e-12 * abs(most):
+        raise ValueError(f"{what} must be positive-definite or semi-definite, but has the eigenvalue {least:.3g}")
+    return matrix
+
+
+def significant(matrix: Array) -> NDArray[np.bool_]:
+    """Where an entry is more than the rounding error of its column."""
+    return np.asarray(np.abs(matrix) > 1e-14 * np.abs(matrix).max(axis=0, initial=0.0))
+
+
+def solve(A: Array, B: Array, Q: Array, R: Array, owners: list[str]) -> tuple[Array, Array]:
+    """(K, P). `owners` names the slot of each row of A, for the error."""
+    from scipy import linalg
+
+    solution, cause = None, None
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            P = linalg.solve_discrete_are(A, B, Q, R)
+        K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+        slowest = np.abs(np.linalg.eigvals(A - B @ K)).max()
+        if slowest < 1 - _MARGIN:
+            return K, P
+        # A state that Q leaves out may be left where it is, but must not grow.
+        solution = (K, P) if slowest < 1 + 1e-6 else None
+    except ValueError as error:
+        cause = error
+    stuck = list(dict.fromkeys(owners[row] for row in _stuck_rows(A, B)))
+    if stuck:
+        raise RuntimeError(
+            f"the world is not stabilizable at this reference: the inputs cannot control all of {_listed(stuck)}. "
+            "Add an actuator, or leave those slots out of regulate=."
+        ) from cause
+    if solution is None:
+        raise RuntimeError(
+            "the world is not stabilizable with these weights: give every state that does not decay a weight in Q"
+        ) from cause
+    return solution
+
+
+def _stuck_rows(A: Array, B: Array) -> list[int]:
+    """The rows that take part in a mode which neither decays nor can be reached from the inputs."""
+    from scipy import linalg
+
+    # A − I spans the same reachable space as A, and does not drown a short step's change in the identity.
+    change, reachable, fresh = A - np.eye(len(A)), np.empty((len(A), 0)), B / (np.abs(B).max() or 1.0)
+    change /= np.abs(change).max() or 1.0
+    while fresh.size and reachable.shape[1] < len(A):
+        for _ in range(2):
+            fresh = fresh - reachable @ (reachable.T @ fresh)
+        directions, sizes, _ = np.linalg.svd(fresh, full_matrices=False)
+        reachable = np.hstack([reachable, directions[:, sizes > 1e-10]])
+        fresh = change @ directions[:, sizes > 1e-10]
+    hidden = linalg.null_space(reachable.T) if reachable.size else np.eye(len(A))
+    if not hidden.size:
+        return []
+    _, modes, count = linalg.schur(hidden.T @ A.T @ hidden, output="complex", sort=lambda x: abs(x) > 1 - 1e-7)
+    return [int(row) for row in np.flatnonzero(np.linalg.norm(hidden @ modes[:, :count], axis=1) > 1e-4)]

@@ -1,0 +1,190 @@
+"""Traces controllers, metrics and stop conditions against a model."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core
+from .._build.symbols import Symbols
+from .._build.tracer import _blaming
+from .._declare import Parameter
+from .._model import LiveParameter, Model, spans
+from .._names import flattened, nested
+from .._tables import Named
+from ..ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
+from ..ir._value import Number, column, like, numbers_of
+from ..ir.manifold import _point
+from ._block import HOST, RecurrenceBlock
+from ._controller import ControlContext, Controller
+from ._lqr import LQR
+
+StateFunction = Callable[[Any, Scalar], Any]
+AnyController = Controller | LQR | StateFunction
+
+
+@dataclass(frozen=True)
+class TracedController:
+    """`tape` takes a state, all readings, t, the `parameters` and the `memory` to the commands and the next memory.
+
+    `inputs` are the indices of the inputs that it commands. `variables` has the place of each named parameter or
+    State among the parameters and the memory, its manifold, and a parameter's bounds.
+    """
+
+    tape: _core.Tape
+    inputs: list[int]
+    parameters: list[float]
+    memory: list[float]
+    rate: float | None
+    identity: str
+    variables: dict[str, tuple[slice, Manifold, LiveParameter | None]]
+
+
+def trace_gauge(function: StateFunction, model: Model, what: str) -> _core.Tape:
+    """The tape of `function(x, t)`, which must give one number."""
+    if not callable(function):
+        raise TypeError(f"{what} must be a function of (x, t), not {function!r}")
+    with Graph(what) as graph, _blaming(what):
+        state = graph._add_input("x", model.spec.ambient_dim, list)
+        t = Scalar.input("t")
+        result = numbers_of(function(_typed_state(model, state), t), f"the value of {what}", 1)
+    return graph._trace.tape([*state, *t._numbers], result)
+
+
+def as_controller(given: AnyController) -> Controller:
+    """`given` as a Controller, if it is an LQR or a function."""
+    if isinstance(given, Controller):
+        return given
+    if isinstance(given, LQR):
+        return _Function(lambda x, t: given.control(x))
+    if isinstance(given, type) or not callable(given):
+        hint = "; call the class to make one" if isinstance(given, type) else ""
+        raise TypeError(f"controller must be a Controller, an LQR or a function of (x, t), not {given!r}{hint}")
+    return _Function(given)
+
+
+class _Function(Controller):
+    def __init__(self, function: StateFunction) -> None:
+        super().__init__()
+        self._function = function
+
+    def update(self, x: Mapping[str, Any], ctx: ControlContext) -> Any:
+        return self._function(x, ctx.t)
+
+
+class _Blocks:
+    """The blocks that a controller steps, each with its traced state before and after."""
+
+    def __init__(self, graph: Graph, t: Scalar) -> None:
+        self._graph, self.t = graph, t
+        self.used: list[tuple[RecurrenceBlock, list[Number], list[Number]]] = []
+
+    def memory_of(self, block: RecurrenceBlock) -> list[Number]:
+        for known, _, after in self.used:
+            if known is block:
+                return after
+        before = self._graph._trace.inputs(block.spec.ambient_dim)
+        self.used.append((block, before, list(before)))
+        return self.used[-1][2]
+
+
+def trace_controller(controller: Controller, truth: Model, seen: Model, dt: float, live: list[str]) -> TracedController:
+    """Traces `controller` on the state of `seen`. The promotable parameters with the full names `live` stay so."""
+    controller._check_values()
+    name, rate = controller.name, None if controller.rate is None else float(controller.rate)
+    promotable = {f"{name}.{key}": each for key, each in controller.promotable_parameter_declarations().items()}
+    variables = [_parameter(controller, key, promotable[key]) for key in live]
+    states = [slot.under(name) for slot in controller._own_states()]
+    variables += [(slot.name, slot.manifold, slot.initial, None) for slot in states]
+
+    with Graph(name) as graph, _blaming(name):
+        symbols, widths = Symbols(graph), (seen.spec.ambient_dim, sum(port.size for port in truth.outputs))
+        state, readings = (graph._trace.inputs(width) for width in widths)
+        period = Scalar(dt if rate is None else max(dt, 1 / rate))
+        ctx, blocks = ControlContext(symbols.t, period, _typed_readings(truth, readings)), _Blocks(graph, symbols.t)
+        token = HOST.set(blocks)
+        try:
+            with controller._showing(symbols.declare(name, controller, live)):
+                commands, new_state = _unpacked(controller, controller.update(_typed_state(seen, state), ctx))
+        finally:
+            HOST.reset(token)
+        symbols.write_states(name, controller, new_state)
+        given = _commands(truth, commands)
+        arguments = [*state, *readings, *symbols.t._numbers]
+        arguments += [x for key, _, value, _ in variables for x in symbols.numbers(key, value.size)]
+        results = [x for numbers in given.values() for x in numbers]
+        results += [x for slot in states for x in symbols.next_numbers(slot.name, slot.initial.size)]
+
+    values = [x for _, _, value, _ in variables for x in value.tolist()]
+    held = len(values) - sum(slot.initial.size for slot in states)
+    for block, before, after in blocks.used:
+        arguments, results, values = arguments + before, results + after, values + block._native.state().tolist()
+    owners = [slot.name for slot in states] + [block.name for block, _, _ in blocks.used]
+    start = 0
+    return TracedController(
+        tape=graph._trace.tape(arguments, results),
+        inputs=list(given),
+        parameters=values[:held],
+        memory=values[held:],
+        rate=rate,
+        identity=json.dumps([type(controller).__qualname__, rate, list(given), owners, values[held:]]),
+        variables={key: (slice(start, start := start + x.size), space, port) for key, space, x, port in variables},
+    )
+
+
+def _parameter(
+    controller: Controller, name: str, declared: Parameter
+) -> tuple[str, Manifold, _checks.Array, LiveParameter | None]:
+    assert declared.manifold is not None
+    value = _point(declared.manifold, getattr(controller, name.rpartition(".")[2]), name)
+    lower, upper = (None if x is None else tuple(np.ravel(x).tolist()) for x in (declared.lower, declared.upper))
+    return (
+        name,
+        declared.manifold,
+        value,
+        LiveParameter(name, value.size, lower, upper, declared.manifold.kind == "quat"),
+    )
+
+
+def _unpacked(controller: Controller, result: object) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+    pair = result if isinstance(result, tuple) and len(result) == 2 else (result, {})
+    if not all(isinstance(each, Mapping) for each in pair):
+        raise TypeError(f"{controller!r} must return a dict of commands, or (commands, new_state), not {result!r}")
+    return pair[0], pair[1]
+
+
+def _commands(truth: Model, commands: Mapping[str, Any]) -> dict[int, list[Number]]:
+    """The numbers of each command, by the index of its input."""
+    given: dict[int, list[Number]] = {}
+    for key, value in flattened(commands):
+        name, size, _ = truth.inputs[index := truth.input_index[key]]
+        if index in given:
+            raise ValueError(f"the controller commands the input {name!r} twice")
+        given[index] = numbers_of(value, f"the command for {name!r}", size)
+    return given
+
+
+def _typed_state(model: Model, state: list[Number]) -> Named[Named[Any]]:
+    owners = nested((slot.name, _typed(slot.manifold, state[slot._ambient])) for slot in model.spec.slots)
+    return Named("craft or disturbance", {owner: Named("state", slots) for owner, slots in owners.items()})
+
+
+def _typed(manifold: Manifold, numbers: list[Number]) -> Any:
+    if isinstance(manifold, SO3Manifold) and not (manifold.from_frame and manifold.to_frame):
+        return column(numbers)
+    return like(manifold.ir_zero(default_frame=CraftFrame), column(numbers), "the state")
+
+
+def _typed_readings(model: Model, readings: list[Number]) -> Named[Any]:
+    """A reading in frames of the user's own is a column, since a model does not keep those."""
+    typed: dict[str, Any] = {}
+    for name, span in spans(model.outputs).items():
+        numbers, tags = column(readings[span]), model.output_frames.get(name, [])
+        kind = {(3, 1): Vec3, (4, 2): Quat, (9, 2): Mat3}.get((numbers.size, len(tags)))
+        if kind is not None and all(tags):
+            typed[name] = kind._of(readings[span], *(getattr(frames, str(tag)) for tag in tags))
+        else:
+            typed[name] = Scalar(numbers) if numbers.size == 1 else numbers
+    return Named("output", typed)

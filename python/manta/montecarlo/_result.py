@@ -1,0 +1,135 @@
+"""What a study found."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array
+from .._names import index_table
+from .._optional import require
+from .._plotting import components, literal, panels
+from .._tables import Named, flat_columns, split_columns
+from ._rows import STATUSES, RowLayout, Tables
+
+_PERCENTILES = (1, 5, 50, 95, 99)
+
+
+class Summary(str):
+    """A table as text. It shows as itself at a prompt too."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class MonteCarloResult:
+    """The results of a study, each with a row for each of the `runs`. Wherever a name is taken, a suffix serves.
+
+    `status` is "finished", "stopped", "diverged" or "invalid", and `end_time` is in seconds. `varied[name]` is (runs,)
+    for a number, else (runs, dim). `final[slot]` and `final_estimate[slot]` are (runs, dim) at the end time: a run
+    that diverged has its last finite state there, and NaN in `metrics[name]`, which is (runs,). `history[name]` is
+    (runs, samples, dim) at `times`, and NaN after a run's end. So is `nees`, (runs, samples), which is None without an
+    estimator. `complete` is false if a folder lacks some of the runs that were asked for.
+    """
+
+    def __init__(self, layout: RowLayout, times: Array, seed: int, tables: Tables, *, complete: bool = True) -> None:
+        self.seed, self.times, self.complete = seed, times, complete
+        self.runs = tables.runs.view(np.int64)
+        parts = layout.split(tables.rows, len(times))
+        self._codes, self.end_time = parts["status"][:, 0], parts["end_time"][:, 0]
+        varied = split_columns(tables.varied, layout.varied)
+        self.varied = Named("varied name", {name: x[:, 0] if x.shape[1] == 1 else x for name, x in varied.items()})
+        self.final = Named("slot", split_columns(parts["final"], layout.final))
+        self.final_estimate = Named("estimated slot", split_columns(parts["estimate"], layout.estimate))
+        self.metrics = Named("metric", zip(layout.metrics, parts["metrics"].T, strict=True))
+        history = split_columns(parts["slots"], layout.slots) | split_columns(parts["signals"], layout.signals)
+        self.history = Named("recorded name", history)
+        self.nees = parts["nees"][..., 0] if layout.estimate else None
+
+    @cached_property
+    def status(self) -> NDArray[np.str_]:
+        """How each run ended."""
+        return np.array(STATUSES)[self._codes.astype(np.intp)]
+
+    def _counts(self) -> str:
+        counts = np.bincount(self._codes.astype(np.intp), minlength=len(STATUSES))
+        listed = ", ".join(f"{count:,} {status}" for status, count in zip(STATUSES, counts, strict=True))
+        return f"{len(self.runs):,} runs{'' if self.complete else ' (incomplete)'}: {listed}"
+
+    def summary(self) -> Summary:
+        """The count of each status, and each metric's spread over the runs that have a finite value of it.
+
+        Whether more or less is worse depends on the metric, so it names the runs at both ends.
+        """
+        table = [
+            ["metric", "mean", "std", *(f"{level}%" for level in _PERCENTILES), "worst low (run)", "worst high (run)"]
+        ]
+        notes = []
+        for name, values in self.metrics.items():
+            is_finite = np.isfinite(values)
+            runs, kept = self.runs[is_finite], values[is_finite]
+            if len(kept) < len(values):
+                notes.append(f"{name}: {len(values) - len(kept):,} runs have no finite value, and are left out.")
+            if len(kept):
+                with np.errstate(over="ignore", invalid="ignore"):
+                    figures = [kept.mean(), kept.std(ddof=min(1, len(kept) - 1)), *np.percentile(kept, _PERCENTILES)]
+                ends = [f"{kept[at]:.5g} ({runs[at]})" for at in (kept.argmin(), kept.argmax())]
+                table.append([name, *(f"{figure:.5g}" for figure in figures), *ends])
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = [
+            row[0].ljust(widths[0]) + "".join(map(str.rjust, row[1:], (n + 2 for n in widths[1:]))) for row in table
+        ]
+        return Summary("\n".join([self._counts(), *(lines if len(table) > 1 else []), *notes]))
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each run: its status, end time, metrics, what varied, and the `final.` states."""
+        pandas = require("pandas", "pandas")
+        columns: dict[str, Any] = {"status": self.status, "end_time": self.end_time, **self.metrics}
+        columns |= flat_columns(self.varied) | flat_columns(self.final, "final.")
+        columns |= flat_columns(self.final_estimate, "final_estimate.")
+        return pandas.DataFrame(columns, index=pandas.Index(self.runs, name="run"))
+
+    def plot(self, name: str, *more: str) -> Any:
+        """Returns a matplotlib figure: a metric's histogram, or percentile bands over time of a recorded name or "nees"."""
+        series = dict(self.history) | ({} if self.nees is None else {"nees": self.nees[..., None]})
+        known, drawings = index_table("metric or recorded name", [*self.metrics, *series]), []
+        for full in map(known.resolve, (name, *more)):
+            if full in list(self.metrics):
+                drawings.append((_draw_histogram, full, self.metrics[full]))
+            else:
+                labels = components(series[full].shape[2])
+                drawings += [
+                    (self._draw_bands, f"{full} {x}".strip(), series[full][..., k]) for k, x in enumerate(labels)
+                ]
+        figure, axes = panels(len(drawings))
+        for (draw, label, values), panel in zip(drawings, axes, strict=True):
+            draw(panel, literal(label), values)
+        return figure
+
+    def _draw_bands(self, panel: Any, label: str, values: Array) -> None:
+        reached = np.isfinite(values).any(axis=0)
+        finite = np.where(np.isfinite(values[:, reached]), values[:, reached], np.nan)
+        levels = np.nanpercentile(finite, _PERCENTILES, axis=0).reshape(len(_PERCENTILES), -1) if finite.size else None
+        if levels is not None:
+            for low, high in ((0, 4), (1, 3)):
+                band = f"{_PERCENTILES[low]}–{_PERCENTILES[high]}%"
+                panel.fill_between(
+                    self.times[reached], *levels[[low, high]], color="C0", alpha=0.2 + 0.15 * low, lw=0, label=band
+                )
+            panel.plot(self.times[reached], levels[2], color="C0", marker="o" * int(reached.sum() == 1), label="median")
+            panel.legend(ncols=3, fontsize="small")
+        panel.set(xlabel="time (s)", ylabel=label)
+
+    def __repr__(self) -> str:
+        return f"<MonteCarloResult of {self._counts()}>"
+
+
+def _draw_histogram(panel: Any, label: str, values: Array) -> None:
+    finite = values[np.isfinite(values)]
+    # Bins narrower than the spacing of the numbers cannot be drawn.
+    has_spread = finite.size and np.ptp(finite) > 1e-12 * np.abs(finite).max()
+    panel.hist(finite, bins=min(60, max(5, int(np.sqrt(finite.size)))) if has_spread else 1)
+    panel.set(xlabel=label, ylabel="runs")

@@ -1,0 +1,300 @@
+"""The closed-loop Monte-Carlo study."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core, _loop
+from .._build.compiler import build, promotable_parameters
+from .._checks import Array
+from .._loop import END_ONLY, EVERY_STEP, Columns, Timing
+from .._memory import require_room
+from .._model import Model, spans
+from .._names import flattened, index_table
+from .._runtime import _FORMAT_VERSION, _require_readable
+from .._stored_manifolds import load_manifold, store_manifold
+from ..control._controller import Controller
+from ..control._tracing import (
+    AnyController,
+    StateFunction,
+    TracedController,
+    as_controller,
+    trace_controller,
+    trace_gauge,
+)
+from ..estimation.ekf import EKF
+from ..ir import StateSpec
+from ..trajectory import Trajectory
+from ..world import World
+from ._campaign import Campaign, drawn
+from ._folder import Folder
+from ._progress import progress_bar
+from ._result import MonteCarloResult
+from ._rows import RowLayout, Tables, indices
+from ._variation import Target, Variation
+from ._workers import as_executor, available_threads, packed, unpacked
+
+_REDUCTIONS = ("min", "max", "mean", "rms", "final")
+_MOST_THREADS = 4096
+
+
+class MonteCarlo:
+    """Many closed-loop runs of a snapshot of `world`, each of `duration` seconds in steps of `dt`.
+
+    Run i depends only on the study, the seed and i, bit for bit. At each step the `controller` reads the estimate, or
+    the truth if there is no `estimator`; the truth steps, with noise unless `noise` is false; and the estimator fuses
+    the new readings and predicts. Every run's estimator starts as the given one stands now.
+
+    `vary` maps promotable parameters, initial states, inputs and the controller's parameters to a frozen `scipy.stats`
+    distribution, or to an array with a row for each run. An orientation's distribution is over a rotation vector in
+    radians, applied with ⊞. `metrics` maps a name to (reduction, f), where f(x, t) is a number and the reduction is
+    "min", "max", "mean", "rms" or "final". A run ends once `stop(x, t)` holds. Both see the truth, and are traced once.
+    `record` names the states, inputs and outputs to keep, at `record_rate` Hz or at every step.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        *,
+        dt: float,
+        duration: float,
+        controller: AnyController | None = None,
+        estimator: EKF | None = None,
+        vary: Mapping[str, Any] | None = None,
+        metrics: Mapping[str, tuple[str, StateFunction]] | None = None,
+        stop: StateFunction | None = None,
+        record: Iterable[str] | None = (),
+        record_rate: float | None = None,
+        noise: bool = True,
+    ) -> None:
+        self._build(world, dt, duration, controller, estimator, vary, metrics, stop, record, record_rate, noise)
+
+    @classmethod
+    def _for_analysis(cls, world: World, **arguments: Any) -> "MonteCarlo":
+        """A study that takes the keyword-only arguments of `_build` too."""
+        study = object.__new__(cls)
+        study._build(world, **arguments)
+        return study
+
+    def _build(
+        self,
+        world: World,
+        dt: float,
+        duration: float,
+        controller: AnyController | None = None,
+        estimator: EKF | None = None,
+        vary: Mapping[str, Any] | None = None,
+        metrics: Mapping[str, tuple[str, StateFunction]] | None = None,
+        stop: StateFunction | None = None,
+        record: Iterable[str] | None = (),
+        record_rate: float | None = None,
+        noise: bool = True,
+        *,
+        estimates: Mapping[str, Any] | None = None,
+        schedule: Array | None = None,
+        basis: Array | None = None,
+    ) -> None:
+        """`estimates` is like `vary`, for the slots of the estimator's start.
+
+        `schedule` is (steps, inputs): all the truth's inputs at each step. With a `basis` B of shape (n, rank), `nees`
+        is that of Bᵀe and BᵀPB. A `record_rate` of 1/dt gives it at every step, before that step's readings are fused.
+        """
+        timing = Timing.checked(duration, dt, record_rate, END_ONLY)
+        estimator, feedback = (
+            _loop.checked_estimator(estimator),
+            None if controller is None else as_controller(controller),
+        )
+        sources = _sources(world, feedback, vary)
+        model = build(world, [name for name in promotable_parameters(world).names if name in sources])
+        traced = None
+        if feedback is not None:
+            live = [name for name in _parameters_of(feedback) if name in sources]
+            traced = trace_controller(feedback, model, estimator._model if estimator else model, timing.dt, live)
+        targets = _targets(world, model, traced)
+        self._variations = [Variation(targets[name], source) for name, source in sources.items()]
+        if estimator is not None:
+            self._variations += [Variation(_estimate(estimator, key), each) for key, each in (estimates or {}).items()]
+
+        self._everything, gauges = Columns.of(model), _gauges(model, metrics)
+        columns = Columns.of(model, self._everything.slots if record is None else record)
+        self._timing = replace(timing, rate=EVERY_STEP) if columns.width(None) and record_rate is None else timing
+        self._estimated = estimator.spec if estimator else None
+        self._layout = RowLayout(
+            varied={variation.name: variation.size for variation in self._variations},
+            final=self._everything.slots,
+            estimate={slot.name: slot.ambient_dim for slot in estimator.spec.slots} if estimator else {},
+            metrics=list(gauges),
+            slots=columns.slots,
+            signals=columns.signals,
+        )
+        self._native = _core.Study(
+            model.native,
+            _loop.setup(model, self._timing, traced, stop, columns),
+            estimator=None
+            if estimator is None
+            else (estimator._native, _loop.live_inputs(estimator), _gates(estimator)),
+            metrics=list(gauges.values()),
+            varied=[place for variation in self._variations for place in variation.places],
+            noisy=bool(noise),
+            schedule=schedule,
+            basis=None if basis is None else np.transpose(basis),
+        )
+
+    def run(
+        self,
+        runs: int | range,
+        *,
+        seed: int,
+        threads: int | None = None,
+        executor: Any = None,
+        out: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+    ) -> MonteCarloResult:
+        """Does the `runs`, a count or a range of indices, without the GIL. Ctrl-C stops it.
+
+        It uses so many `threads`, by default all. With an `executor`, which is a `concurrent.futures.Executor` or a
+        Dask Client, `threads` is for each of its tasks, and by default one. `out` is a folder that keeps the runs as
+        they finish, so that running again does only what is missing. `progress` shows a bar, by default on a terminal
+        or in a notebook.
+        """
+        wanted, seed, layout = self._checked_runs(runs), _checks.count(seed, "seed"), self._layout
+        if threads is not None and not 1 <= _checks.count(threads, "threads") <= _MOST_THREADS:
+            raise ValueError(f"threads must be from 1 to {_MOST_THREADS}, not {threads}")
+        executor = None if executor is None else as_executor(executor)
+        each = layout.head_width + layout.varied_width + 3 + self._timing.most_samples * layout.sample_width
+        advice = "record fewer names, lower record_rate, or do fewer runs at a time with a range"
+        require_room(len(wanted) * each + self._timing.most_samples, f"the results of {len(wanted):,} runs", advice)
+
+        times = self._native.times(False)
+        tables = Tables.empty(indices(wanted), layout, len(times))
+        campaign = Campaign(self._native, self._variations, seed, tables, self._timing.steps)
+        if out is not None:
+            campaign.resume(Folder(Path(out), self._fingerprint(), seed, layout, times), wanted)
+        with progress_bar(progress, len(wanted), campaign.done) as campaign.report:
+            if executor is not None:
+                campaign.run_on(executor, int(threads or 1))
+            campaign.run_here(int(threads or available_threads()))
+        return MonteCarloResult(layout, times, seed, tables)
+
+    def _checked_runs(self, runs: int | range) -> range:
+        wanted = runs if isinstance(runs, range) else range(_checks.count(runs, "runs"))
+        if not wanted or wanted.step < 0 or wanted[0] < 0 or wanted[-1] >= 2**63 - 1:
+            raise ValueError(
+                f"runs must be a positive count, or a rising range of indices from 0 to 2**63, not {runs!r}"
+            )
+        for variation in self._variations:
+            variation.require_runs(wanted[-1])
+        return wanted
+
+    def replay(self, i: int, *, seed: int) -> Trajectory:
+        """Run `i` again, bit for bit, with every state, input and output at every step until it ended."""
+        index, seed = _checks.count(i, "i"), _checks.count(seed, "seed")
+        runs, width = indices(self._checked_runs(range(index, index + 1))), self._everything.width(self._estimated)
+        values, marked = drawn(self._variations, seed, runs)
+        if np.isnan(marked).any():
+            name = next(each.name for each in self._variations if not each.is_allowed(each.values(seed, runs)).all())
+            raise ValueError(f"run {index} is invalid, so it never began: its {name!r} is out of bounds")
+        require_room((self._timing.steps + 1) * (width + 1), "a replay of every step", "shorten the study")
+        times, head = self._native.times(True), self._layout.head_width
+        row = np.empty((1, head + len(times) * width))
+        self._native.run(seed, runs, values, row, threads=1, replay=True)
+        times = times[times <= row[0, 1]]
+        return self._everything.trajectory(times, row[0, head:][: len(times) * width].copy(), self._estimated)
+
+    def _fingerprint(self) -> str:
+        described = json.dumps([self._layout.store(), [variation.fingerprint for variation in self._variations]])
+        return hashlib.sha256(self._native.to_bytes() + described.encode()).hexdigest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        estimated = self._estimated and [(slot.name, store_manifold(slot.manifold)) for slot in self._estimated.slots]
+        return {
+            "version": _FORMAT_VERSION,
+            "study": packed(self._native),
+            "variations": self._variations,
+            "estimated": estimated,
+        } | {key: asdict(vars(self)[f"_{key}"]) for key in _STORED_RECORDS}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        _require_readable(stored.get("version"), "pickled MonteCarlo")
+        self._native, self._variations, slots = unpacked(stored["study"]), stored["variations"], stored["estimated"]
+        self._estimated = slots and StateSpec.from_layout((name, load_manifold(each)) for name, each in slots)
+        vars(self).update({f"_{key}": make(**stored[key]) for key, make in _STORED_RECORDS.items()})
+
+    def __repr__(self) -> str:
+        varied = ", ".join(self._layout.varied) or "nothing"
+        return f"<MonteCarlo: {self._timing.steps:,} steps of {self._timing.dt:g} s, varying {varied}>"
+
+
+_STORED_RECORDS = {"timing": Timing, "layout": RowLayout, "everything": Columns}
+
+
+def _parameters_of(controller: Controller) -> list[str]:
+    return [f"{controller.name}.{key}" for key in controller.promotable_parameter_declarations()]
+
+
+def _sources(world: World, controller: Controller | None, vary: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The entries of `vary` by full name."""
+    if not isinstance(world, World):
+        raise TypeError(f"expected a World, not {world!r}; a Craft goes into one with add_craft")
+    if not isinstance(vary, Mapping | None):
+        raise TypeError(f"vary must be a dict from names to distributions or arrays, not {vary!r}")
+    names = [slot.name for slot in world.finalize()._slots() + world._inputs()] + [*promotable_parameters(world).names]
+    if controller is not None:
+        own = _parameters_of(controller) + [f"{controller.name}.{key}" for key in controller.state_declarations()]
+        if shared := set(own) & set(names):
+            raise ValueError(f"duplicate name {min(shared)!r}: give the controller a name that the world does not use")
+        names += own
+    table, sources = index_table("promotable parameter, state or input", names), {}
+    for key, source in flattened(vary or {}):
+        if (name := table.resolve(key)) in sources:
+            raise ValueError(f"vary names {name!r} twice")
+        sources[name] = source
+    return {name: sources[name] for name in table.names if name in sources}
+
+
+def _targets(world: World, model: Model, controller: TracedController | None) -> dict[str, Target]:
+    initial, declared = np.array(model.initial), promotable_parameters(world)
+    targets = [Target(name, "truth", span, space, initial[span]) for name, _, span, space in model.entries.values()]
+    places = spans(model.parameters, initial.size - 2 - sum(port.size for port in model.parameters))
+    for port in model.parameters:
+        manifold = declared[port.name][1].manifold
+        assert manifold is not None
+        targets.append(Target(port.name, "truth", places[port.name], manifold, initial[places[port.name]], port))
+    if controller is not None:
+        values = np.array(controller.parameters + controller.memory)
+        for name, (span, manifold, bounds) in controller.variables.items():
+            targets.append(Target(name, "controller", span, manifold, values[span], bounds))
+    return {target.name: target for target in targets}
+
+
+def _estimate(estimator: EKF, key: str) -> Target:
+    slot = estimator._model.spec.slot(key)
+    return Target(
+        f"estimate.{slot.name}", "estimate", slot._ambient, slot.manifold, estimator._native.state()[slot._ambient]
+    )
+
+
+def _gates(estimator: EKF) -> list[float]:
+    gates = getattr(estimator, "_gates", {})
+    return [gates.get(name, np.inf) for name in estimator.sensors]
+
+
+def _gauges(model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None) -> dict[str, tuple[str, _core.Tape]]:
+    if not isinstance(metrics, Mapping | None):
+        raise TypeError(f"metrics must be a dict from names to (reduction, function), not {metrics!r}")
+    gauges = {}
+    for name, metric in (metrics or {}).items():
+        if not (isinstance(name, str) and isinstance(metric, tuple | list) and len(metric) == 2):
+            raise TypeError(f"each metric must be a name with (reduction, function), not {name!r}: {metric!r}")
+        if name in ("status", "end_time"):
+            raise ValueError(f"a metric cannot be called {name!r}, which is a column of every result")
+        if metric[0] not in _REDUCTIONS:
+            raise ValueError(f"the reduction of the metric {name!r} must be one of {_REDUCTIONS}, not {metric[0]!r}")
+        gauges[name] = (metric[0], trace_gauge(metric[1], model, f"the metric {name}"))
+    return gauges

@@ -1,0 +1,126 @@
+"""What differs from run to run. A run's values depend only on the seed, its index and the name of what varies."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks, _core
+from .._checks import Array
+from .._model import LiveParameter
+from .._stored_manifolds import load_manifold, manifold_tapes, store_manifold
+from .._tables import evaluate_rows
+from ..ir import Manifold
+from ..ir.manifold import _Flat
+from ._rows import Indices
+
+# A distribution is known to a study's fingerprint by its draws for these runs.
+_PROBED_RUNS = np.arange(64, dtype=np.uint64)
+
+
+@dataclass(frozen=True)
+class Target:
+    """Numbers that can vary: those at `span` in a vector of the "truth", the "controller" or the "estimate"."""
+
+    name: str
+    owner: str
+    span: slice
+    manifold: Manifold
+    nominal: Array
+    bounds: LiveParameter | None = None
+
+
+class Variation:
+    """The values of one target in any run, from a distribution or from a table with a row for each run."""
+
+    def __init__(self, target: Target, source: Any) -> None:
+        self.name, self.size = target.name, target.manifold.ambient_dim
+        self.places = [(target.owner, place) for place in range(target.span.start, target.span.stop)]
+        self._manifold, self._nominal = store_manifold(target.manifold), target.nominal
+        self._bounds = (None, None) if target.bounds is None else (target.bounds.lower, target.bounds.upper)
+        self._is_flat, self._directions = isinstance(target.manifold, _Flat), target.manifold.tangent_dim
+        self._what = f"vary[{self.name!r}]"
+        self._distribution, self._table = None, None
+        if any(hasattr(source, method) for method in ("ppf", "icdf", "rvs")):
+            self._distribution = source
+        else:
+            self._table = self._checked_table(source)
+        self.fingerprint = self._fingerprint()
+
+    def _checked_table(self, source: object) -> Array:
+        try:
+            table = _checks.finite(source, self._what)
+        except TypeError:
+            raise TypeError(
+                f"{self._what} must be a frozen scipy.stats distribution or an array, not {source!r}"
+            ) from None
+        table = table[:, None] if table.ndim == 1 and self.size == 1 else table
+        if table.ndim != 2 or not len(table) or table.shape[1] != self.size:
+            raise ValueError(f"{self._what} must have a row of {self.size} for each run, not the shape {table.shape}")
+        return unit_rows(table, self._what) if self._manifold["kind"] == "quat" else table
+
+    def _fingerprint(self) -> str:
+        if self._table is not None:
+            return hashlib.sha256(self._table.astype("<f8").tobytes()).hexdigest()
+        # The last digits may differ between releases of SciPy, which does not make it another study.
+        return " ".join(f"{value:.9e}" for value in self.values(0, _PROBED_RUNS).ravel()) + repr(self._bounds)
+
+    def require_runs(self, last: int) -> None:
+        """Raises unless there are values up to the run `last`."""
+        if self._table is not None and last >= len(self._table):
+            raise ValueError(f"{self._what} has {len(self._table)} rows, so there is none for run {last}")
+
+    def values(self, seed: int, runs: Indices) -> Array:
+        """A row for each of the `runs`."""
+        if self._table is not None:
+            return self._table[runs]
+        draws = self._draws(seed, runs)
+        if not np.isfinite(draws).all():
+            raise ValueError(f"{self._what} draws numbers that are NaN or infinite; check the distribution's arguments")
+        if self._is_flat:
+            return draws
+        return evaluate_rows(self._boxplus, np.tile(self._nominal, (len(runs), 1)), draws)
+
+    @cached_property
+    def _boxplus(self) -> _core.Tape:
+        return manifold_tapes(load_manifold(self._manifold))[0]
+
+    def _draws(self, seed: int, runs: Indices) -> Array:
+        source: Any = self._distribution
+        shape, key = (len(runs), self._directions), f"vary {self.name}"
+        quantile = getattr(source, "ppf", None) or getattr(source, "icdf", None)
+        try:
+            if quantile is None:
+                return np.array([source.rvs(random_state=each) for each in _generators(seed, runs, key)]).reshape(shape)
+            if np.shape(quantile(0.5)) not in ((), (1,), shape[1:]):
+                raise ValueError(f"its parameters have the shape {np.shape(quantile(0.5))}")
+            return np.asarray(quantile(_core.uniforms(seed, runs, key, shape[1]).reshape(shape)), float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"{self._what} must be a frozen distribution over {shape[1]} number(s): {error}"
+            ) from error
+
+    def is_allowed(self, values: Array) -> NDArray[np.bool_]:
+        """Whether each row is within the bounds."""
+        lower, upper = self._bounds
+        return np.asarray(((values >= (lower or -np.inf)) & (values <= (upper or np.inf))).all(axis=1))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_boxplus"}
+
+
+def _generators(seed: int, runs: Indices, key: str) -> list[np.random.Generator]:
+    """One for each run, for joint distributions, which have no quantile function."""
+    words = _core.uniforms(seed, runs, key, 2).reshape(-1, 2).view(np.uint64)
+    return [np.random.default_rng(entropy) for entropy in words.tolist()]
+
+
+def unit_rows(table: Array, what: str) -> Array:
+    """Quaternions within 1% of unit length, normalised. Those that are unit to rounding keep their bits."""
+    lengths = np.linalg.norm(table, axis=1, keepdims=True)
+    worst = int(np.abs(lengths - 1).argmax())
+    _checks.unit_quaternion(table[worst], f"row {worst} of {what}")
+    return np.where(np.abs(lengths - 1) < 1e-14, table, table / lengths)
