@@ -9,8 +9,9 @@ import numpy as np
 
 from . import _checks, _core
 from ._checks import Array
+from ._kinematics import Kinematics
 from ._names import NameTable, index_table
-from ._stored_manifolds import load_manifold, manifold_tapes, store_manifold
+from ._stored_manifolds import load_manifold, manifold_tapes, operations_key, store_manifold
 from .ir import Manifold, StateSpec
 from .ir.manifold import _flat, _point
 
@@ -90,17 +91,16 @@ class Model:
     output_frames: dict[str, list[str | None]]
     tick: _core.Tape
     initial: list[float]
+    kinematics: Kinematics | None = None
 
     @cached_property
     def native(self) -> _core.Model:
         """The core's copy, which checks that the pieces fit."""
-        manifolds: list[Manifold] = []
-        for slot in self.spec.slots:
-            if slot.manifold not in manifolds:
-                manifolds.append(slot.manifold)
+        manifolds = {operations_key(slot.manifold): slot.manifold for slot in self.spec.slots}
+        index_of = {key: index for index, key in enumerate(manifolds)}
         return _core.Model(
-            manifolds=[manifold_tapes(manifold) for manifold in manifolds],
-            slots=[(slot.name, manifolds.index(slot.manifold)) for slot in self.spec.slots],
+            manifolds=[manifold_tapes(manifold) for manifold in manifolds.values()],
+            slots=[(slot.name, index_of[operations_key(slot.manifold)]) for slot in self.spec.slots],
             inputs=self.inputs,
             noise=self.noise,
             parameters=[(port.name, port.size) for port in self.parameters],
@@ -163,6 +163,7 @@ class Model:
             "slots": slots,
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
+            "kinematics": self.kinematics and self.kinematics.store(),
             "output_frames": self.output_frames,
         } | ports
 
@@ -172,12 +173,14 @@ class Model:
         ports: dict[str, Any] = {kind: [make(*port) for port in stored[kind]] for kind, make in _PORT_TYPES.items()}
         spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
         tick = _core.Tape.from_bytes(stored["tick"])
+        kinematics = Kinematics.load(stored["kinematics"]) if stored.get("kinematics") else None
         return cls(
             name=stored["name"],
             crafts=stored["crafts"],
             spec=spec,
             tick=tick,
             initial=stored["initial"],
+            kinematics=kinematics,
             output_frames=stored.get("output_frames", {}),
             **ports,
         )

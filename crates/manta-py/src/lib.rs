@@ -9,9 +9,11 @@ mod ekf;
 mod errors;
 mod exclusive;
 mod formulas;
+mod frames;
 mod model;
 mod orders;
 mod recurrence;
+mod relative;
 mod sim;
 mod tape;
 mod trace;
@@ -35,9 +37,13 @@ mod _core {
         norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,
     };
     #[pymodule_export]
+    use crate::frames::{FrameTree, SimFollower, kinematics_tape};
+    #[pymodule_export]
     use crate::model::Model;
     #[pymodule_export]
     use crate::recurrence::{Recurrence, evaluate_rows};
+    #[pymodule_export]
+    use crate::relative::{RelativeMotion, matrix_quaternion};
     #[pymodule_export]
     use crate::sim::Sim;
     #[pymodule_export]

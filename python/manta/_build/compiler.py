@@ -10,14 +10,16 @@ from .. import _core
 from .._blame import warn
 from .._checks import Array
 from .._declare import TRACING, DeclarationHost, Parameter
+from .._kinematics import Kinematics
 from .._model import LiveParameter, Model, NoisePort, RatedPort
 from .._names import NameTable
 from ..ir import Graph, StateSpec
 from ..ir.manifold import _point
 from ..parts._part import MAX_PARTS
 from ..world import World, _checked_integrator
+from .context import joints_of
 from .symbols import Symbols
-from .tracer import Tracer, joints_of
+from .tracer import Tracer
 
 _DT_BEFORE_ANY_STEP = 0.01
 
@@ -117,6 +119,7 @@ def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> M
         output_frames={name: each.frames for name, each in tracer.readings.items()},
         tick=tick,
         initial=vector(values),
+        kinematics=Kinematics.of(world, traced),
     )
 
 
