@@ -2,7 +2,7 @@
 
 from ._batch import BatchSim
 from ._folder import load
-from ._result import MonteCarloResult, Summary
+from ._result import MonteCarloResult
 from ._study import MonteCarlo
 
-__all__ = ["BatchSim", "MonteCarlo", "MonteCarloResult", "Summary", "load"]
+__all__ = ["BatchSim", "MonteCarlo", "MonteCarloResult", "load"]

@@ -95,9 +95,14 @@ class Variation:
         try:
             if quantile is None:
                 return np.array([source.rvs(random_state=each) for each in _generators(seed, runs, key)]).reshape(shape)
-            if np.shape(quantile(0.5)) not in ((), (1,), shape[1:]):
-                raise ValueError(f"its parameters have the shape {np.shape(quantile(0.5))}")
-            return np.asarray(quantile(_core.uniforms(seed, runs, key, shape[1]).reshape(shape)), float)
+            with np.errstate(invalid="ignore"):
+                median = quantile(0.5)
+                if np.shape(median) not in ((), (1,), shape[1:]):
+                    raise ValueError(f"its parameters have the shape {np.shape(median)}")
+                draws = np.asarray(quantile(_core.uniforms(seed, runs, key, shape[1]).reshape(shape)), float)
+            # SciPy gives a component with a scale of zero no quantiles, but does draw it, as a constant.
+            is_fixed = np.isnan(median) & hasattr(source, "rvs")
+            return np.where(is_fixed, source.rvs(random_state=0), draws) if is_fixed.any() else draws
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"{self._what} must be a frozen distribution over {shape[1]} number(s): {error}"

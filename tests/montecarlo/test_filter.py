@@ -1,0 +1,130 @@
+"""The filter on the lanes, against the single EKF and against the statistics that it must have."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from benches.workloads import quad_world
+from examples.quadcopter import quadcopter
+from loops import G, MASS, HoldHeight, hovering_quad, lifter
+from manta import EKF, LQR, POSE, MonteCarlo, NoiseDriver, Sim
+from manta.ir import PartFrame, WorldFrame, Wrench, sqrt
+from manta.parts import Output, Part, PartUpdate, State, WhiteNoise
+from support import NO_LOAD, custom
+
+DT = 0.01
+
+
+class Sonar(Part):
+    """It is blind for a while, and then its model is NaN."""
+
+    depth = Output()
+    noise = WhiteNoise("R1")
+
+    def update(self, ctx):
+        window = abs(ctx.t - 0.25) - 0.1
+        depth = ctx.position[WorldFrame].z * (1 + sqrt(window)) + self.noise
+        return PartUpdate(Wrench.zero(PartFrame), outputs={"depth": depth}, valid={"depth": window > 0})
+
+
+def with_settings(ekf, *, P=None, Q=None):
+    ekf.reset({}, P=P)
+    ekf.Q = Q
+    return ekf
+
+
+def two_quads():
+    return quad_world(quadcopter("a"), quadcopter("b"))
+
+
+LOOPS = {
+    "shared noise": lambda: (
+        hovering_quad(),
+        EKF(hovering_quad()),
+        LQR(hovering_quad(), x_ref={"position": (1, 0, 5)}),
+    ),
+    "rates": lambda: (lifter(command_rate=30), EKF(lifter(command_rate=30)), HoldHeight(rate=40)),
+    "another model": lambda: (lifter(mass=1.7, command_rate=20), EKF(lifter(gps_rate=None)), HoldHeight()),
+    "some sensors": lambda: (lifter(), EKF(lifter(), sensors=["gps.position"], track={"drone": POSE}), HoldHeight()),
+    "no live inputs": lambda: (lifter(), EKF(lifter(throttle=9), inputs=[]), HoldHeight()),
+    "a blind sensor": lambda: (world := lifter(extra=[Sonar("sonar", noise_sigma=0.05)]), EKF(world), HoldHeight()),
+    "a given Q": lambda: (lifter(), with_settings(EKF(lifter()), Q=1e-5 * np.eye(12) + 1e-6), HoldHeight()),
+    "two blocks": lambda: (two_quads(), EKF(two_quads()), None),
+    "two blocks, tied": lambda: (two_quads(), with_settings(EKF(two_quads()), P=0.01 * np.eye(36) + 1e-3), None),
+}
+
+
+@pytest.mark.parametrize("name", LOOPS)
+def test_it_agrees_with_the_single_filter(name):
+    world, ekf, controller = LOOPS[name]()
+    study = MonteCarlo(world, dt=DT, duration=0.5, controller=controller, estimator=ekf)
+    replayed, result, sim = study.replay(6, seed=2), study.run(7, seed=2), Sim(world)
+    sim.attach_driver(NoiseDriver(2, run=6))
+    flight = sim.run(0.5, dt=DT, controller=controller, estimator=ekf)
+    for slot in flight.estimate:
+        assert_allclose(replayed[slot], flight[slot], atol=1e-9)
+        assert_allclose(replayed.estimate[slot], flight.estimate[slot], atol=1e-9)
+        assert_allclose(replayed.sigma[slot], flight.sigma[slot], rtol=1e-7)
+    error = np.concatenate([flight.error(slot)[-1] for slot in flight.estimate])
+    assert result.nees[6, 0] == pytest.approx(error @ np.linalg.solve(ekf.P, error), rel=1e-6)
+
+
+def test_only_the_truth_varies():
+    world = lifter()
+    vary = {"position": stats.norm(0, 1), "mass": stats.uniform(1, 1)}
+    start = MonteCarlo(world, dt=DT, duration=DT, estimator=EKF(world), vary=vary).replay(3, seed=0)
+    assert start.estimate["position"][0].tolist() == [0, 0, 5] != start["drone.position"][0].tolist()
+
+
+def test_a_filter_that_starts_honest_stays_consistent():
+    world = hovering_quad()
+    ekf, start = with_settings(EKF(world), P=1e-4), Sim(world).initial_state()["quad"]
+    vary = {
+        slot.name: stats.norm(0 if slot.ambient_dim == 4 else start[slot.name[5:]], 0.01) for slot in ekf.spec.slots
+    }
+    study = MonteCarlo(
+        world, dt=DT, duration=2, controller=LQR(world, x_ref={}), estimator=ekf, vary=vary, record_rate=1
+    )
+    low, high = stats.chi2(18 * 400).ppf([1e-4, 1 - 1e-4]) / 400
+    assert all(low < mean < high for mean in study.run(400, seed=0).nees.mean(axis=0))
+
+
+def test_a_very_precise_sensor_leaves_the_covariance_positive():
+    world = hovering_quad()
+    world.crafts[0].parts[-2].position_noise_sigma = 1e-6
+    ekf = with_settings(EKF(world, sensors=["gps.position"]), P=[1e6] * 3 + [1e-4] * 15)
+    study = MonteCarlo(world, dt=DT, duration=1000, controller=LQR(world, x_ref={}), estimator=ekf, record_rate=1)
+    result = study.run(4, seed=0)
+    assert (result.status == "finished").all()
+    assert (result.nees[:, 1:] > 0).all()
+
+
+def test_a_filter_that_fails_ends_its_run():
+    study = MonteCarlo(lifter(), dt=DT, duration=1, estimator=EKF(lifter(mass=1e-300)), vary={"throttle": [1e10]})
+    result = study.run(1, seed=0)
+    assert (result.status[0], result.end_time[0]) == ("diverged", DT)
+    assert np.isfinite(result.final["position"]).all()
+
+
+def test_a_filter_too_large_to_unroll_is_refused():
+    world = lifter(extra=[custom(lambda self, ctx: NO_LOAD, **{f"s{k}": State(0.0) for k in range(118)})])
+    with pytest.raises(ValueError, match=r"130 states, more than the limit of 128.*Sim.run"):
+        MonteCarlo(world, dt=DT, duration=1, estimator=EKF(world))
+
+
+def test_an_analysis_can_set_the_starts_the_inputs_and_a_basis():
+    world, throttles = lifter(), MASS * G + np.sin(np.arange(20.0))[:, None]
+    basis, starts = np.linalg.qr(np.random.default_rng(0).normal(size=(12, 5)))[0], [(0, 0, 5), (0.1, 0, 4.9)]
+    extras = {"estimates": {"position": starts}, "schedule": throttles, "basis": basis}
+    study = MonteCarlo._for_analysis(world, dt=DT, duration=0.2, estimator=EKF(world), record_rate=1 / DT, **extras)
+
+    sim, ekf, expected = Sim(world), EKF(world), []
+    sim.attach_driver(NoiseDriver(4, run=1))
+    ekf.reset({"position": starts[1]})
+    for u in throttles:
+        error = basis.T @ ekf.spec.boxminus_num(sim.x, ekf.x)
+        expected.append(error @ np.linalg.solve(basis.T @ ekf.P @ basis, error))
+        sim.step(DT, u=u)
+        ekf.step(DT, sim.readings(), u=u)
+    assert_allclose(study.run(2, seed=4).nees[1, :-1], expected, rtol=1e-8)
