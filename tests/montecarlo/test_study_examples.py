@@ -1,0 +1,27 @@
+"""The examples of studies run, plot, and print figures that make sense."""
+
+import re
+
+from examples import quadcopter_study, rocket_dispersion
+
+
+def figure(pattern, text):
+    return float(re.search(pattern, text)[1])
+
+
+def test_every_quadcopter_follows_its_circle(tmp_path, capsys):
+    quadcopter_study.main(tmp_path, runs=24)
+    printed, bar = capsys.readouterr()
+    assert "24 finished" in printed
+    assert "24/24" in bar
+    assert figure(r"settled miss .* (\S+) \(\d+\)\n", printed) < 0.2
+    assert figure(r"off by (\S+) mm", printed) < 10
+    assert (tmp_path / "quadcopter_study.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_rocket_comes_down_at_its_terminal_speed(tmp_path, capsys):
+    rocket_dispersion.main(tmp_path, runs=60)
+    printed = capsys.readouterr().out
+    assert "60 stopped" in printed
+    assert abs(figure(r"descent \(m/s\) +(\S+)", printed) - (2 * 2.7 * 9.81 / (1.225 * 0.202)) ** 0.5) < 0.5
+    assert (tmp_path / "rocket_dispersion.png").read_bytes().startswith(b"\x89PNG")
