@@ -7,11 +7,11 @@ from scipy import stats
 
 from benches.workloads import quad_world
 from examples.quadcopter import quadcopter
-from loops import G, MASS, HoldHeight, hovering_quad, lifter
+from loops import MASS, G, HoldHeight, hovering_quad, lifter
 from manta import EKF, LQR, POSE, MonteCarlo, NoiseDriver, Sim
 from manta.ir import PartFrame, WorldFrame, Wrench, sqrt
-from manta.parts import Output, Part, PartUpdate, State, WhiteNoise
-from support import NO_LOAD, custom
+from manta.parts import Output, Part, PartUpdate, PositionSensor, State, WhiteNoise
+from support import NO_LOAD, custom, world_of
 
 DT = 0.01
 
@@ -90,14 +90,13 @@ def test_a_filter_that_starts_honest_stays_consistent():
     assert all(low < mean < high for mean in study.run(400, seed=0).nees.mean(axis=0))
 
 
-def test_a_very_precise_sensor_leaves_the_covariance_positive():
-    world = hovering_quad()
-    world.crafts[0].parts[-2].position_noise_sigma = 1e-6
-    ekf = with_settings(EKF(world, sensors=["gps.position"]), P=[1e6] * 3 + [1e-4] * 15)
-    study = MonteCarlo(world, dt=DT, duration=1000, controller=LQR(world, x_ref={}), estimator=ekf, record_rate=1)
-    result = study.run(4, seed=0)
-    assert (result.status == "finished").all()
-    assert (result.nees[:, 1:] > 0).all()
+@pytest.mark.parametrize("arm", [(0.0, 0.0, 0.0), (0.3, 0.2, 0.1)], ids=["centred", "on_an_arm"])
+def test_the_covariance_survives_100_000_very_precise_updates(arm):
+    world = world_of(PositionSensor("gps", position_noise_sigma=1e-6, transform=arm))
+    ekf = with_settings(EKF(world), P=1e6)
+    study = MonteCarlo(world, dt=DT, duration=1000, estimator=ekf, noise=False)
+    assert study.run(1, seed=0).status[0] == "finished"
+    assert all((sigma > 0).all() for sigma in study.replay(0, seed=0).sigma.values())
 
 
 def test_a_filter_that_fails_ends_its_run():

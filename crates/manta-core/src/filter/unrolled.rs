@@ -11,6 +11,7 @@ use std::sync::Arc;
 use manta_tape::{Operand, Real, Sym};
 
 use super::partition::{Block, Partition};
+use super::rows::ROUNDING_MARGIN;
 use super::symmetric::{Factors, Triangle, dot, subtract_products};
 use super::{Design, Ekf, Measurement};
 use crate::Result;
@@ -137,6 +138,7 @@ impl Unrolled {
             merged.push(residual[error].iter().zip(&cross[error]).map(|(&a, &b)| a + b).collect());
         }
         (0..errors).for_each(|row| shrink(belief, row, if touched.contains(&row) { &residual } else { &merged }));
+        raise_variances(belief, p, errors);
         if self.process_noise.is_some() {
             self.renew_block(belief, index);
         }
@@ -166,6 +168,7 @@ impl Unrolled {
         belief[..state.len()].copy_from_slice(state);
         for (block, &p) in self.partition.blocks.iter().zip(&self.triangles) {
             self.propagate(belief, block, p, slopes);
+            raise_variances(belief, p, block.states);
         }
         let variances = (0..design.states()).map(|direction| self.covariance(belief, direction, direction));
         any_not_finite(&state.iter().copied().chain(variances).collect::<Vec<_>>())
@@ -233,4 +236,9 @@ impl Unrolled {
         let projected: Vec<Sym> = axes.iter().map(|axis| along(axis, &error)).collect();
         Factors::new(axes.len(), |i, j| along(axes[j], &half[i])).normalised_square(&projected)
     }
+}
+
+/// Raises the first `count` variances by [`ROUNDING_MARGIN`].
+fn raise_variances(belief: &mut [Sym], p: Triangle, count: usize) {
+    (0..count).for_each(|error| belief[p.at(error, error)] *= Sym::constant(1.0 + ROUNDING_MARGIN));
 }
