@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use manta_tape::{Kernel, Scratch};
 
-use super::plan::{Columns, FATE, Phases};
+use super::plan::{Channel, Columns, FATE, Phases};
 use super::{Detail, Fate, Plan, Runs};
 use crate::error::all_finite;
-use crate::runtime::{LANES, NoiseSeed, NoiseStream, Vectors, Window};
+use crate::runtime::{LANES, LaneChannel, Vectors, Window};
 
 /// A stage as machine code.
 #[derive(Debug, Clone)]
@@ -44,7 +44,7 @@ impl Machine {
     }
 
     /// Runs the `stages` that are due at the step of `dt` from `time`.
-    #[inline]
+    #[inline(always)]
     fn run(&mut self, stages: &[Compiled], time: f64, dt: f64) {
         for stage in stages {
             if stage.rate.is_none_or(|(rate, window)| self.windows[window].poll(rate, time, dt)) {
@@ -62,8 +62,7 @@ pub(super) struct Pack<'a> {
     detail: Detail,
     row_width: usize,
     machine: Machine,
-    /// For each noise channel, each lane's stream.
-    streams: Vec<[NoiseStream; LANES]>,
+    channels: Vec<LaneChannel>,
     /// A lane whose run has ended goes on computing, and nothing reads it.
     alive: [bool; LANES],
 }
@@ -75,8 +74,8 @@ impl<'a> Pack<'a> {
         let results = phases.all().map(|stage| stage.kernel.output_len() / LANES).max().unwrap_or(0);
         let windows = vec![Window::default(); phases.all().filter(|stage| stage.rate.is_some()).count()];
         let machine = Machine { cells: Vectors::zeros(cells), results: Vectors::zeros(results), scratch, windows };
-        let streams = Vec::with_capacity(plan.channels.len());
-        Self { plan, phases, detail, row_width, machine, streams, alive: [false; LANES] }
+        let channels = Vec::with_capacity(plan.channels.len());
+        Self { plan, phases, detail, row_width, machine, channels, alive: [false; LANES] }
     }
 
     /// Does one to four `runs`, and writes a row for each. It gives up once `cancelled` is set.
@@ -133,13 +132,11 @@ impl<'a> Pack<'a> {
                 row[..2].copy_from_slice(&[Fate::Invalid.code(), 0.0]);
             }
         }
-        let seeds: [_; LANES] = std::array::from_fn(|lane| NoiseSeed {
-            seed: runs.seed,
-            run: runs.indices.get(lane).copied().unwrap_or(0),
-        });
-        self.streams.clear();
-        self.streams
-            .extend(plan.channels.iter().map(|channel| seeds.map(|seed| NoiseStream::new(seed, &channel.name))));
+        let indices = std::array::from_fn(|lane| runs.indices.get(lane).copied().unwrap_or(0));
+        self.channels.clear();
+        for Channel { name, sigma, cells } in &plan.channels {
+            self.channels.push(LaneChannel::new(runs.seed, indices, name, *sigma, cells.clone()));
+        }
     }
 
     /// Sets what comes from outside the loop: scheduled inputs, and noise.
@@ -149,9 +146,7 @@ impl<'a> Pack<'a> {
         for (&cell, &value) in scheduled.iter().zip(&schedule[step as usize * scheduled.len()..]) {
             cells[cell] = [value; LANES];
         }
-        for (channel, streams) in self.plan.channels.iter().zip(&self.streams) {
-            NoiseStream::draw_lanes(streams, [step; LANES], channel.sigma, &mut cells[channel.cells.clone()]);
-        }
+        LaneChannel::draw_all(&mut self.channels, [step; LANES], cells);
     }
 
     fn record(&self, cells: &[usize], column: usize, rows: &mut [f64]) {

@@ -132,7 +132,10 @@ impl Plan {
         let lists = [&self.varied, scheduled, &self.finals].into_iter().chain(columns).flatten();
         require!(
             lists.chain(self.metrics.iter().map(|metric| &metric.0)).chain([&self.time]).all(|&cell| cell < cells)
-                && self.channels.iter().all(|channel| channel.cells.end <= cells)
+                && self
+                    .channels
+                    .iter()
+                    .all(|channel| channel.cells.start <= channel.cells.end && channel.cells.end <= cells)
                 && self.phases.all().all(|stage| stage.fits(cells))
                 && self.timing.steps.checked_mul(scheduled.len() as u64) == Some(schedule.len() as u64),
             "the study is damaged"

@@ -7,7 +7,7 @@ use manta_tape::{Backend, Kernel, Lanes, Scratch};
 
 use super::clock::{Clock, Window};
 use super::sim::check_results;
-use super::{LANES, NoiseSeed, NoiseStream, Vectors, check_dt};
+use super::{LANES, LaneChannel, Vectors, check_dt};
 use crate::Result;
 use crate::error::{all_finite, require};
 use crate::model::Model;
@@ -31,8 +31,7 @@ struct Group {
     arguments: Vectors,
     /// The tick's last results, in which an output that was not due keeps its held reading.
     published: Vectors,
-    /// The index of each channel that is drawn, and each member's stream.
-    streams: Vec<(usize, [NoiseStream; LANES])>,
+    channels: Vec<LaneChannel>,
 }
 
 /// Simulators that each behave as a [`Sim`](super::Sim), except that one that diverges stands still and is marked.
@@ -202,13 +201,16 @@ impl Group {
         arguments.iter_mut().zip(&model.initial).for_each(|(vector, &value)| *vector = [value; LANES]);
         let mut published = Vectors::zeros(model.tick.output_count());
         published.fill([f64::NAN; LANES]);
-        let active = model.noise.iter().enumerate().filter(|(_, channel)| channel.detail > 0.0);
-        let streams = active.filter_map(|(index, channel)| {
-            let seed = seed?;
-            let stream = |lane| NoiseStream::new(NoiseSeed { seed, run: (first + lane) as u64 }, &channel.name);
-            Some((index, std::array::from_fn(stream)))
-        });
-        Self { members: std::array::from_fn(|_| Member::new(model)), arguments, published, streams: streams.collect() }
+        let (runs, start) = (std::array::from_fn(|lane| (first + lane) as u64), model.layout().noise.start);
+        let active = model.noise.iter().filter(|channel| channel.detail > 0.0);
+        let channels =
+            active.filter_map(|each| Some(LaneChannel::new(seed?, runs, &each.name, each.detail, each.shifted(start))));
+        Self {
+            members: std::array::from_fn(|_| Member::new(model)),
+            arguments,
+            published,
+            channels: channels.collect(),
+        }
     }
 
     fn restart(&mut self, model: &Model, lane: usize) {
@@ -231,15 +233,7 @@ impl Group {
             }
         }
         let steps = self.members.each_ref().map(|member| member.steps);
-        for (channel, streams) in &self.streams {
-            let channel = &model.noise[*channel];
-            NoiseStream::draw_lanes(
-                streams,
-                steps,
-                channel.detail,
-                &mut self.arguments[channel.shifted(layout.noise.start)],
-            );
-        }
+        LaneChannel::draw_all(&mut self.channels, steps, &mut self.arguments);
     }
 
     /// Takes over the tick's `results`, after putting back into them whatever is to be held.

@@ -3,6 +3,7 @@
 mod batch;
 mod clock;
 mod drive;
+mod lane_noise;
 mod noise;
 mod recurrence;
 mod sim;
@@ -12,6 +13,7 @@ pub use batch::Batch;
 pub(crate) use clock::Window;
 pub(crate) use drive::check_dt;
 pub use drive::{Drive, Orders};
+pub(crate) use lane_noise::LaneChannel;
 pub use noise::{NoiseSeed, NoiseStream};
 pub use recurrence::{Recurrence, RecurrenceState};
 pub(crate) use sim::ControllerState;

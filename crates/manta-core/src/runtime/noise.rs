@@ -9,8 +9,6 @@ use rand_core::TryRng;
 use rand_distr::{Distribution, StandardNormal};
 use serde::{Deserialize, Serialize};
 
-use super::LANES;
-
 /// Which of all possible noise histories a run sees.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NoiseSeed {
@@ -41,39 +39,30 @@ impl NoiseStream {
         values.iter_mut().for_each(|value| *value = sigma * bits.normal());
     }
 
-    /// [`Self::draw`] for each lane. Their chains of multiplications are independent, and so overlap.
-    #[inline]
-    pub(crate) fn draw_lanes(streams: &[Self; LANES], steps: [u64; LANES], sigma: f64, values: &mut [[f64; LANES]]) {
-        let mut bits: [_; LANES] = std::array::from_fn(|lane| streams[lane].bits(steps[lane]));
-        for vector in values {
-            vector.iter_mut().zip(&mut bits).for_each(|(value, bits)| *value = sigma * bits.normal());
-        }
-    }
-
     /// Uniform draws from the open interval (0, 1), for a stream that is not used for noise.
     pub fn uniforms(&self) -> impl Iterator<Item = f64> + use<> {
         let mut bits = self.bits(0);
         std::iter::repeat_with(move || ((bits.next() >> 12) as f64 + 0.5) * f64::EPSILON)
     }
 
-    #[inline]
-    fn bits(&self, step: u64) -> SplitMix {
+    #[inline(always)]
+    pub(super) fn bits(&self, step: u64) -> SplitMix {
         SplitMix(mix(self.key[0].wrapping_add(step.wrapping_mul(GOLDEN))) ^ self.key[1])
     }
 }
 
 /// 2⁶⁴ over the golden ratio: SplitMix64's increment (Steele, Lea and Flood, 2014).
-const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+pub(super) const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// SplitMix64's output function, a bijection in which every bit affects every other.
-#[inline]
-fn mix(x: u64) -> u64 {
+#[inline(always)]
+pub(super) fn mix(x: u64) -> u64 {
     let x = (x ^ (x >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     let x = (x ^ (x >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
     x ^ (x >> 31)
 }
 
-struct SplitMix(u64);
+pub(super) struct SplitMix(pub u64);
 
 impl SplitMix {
     #[inline]
@@ -83,17 +72,20 @@ impl SplitMix {
     }
 
     #[inline]
-    fn normal(&mut self) -> f64 {
-        StandardNormal.sample(self)
+    pub fn normal(&mut self) -> f64 {
+        StandardNormal.sample(&mut Words(|| self.next()))
     }
 }
 
-impl TryRng for SplitMix {
+/// A function that gives random words, as the library takes it.
+pub(super) struct Words<F>(pub F);
+
+impl<F: FnMut() -> u64> TryRng for Words<F> {
     type Error = Infallible;
 
     #[inline]
     fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-        Ok(self.next())
+        Ok(self.0())
     }
 
     fn try_next_u32(&mut self) -> Result<u32, Infallible> {
