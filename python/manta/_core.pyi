@@ -5,7 +5,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._build.mechanism import PartRecord
-from .control._tracing import TracedController
 
 __all__ = [
     "VERSION",
@@ -271,7 +270,7 @@ class Setup:
         dt: float,
         steps: int,
         record_rate: float,
-        controller: TracedController | None,
+        controller: object,
         stop: Tape | None,
         recorded: Sequence[Sequence[int]],
     ) -> Self: ...

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benches.peers import casadi_quad
-from loops import HOVERING, G, MASS, hovering_quad, lifter
+from loops import HOVERING, MASS, G, hovering_quad, lifter
 from manta import EKF, LQR, Craft, ModelWarning, Sim, TargetNumpy, World
 from manta.parts import Mass, Thruster
 

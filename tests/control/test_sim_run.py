@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from loops import G, MASS, HoldHeight, hovering_quad, lifter
+from loops import MASS, G, HoldHeight, hovering_quad, lifter
 from manta import EKF, LQR, PID, Controller, FilterError, Sim, SimulationError
 from manta.ir import Vec3, WorldFrame, sqrt, where
 from manta.parts import Input, State
@@ -106,7 +106,7 @@ def test_a_failure_undoes_the_whole_run():
     before = sim.checkpoint()._data, ekf.checkpoint()._data
     with pytest.raises(SimulationError, match=r"command for 'drone.lift.throttle' is not finite at t = 0.51"):
         sim.run(1, dt=DT, estimator=ekf, controller=lambda x, t: {"throttle": sqrt(0.505 - t)})
-    with pytest.raises((SimulationError, FilterError), match="t = 0.5"):
+    with pytest.raises((SimulationError, FilterError), match=r"t = 0\.5"):
         sim.run(1, dt=DT, estimator=ekf, controller=lambda x, t: {"throttle": where(t > 0.505, 1e308, 0)})
     assert (sim.checkpoint()._data, ekf.checkpoint()._data) == before
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.spatial.transform import Rotation
 
-from loops import G, MASS, lifter
+from loops import MASS, G, lifter
 from manta import Craft, MonteCarlo, World
 from manta.parts import Mass, PositionSensor
 

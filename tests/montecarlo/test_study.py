@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from loops import G, MASS, HoldHeight, bits, busy_study, lifter
+from loops import MASS, G, HoldHeight, bits, busy_study, lifter
 from manta import Craft, MonteCarlo, NoiseDriver, Sim, World
 from manta.ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, sqrt
 from manta.parts import Mass, Parameter, Part

@@ -140,8 +140,10 @@ class RecurrenceBlock:
         sample: list[float] = []
         for name, size in self.inputs.items():
             value = inputs[name]
-            is_ready = size == 1 and isinstance(value, float)
-            sample += [value] if is_ready else _checks.vector(value, f"the input {name!r}", size).tolist()
+            if size == 1 and isinstance(value, float):
+                sample.append(value)
+            else:
+                sample += _checks.vector(value, f"the input {name!r}", size).tolist()
         outputs = split_columns(self._native.step(dt, sample, t), self.outputs)
         return {name: _checks.plain(values) for name, values in outputs.items()}
 

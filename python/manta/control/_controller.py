@@ -47,11 +47,6 @@ class Controller(DeclarationHost):
         if self.rate is not None:
             _checks.positive(self.rate, f"{self!r}: rate")
 
-    def _declared(self, *kinds: Any) -> dict[str, Any]:
-        # `rate = 50` in a subclass is a new default, and the keyword still serves.
-        own_rate = {"rate": Parameter(self.rate)} if Parameter in kinds else {}
-        return own_rate | super()._declared(*kinds)
-
     def update(self, x: Mapping[str, Any], ctx: ControlContext) -> Any:
         """Returns `{input: command}`, or that and `{state: next value}`. Other inputs and States keep their values.
 

@@ -137,7 +137,7 @@ class LQR:
         return {name: _checks.plain(numbers[at]) for name, at in places.items()}
 
     def _traced_vector(self, state: Mapping[str, Any]) -> Column:
-        """The loop's world may have more slots than ours, so here other names are passed over. None of ours may lack."""
+        """The loop's world may have more slots than ours, so other names are passed over. It needs all of ours."""
         given, x = dict(flattened(state)), column(self.x_ref.tolist())
         if missing := [name for name in self.regulated if name not in given]:
             raise KeyError(f"the LQR regulates {_listed(missing)}, which the state that it is given does not have")
@@ -191,7 +191,7 @@ def _reference_inputs(model: Model, given: object) -> Array:
 def _influenced(spec: StateSpec, F: Array, B: Array) -> list[str]:
     """The slots that an input moves, directly or through other slots."""
     moves, reached = _riccati.significant(F), np.zeros(spec.tangent_dim, bool)
-    found = _riccati.significant(B).any(axis=1)
+    found: Any = _riccati.significant(B).any(axis=1)
     while (found & ~reached).any():
         for slot in spec.slots:
             reached[slot._tangent] |= found[slot._tangent].any()

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from ._block import HOST, RecurrenceBlock
 from ._controller import ControlContext, Controller
 from ._lqr import LQR
 
-StateFunction = Callable[[Any, Scalar], Any]
-AnyController = Controller | LQR | StateFunction
+StateFunction: TypeAlias = Callable[[Any, Scalar], Any]
+AnyController: TypeAlias = Controller | LQR | StateFunction
 
 
 @dataclass(frozen=True)
@@ -149,10 +149,10 @@ def _parameter(
 
 
 def _unpacked(controller: Controller, result: object) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
-    pair = result if isinstance(result, tuple) and len(result) == 2 else (result, {})
+    pair: tuple[Any, Any] = result if isinstance(result, tuple) and len(result) == 2 else (result, {})
     if not all(isinstance(each, Mapping) for each in pair):
         raise TypeError(f"{controller!r} must return a dict of commands, or (commands, new_state), not {result!r}")
-    return pair[0], pair[1]
+    return pair
 
 
 def _commands(truth: Model, commands: Mapping[str, Any]) -> dict[int, list[Number]]:
@@ -182,7 +182,7 @@ def _typed_readings(model: Model, readings: list[Number]) -> Named[Any]:
     typed: dict[str, Any] = {}
     for name, span in spans(model.outputs).items():
         numbers, tags = column(readings[span]), model.output_frames.get(name, [])
-        kind = {(3, 1): Vec3, (4, 2): Quat, (9, 2): Mat3}.get((numbers.size, len(tags)))
+        kind: Any = {(3, 1): Vec3, (4, 2): Quat, (9, 2): Mat3}.get((numbers.size, len(tags)))
         if kind is not None and all(tags):
             typed[name] = kind._of(readings[span], *(getattr(frames, str(tag)) for tag in tags))
         else:

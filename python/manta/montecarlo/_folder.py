@@ -103,9 +103,7 @@ class Folder:
                 os.fsync(file.fileno())
             partial.replace(self._path / name)
         except OSError as error:
-            error.add_note(
-                f"Could not write {name}. The runs already in {self._path} are safe, and running again goes on from them."
-            )
+            error.add_note(f"The runs already in {self._path} are safe, and running again goes on from them.")
             raise
         finally:
             with suppress(OSError):

@@ -93,7 +93,7 @@ class MonteCarloResult:
         return pandas.DataFrame(columns, index=pandas.Index(self.runs, name="run"))
 
     def plot(self, name: str, *more: str) -> Any:
-        """Returns a matplotlib figure: a metric's histogram, or percentile bands over time of a recorded name or "nees"."""
+        """Returns a matplotlib figure: a metric's histogram, or percentile bands of a recorded name or of "nees"."""
         series = dict(self.history) | ({} if self.nees is None else {"nees": self.nees[..., None]})
         known, drawings = index_table("metric or recorded name", [*self.metrics, *series]), []
         for full in map(known.resolve, (name, *more)):

@@ -91,7 +91,7 @@ class Tables:
         is_wanted = self.runs[positions] == other.runs
         positions = positions[is_wanted]
         self.varied[positions], self.rows[positions] = other.varied[is_wanted], other.rows[is_wanted]
-        return positions
+        return np.asarray(positions)
 
 
 def indices(runs: range) -> Indices:
