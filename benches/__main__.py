@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ["quad", "growth", "frames", "arm"]
+SUITES = ["quad", "montecarlo", "estimation", "arm", "frames", "growth"]
 
 for suite in sys.argv[1:] or SUITES:
     if suite not in SUITES:

@@ -18,8 +18,10 @@ IR = {
 }
 PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
-        Coupling TargetNumpy couplings estimation fields frames ir manipulator parts planets""",
+        Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory control couplings
+        estimation fields frames ir manipulator montecarlo parts planets""",
     "manta.checkpoint": "Checkpoint",
+    "manta.control": "LQR PID ControlContext Controller RecurrenceBlock",
     "manta.couplings": "Coupling Tether",
     "manta.craft": "Craft TickContext",
     "manta.estimation": "EKF UpdateResult measurement_component measurement_slot",
@@ -34,6 +36,7 @@ PUBLIC = {
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
     "manta.manipulator": "SerialManipulator ManipulatorDynamics URDFToSerialManipulator",
+    "manta.montecarlo": "BatchSim MonteCarlo MonteCarloResult load",
     "manta.parts": """DVL IMU ArticulatedJoint BBoxCamera Barometer CentroidCamera Collider CompositePart
         DeclarationHost DragSurface FieldSource GaussMarkovNoise GravitySource Input LinearTrajectory MagneticSource
         Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy PositionSensor
@@ -41,6 +44,7 @@ PUBLIC = {
         SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise Wrench hover""",
     "manta.planets": "Earth Planet SeaWaves",
     "manta.sim": "Sim NoiseDriver",
+    "manta.trajectory": "Trajectory",
     "manta.world": "World",
 }
 

@@ -3,17 +3,20 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import couplings, estimation, fields, frames, ir, manipulator, parts, planets
+from . import control, couplings, estimation, fields, frames, ir, manipulator, montecarlo, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
 from ._runtime import TargetNumpy
+from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
 from .estimation import EKF
 from .ir import ALL, POSE, TWIST, SlotSet
+from .montecarlo import BatchSim, MonteCarlo
 from .planets import Planet
 from .sim import NoiseDriver, Sim
+from .trajectory import Trajectory
 from .world import World
 
 __version__ = _VERSION
@@ -21,25 +24,34 @@ __version__ = _VERSION
 __all__ = [
     "ALL",
     "EKF",
+    "LQR",
+    "PID",
     "POSE",
     "TWIST",
+    "BatchSim",
+    "Controller",
     "Coupling",
     "Craft",
     "FilterError",
     "ModelWarning",
+    "MonteCarlo",
     "NoiseDriver",
     "Planet",
+    "RecurrenceBlock",
     "Sim",
     "SimulationError",
     "SlotSet",
     "TargetNumpy",
+    "Trajectory",
     "World",
+    "control",
     "couplings",
     "estimation",
     "fields",
     "frames",
     "ir",
     "manipulator",
+    "montecarlo",
     "parts",
     "planets",
 ]

@@ -9,6 +9,7 @@ from ._build.mechanism import PartRecord
 __all__ = [
     "VERSION",
     "Arm",
+    "Batch",
     "Binary",
     "Design",
     "Ekf",
@@ -18,10 +19,13 @@ __all__ = [
     "Measurement",
     "Model",
     "Node",
+    "Recurrence",
     "RelativeMotion",
+    "Setup",
     "Sim",
     "SimFollower",
     "SimulationError",
+    "Study",
     "Tape",
     "Trace",
     "TracedCraft",
@@ -29,6 +33,7 @@ __all__ = [
     "Unary",
     "aggregate_inertia",
     "binary",
+    "evaluate_rows",
     "kinematics_tape",
     "matrix_quaternion",
     "norm",
@@ -42,6 +47,7 @@ __all__ = [
     "so3_boxminus",
     "so3_boxplus",
     "unary",
+    "uniforms",
     "urdf_outline",
 ]
 
@@ -208,11 +214,28 @@ class SimFollower:
 
 # Running
 
+def evaluate_rows(tape: Tape, rows: _Array) -> _Array: ...
+
+@final
+class Recurrence:
+    def __new__(
+        cls, tape: Tape, inputs: Sequence[tuple[str, int]], results: Sequence[tuple[str, int]], initial: Sequence[float]
+    ) -> Self: ...
+    def step(self, dt: float, sample: Sequence[float], t: float | None) -> _Array: ...
+    def run(self, steps: _Array, samples: _Array) -> _Array: ...
+    @property
+    def time(self) -> float: ...
+    def state(self) -> _Array: ...
+    def assign(self, values: Sequence[float], time: float) -> None: ...
+    def save(self) -> bytes: ...
+    def restore(self, data: bytes) -> None: ...
+
 @final
 class Sim:
     def __new__(cls, model: Model, input_index: Mapping[str, int], noise: tuple[int, int] | None) -> Self: ...
     def step(self, dt: float, t: float | None, u: object, /) -> None: ...
     def step_n(self, dt: float, n: int, t: float | None, u: object) -> None: ...
+    def run(self, setup: Setup, estimator: tuple[Ekf, Sequence[int]] | None) -> tuple[_Array, _Array]: ...
     @property
     def time(self) -> float: ...
     def values(self, start: int, stop: int) -> _Array: ...
@@ -227,6 +250,66 @@ class Sim:
     def reset(self) -> None: ...
     def save(self) -> bytes: ...
     def restore(self, data: bytes) -> None: ...
+
+@final
+class Batch:
+    def __new__(cls, model: Model, count: int, seed: int | None) -> Self: ...
+    def step(self, dt: float, commands: _Array | None) -> None: ...
+    def times(self) -> _Array: ...
+    def diverged(self) -> NDArray[np.bool_]: ...
+    def commands(self) -> _Array: ...
+    def readings(self, output: int) -> _Array: ...
+    def states(self) -> _Array: ...
+    def set_states(self, table: _Array) -> None: ...
+    def parameters(self) -> _Array: ...
+    def set_parameters(self, table: _Array) -> None: ...
+    def reset(self, chosen: NDArray[np.bool_]) -> None: ...
+
+@final
+class Setup:
+    def __new__(
+        cls,
+        dt: float,
+        steps: int,
+        record_rate: float,
+        controller: object,
+        stop: Tape | None,
+        recorded: Sequence[Sequence[int]],
+    ) -> Self: ...
+
+@final
+class Study:
+    def __new__(
+        cls,
+        truth: Model,
+        setup: Setup,
+        *,
+        estimator: tuple[Ekf, Sequence[int], Sequence[float]] | None,
+        metrics: Sequence[tuple[str, Tape]],
+        varied: Sequence[tuple[str, int]],
+        noisy: bool,
+        schedule: _Array | None,
+        basis: _Array | None,
+    ) -> Self: ...
+    @staticmethod
+    def from_bytes(data: bytes, backend: str | None = None) -> Study: ...
+    def to_bytes(self) -> bytes: ...
+    @property
+    def operations_per_step(self) -> int: ...
+    def times(self, replay: bool) -> _Array: ...
+    def run(
+        self,
+        seed: int,
+        indices: NDArray[np.uint64],
+        varied: _Array,
+        rows: _Array,
+        *,
+        threads: int,
+        replay: bool = False,
+        report: Callable[[int], object] | None = None,
+    ) -> None: ...
+
+def uniforms(seed: int, runs: NDArray[np.uint64], name: str, count: int) -> _Array: ...
 
 @final
 class Design:

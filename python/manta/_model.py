@@ -88,6 +88,7 @@ class Model:
     noise: list[NoisePort]
     parameters: list[LiveParameter]
     outputs: list[RatedPort]
+    output_frames: dict[str, list[str | None]]
     tick: _core.Tape
     initial: list[float]
     kinematics: Kinematics | None = None
@@ -163,6 +164,7 @@ class Model:
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
             "kinematics": self.kinematics and self.kinematics.store(),
+            "output_frames": self.output_frames,
         } | ports
 
     @classmethod
@@ -179,6 +181,7 @@ class Model:
             tick=tick,
             initial=stored["initial"],
             kinematics=kinematics,
+            output_frames=stored.get("output_frames", {}),
             **ports,
         )
 

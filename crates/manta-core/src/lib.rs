@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 
 pub mod arm;
+pub mod closed_loop;
 pub mod dual;
 pub mod dynamics;
 mod error;

@@ -3,6 +3,8 @@
 
 mod arm;
 mod assembly;
+mod batch;
+mod closed_loop;
 mod convert;
 mod ekf;
 mod errors;
@@ -11,6 +13,7 @@ mod formulas;
 mod frames;
 mod model;
 mod orders;
+mod recurrence;
 mod relative;
 mod sim;
 mod tape;
@@ -23,6 +26,10 @@ mod _core {
     use crate::arm::Arm;
     #[pymodule_export]
     use crate::assembly::{TracedCraft, TracedWorld, aggregate_inertia};
+    #[pymodule_export]
+    use crate::batch::Batch;
+    #[pymodule_export]
+    use crate::closed_loop::{Setup, Study, uniforms};
     #[pymodule_export]
     use crate::convert::numbers;
     #[pymodule_export]
@@ -37,6 +44,8 @@ mod _core {
     use crate::frames::{FrameTree, SimFollower, kinematics_tape};
     #[pymodule_export]
     use crate::model::Model;
+    #[pymodule_export]
+    use crate::recurrence::{Recurrence, evaluate_rows};
     #[pymodule_export]
     use crate::relative::{RelativeMotion, matrix_quaternion};
     #[pymodule_export]

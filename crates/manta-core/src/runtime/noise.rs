@@ -35,34 +35,57 @@ impl NoiseStream {
     /// Fills `values` with the draws of `step`, times `sigma`.
     #[inline]
     pub fn draw(&self, step: u64, sigma: f64, values: &mut [f64]) {
-        let mut bits = SplitMix(mix(self.key[0].wrapping_add(step.wrapping_mul(GOLDEN))) ^ self.key[1]);
-        for value in values {
-            let normal: f64 = StandardNormal.sample(&mut bits);
-            *value = sigma * normal;
-        }
+        let mut bits = self.bits(step);
+        values.iter_mut().for_each(|value| *value = sigma * bits.normal());
+    }
+
+    /// Uniform draws from the open interval (0, 1), for a stream that is not used for noise.
+    pub fn uniforms(&self) -> impl Iterator<Item = f64> + use<> {
+        let mut bits = self.bits(0);
+        std::iter::repeat_with(move || ((bits.next() >> 12) as f64 + 0.5) * f64::EPSILON)
+    }
+
+    #[inline(always)]
+    pub(super) fn bits(&self, step: u64) -> SplitMix {
+        SplitMix(mix(self.key[0].wrapping_add(step.wrapping_mul(GOLDEN))) ^ self.key[1])
     }
 }
 
 /// 2⁶⁴ over the golden ratio: SplitMix64's increment (Steele, Lea and Flood, 2014).
-const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+pub(super) const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// SplitMix64's output function, a bijection in which every bit affects every other.
-#[inline]
-fn mix(x: u64) -> u64 {
+#[inline(always)]
+pub(super) fn mix(x: u64) -> u64 {
     let x = (x ^ (x >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     let x = (x ^ (x >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
     x ^ (x >> 31)
 }
 
-struct SplitMix(u64);
+pub(super) struct SplitMix(pub u64);
 
-impl TryRng for SplitMix {
+impl SplitMix {
+    #[inline]
+    fn next(&mut self) -> u64 {
+        self.0 = self.0.wrapping_add(GOLDEN);
+        mix(self.0)
+    }
+
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        StandardNormal.sample(&mut Words(|| self.next()))
+    }
+}
+
+/// A function that gives random words, as the library takes it.
+pub(super) struct Words<F>(pub F);
+
+impl<F: FnMut() -> u64> TryRng for Words<F> {
     type Error = Infallible;
 
     #[inline]
     fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-        self.0 = self.0.wrapping_add(GOLDEN);
-        Ok(mix(self.0))
+        Ok(self.0())
     }
 
     fn try_next_u32(&mut self) -> Result<u32, Infallible> {
