@@ -3,7 +3,7 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, ir, parts, planets
+from . import control, couplings, estimation, fields, fit, ir, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -11,7 +11,8 @@ from ._runtime import TargetNumpy
 from .control import PID, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
-from .estimation import EKF
+from .estimation import EKF, IMUIntegrator, Madgwick, Mahony
+from .fit import Fit, Prior, Window
 from .ir import ALL, POSE, TWIST, SlotSet
 from .planets import Planet
 from .sim import NoiseDriver, Sim
@@ -29,20 +30,27 @@ __all__ = [
     "Coupling",
     "Craft",
     "FilterError",
+    "Fit",
+    "IMUIntegrator",
+    "Madgwick",
+    "Mahony",
     "ModelWarning",
     "NoiseDriver",
     "Planet",
+    "Prior",
     "RecurrenceBlock",
     "Sim",
     "SimulationError",
     "SlotSet",
     "TargetNumpy",
     "Trajectory",
+    "Window",
     "World",
     "control",
     "couplings",
     "estimation",
     "fields",
+    "fit",
     "ir",
     "parts",
     "planets",

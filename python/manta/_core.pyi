@@ -212,6 +212,18 @@ class Design:
 class Measurement:
     @property
     def size(self) -> int: ...
+    @property
+    def has_noise(self) -> bool: ...
+
+@final
+class Course:
+    def __new__(cls, state: object, commands: object, start: float, dt: float, steps: int) -> Self: ...
+
+@final
+class Predictor:
+    def __new__(cls, model: Model, outputs: Sequence[int], decode: Tape) -> Self: ...
+    def predict(self, unknowns: object, course: Course) -> tuple[_Array, _Array]: ...
+    def variances(self, unknowns: object, course: Course) -> _Array: ...
 
 @final
 class Ekf:
@@ -221,12 +233,33 @@ class Ekf:
         input_index: Mapping[str, int],
         inputs: Sequence[int],
         sensor_index: Mapping[str, int | None],
+        gates: Sequence[float | None],
+        history: float,
     ) -> Self: ...
     def step(self, dt: float, readings: object, t: float | None, u: object, /) -> None: ...
     def predict(self, dt: float, t: float | None, u: object, process_noise: object) -> None: ...
     def update(
-        self, target: Measurement, z: object, noise: object, t: float | None, u: object
-    ) -> tuple[_Array, _Array, float]: ...
+        self, target: Measurement, z: object, noise: object, t: float | None, u: object, at: float | None
+    ) -> tuple[_Array, _Array, float, bool]: ...
+    def replay(
+        self,
+        times: object,
+        readings: Sequence[tuple[int, Sequence[int], object, float]],
+        inputs: Sequence[tuple[int, Sequence[int], object, float]],
+        dt: float,
+        is_white: Sequence[bool],
+    ) -> tuple[_Array, _Array, list[_Array]]: ...
+    def jacobians(self, course: Course, sampled: Sequence[int]) -> list[tuple[_Array, list[_Array | None]]]: ...
+    def horizon(
+        self,
+        course: Course,
+        sensors: Sequence[int],
+        covariance: object,
+        process_noise: object,
+        refreshed: Sequence[int],
+        recorded: Sequence[int],
+    ) -> tuple[_Array, _Array]: ...
+    def rejected(self) -> list[int]: ...
     @property
     def time(self) -> float: ...
     @property

@@ -9,6 +9,7 @@ pub mod dual;
 pub mod dynamics;
 mod error;
 pub mod filter;
+pub mod fit;
 pub mod model;
 pub mod runtime;
 pub mod spatial;

@@ -11,12 +11,18 @@ use pyo3::prelude::*;
 use crate::convert::{Array, read, read_into, read_optional};
 use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
+use crate::fit::Course;
 use crate::model::Model;
 use crate::orders::{CommandReader, visit_items};
+use crate::sim::interruptibly;
 use crate::tape::{Tape, warn_if_interpreted};
 
 type Argument<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
+/// A port, the index of each sample's time, the samples, and their usual period.
+type Stream<'py> = (usize, Vec<usize>, Bound<'py, PyAny>, f64);
+/// F, and each sensor's H unless it tells nothing there.
+type Jacobians<'py> = (Array<'py>, Vec<Option<Array<'py>>>);
 
 /// The compiled, immutable half of a filter.
 #[pyclass(frozen, module = "manta._core")]
@@ -65,6 +71,18 @@ impl Measurement {
     fn size(&self) -> usize {
         self.measurement.size()
     }
+
+    #[getter]
+    fn has_noise(&self) -> bool {
+        self.measurement.has_noise()
+    }
+}
+
+fn streams(streams: Vec<Stream<'_>>) -> PyResult<Vec<filter::Stream>> {
+    let convert = |(port, rows, values, period): Stream<'_>| {
+        Ok(filter::Stream { port, rows, values: read(&values, "the samples")?, period })
+    };
+    streams.into_iter().map(convert).collect()
 }
 
 struct Running {
@@ -91,8 +109,11 @@ impl Ekf {
         input_index: Py<PyAny>,
         inputs: Vec<usize>,
         sensor_index: Py<PyAny>,
+        gates: Vec<Option<f64>>,
+        history: f64,
     ) -> PyResult<Self> {
-        let ekf = filter::Ekf::new(design.0.clone()).or_raise()?;
+        let ekf = filter::Ekf::new(design.0.clone()).and_then(|ekf| ekf.with_gates(gates)?.with_history(history));
+        let ekf = ekf.or_raise()?;
         warn_if_interpreted(py, ekf.backend())?;
         let readings = vec![(false, Vec::new()); design.0.sensors().len()];
         let running = Running { ekf, commands: CommandReader::new(input_index, inputs), readings };
@@ -122,7 +143,7 @@ impl Ekf {
         ekf.predict(dt, orders, read_optional(process_noise, "Q")?.as_deref()).or_raise()
     }
 
-    /// Returns the innovation, its covariance and the NIS.
+    /// Returns the innovation, its covariance, the NIS, and whether the reading was accepted.
     fn update<'py>(
         &self,
         target: &Measurement,
@@ -130,7 +151,8 @@ impl Ekf {
         noise: Argument<'_, '_>,
         t: Option<f64>,
         u: Argument<'_, '_>,
-    ) -> PyResult<(Array<'py>, Matrix<'py>, f64)> {
+        at: Option<f64>,
+    ) -> PyResult<(Array<'py>, Matrix<'py>, f64, bool)> {
         let Running { ekf, commands, .. } = &mut *self.running.take()?;
         if !Arc::ptr_eq(&target.design, ekf.design()) {
             return Err(PyValueError::new_err("the measurement belongs to another filter"));
@@ -138,8 +160,65 @@ impl Ekf {
         let (py, measurement, mut reading) = (z.py(), &target.measurement, Vec::new());
         read_into(z, || format!("the reading '{}'", measurement.name()), &mut reading)?;
         let orders = commands.orders(ekf.design().model(), ekf.drive(), t, u)?;
-        let found = ekf.update(measurement, &reading, read_optional(noise, "R")?.as_deref(), orders).or_raise()?;
-        Ok((found.residual.to_pyarray(py), found.covariance.to_pyarray(py).reshape([reading.len(); 2])?, found.nis))
+        let noise = read_optional(noise, "R")?;
+        let found = match at {
+            None => ekf.update(measurement, &reading, noise.as_deref(), orders),
+            Some(time) => ekf.update_at(time, measurement, &reading, noise.as_deref(), orders),
+        };
+        let filter::Innovation { residual, covariance, nis, accepted } = found.or_raise()?;
+        Ok((residual.to_pyarray(py), covariance.to_pyarray(py).reshape([reading.len(); 2])?, nis, accepted))
+    }
+
+    /// Returns the estimates and their standard deviations, both flat, and the NIS of each stream of readings.
+    fn replay<'py>(
+        &self,
+        times: &Bound<'py, PyAny>,
+        readings: Vec<Stream<'_>>,
+        inputs: Vec<Stream<'_>>,
+        dt: f64,
+        is_white: Vec<bool>,
+    ) -> PyResult<(Array<'py>, Array<'py>, Vec<Array<'py>>)> {
+        let (py, times) = (times.py(), read(times, "the times")?);
+        let log = filter::Log { times, readings: streams(readings)?, inputs: streams(inputs)?, dt, is_white };
+        let ekf = &mut self.running.take()?.ekf;
+        let found = interruptibly(py, |keep_going| ekf.replay(&log, keep_going))?.or_raise()?;
+        let nis = found.nis.into_iter().map(|nis| nis.into_pyarray(py)).collect();
+        Ok((found.estimates.into_pyarray(py), found.sigmas.into_pyarray(py), nis))
+    }
+
+    /// The flat Jacobians at the steps `sampled` of `course`.
+    fn jacobians<'py>(&self, py: Python<'py>, course: &Course, sampled: Vec<usize>) -> PyResult<Vec<Jacobians<'py>>> {
+        let ekf = &self.running.take()?.ekf;
+        let found = interruptibly(py, |keep_going| ekf.jacobians(&course.0, &sampled, keep_going))?.or_raise()?;
+        let convert = |filter::Jacobians { transition, sensors }| {
+            (transition.into_pyarray(py), sensors.into_iter().map(|rows| Some(rows?.into_pyarray(py))).collect())
+        };
+        Ok(found.into_iter().map(convert).collect())
+    }
+
+    /// Returns each slot's block of P for each record in turn, and the whole of the last P, both flat.
+    fn horizon<'py>(
+        &self,
+        course: &Course,
+        sensors: Vec<usize>,
+        covariance: &Bound<'py, PyAny>,
+        process_noise: Argument<'_, '_>,
+        refreshed: Vec<usize>,
+        recorded: Vec<usize>,
+    ) -> PyResult<(Array<'py>, Array<'py>)> {
+        let (py, process_noise) = (covariance.py(), read_optional(process_noise, "Q")?);
+        let horizon =
+            filter::Horizon { sensors, covariance: read(covariance, "P0")?, process_noise, refreshed, recorded };
+        let ekf = &self.running.take()?.ekf;
+        let (blocks, last) =
+            interruptibly(py, |keep_going| ekf.horizon(&course.0, &horizon, keep_going))?.or_raise()?;
+        Ok((blocks.into_pyarray(py), last.into_pyarray(py)))
+    }
+
+    /// For each sensor, how many readings its gate has rejected.
+    fn rejected(&self) -> PyResult<Vec<u64>> {
+        let ekf = &self.running.take()?.ekf;
+        Ok((0..ekf.design().sensors().len()).map(|index| ekf.rejected(index)).collect())
     }
 
     #[getter]
@@ -162,8 +241,7 @@ impl Ekf {
     fn covariance<'py>(&self, py: Python<'py>, start: usize, stop: usize) -> PyResult<Matrix<'py>> {
         let ekf = &self.running.take()?.ekf;
         let range = start..stop.min(ekf.design().states());
-        let entries = range.clone().flat_map(|row| range.clone().map(move |column| ekf.covariance(row, column)));
-        entries.collect::<Vec<_>>().into_pyarray(py).reshape([range.len(); 2])
+        ekf.covariance_block(range.clone()).collect::<Vec<_>>().into_pyarray(py).reshape([range.len(); 2])
     }
 
     fn assign(&self, state: Argument<'_, '_>, covariance: Argument<'_, '_>) -> PyResult<()> {

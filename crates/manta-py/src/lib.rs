@@ -6,6 +6,7 @@ mod convert;
 mod ekf;
 mod errors;
 mod exclusive;
+mod fit;
 mod formulas;
 mod model;
 mod orders;
@@ -24,6 +25,8 @@ mod _core {
     use crate::ekf::{Design, Ekf, Measurement};
     #[pymodule_export]
     use crate::errors::{FilterError, SimulationError};
+    #[pymodule_export]
+    use crate::fit::{Course, Predictor};
     #[pymodule_export]
     use crate::formulas::{
         norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,

@@ -1,10 +1,9 @@
 """The error-state extended Kalman filter."""
 
-import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,11 +14,19 @@ from .._model import Model
 from .._names import NameTable, index_table
 from .._overlay import Overlay
 from .._runtime import Runtime
+from .._tables import Named
 from ..craft import Craft
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
 from ..ir.graph import _record
+from ..trajectory import Trajectory
 from ..world import World
+from ._arguments import by_full_name
+from ._replay import replay
+
+if TYPE_CHECKING:
+    from ._horizon import SigmaHorizonReport
+    from .observability import ObservabilityReport
 
 __all__ = ["EKF", "UpdateResult"]
 
@@ -46,6 +53,9 @@ class EKF(Runtime):
     It starts at the world's initial state with P = 0.01·I. `sensors` names the outputs to use, and `inputs` the inputs
     that can be set; both default to all. `track` maps crafts to the least that must be estimated of them: whatever
     those slots and the sensors depend on is added. `parameters` and `integrator` are as for a Sim.
+
+    `gates` is the NIS beyond which a reading is rejected: one number for all sensors, or a dict by sensor. `history`
+    is how many seconds are kept, so that `update(..., at=)` can fuse a late reading at its own time.
     """
 
     _native: _core.Ekf
@@ -59,13 +69,18 @@ class EKF(Runtime):
         inputs: Iterable[str] | None = None,
         parameters: Iterable[str] | None = None,
         integrator: str | None = None,
+        gates: float | Mapping[str, float] | None = None,
+        history: float = 0.0,
     ) -> None:
         model = build(world, parameters, integrator)
         outputs = index_table("sensor", model.output_index.names)
+        chosen = outputs.resolve_all(outputs.names if sensors is None else sensors)
         options = {
             "slots": [slot.name for slot in model.spec.slots] if track is None else _slots_to_track(model, track),
-            "sensors": outputs.resolve_all(outputs.names if sensors is None else sensors),
+            "sensors": chosen,
             "inputs": model.input_index.resolve_all(model.input_index.names if inputs is None else inputs),
+            "gates": _gates_by_name(chosen, gates),
+            "history": _checks.non_negative(history, "history"),
         }
         self._start(model, options)
 
@@ -88,11 +103,16 @@ class EKF(Runtime):
         self._inputs = NameTable("input", ((name, model.input_index[name]) for name in options["inputs"]))
         self._trace = partial(_trace_measurement, design, self._spec.ambient_dim)
         self._remembered = lru_cache(_REMEMBERED_FUNCTIONS)(self._trace)
-        readings = _ReadingTable(options["sensors"], model.output_index.names)
-        self._native = _core.Ekf(design, self._inputs, list(self._inputs.values()), readings)
+        self._readings = _ReadingTable(options["sensors"], model.output_index.names)
+        self._gates: dict[str, float] = dict(options.get("gates", {}))
+        self._history: float = options.get("history", 0.0)
+        gates, inputs = [self._gates.get(name) for name in self.sensors], list(self._inputs.values())
+        self._native = _core.Ekf(design, self._inputs, inputs, self._readings, gates, self._history)
 
     def _options(self) -> dict[str, Any]:
-        return {"slots": [slot.name for slot in self.spec.slots], "sensors": self.sensors, "inputs": self.input_names}
+        always = {"slots": [slot.name for slot in self.spec.slots], "sensors": self.sensors, "inputs": self.input_names}
+        # Checkpoints are told apart by the options, so one that is not in use must leave no trace.
+        return always | {key: value for key, value in (("gates", self._gates), ("history", self._history)) if value}
 
     @property
     def spec(self) -> StateSpec:
@@ -108,6 +128,11 @@ class EKF(Runtime):
     def input_names(self) -> list[str]:
         """The live inputs' full names, in the order of a vector `u`."""
         return list(self._inputs.names)
+
+    @property
+    def rejected(self) -> Mapping[str, int]:
+        """For each sensor, how many readings its gate has rejected since the start."""
+        return Named("sensor", zip(self.sensors, self._native.rejected(), strict=True))
 
     @property
     def n_blocks(self) -> int:
@@ -151,7 +176,7 @@ class EKF(Runtime):
     def reset(self, state: object = None, *, P: object = None) -> None:
         """Sets the estimate, its covariance, or both, and keeps the rest. With neither, the filter starts again.
 
-        `state` is nested, flat or a vector. `P` is a scalar, a diagonal or a matrix.
+        `state` is nested, flat or a vector. `P` is a scalar, a diagonal or a matrix. The history starts again.
         """
         if state is None and P is None:
             self._native.reset()
@@ -177,7 +202,8 @@ class EKF(Runtime):
 
         `target` is a sensor's name, or a function of the state vector as a column, which is traced once. `R` is a
         scalar, a diagonal or a matrix. It replaces a sensor's own noise, and a function needs it. `t` and `u` apply
-        first. `at` is the time at which the reading was taken; one that is not the present is refused.
+        first. `at` is the time at which a late reading was taken, at most `history` seconds ago. The filter then ends
+        up as if the reading had come on time.
         """
         if isinstance(target, str):
             measurement = self._sensors[target]
@@ -187,11 +213,9 @@ class EKF(Runtime):
             raise TypeError("update needs R when the target is a function")
         else:
             measurement = self._remembered(target) if isinstance(target, Hashable) else self._trace(target)
-        now = self.time if t is None else t
-        if at is not None and not math.isclose(_checks.number(at, "at"), now, rel_tol=1e-15, abs_tol=1e-9):
-            raise ValueError(f"the reading is from t = {at} s, but the filter is at {now} s and keeps no history")
+        taken = None if at is None else _checks.number(at, "at")
         noise = None if R is None else _checks.covariance(R, "R", measurement.size)
-        return UpdateResult(*self._native.update(measurement, z, noise, t, u), accepted=True)
+        return UpdateResult(*self._native.update(measurement, z, noise, t, u, taken))
 
     def step(
         self, dt: float, readings: Mapping[str, object] | None = None, *, t: float | None = None, u: object = None
@@ -201,6 +225,29 @@ class EKF(Runtime):
         It passes over outputs that are not its sensors, and sensors that have no noise.
         """
         self._native.step(dt, readings, t, u)
+
+    def run(
+        self, readings: Mapping[str, Any], *, inputs: Mapping[str, Any] | None = None, dt: float | None = None
+    ) -> Trajectory:
+        """Filters a whole log, in which `readings` and `inputs` map names to `(times, values)` at any rates.
+
+        The present estimate is taken to be that of the log's earliest time, and the filter ends at its latest. `dt`
+        is the tick in seconds that the σs of white noise refer to; by default it is the fastest stream's median
+        period. Rows with NaN are skipped. The result has the estimate after the updates at each time.
+        """
+        return replay(self, readings, {} if inputs is None else inputs, dt)
+
+    def observability(self, **options: Any) -> "ObservabilityReport":
+        """Which states the sensors reveal. It is `manta.estimation.observability` of this filter."""
+        from .observability import observability
+
+        return observability(self, **options)
+
+    def sigma_horizon(self, **options: Any) -> "SigmaHorizonReport":
+        """How the uncertainty will evolve. It is `manta.estimation.sigma_horizon` of this filter."""
+        from ._horizon import sigma_horizon
+
+        return sigma_horizon(self, **options)
 
     def __repr__(self) -> str:
         sizes = f"{self.spec.tangent_dim} states, {len(self.sensors)} sensors"
@@ -217,6 +264,15 @@ class _ReadingTable(dict[str, int | None]):
     def __missing__(self, key: str) -> int | None:
         position = self[key] = self[self._sensors.find(key) or self._outputs.resolve(key)]
         return position
+
+
+def _gates_by_name(sensors: list[str], gates: float | Mapping[str, float] | None) -> dict[str, float]:
+    if gates is None:
+        return {}
+    if not isinstance(gates, Mapping):
+        return dict.fromkeys(sensors, _checks.positive(gates, "gates"))
+    given = by_full_name(index_table("sensor", sensors), gates, "gates")
+    return {name: _checks.positive(gate, f"the gate of {name!r}") for name, gate in given.items()}
 
 
 def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:

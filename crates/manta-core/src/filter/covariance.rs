@@ -89,6 +89,16 @@ impl Covariance {
         }
     }
 
+    /// Makes the shared noise in `direction` a new draw: of unit variance, and correlated with nothing.
+    pub fn renew(&mut self, direction: usize) {
+        let (block, noise) = self.partition.homes[direction];
+        let matrix = &mut self.matrices[block];
+        for other in 0..self.partition.blocks[block].errors {
+            (matrix[(other, noise)], matrix[(noise, other)]) = (0.0, 0.0);
+        }
+        matrix[(noise, noise)] = 1.0;
+    }
+
     /// The covariance of two errors.
     pub fn get(&self, row: usize, column: usize) -> f64 {
         let ((block, row), (other_block, column)) = (self.partition.homes[row], self.partition.homes[column]);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use manta_tape::{Graph, Kernel, Operand, Sym, Tape};
 
 use super::Measurement;
+use super::measurement::Origin;
 use super::partition::{Links, check_block_size};
 use super::pattern::Pattern;
 use crate::Result;
@@ -43,6 +44,8 @@ pub struct Design {
     pub(super) motion: Kernel,
     pub(super) transition: Pattern,
     pub(super) sensors: Vec<Measurement>,
+    /// For each sensor, the index of its output in the model.
+    pub(super) outputs: Vec<usize>,
     /// Which directions the model itself ties together.
     pub(super) links: Links,
 }
@@ -76,17 +79,24 @@ impl Design {
             (results, transition, motion)
         });
         let motion = Kernel::new(&graph.tape(&arguments, &motion)?);
-        let sensor = |&output: &usize| {
+        let sensor = |(index, &output): (usize, &usize)| {
             let (name, reading) = (model.outputs[output].name.clone(), &results[model.reading_range(output)]);
-            Measurement::new(name, &mut graph, &arguments, reading, (errors.states, errors.len()))
+            Measurement::new(
+                name,
+                Origin::Sensor(index),
+                &mut graph,
+                &arguments,
+                reading,
+                (errors.states, errors.len()),
+            )
         };
-        let sensors: Vec<_> = selection.sensors.iter().map(sensor).collect::<Result<_>>()?;
+        let sensors: Vec<_> = selection.sensors.iter().enumerate().map(sensor).collect::<Result<_>>()?;
 
         for row in 0..errors.states {
             links.join_all(transition.columns[transition.entries(row)].iter().copied().chain([row]));
         }
         sensors.iter().for_each(|sensor| links.join_all(sensor.pattern.columns.iter().copied()));
-        Ok(Self { errors, motion, transition, sensors, links })
+        Ok(Self { errors, motion, transition, sensors, outputs: selection.sensors.clone(), links })
     }
 
     /// The model.
@@ -130,7 +140,22 @@ impl Design {
             let perturbed = errors.perturbed(&arguments);
             function.replay(&places.iter().map(|&place| perturbed[place].clone()).collect::<Vec<_>>())
         });
-        Measurement::new(name, &mut graph, &arguments, &reading, (errors.states, errors.len()))
+        let origin = Origin::Function(name.clone(), function.clone());
+        Measurement::new(name, origin, &mut graph, &arguments, &reading, (errors.states, errors.len()))
+    }
+
+    /// The measurement that `origin` describes.
+    pub(super) fn remake(&self, origin: Origin) -> Result<Measurement> {
+        match origin {
+            Origin::Sensor(index) => self.sensor(index).cloned(),
+            Origin::Function(name, function) => self.measurement(name, &function),
+        }
+    }
+
+    /// The sensor at `index`, where a wrong index must not panic.
+    pub(super) fn sensor(&self, index: usize) -> Result<&Measurement> {
+        require!(index < self.sensors.len(), "the filter has no sensor number {index}");
+        Ok(&self.sensors[index])
     }
 }
 
@@ -180,6 +205,11 @@ impl ErrorSpace {
         self.len() + self.unshared.len()
     }
 
+    /// The noise inputs, in the order of their directions.
+    pub fn noise(&self) -> impl Iterator<Item = &NoiseInput> {
+        self.shared.iter().chain(&self.unshared)
+    }
+
     /// Ties each owner's states together. It refuses an oversized owner before any costly work is done.
     fn links_within_owners(&self, owners: &[usize]) -> Result<Links> {
         let mut links = Links::new(self.direction_count());
@@ -196,7 +226,7 @@ impl ErrorSpace {
     fn perturbed(&self, arguments: &[Sym]) -> Vec<Dual<Sym>> {
         let mut perturbed = self.model.perturbed(&self.slots, arguments);
         perturbed[self.model.layout().noise.clone()].fill(Dual::constant(0.0));
-        for (noise, direction) in self.shared.iter().chain(&self.unshared).zip(self.states..) {
+        for (noise, direction) in self.noise().zip(self.states..) {
             let value = if direction < self.len() { arguments[noise.place] } else { Sym::constant(0.0) };
             perturbed[noise.place] = Dual::variable(value, direction, Sym::constant(noise.sigma));
         }

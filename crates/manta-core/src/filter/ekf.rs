@@ -1,12 +1,15 @@
 //! The filter as its users see it: every call checks its arguments, and either happens whole or not at all.
 
+use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use manta_tape::Backend;
 use serde::{Deserialize, Serialize};
 
 use super::covariance::{Covariance, StoredBlock};
-use super::estimate::{Estimate, Workspace};
+use super::estimate::{Estimate, Verdict, Workspace};
+use super::history::{Call, History, StoredSegment};
 use super::partition::Links;
 use super::{Design, Measurement};
 use crate::Result;
@@ -17,14 +20,16 @@ use crate::runtime::{Drive, Orders, check_dt};
 const INITIAL_VARIANCE: f64 = 0.01;
 
 /// How a reading compared with its prediction.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Innovation<'a> {
     /// The reading less its prediction.
-    pub residual: &'a [f64],
+    pub residual: Cow<'a, [f64]>,
     /// The residual's expected covariance S, row by row.
-    pub covariance: &'a [f64],
+    pub covariance: Cow<'a, [f64]>,
     /// The normalised innovation squared.
     pub nis: f64,
+    /// Whether the reading passed its gate, and was fused.
+    pub accepted: bool,
 }
 
 /// Everything that a filter has to remember to go on bit for bit.
@@ -33,17 +38,49 @@ pub struct EkfState {
     drive: Drive,
     blocks: Vec<StoredBlock>,
     process_noise: Option<Vec<f64>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    rejected: Vec<u64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    history: Vec<StoredSegment>,
+}
+
+/// A filter at one moment, without its history.
+#[derive(Debug, Clone)]
+pub(super) struct Snapshot {
+    pub estimate: Estimate,
+    pub process_noise: Option<Vec<f64>>,
+}
+
+impl Snapshot {
+    pub fn to_stored(&self) -> EkfState {
+        let Self { estimate: Estimate { drive, covariance, rejected }, process_noise } = self;
+        let (drive, process_noise, rejected) = (drive.clone(), process_noise.clone(), rejected.clone());
+        EkfState { drive, blocks: covariance.to_stored(), process_noise, rejected, history: Vec::new() }
+    }
+
+    /// Checks that `state` fits `filter`.
+    pub fn from_stored(filter: &Ekf, state: EkfState) -> Result<Self> {
+        let (EkfState { drive, blocks, process_noise, rejected, .. }, design) = (state, &filter.design);
+        let fits = drive.fits(design.model()) && rejected.len() == filter.gates.len();
+        require!(fits, "the checkpoint does not fit this filter");
+        process_noise.as_ref().map(|matrix| check_matrix("Q", matrix, design.states())).transpose()?;
+        let covariance = Covariance::from_stored(design, &blocks)?;
+        Ok(Self { estimate: Estimate { drive, covariance, rejected }, process_noise })
+    }
 }
 
 /// A running filter. Matrices are passed row by row, and only their lower triangles are read.
 #[derive(Debug, Clone)]
 pub struct Ekf {
-    design: Arc<Design>,
-    estimate: Estimate,
+    pub(super) design: Arc<Design>,
+    pub(super) estimate: Estimate,
     backup: Estimate,
     /// Replaces the automatic Q.
-    process_noise: Option<Vec<f64>>,
-    workspace: Workspace,
+    pub(super) process_noise: Option<Vec<f64>>,
+    pub(super) workspace: Workspace,
+    /// For each sensor, the NIS beyond which its readings are rejected. It is empty in a filter without gates.
+    gates: Vec<Option<f64>>,
+    pub(super) history: Option<History>,
 }
 
 impl Ekf {
@@ -52,8 +89,25 @@ impl Ekf {
         let covariance = Covariance::new(&design, design.links.clone(), initial_covariance)?;
         let mut workspace = Workspace::default();
         workspace.fit(&design, &covariance.partition);
-        let estimate = Estimate { drive: Drive::new(design.model()), covariance };
-        Ok(Self { design, backup: estimate.clone(), estimate, process_noise: None, workspace })
+        let estimate = Estimate { drive: Drive::new(design.model()), covariance, rejected: Vec::new() };
+        let backup = estimate.clone();
+        Ok(Self { design, estimate, backup, process_noise: None, workspace, gates: Vec::new(), history: None })
+    }
+
+    /// The same filter, but it rejects a reading whose normalised innovation squared is beyond its sensor's gate.
+    pub fn with_gates(mut self, gates: Vec<Option<f64>>) -> Result<Self> {
+        require!(gates.len() == self.design.sensors.len(), "there must be one gate for each sensor");
+        require!(gates.iter().flatten().all(|&gate| gate > 0.0), "a gate must be positive");
+        self.gates = if gates.iter().any(Option::is_some) { gates } else { Vec::new() };
+        self.estimate.rejected = vec![0; self.gates.len()];
+        self.backup = self.estimate.clone();
+        self.restart_history();
+        Ok(self)
+    }
+
+    /// How many readings of the sensor at `index` its gate has rejected.
+    pub fn rejected(&self, index: usize) -> u64 {
+        self.estimate.rejected.get(index).copied().unwrap_or(0)
     }
 
     /// What it was derived as.
@@ -76,6 +130,11 @@ impl Ekf {
         self.estimate.covariance.get(row, column)
     }
 
+    /// The covariance of some neighbouring `directions`, row by row.
+    pub fn covariance_block(&self, directions: Range<usize>) -> impl Iterator<Item = f64> {
+        directions.clone().flat_map(move |row| directions.clone().map(move |column| self.covariance(row, column)))
+    }
+
     /// How many independent groups of states there are.
     pub fn block_count(&self) -> usize {
         self.estimate.covariance.matrices.len()
@@ -92,16 +151,19 @@ impl Ekf {
             self.admit_process_noise(matrix)?;
             self.estimate.forget_shared_noise(&self.design);
         }
+        self.remember(|| Call::SetProcessNoise(matrix.clone()));
         self.process_noise = matrix;
         Ok(())
     }
 
     /// Replaces the live parameters.
     pub fn set_parameters(&mut self, values: &[f64]) -> Result<()> {
-        self.estimate.drive.set_parameters(self.design.model(), values)
+        self.estimate.drive.set_parameters(self.design.model(), values)?;
+        self.remember(|| Call::SetParameters(values.to_vec()));
+        Ok(())
     }
 
-    /// Replaces the estimate of the model's whole state vector, the covariance, or both.
+    /// Replaces the estimate of the model's whole state vector, the covariance, or both. The history starts again.
     pub fn assign(&mut self, state: Option<&[f64]>, covariance: Option<&[f64]>) -> Result<()> {
         let states = self.design.states();
         state.map(|state| self.design.model().space.slots.check("the state", state)).transpose()?;
@@ -114,6 +176,7 @@ impl Ekf {
             self.estimate.drive.arguments[..state.len()].copy_from_slice(state);
         }
         self.estimate.forget_shared_noise(&self.design);
+        self.restart_history();
         Ok(())
     }
 
@@ -121,32 +184,47 @@ impl Ekf {
     pub fn reset(&mut self) -> Result<()> {
         self.replace_covariance(self.design.links.clone(), initial_covariance)?;
         self.estimate.drive = self.drive().restarted(self.design.model());
+        self.estimate.rejected.fill(0);
+        self.restart_history();
         Ok(())
     }
 
     /// All that [`Self::restore`] needs.
     pub fn state(&self) -> EkfState {
-        let Estimate { drive, covariance } = &self.estimate;
-        EkfState { drive: drive.clone(), blocks: covariance.to_stored(), process_noise: self.process_noise.clone() }
+        let history = self.history.as_ref().map_or_else(Vec::new, History::to_stored);
+        EkfState { history, ..self.snapshot().to_stored() }
     }
 
     /// Goes on from `state`, which must come from a filter of the same design.
-    pub fn restore(&mut self, EkfState { drive, blocks, process_noise }: EkfState) -> Result<()> {
-        require!(drive.fits(self.design.model()), "the checkpoint does not fit this filter");
-        process_noise.as_ref().map(|matrix| check_matrix("Q", matrix, self.design.states())).transpose()?;
-        let covariance = Covariance::from_stored(&self.design, &blocks)?;
-        self.workspace.fit(&self.design, &covariance.partition);
-        (self.estimate, self.process_noise) = (Estimate { drive, covariance }, process_noise);
+    pub fn restore(&mut self, mut state: EkfState) -> Result<()> {
+        let segments = std::mem::take(&mut state.history);
+        let history = self.history.as_ref().map(|history| history.restored(self, segments)).transpose()?;
+        self.go_to(Snapshot::from_stored(self, state)?);
+        self.history = history;
         Ok(())
+    }
+
+    pub(super) fn snapshot(&self) -> Snapshot {
+        Snapshot { estimate: self.estimate.clone(), process_noise: self.process_noise.clone() }
+    }
+
+    /// Leaves the history as it is.
+    pub(super) fn go_to(&mut self, Snapshot { estimate, process_noise }: Snapshot) {
+        self.workspace.fit(&self.design, &estimate.covariance.partition);
+        (self.estimate, self.process_noise) = (estimate, process_noise);
     }
 
     /// Advances by `dt` seconds. `process_noise` replaces Q this once, and drops the shared noise's estimate.
     pub fn predict(&mut self, dt: f64, orders: Orders<'_>, process_noise: Option<&[f64]>) -> Result<()> {
         check_dt(dt)?;
+        let start = orders.time.unwrap_or(self.drive().time());
         self.transaction(orders, |filter| {
             process_noise.map(|matrix| filter.admit_process_noise(matrix)).transpose()?;
             filter.advance(dt, process_noise)
-        })
+        })?;
+        self.remember_orders(orders);
+        self.remember(|| Call::Predict { start, dt, process_noise: process_noise.map(<[f64]>::to_vec) });
+        Ok(())
     }
 
     /// Fuses one `reading` of `measurement`, which must come from this filter's design. `noise` replaces its own R.
@@ -166,7 +244,7 @@ impl Ekf {
         }
         self.workspace.fit_measurement(measurement);
         let columns = &measurement.pattern.columns;
-        let nis = if self.estimate.covariance.partition.separates(columns) {
+        let Verdict { nis, accepted } = if self.estimate.covariance.partition.separates(columns) {
             self.transaction(orders, |filter| {
                 let mut links = filter.estimate.covariance.partition.links.clone();
                 links.join_all(columns.iter().copied());
@@ -179,7 +257,10 @@ impl Ekf {
             self.estimate.drive.obey(self.design.model(), orders)?;
             self.fuse(measurement, reading, noise).inspect_err(|_| self.estimate.drive.copy_from(&self.backup.drive))?
         };
-        Ok(Innovation { residual: &self.workspace.gain.innovation, covariance: &self.workspace.gain.spread, nis })
+        self.remember_orders(orders);
+        self.remember(|| Call::update(measurement, reading, noise));
+        let gain = &self.workspace.gain;
+        Ok(Innovation { residual: gain.innovation[..].into(), covariance: gain.spread[..].into(), nis, accepted })
     }
 
     /// Fuses `reading(index)` of each sensor that has noise, in order, and then advances by `dt` seconds.
@@ -191,12 +272,22 @@ impl Ekf {
     ) -> Result<()> {
         check_dt(dt)?;
         let design = Arc::clone(&self.design);
+        let fused = || design.sensors.iter().enumerate().filter(|(_, sensor)| sensor.has_noise());
+        let start = orders.time.unwrap_or(self.drive().time());
         self.transaction(orders, |filter| {
-            for (index, sensor) in design.sensors.iter().enumerate().filter(|(_, sensor)| sensor.has_noise()) {
+            for (index, sensor) in fused() {
                 reading(index).map(|reading| filter.fuse(sensor, reading, None)).transpose()?;
             }
             filter.advance(dt, None)
-        })
+        })?;
+        if self.history.is_some() {
+            self.remember_orders(orders);
+            for (sensor, reading) in fused().filter_map(|(index, sensor)| Some((sensor, reading(index)?))) {
+                self.remember(|| Call::update(sensor, reading, None));
+            }
+            self.remember(|| Call::Predict { start, dt, process_noise: None });
+        }
+        Ok(())
     }
 
     fn transaction<R>(&mut self, orders: Orders<'_>, body: impl FnOnce(&mut Self) -> Result<R>) -> Result<R> {
@@ -205,15 +296,24 @@ impl Ekf {
         body(self).inspect_err(|_| self.estimate.copy_from(&self.backup))
     }
 
-    fn fuse(&mut self, measurement: &Measurement, reading: &[f64], noise: Option<&[f64]>) -> Result<f64> {
+    pub(super) fn fuse(
+        &mut self,
+        measurement: &Measurement,
+        reading: &[f64],
+        noise: Option<&[f64]>,
+    ) -> Result<Verdict> {
         crate::model::check_numbers("the reading", measurement.name(), measurement.size(), reading)?;
         let (model, drive) = (self.design.model(), &mut self.estimate.drive);
         drive.prepare(model, drive.arguments[model.layout().dt]);
-        let nis = self.estimate.update(measurement, reading, noise, &mut self.workspace)?;
+        let gate = measurement.sensor().and_then(|index| *self.gates.get(index)?);
+        let verdict = self.estimate.update(measurement, reading, noise, gate, &mut self.workspace)?;
+        if let (false, Some(index)) = (verdict.accepted, measurement.sensor()) {
+            self.estimate.rejected[index] = self.estimate.rejected[index].saturating_add(1);
+        }
         if self.process_noise.is_some() {
             self.estimate.forget_shared_noise(&self.design);
         }
-        Ok(nis)
+        Ok(verdict)
     }
 
     fn advance(&mut self, dt: f64, process_noise: Option<&[f64]>) -> Result<()> {

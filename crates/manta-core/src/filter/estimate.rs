@@ -11,11 +11,34 @@ use crate::error::all_finite;
 use crate::runtime::Drive;
 use crate::{Error, Result};
 
+const NOT_FINITE: &str = "its model or its Jacobian is not finite at the estimate";
+const INDEFINITE: &str = "its innovation covariance is not positive definite";
+
 /// What the filter believes. The estimate of the shared noise is among the drive's arguments.
 #[derive(Debug, Clone)]
 pub(super) struct Estimate {
     pub drive: Drive,
     pub covariance: Covariance,
+    /// For each sensor, how many readings its gate has rejected. It is empty in a filter without gates.
+    pub rejected: Vec<u64>,
+}
+
+/// What became of a reading.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Verdict {
+    pub nis: f64,
+    pub accepted: bool,
+}
+
+/// What a prediction adds to the covariance.
+#[derive(Clone, Copy)]
+enum Noise<'a> {
+    /// The model's noise. The shared part is used up.
+    Automatic,
+    /// The model's noise. The shared part goes on into the next prediction.
+    Held,
+    /// This matrix.
+    Given(&'a [f64]),
 }
 
 /// Room for everything that a step computes.
@@ -63,6 +86,9 @@ impl Estimate {
     pub fn copy_from(&mut self, other: &Self) {
         self.drive.copy_from(&other.drive);
         self.covariance.copy_from(&other.covariance);
+        if !self.rejected.is_empty() {
+            self.rejected.copy_from_slice(&other.rejected);
+        }
     }
 
     /// Merges blocks so that they follow `links`.
@@ -72,7 +98,7 @@ impl Estimate {
         Ok(())
     }
 
-    /// Fuses `reading`, and returns its normalised innovation squared. On failure nothing has changed.
+    /// Fuses `reading` unless its normalised innovation squared is beyond `gate`. On failure nothing has changed.
     ///
     /// `noise` replaces the measurement's own R. The measurement must lie within one block.
     pub fn update(
@@ -80,33 +106,31 @@ impl Estimate {
         measurement: &Measurement,
         reading: &[f64],
         noise: Option<&[f64]>,
+        gate: Option<f64>,
         workspace: &mut Workspace,
-    ) -> Result<f64> {
+    ) -> Result<Verdict> {
         let Workspace { gain, scratch, results, columns, uncorrected, corrected, .. } = workspace;
-        let (Self { drive, covariance: Covariance { partition, matrices } }, pattern) = (self, &measurement.pattern);
+        let Self { drive, covariance: Covariance { partition, matrices }, .. } = self;
         let time = drive.time();
-        let failure =
-            |cause: &str| Error::Filter(format!("cannot fuse '{}' at t = {time} s: {cause}", measurement.name()));
+        let failure = |cause: &str| cannot_fuse(measurement, time, cause);
 
         let results = &mut results[..measurement.kernel.output_len()];
         measurement.kernel.run(&drive.arguments, results, scratch);
         if !all_finite(results) {
-            return Err(failure("its model or its Jacobian is not finite at the estimate"));
+            return Err(failure(NOT_FINITE));
         }
-        let (expected, rest) = results.split_at(reading.len());
-        let (slopes, own_noise) = rest.split_at(pattern.columns.len());
-        columns.iter_mut().zip(&pattern.columns).for_each(|(local, &column)| *local = partition.homes[column].1);
-        let linearized = Linearized { pattern, slopes, columns, noise: noise.unwrap_or(own_noise) };
-
-        let index = pattern.columns.first().map_or(0, |&column| partition.homes[column].0);
+        let [expected, slopes, own_noise] = measurement.split(results);
+        let (index, linearized) = localized(partition, measurement, slopes, noise.unwrap_or(own_noise), columns);
         let (block, matrix) = (&partition.blocks[index], &mut matrices[index]);
         gain.fit(reading.len(), block.errors);
         for (innovation, (read, expected)) in gain.innovation.iter_mut().zip(reading.iter().zip(expected)) {
             *innovation = read - expected;
         }
-        let nis = gain
-            .compute(&linearized, matrix)
-            .ok_or_else(|| failure("its innovation covariance is not positive definite"))?;
+        let nis = gain.compute(&linearized, matrix).ok_or_else(|| failure(INDEFINITE))?;
+        // A reading can be so wild that its NIS overflows to NaN.
+        if gate.is_some_and(|gate| nis > gate || nis.is_nan()) {
+            return Ok(Verdict { nis, accepted: false });
+        }
 
         let (numbers, correction) = uncorrected.split_at_mut(block.places.len());
         numbers.iter_mut().zip(&block.places).for_each(|(number, &place)| *number = drive.arguments[place]);
@@ -117,20 +141,77 @@ impl Estimate {
         }
         block.places.iter().zip(corrected).for_each(|(&place, number)| drive.arguments[place] = *number);
         gain.shrink(&linearized, matrix);
-        Ok(nis)
+        Ok(Verdict { nis, accepted: true })
+    }
+
+    /// What an update does to the covariance alone, given the `results` of the measurement's kernel.
+    pub fn shrink(&mut self, measurement: &Measurement, results: &[f64], workspace: &mut Workspace) -> Result<()> {
+        let (Workspace { gain, columns, .. }, Covariance { partition, matrices }) = (workspace, &mut self.covariance);
+        let failure = |cause: &str| cannot_fuse(measurement, self.drive.time(), cause);
+        if !all_finite(results) {
+            return Err(failure(NOT_FINITE));
+        }
+        let [_, slopes, noise] = measurement.split(results);
+        let (index, linearized) = localized(partition, measurement, slopes, noise, columns);
+        gain.fit(measurement.size(), partition.blocks[index].errors);
+        gain.innovation.fill(0.0);
+        gain.compute(&linearized, &matrices[index]).ok_or_else(|| failure(INDEFINITE))?;
+        gain.shrink(&linearized, &mut matrices[index]);
+        Ok(())
     }
 
     /// Advances by the step that the drive is prepared for. On failure the estimate is unusable.
     ///
     /// `process_noise` replaces the automatic Q and the shared noise's estimate. It must lie within the blocks.
     pub fn predict(&mut self, design: &Design, process_noise: Option<&[f64]>, workspace: &mut Workspace) -> Result<()> {
-        let (model, time) = (design.model(), self.drive.time());
-        let failure = |what: String| Error::Filter(format!("cannot predict from t = {time} s: {what} is not finite"));
         if process_noise.is_some() {
             self.forget_shared_noise(design);
         }
-        design.motion.run(&self.drive.arguments, &mut workspace.results, &mut workspace.scratch);
-        let (state, slopes) = workspace.results.split_at(model.layout().state.end);
+        let Workspace { propagator, scratch, results, .. } = workspace;
+        design.motion.run(&self.drive.arguments, results, scratch);
+        self.propagate(design, results, process_noise.map_or(Noise::Automatic, Noise::Given), propagator)?;
+        self.drive.advance(design.model(), results);
+        self.forget_shared_noise(design);
+        Ok(())
+    }
+
+    /// Like [`Self::predict`], but the shared noise keeps its draw, and each column of [F L] is multiplied by its
+    /// entry in `scales`.
+    pub fn predict_holding(&mut self, design: &Design, scales: &[f64], workspace: &mut Workspace) -> Result<()> {
+        let Workspace { propagator, scratch, results, .. } = workspace;
+        design.motion.run(&self.drive.arguments, results, scratch);
+        let slopes = results[design.model().layout().state.end..].iter_mut();
+        slopes.zip(&design.transition.columns).for_each(|(slope, &column)| *slope *= scales[column]);
+        self.propagate(design, results, Noise::Held, propagator)?;
+        self.drive.advance(design.model(), results);
+        Ok(())
+    }
+
+    /// What a prediction does to the covariance alone, given the `results` of the motion kernel.
+    pub fn spread(
+        &mut self,
+        design: &Design,
+        results: &[f64],
+        process_noise: Option<&[f64]>,
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        let noise = process_noise.map_or(Noise::Automatic, Noise::Given);
+        self.propagate(design, results, noise, &mut workspace.propagator)?;
+        self.forget_shared_noise(design);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn propagate(
+        &mut self,
+        design: &Design,
+        results: &[f64],
+        noise: Noise<'_>,
+        propagator: &mut Propagator,
+    ) -> Result<()> {
+        let (model, time) = (design.model(), self.drive.time());
+        let failure = |what: String| Error::Filter(format!("cannot predict from t = {time} s: {what} is not finite"));
+        let (state, slopes) = results.split_at(model.layout().state.end);
         if !all_finite(state) {
             return Err(failure(format!(
                 "'{}'",
@@ -141,20 +222,26 @@ impl Estimate {
         let Covariance { partition, matrices } = &mut self.covariance;
         for (block, matrix) in partition.blocks.iter().zip(matrices) {
             let transition = (slopes, &partition.transition_columns[..]);
-            workspace.propagator.propagate(block, transition, process_noise.is_none(), matrix);
-            if let Some(added) = process_noise {
-                add_entries(matrix, &block.directions[..block.states], |row, column| {
+            propagator.propagate(block, transition, !matches!(noise, Noise::Given(_)), matrix);
+            match noise {
+                Noise::Automatic => {}
+                Noise::Held => propagator.carry_shared_noise(block, matrix),
+                Noise::Given(added) => add_entries(matrix, &block.directions[..block.states], |row, column| {
                     added[row * design.states() + column]
-                });
+                }),
             }
             // A bad entry of a Jacobian reaches the diagonal in its row.
             if let Some(row) = (0..block.states).find(|&row| !matrix[(row, row)].is_finite()) {
                 return Err(failure(format!("the covariance of '{}'", design.slot_name(block.directions[row]))));
             }
         }
-        self.drive.advance(model, state);
-        self.forget_shared_noise(design);
         Ok(())
+    }
+
+    /// Takes the shared noise number `index` for a new draw, of which nothing is known.
+    pub fn forget_one(&mut self, design: &Design, index: usize) {
+        self.drive.arguments[design.errors.shared[index].place] = 0.0;
+        self.covariance.renew(design.states() + index);
     }
 
     /// Takes the shared noise for a new draw, of which nothing is known.
@@ -163,4 +250,24 @@ impl Estimate {
         let Covariance { partition, matrices } = &mut self.covariance;
         partition.blocks.iter().zip(matrices).for_each(|(block, matrix)| renew_shared_noise(matrix, block));
     }
+}
+
+/// The block that `measurement` lies in, and the measurement in terms of that block's `columns`.
+#[inline(always)]
+fn localized<'a>(
+    partition: &Partition,
+    measurement: &'a Measurement,
+    slopes: &'a [f64],
+    noise: &'a [f64],
+    columns: &'a mut [usize],
+) -> (usize, Linearized<'a>) {
+    let pattern = &measurement.pattern;
+    columns.iter_mut().zip(&pattern.columns).for_each(|(local, &column)| *local = partition.homes[column].1);
+    let block = pattern.columns.first().map_or(0, |&column| partition.homes[column].0);
+    (block, Linearized { pattern, slopes, columns, noise })
+}
+
+#[cold]
+fn cannot_fuse(measurement: &Measurement, time: f64, cause: &str) -> Error {
+    Error::Filter(format!("cannot fuse '{}' at t = {time} s: {cause}", measurement.name()))
 }

@@ -1,16 +1,27 @@
 //! A measurement and its derivatives, compiled.
 
-use manta_tape::{Graph, Kernel, Operand, Sym};
+use manta_tape::{Graph, Kernel, Operand, Sym, Tape};
+use serde::{Deserialize, Serialize};
 
 use super::pattern::Pattern;
 use crate::Result;
 use crate::dual::Dual;
+
+/// What a design needs to make a measurement again.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) enum Origin {
+    /// The sensor at this position among the design's.
+    Sensor(usize),
+    /// A named function of the tracked slots.
+    Function(String, Tape),
+}
 
 /// A function h of the tick's arguments, with its Jacobian H over the errors and the covariance R of its own noise.
 #[derive(Debug, Clone)]
 pub struct Measurement {
     name: String,
     has_noise: bool,
+    pub(super) origin: Origin,
     pub(super) pattern: Pattern,
     /// Gives h, then the entries of H, then R row by row.
     pub(super) kernel: Kernel,
@@ -20,6 +31,7 @@ impl Measurement {
     /// Compiles `reading`, whose first `errors` directions are the errors and whose others are noise of unit variance.
     pub(super) fn new(
         name: String,
+        origin: Origin,
         graph: &mut Graph,
         arguments: &[Sym],
         reading: &[Dual<Sym>],
@@ -33,12 +45,29 @@ impl Measurement {
             let results: Vec<_> = reading.iter().map(|row| row.value).chain(slopes).chain(covariance).collect();
             (pattern, results, reading.iter().any(|row| row.slopes().any(|entry| entry.0 >= states)))
         });
-        Ok(Self { name, has_noise, pattern, kernel: Kernel::new(&graph.tape(arguments, &results)?) })
+        Ok(Self { name, has_noise, origin, pattern, kernel: Kernel::new(&graph.tape(arguments, &results)?) })
     }
 
     /// What errors call it.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Its position among the design's sensors, unless it is a function.
+    #[inline]
+    pub(super) fn sensor(&self) -> Option<usize> {
+        match self.origin {
+            Origin::Sensor(index) => Some(index),
+            Origin::Function(..) => None,
+        }
+    }
+
+    /// Splits what its kernel gave into h, the entries of H, and R.
+    #[inline(always)]
+    pub(super) fn split<'a>(&self, results: &'a [f64]) -> [&'a [f64]; 3] {
+        let (expected, rest) = results[..self.kernel.output_len()].split_at(self.size());
+        let (slopes, noise) = rest.split_at(self.pattern.columns.len());
+        [expected, slopes, noise]
     }
 
     /// How many numbers a reading has.

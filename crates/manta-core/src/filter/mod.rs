@@ -6,19 +6,24 @@
 //! Jacobians run as compiled tapes. The covariance is kept in independent blocks, and its algebra is vectorised along
 //! the rows and skips the zeros of the Jacobians.
 
+mod analysis;
 mod covariance;
 mod design;
 mod ekf;
 mod estimate;
+mod history;
 mod joseph;
 mod measurement;
 mod partition;
-mod pattern;
+pub(crate) mod pattern;
 mod propagate;
+mod replay;
 mod rows;
 mod simd;
 
+pub use analysis::{Horizon, Jacobians};
 pub use design::{Design, Selection};
 pub use ekf::{Ekf, EkfState, Innovation};
 pub use measurement::Measurement;
 pub use partition::MAX_BLOCK_STATES;
+pub use replay::{Log, Replay, Stream};

@@ -9,7 +9,7 @@ use crate::dual::Dual;
 /// The columns of a sparse matrix's entries, row after row and ascending in each. Its values are kept elsewhere, in
 /// the same order.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Pattern {
+pub(crate) struct Pattern {
     starts: Vec<usize>,
     pub columns: Vec<usize>,
 }
@@ -41,7 +41,7 @@ impl Pattern {
 
 /// The (value, column) pairs of some `entries`.
 #[inline(always)]
-pub(super) fn terms<'a>(
+pub(crate) fn terms<'a>(
     values: &'a [f64],
     columns: &'a [usize],
     entries: Range<usize>,

@@ -33,6 +33,16 @@ impl Propagator {
         with_simd!(|simd| self.multiply(simd, block, (values, columns), noise, covariance));
     }
 
+    /// Completes the last propagation for shared noise that keeps its draw: it is now correlated with the new states.
+    pub fn carry_shared_noise(&self, block: &Block, covariance: &mut Rows) {
+        for row in 0..block.states {
+            for noise in block.states..block.errors {
+                let value = self.product[(row, noise)];
+                (covariance[(row, noise)], covariance[(noise, row)]) = (value, value);
+            }
+        }
+    }
+
     #[inline(always)]
     fn multiply<S: Simd>(
         &mut self,

@@ -1,11 +1,13 @@
 //! What changes while a model runs. Everything here is allocated up front, so that a step allocates nothing.
 
 mod clock;
+mod course;
 mod drive;
 mod noise;
 mod recurrence;
 mod sim;
 
+pub use course::Course;
 pub(crate) use drive::check_dt;
 pub use drive::{Drive, Orders};
 pub use noise::{NoiseSeed, NoiseStream};

@@ -1,0 +1,131 @@
+//! Readings along a noise-free run, with their exact derivatives by the unknowns of a fit.
+//!
+//! The tick is differentiated once, sparsely, by the state and the parameters. A run chains those derivatives from
+//! step to step, so the size of the compiled code does not grow with the number of unknowns.
+
+use std::sync::Arc;
+
+use manta_tape::{Graph, Kernel, Operand, Sym, Tape};
+
+use crate::Result;
+use crate::dual::{Dual, jacobian};
+use crate::error::require;
+use crate::filter::pattern::{Pattern, terms};
+use crate::model::Model;
+use crate::runtime::{Course, Sim};
+
+/// Predicts some of a model's outputs from a vector of unknowns.
+#[derive(Debug, Clone)]
+pub struct Predictor {
+    sim: Sim,
+    /// From the unknowns to the live parameters.
+    decode: Tape,
+    /// The places of the readings among the tick's results.
+    places: Vec<usize>,
+    /// The derivatives of the next state and then the readings, by the state and then the parameters.
+    pattern: Pattern,
+    /// Gives the readings, and then the entries of `pattern`.
+    kernel: Kernel,
+}
+
+/// The readings of a run.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Prediction {
+    /// A row for each step, read at its start.
+    pub readings: Vec<f64>,
+    /// For each number in `readings`, its derivative by each unknown.
+    pub slopes: Vec<f64>,
+}
+
+impl Predictor {
+    /// Differentiates and compiles `model` for its `outputs`. `decode` takes the unknowns to its live parameters.
+    pub fn new(model: Arc<Model>, outputs: &[usize], decode: Tape) -> Result<Self> {
+        let layout = model.layout();
+        require!(
+            outputs.iter().all(|&output| output < model.outputs.len())
+                && decode.input_count() > 0
+                && decode.output_count() == layout.parameters.len(),
+            "the fit's outputs and unknowns do not match its model"
+        );
+        let places: Vec<usize> = outputs.iter().flat_map(|&output| model.reading_range(output)).collect();
+        let mut graph = Graph::default();
+        let arguments = graph.inputs(layout.argument_count());
+        let (pattern, results) = graph.record(|| {
+            let mut seeded: Vec<_> = arguments.iter().copied().map(Dual::fixed).collect();
+            seeded[layout.noise.clone()].fill(Dual::constant(0.0));
+            for (direction, place) in layout.state.clone().chain(layout.parameters.clone()).enumerate() {
+                seeded[place] = Dual::variable(arguments[place], direction, Sym::constant(1.0));
+            }
+            let results = model.tick.replay(&seeded);
+            let rows = layout.state.clone().chain(places.iter().copied()).map(|place| results[place].clone());
+            let (pattern, slopes) = Pattern::of(&rows.collect::<Vec<_>>(), usize::MAX);
+            (pattern, places.iter().map(|&place| results[place].value).chain(slopes).collect::<Vec<_>>())
+        });
+        let kernel = Kernel::new(&graph.tape(&arguments, &results)?);
+        Ok(Self { sim: Sim::new(model, None)?, decode, places, pattern, kernel })
+    }
+
+    /// The readings along `course`. It often asks `keep_going`, and fails if the answer is no.
+    pub fn predict(&self, unknowns: &[f64], course: &Course, keep_going: impl FnMut() -> bool) -> Result<Prediction> {
+        let (mut sim, parameters) = self.simulator(unknowns)?;
+        let (count, states) = (unknowns.len(), sim.model().layout().state.end);
+        // The derivatives by the unknowns: of the state and the parameters, and of the next state and the readings.
+        let mut before = [vec![0.0; states * count], jacobian(&parameters, count)].concat();
+        let mut after = vec![0.0; self.pattern.row_count() * count];
+        let (mut results, mut scratch) = (vec![0.0; self.kernel.output_len()], self.kernel.scratch());
+        let mut prediction = Prediction::default();
+        let reserved = prediction.slopes.try_reserve_exact(course.steps.saturating_mul(self.places.len() * count));
+        require!(reserved.is_ok(), "there is no memory for a window of {} steps", course.steps);
+
+        course.follow(&mut sim, keep_going, |_, arguments, _| {
+            self.kernel.run(arguments, &mut results, &mut scratch);
+            let (readings, slopes) = results.split_at(self.places.len());
+            for (index, row) in after.chunks_exact_mut(count).enumerate() {
+                row.fill(0.0);
+                for (slope, column) in terms(slopes, &self.pattern.columns, self.pattern.entries(index)) {
+                    row.iter_mut().zip(&before[column * count..][..count]).for_each(|(sum, by)| *sum += slope * by);
+                }
+            }
+            let (of_state, of_readings) = after.split_at(states * count);
+            before[..of_state.len()].copy_from_slice(of_state);
+            prediction.readings.extend_from_slice(readings);
+            prediction.slopes.extend_from_slice(of_readings);
+            Ok(())
+        })?;
+        Ok(prediction)
+    }
+
+    /// The variance that white noise gives each number of the readings at the start of `course`.
+    pub fn variances(&self, unknowns: &[f64], course: &Course) -> Result<Vec<f64>> {
+        let (mut sim, _) = self.simulator(unknowns)?;
+        let (model, mut variances) = (self.sim.model(), Vec::new());
+        let commands = course.commands.iter().take(model.inputs.width()).copied().collect();
+        let first_step = Course { state: course.state.clone(), commands, steps: 1, ..*course };
+        first_step.follow(
+            &mut sim,
+            || true,
+            |_, arguments, _| {
+                let mut seeded: Vec<_> = arguments.iter().copied().map(Dual::fixed).collect();
+                for channel in model.noise.iter().filter(|channel| channel.detail > 0.0) {
+                    for place in channel.shifted(model.layout().noise.start) {
+                        seeded[place] = Dual::variable(0.0, place, channel.detail);
+                    }
+                }
+                let results = model.tick.replay(&seeded);
+                let variance = |&place: &usize| results[place].slopes().map(|(_, slope)| slope * slope).sum::<f64>();
+                variances.extend(self.places.iter().map(variance));
+                Ok(())
+            },
+        )?;
+        Ok(variances)
+    }
+
+    /// A simulator whose parameters are those of `unknowns`, and those parameters with their derivatives.
+    fn simulator(&self, unknowns: &[f64]) -> Result<(Sim, Vec<Dual<f64>>)> {
+        require!(unknowns.len() == self.decode.input_count(), "the fit has {} unknowns", self.decode.input_count());
+        let seeded = unknowns.iter().enumerate().map(|(direction, &value)| Dual::variable(value, direction, 1.0));
+        let (mut sim, parameters) = (self.sim.clone(), self.decode.replay(&seeded.collect::<Vec<_>>()));
+        sim.set_parameters(&parameters.iter().map(|parameter| parameter.value).collect::<Vec<_>>())?;
+        Ok((sim, parameters))
+    }
+}

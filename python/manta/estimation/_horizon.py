@@ -1,0 +1,113 @@
+"""How a filter's uncertainty will evolve, found without data."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._names import index_table
+from .._plotting import literal, panels
+from .._tables import Named, split_columns
+from ._arguments import Control, at_least, course_of, resolve_sensor_set, spread_over
+from .ekf import EKF
+
+DEFAULT_VARIANCE = 0.1
+"""That of every state at the start of an analysis."""
+
+
+@dataclass(frozen=True, eq=False)
+class SigmaHorizonReport:
+    """The uncertainty over `horizon` seconds of fusing `sensors` in steps of `dt`.
+
+    `sigmas[slot]` is the standard deviation along that slot's worst direction, at each of the `times` (s), before
+    that time's readings are fused. `P_final` is the covariance at the end.
+    """
+
+    horizon: float
+    dt: float
+    sensors: list[str]
+    times: Array = field(repr=False)
+    sigmas: Mapping[str, Array] = field(repr=False)
+    P_final: Array = field(repr=False)
+
+    def sigma0(self, slot: str) -> float:
+        """A slot's standard deviation at the start."""
+        return float(self.sigmas[slot][0])
+
+    def sigmaT(self, slot: str) -> float:
+        """A slot's standard deviation at the end."""
+        return float(self.sigmas[slot][-1])
+
+    def summary(self) -> str:
+        """A table of each slot's standard deviation at the start and at the end, and where it is heading."""
+        width = max(map(len, [*self.sigmas, "slot"]))
+        lines = [
+            f"σ along each slot's worst direction, over {self.horizon:g} s in steps of {self.dt:g} s",
+            f"Sensors: {', '.join(self.sensors) or 'none'}",
+            f"  {'slot':<{width}}  {'start':>9}  {'end':>9}  in the second half",
+        ]
+        for name, sigma in self.sigmas.items():
+            middle = sigma[(len(sigma) - 1) // 2]
+            trend = "growing" if sigma[-1] > 1.05 * middle else "shrinking" if sigma[-1] < 0.95 * middle else "steady"
+            lines.append(f"  {name:<{width}}  {sigma[0]:9.3g}  {sigma[-1]:9.3g}  {trend}")
+        return "\n".join(lines)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def plot(self) -> Any:
+        """Returns a matplotlib figure of each slot's standard deviation over time."""
+        figure, axes = panels(len(self.sigmas), xlabel="time (s)", height=1.8)
+        for (name, sigma), panel in zip(self.sigmas.items(), axes, strict=True):
+            panel.plot(self.times, sigma)
+            panel.set_title(literal(name), loc="left", fontsize="medium")
+            if 0 < 10 * sigma.min() < sigma.max():
+                panel.set(ylabel="σ", yscale="log")
+            else:
+                panel.set(ylabel="σ", ylim=(0, 1.1 * sigma.max() or 1.0))
+        return figure
+
+
+def sigma_horizon(
+    ekf: EKF,
+    *,
+    horizon: float,
+    dt: float = 0.02,
+    state: object = None,
+    control: Control = None,
+    sensors: Iterable[str] | None = None,
+    P0: object = None,
+    Q: object = None,
+    t0: float = 0.0,
+    samples: int = 60,
+    record: int = 200,
+) -> SigmaHorizonReport:
+    """Propagates P for `horizon` seconds as `ekf.step` would along a noise-free run, with each sensor at its rate.
+
+    The run starts at `t0` from the world's initial state, with `state` laid over it. `control` is `{input: value}`, or
+    a function of the time that returns one. `P0` (by default 0.1·I) and `Q` are scalars, diagonals or matrices. The
+    Jacobians are evaluated at `samples` points, and the result is kept at up to `record`.
+    """
+    chosen = resolve_sensor_set(ekf, sensors)
+    names = [name for name in chosen if ekf._sensors[name].has_noise]
+    if sensors is not None and names != chosen:
+        raise ValueError(f"{min({*chosen} - {*names})!r} has no active noise channel, so it is not fused: give it a σ")
+    horizon, dt, t0 = _checks.positive(horizon, "horizon"), _checks.positive(dt, "dt"), _checks.number(t0, "t0")
+    if horizon / dt > 2**53:
+        raise ValueError(f"a horizon of {horizon:g} s takes too many steps of dt = {dt:g} s")
+    steps, size, positions = max(1, round(horizon / dt)), ekf.spec.tangent_dim, index_table("sensor", ekf.sensors)
+    refreshed = spread_over(steps, at_least(samples, "samples", 1) + 1)
+    recorded = spread_over(steps, at_least(record, "record", 2))
+    start = _checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
+    added = ekf.Q if Q is None else _checks.covariance(Q, "Q", size)
+    course = course_of(ekf, state, control, t0, dt, steps)
+    records, last = ekf._native.horizon(course, [positions[name] for name in names], start, added, refreshed, recorded)
+
+    sizes = {slot.name: slot.tangent_dim for slot in ekf.spec.slots}
+    blocks = split_columns(records.reshape(len(recorded), -1), {name: n * n for name, n in sizes.items()})
+    worst = {name: np.linalg.eigvalsh(blocks[name].reshape(-1, n, n))[:, -1] for name, n in sizes.items()}
+    sigmas = Named("slot", {name: np.sqrt(np.maximum(variances, 0.0)) for name, variances in worst.items()})
+    return SigmaHorizonReport(horizon, dt, names, t0 + dt * np.array(recorded), sigmas, last.reshape(size, size))

@@ -1,0 +1,166 @@
+"""Whether the sensors reveal the state."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core
+from .._checks import Array
+from .._plotting import literal, panels
+from ..world import World
+from ._arguments import Control, at_least, course_of, resolve_sensor_set, spread_over
+from ._horizon import SigmaHorizonReport, sigma_horizon
+from .ekf import EKF
+
+__all__ = [
+    "ObservabilityReport",
+    "SigmaHorizonReport",
+    "observability",
+    "observability_trajectory",
+    "resolve_sensor_set",
+    "sigma_horizon",
+]
+
+_LEAST_STRENGTH = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class ObservabilityReport:
+    """The `sensors` reveal `rank` of the `tangent_dim` directions in which the state can be wrong.
+
+    `unobservable` lists the slots that the hidden directions lie in, each with its strength: the square root of how
+    many of those directions it accounts for. `basis` is (tangent_dim, rank) and orthonormal, and spans the others.
+    `singular_values` are those of the observability matrix, largest first.
+    """
+
+    tangent_dim: int
+    rank: int
+    sensors: list[str]
+    unobservable: list[tuple[str, float]] = field(default_factory=list)
+    singular_values: Array | None = field(default=None, repr=False)
+    basis: Array | None = field(default=None, repr=False)
+
+    @property
+    def observable(self) -> bool:
+        """Whether no direction is hidden."""
+        return self.rank == self.tangent_dim
+
+    def _verdict(self) -> str:
+        return f"{'' if self.observable else 'NOT '}fully observable: rank {self.rank}/{self.tangent_dim}"
+
+    def summary(self) -> str:
+        """The verdict, the sensors, and where the hidden directions lie."""
+        lines = [f"The state is {self._verdict()}", f"Sensors: {', '.join(self.sensors) or 'none'}"]
+        if self.unobservable:
+            width = max(len(name) for name, _ in self.unobservable)
+            lines.append("Hidden, with strength (1 is one whole direction, 1.73 is three):")
+            lines += [f"  {name:<{width}}  {strength:.3g}" for name, strength in self.unobservable]
+        return "\n".join(lines)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def plot(self) -> Any:
+        """Returns a matplotlib figure of the singular values, and of the slots that are hidden."""
+        figure, axes = panels(2 if self.unobservable else 1, height=2.8)
+        figure.suptitle(f"The state is {self._verdict()}")
+        values = np.zeros(self.tangent_dim) if self.singular_values is None else self.singular_values
+        # An exact zero has no place on a logarithmic axis.
+        shown, numbers = np.maximum(values / (values[0] or 1.0), 1e-18), np.arange(1, len(values) + 1)
+        axes[0].semilogy(numbers[: self.rank], shown[: self.rank], "o", color="C0", label="observable")
+        if not self.observable:
+            axes[0].semilogy(numbers[self.rank :], shown[self.rank :], "x", color="C3", label="hidden")
+        axes[0].set(xlabel="direction", ylabel="relative singular value")
+        axes[0].xaxis.get_major_locator().set_params(integer=True)
+        axes[0].legend(loc="lower left")
+        if self.unobservable:
+            names, strengths = zip(*reversed(self.unobservable), strict=True)
+            axes[1].barh([literal(name) for name in names], strengths, color="C3", height=0.5)
+            axes[1].set(xlabel="strength of the hidden directions", ylim=(-1, len(names)))
+        return figure
+
+
+def observability(
+    ekf: EKF,
+    *,
+    state: object = None,
+    inputs: Mapping[str, Any] | None = None,
+    sensors: Iterable[str] | None = None,
+    dt: float = 0.02,
+    t: float = 0.0,
+    rtol: float = 1e-6,
+) -> ObservabilityReport:
+    """The rank test at one operating point: the world's initial one, with `state` and `inputs` laid over it.
+
+    The rank is the number of singular values of [H; HF; …; HFⁿ⁻¹] above `rtol` times the largest, for steps of `dt`
+    seconds at the time `t`. Each sensor's rows are scaled to unit size first, so its unit does not matter.
+    """
+    names = resolve_sensor_set(ekf, sensors)
+    course = course_of(ekf, state, inputs, _checks.number(t, "t"), _checks.positive(dt, "dt"), 1)
+    return _rank_test(ekf, names, course, [0], rtol)
+
+
+def observability_trajectory(
+    world: World,
+    *,
+    dt: float,
+    steps: int,
+    control: Control = None,
+    sensors: Iterable[str] | None = None,
+    samples: int = 30,
+    rtol: float = 1e-6,
+) -> ObservabilityReport:
+    """The rank test on the union of about `samples` points along a noise-free run of `steps` steps of `dt` seconds.
+
+    `control` is `{input: value}`, or a function of the time that returns one.
+    """
+    ekf, steps = EKF(world), at_least(steps, "steps", 1)
+    names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, at_least(samples, "samples", 1))
+    return _rank_test(ekf, names, course_of(ekf, None, control, 0.0, _checks.positive(dt, "dt"), steps), sampled, rtol)
+
+
+def _rank_test(
+    ekf: EKF, names: list[str], course: _core.Course, sampled: list[int], rtol: float
+) -> ObservabilityReport:
+    if not 0 < _checks.number(rtol, "rtol") < 1:
+        raise ValueError(f"rtol must be between 0 and 1, but is {rtol}")
+    size = ekf.spec.tangent_dim
+    matrix = np.zeros((size, size))
+    for transition, jacobians in ekf._native.jacobians(course, sampled):
+        given = zip(ekf.sensors, jacobians, strict=True)
+        rows = [_unit_sized(name, each.reshape(-1, size)) for name, each in given if name in names and each is not None]
+        matrix = _stacked(
+            matrix, _over_all_powers(_stacked(np.empty((0, size)), *rows), transition.reshape(size, size))
+        )
+    _, values, directions = np.linalg.svd(matrix)
+    rank = int(np.count_nonzero(values > rtol * values[0]))
+    strengths = [(slot.name, float(np.linalg.norm(directions[rank:, slot._tangent]))) for slot in ekf.spec.slots]
+    hidden = [(name, strength) for name, strength in strengths if strength > _LEAST_STRENGTH]
+    return ObservabilityReport(size, rank, names, hidden, values, directions[:rank].T.copy())
+
+
+def _unit_sized(name: str, rows: Array) -> Array:
+    if not np.isfinite(rows).all():
+        raise _core.FilterError(f"the Jacobian of {name!r} is not finite at a point that is to be analysed")
+    return rows / np.linalg.norm(rows, 2)
+
+
+def _stacked(*blocks: Array) -> Array:
+    """A matrix of at most square shape with the singular values and right vectors of the blocks on top of each other."""
+    matrix = np.vstack(blocks)
+    if not np.isfinite(matrix).all():
+        raise _core.FilterError("the powers of F are not finite: a derivative is NaN, or dt is too long for the model")
+    return np.linalg.qr(matrix, mode="r") if len(matrix) > matrix.shape[1] else matrix
+
+
+def _over_all_powers(rows: Array, transition: Array) -> Array:
+    """What stands for [H; HF; …; HFⁿ⁻¹]. Doubling the number of powers takes log n products, where listing takes n."""
+    matrix, power = rows, transition
+    with np.errstate(over="ignore", invalid="ignore"):
+        for bit in bin(len(transition))[3:]:
+            matrix, power = _stacked(matrix, matrix @ power), power @ power
+            if bit == "1":
+                matrix, power = _stacked(rows, matrix @ transition), power @ transition
+    return matrix

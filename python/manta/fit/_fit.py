@@ -1,0 +1,204 @@
+"""Least squares over noise-free rollouts."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core
+from .._build.compiler import build, promotable_parameters
+from .._checks import Array
+from .._model import Model, spans
+from .._names import index_table
+from .._tables import split_columns
+from ..estimation._arguments import by_full_name
+from ..ir._value import Column
+from ..ir.graph import _record
+from ..world import World
+from ._result import Comparison, FitResult
+from ._unknowns import Prior, Unknown
+from ._window import Window, checked_window
+
+_ROUNDING = 1e-13
+"""An unknown that would move the predictions by less than this fraction, if it doubled, does not move them at all."""
+
+_MOST_EVALUATIONS = 300
+
+
+class Fit:
+    """Finds the `parameters` of a snapshot of `world` that best explain recorded data.
+
+    `parameters` maps promotable parameters, by full name or suffix, each to a Prior or to None for no prior knowledge.
+    """
+
+    def __init__(self, world: World, parameters: Mapping[str, Prior | None]) -> None:
+        if not isinstance(parameters, Mapping):
+            raise TypeError(f"parameters must be a dict from names to a Prior or None, not {parameters!r}")
+        if not parameters:
+            raise ValueError("a fit needs at least one parameter")
+        self._model = model = build(world, list(parameters))
+        table = promotable_parameters(world)
+        priors = by_full_name(table, parameters, "parameters")
+        first = len(model.initial) - 2 - sum(port.size for port in model.parameters)
+        declared = {name: np.array(model.initial[span]) for name, span in spans(model.parameters, first).items()}
+        self._unknowns = [Unknown(name, table[name][1], declared[name], priors[name]) for name in declared]
+        self._hosts = {name: table[name][0] for name in declared}
+
+    def solve(
+        self, windows: Window | Iterable[Window], *, weights: Mapping[str, Any] | None = None, verbose: bool = False
+    ) -> FitResult:
+        """Minimises Σ weight·‖predicted − z‖² plus the priors. The parts stay as they are until `apply()`.
+
+        `weights[sensor]` is a number, or one for each component. By default it is 1/σ² for a sensor that has noise,
+        and else 1. `verbose` prints each iteration.
+        """
+        from scipy.optimize import least_squares
+
+        problem = _Problem(self._model, self._unknowns, windows, {} if weights is None else weights)
+        found = least_squares(
+            problem.residuals,
+            problem.start,
+            lambda numbers: problem.evaluate(numbers)[1],
+            bounds=problem.bounds,
+            x_scale="jac",
+            ftol=1e-12,
+            xtol=1e-12,
+            gtol=1e-14,
+            max_nfev=_MOST_EVALUATIONS,
+            verbose=2 if verbose else 0,
+        )
+        if not found.success:
+            message = f"the fit did not converge in {found.nfev} evaluations; try shorter windows or a better start"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        residuals, jacobian = problem.evaluate(found.x)
+        return FitResult(
+            self._unknowns,
+            self._hosts,
+            solution=found.x,
+            jacobian=jacobian,
+            objective=float(residuals @ residuals),
+            converged=bool(found.success),
+            comparisons=problem.comparisons(found.x),
+        )
+
+    def __repr__(self) -> str:
+        return f"<Fit of {', '.join(self._hosts)} in {self._model.name!r}>"
+
+
+class _Problem:
+    """The weighted residuals of the windows and then of the priors, with their Jacobian."""
+
+    def __init__(
+        self, model: Model, unknowns: list[Unknown], windows: Window | Iterable[Window], weights: Mapping[str, Any]
+    ) -> None:
+        listed = [windows] if isinstance(windows, Window) else list(windows)
+        if not listed:
+            raise ValueError("a fit needs at least one window")
+        checked = [checked_window(model, window, f"window {index}") for index, window in enumerate(listed)]
+        self._courses = [course for course, _ in checked]
+        self._sizes = {name: size for name, size, _ in model.outputs if any(name in z for _, z in checked)}
+        self._measured = [self._table(z) for _, z in checked]
+        self._times = [each.t0 + each.dt * np.arange(len(z)) for each, z in zip(listed, self._measured, strict=True)]
+
+        self._mean, self._sigma, *self.bounds = (
+            np.concatenate([getattr(each, field) for each in unknowns]) for field in ("mean", "sigma", "lower", "upper")
+        )
+        self.start: Array = np.clip(self._mean, *self.bounds)
+        outputs = [model.output_index[name] for name in self._sizes]
+        self._predictor = _core.Predictor(model.native, outputs, _decoder(unknowns))
+
+        given = by_full_name(index_table("sensor", model.output_index.names), weights, "weights")
+        self._scales = [self._root_weights(course, given) for course in self._courses]
+        self._used = [~np.isnan(z) & (scale > 0) for z, scale in zip(self._measured, self._scales, strict=True)]
+        self._count = sum(int(used.sum()) for used in self._used) + int(np.isfinite(self._sigma).sum())
+        if not any(used.any() for used in self._used):
+            raise ValueError("the windows have nothing to fit: every reading is a gap or has no weight")
+        self._last: tuple[bytes, tuple[Array, Array]] | None = None
+        self.evaluate(self.start)
+
+    def _table(self, readings: dict[str, Array]) -> Array:
+        """One window's readings side by side. A sensor's whole row is NaN wherever it has a gap."""
+        table = np.full((len(next(iter(readings.values()))), sum(self._sizes.values())), np.nan)
+        for name, columns in split_columns(table, self._sizes).items():
+            if name in readings:
+                is_whole = ~np.isnan(readings[name]).any(axis=1)
+                columns[is_whole] = readings[name][is_whole]
+        return table
+
+    def _root_weights(self, course: _core.Course, given: dict[str, Any]) -> Array:
+        weights = []
+        for name, variances in split_columns(self._predictor.variances(self.start, course), self._sizes).items():
+            if name in given:
+                weight = _checks.finite(given[name], f"the weight of {name!r}").ravel()
+                if weight.size not in (1, variances.size) or (weight < 0).any():
+                    raise ValueError(f"the weight of {name!r} must be a number or {variances.size}, none negative")
+            else:
+                # A component that the noise misses, or reaches only by rounding, counts as much as the noisiest.
+                most = variances.max() if variances.max() > 0 else 1.0
+                weight = 1 / np.where(variances > 1e-20 * most, variances, most)
+            weights.append(np.full(variances.size, weight))
+        return np.sqrt(np.concatenate(weights))
+
+    def _predict(self, numbers: Array, index: int) -> tuple[Array, Array]:
+        try:
+            readings, slopes = self._predictor.predict(numbers, self._courses[index])
+        except _core.SimulationError as error:
+            raise _core.SimulationError(f"window {index}: {error}") from None
+        shape = self._measured[index].shape
+        return readings.reshape(shape), slopes.reshape(*shape, numbers.size)
+
+    def evaluate(self, numbers: Array) -> tuple[Array, Array]:
+        """The residuals and their Jacobian. The optimiser asks for one and then the other, so the last pair is kept."""
+        if self._last is None or self._last[0] != numbers.tobytes():
+            self._last = numbers.tobytes(), self._evaluate(numbers)
+        return self._last[1]
+
+    def _evaluate(self, numbers: Array) -> tuple[Array, Array]:
+        residuals, rows, signal = [], [], 0.0
+        for index, (measured, scale, used) in enumerate(zip(self._measured, self._scales, self._used, strict=True)):
+            readings, slopes = self._predict(numbers, index)
+            with np.errstate(over="ignore", invalid="ignore"):
+                residuals.append(((readings - measured) * scale)[used])
+                rows.append((slopes * scale[:, None])[used])
+                signal += np.square((readings * scale)[used]).sum()
+                if not np.isfinite(signal + np.square(rows[-1]).sum()):
+                    raise _core.SimulationError(f"window {index}: a predicted reading or its derivative is not finite")
+        jacobian = np.vstack(rows)
+        typical = np.maximum(np.abs(numbers), np.where(self.start == 0, 1.0, np.abs(self.start)))
+        jacobian[:, np.linalg.norm(jacobian, axis=0) * typical < _ROUNDING * np.sqrt(signal)] = 0.0
+        known = np.isfinite(self._sigma)
+        residuals.append(((numbers - self._mean) / self._sigma)[known])
+        return np.concatenate(residuals), np.vstack([jacobian, np.diag(1 / self._sigma)[known]])
+
+    def residuals(self, numbers: Array) -> Array:
+        """Where a rollout diverges they are infinite, which makes the optimiser take a shorter step."""
+        with np.errstate(over="ignore"):
+            try:
+                return self.evaluate(numbers)[0]
+            except (_core.SimulationError, ValueError):
+                return np.full(self._count, np.inf)
+
+    def comparisons(self, numbers: Array) -> dict[str, list[Comparison]]:
+        """For each sensor, how each window's data compare with the predictions."""
+        found: dict[str, list[Comparison]] = {name: [] for name in self._sizes}
+        for index, times in enumerate(self._times):
+            measured = np.where(self._used[index], self._measured[index], np.nan)
+            tables = (measured, self._predict(numbers, index)[0], self._scales[index])
+            pieces = [split_columns(table, self._sizes) for table in tables]
+            for name, own in found.items():
+                own.append(Comparison(times, *(piece[name] for piece in pieces)))
+        return found
+
+
+def _decoder(unknowns: list[Unknown]) -> _core.Tape:
+    """The tape from the optimiser's numbers to the model's live parameters."""
+    ends = list(accumulate(each.size for each in unknowns))
+
+    def decode(numbers: Column) -> Column:
+        return np.vstack(
+            [each.decode(numbers[end - each.size : end]) for each, end in zip(unknowns, ends, strict=True)]
+        )
+
+    return _record(decode, [ends[-1]], "the parameters")

@@ -1,0 +1,68 @@
+"""A stretch of recorded data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core
+from .._checks import Array
+from .._model import Model, RatedPort, spans
+from .._names import index_table
+from .._overlay import Overlay
+from ..estimation._arguments import by_full_name, samples_of
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """K steps of `dt` seconds, from the state `x0` at the time `t0`.
+
+    `x0` is nested, flat or a vector, and is laid over the world's initial state. `u[input]` is one value, or one for
+    each step. `z[sensor]` is (K, dim): row k was read at the start of step k. A row with NaN is a gap.
+    """
+
+    x0: Any
+    u: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    z: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    dt: float = 0.01
+    t0: float = 0.0
+
+
+def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Course, dict[str, Array]]:
+    """The run that `window` describes, and its readings by full name. `what` names it in errors."""
+    if not isinstance(window, Window):
+        raise TypeError(f"{what} must be a Window, not {type(window).__name__}")
+    outputs = index_table("sensor", model.output_index.names)
+    readings = {
+        name: samples_of(values, model.outputs[outputs[name]].size, f"{what}: z[{name!r}]")
+        for name, values in by_full_name(outputs, window.z, f"{what}: z").items()
+    }
+    lengths = {name: len(table) for name, table in readings.items()}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"{what}: every z must have the same length, but they have {lengths}")
+    steps = max(lengths.values(), default=0)
+    if steps == 0:
+        raise ValueError(f"{what} has no readings in z")
+
+    start, states = np.array(model.initial), model.spec.ambient_dim
+    if window.x0 is not None:
+        taken = [name for name, entry in model.entries.items() if entry.kind != "noise input"]
+        Overlay(model, taken).apply(start, window.x0)
+    places = spans(model.inputs)
+    commands = np.tile(start[states : states + sum(port.size for port in model.inputs)], (steps, 1))
+    for name, values in by_full_name(model.input_index, window.u, f"{what}: u").items():
+        commands[:, places[name]] = _commands(model.inputs[model.input_index[name]], values, steps, what)
+    t0, dt = _checks.number(window.t0, f"{what}: t0"), _checks.positive(window.dt, f"{what}: dt")
+    return _core.Course(start[:states], commands, t0, dt, steps), readings
+
+
+def _commands(port: RatedPort, values: object, steps: int, what: str) -> Array:
+    what = f"{what}: u[{port.name!r}]"
+    table = _checks.finite(values, what)
+    if table.shape == (() if port.size == 1 else (port.size,)):
+        return table
+    table = samples_of(table, port.size, what)
+    if len(table) != steps:
+        raise ValueError(f"{what} must be one value or have the length of z, {steps}, but has length {len(table)}")
+    return table
