@@ -61,7 +61,8 @@ impl Predictor {
             let (pattern, slopes) = Pattern::of(&rows.collect::<Vec<_>>(), usize::MAX);
             (pattern, places.iter().map(|&place| results[place].value).chain(slopes).collect::<Vec<_>>())
         });
-        let kernel = Kernel::new(&graph.tape(&arguments, &results)?);
+        let kernel =
+            Kernel::new(&graph.staged_tape(&arguments, &results, &pattern.by_column(&results, places.len()))?);
         Ok(Self { sim: Sim::new(model, None)?, decode, places, pattern, kernel })
     }
 

@@ -148,11 +148,11 @@ def _unit_sized(name: str, rows: Array) -> Array:
 
 
 def _stacked(*blocks: Array) -> Array:
-    """A matrix of at most square shape with the singular values and right vectors of the blocks on top of each other."""
+    """The blocks on top of each other, cut down to a square that has the same singular values and right vectors."""
     matrix = np.vstack(blocks)
     if not np.isfinite(matrix).all():
         raise _core.FilterError("the powers of F are not finite: a derivative is NaN, or dt is too long for the model")
-    return np.linalg.qr(matrix, mode="r") if len(matrix) > matrix.shape[1] else matrix
+    return np.asarray(np.linalg.qr(matrix, mode="r")) if len(matrix) > matrix.shape[1] else matrix
 
 
 def _over_all_powers(rows: Array, transition: Array) -> Array:

@@ -100,7 +100,7 @@ class _Problem:
         self._courses = [course for course, _ in checked]
         self._sizes = {name: size for name, size, _ in model.outputs if any(name in z for _, z in checked)}
         self._measured = [self._table(z) for _, z in checked]
-        self._times = [each.t0 + each.dt * np.arange(len(z)) for each, z in zip(listed, self._measured, strict=True)]
+        self._times: list[Array] = [each.t0 + each.dt * np.arange(len(z)) for each, z in zip(listed, self._measured, strict=True)]
 
         self._mean, self._sigma, *self.bounds = (
             np.concatenate([getattr(each, field) for each in unknowns]) for field in ("mean", "sigma", "lower", "upper")
@@ -139,7 +139,7 @@ class _Problem:
                 most = variances.max() if variances.max() > 0 else 1.0
                 weight = 1 / np.where(variances > 1e-20 * most, variances, most)
             weights.append(np.full(variances.size, weight))
-        return np.sqrt(np.concatenate(weights))
+        return np.asarray(np.sqrt(np.concatenate(weights)))
 
     def _predict(self, numbers: Array, index: int) -> tuple[Array, Array]:
         try:

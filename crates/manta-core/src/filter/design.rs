@@ -78,17 +78,12 @@ impl Design {
             motion.extend(slopes);
             (results, transition, motion)
         });
-        let motion = Kernel::new(&graph.tape(&arguments, &motion)?);
+        let stages = transition.by_column(&motion, model.layout().state.end);
+        let motion = Kernel::new(&graph.staged_tape(&arguments, &motion, &stages)?);
+        let sizes = (errors.states, errors.len());
         let sensor = |(index, &output): (usize, &usize)| {
             let (name, reading) = (model.outputs[output].name.clone(), &results[model.reading_range(output)]);
-            Measurement::new(
-                name,
-                Origin::Sensor(index),
-                &mut graph,
-                &arguments,
-                reading,
-                (errors.states, errors.len()),
-            )
+            Measurement::new(name, Origin::Sensor(index), &mut graph, &arguments, reading, sizes)
         };
         let sensors: Vec<_> = selection.sensors.iter().enumerate().map(sensor).collect::<Result<_>>()?;
 
