@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks, _core
+from .. import _checks
 from .._checks import Array
 from .._names import index_table
 from .._tables import split_columns
@@ -121,15 +121,15 @@ def _stream(name: str, pair: object, port: int, size: int, *, is_reading: bool) 
 def _seconds(stamps: object, name: str) -> tuple[Array, float]:
     """Times as float64 seconds, and the smallest difference that they could show as they were given."""
     what = f"the times of {name!r}"
-    # A pandas column with a time zone would become an array of objects, but its `values` are in UTC.
-    given = np.asarray(getattr(stamps, "values", stamps) if hasattr(stamps, "dtype") else _core.numbers(stamps, what))
-    if given.dtype.kind in "mM":
-        given = (given if given.dtype.kind == "m" else given - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    times = samples_of(given, 1, what)[:, 0]
+    dtype = getattr(stamps, "dtype", np.dtype(float))
+    if dtype.kind in "mM":
+        # Asking for the type turns a pandas column with a time zone into UTC, and not into objects.
+        stamps = np.asarray(stamps, f"{dtype.kind}8[ns]").astype("m8[ns]") / np.timedelta64(1, "s")
+    times = samples_of(stamps, 1, what)[:, 0]
     known = times[~np.isnan(times)]
     if known.size < 2:
         return times, 0.0
-    kind = given.dtype.type if given.dtype in (np.float16, np.float32) else np.float64
+    kind = dtype.type if dtype.type in (np.float16, np.float32) else np.float64
     resolution, period = float(np.spacing(kind(np.abs(known).max()))), float(np.ptp(known)) / (known.size - 1)
     if resolution > max(0.1 * period, 1e-6):
         raise ValueError(

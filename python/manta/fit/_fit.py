@@ -100,7 +100,9 @@ class _Problem:
         self._courses = [course for course, _ in checked]
         self._sizes = {name: size for name, size, _ in model.outputs if any(name in z for _, z in checked)}
         self._measured = [self._table(z) for _, z in checked]
-        self._times: list[Array] = [each.t0 + each.dt * np.arange(len(z)) for each, z in zip(listed, self._measured, strict=True)]
+        self._times: list[Array] = [
+            each.t0 + each.dt * np.arange(len(z)) for each, z in zip(listed, self._measured, strict=True)
+        ]
 
         self._mean, self._sigma, *self.bounds = (
             np.concatenate([getattr(each, field) for each in unknowns]) for field in ("mean", "sigma", "lower", "upper")
