@@ -3,17 +3,18 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, fit, ir, parts, planets
+from . import control, couplings, estimation, fields, fit, ir, montecarlo, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
 from ._runtime import TargetNumpy
-from .control import PID, RecurrenceBlock
+from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
 from .estimation import EKF, IMUIntegrator, Madgwick, Mahony
 from .fit import Fit, Prior, Window
 from .ir import ALL, POSE, TWIST, SlotSet
+from .montecarlo import BatchSim, MonteCarlo
 from .planets import Planet
 from .sim import NoiseDriver, Sim
 from .trajectory import Trajectory
@@ -24,9 +25,12 @@ __version__ = _VERSION
 __all__ = [
     "ALL",
     "EKF",
+    "LQR",
     "PID",
     "POSE",
     "TWIST",
+    "BatchSim",
+    "Controller",
     "Coupling",
     "Craft",
     "FilterError",
@@ -35,6 +39,7 @@ __all__ = [
     "Madgwick",
     "Mahony",
     "ModelWarning",
+    "MonteCarlo",
     "NoiseDriver",
     "Planet",
     "Prior",
@@ -52,6 +57,7 @@ __all__ = [
     "fields",
     "fit",
     "ir",
+    "montecarlo",
     "parts",
     "planets",
 ]

@@ -85,8 +85,8 @@ fn streams(streams: Vec<Stream<'_>>) -> PyResult<Vec<filter::Stream>> {
     streams.into_iter().map(convert).collect()
 }
 
-struct Running {
-    ekf: filter::Ekf,
+pub struct Running {
+    pub ekf: filter::Ekf,
     commands: CommandReader,
     /// For each sensor, whether the present step has a reading, and room for it.
     readings: Vec<(bool, Vec<f64>)>,
@@ -95,7 +95,7 @@ struct Running {
 /// A running filter.
 #[pyclass(frozen, module = "manta._core")]
 pub struct Ekf {
-    running: Exclusive<Running>,
+    pub running: Exclusive<Running>,
     /// Maps the name or suffix of an output to the index of its sensor, or to `None` if it is no sensor.
     sensor_index: Py<PyAny>,
 }

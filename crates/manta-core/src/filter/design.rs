@@ -42,6 +42,7 @@ pub struct Design {
     pub(super) errors: ErrorSpace,
     /// Gives the next state, and then the entries of [F L].
     pub(super) motion: Kernel,
+    pub(super) motion_tape: Tape,
     pub(super) transition: Pattern,
     pub(super) sensors: Vec<Measurement>,
     /// For each sensor, the index of its output in the model.
@@ -79,7 +80,8 @@ impl Design {
             (results, transition, motion)
         });
         let stages = transition.by_column(&motion, model.layout().state.end);
-        let motion = Kernel::new(&graph.staged_tape(&arguments, &motion, &stages)?);
+        let motion_tape = graph.staged_tape(&arguments, &motion, &stages)?;
+        let motion = Kernel::new(&motion_tape);
         let sizes = (errors.states, errors.len());
         let sensor = |(index, &output): (usize, &usize)| {
             let (name, reading) = (model.outputs[output].name.clone(), &results[model.reading_range(output)]);
@@ -91,7 +93,7 @@ impl Design {
             links.join_all(transition.columns[transition.entries(row)].iter().copied().chain([row]));
         }
         sensors.iter().for_each(|sensor| links.join_all(sensor.pattern.columns.iter().copied()));
-        Ok(Self { errors, motion, transition, sensors, outputs: selection.sensors.clone(), links })
+        Ok(Self { errors, motion, motion_tape, transition, sensors, outputs: selection.sensors.clone(), links })
     }
 
     /// The model.

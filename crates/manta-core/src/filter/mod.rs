@@ -20,6 +20,8 @@ mod propagate;
 mod replay;
 mod rows;
 mod simd;
+mod symmetric;
+mod unrolled;
 
 pub use analysis::{Horizon, Jacobians};
 pub use design::{Design, Selection};
@@ -27,3 +29,4 @@ pub use ekf::{Ekf, EkfState, Innovation};
 pub use measurement::Measurement;
 pub use partition::MAX_BLOCK_STATES;
 pub use replay::{Log, Replay, Stream};
+pub(crate) use unrolled::Unrolled;
