@@ -2,6 +2,7 @@
 
 from ._attitude import IMUIntegrator, Madgwick, Mahony
 from ._measurements import measurement_component, measurement_slot
+from .consistency import NEESReport, nees
 from .ekf import EKF, UpdateResult
 
 # From here on the attribute `observability` is the function, though its module can still be imported from.
@@ -19,11 +20,13 @@ __all__ = [
     "IMUIntegrator",
     "Madgwick",
     "Mahony",
+    "NEESReport",
     "ObservabilityReport",
     "SigmaHorizonReport",
     "UpdateResult",
     "measurement_component",
     "measurement_slot",
+    "nees",
     "observability",
     "observability_trajectory",
     "resolve_sensor_set",

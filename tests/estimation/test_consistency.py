@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from scipy.stats import chi2
+from support import close, drone_world, world_of
+
+from benches.workloads import quad_world
+from manta import EKF, FilterError
+from manta.estimation import NEESReport, observability
+from manta.estimation.consistency import nees
+from manta.parts import PositionSensor, ProcessNoise, Thruster
+
+
+def puck():
+    """A mass of 2 kg under a random acceleration with σ = 1.5 m/s². Nothing reveals its attitude."""
+    return world_of(ProcessNoise("gusts", force_noise_sigma=3.0), PositionSensor("gps", position_noise_sigma=0.05))
+
+
+def test_the_reference_quadcopter_is_consistent():
+    report = nees(quad_world(), dt=0.002, steps=1000, P0=1e-3, runs=200)
+    assert (report.verdict, report.consistent, report.dof) == ("consistent", True, 18)
+    assert (report.runs, report.samples) == (200, 200 * 800)
+    close([report.lower, report.upper], chi2.ppf([0.025, 0.975], 200 * 18) / 200)
+    assert "is consistent" in str(report)
+    assert len(report.plot().axes) == 1
+
+
+@pytest.mark.parametrize(("Q", "verdict"), [(1e-12, "overconfident"), (1e-4, "conservative")])
+def test_a_wrong_q_is_caught_on_the_quadcopter(Q, verdict):
+    report = nees(quad_world(), dt=0.002, steps=500, P0=1e-3, Q=Q)
+    assert (report.verdict, report.consistent) == (verdict, False)
+    assert verdict in report.plot().axes[0].get_title()
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(0.7, "overconfident"), (1, "consistent"), (1.4, "conservative")])
+def test_a_q_that_is_a_little_wrong_is_caught_in_the_observable_directions(factor, verdict):
+    push = np.kron([0.1**2 / 2, 0, 0.1, 0], np.eye(3))
+    basis = observability(EKF(puck())).basis
+    Q = factor * 1.5**2 * push.T @ push
+    report = nees(puck(), dt=0.1, steps=100, Q=Q, observable_basis=basis, runs=400, seed=3)
+    assert (report.verdict, report.dof) == (verdict, 6)
+
+
+def test_each_run_starts_with_a_draw_from_p0():
+    # With neither noise nor sensors the NEES keeps its first value, which is χ² only if the draw has all of P0.
+    mixing = np.random.default_rng(0).normal(size=(12, 12)) * np.repeat([1e2, 1e-4, 1, 1e-5], 3)[:, None]
+    report = nees(world_of(), dt=0.01, steps=2, P0=mixing @ mixing.T, runs=5000, alpha=0.01)
+    assert report.consistent
+    assert report.upper - report.lower < 0.4
+
+
+def test_the_filter_is_told_the_commands_and_takes_the_chosen_sensors():
+    def report(**options):
+        return nees(drone_world(), dt=0.01, steps=100, P0=1e-4, runs=40, **options)
+
+    steered = report(control=lambda t: {"throttle": 40 * np.sin(9 * t)}, sensors=["gyro", "position"])
+    assert steered.consistent
+    others = [report(), report(seed=1), report(control={"throttle": 3}), report(sensors=["gyro"]), report(warmup=0)]
+    assert len({each.anees for each in [steered, *others]}) == 6
+    assert report().anees == others[0].anees
+
+
+def test_many_runs_are_done_in_batches(monkeypatch):
+    whole = nees(puck(), dt=0.1, steps=10, runs=600)
+    monkeypatch.setattr("manta.estimation.consistency._SCORES_AT_A_TIME", 1)
+    close(nees(puck(), dt=0.1, steps=10, runs=600).anees, whole.anees)
+
+
+def test_a_report_can_be_made_from_its_figures():
+    reports = [NEESReport(3, anees, 2.0, 4.0, 20, 100) for anees in (1.0, 3.0, 5.0)]
+    assert [report.verdict for report in reports] == ["conservative", "consistent", "overconfident"]
+    assert len(reports[0].plot().axes) == 1
+
+
+def test_a_run_that_diverges_is_reported():
+    with pytest.raises(FilterError, match="run 0 diverged"):
+        nees(world_of(Thruster("push", force_quad=(1, 0, 0))), dt=0.1, steps=5, control={"throttle": 1e200})
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "match"),
+    [
+        ({"runs": 0}, ValueError, "runs must be at least 1"),
+        ({"warmup": 10}, ValueError, "warmup must be less"),
+        ({"alpha": 1}, ValueError, "alpha"),
+        ({"P0": -1}, ValueError, "P0 must be positive semi-definite"),
+        ({"P0": 0}, FilterError, "P is singular"),
+        ({"sensors": ["sonar"]}, KeyError, "unknown sensor"),
+        ({"observable_basis": np.eye(3)}, ValueError, "12 rows"),
+        ({"observable_basis": np.ones((12, 2))}, ValueError, "independent"),
+    ],
+)
+def test_bad_arguments_are_refused(options, error, match):
+    with pytest.raises(error, match=match):
+        nees(puck(), **{"dt": 0.1, "steps": 10} | options)
