@@ -3,7 +3,7 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, fit, ir, montecarlo, parts, planets
+from . import control, couplings, estimation, fields, fit, frames, ir, montecarlo, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -56,6 +56,7 @@ __all__ = [
     "estimation",
     "fields",
     "fit",
+    "frames",
     "ir",
     "montecarlo",
     "parts",

@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _checks, _core
 from ._checks import Array
+from ._kinematics import Kinematics
 from ._names import NameTable, index_table
 from ._stored_manifolds import load_manifold, manifold_tapes, operations_key, store_manifold
 from .ir import Manifold, StateSpec
@@ -90,6 +91,7 @@ class Model:
     output_frames: dict[str, list[str | None]]
     tick: _core.Tape
     initial: list[float]
+    kinematics: Kinematics | None = None
 
     @cached_property
     def native(self) -> _core.Model:
@@ -162,6 +164,7 @@ class Model:
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
             "output_frames": self.output_frames,
+            "kinematics": self.kinematics and self.kinematics.store(),
         } | ports
 
     @classmethod
@@ -170,6 +173,7 @@ class Model:
         ports: dict[str, Any] = {kind: [make(*port) for port in stored[kind]] for kind, make in _PORT_TYPES.items()}
         spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
         tick = _core.Tape.from_bytes(stored["tick"])
+        kinematics = Kinematics.load(stored["kinematics"]) if stored.get("kinematics") else None
         return cls(
             name=stored["name"],
             crafts=stored["crafts"],
@@ -177,6 +181,7 @@ class Model:
             tick=tick,
             initial=stored["initial"],
             output_frames=stored.get("output_frames", {}),
+            kinematics=kinematics,
             **ports,
         )
 

@@ -11,6 +11,7 @@ pub mod dynamics;
 mod error;
 pub mod filter;
 pub mod fit;
+pub mod frames;
 pub mod model;
 pub mod runtime;
 pub mod spatial;
