@@ -24,6 +24,11 @@ def test_the_reference_quadcopter_is_consistent():
     assert len(report.plot().axes) == 1
 
 
+def test_a_start_that_is_too_far_off_to_linearise_shows_until_the_filter_has_settled():
+    verdicts = [nees(quad_world(), dt=0.002, steps=steps).verdict for steps in (500, 5000)]
+    assert verdicts == ["overconfident", "consistent"]
+
+
 @pytest.mark.parametrize(("Q", "verdict"), [(1e-12, "overconfident"), (1e-4, "conservative")])
 def test_a_wrong_q_is_caught_on_the_quadcopter(Q, verdict):
     report = nees(quad_world(), dt=0.002, steps=500, P0=1e-3, Q=Q)

@@ -128,6 +128,7 @@ def test_rounding_error_says_nothing_of_a_falling_mass():
     falling.z["position"] += 0.01
     result = Fit(world, {"load.mass": None}).solve([falling])
     assert (result.values, result.posterior_sigma.tolist()) == ({"c.load.mass": 0.7}, [np.inf])
+    assert result.weak_directions() == [(np.inf, {"c.load.mass": 1.0})]
 
 
 @pytest.mark.parametrize("log", [False, True])

@@ -64,7 +64,7 @@ class SigmaHorizonReport:
         for (name, sigma), panel in zip(self.sigmas.items(), axes, strict=True):
             panel.plot(self.times, sigma)
             panel.set_title(literal(name), loc="left", fontsize="medium")
-            if 0 < 10 * sigma.min() < sigma.max():
+            if 0 < 50 * sigma.min() < sigma.max():
                 panel.set(ylabel="σ", yscale="log")
             else:
                 panel.set(ylabel="σ", ylim=(0, 1.1 * sigma.max() or 1.0))

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 _SAME_TIME = 1e-6
 """Times closer than this fraction of a tick are one time that was rounded in two ways."""
 
+_LATEST = 1e12
+"""More seconds than any calendar has counted, and fewer than the milliseconds since 1970."""
+
 
 @dataclass(frozen=True)
 class _Stream:
@@ -127,6 +130,8 @@ def _seconds(stamps: object, name: str) -> tuple[Array, float]:
         stamps = np.asarray(stamps, f"{dtype.kind}8[ns]").astype("m8[ns]") / np.timedelta64(1, "s")
     times = samples_of(stamps, 1, what)[:, 0]
     known = times[~np.isnan(times)]
+    if (np.abs(known) > _LATEST).any():
+        raise ValueError(f"{what} reach {np.abs(known).max():g}, so they cannot be seconds; convert them to seconds")
     if known.size < 2:
         return times, 0.0
     kind = dtype.type if dtype.type in (np.float16, np.float32) else np.float64

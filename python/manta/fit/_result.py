@@ -120,8 +120,9 @@ class FitResult:
             end = None
             for times, measured, predicted, scale in comparisons:
                 shown = times if end is None else times - times[0] + end
+                size = 2.5 if np.isfinite(measured).sum() > 200 else 4
                 for index, label in enumerate(components(measured.shape[1])):
-                    dots = {"color": f"C{index}", "markersize": 2, "alpha": 0.4, "markeredgewidth": 0}
+                    dots = {"color": f"C{index}", "markersize": size, "alpha": 0.5, "markeredgewidth": 0}
                     top.plot(shown, measured[:, index], "o", **dots)
                     top.plot(shown, predicted[:, index], f"C{index}", lw=0.9, label=label if end is None else None)
                     bottom.plot(shown, (measured - predicted)[:, index] * scale[index], "o", **dots)
