@@ -18,21 +18,30 @@ IR = {
 }
 PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
-        Coupling TargetNumpy couplings estimation fields frames ir parts planets""",
+        Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Madgwick Mahony
+        IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir montecarlo parts planets""",
     "manta.checkpoint": "Checkpoint",
+    "manta.control": "LQR PID ControlContext Controller RecurrenceBlock",
     "manta.couplings": "Coupling Tether",
     "manta.craft": "Craft TickContext",
-    "manta.estimation": "EKF UpdateResult measurement_component measurement_slot",
+    "manta.estimation": """EKF UpdateResult measurement_component measurement_slot Madgwick Mahony IMUIntegrator
+        observability observability_trajectory ObservabilityReport sigma_horizon SigmaHorizonReport resolve_sensor_set
+        nees NEESReport""",
+    "manta.estimation.consistency": "nees NEESReport",
     "manta.estimation.ekf": "EKF UpdateResult",
+    "manta.estimation.observability": """observability observability_trajectory ObservabilityReport sigma_horizon
+        SigmaHorizonReport resolve_sensor_set""",
     "manta.fields": """CollisionField Contact CurrentFlow DipoleMag Disturbance Field FluidField FluidState GravityField
         HalfSpace J2Gravity MagField OpticalField PointMassGravity SemanticEllipsoid Sphere StandardAtmosphere
         UniformFluid UniformGravity UniformMag Wind""",
+    "manta.fit": "Fit FitResult Prior Window",
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
         GraphServer from_sim""",
     "manta.ir": " ".join([*IR, *IR.values()]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
+    "manta.montecarlo": "BatchSim MonteCarlo MonteCarloResult load",
     "manta.parts": """DVL IMU ArticulatedJoint BBoxCamera Barometer CentroidCamera Collider CompositePart
         DeclarationHost DragSurface FieldSource GaussMarkovNoise GravitySource Input LinearTrajectory MagneticSource
         Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy PositionSensor
@@ -40,6 +49,7 @@ PUBLIC = {
         SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise Wrench hover""",
     "manta.planets": "Earth Planet SeaWaves",
     "manta.sim": "Sim NoiseDriver",
+    "manta.trajectory": "Trajectory",
     "manta.world": "World",
 }
 

@@ -163,8 +163,8 @@ class Model:
             "slots": slots,
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
-            "output_frames": self.output_frames,
             "kinematics": self.kinematics and self.kinematics.store(),
+            "output_frames": self.output_frames,
         } | ports
 
     @classmethod
@@ -180,8 +180,8 @@ class Model:
             spec=spec,
             tick=tick,
             initial=stored["initial"],
-            output_frames=stored.get("output_frames", {}),
             kinematics=kinematics,
+            output_frames=stored.get("output_frames", {}),
             **ports,
         )
 
