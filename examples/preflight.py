@@ -1,4 +1,4 @@
-"""Asks of a submarine, before it dives: do its sensors suffice, how good will its estimate be, and is its filter honest?
+"""Asks before a dive: do the submarine's sensors suffice, how good will its estimate be, and is its filter honest?
 
 python examples/preflight.py [folder for the plots]
 """

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from support import G, close, quaternion, rotation
 
 from manta import IMUIntegrator, Madgwick, Mahony
+from support import G, close, quaternion, rotation
 
 DT, FIELD = 0.01, np.array([0, 20.0, -44.0])
 FILTERS = pytest.mark.parametrize("make", [Madgwick, lambda **options: Mahony(2.0, 0.1, **options)])
@@ -52,7 +52,7 @@ def test_a_zero_sample_skips_its_correction(make):
     log, zero = shaken(), np.zeros((200, 3))
     without_mag = make().run(DT, gyro=log["gyro"], accel=log["accel"])["orientation"]
     close(make(magnetometer=True).run(DT, **log | {"mag": zero})["orientation"], without_mag)
-    turning = make(magnetometer=True).run(DT, gyro=zero + (0.3, 0, 0.4), accel=zero, mag=log["mag"])
+    turning = make(magnetometer=True).run(DT, gyro=[(0.3, 0, 0.4)] * 200, accel=zero, mag=log["mag"])
     close(turning["orientation"][-1], quaternion((0.6, 0, 0.8)), 1e-5)
 
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from scipy.stats import chi2
-from support import close, drone_world, world_of
 
 from benches.workloads import quad_world
 from manta import EKF, FilterError
 from manta.estimation import NEESReport, observability
 from manta.estimation.consistency import nees
 from manta.parts import PositionSensor, ProcessNoise, Thruster
+from support import close, drone_world, world_of
 
 
 def puck():

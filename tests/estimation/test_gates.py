@@ -4,10 +4,10 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from support import close, drone_world, refused
 
 from manta import EKF, Sim
 from manta.estimation import measurement_slot
+from support import close, drone_world, refused
 
 DT, GPS = 0.01, "drone.gps.position"
 

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from support import close, drone_world, refused, world_of
 
 from manta import EKF, FilterError, Sim
 from manta.estimation import measurement_slot
 from manta.ir import sqrt
 from manta.parts import PositionSensor, ProcessNoise
+from support import close, drone_world, refused, world_of
 
 DT, GPS = 0.01, "drone.gps.position"
 
@@ -64,7 +64,8 @@ def test_a_fix_that_is_150_ms_late_at_10_metres_a_second_leaves_no_bias():
             with refused(forgetful, ValueError, "keeps no history"):
                 forgetful.update("position", fixes[step - 15], at=(step - 15) * DT)
         sim.step(DT)
-        fixes |= {step: z for z in sim.readings().values()}
+        if sim.readings():
+            fixes[step] = sim.reading("position")
         ekf.predict(DT)
         forgetful.predict(DT)
     assert np.linalg.norm(ekf.x[:3] - sim.x[:3]) < 0.05

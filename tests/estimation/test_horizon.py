@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from support import close, craft_of, drone_world, quaternion, world_of
 
 from manta import EKF, Sim, World
 from manta.estimation import sigma_horizon
 from manta.parts import DVL, IMU, Mass, PointBuoy, PositionSensor, ProcessNoise
 from manta.planets import Earth
+from support import close, craft_of, drone_world, quaternion, world_of
 
 
 def puck():

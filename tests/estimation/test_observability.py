@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pytest
-from support import G, close, craft_of, custom, drone_world, quaternion, report, slopes, world_of
 
 import manta
 from manta import EKF, FilterError, Sim, World
@@ -10,6 +9,7 @@ from manta.estimation import ObservabilityReport, observability, observability_t
 from manta.fields import FluidField, GravityField, MagField
 from manta.ir import PartFrame, WorldFrame, Wrench, sqrt
 from manta.parts import DVL, IMU, Magnetometer, Mass, Output, PartUpdate, PointBuoy, PositionSensor, Thruster
+from support import G, close, craft_of, custom, drone_world, quaternion, report, slopes, world_of
 
 HEADING = np.eye(12)[5]
 

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from support import close, drone_world, refused, world_of
 
 from manta import EKF, FilterError, Sim
 from manta.parts import IMU, PositionSensor, ProcessNoise, Thruster
+from support import close, drone_world, refused, world_of
 
 DT, GPS, GYRO = 0.01, "drone.gps.position", "drone.imu.gyro"
 

@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import G, close, craft_of, custom, push, quaternion, report, rotation, slopes, world_of
 
 from examples.identify import GUESS, TRUTH, fitted, flights, workshop
 from manta import Fit, Prior, Sim, SimulationError, Window, World
 from manta.fields import GravityField
 from manta.ir import CraftFrame, PartFrame, Quat, SO3Manifold, Vec3, WorldFrame
 from manta.parts import IMU, Mass, Output, Parameter, PositionSensor, Thruster
+from support import G, close, craft_of, custom, push, quaternion, report, rotation, slopes, world_of
 
 DT, STEPS = 0.01, 50
 THROTTLE = 2 + np.sin(0.4 * np.arange(STEPS))
@@ -97,7 +97,7 @@ def test_sensitivities_through_a_tumbling_rollout_match_finite_differences():
         return world_of(*parts, lift, IMU("imu"), fields=[GravityField(G)], angular_velocity=(1, 2, 3))
 
     def readings(delta):
-        z = recorded(tumbler(0.5 * np.exp(delta[0]), (0.1, 0.2, 0) + delta[1:]), {"throttle": THROTTLE}, names).z
+        z = recorded(tumbler(0.5 * np.exp(delta[0]), np.add((0.1, 0.2, 0), delta[1:])), {"throttle": THROTTLE}, names).z
         return np.concatenate(list(z.values()))
 
     names = ("position", "gyro")

@@ -22,7 +22,7 @@ _SCORES_AT_A_TIME = 4_000_000
 
 _MEANINGS = {
     "consistent": "Its errors are as large as its covariance says.",
-    "overconfident": "Its errors are larger than its covariance says: Q or R is too small, or P0 too large to linearise.",
+    "overconfident": "Its errors exceed what its covariance says: Q or R is too small, or the start too far off.",
     "conservative": "Its errors are smaller than its covariance says: Q or R is too large.",
 }
 
@@ -103,7 +103,7 @@ def nees(
 
     Each estimate starts at the truth ⊞ N(0, `P0`), by default with 0.1·I. `control` is `{input: value}`, or a function
     of the time that returns one. `Q` replaces the filter's own. The first `warmup` steps, by default a fifth, do not
-    count. With an `observable_basis` B, only Bᵀe and BᵀPB do. A consistent filter fails with a chance of at most `alpha`.
+    count. With an `observable_basis` B, only Bᵀe and BᵀPB do. `alpha` bounds the chance of a false alarm.
     """
     from scipy.stats import chi2
 

@@ -100,7 +100,7 @@ class _Problem:
         self._courses = [course for course, _ in checked]
         self._sizes = {name: size for name, size, _ in model.outputs if any(name in z for _, z in checked)}
         self._measured = [self._table(z) for _, z in checked]
-        self._times: list[Array] = [
+        self._times: list[Any] = [
             each.t0 + each.dt * np.arange(len(z)) for each, z in zip(listed, self._measured, strict=True)
         ]
 
