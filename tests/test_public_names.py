@@ -18,17 +18,24 @@ IR = {
 }
 PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
-        Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory control couplings
-        estimation fields frames ir manipulator montecarlo parts planets""",
+        Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Madgwick Mahony
+        IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir manipulator montecarlo parts
+        planets""",
     "manta.checkpoint": "Checkpoint",
     "manta.control": "LQR PID ControlContext Controller RecurrenceBlock",
     "manta.couplings": "Coupling Tether",
     "manta.craft": "Craft TickContext",
-    "manta.estimation": "EKF UpdateResult measurement_component measurement_slot",
+    "manta.estimation": """EKF UpdateResult measurement_component measurement_slot Madgwick Mahony IMUIntegrator
+        observability observability_trajectory ObservabilityReport sigma_horizon SigmaHorizonReport resolve_sensor_set
+        nees NEESReport""",
+    "manta.estimation.consistency": "nees NEESReport",
     "manta.estimation.ekf": "EKF UpdateResult",
+    "manta.estimation.observability": """observability observability_trajectory ObservabilityReport sigma_horizon
+        SigmaHorizonReport resolve_sensor_set""",
     "manta.fields": """CollisionField Contact CurrentFlow DipoleMag Disturbance Field FluidField FluidState GravityField
         HalfSpace J2Gravity MagField OpticalField PointMassGravity SemanticEllipsoid Sphere StandardAtmosphere
         UniformFluid UniformGravity UniformMag Wind""",
+    "manta.fit": "Fit FitResult Prior Window",
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
         GraphServer from_sim""",
