@@ -3,7 +3,10 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, fit, frames, ir, manipulator, montecarlo, parts, planets
+import importlib as _importlib
+import typing as _typing
+
+from . import control, couplings, estimation, fields, ir, parts, planets
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -12,15 +15,38 @@ from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
 from .estimation import EKF, IMUIntegrator, Madgwick, Mahony
-from .fit import Fit, Prior, Window
 from .ir import ALL, POSE, TWIST, SlotSet
-from .montecarlo import BatchSim, MonteCarlo
 from .planets import Planet
 from .sim import NoiseDriver, Sim
 from .trajectory import Trajectory
 from .world import World
 
 __version__ = _VERSION
+
+# These load on first use, which keeps `import manta` quick. Each is listed with the names that it lends to `manta`.
+_ON_DEMAND = {
+    "fit": ("Fit", "Prior", "Window"),
+    "frames": (),
+    "manipulator": (),
+    "montecarlo": ("BatchSim", "MonteCarlo"),
+}
+
+if _typing.TYPE_CHECKING:
+    from . import fit, frames, manipulator, montecarlo
+    from .fit import Fit, Prior, Window
+    from .montecarlo import BatchSim, MonteCarlo
+else:
+
+    def __getattr__(name: str) -> object:
+        for package, names in _ON_DEMAND.items():
+            if name == package or name in names:
+                module = _importlib.import_module(f".{package}", __name__)
+                return module if name == package else getattr(module, name)
+        raise AttributeError(f"module 'manta' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "ALL",
