@@ -44,14 +44,14 @@ impl Chain<f64> {
         for (parent, segment) in segments.iter().enumerate() {
             let (kind, placement) = joint_frame(&base_from_link.twist_to_child(&segment.screw));
             base_from_link = base_from_link * placement;
-            let link_from_inertial = inverse(&base_from_link) * segment.base_from_inertial;
+            let link_from_inertial = base_from_link.inverse() * segment.base_from_inertial;
             // Or a point mass on the joint would seem to have a lever, and hide that the mass matrix is singular.
             let size = segment.base_from_inertial.translation.norm();
             let inertia = segment.inertia.to_parent(&swept_pose(&link_from_inertial, ROUNDING, size));
             links.push(Link { parent, placement, joint: Joint { kind, axis: Vector3::z() }, inertia });
         }
         let multibody = Multibody { base: MassProperties::zero(), links };
-        Self { multibody, last_from_tip: inverse(&base_from_link) * *base_from_tip }
+        Self { multibody, last_from_tip: base_from_link.inverse() * *base_from_tip }
     }
 
     /// The same chain as constants of another scalar. What is below `dust` times its neighbours becomes zero.
@@ -92,7 +92,7 @@ impl<T: Real> Chain<T> {
     pub fn jacobian(&self, coordinates: &[T], frame: Frame) -> Vec<SpatialVector<T>> {
         let (links, poses) = (&self.multibody.links, self.multibody.poses(coordinates));
         let in_space =
-            links.iter().zip(&poses[1..]).map(|(link, pose)| inverse(pose).twist_to_child(&link.joint.unit_twist()));
+            links.iter().zip(&poses[1..]).map(|(link, pose)| pose.inverse().twist_to_child(&link.joint.unit_twist()));
         let base_from_frame = if frame == Frame::Body { self.tip_pose(coordinates) } else { Pose::identity() };
         in_space.map(|twist| base_from_frame.twist_to_child(&twist)).collect()
     }
@@ -102,7 +102,7 @@ impl<T: Real> Chain<T> {
         let mut wrenches = vec![SpatialVector::zero(); self.multibody.links.len()];
         wrenches.push(exerted.map_or(SpatialVector::zero(), |(frame, wrench)| {
             let last_from_frame = match frame {
-                Frame::Space => inverse(&self.base_from_last(coordinates)),
+                Frame::Space => self.base_from_last(coordinates).inverse(),
                 Frame::Body => self.last_from_tip,
             };
             last_from_frame.wrench_to_parent(&wrench) * -T::one()
@@ -120,11 +120,6 @@ fn joint_frame(screw: &SpatialVector<f64>) -> (JointKind, Pose<f64>) {
     let y = z.cross(&guide).normalize();
     let rotation = Matrix3::from_columns(&[y.cross(&z), y, z]);
     (kind, Pose { rotation, translation: screw.angular.cross(&screw.linear) })
-}
-
-fn inverse<T: Real>(pose: &Pose<T>) -> Pose<T> {
-    let rotation = pose.rotation.transpose();
-    Pose { rotation, translation: -(rotation * pose.translation) }
 }
 
 fn swept<T: Real>(x: f64, negligible: f64) -> T {

@@ -22,6 +22,12 @@ impl<T: Real> Pose<T> {
         Self { rotation: Matrix3::identity(), translation: Vector3::zeros() }
     }
 
+    /// Where the parent frame is in the child frame.
+    pub fn inverse(&self) -> Self {
+        let rotation = self.rotation.transpose();
+        Self { rotation, translation: -(rotation * self.translation) }
+    }
+
     /// A twist, or its rate of change, from the parent frame to the child frame.
     pub fn twist_to_child(&self, twist: &SpatialVector<T>) -> SpatialVector<T> {
         let (inverse, linear) = (self.rotation.transpose(), twist.linear + twist.angular.cross(&self.translation));
