@@ -94,6 +94,21 @@ def test_of_equal_leaves_the_first_is_the_tip():
     assert URDFToSerialManipulator(UR5).end_effector_name == "ee_link"
 
 
+def test_a_quaternion_turns_an_origin_as_its_angles_do(tmp_path):
+    def load(turn):
+        origin = f'<origin xyz="1 2 3" {turn}/>'
+        file = written(tmp_path, A, link("b", 1, (1, 2, 2.5), origin), joint("ab", "a", "b", inside=origin))
+        return URDFToSerialManipulator(file).dynamics
+
+    arm, expected = load('quat_xyzw="0 0 3 4"'), load(f'rpy="0 0 {2 * np.arctan2(3, 4)}"')
+    assert_close(arm.forward_kinematics([0.3]), expected.forward_kinematics([0.3]))
+    assert_close(arm.mass_matrix([0.3]), expected.mass_matrix([0.3]))
+    with pytest.raises(ValueError, match="link 'b': <origin> quat_xyzw and rpy are both given"):
+        load('quat_xyzw="0 0 0 1" rpy="0 0 0"')
+    with pytest.raises(ValueError, match="quat_xyzw must not be zero"):
+        load('quat_xyzw="0 0 0 0"')
+
+
 def test_an_inertia_is_turned_into_the_link_frame(tmp_path):
     turned = link("b", 3, (1, 2, 2.5), f'<origin rpy="0 0 {np.pi / 2}"/>')
     arm = URDFToSerialManipulator(written(tmp_path, A, turned, AB)).dynamics

@@ -115,12 +115,22 @@ class Element:
         )
 
     def _origin(self, path: str) -> Origin:
+        return Origin(tuple(self._numbers(path, "xyz", "0 0 0", count=3)), tuple(self._orientation(path)))
+
+    def _orientation(self, path: str) -> list[float]:
+        if "quat_xyzw" in (attributes := self._children.get(path, {})):
+            if "rpy" in attributes:
+                raise ValueError(f"{self._place(path, 'quat_xyzw')} and rpy are both given; keep one")
+            *vector, scalar = self._numbers(path, "quat_xyzw", None, count=4)
+            if not (length := math.hypot(scalar, *vector)):
+                raise ValueError(f"{self._place(path, 'quat_xyzw')} must not be zero")
+            return [number / length for number in (scalar, *vector)]
         orientation: list[float] = [1.0, 0.0, 0.0, 0.0]
         for axis, angle in enumerate(self._numbers(path, "rpy", "0 0 0", count=3)):
             if angle:
                 turn = [math.cos(angle / 2), *(math.sin(angle / 2) * (axis == index) for index in range(3))]
                 orientation = cast("list[float]", _core.quaternion_product(turn, orientation))
-        return Origin(tuple(self._numbers(path, "xyz", "0 0 0", count=3)), tuple(orientation))
+        return orientation
 
     def _place(self, path: str, attribute: str) -> str:
         return f"{self._label}: <{path.rpartition('/')[2] or self._tag}> {attribute}"
