@@ -105,3 +105,12 @@ def test_the_starts_are_repeatable_and_named(ur5):
 def test_a_bad_argument_is_named(ur5, arguments, message):
     with pytest.raises(ValueError, match=message):
         ur5.iterative_inverse_kinematics(*arguments)
+
+
+def test_limits_may_be_an_iterator_and_bad_ones_change_nothing():
+    arm = SerialManipulator(np.eye(4), [0, 0, 1], [1, 0, 0], joint_limits=zip([-1], [0.5], strict=True))
+    with pytest.raises(ValueError, match="must run from low to high"):
+        arm.joint_limits = [(1, -1)]
+    assert arm.joint_limits == [(-1, 0.5)]
+    q, success, _ = arm.iterative_inverse_kinematics(arm.forward_kinematics([0.7]), [0], max_iterations=100)
+    assert (q.tolist(), success) == ([0.5], False)

@@ -1,7 +1,7 @@
 """Where an arm's tip is, and how to bring it somewhere."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -44,14 +44,13 @@ class SerialManipulator:
         self._tip = _description.tip_pose(M_list)
         self._screws = _description.space_screws(self._tip, omega_list, r_list, b_list, S_list, B_list)
         self._count = self._screws.shape[1]
-        _description.limits(joint_limits, self._count)
+        self.joint_limits = joint_limits
 
         self.M_list = _checks.finite(M_list, "M_list")
         self.omega_list, self.r_list, self.b_list, self.G_list = omega_list, r_list, b_list, G_list
         self.S_list = self._screws if S_list is None else _checks.finite(S_list, "S_list")
         body_screws = _description.to_base(np.linalg.inv(self._tip).astype(float), self._screws)
         self.B_list = body_screws if B_list is None else _checks.finite(B_list, "B_list")
-        self.joint_limits = [(None, None)] * self._count if joint_limits is None else list(joint_limits)
         self._links = self._checked_links()
         self._build()
 
@@ -171,9 +170,13 @@ class SerialManipulator:
         coordinates = np.reshape(q, (size, self._count))
         return coordinates, np.array(success, bool), np.array(iterations, int), np.array(strategies, str)
 
-    def __setattr__(self, name: str, value: object) -> None:
+    def __setattr__(self, name: str, value: Any) -> None:
         if name in self._FIXED and hasattr(self, "_native"):
             raise AttributeError(f"{name} is compiled into the arm; make a new {type(self).__name__} to change it")
+        if name == "joint_limits":
+            value = list(value) if isinstance(value, Iterable) else value
+            _description.limits(value, self._count)
+            value = [(None, None)] * self._count if value is None else value
         super().__setattr__(name, value)
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
