@@ -19,6 +19,7 @@ from .ir import CraftFrame, R3Manifold, Scalar, SO3Manifold, WorldFrame
 from .ir._scalar import scalar
 from .ir.manifold import _flat, _point
 from .parts import ArticulatedJoint, CompositePart, Part, RootPart
+from .parts._part import MAX_PARTS
 
 __all__ = ["Craft", "TickContext"]
 
@@ -51,7 +52,7 @@ class Craft:
         A joint has the file's damping, and is "saturating" if the file gives it an effort. Position limits are not
         enforced, and a mimic joint moves independently.
         """
-        robot = read_robot(path)
+        robot = read_robot(path, max_parts=MAX_PARTS)
         craft = cls(craft_name(robot) if name is None else name)
         craft._links = assemble(robot, craft.root)
         return craft

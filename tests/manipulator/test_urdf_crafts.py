@@ -63,9 +63,18 @@ def test_a_command_is_limited_by_the_effort(effort, torque, tmp_path):
 
 
 def test_a_tree_too_deep_for_a_craft_names_the_file(tmp_path):
-    chain = [f'<link name="l{n}"/>' + joint(f"j{n}", f"l{n - 1}", f"l{n}") for n in range(1, 260)]
-    with pytest.raises(ValueError, match=r"robot\.urdf: .*limit of 500"):
-        Craft.from_urdf(written(tmp_path, link("l0"), *chain))
+    chain = [f'<link name="l{n}"/>' + joint(f"j{n}", f"l{n - 1}", f"l{n}") for n in range(1, 250)]
+    last = joint("last", "l249", "end", "fixed")
+    assert Craft.from_urdf(written(tmp_path, link("l0"), *chain, '<link name="end"/>', last)).link("end")
+    with pytest.raises(ValueError, match=r"robot\.urdf: link 'end' .*limit of 500"):
+        Craft.from_urdf(written(tmp_path, link("l0"), *chain, link("end"), last))
+
+
+@pytest.mark.parametrize(("kind", "message"), [("fixed", "bad number"), ("revolute", "limit of 10,000 parts")])
+def test_parts_are_counted_before_any_number_is_read(kind, message, tmp_path):
+    leaves = [link(f"l{n}", mass="heavy") + joint(f"j{n}", "a", f"l{n}", "fixed") for n in range(4998)]
+    with pytest.raises(ValueError, match=rf"robot\.urdf: .*{message}"):
+        Craft.from_urdf(written(tmp_path, link("a"), link("b"), joint("ab", "a", "b", kind), *leaves))
 
 
 def test_a_bolted_craft_moves_and_senses_as_the_serial_arm_says():

@@ -9,8 +9,8 @@ from .._blame import warn
 from .._declare import Parameter
 from ..ir import PartFrame
 from ..parts import CompositePart, Mass, Part, PrismaticJoint, RevoluteJoint
-from ..parts._part import MAX_PARTS
-from .elements import Inertial, Joint, Origin
+from ..parts._part import MAX_DEPTH
+from .elements import Inertial, Joint, Origin, shown
 from .robot import Robot, listed
 
 
@@ -35,23 +35,26 @@ def assemble(robot: Robot, root: CompositePart) -> dict[str, CompositePart]:
         base, joints = joints[0].child, joints[1:]
     links, movable = [base, *(joint.child for joint in joints)], [joint for joint in joints if joint.is_movable]
     inertials = {link: inertial for link in links if (inertial := robot.links[link])}
-    if len(links) + len(movable) + len(inertials) > MAX_PARTS:
-        raise ValueError(f"{robot.file}: its links, joints and masses are more than the limit of {MAX_PARTS:,} parts")
+    # Before any part is made, since thousands of them take a second.
+    depths = {base: 1}
+    for joint in joints:
+        depths[joint.child] = depths[joint.parent] + 1 + joint.is_movable
+        if depths[joint.child] + (joint.child in inertials) > MAX_DEPTH:
+            raise ValueError(
+                f"{robot.file}: link {shown(joint.child)} is beyond the limit of {MAX_DEPTH} on the depth of a craft"
+            )
 
     taken: dict[str, int] = {}
     joint_names = _part_names((joint.name for joint in movable), "", taken)
     link_names, mass_names = _part_names(links, "_link", taken), _part_names(inertials, "_mass", taken)
     frames = {base: root.add(CompositePart(link_names[base]))}
-    try:
-        for joint in joints:
-            holder, mounting = frames[joint.parent], _mounting(joint.origin)
-            if joint.is_movable:
-                holder, mounting = holder.add(_joint_part(joint_names[joint.name], joint)), {}
-            frames[joint.child] = holder.add(CompositePart(link_names[joint.child], **mounting))
-        for link, inertial in inertials.items():
-            frames[link].add(_mass_part(mass_names[link], inertial))
-    except ValueError as error:
-        raise ValueError(f"{robot.file}: {error}") from None
+    for joint in joints:
+        holder, mounting = frames[joint.parent], _mounting(joint.origin)
+        if joint.is_movable:
+            holder, mounting = holder.add(_joint_part(joint_names[joint.name], joint)), {}
+        frames[joint.child] = holder.add(CompositePart(link_names[joint.child], **mounting))
+    for link, inertial in inertials.items():
+        frames[link].add(_mass_part(mass_names[link], inertial))
 
     if mimics := [joint.name for joint in movable if joint.mimics is not None]:
         warn(f"{robot.file}: a craft has no mimic joints, so joint {listed(mimics)} will move independently")

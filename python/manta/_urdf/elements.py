@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -15,7 +15,10 @@ _NUMBER = re.compile(r"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[+-]?+\d++)?+|inf(?:i
 _DECIMAL_COMMA = re.compile(r"[+-]?+\d*+,\d++(?:e[+-]?+\d++)?+", re.ASCII | re.IGNORECASE)
 # Products of several lengths and masses must not overflow.
 _LARGEST = 1e30
-_MOVABLE = ("revolute", "continuous", "prismatic")
+MOVABLE = ("revolute", "continuous", "prismatic")
+
+# The paths of a link or a joint and of its children, each with its attributes.
+Item: TypeAlias = dict[str, dict[str, str]]
 
 
 def shown(text: str) -> str:
@@ -64,13 +67,13 @@ class Joint:
     @property
     def is_movable(self) -> bool:
         """Whether it has one degree of freedom."""
-        return self.kind in _MOVABLE
+        return self.kind in MOVABLE
 
 
 class Element:
-    """The `number`th link or joint of a file. `item` maps the paths of it and of its children to their attributes."""
+    """The `number`th link or joint of a file."""
 
-    def __init__(self, tag: str, number: int, item: dict[str, dict[str, str]]) -> None:
+    def __init__(self, tag: str, number: int, item: Item) -> None:
         self._tag, self._label = tag, f"{tag} number {number}"
         self._children = {path.removeprefix(tag).lstrip("/"): attributes for path, attributes in item.items()}
         self.name = self._text("", "name")
@@ -96,10 +99,10 @@ class Element:
             raise ValueError(
                 f"{self._label} is planar, which is not supported; use two prismatic joints and a revolute"
             )
-        if kind not in (*_MOVABLE, "fixed", "floating"):
+        if kind not in (*MOVABLE, "fixed", "floating"):
             raise ValueError(f"{self._label} has the unknown type {shown(kind)}")
         common = (self.name, kind, self._text("parent", "link"), self._text("child", "link"), self._origin("origin"))
-        if kind not in _MOVABLE:
+        if kind not in MOVABLE:
             return Joint(*common)
 
         axis = _checks.direction(self._numbers("axis", "xyz", "1 0 0", count=3), self._place("axis", "xyz"))

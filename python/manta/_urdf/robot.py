@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._blame import warn
-from .elements import Element, Inertial, Joint, shown
+from .elements import MOVABLE, Element, Inertial, Item, Joint, shown
 from .text import read_text
 
 
@@ -24,11 +24,16 @@ class Robot:
     joints: list[Joint]
 
 
-def read_robot(path: str | os.PathLike[str]) -> Robot:
-    """Reads a file. Whatever is wrong in it is a ValueError that names the file and the element."""
+def read_robot(path: str | os.PathLike[str], *, max_parts: int | None = None) -> Robot:
+    """Reads a file. Whatever is wrong in it is a ValueError that names the file and the element.
+
+    `max_parts` limits its links, inertials and movable joints together. They are counted before any number is read.
+    """
     file = os.fsdecode(path)
     try:
         name, link_items, joint_items = _core.urdf_outline(read_text(file))
+        if max_parts is not None and _part_count(link_items, joint_items) > max_parts:
+            raise ValueError(f"its links, inertials and movable joints are more than the limit of {max_parts:,} parts")
         links = {link.name: link.inertial() for link in _elements("link", link_items)}
         joints = [joint.joint() for joint in _elements("joint", joint_items)]
         robot = Robot(file, name, links, *_tree(links, joints))
@@ -48,7 +53,12 @@ def listed(names: list[str]) -> str:
     return ", ".join(map(shown, names[:8])) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
-def _elements(tag: str, items: list[dict[str, dict[str, str]]]) -> list[Element]:
+def _part_count(links: list[Item], joints: list[Item]) -> int:
+    movable = sum(joint["joint"].get("type") in MOVABLE for joint in joints)
+    return len(links) + sum("link/inertial" in link for link in links) + movable
+
+
+def _elements(tag: str, items: list[Item]) -> list[Element]:
     elements = [Element(tag, number, item) for number, item in enumerate(items, start=1)]
     if repeated := [name for name, count in Counter(element.name for element in elements).items() if count > 1]:
         raise ValueError(f"duplicate name: more than one {tag} is named {listed(repeated)}")
