@@ -1,7 +1,10 @@
 """`Sim.state`: a nested mapping that reads from and writes to the running simulation."""
 
 from collections.abc import Iterator, Mapping, MutableMapping
+from contextlib import contextmanager
 from typing import Any, NoReturn
+
+import numpy as np
 
 from . import _checks, _core
 from ._checks import Array
@@ -28,10 +31,6 @@ class Ledger:
             self.lent[entry.name] = (entry, array, array.tobytes())
         return _checks.plain(array)
 
-    def values(self) -> Array:
-        """The state vector followed by the inputs, as the simulation has them."""
-        return self._native.values(0, self._size)
-
     def write(self, state: object) -> None:
         """Lays `state` over the simulation's. It wins over earlier edits in place of the same entries."""
         self._assign(list(self.overlay.items(state)))
@@ -42,8 +41,21 @@ class Ledger:
         if edits:
             self._assign(edits)
 
+    @contextmanager
+    def stepping(self) -> Iterator[None]:
+        """Wraps many steps. The arrays stay live only if an error leaves the simulation where it was."""
+        self.collect()
+        start = self._native.time
+        try:
+            yield
+        except BaseException:
+            if self.lent and self._native.time != start:
+                self.lent.clear()
+            raise
+        self.lent.clear()
+
     def _assign(self, changes: list[tuple[Entry, Any]]) -> None:
-        values = self.values()
+        values = np.full(self._size, np.nan)
         for entry, value in changes:
             values[entry.span] = entry.checked(value)
         self._native.assign(values)

@@ -135,13 +135,8 @@ class Sim(Runtime):
     def step_n(self, dt: float, n: int, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
         """Takes `n` steps without the GIL, and returns `state`. Ctrl-C stops it between steps; a failure undoes all."""
         steps = _checks.count(n, "n")
-        self._ledger.collect()
-        try:
+        with self._ledger.stepping():
             self._native.step_n(dt, steps, t, u)
-        except KeyboardInterrupt:
-            self._lent.clear()
-            raise
-        self._lent.clear()
         return self._state
 
     def run(
@@ -173,13 +168,8 @@ class Sim(Runtime):
         require_room(size, "the trajectory", "record fewer names, or give a lower record_rate")
         traced = None if controller is None else trace_controller(as_controller(controller), model, seen, timing.dt, [])
         setup = _loop.setup(model, timing, traced, stop, columns)
-        self._ledger.collect()
-        try:
+        with self._ledger.stepping():
             times, rows = self._native.run(setup, (ekf._native, _loop.live_inputs(ekf)) if ekf else None)
-        except KeyboardInterrupt:
-            self._lent.clear()
-            raise
-        self._lent.clear()
         return columns.trajectory(times, rows, estimated)
 
     def outputs(self) -> dict[str, dict[str, Any]]:
@@ -225,6 +215,9 @@ class Sim(Runtime):
         self._ledger.collect()
         states, inputs = self.spec.tangent_dim, sum(port.size for port in self._model.inputs)
         both = self._native.linearize(dt).reshape(states, states + inputs)
+        for slot in self.spec.slots:
+            if not np.isfinite(both[slot._tangent]).all():
+                raise _core.SimulationError(f"the derivative of {slot.name!r} is not finite at t = {self.time:g} s")
         return both[:, :states].copy(), both[:, states:].copy()
 
     def checkpoint(self) -> Checkpoint:

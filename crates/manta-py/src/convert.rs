@@ -56,6 +56,15 @@ pub fn read_optional(value: Option<&Bound<'_, PyAny>>, what: &str) -> PyResult<O
     value.map(|value| read(value, what)).transpose()
 }
 
+/// `changes`, with the `present` number wherever it has a NaN.
+///
+/// Python checks users' numbers first, and marks so those that stay. Reading them itself and writing them back would
+/// undo a step that another thread took in between.
+pub fn keeping<'a>(present: impl IntoIterator<Item = &'a f64>, mut changes: Vec<f64>) -> Vec<f64> {
+    changes.iter_mut().zip(present).filter(|(change, _)| change.is_nan()).for_each(|(change, kept)| *change = *kept);
+    changes
+}
+
 /// A typed value's numbers as users get them: a Scalar as a float, a Mat3 as 3×3, and others as vectors.
 #[inline]
 pub fn typed_value<'py>(py: Python<'py>, numbers: &[f64]) -> PyResult<Bound<'py, PyAny>> {

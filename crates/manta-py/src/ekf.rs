@@ -8,7 +8,7 @@ use numpy::{IntoPyArray, PyArray2, PyArrayMethods, ToPyArray};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::convert::{Array, read, read_into, read_optional};
+use crate::convert::{Array, keeping, read, read_into, read_optional};
 use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
 use crate::fit::Course;
@@ -244,9 +244,12 @@ impl Ekf {
         ekf.covariance_block(range.clone()).collect::<Vec<_>>().into_pyarray(py).reshape([range.len(); 2])
     }
 
+    /// A NaN in `state` keeps the present number.
     fn assign(&self, state: Argument<'_, '_>, covariance: Argument<'_, '_>) -> PyResult<()> {
         let (state, covariance) = (read_optional(state, "the state")?, read_optional(covariance, "P")?);
-        self.running.take()?.ekf.assign(state.as_deref(), covariance.as_deref()).or_raise()
+        let ekf = &mut self.running.take()?.ekf;
+        let state = state.map(|state| keeping(ekf.drive().state(ekf.design().model()), state));
+        ekf.assign(state.as_deref(), covariance.as_deref()).or_raise()
     }
 
     fn process_noise<'py>(&self, py: Python<'py>) -> PyResult<Option<Matrix<'py>>> {

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use crate::closed_loop::Setup;
-use crate::convert::{Array, read, typed_value};
+use crate::convert::{Array, keeping, read, typed_value};
 use crate::ekf::Ekf;
 use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
@@ -105,9 +105,10 @@ impl Sim {
         Ok(values.take(stop).skip(start).copied().collect::<Vec<_>>().to_pyarray(py))
     }
 
-    /// Replaces the state vector and the commands, given end to end.
+    /// Replaces the state vector and the commands, given end to end. A NaN keeps the present number.
     fn assign(&self, values: &Bound<'_, PyAny>) -> PyResult<()> {
         let (values, sim) = (read(values, "the state")?, &mut self.running.take()?.sim);
+        let values = keeping(sim.drive().state(sim.model()).iter().chain(sim.drive().commands()), values);
         let (state, commands) = values.split_at(sim.model().layout().state.end.min(values.len()));
         sim.assign(state, commands).or_raise()
     }

@@ -50,7 +50,7 @@ def _check(world: World) -> None:
             if part.requires_planet and not any(isinstance(planet, part.requires_planet) for planet in world.planets):
                 missing.append(part.requires_planet)
             if missing:
-                raise ValueError(f"{part!r} of {craft!r} requires a {missing[0].__name__}, which the world lacks")
+                raise ValueError(f"{part!r} of {craft!r} requires the {missing[0].__name__} that the world lacks")
         if not placement.fixed and not craft.total_mass > 0:
             raise ValueError(f"the total mass of {craft!r} must be positive, but is {craft.total_mass}; add a Mass")
 

@@ -181,7 +181,7 @@ class EKF(Runtime):
         if state is None and P is None:
             self._native.reset()
         else:
-            mean = None if state is None else self._overlay.apply(self._native.state(), state)
+            mean = None if state is None else self._overlay.apply(np.full(self._model.spec.ambient_dim, np.nan), state)
             self._native.assign(mean, self._covariance(P, "P"))
 
     def predict(self, dt: float, *, t: float | None = None, u: object = None, Q: object = None) -> None:

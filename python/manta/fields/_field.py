@@ -86,10 +86,10 @@ class Field:
         """Adds a contribution, and returns the field."""
         kind = type(self).__name__
         if not isinstance(disturbance, Disturbance):
-            raise TypeError(f"a {kind} takes a Disturbance, not {disturbance!r}")
+            raise TypeError(f"{kind}.add takes a Disturbance, not {disturbance!r}")
         if disturbance.field_value_shape != self.value_shape:
             shapes = f"its field_value_shape is {disturbance.field_value_shape}, not {self.value_shape}"
-            raise TypeError(f"{disturbance!r} does not fit a {kind}: {shapes}")
+            raise TypeError(f"{disturbance!r} does not fit the {kind}: {shapes}")
         names = [other.name for other in self._disturbances]
         if disturbance.name in names:
             raise ValueError(f"duplicate disturbance name {disturbance.name!r} in the {kind}")
