@@ -9,7 +9,7 @@ RUN := $(VENV)/bin/python
 .PHONY: demo test bench lint build
 
 demo: build
-	$(RUN) examples/quadcopter.py
+	$(RUN) examples/quadcopter_study.py
 
 test: build
 	cargo test --release --workspace --exclude manta-py
