@@ -122,6 +122,25 @@ def test_sigma_is_infinite_where_the_data_say_nothing(window):
     close(weights["c.push.force[0]"] / weights["c.body.mass"], 0.7, 1e-6)
 
 
+def test_rounding_error_says_nothing_of_a_tiny_falling_mass():
+    world, mote = World().add_field(GravityField(G)), Mass("mote", mass=1.3e-7, moi=(1e-8, 1.2e-8, 2e-8))
+    world.add_craft(craft_of(mote, PositionSensor("gps", position_noise_sigma=0.02)), orientation=quaternion((3, 2, 1)))
+    result = Fit(world, {"mass": None}).solve([recorded(world, {}, ["position"], seed=1)])
+    assert (result.values, result.posterior_sigma.tolist()) == ({"c.mote.mass": 1.3e-7}, [np.inf])
+
+
+@pytest.mark.parametrize("prior", [None, Prior(sigma=1e6), Prior(lower=0)])
+@pytest.mark.parametrize("start", [0.0, np.cos(np.pi / 2), 1e-13])
+def test_a_start_that_is_nearly_zero_is_as_good_as_zero(start, prior):
+    def mast(place):
+        return world_of(PositionSensor("gps", position_noise_sigma=0.02, transform=place))
+
+    window = recorded(mast((100, 200, 300)), {}, ["position"], seed=1)
+    result = Fit(mast((start, start, 0)), {"gps.transform": prior}).solve([window])
+    close(result.values["c.gps.transform"], window.z["position"].mean(axis=0), 1e-8)
+    close(result.posterior_sigma, 0.02 / np.sqrt(STEPS), 1e-8)
+
+
 def test_rounding_error_says_nothing_of_a_falling_mass():
     world = world_of(Mass("load", mass=0.7, transform=(0.1, 0, 0)), PositionSensor("gps"), fields=[GravityField(G)])
     falling = recorded(world, {}, ["position"])

@@ -22,7 +22,10 @@ from ._unknowns import Prior, Unknown
 from ._window import Window, checked_window
 
 _ROUNDING = 1e-13
-"""An unknown that would move the predictions by less than this fraction, if it doubled, does not move them at all."""
+"""An unknown that moves the predictions by less than this fraction as it grows by its scale does not move them."""
+
+_FIRST_STEP = 1e-6
+"""The search's first step may remove at least this fraction of the residuals."""
 
 _MOST_EVALUATIONS = 300
 
@@ -54,33 +57,20 @@ class Fit:
         `weights[sensor]` is a number, or one for each component. By default it is 1/σ² for a sensor that has noise,
         and else 1. `verbose` prints each iteration.
         """
-        from scipy.optimize import least_squares
-
         problem = _Problem(self._model, self._unknowns, windows, {} if weights is None else weights)
-        found = least_squares(
-            problem.residuals,
-            problem.start,
-            lambda numbers: problem.evaluate(numbers)[1],
-            bounds=problem.bounds,
-            x_scale="jac",
-            ftol=1e-12,
-            xtol=1e-12,
-            gtol=1e-14,
-            max_nfev=_MOST_EVALUATIONS,
-            verbose=2 if verbose else 0,
-        )
+        solution, found = problem.search(verbose)
         if not found.success:
             message = f"the fit did not converge in {found.nfev} evaluations; try shorter windows or a better start"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        residuals, jacobian = problem.evaluate(found.x)
+        residuals, jacobian = problem.evaluate(solution)
         return FitResult(
             self._unknowns,
             self._hosts,
-            solution=found.x,
+            solution=solution,
             jacobian=jacobian,
             objective=float(residuals @ residuals),
             converged=bool(found.success),
-            comparisons=problem.comparisons(found.x),
+            comparisons=problem.comparisons(solution),
         )
 
     def __repr__(self) -> str:
@@ -108,6 +98,7 @@ class _Problem:
             np.concatenate([getattr(each, field) for each in unknowns]) for field in ("mean", "sigma", "lower", "upper")
         )
         self.start: Array = np.clip(self._mean, *self.bounds)
+        self._typical = np.concatenate([each.scale for each in unknowns])
         outputs = [model.output_index[name] for name in self._sizes]
         self._predictor = _core.Predictor(model.native, outputs, _decoder(unknowns))
 
@@ -118,7 +109,33 @@ class _Problem:
         if not any(used.any() for used in self._used):
             raise ValueError("the windows have nothing to fit: every reading is a gap or has no weight")
         self._last: tuple[bytes, tuple[Array, Array]] | None = None
-        self.evaluate(self.start)
+
+    def search(self, verbose: bool) -> tuple[Array, Any]:
+        """The numbers that minimise the residuals, and the optimiser's account of its search."""
+        from scipy.optimize import least_squares
+
+        # The optimiser's first step is no longer than its start is far from zero, so from a value like cos(π/2) it
+        # would get nowhere. It is therefore shown each number from an origin that is far enough away to matter.
+        residuals, jacobian = self.evaluate(self.start)
+        miss, slopes = _FIRST_STEP * np.linalg.norm(residuals), np.linalg.norm(jacobian, axis=0)
+        first = np.maximum(np.abs(self.start), miss / np.maximum(slopes, miss or 1.0))
+
+        def numbers(shown: Array) -> Array:
+            return np.clip(self.start + (shown - first), *self.bounds)
+
+        found = least_squares(
+            lambda shown: self.residuals(numbers(shown)),
+            first,
+            lambda shown: self.evaluate(numbers(shown))[1],
+            bounds=[first + (bound - self.start) for bound in self.bounds],
+            x_scale="jac",
+            ftol=1e-12,
+            xtol=1e-12,
+            gtol=1e-14,
+            max_nfev=_MOST_EVALUATIONS,
+            verbose=2 if verbose else 0,
+        )
+        return numbers(found.x), found
 
     def _table(self, readings: dict[str, Array]) -> Array:
         """One window's readings side by side. A sensor's whole row is NaN wherever it has a gap."""
@@ -168,7 +185,7 @@ class _Problem:
                 if not np.isfinite(signal + np.square(rows[-1]).sum()):
                     raise _core.SimulationError(f"window {index}: a predicted reading or its derivative is not finite")
         jacobian = np.vstack(rows)
-        typical = np.maximum(np.abs(numbers), np.where(self.start == 0, 1.0, np.abs(self.start)))
+        typical = np.maximum(np.abs(numbers), self._typical)
         jacobian[:, np.linalg.norm(jacobian, axis=0) * typical < _ROUNDING * np.sqrt(signal)] = 0.0
         known = np.isfinite(self._sigma)
         residuals.append(((numbers - self._mean) / self._sigma)[known])

@@ -32,7 +32,7 @@ class Prior:
 class Unknown:
     """One parameter as the optimiser sees it: its value, its logarithm, or on a curved manifold a step from its mean.
 
-    `mean`, `sigma`, `lower` and `upper` are in those terms, with one number for each of the `labels`.
+    `mean`, `sigma`, `lower`, `upper` and `scale` are in those terms, with one number for each of the `labels`.
     """
 
     def __init__(self, name: str, declared: Parameter, value: Array, prior: Prior | None) -> None:
@@ -53,6 +53,9 @@ class Unknown:
         else:
             self._origin = value if prior.mean is None else _point(self._manifold, prior.mean, f"the mean of {name!r}")
             self.mean, self.lower, self.upper = (np.full(self.size, x) for x in (0.0, -np.inf, np.inf))
+        # A mass of a milligram tells its own scale, but a coordinate of 1e-17 is a zero that was rounded.
+        is_amount = (self._each(declared.lower, "lower", -np.inf) >= 0) & (self.mean > 0) & (not self.is_log)
+        self.scale = np.where(is_amount, self.mean, np.maximum(np.abs(self.mean), 1.0))
 
     def _each(self, given: object, field: str, default: float) -> Array:
         what = f"the prior's {field} of {self.name!r}"
