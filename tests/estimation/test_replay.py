@@ -151,6 +151,10 @@ def test_shuffled_and_repeated_rows_change_nothing(seed):
     agree(replayed(shuffled))
 
 
+def test_a_repeat_whose_time_was_rounded_another_way_counts_once():
+    agree(replayed(lambda times, values: (np.r_[times, np.nextafter(times, np.inf)], np.r_[values, values])))
+
+
 def test_different_readings_at_one_time_are_both_fused():
     result = slider(with_imu=False).run({"position": ([0, 0], [(1, 0, 0), (3, 0, 0)])}, dt=DT)
     close(result["position"][:, 0], [4 / 0.05**2 / (2 / 0.05**2 + 1 / 0.5)])

@@ -52,10 +52,9 @@ def replay(ekf: "EKF", readings: Mapping[str, Any], inputs: Mapping[str, Any], d
         raise ValueError("no stream has samples at two times, so the tick cannot be told from the log; pass dt")
     tick = _checks.positive(shortest if dt is None else dt, "dt")
 
-    stamps = np.unique(np.concatenate([stream.times for stream in streams.values()]))
     finest = min(tick, shortest or tick)
     tolerance = min(max(_SAME_TIME * finest, *(2 * stream.resolution for stream in streams.values())), finest / 4)
-    times = stamps[np.r_[True, np.diff(stamps) > tolerance]]
+    times = _distinct(np.concatenate([stream.times for stream in streams.values()]), tolerance)
 
     def placed(group: dict[str, _Stream]) -> list[tuple[int, list[int], Array, float]]:
         return [
@@ -75,6 +74,12 @@ def replay(ekf: "EKF", readings: Mapping[str, Any], inputs: Mapping[str, Any], d
         rejected={name: after[name] - before[name] for name in sensed},
         skipped={name: stream.skipped for name, stream in streams.items()},
     )
+
+
+def _distinct(times: Array, tolerance: float) -> Array:
+    """The times in order, without those that are within `tolerance` of the one before."""
+    ordered = np.unique(times)
+    return ordered[np.diff(ordered, prepend=-np.inf) > tolerance]
 
 
 def _white_channels(ekf: "EKF") -> list[bool]:
@@ -112,7 +117,10 @@ def _stream(name: str, pair: object, port: int, size: int, *, is_reading: bool) 
         raise ValueError(f"the stream {name!r} has {len(times)} times but {len(values)} values")
     is_usable = ~(np.isnan(times) | np.isnan(values).any(axis=1))
     times, values = times[is_usable], values[is_usable]
-    if not (np.diff(times) > 0).all():
+    if not (np.diff(times) > 2 * resolution).all():
+        # A time that was rounded in two ways would pass for a very short period.
+        distinct = _distinct(times, min(2 * resolution, float(np.ptp(times)) / times.size / 4))
+        times = distinct[distinct.searchsorted(times, "right") - 1]
         # Readings at one time are sorted by value, so that the order of the rows makes no difference at all.
         order = np.lexsort([*values.T, times]) if is_reading else times.argsort(kind="stable")
         times, values = times[order], values[order]
