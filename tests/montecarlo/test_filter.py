@@ -50,6 +50,8 @@ LOOPS = {
     "no live inputs": lambda: (lifter(), EKF(lifter(throttle=9), inputs=[]), HoldHeight()),
     "a blind sensor": lambda: (world := lifter(extra=[Sonar("sonar", noise_sigma=0.05)]), EKF(world), HoldHeight()),
     "a given Q": lambda: (lifter(), with_settings(EKF(lifter()), Q=1e-5 * np.eye(12) + 1e-6), HoldHeight()),
+    "gates": lambda: (lifter(), EKF(lifter(), gates={"gyro": 3.0, "accel": 3.0}), HoldHeight()),
+    "history": lambda: (lifter(), EKF(lifter(), history=0.1), HoldHeight()),
     "two blocks": lambda: (two_quads(), EKF(two_quads()), None),
     "two blocks, tied": lambda: (two_quads(), with_settings(EKF(two_quads()), P=0.01 * np.eye(36) + 1e-3), None),
 }
@@ -66,6 +68,7 @@ def test_it_agrees_with_the_single_filter(name):
         assert_allclose(replayed[slot], flight[slot], atol=1e-9)
         assert_allclose(replayed.estimate[slot], flight.estimate[slot], atol=1e-9)
         assert_allclose(replayed.sigma[slot], flight.sigma[slot], rtol=1e-7)
+    assert (sum(ekf.rejected.values()) > 10) == (name == "gates")
     error = np.concatenate([flight.error(slot)[-1] for slot in flight.estimate])
     assert result.nees[6, 0] == pytest.approx(error @ np.linalg.solve(ekf.P, error), rel=1e-6)
 

@@ -1,6 +1,7 @@
 """Many simulators under a controller that stays in Python."""
 
 from collections.abc import Iterable, Mapping
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,6 +121,9 @@ class BatchSim:
         if chosen.dtype != bool or chosen.shape != (self.n,):
             raise ValueError(f"mask must be {self.n} booleans, but is {chosen.dtype} with the shape {chosen.shape}")
         self._native.reset(chosen)
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a BatchSim cannot be copied or pickled; make another, and assign its x")
 
     def __repr__(self) -> str:
         return f"<BatchSim of {self._model.name!r}: {self.n:,} simulators of {self.spec.tangent_dim} states>"

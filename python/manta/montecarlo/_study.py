@@ -281,8 +281,7 @@ def _estimate(estimator: EKF, key: str) -> Target:
 
 
 def _gates(estimator: EKF) -> list[float]:
-    gates = getattr(estimator, "_gates", {})
-    return [gates.get(name, np.inf) for name in estimator.sensors]
+    return [estimator._gates.get(name, np.inf) for name in estimator.sensors]
 
 
 def _gauges(model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None) -> dict[str, tuple[str, _core.Tape]]:
