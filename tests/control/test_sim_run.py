@@ -165,3 +165,17 @@ def test_a_trajectory_gives_errors_tables_and_plots():
     panel = flight.plot("position").axes[0]
     assert_array_equal(panel.lines[2].get_ydata(), flight.error("position")[:, 2])
     assert len(flight.plot().axes) == 4
+
+
+def test_a_function_does_not_inherit_the_memory_of_another():
+    def holding(slot, setpoint):
+        pid = PID(8, 4, 5)
+        return lambda x, t: {
+            "throttle": MASS * G + pid.step(0.01, setpoint=setpoint, measurement=x["drone"][slot].z)["command"]
+        }
+
+    used, fresh = Sim(lifter()), Sim(lifter())
+    used.run(1, dt=0.01, controller=holding("position", 6.0))
+    fresh.state = used.x
+    flights = [sim.run(0.1, dt=0.01, controller=holding("velocity", 0.0), record=["throttle"]) for sim in (used, fresh)]
+    assert_array_equal(flights[0]["throttle"], flights[1]["throttle"])

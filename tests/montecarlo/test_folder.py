@@ -190,3 +190,24 @@ def test_a_folder_of_format_version_1_opens():
     assert (result.complete, result.seed, result.status.tolist()) == (True, 1, ["stopped", "finished"])
     assert_allclose(result.metrics["lowest"], result.varied["position"][:, 2] - G / 2 * result.end_time**2)
     assert_allclose(result.history["velocity"][1, :, 2], -G * result.times)
+
+
+@pytest.mark.parametrize("make", [stats.bernoulli, lambda p: stats.rv_discrete(values=([0, 1], [1 - p, p]))])
+def test_another_small_probability_is_another_study(tmp_path, make):
+    def run(chance):
+        MonteCarlo(lifter(), dt=0.1, duration=1, vary={"throttle": make(chance)}).run(2, seed=1, out=tmp_path)
+
+    run(1e-4)
+    run(1e-4)
+    with pytest.raises(ValueError, match="another study"):
+        run(2e-4)
+
+
+def test_a_changed_digit_in_the_manifest_is_noticed_and_mended(study, tmp_path):
+    times, manifest = study.run(4, seed=1, out=tmp_path).times, tmp_path / "manifest.json"
+    stored = json.loads(manifest.read_text())
+    manifest.write_text(json.dumps(stored | {"times": [*stored["times"][:-1], 7.0]}))
+    with pytest.raises(ValueError, match="damaged"):
+        load(tmp_path)
+    study.run(4, seed=1, out=tmp_path)
+    assert load(tmp_path).times.tolist() == times.tolist()

@@ -222,3 +222,13 @@ def test_what_cannot_fit_is_refused_before_it_starts(tmp_path):
     with pytest.raises(ValueError, match="GB"):
         falling().run(10**15, seed=0)
     assert not (tmp_path / "study").exists()
+
+
+def test_varying_what_cannot_matter_is_refused():
+    class Deaf(HoldHeight):
+        spare = Parameter(1.0, manifold="R1")
+
+    with pytest.raises(ValueError, match=r"'controller\.spare' would change nothing"):
+        MonteCarlo(lifter(), dt=0.1, duration=1, controller=Deaf(), vary={"gain": [1.0], "spare": [1.0]})
+    with pytest.raises(ValueError, match="the controller commands it"):
+        MonteCarlo(lifter(), dt=0.1, duration=1, controller=Deaf(), vary={"throttle": [1.0]})

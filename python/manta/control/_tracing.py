@@ -1,6 +1,7 @@
 """Traces controllers, metrics and stop conditions against a model."""
 
 import json
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,7 +16,7 @@ from .._model import LiveParameter, Model, spans
 from .._names import flattened, nested
 from .._tables import Named
 from ..ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
-from ..ir._value import Number, column, like, numbers_of
+from ..ir._value import Number, column, flatten, like, numbers_of
 from ..ir.manifold import _point
 from ._block import HOST, RecurrenceBlock
 from ._controller import ControlContext, Controller
@@ -122,15 +123,32 @@ def trace_controller(controller: Controller, truth: Model, seen: Model, dt: floa
     for block, before, after in blocks.used:
         arguments, results, values = arguments + before, results + after, values + block._native.state().tolist()
     owners = [slot.name for slot in states] + [block.name for block, _, _ in blocks.used]
-    start = 0
+    tape, start = graph._trace.tape(arguments, results), 0
+    for key in live:
+        _require_read(graph, key, arguments, results)
+    # Plain functions have no class to tell them apart, so they are known by what they compute.
+    kind = zlib.crc32(tape.to_bytes()) if isinstance(controller, _Function) else type(controller).__qualname__
     return TracedController(
-        tape=graph._trace.tape(arguments, results),
+        tape=tape,
         inputs=list(given),
         parameters=values[:held],
         memory=values[held:],
         rate=rate,
-        identity=json.dumps([type(controller).__qualname__, rate, list(given), owners, values[held:]]),
+        identity=json.dumps([kind, rate, list(given), owners, values[held:]]),
         variables={key: (slice(start, start := start + x.size), space, port) for key, space, x, port in variables},
+    )
+
+
+def _require_read(graph: Graph, name: str, arguments: list[Number], results: list[Number]) -> None:
+    """Refuses a live parameter that no result depends on, which shows in that the tape can be cut without it."""
+    own = {id(number) for number in flatten(graph.inputs[name])[0]}
+    try:
+        graph._trace.tape([number for number in arguments if id(number) not in own], results)
+    except ValueError:
+        return
+    raise ValueError(
+        f"varying {name!r} would change nothing, since update does not read it. A value that __init__ copied, "
+        "such as the gain of a block, is fixed; scale the block's output by the parameter instead."
     )
 
 

@@ -1,8 +1,9 @@
 """A study on disk: a JSON manifest, and an `.npz` file for each chunk of runs.
 
-A file appears under its name only once it is whole. The archive's checksums show any damage that comes later.
+A file appears under its name only once it is whole. Checksums show any damage that comes later.
 """
 
+import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator
@@ -45,7 +46,9 @@ class Folder:
                 "layout": self._layout.store(),
                 "times": self._times.tolist(),
             }
-            self._write(_MANIFEST, lambda file: file.write(json.dumps(manifest).encode()))
+            self._write(
+                _MANIFEST, lambda file: file.write(json.dumps(manifest | {"checksum": _checksum(manifest)}).encode())
+            )
 
     def _wanted_so_far(self) -> list[range]:
         try:
@@ -129,6 +132,10 @@ def _label_of(file: Path) -> str | None:
     return None if arrays is None else str(arrays[0])
 
 
+def _checksum(manifest: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
+
+
 def _read_manifest(path: Path) -> tuple[Folder, list[range]]:
     file = path / _MANIFEST
     damaged = _Damaged(f"{file} is damaged, or is not the manifest of a study")
@@ -140,6 +147,8 @@ def _read_manifest(path: Path) -> tuple[Folder, list[range]]:
     if not is_ours:
         raise damaged
     _require_readable(version, f"study in {path}")
+    if manifest.pop("checksum", None) != _checksum(manifest):
+        raise damaged
     try:
         layout, times = RowLayout(**manifest["layout"]), np.array(manifest["times"], float).ravel()
         Tables.empty(indices(range(0)), layout, len(times))

@@ -116,6 +116,8 @@ class MonteCarlo:
         if feedback is not None:
             live = [name for name in _parameters_of(feedback) if name in sources]
             traced = trace_controller(feedback, model, estimator._model if estimator else model, timing.dt, live)
+            for name in sources.keys() & {model.inputs[index].name for index in traced.inputs}:
+                raise ValueError(f"varying the input {name!r} would change nothing, since the controller commands it")
         targets = _targets(world, model, traced)
         self._variations = [Variation(targets[name], source) for name, source in sources.items()]
         if estimator is not None:

@@ -19,6 +19,8 @@ from ._rows import Indices
 
 # A distribution is known to a study's fingerprint by its draws for these runs.
 _PROBED_RUNS = np.arange(64, dtype=np.uint64)
+# Ctrl-C waits for a call of a quantile function, and some are slow.
+_RUNS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ class Variation:
         if self._table is not None:
             return hashlib.sha256(self._table.astype("<f8").tobytes()).hexdigest()
         # The last digits may differ between releases of SciPy, which does not make it another study.
-        return " ".join(f"{value:.9e}" for value in self.values(0, _PROBED_RUNS).ravel()) + repr(self._bounds)
+        draws = " ".join(f"{value:.9e}" for value in self.values(0, _PROBED_RUNS).ravel())
+        return draws + repr(self._bounds) + _arguments_of(self._distribution)
 
     def require_runs(self, last: int) -> None:
         """Raises unless there are values up to the run `last`."""
@@ -99,7 +102,9 @@ class Variation:
                 median = quantile(0.5)
                 if np.shape(median) not in ((), (1,), shape[1:]):
                     raise ValueError(f"its parameters have the shape {np.shape(median)}")
-                draws = np.asarray(quantile(_core.uniforms(seed, runs, key, shape[1]).reshape(shape)), float)
+                uniforms = _core.uniforms(seed, runs, key, shape[1]).reshape(shape)
+                pieces = np.array_split(uniforms, len(runs) // _RUNS_AT_ONCE + 1)
+                draws = np.concatenate([np.asarray(quantile(piece), float) for piece in pieces])
             # SciPy gives a component with a scale of zero no quantiles, but does draw it, as a constant.
             is_fixed = np.isnan(median) & hasattr(source, "rvs")
             return np.where(is_fixed, source.rvs(random_state=0), draws) if is_fixed.any() else draws
@@ -115,6 +120,16 @@ class Variation:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_boxplus"}
+
+
+def _arguments_of(distribution: Any) -> str:
+    """What a distribution tells of itself. Draws alone cannot tell one small probability from another."""
+    if repr(distribution) != object.__repr__(distribution):
+        return repr(distribution)
+    keywords = sorted(getattr(distribution, "kwds", {}).items())
+    tables = [getattr(distribution, name, ()) for name in ("xk", "pk", "p")]
+    arguments = [*getattr(distribution, "args", ()), *(value for _, value in keywords), *tables]
+    return repr([np.asarray(argument, float).tolist() for argument in arguments])
 
 
 def _generators(seed: int, runs: Indices, key: str) -> list[np.random.Generator]:
