@@ -1,0 +1,57 @@
+//! A UDP socket that answers whoever last sent it a good packet.
+
+use std::io::{self, ErrorKind};
+use std::net::{SocketAddr, UdpSocket};
+
+use crate::pacer::PATIENCE;
+use crate::{Error, Result};
+
+/// The most bytes that a datagram can carry.
+pub(super) const LARGEST_PACKET: usize = 65_507;
+
+/// The most packets that are read in one call of a link's `receive`.
+pub(super) const PACKETS_PER_TURN: usize = 64;
+
+pub(super) struct Datagrams {
+    socket: UdpSocket,
+    pub address: SocketAddr,
+    pub peer: Option<SocketAddr>,
+    /// The last packet that was sent, or the next.
+    pub reply: Vec<u8>,
+    incoming: Vec<u8>,
+}
+
+impl Datagrams {
+    pub fn bind(host: &str, port: u16) -> Result<Self> {
+        let open = || -> io::Result<Self> {
+            let socket = UdpSocket::bind((host, port))?;
+            socket.set_nonblocking(true)?;
+            socket.set_read_timeout(Some(PATIENCE))?;
+            let (address, incoming) = (socket.local_addr()?, vec![0; LARGEST_PACKET + 1]);
+            Ok(Self { socket, address, peer: None, reply: Vec::with_capacity(LARGEST_PACKET), incoming })
+        };
+        open().map_err(|cause| Error::Open { what: format!("UDP port {port} on {host}"), cause })
+    }
+
+    /// The next packet and its sender, if one has arrived.
+    pub fn next_packet(&mut self) -> Option<(&[u8], SocketAddr)> {
+        let mut attempts = (0..PACKETS_PER_TURN).map(|_| self.socket.recv_from(&mut self.incoming));
+        // Windows reports here that an earlier reply found nobody listening.
+        let is_echo = |error: &io::Error| error.kind() == ErrorKind::ConnectionReset;
+        let (len, sender) = attempts.find(|attempt| !attempt.as_ref().is_err_and(is_echo))?.ok()?;
+        Some((&self.incoming[..len], sender))
+    }
+
+    pub fn wait(&mut self) {
+        // Whatever goes wrong here only ends the wait early.
+        let _ = self.socket.set_nonblocking(false).and_then(|()| self.socket.peek_from(&mut self.incoming));
+        let _ = self.socket.set_nonblocking(true);
+    }
+
+    pub fn send_reply(&self) {
+        if let Some(peer) = self.peer.filter(|_| !self.reply.is_empty()) {
+            // Any datagram may be lost, so one that cannot be sent is no error.
+            let _ = self.socket.send_to(&self.reply, peer);
+        }
+    }
+}

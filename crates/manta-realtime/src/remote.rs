@@ -1,0 +1,100 @@
+//! What passes between a running loop and other threads. Triple buffers carry it, so neither side ever waits.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use manta_core::closed_loop::Flight;
+use triple_buffer::{Input, Output, triple_buffer};
+
+use crate::Result;
+use crate::error::require;
+
+/// For each number of the inputs: the serial number of the last call that set it, and the value that it was given.
+type Commands = Vec<(u64, f64)>;
+
+/// Another thread's hold on a loop. Dropping it stops the loop.
+pub struct Remote {
+    stop: Arc<AtomicBool>,
+    snapshots: Output<Vec<f64>>,
+    commands: Input<Commands>,
+    given: Commands,
+    serial: u64,
+}
+
+/// The loop's end of a [`Remote`].
+pub(crate) struct Receiver {
+    stop: Arc<AtomicBool>,
+    snapshots: Input<Vec<f64>>,
+    commands: Output<Commands>,
+    obeyed: u64,
+}
+
+pub(crate) fn pair(flight: &Flight<'_>) -> (Remote, Receiver) {
+    let given = vec![(0, 0.0); flight.sim().drive().commands().len()];
+    let (snapshots, commands) = (triple_buffer(&snapshot(flight).collect()), triple_buffer(&given));
+    let stop = Arc::new(AtomicBool::new(false));
+    let remote = Remote { stop: stop.clone(), snapshots: snapshots.1, commands: commands.0, given, serial: 0 };
+    (remote, Receiver { stop, snapshots: snapshots.0, commands: commands.1, obeyed: 0 })
+}
+
+fn snapshot<'a>(flight: &'a Flight<'_>) -> impl Iterator<Item = f64> + 'a {
+    let (sim, drive) = (flight.sim(), flight.sim().drive());
+    let (model, estimate) = (sim.model(), flight.estimate().unwrap_or_default());
+    let pieces = [drive.state(model), drive.commands(), &sim.held_readings()[..model.outputs.width()], estimate];
+    [drive.time(), f64::from(sim.has_stepped())].into_iter().chain(pieces.into_iter().flatten().copied())
+}
+
+impl Remote {
+    /// Asks the loop to end after the tick that it is in.
+    pub fn stop(&self) {
+        self.stop.store(true, Ordering::Relaxed);
+    }
+
+    /// The loop after one and the same tick: the time, 1 if there are readings yet or else 0, the state, the
+    /// commands, the readings, and the state of the filter's model if there is a filter.
+    pub fn latest(&mut self) -> &[f64] {
+        self.snapshots.read()
+    }
+
+    /// Sets some numbers of the inputs, each given with its place. They take effect together, at the next tick.
+    pub fn command(&mut self, values: &[(usize, f64)]) -> Result<()> {
+        let fits = |&(place, value): &(usize, f64)| place < self.given.len() && value.is_finite();
+        require(values.iter().all(fits), "commands must be finite, and be for inputs that the model has")?;
+        self.serial += 1;
+        values.iter().for_each(|&(place, value)| self.given[place] = (self.serial, value));
+        self.commands.input_buffer_mut().copy_from_slice(&self.given);
+        self.commands.publish();
+        Ok(())
+    }
+}
+
+impl Drop for Remote {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+impl Receiver {
+    pub fn should_stop(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    /// Writes what has been commanded since the last call, and leaves the rest of `commands` alone.
+    pub fn obey(&mut self, commands: &mut [f64]) {
+        if self.commands.updated() {
+            let obeyed = self.obeyed;
+            for (command, &(serial, value)) in commands.iter_mut().zip(self.commands.read()) {
+                if serial > obeyed {
+                    (*command, self.obeyed) = (value, self.obeyed.max(serial));
+                }
+            }
+        }
+    }
+
+    pub fn publish(&mut self, flight: &Flight<'_>) {
+        let buffer = self.snapshots.input_buffer_mut();
+        buffer.clear();
+        buffer.extend(snapshot(flight));
+        self.snapshots.publish();
+    }
+}

@@ -1,0 +1,179 @@
+//! The loop itself.
+
+use std::time::{Duration, Instant};
+
+use manta_core::closed_loop::{Flight, Log, Setup};
+
+use crate::error::require;
+use crate::link::{Counts, Cue, Link, Session, Wiring};
+use crate::recorder::Recorder;
+use crate::remote::{self, Receiver};
+use crate::{Durations, Pacer, Remote, Result, os};
+
+/// What follows an overrun, which is a tick that ends after the next one's deadline.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Overrun {
+    /// The late ticks run back to back, so simulated time keeps up with the clock.
+    CatchUp,
+    /// The missed deadlines are given up, so ticks stay evenly spaced and simulated time falls behind.
+    Skip,
+    /// The loop ends.
+    Stop,
+}
+
+/// How a loop is paced.
+#[derive(Debug, Clone, Copy)]
+pub struct Settings {
+    /// Ticks in a second.
+    pub rate: f64,
+    /// Steps of the simulator in a tick.
+    pub substeps: u64,
+    /// After how many periods it ends by itself. Skipped ones count.
+    pub periods: Option<u64>,
+    /// What follows an overrun.
+    pub on_overrun: Overrun,
+    /// How many of the last rows are kept, if any are.
+    pub record_capacity: Option<usize>,
+}
+
+/// Why a loop ended, where it did not fail.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    /// All its periods have passed.
+    Finished,
+    /// Its [`Remote`] said so.
+    Stopped,
+    /// A tick overran, under [`Overrun::Stop`].
+    Overran,
+}
+
+/// How a run went.
+#[derive(Debug, Clone)]
+pub struct Report {
+    /// The ticks that were done.
+    pub ticks: u64,
+    /// Those that ended after the next one's deadline.
+    pub overruns: u64,
+    /// The deadlines that were given up.
+    pub skipped: u64,
+    /// From each deadline to the start of its tick. Ticks in lockstep have none.
+    pub lateness: Durations,
+    /// From the start of each tick to its end.
+    pub compute: Durations,
+    /// The link's packets.
+    pub counts: Counts,
+    /// A row for the first step of each tick, and one for the end.
+    pub log: Option<Log>,
+}
+
+/// A loop that is ready to run, on the thread that made it.
+pub struct Runner<'a> {
+    settings: Settings,
+    dt: f64,
+    flight: Flight<'a>,
+    /// What the flight was at first, for a peer that asks to start again.
+    first: Flight<'a>,
+    commands: Vec<f64>,
+    session: Option<Session<'a>>,
+    recorder: Option<Recorder<'a>>,
+    receiver: Receiver,
+    pacer: Pacer,
+    report: Report,
+}
+
+impl<'a> Runner<'a> {
+    /// Sets aside all that a run needs. `setup` is that of `flight`, and gives dt and what a row holds.
+    pub fn new(
+        settings: Settings,
+        setup: &'a Setup,
+        flight: Flight<'a>,
+        link: Option<(&'a mut dyn Link, Wiring)>,
+    ) -> Result<(Self, Remote)> {
+        require(settings.substeps > 0 && settings.record_capacity != Some(0), "substeps and rows cannot be zero")?;
+        let pacer = Pacer::new(settings.rate)?;
+        let most_rows = settings.periods.and_then(|periods| usize::try_from(periods).ok()?.checked_add(1));
+        let capacity = settings.record_capacity.map(|capacity| capacity.min(most_rows.unwrap_or(usize::MAX)));
+        let recorder = capacity.map(|capacity| Recorder::new(&setup.recorded, capacity, &flight)).transpose()?;
+        let session = link.map(|(link, wiring)| Session::new(link, wiring, flight.sim(), settings.rate)).transpose()?;
+        let (remote, receiver) = remote::pair(&flight);
+        let (lateness, compute, counts) = (Durations::new(), Durations::new(), Counts::default());
+        let report = Report { ticks: 0, overruns: 0, skipped: 0, lateness, compute, counts, log: None };
+        let (dt, first, commands) = (setup.timing.dt, flight.clone(), flight.sim().drive().commands().to_vec());
+        os::sharpen_timers();
+        Ok((Self { settings, dt, flight, first, commands, session, recorder, receiver, pacer, report }, remote))
+    }
+
+    /// Ticks until the end. It allocates only to word an error, and when a peer in lockstep resets the vehicle.
+    pub fn run(&mut self) -> Result<Ending> {
+        while self.periods_left() > 0 {
+            let Some((began, lateness)) = self.await_turn()? else { return Ok(Ending::Stopped) };
+            self.tick()?;
+            let ended = Instant::now();
+            self.report.compute.add(ended - began);
+            let Some(lateness) = lateness else { continue };
+            self.report.lateness.add(lateness);
+            let missed = self.pacer.missed(ended);
+            if missed > 0 {
+                self.report.overruns += 1;
+                match self.settings.on_overrun {
+                    Overrun::CatchUp => {}
+                    Overrun::Skip => {
+                        self.pacer.skip(missed);
+                        self.report.skipped += missed.min(self.periods_left());
+                    }
+                    Overrun::Stop => return Ok(Ending::Overran),
+                }
+            }
+        }
+        Ok(Ending::Finished)
+    }
+
+    /// The flight after its last good step, and the report.
+    pub fn finish(mut self) -> (Flight<'a>, Report) {
+        self.report.counts = self.session.map(|session| session.counts()).unwrap_or_default();
+        self.report.log = self.recorder.map(|recorder| recorder.finish(&self.flight));
+        (self.flight, self.report)
+    }
+
+    fn periods_left(&self) -> u64 {
+        self.settings.periods.unwrap_or(u64::MAX) - self.report.ticks - self.report.skipped
+    }
+
+    /// Waits for the clock or the peer, and takes in what the peer has sent. Returns when the tick began, and how late
+    /// if it had a deadline; or `None` if the loop is to stop.
+    fn await_turn(&mut self) -> Result<Option<(Instant, Option<Duration>)>> {
+        while !self.receiver.should_stop() {
+            let (began, lateness) = if self.session.as_ref().is_some_and(Session::is_lockstep) {
+                self.pacer.restart();
+                (Instant::now(), None)
+            } else {
+                let Some((began, lateness)) = self.pacer.wait(|| !self.receiver.should_stop()) else { break };
+                (began, Some(lateness))
+            };
+            let Some(session) = &mut self.session else { return Ok(Some((began, lateness))) };
+            match session.receive(began, &mut self.commands)? {
+                Cue::Wait => continue,
+                Cue::Step => {}
+                Cue::Reset => self.flight = self.first.clone(),
+            }
+            return Ok(Some((began, lateness)));
+        }
+        Ok(None)
+    }
+
+    fn tick(&mut self) -> Result<()> {
+        self.receiver.obey(&mut self.commands);
+        for substep in 0..self.settings.substeps {
+            let mut recorder = self.recorder.as_mut().filter(|_| substep == 0);
+            recorder.iter_mut().for_each(|recorder| recorder.begin_row(&self.flight));
+            self.flight.step(self.dt, &mut self.commands)?;
+            recorder.iter_mut().for_each(|recorder| recorder.end_row(&self.flight));
+            self.session.iter_mut().for_each(|session| session.observe(self.flight.sim()));
+        }
+        self.report.ticks += 1;
+        // First, so that whoever has seen the link's reply finds the snapshot no older.
+        self.receiver.publish(&self.flight);
+        self.session.iter_mut().for_each(|session| session.send(self.report.ticks));
+        Ok(())
+    }
+}
