@@ -17,5 +17,5 @@ pub use junction::Junction;
 pub use plan::{Detail, Fate, Plan};
 pub use planner::{Estimator, Recipe, Varied};
 pub use setup::{Controller, Recorded, Reduction, Sampling, Setup, Timing};
-pub use single::{Log, run};
+pub use single::{Flight, Log, run};
 pub use study::{Runs, Study};

@@ -27,36 +27,70 @@ pub fn run(
     estimator: Option<(&mut Ekf, &Junction)>,
     keep_going: impl FnMut() -> bool,
 ) -> Result<Log> {
-    let seen = estimator.as_ref().map_or(sim.model(), |(ekf, _)| ekf.design().model());
-    setup.check(sim.model(), seen)?;
-    let mut flight = Flight {
-        feedback: setup.controller.as_ref().map(|each| Feedback::new(each, sim, setup.timing.dt)).transpose()?,
-        stop: setup.stop.as_ref().map(Function::new),
-        sim: sim.clone(),
-        follower: estimator.as_ref().map(|(ekf, junction)| Follower::new(ekf, junction)),
-    };
+    let mut flight = Flight::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)))?;
     let log = flight.fly(setup, keep_going)?;
-    *sim = flight.sim;
-    if let Some(feedback) = flight.feedback {
-        sim.set_controller(feedback.state);
-    }
-    if let Some(((ekf, _), follower)) = estimator.zip(flight.follower) {
-        *ekf = follower.ekf;
-    }
+    flight.land(sim, estimator.map(|(ekf, _)| ekf));
     Ok(log)
 }
 
-/// It works on copies, which replace the originals only on success.
-struct Flight<'a> {
+/// A closed loop under way. It works on copies, which replace the originals only when it lands.
+#[derive(Clone)]
+pub struct Flight<'a> {
     sim: Sim,
     follower: Option<Follower<'a>>,
     feedback: Option<Feedback<'a>>,
     stop: Option<Function>,
 }
 
+impl<'a> Flight<'a> {
+    /// Starts from where `sim` and the filter are.
+    pub fn new(setup: &'a Setup, sim: &Sim, estimator: Option<(&Ekf, &'a Junction)>) -> Result<Self> {
+        setup.check(sim.model(), estimator.map_or(sim.model(), |(ekf, _)| ekf.design().model()))?;
+        Ok(Self {
+            feedback: setup.controller.as_ref().map(|each| Feedback::new(each, sim, setup.timing.dt)).transpose()?,
+            stop: setup.stop.as_ref().map(Function::new),
+            sim: sim.clone(),
+            follower: estimator.map(|(ekf, junction)| Follower::new(ekf, junction)),
+        })
+    }
+}
+
 impl Flight<'_> {
+    /// Replaces `sim` and `ekf` with the copies.
+    pub fn land(self, sim: &mut Sim, ekf: Option<&mut Ekf>) {
+        *sim = self.sim;
+        if let Some(feedback) = self.feedback {
+            sim.set_controller(feedback.state);
+        }
+        if let Some((ekf, follower)) = ekf.zip(self.follower) {
+            *ekf = follower.ekf;
+        }
+    }
+
+    /// The truth.
+    pub fn sim(&self) -> &Sim {
+        &self.sim
+    }
+
+    /// The whole state vector of the filter's model, if there is a filter.
+    pub fn estimate(&self) -> Option<&[f64]> {
+        self.follower.as_ref().map(Follower::state)
+    }
+
+    /// One step of `dt` seconds, without allocating. The controller writes its share of the `commands` first.
+    #[inline]
+    pub fn step(&mut self, dt: f64, commands: &mut [f64]) -> Result<()> {
+        let time = self.sim.drive().time();
+        if let Some(feedback) = &mut self.feedback {
+            let seen = self.follower.as_ref().map_or(self.sim.drive().state(self.sim.model()), Follower::state);
+            feedback.command(&self.sim, seen, dt, commands)?;
+        }
+        self.sim.step(dt, Orders { time: None, commands: Some(commands) })?;
+        self.follower.as_mut().map_or(Ok(()), |follower| follower.follow(&self.sim, time, dt))
+    }
+
     fn fly(&mut self, setup: &Setup, mut keep_going: impl FnMut() -> bool) -> Result<Log> {
-        let (Setup { timing, recorded, .. }, model) = (setup, self.sim.model().clone());
+        let Setup { timing, recorded, .. } = setup;
         let (mut log, mut samples) = (Log::default(), timing.samples().peekable());
         let mut commands = self.sim.drive().commands().to_vec();
         for step in 0..timing.steps {
@@ -67,15 +101,7 @@ impl Flight<'_> {
             if is_sampled {
                 self.record_states(recorded, &mut log);
             }
-            let time = self.sim.drive().time();
-            if let Some(feedback) = &mut self.feedback {
-                let seen = self.follower.as_ref().map_or(self.sim.drive().state(&model), Follower::state);
-                feedback.command(&self.sim, seen, timing.dt, &mut commands)?;
-            }
-            self.sim.step(timing.dt, Orders { time: None, commands: Some(&commands) })?;
-            if let Some(follower) = &mut self.follower {
-                follower.follow(&self.sim, time, timing.dt)?;
-            }
+            self.step(timing.dt, &mut commands)?;
             if is_sampled {
                 log.rows.extend(self.signals(recorded));
             }
@@ -90,7 +116,8 @@ impl Flight<'_> {
         self.stop.as_mut().is_some_and(|stop| stop.call(&[drive.state(self.sim.model()), &[drive.time()]])[0] != 0.0)
     }
 
-    fn record_states(&self, recorded: &Recorded, log: &mut Log) {
+    /// Begins a row of `log`, with all that comes before the inputs.
+    pub fn record_states(&self, recorded: &Recorded, log: &mut Log) {
         let (model, drive) = (self.sim.model(), self.sim.drive());
         log.times.push(drive.time());
         log.rows.extend(model.space.places(&recorded.slots).map(|place| drive.state(model)[place]));
@@ -102,7 +129,7 @@ impl Flight<'_> {
     }
 
     /// The inputs that the last step applied, and the readings that it left.
-    fn signals<'a>(&'a self, recorded: &'a Recorded) -> impl Iterator<Item = f64> + 'a {
+    pub fn signals<'a>(&'a self, recorded: &'a Recorded) -> impl Iterator<Item = f64> + 'a {
         let model = self.sim.model();
         let (applied, readings) =
             (&self.sim.drive().arguments[model.layout().inputs.clone()], self.sim.held_readings());
@@ -116,6 +143,7 @@ impl Flight<'_> {
 const STEPS_PER_POLL: u64 = 16;
 
 /// A compiled tape with its buffers.
+#[derive(Clone)]
 struct Function {
     kernel: Kernel,
     arguments: Vec<f64>,
@@ -126,7 +154,8 @@ struct Function {
 impl Function {
     fn new(tape: &Tape) -> Self {
         let kernel = Kernel::new(tape);
-        Self { arguments: Vec::new(), results: vec![0.0; kernel.output_len()], scratch: kernel.scratch(), kernel }
+        let (arguments, results) = (vec![0.0; kernel.input_len()], vec![0.0; kernel.output_len()]);
+        Self { arguments, results, scratch: kernel.scratch(), kernel }
     }
 
     fn call(&mut self, pieces: &[&[f64]]) -> &[f64] {
@@ -138,6 +167,7 @@ impl Function {
 }
 
 /// A running controller.
+#[derive(Clone)]
 struct Feedback<'a> {
     controller: &'a Controller,
     function: Function,
@@ -183,6 +213,7 @@ fn not_finite(model: &Model, commands: &[f64], time: f64) -> Error {
 }
 
 /// A filter that is fed by a simulator.
+#[derive(Clone)]
 struct Follower<'a> {
     ekf: Ekf,
     junction: &'a Junction,

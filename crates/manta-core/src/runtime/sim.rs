@@ -168,11 +168,12 @@ impl Sim {
     }
 
     /// The latest published readings of all outputs, end to end. They mean nothing before the first step.
-    pub(crate) fn held_readings(&self) -> &[f64] {
+    pub fn held_readings(&self) -> &[f64] {
         &self.state.published[self.model.layout().state.end..][..self.model.outputs.width()]
     }
 
-    pub(crate) fn has_stepped(&self) -> bool {
+    /// Whether it has taken a step since the start.
+    pub fn has_stepped(&self) -> bool {
         self.state.steps > 0
     }
 
