@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ["quad", "growth", "montecarlo"]
+SUITES = ["quad", "growth", "realtime", "montecarlo"]
 
 for suite in sys.argv[1:] or SUITES:
     if suite not in SUITES:

@@ -3,10 +3,11 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, ir, montecarlo, parts, planets
+from . import control, couplings, estimation, fields, ir, montecarlo, parts, planets, realtime
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
+from ._export import TargetCpp
 from ._runtime import TargetNumpy
 from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
@@ -41,6 +42,7 @@ __all__ = [
     "Sim",
     "SimulationError",
     "SlotSet",
+    "TargetCpp",
     "TargetNumpy",
     "Trajectory",
     "World",
@@ -52,4 +54,5 @@ __all__ = [
     "montecarlo",
     "parts",
     "planets",
+    "realtime",
 ]

@@ -25,6 +25,6 @@ def user_line() -> str:
     return f"{frame.f_code.co_filename}:{frame.f_lineno}"
 
 
-def warn(message: str) -> None:
-    """Gives a ModelWarning at the user's line."""
-    warnings.warn(message, ModelWarning, stacklevel=_user_frame()[1] + 1)
+def warn(message: str, category: type[Warning] = ModelWarning) -> None:
+    """Gives a warning at the user's line."""
+    warnings.warn(message, category, stacklevel=_user_frame()[1] + 1)

@@ -59,7 +59,7 @@ impl Setup {
     }
 }
 
-fn choose<T: Copy>(name: &str, choices: &[(&str, T)]) -> PyResult<T> {
+pub fn choose<T: Copy>(name: &str, choices: &[(&str, T)]) -> PyResult<T> {
     let found = choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1);
     found.ok_or_else(|| PyValueError::new_err(format!("unknown choice '{name}'")))
 }

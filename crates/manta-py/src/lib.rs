@@ -8,9 +8,12 @@ mod convert;
 mod ekf;
 mod errors;
 mod exclusive;
+mod export;
 mod formulas;
+mod links;
 mod model;
 mod orders;
+mod realtime;
 mod recurrence;
 mod sim;
 mod tape;
@@ -31,11 +34,17 @@ mod _core {
     #[pymodule_export]
     use crate::errors::{FilterError, SimulationError};
     #[pymodule_export]
+    use crate::export::{c_statements, filter_tapes};
+    #[pymodule_export]
     use crate::formulas::{
         norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,
     };
     #[pymodule_export]
+    use crate::links::{Link, LinkTimeout};
+    #[pymodule_export]
     use crate::model::Model;
+    #[pymodule_export]
+    use crate::realtime::{PacedRun, Pacer};
     #[pymodule_export]
     use crate::recurrence::{Recurrence, evaluate_rows};
     #[pymodule_export]
@@ -45,6 +54,8 @@ mod _core {
     #[pymodule_export]
     use crate::trace::{Binary, Node, Trace, Unary, binary, select, unary};
 
+    #[pymodule_export]
+    const C_PRELUDE: &str = manta_tape::C_PRELUDE;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -35,15 +35,15 @@ pub fn interruptibly<R: Send>(py: Python<'_>, work: impl FnOnce(&mut dyn FnMut()
     })
 }
 
-struct Running {
-    sim: runtime::Sim,
+pub struct Running {
+    pub sim: runtime::Sim,
     commands: CommandReader,
 }
 
 /// One run of a model.
 #[pyclass(frozen, module = "manta._core")]
 pub struct Sim {
-    running: Exclusive<Running>,
+    pub running: Exclusive<Running>,
     output_names: Vec<Py<PyString>>,
 }
 

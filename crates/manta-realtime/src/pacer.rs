@@ -47,7 +47,8 @@ impl Pacer {
             std::thread::sleep((deadline - now - margin).min(PATIENCE));
             (now, has_slept) = (Instant::now(), true);
         }
-        self.margin = (self.margin * if has_slept && now > deadline { WIDEN } else { NARROW }).clamp(MARGINS[1], MARGINS[2]);
+        self.margin =
+            (self.margin * if has_slept && now > deadline { WIDEN } else { NARROW }).clamp(MARGINS[1], MARGINS[2]);
         while now < deadline {
             std::hint::spin_loop();
             now = Instant::now();

@@ -40,7 +40,7 @@ pub(crate) fn pair(flight: &Flight<'_>) -> (Remote, Receiver) {
 fn snapshot<'a>(flight: &'a Flight<'_>) -> impl Iterator<Item = f64> + 'a {
     let (sim, drive) = (flight.sim(), flight.sim().drive());
     let (model, estimate) = (sim.model(), flight.estimate().unwrap_or_default());
-    let pieces = [drive.state(model), drive.commands(), &sim.held_readings()[..model.outputs.width()], estimate];
+    let pieces = [drive.state(model), drive.commands(), sim.held_readings(), estimate];
     [drive.time(), f64::from(sim.has_stepped())].into_iter().chain(pieces.into_iter().flatten().copied())
 }
 

@@ -18,10 +18,12 @@ mod propagate;
 mod rows;
 mod simd;
 mod symmetric;
+mod tapes;
 mod unrolled;
 
 pub use design::{Design, Selection};
 pub use ekf::{Ekf, EkfState, Innovation};
 pub use measurement::Measurement;
 pub use partition::MAX_BLOCK_STATES;
+pub use tapes::FilterTapes;
 pub(crate) use unrolled::Unrolled;

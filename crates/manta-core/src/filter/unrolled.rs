@@ -159,8 +159,13 @@ impl Unrolled {
 
     /// Advances by `dt` seconds. The result is not zero where the mean or a variance is no longer finite.
     pub fn predict(&self, belief: &mut [Sym], dt: f64) -> Sym {
+        belief[self.design.model().layout().dt] = Sym::constant(dt);
+        self.advance(belief)
+    }
+
+    /// Like [`Self::predict`], by the dt that `belief` holds.
+    pub fn advance(&self, belief: &mut [Sym]) -> Sym {
         let (design, layout) = (&self.design, self.design.model().layout());
-        belief[layout.dt] = Sym::constant(dt);
         let results = design.motion_tape.replay(self.arguments(belief));
         let (state, slopes) = results.split_at(layout.state.end);
         belief[..state.len()].copy_from_slice(state);
@@ -201,7 +206,7 @@ impl Unrolled {
         }
     }
 
-    fn covariance(&self, belief: &[Sym], row: usize, column: usize) -> Sym {
+    pub fn covariance(&self, belief: &[Sym], row: usize, column: usize) -> Sym {
         let ((block, row), (other_block, column)) = (self.partition.homes[row], self.partition.homes[column]);
         if block == other_block { belief[self.triangles[block].at(row, column)] } else { ZERO }
     }

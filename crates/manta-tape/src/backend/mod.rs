@@ -2,11 +2,14 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx;
+mod c;
 mod cranelift;
 mod interpreter;
 
 use std::fmt;
 use std::sync::Arc;
+
+pub use c::C_PRELUDE;
 
 use crate::program::Program;
 use crate::{Tape, TapeError};

@@ -53,7 +53,8 @@ impl Origin {
         let x = cos_arc * cos_origin - sin_arc * cos_bearing * sin_origin;
         let (y, z) = (sin_arc * sin_bearing, cos_arc * sin_origin + sin_arc * cos_bearing * cos_origin);
         let longitude = (self.longitude + y.atan2(x).to_degrees() + 180.0).rem_euclid(360.0) - 180.0;
-        [1e7 * z.atan2(x.hypot(y)).to_degrees(), 1e7 * longitude, 1e3 * (self.altitude - down)].map(|x| x.round() as i32)
+        [1e7 * z.atan2(x.hypot(y)).to_degrees(), 1e7 * longitude, 1e3 * (self.altitude - down)]
+            .map(|x| x.round() as i32)
     }
 }
 

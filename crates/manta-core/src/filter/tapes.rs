@@ -1,0 +1,54 @@
+//! A filter's steps as tapes of their own, for a computer that has no part of this library.
+
+use manta_tape::{Operand, Real, Sym, Tape};
+
+use super::{Ekf, Unrolled};
+use crate::Result;
+use crate::error::require;
+
+/// Each step takes a *belief*: the arguments of the filter's tick, followed by its covariance in packed form. It gives
+/// the next belief, and then a number that is not zero if it has failed.
+#[derive(Debug, Clone)]
+pub struct FilterTapes {
+    /// The belief of the filter that they were recorded from.
+    pub belief: Vec<f64>,
+    /// Advances by the belief's dt, and leaves its time alone.
+    pub predict: Tape,
+    /// For each sensor that has noise, the update. It takes the reading after the belief.
+    pub updates: Vec<Option<Tape>>,
+    /// From a belief to the covariance of the tracked slots, row by row.
+    pub covariance: Tape,
+}
+
+impl FilterTapes {
+    /// `gates` has for each sensor the NIS beyond which a reading changes nothing. It may be infinite.
+    pub fn new(ekf: &Ekf, gates: &[f64]) -> Result<Self> {
+        let (sensors, states) = (ekf.design().sensors(), ekf.design().states());
+        require!(gates.len() == sensors.len(), "each of the filter's sensors needs one gate");
+        let (unrolled, belief) = Unrolled::new(ekf)?;
+        let len = belief.len();
+        let step = |reading: usize, change: &dyn Fn(&mut [Sym], &[Sym]) -> Sym| {
+            Tape::record(len + reading, |inputs| {
+                let mut belief = inputs[..len].to_vec();
+                let failed = change(&mut belief, &inputs[len..]);
+                [belief, vec![failed]].concat()
+            })
+        };
+        let predict = step(0, &|belief, _| {
+            let failed = unrolled.advance(belief);
+            unrolled.renew_shared_noise(belief);
+            failed
+        })?;
+        let updates = sensors.iter().zip(gates).map(|(sensor, &gate)| {
+            let fuse = |belief: &mut [Sym], z: &[Sym]| unrolled.update(belief, sensor, z, Sym::constant(1.0), gate);
+            sensor.has_noise().then(|| step(sensor.size(), &fuse)).transpose()
+        });
+        let updates = updates.collect::<std::result::Result<_, _>>()?;
+        let covariance = Tape::record(len, |belief| {
+            (0..states * states).map(|entry| unrolled.covariance(belief, entry / states, entry % states)).collect()
+        })?;
+        let mut belief: Vec<Sym> = belief.into_iter().map(Sym::constant).collect();
+        unrolled.renew_shared_noise(&mut belief);
+        Ok(Self { belief: belief.into_iter().filter_map(Sym::as_constant).collect(), predict, updates, covariance })
+    }
+}

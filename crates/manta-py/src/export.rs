@@ -1,0 +1,29 @@
+//! What the export to C is made from.
+
+use manta_core::filter::FilterTapes;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::ekf::Ekf;
+use crate::errors::OrRaise;
+use crate::tape::Tape;
+
+/// `tape` as C statements that read the expressions `inputs` and assign to `outputs`.
+#[pyfunction]
+pub fn c_statements(tape: &Tape, inputs: Vec<String>, outputs: Vec<String>) -> PyResult<String> {
+    if (inputs.len(), outputs.len()) != (tape.0.input_count(), tape.0.output_count()) {
+        return Err(PyValueError::new_err("each of the tape's inputs and outputs needs one expression"));
+    }
+    Ok(tape.0.to_c(&inputs, &outputs))
+}
+
+/// A belief, the prediction, each sensor's update, and the covariance of a belief.
+type Recorded = (Vec<f64>, Tape, Vec<Option<Tape>>, Tape);
+
+/// The steps of `filter` as tapes, with a gate for each of its sensors.
+#[pyfunction]
+pub fn filter_tapes(filter: &Ekf, gates: Vec<f64>) -> PyResult<Recorded> {
+    let FilterTapes { belief, predict, updates, covariance } =
+        FilterTapes::new(&filter.running.take()?.ekf, &gates).or_raise()?;
+    Ok((belief, Tape(predict), updates.into_iter().map(|update| update.map(Tape)).collect(), Tape(covariance)))
+}

@@ -1,0 +1,143 @@
+//! A running loop allocates nothing, with a controller, a filter, a record that wraps round, and each link.
+
+use std::io::{Read, Write};
+use std::net::{TcpStream, UdpSocket};
+use std::sync::Arc;
+use std::time::Duration;
+
+use manta_core::closed_loop::{Controller, Flight, Junction, Recorded, Sampling, Setup, Timing};
+use manta_core::filter::{Design, Ekf, Selection};
+use manta_core::model::{Description, Manifold, Model, Ports, StateSpace};
+use manta_core::runtime::{NoiseSeed, Sim};
+use manta_realtime::link::{ArduPilotLink, Channel, Link, Origin, Px4Link, Source, UdpLink, Wiring};
+use manta_realtime::{Ending, Overrun, Report, Runner, Settings};
+use manta_tape::{Operand, Sym, Tape};
+use mavlink::dialects::common::{HIL_ACTUATOR_CONTROLS_DATA, HilActuatorControlsFlags};
+use mavlink::{MAVLinkV2MessageRaw, MavHeader};
+
+const HOST: &str = "127.0.0.1";
+const TICKS: u64 = 200;
+const TIMEOUT: Option<Duration> = Some(Duration::from_secs(20));
+const ORIGIN: Origin = Origin { latitude: 47.0, longitude: 8.0, altitude: 0.0 };
+
+/// Slots and outputs with the sizes of a craft's. The inputs move the first slot, and the outputs read it.
+fn craft() -> Arc<Model> {
+    let flat = |size: usize| {
+        let pairwise =
+            |sign| Tape::record(2 * size, |x| (0..size).map(|k| x[k] + Sym::constant(sign) * x[size + k]).collect());
+        Arc::new(Manifold::new(pairwise(1.0).unwrap(), pairwise(-1.0).unwrap()).unwrap())
+    };
+    let tick = Tape::record(31, |x| {
+        let mut results = x[..13].to_vec();
+        (0..3).for_each(|k| results[k] += x[13 + k] * x[30]);
+        results.extend((0..13).map(|k| x[k % 3] + x[16 + k]).chain([Sym::constant(1.0); 5]));
+        results
+    });
+    let sensors = || [3, 3, 3, 1, 3].into_iter().enumerate();
+    let description = Description {
+        space: StateSpace::new([3, 4, 3, 3].into_iter().zip(0..).map(|(size, k)| (format!("x{k}"), flat(size))))
+            .unwrap(),
+        inputs: Ports::new((0..3).map(|k| (format!("u{k}"), 1, None))).unwrap(),
+        noise: Ports::new(sensors().map(|(k, size)| (format!("w{k}"), size, 0.1))).unwrap(),
+        parameters: Ports::new([]).unwrap(),
+        outputs: Ports::new(sensors().map(|(k, size)| (format!("z{k}"), size, (k == 4).then_some(500.0)))).unwrap(),
+        tick: tick.unwrap(),
+        initial: vec![0.5; 31],
+    };
+    Arc::new(Model::new(description).unwrap())
+}
+
+/// Runs a loop in which the controller sets the first input to 1, the link the second, and the remote the third to 3.
+fn run_without_allocating(link: Option<(&mut dyn Link, usize)>) -> (Report, Vec<f64>) {
+    let model = craft();
+    let sim = Sim::new(model.clone(), Some(NoiseSeed { seed: 1, run: 0 })).unwrap();
+    let selection = Selection { slots: vec![0], sensors: (0..5).collect(), owners: vec![0; 4] };
+    let ekf = Ekf::new(Arc::new(Design::new(model.clone(), &selection).unwrap())).unwrap();
+    let junction = Junction::new(&model, ekf.design(), &[0, 1, 2]).unwrap();
+    let tape = Tape::record(27, |_| vec![Sym::constant(1.0)]).unwrap();
+    let controller =
+        Controller { tape, inputs: vec![0], parameters: vec![], memory: vec![], rate: None, identity: String::new() };
+    let setup = Setup {
+        timing: Timing { dt: 5e-5, steps: 1, sampling: Sampling::EveryStep },
+        controller: Some(controller),
+        stop: None,
+        recorded: Recorded { slots: vec![0], inputs: vec![1], outputs: vec![4] },
+    };
+    let flight = Flight::new(&setup, &sim, Some((&ekf, &junction))).unwrap();
+    let link = link.map(|(link, outputs)| {
+        let signals = (0..4).map(Source::Slot).chain((0..outputs).map(Source::Output)).collect();
+        let channels = vec![Some(Channel { place: 1, low: 0.0, high: 8.0 })];
+        (link as &mut dyn Link, Wiring { channels, signals, fix_sigma: 0.1 })
+    });
+    let (periods, record_capacity) = (Some(TICKS), Some(64));
+    let settings = Settings { rate: 1e4, substeps: 2, periods, on_overrun: Overrun::CatchUp, record_capacity };
+    let (mut runner, mut remote) = Runner::new(settings, &setup, flight, link).unwrap();
+    remote.command(&[(2, 3.0)]).unwrap();
+
+    let mut ending = None;
+    assert_eq!(allocation_counter::measure(|| ending = Some(runner.run())).count_total, 0);
+    assert_eq!(ending.unwrap().unwrap(), Ending::Finished);
+    let (flight, report) = runner.finish();
+    assert_eq!((report.ticks, report.log.as_ref().unwrap().times.len()), (TICKS, 64));
+    assert_eq!(remote.latest()[2..15], *flight.sim().drive().state(&model));
+    (report, flight.sim().drive().commands().to_vec())
+}
+
+/// Runs the loop against a peer that sends garbage and then `packet(tick)`, and waits for each reply.
+fn run_over_udp(link: &mut dyn Link, packet: fn(u64) -> Vec<u8>) {
+    let socket = UdpSocket::bind((HOST, 0)).unwrap();
+    socket.connect((HOST, link.port().unwrap())).unwrap();
+    socket.set_read_timeout(TIMEOUT).unwrap();
+    let peer = std::thread::spawn(move || {
+        for tick in 0..TICKS {
+            socket.send(b"garbage").and_then(|_| socket.send(&packet(tick))).unwrap();
+            socket.recv(&mut [0; 1024]).unwrap();
+        }
+    });
+    let (report, commands) = run_without_allocating(Some((link, 2)));
+    peer.join().unwrap();
+    assert_eq!((report.counts.received, report.counts.malformed, commands), (TICKS, TICKS, vec![1.0, 2.0, 3.0]));
+}
+
+#[test]
+fn paced_by_the_clock() {
+    assert_eq!(run_without_allocating(None).1, [1.0, 0.5, 3.0]);
+}
+
+#[test]
+fn over_udp() {
+    let mut link = UdpLink::bind(HOST, 0, true, TIMEOUT).unwrap();
+    run_over_udp(&mut link, |tick| [tick.to_le_bytes(), 0.25f64.to_le_bytes()].concat());
+}
+
+#[test]
+fn with_ardupilot() {
+    run_over_udp(&mut ArduPilotLink::bind(HOST, 0, TIMEOUT).unwrap(), |tick| {
+        [18458, 400, tick as u16, 0].into_iter().chain([1250; 16]).flat_map(u16::to_le_bytes).collect()
+    });
+}
+
+#[test]
+fn with_px4() {
+    let mut link = Px4Link::listen(HOST, 0, ORIGIN, TIMEOUT).unwrap();
+    let mut stream = TcpStream::connect((HOST, link.port().unwrap())).unwrap();
+    stream.set_read_timeout(TIMEOUT).and_then(|()| stream.set_nodelay(true)).unwrap();
+    let answer = |stream: &mut TcpStream, tick: u64| {
+        let flags = HilActuatorControlsFlags::HIL_ACTUATOR_CONTROLS_FLAGS_LOCKSTEP;
+        let controls =
+            HIL_ACTUATOR_CONTROLS_DATA { time_usec: 100 * tick, flags, controls: [0.25; 16], ..Default::default() };
+        let mut frame = MAVLinkV2MessageRaw::new();
+        frame.serialize_message_data(MavHeader { sequence: tick as u8, ..Default::default() }, &controls);
+        stream.write_all(&[b"garbage", frame.raw_bytes()].concat()).unwrap();
+    };
+    answer(&mut stream, 0);
+    let peer = std::thread::spawn(move || {
+        for tick in 1..=TICKS {
+            assert!(stream.read(&mut [0; 1024]).unwrap() > 0);
+            answer(&mut stream, tick);
+        }
+    });
+    let (report, commands) = run_without_allocating(Some((&mut link, 5)));
+    peer.join().unwrap();
+    assert_eq!((report.counts.received, report.counts.malformed, commands), (TICKS, TICKS, vec![1.0, 2.0, 3.0]));
+}

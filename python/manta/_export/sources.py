@@ -1,0 +1,149 @@
+"""Describes each kind of object that can be exported, as it is now."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+from .. import _core
+from .._model import Model
+from ..control import LQR, RecurrenceBlock
+from ..estimation import EKF
+from ..ir import StateSpec
+from ..ir._value import Number, column, numbers_of
+from ..sim import Sim
+from .description import Export, Kernel, Struct
+
+_Numbers = list[Number]
+_TIMES = {"t": None, "dt": None}
+_GOOD_TIMES = ["isfinite(t)", "isfinite(dt)", "dt > 0.0"]
+
+
+def describe(source: object) -> Export:
+    """What the C and the C++ for `source` hold."""
+    if isinstance(source, Sim):
+        return _simulator(source)
+    if isinstance(source, EKF):
+        return _filter(source)
+    if isinstance(source, LQR):
+        return _regulator(source)
+    if isinstance(source, RecurrenceBlock):
+        return _block(source)
+    raise TypeError(f"TargetCpp takes a Sim, an EKF, an LQR or a RecurrenceBlock, not {source!r}")
+
+
+def _state(spec: StateSpec, values: Iterable[float]) -> Struct:
+    return Struct.of("State", ((slot.name, slot.ambient_dim, None) for slot in spec.slots), values)
+
+
+def _parameters(model: Model, values: Iterable[float]) -> Struct:
+    return Struct.of("Parameters", ((port.name, port.size, None) for port in model.parameters), values)
+
+
+def _finite(**sizes: int) -> list[str]:
+    return [f"all_finite({name}, {size})" for name, size in sizes.items()]
+
+
+def _simulator(sim: Sim) -> Export:
+    model, state = sim._model, _state(sim.spec, sim.x)
+    inputs = Struct.of("Inputs", model.inputs, sim._ledger.values()[state.size :])
+    outputs, parameters = Struct.of("Outputs", model.outputs), _parameters(model, sim._native.parameters())
+    silence = [0.0] * sum(port.size for port in model.noise)
+    # A reading that is marked invalid may be anything.
+    readings = [
+        f"(valid[{index}] == 0.0 || all_finite(outputs + {member.start}, {len(member.initial)}))"
+        for index, member in enumerate(outputs.members)
+    ]
+    step = Kernel(
+        "step",
+        "Advances by dt seconds from the time t, without noise. The outputs describe the state before the step,\n"
+        "and valid has a number for each, which is 0 while that reading means nothing.",
+        {"state": state.size, "inputs": inputs.size, "parameters": parameters.size, **_TIMES},
+        {"next_state": state.size, "outputs": outputs.size, "valid": len(outputs.members)},
+        lambda state, inputs, parameters, t, dt: model.tick.replay([*state, *inputs, *silence, *parameters, *t, *dt]),
+        [*_GOOD_TIMES, *_finite(inputs=inputs.size, next_state=state.size), *readings],
+    )
+    return Export("sim", f"{model.name}_sim", state, inputs, outputs, [step], parameters, time=sim.time)
+
+
+def _filter(ekf: EKF) -> Export:
+    model, gates = ekf._model, ekf._options().get("gates", {})
+    belief, predict, updates, covariance = _core.filter_tapes(ekf._native, [gates.get(x, math.inf) for x in ekf.sensors])
+
+    # A belief is the tick's arguments and then the covariance. What no parameter of a kernel covers is a constant.
+    def places(names: Iterable[str]) -> list[int]:
+        return [place for name in names for place in range(len(belief))[model.entries[name].span]]
+
+    dt_place = len(model.initial) - 1
+    layout = {
+        "state": places(slot.name for slot in ekf.spec.slots),
+        "memory": places(port.name for port in model.noise) + list(range(dt_place + 1, len(belief))),
+        "inputs": places(ekf.input_names),
+        "parameters": list(range(dt_place - 1 - sum(port.size for port in model.parameters), dt_place - 1)),
+        "t": [dt_place - 1],
+        "dt": [dt_place],
+    }
+    initial = {name: [belief[place] for place in each] for name, each in layout.items()}
+
+    def replay(tape: _core.Tape, reading: Sequence[Number] = (), **given: _Numbers) -> _Numbers:
+        known = {place: x for name, numbers in given.items() for place, x in zip(layout[name], numbers, strict=True)}
+        return tape.replay([*(known.get(place, x) for place, x in enumerate(belief)), *reading])
+
+    def change(tape: _core.Tape, **given: _Numbers) -> _Numbers:
+        results = replay(tape, **given)
+        return [*(results[place] for place in layout["state"] + layout["memory"]), results[-1]]
+
+    takes = {name: len(each) for name, each in layout.items()} | _TIMES
+    gives = {"next_state": len(layout["state"]), "next_memory": len(layout["memory"])}
+    checks = [*_GOOD_TIMES, *_finite(inputs=len(layout["inputs"]), **gives)]
+    kernels = [Kernel("predict", "Advances by dt seconds from the time t.", takes, gives, partial(change, predict), checks, True)]
+
+    fused = {name: tape for name, tape in zip(ekf.sensors, updates, strict=True) if tape}
+    outputs = Struct.of("Outputs", ((name, model.outputs[model.output_index[name]].size, None) for name in fused))
+    for member, tape in zip(outputs.members, fused.values(), strict=True):
+        size, comment = len(member.initial), "Fuses a reading that was taken at the time t. dt is the last prediction's."
+        own = (takes | {"reading": size}, gives, partial(change, tape), checks + _finite(reading=size))
+        kernels.append(Kernel(f"update_{member.name}", comment, *own, True))
+    tangent, comment = ekf.spec.tangent_dim, "The covariance of the state's error, row by row."
+    own_matrix = ({"memory": len(layout["memory"])}, {"covariance": tangent**2})
+    kernels.append(Kernel("covariance", comment, *own_matrix, partial(replay, covariance)))
+
+    inputs = Struct.of("Inputs", (model.inputs[model.input_index[name]] for name in ekf.input_names), initial["inputs"])
+    return Export(
+        *("ekf", f"{model.name}_ekf", _state(ekf.spec, initial["state"]), inputs, outputs, kernels),
+        parameters=_parameters(model, initial["parameters"]),
+        memory=initial["memory"],
+        time=ekf.time,
+        dt=belief[dt_place],
+        tangent_size=tangent,
+    )
+
+
+def _regulator(lqr: LQR) -> Export:
+    model, state = lqr._model, _state(lqr.spec, lqr.x_ref)
+    inputs = Struct.of("Inputs", model.inputs, lqr.u_ref)
+    control = Kernel(
+        "control",
+        "The commands for a state.",
+        {"state": state.size},
+        {"inputs": inputs.size},
+        lambda state: numbers_of(lqr._law(column(state)), "the commands", inputs.size),
+    )
+    return Export("lqr", f"{model.name}_lqr", state, inputs, Struct("Outputs", []), [control])
+
+
+def _block(block: RecurrenceBlock) -> Export:
+    state = _state(block.spec, block._native.state())
+    inputs, outputs = (
+        Struct.of(struct, ((name, size, None) for name, size in sizes.items()))
+        for struct, sizes in (("Inputs", block.inputs), ("Outputs", block.outputs))
+    )
+    gives = {"next_state": state.size, "outputs": outputs.size}
+    step = Kernel(
+        "step",
+        "Takes in one sample that lasts dt seconds from the time t.",
+        {"state": state.size, "inputs": inputs.size, **_TIMES},
+        gives,
+        lambda state, inputs, t, dt: block._tape.replay([*state, *inputs, *dt, *t]),
+        [*_GOOD_TIMES, *_finite(inputs=inputs.size, **gives)],
+    )
+    return Export("block", block.name, state, inputs, outputs, [step], time=block.time)

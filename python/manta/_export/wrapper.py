@@ -1,0 +1,282 @@
+"""The header-only C++17 class over an export's kernels. It adds names, the clock and rates, and no arithmetic."""
+
+from collections.abc import Iterator
+from textwrap import dedent, indent
+
+from .description import Export, Member, Struct
+
+# The clock and the windows of a rate follow those of the core, operation for operation.
+_SUPPORT = """\
+#ifndef MANTA_SUPPORT_1
+#define MANTA_SUPPORT_1
+namespace manta_support_1 {
+
+/// A struct of N doubles as the array that a kernel takes or gives.
+template <std::size_t N> struct Flat {
+    double at[N ? N : 1] = {};
+    Flat() = default;
+    template <class Struct> explicit Flat(const Struct &from) {
+        static_assert(N == 0 || sizeof from == sizeof at, "the struct must hold its numbers end to end");
+        std::memcpy(at, &from, N * sizeof(double));
+    }
+    template <class Struct> Struct as() const {
+        Struct to;
+        std::memcpy(static_cast<void *>(&to), at, N * sizeof(double));
+        return to;
+    }
+};
+
+/// A time that does not drift: it carries the rounding error of each step into the next.
+struct Clock {
+    double time, remainder;
+    void advance(double dt) {
+        const double sum = time + dt, taken = sum - time;
+        const double error = remainder + ((time - (sum - taken)) + (dt - taken));
+        time = sum + error;
+        remainder = error - (time - sum);
+    }
+};
+
+/// Fires at the first step, and then at the first step in each further period counted from that one.
+struct Window {
+    double origin = 0.0, period = -1.0;
+    bool has_fired = false;
+    bool fire(double rate, double time, double dt) {
+        const double slack = 1e-6 * dt + 4.440892098500626e-16 * std::fabs(time), last = period;
+        period = has_fired ? std::floor((time - origin + slack) * rate) : 0.0;
+        origin = has_fired ? origin : time;
+        has_fired = true;
+        return period != last;
+    }
+};
+
+}  // namespace manta_support_1
+#endif
+"""
+
+_CLOCK = """\
+/// The clock, in seconds.
+double time() const { return clock_.time; }
+void set_time(double t) { clock_ = {t, 0.0}; }
+"""
+
+OWN_NAMES = """
+    State Inputs Outputs Parameters Fresh Flat state inputs outputs parameters fresh time set_time reset step predict
+    control covariance tangent_size latch clock_ windows_ latched_ memory_ dt_ manta_support_1
+"""
+"""What a class cannot be called, since it has or uses something of that name."""
+
+
+def header(export: Export, prefix: str, kernels: str, namespace: str, name: str) -> str:
+    """The class `name`, over the functions that start with `prefix` and are declared in the file `kernels`."""
+    purpose, write = _CLASSES[export.kind]
+    structs = export.structs if export.kind in ("sim", "ekf") else export.structs[: 2 if export.kind == "lqr" else 3]
+    public, private = write(export, prefix, name)
+    flat = "template <std::size_t N> using Flat = manta_support_1::Flat<N>;\n"
+    guard = f"{prefix.upper()}_HPP"
+    return f"""\
+#ifndef {guard}
+#define {guard}
+
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstring>
+
+#include "{kernels}"
+
+{_SUPPORT}
+namespace {namespace} {{
+
+/// {purpose}
+class {name} {{
+public:
+{indent("".join(map(_struct, structs)) + public, "    ")}
+private:
+{indent(flat + private, "    ")}}};
+
+}}  // namespace {namespace}
+
+#endif
+"""
+
+
+def _type(member: Member) -> str:
+    return "double" if len(member.initial) == 1 else f"std::array<double, {len(member.initial)}>"
+
+
+def _struct(struct: Struct) -> str:
+    members = (f"    {_type(each)} {each.name}{{{', '.join(map(repr, each.initial))}}};\n" for each in struct.members)
+    return f"struct {struct.name} {{\n{''.join(members)}}};\n\n"
+
+
+def _rated(struct: Struct) -> list[Member]:
+    return [member for member in struct.members if member.rate]
+
+
+def _timekeeping(export: Export, name: str) -> tuple[str, str]:
+    """The public and the private members of any class that has a clock."""
+    reset = f"\n/// Goes back to how it was exported.\nvoid reset() {{ *this = {name}(); }}\n\n"
+    return reset + _CLOCK, f"manta_support_1::Clock clock_{{{export.time!r}, 0.0}};\n"
+
+
+def _latching(export: Export) -> str:
+    """The private members that hold each rated input between its windows."""
+    rated = _rated(export.inputs)
+    holds = "".join(
+        f"    if (!windows[{k}].fire({each.rate!r}, time(), dt)) u.{each.name} = latched_.{each.name};\n"
+        for k, each in enumerate(rated)
+    )
+    return (
+        f"std::array<manta_support_1::Window, {len(rated) + len(_rated(export.outputs))}> windows_{{}};\n"
+        "Inputs latched_;\n\n"
+        "/// The inputs that a step of dt from now applies.\n"
+        "Inputs latch(Inputs u, [[maybe_unused]] double dt, [[maybe_unused]] decltype(windows_) &windows) const {\n"
+        f"{holds}    return u;\n}}\n"
+    )
+
+
+def _publishing(export: Export) -> Iterator[str]:
+    windows = {member.name: k for k, member in enumerate(_rated(export.outputs), len(_rated(export.inputs)))}
+    for index, (name, _, _, rate) in enumerate(export.outputs.members):
+        publish = f"outputs.{name} = read.{name}, fresh.{name} = valid.at[{index}] != 0.0;"
+        if rate:
+            yield f"if (windows[{windows[name]}].fire({rate!r}, time(), dt)) {publish}"
+            yield f"else fresh.{name} = false;"
+        else:
+            yield publish
+
+
+def _simulator(export: Export, prefix: str, name: str) -> tuple[str, str]:
+    state, inputs, outputs, parameters = (struct.size for struct in export.structs)
+    flags = "".join(f"    bool {member.name} = false;\n" for member in export.outputs.members)
+    publishing = "".join(f"    {line}\n" for line in _publishing(export))
+    public = f"""\
+/// Which outputs the last step newly published, and are valid.
+struct Fresh {{
+{flags}}};
+
+State state;
+Inputs inputs;
+Parameters parameters;
+/// The latest published readings. They describe the state before their step.
+Outputs outputs;
+Fresh fresh;
+
+/// Advances by dt seconds with the inputs u, which persist. If it returns false, nothing has changed.
+bool step(double dt, const Inputs &u) {{
+    auto windows = windows_;
+    const Inputs applied = latch(u, dt, windows);
+    Flat<{state}> next;
+    Flat<{outputs}> readings;
+    Flat<{len(export.outputs.members)}> valid;
+    if (!{prefix}_step(Flat<{state}>(state).at, Flat<{inputs}>(applied).at, Flat<{parameters}>(parameters).at,
+            time(), dt, next.at, readings.at, valid.at)) return false;
+    [[maybe_unused]] const Outputs read = readings.as<Outputs>();
+{publishing}    state = next.as<State>(), inputs = u, latched_ = applied, windows_ = windows;
+    clock_.advance(dt);
+    return true;
+}}
+bool step(double dt) {{ return step(dt, inputs); }}
+"""
+    clock = _timekeeping(export, name)
+    return public + clock[0], clock[1] + _latching(export)
+
+
+def _filter(export: Export, prefix: str, name: str) -> tuple[str, str]:
+    state, inputs, _, parameters = (struct.size for struct in export.structs)
+    memory, tangent = len(export.memory), export.tangent_size
+
+    def call(kernel: str, rest: str) -> str:
+        return f"""\
+    auto windows = windows_;
+    const Inputs applied = latch(u, {rest.partition(",")[0]}, windows);
+    Flat<{state}> next;
+    Flat<{memory}> memory;
+    if (!{prefix}_{kernel}(Flat<{state}>(state).at, memory_.at, Flat<{inputs}>(applied).at,
+            Flat<{parameters}>(parameters).at, time(), {rest}, next.at, memory.at)) return false;
+    state = next.as<State>(), memory_ = memory, inputs = u;"""
+
+    public = f"""\
+static constexpr std::size_t tangent_size = {tangent};
+
+/// The estimate.
+State state;
+Inputs inputs;
+Parameters parameters;
+
+{name}() {{ {prefix}_initial_memory(memory_.at); }}
+
+/// Advances by dt seconds with the inputs u, which persist. If it returns false, nothing has changed.
+bool predict(double dt, const Inputs &u) {{
+{call("predict", "dt")}
+    latched_ = applied, windows_ = windows, dt_ = dt;
+    clock_.advance(dt);
+    return true;
+}}
+bool predict(double dt) {{ return predict(dt, inputs); }}
+"""
+    for member in export.outputs.members:
+        method, reading = f"update_{member.name}", f"const {_type(member)} &z"
+        public += f"""
+/// Fuses a reading of the present, at which the inputs are u. If it returns false, nothing has changed.
+bool {method}({reading}, const Inputs &u) {{
+{call(method, "dt_, &z" if len(member.initial) == 1 else "dt_, z.data()")}
+    return true;
+}}
+bool {method}({reading}) {{ return {method}(z, inputs); }}
+"""
+    public += f"""
+/// The covariance of the estimate's error, row by row. An orientation's error is in radians and world axes.
+std::array<double, {tangent**2}> covariance() const {{
+    std::array<double, {tangent**2}> entries;
+    {prefix}_covariance(memory_.at, entries.data());
+    return entries;
+}}
+"""
+    clock = _timekeeping(export, name)
+    return public + clock[0], f"Flat<{memory}> memory_;\ndouble dt_ = {export.dt!r};\n" + clock[1] + _latching(export)
+
+
+def _regulator(export: Export, prefix: str, name: str) -> tuple[str, str]:
+    public = f"""\
+        /// What a regulator gives is the inputs of its world.
+        using Outputs = Inputs;
+
+        /// The commands for x. A State starts out as the reference.
+        Inputs control(const State &x) const {{
+            Flat<{export.inputs.size}> u;
+            {prefix}_control(Flat<{export.state.size}>(x).at, u.at);
+            return u.as<Inputs>();
+        }}
+    """
+    return dedent(public), ""
+
+
+def _block(export: Export, prefix: str, name: str) -> tuple[str, str]:
+    public = f"""\
+        State state;
+        /// What the last step gave.
+        Outputs outputs;
+
+        /// Takes in the sample u, which lasts dt seconds. If it returns false, nothing has changed.
+        bool step(double dt, const Inputs &u) {{
+            Flat<{export.state.size}> next;
+            Flat<{export.outputs.size}> given;
+            const Flat<{export.inputs.size}> sample(u);
+            if (!{prefix}_step(Flat<{export.state.size}>(state).at, sample.at, time(), dt, next.at, given.at)) return false;
+            state = next.as<State>(), outputs = given.as<Outputs>();
+            clock_.advance(dt);
+            return true;
+        }}
+    """
+    clock = _timekeeping(export, name)
+    return dedent(public) + clock[0], clock[1]
+
+
+_CLASSES = {
+    "sim": ("A simulator without noise.", _simulator),
+    "ekf": ("An error-state extended Kalman filter. Outputs has a member for each sensor that it fuses.", _filter),
+    "lqr": ("A linear-quadratic regulator.", _regulator),
+    "block": ("A small function with memory.", _block),
+}

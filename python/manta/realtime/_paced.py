@@ -1,0 +1,290 @@
+"""Loops that keep time with the wall clock."""
+
+import atexit
+import itertools
+import os
+import threading
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks, _core, _loop
+from .._blame import warn
+from .._checks import Array
+from .._memory import require_room
+from .._names import flattened, nested
+from .._tables import Named, split_columns
+from ..control._tracing import AnyController, as_controller, trace_controller
+from ..estimation import EKF
+from ..sim import Sim
+from ._links import Link, whole_number
+from ._report import Durations, TimingReport
+from ._wiring import input_places
+
+_ON_OVERRUN = ("catch_up", "skip", "stop")
+_SLOWEST, _FASTEST = 1e-6, 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A loop after one and the same step. It is a copy.
+
+    `state` holds the states and inputs as `{owner: {name: value}}`, and `estimate` the estimator's states likewise,
+    or None. `readings` has the latest published value of each output by name, and is empty before the first step.
+    """
+
+    time: float
+    state: dict[str, Any]
+    readings: Mapping[str, Any]
+    estimate: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class _Options:
+    rate: float
+    substeps: int
+    on_overrun: str
+    record_capacity: int | None
+    priority: int | None
+    cpu: int | None
+
+
+class Loop:
+    """Steps `sim` at `rate` Hz on a native thread, which never takes the GIL, allocates or waits for Python.
+
+    Each step is `substeps` steps of the simulator, so dt is 1/(rate·substeps). `controller` and `estimator` are as for
+    `Sim.run`. A `link` connects a test rig or an autopilot; in lockstep that peer sets the pace, and not the clock.
+    While the loop runs, it has `sim`, the estimator and the link to itself.
+
+    A step that ends after the next deadline is an overrun. Then `on_overrun` says to "catch_up" with steps back to
+    back, to "skip" the missed deadlines, or to "stop". `record` names states, inputs and outputs, or is True for all
+    states; the last `record_capacity` rows are kept. `priority` (SCHED_FIFO, 1 to 99) and `cpu` are requests to Linux,
+    and a refusal warns.
+
+    `report` is the TimingReport of the last run that has ended, even if it ended in an error or by Ctrl-C.
+    """
+
+    def __init__(
+        self,
+        sim: Sim,
+        *,
+        rate: float,
+        substeps: int = 1,
+        link: Link | None = None,
+        controller: AnyController | None = None,
+        estimator: EKF | None = None,
+        on_overrun: str = "catch_up",
+        record: Iterable[str] | bool | None = None,
+        record_capacity: int = 1_000_000,
+        priority: int | None = None,
+        cpu: int | None = None,
+    ) -> None:
+        if not isinstance(sim, Sim):
+            raise TypeError(f"a Loop takes a Sim, not {sim!r}")
+        if link is not None and not isinstance(link, Link):
+            raise TypeError(f"link must be a UdpLink, a PX4Link, an ArduPilotLink or None, not {link!r}")
+        if on_overrun not in _ON_OVERRUN:
+            raise ValueError(f"on_overrun must be one of {_ON_OVERRUN}, not {on_overrun!r}")
+        capacity = whole_number(record_capacity, "record_capacity", 1, 2**53)
+        self._options = options = _Options(
+            rate=_checked_rate(rate),
+            substeps=whole_number(substeps, "substeps", 1, 1_000_000),
+            on_overrun=on_overrun,
+            record_capacity=None if record is None or record is False else capacity,
+            priority=None if priority is None else whole_number(priority, "priority", 1, 99),
+            cpu=None if cpu is None else whole_number(cpu, "cpu", 0, 2**31),
+        )
+        self._sim, self._ekf, model = sim, _loop.checked_estimator(estimator), sim._model
+        if self._ekf and self._ekf._options().get("history"):
+            raise ValueError("the estimator of a Loop cannot keep a history, since that allocates at every step")
+        states = [slot.name for slot in model.spec.slots]
+        self._columns = _loop.Columns.of(model, states if record is None or isinstance(record, bool) else record)
+
+        timing = _loop.Timing(1 / (options.rate * options.substeps), 1, _loop.EVERY_STEP)
+        seen = (self._ekf or sim)._model
+        traced = None if controller is None else trace_controller(as_controller(controller), model, seen, timing.dt, [])
+        self._setup = _loop.setup(model, timing, traced, None, self._columns)
+        self._link = None if link is None else (link._native, link._wire(model))
+        self._places = {name: input_places(model, name) for name in model.input_index.names}
+        self._refuse_two_drivers(traced.inputs if traced else [])
+
+        self.report: TimingReport | None = None
+        self._run: _core.PacedRun | None = None
+        # Guards the start and the end of a run, which different threads may ask for.
+        self._lock = threading.RLock()
+
+    def _refuse_two_drivers(self, controlled: list[int]) -> None:
+        channels = Counter(channel[0] for channel in self._link[1].channels if channel) if self._link else Counter()
+        for index, (name, places) in enumerate(self._places.items()):
+            if channels[places[0]] + (index in controlled) > 1:
+                by = "both the link and the controller" if index in controlled else "two of the link's channels"
+                raise ValueError(f"the input {name!r} is driven by {by}")
+
+    @property
+    def running(self) -> bool:
+        """Whether it has been started and has not ended yet."""
+        run = self._run
+        return run is not None and not run.has_ended
+
+    def run(self, duration: float | None = None) -> TimingReport:
+        """Runs for `duration` seconds, or until it is stopped, and returns the report. Ctrl-C stops it cleanly."""
+        run = self._start(duration)
+        try:
+            run.wait()
+        finally:
+            report = self.stop()
+        return report
+
+    def start(self, duration: float | None = None) -> Self:
+        """Starts it in the background, for `duration` seconds or until `stop`. A `with` block does both."""
+        self._start(duration)
+        return self
+
+    def _start(self, duration: float | None) -> _core.PacedRun:
+        options, ekf = self._options, self._ekf
+        periods = _periods(options.rate, duration)
+        if options.record_capacity:
+            rows = options.record_capacity if periods is None else min(options.record_capacity, periods + 1)
+            size = rows * (self._columns.width(ekf.spec if ekf else None) + 1)
+            require_room(size, "the record", "record fewer names, or give a lower record_capacity")
+        with self._lock:
+            self._collect_if_ended()
+            if self._run is not None:
+                raise RuntimeError("the loop is already running; stop it first")
+            self._sim._ledger.collect()
+            estimator = (ekf._native, _loop.live_inputs(ekf)) if ekf else None
+            run = _core.PacedRun(self._sim._native, self._setup, estimator, self._link, options, periods)
+            self._sim._lent.clear()
+            # If a warning is raised as an error, nothing is left running.
+            with ExitStack() as undo:
+                undo.callback(run.finish)
+                for refusal in run.refusals:
+                    warn(f"{refusal}. The loop runs without it.", RuntimeWarning)
+                undo.pop_all()
+            self._run = run
+            _STARTED.add(self)
+        return run
+
+    def stop(self) -> TimingReport:
+        """Ends the run after the step that it is in, and returns its report. An error on the thread is raised here.
+
+        The simulation and the estimator are left after the last good step, and a new run goes on from there.
+        """
+        with self._lock:
+            run, self._run = self._run, None
+            if run is not None:
+                _STARTED.discard(self)
+                fields, log, error = run.finish()
+                fields |= {name: Durations(*fields[name]) for name in ("lateness", "compute")}
+                trajectory = log and self._columns.trajectory(*log, self._ekf.spec if self._ekf else None)
+                self.report = TimingReport(rate=self._options.rate, trajectory=trajectory, **fields)
+                if error is not None:
+                    raise error
+            if self.report is None:
+                raise RuntimeError("the loop has not been started")
+            return self.report
+
+    def _collect_if_ended(self) -> None:
+        if self._run is not None and self._run.has_ended:
+            self.stop()
+
+    def __enter__(self) -> Self:
+        return self.start() if self._run is None else self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def latest(self) -> Snapshot:
+        """The loop after its last step. It never holds the loop up. If the loop has failed, that error is raised."""
+        with self._lock:
+            self._collect_if_ended()
+            numbers = self._resting_numbers() if self._run is None else self._run.latest()
+        model, ekf = self._sim._model, self._ekf
+        own = {slot.name: slot.ambient_dim for slot in model.spec.slots} | {p.name: p.size for p in model.inputs}
+        outputs = {port.name: port.size for port in model.outputs}
+        state, readings, estimate = np.split(numbers[2:], np.cumsum([sum(own.values()), sum(outputs.values())]))
+        published = split_columns(readings, outputs) if numbers[1] else {}
+        return Snapshot(
+            float(numbers[0]),
+            nested((name, _checks.plain(values)) for name, values in split_columns(state, own).items()),
+            Named("output", {name: x.reshape(3, 3) if x.size == 9 else _checks.plain(x) for name, x in published.items()}),
+            ekf.spec.to_nested(estimate[ekf._places]) if ekf else None,
+        )
+
+    def _resting_numbers(self) -> Array:
+        """What a running loop would publish, taken from the objects themselves."""
+        sim, outputs = self._sim, self._sim._model.outputs
+        sim._ledger.collect()
+        readings = [sim.reading(port.name) for port in outputs]
+        has_read = all(reading is not None for reading in readings)
+        flat = [np.ravel(x) if has_read else np.zeros(port.size) for port, x in zip(outputs, readings, strict=True)]
+        estimate = self._ekf._native.state() if self._ekf else []
+        return np.concatenate([[sim.time, has_read], sim._ledger.values(), *flat, estimate])
+
+    def command(self, u: object) -> None:
+        """Sets inputs, all at once and from the next step on: a dict, or a vector in the order of `sim.input_names`.
+
+        They persist until they are set again, be it from here, by the link or by the controller.
+        """
+        model = self._sim._model
+        if isinstance(u, Mapping):
+            named = ((model.input_index.resolve(key), value) for key, value in flattened(u))
+            given = {name: model.entries[name].checked(value) for name, value in named}
+        else:
+            sizes = {port.name: port.size for port in model.inputs}
+            given = split_columns(_checks.vector(u, "u", sum(sizes.values())), sizes)
+        with self._lock:
+            self._collect_if_ended()
+            if self._run is None:
+                self._sim.state = given
+            else:
+                self._run.command([x for name in given for x in zip(self._places[name], given[name], strict=True)])
+
+    def __repr__(self) -> str:
+        return f"<Loop of {self._sim._model.name!r} at {self._options.rate:g} Hz{', running' * self.running}>"
+
+
+_STARTED: set[Loop] = set()
+"""The loops whose threads have not been joined. They run on even if the user keeps no reference to them."""
+
+
+@atexit.register
+def _stop_all() -> None:
+    with ExitStack() as stops:
+        for loop in list(_STARTED):
+            stops.callback(loop.stop)
+
+
+if hasattr(os, "register_at_fork"):
+    # The child of a fork has none of their threads, and would wait for them for ever.
+    os.register_at_fork(after_in_child=_STARTED.clear)
+
+
+def pace(rate: float, duration: float | None = None) -> Iterator[float]:
+    """Yields t = 0, 1/rate, 2/rate and so on, each at that many seconds after the first, up to `duration`.
+
+    It is for loops that are written in Python. Deadlines are absolute, so after a slow pass it catches up.
+    """
+    hertz = _checked_rate(rate)
+    periods, pacer = _periods(hertz, duration), _core.Pacer(hertz)
+
+    def times() -> Iterator[float]:
+        for index in itertools.count() if periods is None else range(periods):
+            pacer.wait()
+            yield index / hertz
+
+    return times()
+
+
+def _checked_rate(rate: object) -> float:
+    hertz = _checks.positive(rate, "rate")
+    _checks.within(np.array([hertz]), "rate", _SLOWEST, _FASTEST)
+    return hertz
+
+
+def _periods(rate: float, duration: float | None) -> int | None:
+    return None if duration is None else _loop.Timing.checked(duration, 1 / rate, None, _loop.EVERY_STEP).steps
