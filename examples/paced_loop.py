@@ -9,7 +9,8 @@ from pathlib import Path
 from manta import EKF, LQR, Sim
 from manta.realtime import Loop, pace
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+if not __package__:
+    sys.path.insert(0, str(Path(__file__).parents[1]))
 from examples.quadcopter import MASS, open_air, quadcopter
 
 RATE = 1000

@@ -3,7 +3,7 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, ir, montecarlo, parts, planets, realtime
+from . import control, couplings, estimation, fields, frames, ir, montecarlo, parts, planets, realtime
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -50,6 +50,7 @@ __all__ = [
     "couplings",
     "estimation",
     "fields",
+    "frames",
     "ir",
     "montecarlo",
     "parts",

@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _checks, _core
 from ._checks import Array
+from ._kinematics import Kinematics
 from ._names import NameTable, index_table
 from ._stored_manifolds import load_manifold, manifold_tapes, operations_key, store_manifold
 from .ir import Manifold, StateSpec
@@ -90,6 +91,7 @@ class Model:
     output_frames: dict[str, list[str | None]]
     tick: _core.Tape
     initial: list[float]
+    kinematics: Kinematics | None = None
 
     @cached_property
     def native(self) -> _core.Model:
@@ -161,6 +163,7 @@ class Model:
             "slots": slots,
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
+            "kinematics": self.kinematics and self.kinematics.store(),
             "output_frames": self.output_frames,
         } | ports
 
@@ -170,12 +173,14 @@ class Model:
         ports: dict[str, Any] = {kind: [make(*port) for port in stored[kind]] for kind, make in _PORT_TYPES.items()}
         spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
         tick = _core.Tape.from_bytes(stored["tick"])
+        kinematics = Kinematics.load(stored["kinematics"]) if stored.get("kinematics") else None
         return cls(
             name=stored["name"],
             crafts=stored["crafts"],
             spec=spec,
             tick=tick,
             initial=stored["initial"],
+            kinematics=kinematics,
             output_frames=stored.get("output_frames", {}),
             **ports,
         )

@@ -10,11 +10,13 @@ mod errors;
 mod exclusive;
 mod export;
 mod formulas;
+mod frames;
 mod links;
 mod model;
 mod orders;
 mod realtime;
 mod recurrence;
+mod relative;
 mod sim;
 mod tape;
 mod trace;
@@ -40,6 +42,8 @@ mod _core {
         norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,
     };
     #[pymodule_export]
+    use crate::frames::{FrameTree, SimFollower, kinematics_tape};
+    #[pymodule_export]
     use crate::links::{Link, LinkTimeout};
     #[pymodule_export]
     use crate::model::Model;
@@ -47,6 +51,8 @@ mod _core {
     use crate::realtime::{PacedRun, Pacer};
     #[pymodule_export]
     use crate::recurrence::{Recurrence, evaluate_rows};
+    #[pymodule_export]
+    use crate::relative::{RelativeMotion, matrix_quaternion};
     #[pymodule_export]
     use crate::sim::Sim;
     #[pymodule_export]
