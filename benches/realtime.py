@@ -71,7 +71,7 @@ def lateness() -> Row:
 
 
 def highest_rate() -> str:
-    """A deadline is held if its step ends before the next one. Steps that catch up after a stall all count as missed."""
+    """A deadline is held if its step ends before the next one. Steps that catch up after a stall miss theirs."""
     shares = {}
     for rate in LADDER:
         sim, ekf = quad()
@@ -89,4 +89,5 @@ def share_of_a_core() -> str:
     loop, start = Loop(sim, rate=RATE, estimator=ekf), time.process_time()
     report = loop.run(2.0)
     share = (time.process_time() - start) / 2.0
-    return f"{'quad and EKF at 1 kHz, alone: share of a core':<50} {share:>9.0%} | p99 lateness {seconds(report.lateness.p99)}"
+    work = "quad and EKF at 1 kHz, alone: share of a core"
+    return f"{work:<50} {share:>9.0%} | p99 lateness {seconds(report.lateness.p99)}"

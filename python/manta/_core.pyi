@@ -8,6 +8,7 @@ from ._build.mechanism import PartRecord
 from .control._tracing import TracedController
 
 __all__ = [
+    "C_PRELUDE",
     "VERSION",
     "Batch",
     "Binary",
@@ -16,9 +17,13 @@ __all__ = [
     "FilterError",
     "FrameTree",
     "Function",
+    "Link",
+    "LinkTimeout",
     "Measurement",
     "Model",
     "Node",
+    "PacedRun",
+    "Pacer",
     "Recurrence",
     "RelativeMotion",
     "Setup",
@@ -33,7 +38,9 @@ __all__ = [
     "Unary",
     "aggregate_inertia",
     "binary",
+    "c_statements",
     "evaluate_rows",
+    "filter_tapes",
     "kinematics_tape",
     "matrix_quaternion",
     "norm",
@@ -48,7 +55,6 @@ __all__ = [
     "so3_boxplus",
     "unary",
     "uniforms",
-    "C_PRELUDE", "Link", "LinkTimeout", "PacedRun", "Pacer", "c_statements", "filter_tapes",
 ]
 
 _Array: TypeAlias = NDArray[np.float64]

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,9 +26,12 @@ MAIN = """
 #include <cstdio>
 {includes}
 using namespace manta_gen;
-template <class T> T take() {{ T x{{}}; if (std::fread(static_cast<void *>(&x), sizeof x, 1, stdin) != 1) __builtin_trap(); return x; }}
+template <class T> T take() {{
+    T x;
+    if (std::fread(static_cast<void *>(&x), sizeof x, 1, stdin) != 1) __builtin_trap();
+    return x;
+}}
 template <class... T> void give(const T &...x) {{ (std::fwrite(&x, sizeof x, 1, stdout), ...); }}
-using Vector = std::array<double, 3>;
 int main() {{ {body} }}
 """
 
@@ -71,8 +75,9 @@ def flight(tmp_path_factory):
             give(lqr.control(take<world_lqr::State>()));
             sim.inputs = take<world_sim::Inputs>(), ekf.inputs = take<world_ekf::Inputs>();
             const auto z = take<world_ekf::Outputs>();
-            if (!(sim.step({DT}) && ekf.update_quad_imu_gyro(z.quad_imu_gyro) && ekf.update_quad_imu_accel(z.quad_imu_accel)
-                && ekf.update_quad_gps_position(z.quad_gps_position) && ekf.update_quad_mag_B(z.quad_mag_B) && ekf.predict({DT})
+            if (!(sim.step({DT}) && ekf.update_quad_imu_gyro(z.quad_imu_gyro)
+                && ekf.update_quad_imu_accel(z.quad_imu_accel) && ekf.update_quad_gps_position(z.quad_gps_position)
+                && ekf.update_quad_mag_B(z.quad_mag_B) && ekf.predict({DT})
                 && attitude.step({DT}, {{z.quad_imu_gyro, z.quad_imu_accel}}))) return 1;
             give(sim.state, sim.outputs, sim.time(), ekf.state, ekf.covariance(), attitude.outputs);
         }}""",
@@ -90,7 +95,9 @@ def flight(tmp_path_factory):
         expected.append([u, flat(sim.x, *sim.readings().values(), sim.time), ekf.x, ekf.P.ravel(), orientation])
     theirs = [np.array(column) for column in zip(*expected, strict=True)]
     ours = np.hsplit(program(given).reshape(STEPS, -1), np.cumsum([each.shape[1] for each in theirs])[:-1])
-    return folder, dict(zip(["lqr", "sim", "mean", "covariance", "madgwick"], zip(ours, theirs, strict=True), strict=True))
+    return folder, dict(
+        zip(["lqr", "sim", "mean", "covariance", "madgwick"], zip(ours, theirs, strict=True), strict=True)
+    )
 
 
 @needs_gcc
@@ -118,23 +125,41 @@ class EveryOperation(RecurrenceBlock):
     def __init__(self):
         def recurrence(x, u, dt, t):
             a, b = ir.Scalar(u["a"]), ir.Scalar(u["b"])
-            unary = [ir.sin, ir.cos, ir.tan, ir.asin, ir.acos, ir.atan, ir.tanh, ir.exp, ir.log, ir.sqrt, ir.sign, ir.floor, abs]
+            unary = [
+                ir.sin,
+                ir.cos,
+                ir.tan,
+                ir.asin,
+                ir.acos,
+                ir.atan,
+                ir.tanh,
+                ir.exp,
+                ir.log,
+                ir.sqrt,
+                ir.sign,
+                ir.floor,
+                abs,
+            ]
             results = [function(a) for function in unary] + [ir.atan2(a, b), ir.minimum(a, b), ir.maximum(a, b), a**b]
             results += [a / b, -a * b - a, a * 5e-324 - 1e300 * b, a < b, a <= b, ir.where(a, b, -2.0), t + dt]
             # A block refuses to give what is not finite, so that is turned into a mark.
             finite = [ir.where(abs(each) < np.inf, each, ir.where(each < 0, -7.0, 7.0)) for each in results]
             return {}, {"y": np.vstack([each.mx for each in finite])}
 
-        self._build_recurrence(name="every", state=[], inputs=[("a", 1), ("b", 1)], outputs=[("y", 24)], x0={}, recurrence=recurrence)
+        self._build_recurrence(
+            name="every", state=[], inputs=[("a", 1), ("b", 1)], outputs=[("y", 24)], x0={}, recurrence=recurrence
+        )
 
 
 @needs_gcc
 def test_every_operation_gives_the_same_bits_when_optimised(tmp_path):
     block, rng = EveryOperation(), np.random.default_rng(1)
     special = [0.0, -0.0, 1.0, -1.0, 0.5, -3.0, np.pi, 1e-310, 1e-30, 709.5, -745.0, 1e8, -1e300]
-    pairs = np.vstack([list(itertools.product(special, repeat=2)), rng.normal(size=(800, 2)) * 10 ** rng.uniform(-2, 2, (800, 2))])
+    pairs = np.vstack(
+        [list(itertools.product(special, repeat=2)), rng.normal(size=(800, 2)) * 10 ** rng.uniform(-2, 2, (800, 2))]
+    )
     TargetCpp(block, tmp_path)
-    body = f"every block; for (int k = 0; k < {len(pairs)}; ++k) block.step(0.1, take<every::Inputs>()), give(block.outputs);"
+    body = f"every b; for (int k = 0; k < {len(pairs)}; ++k) b.step(0.1, take<every::Inputs>()), give(b.outputs);"
     ours = compiled(tmp_path, body, "-O2")(pairs)
     assert_array_equal(ours.view("u8"), block.run(0.1, a=pairs[:, 0], b=pairs[:, 1])["y"].ravel().view("u8"))
     shell(tmp_path, "g++", "-x", "c++", "-std=c++17", *STRICT, "-fsyntax-only", "every_kernels.c")
@@ -146,7 +171,9 @@ def rated_world():
     def update(self, ctx):
         height = ctx.position[ir.WorldFrame].z + self.noise
         is_valid = ir.sin(20 * ctx.t) > 0
-        return PartUpdate(NO_LOAD, outputs={"height": ir.where(is_valid, height, ir.log(ctx.t - 99))}, valid={"height": is_valid})
+        return PartUpdate(
+            NO_LOAD, outputs={"height": ir.where(is_valid, height, ir.log(ctx.t - 99))}, valid={"height": is_valid}
+        )
 
     world = drone_world("drone", "other", gps_rate=30, command_rate=45)
     world.crafts[0].add(custom(update, height=Output(), noise=WhiteNoise("R1", sigma=0.1)))
@@ -157,7 +184,14 @@ def rated_world():
 def test_rates_validity_gates_parameters_and_a_later_start(tmp_path):
     mass, sensors = "drone.body.mass", ["drone.gps.position", "drone.imu.accel", "height"]
     sim = Sim(rated_world(), parameters=[mass])
-    ekf = EKF(rated_world(), track={"drone": POSE}, sensors=sensors, inputs=["drone.lift.throttle"], parameters=[mass], gates={"height": 9.0})
+    ekf = EKF(
+        rated_world(),
+        track={"drone": POSE},
+        sensors=sensors,
+        inputs=["drone.lift.throttle"],
+        parameters=[mass],
+        gates={"height": 9.0},
+    )
     sim.state = {"drone.velocity": (0, 1, 2)}
     ekf.reset({"drone.position": (0.1, 0, 5)}, P=np.linspace(0.01, 0.1, ekf.spec.tangent_dim))
     TargetCpp(sim, tmp_path, class_name="Plant", namespace="rig::one")
@@ -171,12 +205,14 @@ def test_rates_validity_gates_parameters_and_a_later_start(tmp_path):
             sim.set_time(5.003), ekf.set_time(5.003);
             for (int step = 0; step < 300; ++step) {
                 sim.inputs.drone_lift_throttle = ekf.inputs.drone_lift_throttle = 20 + step % 7;
-                if (sim.step(-1) || sim.step(0.01, {NAN, 0}) || ekf.predict(NAN) || ekf.update_drone_gps_position({0, NAN, 0})) return 1;
+                if (sim.step(-1) || sim.step(0.01, {NAN, 0})) return 1;
+                if (ekf.predict(NAN) || ekf.update_drone_gps_position({0, NAN, 0})) return 1;
                 if (!sim.step(0.01)) return 2;
                 const auto &z = sim.outputs;
                 if (!ekf.update_drone_imu_accel(z.drone_imu_accel)) return 3;
                 if (sim.fresh.drone_gps_position && !ekf.update_drone_gps_position(z.drone_gps_position)) return 4;
-                if (sim.fresh.drone_p_height && !ekf.update_drone_p_height(z.drone_p_height + (step % 10 == 0))) return 5;
+                const double height = z.drone_p_height + (step % 10 == 0);
+                if (sim.fresh.drone_p_height && !ekf.update_drone_p_height(height)) return 5;
                 if (!ekf.predict(0.01)) return 6;
                 give(sim.state, z.drone_gps_position, ekf.state, ekf.covariance(), ekf.time());
             }
@@ -188,7 +224,9 @@ def test_rates_validity_gates_parameters_and_a_later_start(tmp_path):
     for step in range(300):
         orders = {"u": {"drone.lift.throttle": 20 + step % 7}, "t": None if step else 5.003}
         sim.step(0.01, **orders)
-        ekf.step(0.01, {name: z + (step % 10 == 0) * name.endswith("height") for name, z in sim.readings().items()}, **orders)
+        ekf.step(
+            0.01, {name: z + (step % 10 == 0) * name.endswith("height") for name, z in sim.readings().items()}, **orders
+        )
         expected.append(flat(sim.x, sim.reading("drone.gps.position"), ekf.x, ekf.P, ekf.time))
     assert ekf.rejected["height"] > 5
     close(program().reshape(2, 300, -1), [expected] * 2)
@@ -203,7 +241,8 @@ def test_plain_c_can_use_the_kernels_of_a_world_without_inputs_or_outputs(tmp_pa
         double north(void) {
             double state[MANTA_GEN_WORLD_SIM_STATE_SIZE], next[MANTA_GEN_WORLD_SIM_STATE_SIZE];
             manta_gen_world_sim_initial_state(state);
-            return manta_gen_world_sim_step(state, 0, 0, 0.0, 0.5, next, 0, 0) ? next[MANTA_GEN_WORLD_SIM_STATE_AT_c_position + 1] : -1;
+            if (!manta_gen_world_sim_step(state, 0, 0, 0.0, 0.5, next, 0, 0)) return -1;
+            return next[MANTA_GEN_WORLD_SIM_STATE_AT_c_position + 1];
         }
     """)
     body = 'double north() __asm__("north"); world_sim sim; sim.step(0.25); give(north(), sim.state.c_position);'
@@ -227,9 +266,25 @@ def test_cmake_builds_every_export_of_a_folder(tmp_path):
         shell(tmp_path, *command)
 
 
+@needs_gcc
+def test_the_programs_in_the_manual_work(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "c-export.md").read_text("utf-8")
+    blocks = dict(re.findall(r"^```(\w+)\n(.*?)^```$", page, re.MULTILINE | re.DOTALL))
+    monkeypatch.chdir(tmp_path)
+    exec(blocks["python"], {})
+    (tmp_path / "main.cpp").write_text(blocks["cpp"])
+    (tmp_path / "generated" / "user.c").write_text(blocks["c"])
+    shell(tmp_path, "sh", "-ec", blocks["text"].replace("-O2", "-Wall -Werror") + "./main")
+
+
 def test_the_result_lists_the_files_and_an_export_is_repeatable(tmp_path):
     paths = TargetCpp(PID(1.0), tmp_path / "a" / "b", class_name="RollLoop")
-    assert [path.name for path in paths] == ["rollloop_kernels.c", "rollloop_kernels.h", "rollloop.hpp", "CMakeLists.txt"]
+    assert [path.name for path in paths] == [
+        "rollloop_kernels.c",
+        "rollloop_kernels.h",
+        "rollloop.hpp",
+        "CMakeLists.txt",
+    ]
     assert sorted(paths) == sorted(paths[0].parent.iterdir())
     before = [path.read_bytes() for path in paths]
     assert [path.read_bytes() for path in TargetCpp(PID(1.0), str(paths[0].parent), class_name="RollLoop")] == before
@@ -244,7 +299,9 @@ def test_a_users_own_file_is_never_replaced(tmp_path):
 
 def block_with(output):
     block = RecurrenceBlock()
-    block._build_recurrence(name="b", state=[], inputs=[], outputs=[(output, 1)], x0={}, recurrence=lambda x, u, dt, t: ({}, {output: t}))
+    block._build_recurrence(
+        name="b", state=[], inputs=[], outputs=[(output, 1)], x0={}, recurrence=lambda x, u, dt, t: ({}, {output: t})
+    )
     return block
 
 

@@ -37,7 +37,9 @@ def fly_in_lockstep(protocol, link, rate):
     with link, autopilot(protocol, link.port):
         report = Loop(flying_quadcopter(), rate=rate, link=link, record=True).run(6.0)
     path = report.trajectory
-    states = [{name: path[name][row] for name in ("position", "velocity", "orientation")} for row in range(-rate, 0, 25)]
+    states = [
+        {name: path[name][row] for name in ("position", "velocity", "orientation")} for row in range(-rate, 0, 25)
+    ]
     assert [is_held(state) for state in states] == [True] * len(states)
     assert (report.steps, report.dropped, report.malformed) == (6 * rate, 0, 0)
     return report

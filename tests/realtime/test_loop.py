@@ -103,7 +103,11 @@ def test_commands_persist_and_apply_before_a_start_too():
     with loop:
         loop.command({"y.throttle": 5.0})
         loop.command({"z.throttle": 6.0})
-        for bad, error in [({"x.throttle": 9.0, "y.throttle": math.nan}, ValueError), ({"w": 1}, KeyError), ([1], ValueError)]:
+        for bad, error in [
+            ({"x.throttle": 9.0, "y.throttle": math.nan}, ValueError),
+            ({"w": 1}, KeyError),
+            ([1], ValueError),
+        ]:
             with pytest.raises(error):
                 loop.command(bad)
         until(lambda: throttles(loop) == [1.0, 5.0, 6.0])
@@ -182,7 +186,9 @@ def test_the_interpreter_exits_with_a_loop_running_and_so_does_a_fork():
         if hasattr(os, "fork"):
             sys.exit() if os.fork() == 0 else print(os.wait()[1])
     """
-    done = subprocess.run([sys.executable, "-W", "ignore", "-c", program], capture_output=True, text=True, timeout=2 * PATIENCE)
+    done = subprocess.run(
+        [sys.executable, "-W", "ignore", "-c", program], capture_output=True, text=True, timeout=2 * PATIENCE
+    )
     assert (done.returncode, done.stdout.split(), done.stderr) == (0, ["0"] * hasattr(os, "fork") + ["stop"], "")
 
 

@@ -121,7 +121,14 @@ def damaged(peer):
     peer.mav.seq -= 1
     flipped = whole.copy()
     flipped[30] ^= 1
-    return [b"garbage", bytes(whole[:40]), bytes(flipped), b"\xfd\xff\0\0", b"\xfe" * 300, np.random.default_rng(1).bytes(5000)]
+    return [
+        b"garbage",
+        bytes(whole[:40]),
+        bytes(flipped),
+        b"\xfd\xff\0\0",
+        b"\xfe" * 300,
+        np.random.default_rng(1).bytes(5000),
+    ]
 
 
 def test_garbage_and_split_frames_cost_no_step():
@@ -245,7 +252,9 @@ def test_ports_that_cannot_be_had(tmp_path):
         link_to_probe(serial=tmp_path / "absent")
 
 
-@pytest.mark.parametrize(("name", "kind"), zip(sensors(), ["IMU", "Magnetometer", "Barometer", "PositionSensor"], strict=True))
+@pytest.mark.parametrize(
+    ("name", "kind"), zip(sensors(), ["IMU", "Magnetometer", "Barometer", "PositionSensor"], strict=True)
+)
 def test_a_missing_sensor_is_named(name, kind):
     sim = probe_of(*(part for key, part in sensors().items() if key != name))
     with pytest.raises(ValueError, match=f"needs a part of the type {kind} on 'c'"):

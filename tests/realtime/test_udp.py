@@ -6,9 +6,9 @@ import time
 import numpy as np
 import pytest
 
+from manta import Sim
 from manta.ir import PartFrame, Vec3, Wrench
 from manta.parts import Input
-from manta import Sim
 from manta.realtime import LinkTimeout, Loop, UdpLink
 from realtime.rigs import probe, throttles, udp_peer, until
 from support import close, custom, world_of

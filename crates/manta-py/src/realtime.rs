@@ -116,7 +116,7 @@ impl PacedRun {
         options: Options,
         periods: Option<u64>,
     ) -> PyResult<Self> {
-        let (py, Options { rate, substeps, record_capacity, .. }) = (sim.py(), options);
+        let (py, &Options { rate, substeps, record_capacity, .. }) = (sim.py(), &options);
         let on_overrun = choose(&options.on_overrun, &OVERRUNS)?;
         let settings = Settings { rate, substeps, periods, on_overrun, record_capacity };
         let link = link.map(|(link, wiring)| (link, wiring.into()));

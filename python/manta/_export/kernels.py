@@ -27,7 +27,9 @@ def _all_kernels(export: Export) -> Iterator[Kernel]:
     starts = {struct.name.lower(): struct.initial for struct in (export.state, export.inputs, export.parameters)}
     for name, values in (starts | {"memory": export.memory}).items():
         if values:
-            yield Kernel(f"initial_{name}", f"The {name} at the time of the export.", {}, {name: len(values)}, values.copy)
+            yield Kernel(
+                f"initial_{name}", f"The {name} at the time of the export.", {}, {name: len(values)}, values.copy
+            )
     yield from export.kernels
 
 
@@ -95,4 +97,8 @@ def _body(kernel: Kernel) -> str:
     opening = "    double failed;\n" * kernel.can_fail
     opening += "    " + " ".join(f"(void){name};" for name in [*kernel.takes, *kernel.gives]) + "\n"
     checks = "\n        && ".join([*["failed == 0.0"] * kernel.can_fail, *kernel.checks])
-    return opening + _core.c_statements(tape, list(chain(taken.values())), given) + f"    return {checks};\n" * bool(checks)
+    return (
+        opening
+        + _core.c_statements(tape, list(chain(taken.values())), given)
+        + f"    return {checks};\n" * bool(checks)
+    )

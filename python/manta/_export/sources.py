@@ -67,7 +67,9 @@ def _simulator(sim: Sim) -> Export:
 
 def _filter(ekf: EKF) -> Export:
     model, gates = ekf._model, ekf._options().get("gates", {})
-    belief, predict, updates, covariance = _core.filter_tapes(ekf._native, [gates.get(x, math.inf) for x in ekf.sensors])
+    belief, predict, updates, covariance = _core.filter_tapes(
+        ekf._native, [gates.get(x, math.inf) for x in ekf.sensors]
+    )
 
     # A belief is the tick's arguments and then the covariance. What no parameter of a kernel covers is a constant.
     def places(names: Iterable[str]) -> list[int]:
@@ -95,12 +97,19 @@ def _filter(ekf: EKF) -> Export:
     takes = {name: len(each) for name, each in layout.items()} | _TIMES
     gives = {"next_state": len(layout["state"]), "next_memory": len(layout["memory"])}
     checks = [*_GOOD_TIMES, *_finite(inputs=len(layout["inputs"]), **gives)]
-    kernels = [Kernel("predict", "Advances by dt seconds from the time t.", takes, gives, partial(change, predict), checks, True)]
+    kernels = [
+        Kernel(
+            "predict", "Advances by dt seconds from the time t.", takes, gives, partial(change, predict), checks, True
+        )
+    ]
 
     fused = {name: tape for name, tape in zip(ekf.sensors, updates, strict=True) if tape}
     outputs = Struct.of("Outputs", ((name, model.outputs[model.output_index[name]].size, None) for name in fused))
     for member, tape in zip(outputs.members, fused.values(), strict=True):
-        size, comment = len(member.initial), "Fuses a reading that was taken at the time t. dt is the last prediction's."
+        size, comment = (
+            len(member.initial),
+            "Fuses a reading that was taken at the time t. dt is the last prediction's.",
+        )
         own = (takes | {"reading": size}, gives, partial(change, tape), checks + _finite(reading=size))
         kernels.append(Kernel(f"update_{member.name}", comment, *own, True))
     tangent, comment = ekf.spec.tangent_dim, "The covariance of the state's error, row by row."

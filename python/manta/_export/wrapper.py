@@ -263,8 +263,8 @@ def _block(export: Export, prefix: str, name: str) -> tuple[str, str]:
         bool step(double dt, const Inputs &u) {{
             Flat<{export.state.size}> next;
             Flat<{export.outputs.size}> given;
-            const Flat<{export.inputs.size}> sample(u);
-            if (!{prefix}_step(Flat<{export.state.size}>(state).at, sample.at, time(), dt, next.at, given.at)) return false;
+            if (!{prefix}_step(Flat<{export.state.size}>(state).at, Flat<{export.inputs.size}>(u).at, time(), dt,
+                    next.at, given.at)) return false;
             state = next.as<State>(), outputs = given.as<Outputs>();
             clock_.advance(dt);
             return true;

@@ -211,7 +211,9 @@ class Loop:
         return Snapshot(
             float(numbers[0]),
             nested((name, _checks.plain(values)) for name, values in split_columns(state, own).items()),
-            Named("output", {name: x.reshape(3, 3) if x.size == 9 else _checks.plain(x) for name, x in published.items()}),
+            Named(
+                "output", {name: x.reshape(3, 3) if x.size == 9 else _checks.plain(x) for name, x in published.items()}
+            ),
             ekf.spec.to_nested(estimate[ekf._places]) if ekf else None,
         )
 
@@ -222,7 +224,7 @@ class Loop:
         readings = [sim.reading(port.name) for port in outputs]
         has_read = all(reading is not None for reading in readings)
         flat = [np.ravel(x) if has_read else np.zeros(port.size) for port, x in zip(outputs, readings, strict=True)]
-        estimate = self._ekf._native.state() if self._ekf else []
+        estimate = self._ekf._native.state() if self._ekf else np.empty(0)
         return np.concatenate([[sim.time, has_read], sim._ledger.values(), *flat, estimate])
 
     def command(self, u: object) -> None:

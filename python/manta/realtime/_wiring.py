@@ -68,7 +68,7 @@ def checked_motors(motors: Iterable[object], most: int) -> list[Motor | None]:
 
 
 def wire_autopilot(model: Model, motors: list[Motor | None], wanted: Mapping[str, str | None], link: str) -> Wiring:
-    """The `motors`, the motion of their craft, and its `wanted` sensors, each by its keyword and with any given name."""
+    """The `motors`, the motion of their craft, and its `wanted` sensors, by keyword and with any given name."""
     channels = [motor and _channel(model, *motor) for motor in motors]
     crafts = sorted({model.input_index.resolve(motor[0]).partition(".")[0] for motor in motors if motor})
     if len(crafts) > 1:
@@ -84,7 +84,9 @@ def wire_autopilot(model: Model, motors: list[Motor | None], wanted: Mapping[str
     for part in (parts[keyword] for keyword in ("magnetometer", "barometer") if keyword in parts):
         if _largest_sigma(model, part) == 0:
             warn(f"{part!r} has no noise, and PX4 takes a reading that never changes for a failed sensor; give it a σ")
-    return Wiring(channels, [table[name] for name in names], _largest_sigma(model, parts["gps"]) if "gps" in parts else 0)
+    return Wiring(
+        channels, [table[name] for name in names], _largest_sigma(model, parts["gps"]) if "gps" in parts else 0
+    )
 
 
 def _channel(model: Model, name: str, low: float, high: float) -> Channel:
@@ -105,7 +107,9 @@ def _sensor(model: Model, craft: str, keyword: str, name: str | None, link: str)
     if name is not None:
         return NameTable(kind, ((part, None) for part in fitting)).resolve(name)
     if len(fitting) > 1:
-        raise ValueError(f"{craft!r} has several parts of the type {kind}, {_listed(fitting)}; name one with {keyword}=")
+        raise ValueError(
+            f"{craft!r} has several parts of the type {kind}, {_listed(fitting)}; name one with {keyword}="
+        )
     return fitting[0]
 
 
