@@ -11,6 +11,7 @@ use std::sync::Arc;
 use manta_tape::{Operand, Real, Sym};
 
 use super::partition::{Block, Partition};
+use super::rows::ROUNDING_MARGIN;
 use super::symmetric::{Factors, Triangle, dot, subtract_products};
 use super::{Design, Ekf, Measurement};
 use crate::Result;
@@ -106,8 +107,11 @@ impl Unrolled {
         let spread = |i: usize, j: usize| r(i, j) + dot(h[i].iter().map(|&(slope, error)| (slope, cross[error][j])));
         let mut factors = Factors::new(size, spread);
         let failed = factors.is_not_positive();
+        let mut margin = valid.pick(Sym::constant(ROUNDING_MARGIN), ZERO);
         if gate < f64::INFINITY {
-            factors.discard_where(Sym::constant(gate).less(factors.normalised_square(&innovation)));
+            let is_rejected = Sym::constant(gate).less(factors.normalised_square(&innovation));
+            factors.discard_where(is_rejected);
+            margin = is_rejected.pick(ZERO, margin);
         }
         let gain: Vec<Vec<Sym>> = cross.iter().map(|row| factors.solve(row)).collect();
         let correction: Vec<Sym> =
@@ -137,6 +141,7 @@ impl Unrolled {
             merged.push(residual[error].iter().zip(&cross[error]).map(|(&a, &b)| a + b).collect());
         }
         (0..errors).for_each(|row| shrink(belief, row, if touched.contains(&row) { &residual } else { &merged }));
+        raise_variances(belief, p, errors, margin);
         if self.process_noise.is_some() {
             self.renew_block(belief, index);
         }
@@ -171,6 +176,7 @@ impl Unrolled {
         belief[..state.len()].copy_from_slice(state);
         for (block, &p) in self.partition.blocks.iter().zip(&self.triangles) {
             self.propagate(belief, block, p, slopes);
+            raise_variances(belief, p, block.states, Sym::constant(ROUNDING_MARGIN));
         }
         let variances = (0..design.states()).map(|direction| self.covariance(belief, direction, direction));
         any_not_finite(&state.iter().copied().chain(variances).collect::<Vec<_>>())
@@ -237,5 +243,12 @@ impl Unrolled {
             axes.iter().map(|axis| columns.iter().map(|each| along(axis, each)).collect()).collect();
         let projected: Vec<Sym> = axes.iter().map(|axis| along(axis, &error)).collect();
         Factors::new(axes.len(), |i, j| along(axes[j], &half[i])).normalised_square(&projected)
+    }
+}
+
+/// Raises the first `count` variances by the share `margin`.
+fn raise_variances(belief: &mut [Sym], p: Triangle, count: usize, margin: Sym) {
+    for place in (0..count).map(|error| p.at(error, error)) {
+        belief[place] = belief[place] + belief[place] * margin;
     }
 }
