@@ -1,4 +1,4 @@
-"""The quadcopter and its EKF against the wall clock, while a Python thread spins."""
+"""The quadcopter and its EKF against the wall clock."""
 
 import threading
 import time
@@ -15,14 +15,14 @@ from .harness import Row, seconds
 from .workloads import quad_world
 
 RATE, STEPS, ROUNDS = 1000, 500, 4
-LADDER = [10_000, 20_000, 50_000, 100_000, 200_000]
+LADDER = [10_000, 20_000, 30_000, 50_000, 100_000]
 HELD, LEAST_RATE = 0.999, 10_000
 
 
 def rows() -> Iterator[Row | str]:
     with spinning_python():
         yield lateness()
-        yield highest_rate()
+    yield highest_rate()
     yield share_of_a_core()
 
 
@@ -66,7 +66,7 @@ def lateness() -> Row:
         ours.extend(loop.run(STEPS / RATE).lateness.recent)
         theirs.extend(paced_by_sleep(peer_sim, peer_ekf))
     assert_array_equal(ekf.x, peer_ekf.x)
-    work, peer = "quad and EKF at 1 kHz: p99 lateness", "the same loop on time.sleep"
+    work, peer = "quad and EKF, 1 kHz, Python busy: p99 lateness", "the same loop on time.sleep"
     return Row(work, np.percentile(ours, 99), peer, np.percentile(theirs, 99), 100)
 
 
@@ -89,5 +89,5 @@ def share_of_a_core() -> str:
     loop, start = Loop(sim, rate=RATE, estimator=ekf), time.process_time()
     report = loop.run(2.0)
     share = (time.process_time() - start) / 2.0
-    work = "quad and EKF at 1 kHz, alone: share of a core"
+    work = "quad and EKF, 1 kHz: share of a core"
     return f"{work:<50} {share:>9.0%} | p99 lateness {seconds(report.lateness.p99)}"

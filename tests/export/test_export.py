@@ -236,6 +236,7 @@ def test_rates_validity_gates_parameters_and_a_later_start(tmp_path):
 def test_plain_c_can_use_the_kernels_of_a_world_without_inputs_or_outputs(tmp_path):
     sim = Sim(world_of(velocity=(1, 2, 3)))
     TargetCpp(sim, tmp_path)
+    (tmp_path / "user.hpp").write_text('extern "C" double north(void);')
     (tmp_path / "user.c").write_text("""
         #include "world_sim_kernels.h"
         double north(void) {
@@ -245,7 +246,7 @@ def test_plain_c_can_use_the_kernels_of_a_world_without_inputs_or_outputs(tmp_pa
             return next[MANTA_GEN_WORLD_SIM_STATE_AT_c_position + 1];
         }
     """)
-    body = 'double north() __asm__("north"); world_sim sim; sim.step(0.25); give(north(), sim.state.c_position);'
+    body = "world_sim sim; sim.step(0.25); give(north(), sim.state.c_position);"
     close(compiled(tmp_path, body)(), [1.0, 0.25, 0.5, 0.75])
 
 

@@ -137,7 +137,8 @@ def test_a_running_loop_has_its_simulation_and_its_estimator_to_itself():
             with pytest.raises(RuntimeError, match="in use"):
                 use()
         with pytest.raises(RuntimeError, match="already running"):
-            loop.start()
+            loop.run()
+        assert loop.running
     assert loop.stop() is loop.report
     close(sim.time, loop.report.steps / 100)
 
@@ -243,6 +244,8 @@ def test_misuse():
         Loop(probe(), rate=100).run(-1)
     with pytest.raises(RuntimeError, match="not been started"):
         Loop(probe(), rate=100).stop()
+    with pytest.raises(ValueError, match="cannot keep a history"):
+        Loop(Sim(drone_world()), rate=100, estimator=EKF(drone_world(), history=1.0))
     link = UdpLink(port=0, inputs=["x.throttle"], outputs=[])
     with pytest.raises(ValueError, match="driven by both the link and the controller"):
         Loop(probe(), rate=100, link=link, controller=lambda x, t: {"x.throttle": t})

@@ -252,9 +252,7 @@ def test_ports_that_cannot_be_had(tmp_path):
         link_to_probe(serial=tmp_path / "absent")
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"), zip(sensors(), ["IMU", "Magnetometer", "Barometer", "PositionSensor"], strict=True)
-)
+@pytest.mark.parametrize(("name", "kind"), [(name, type(part).__name__) for name, part in sensors().items()])
 def test_a_missing_sensor_is_named(name, kind):
     sim = probe_of(*(part for key, part in sensors().items() if key != name))
     with pytest.raises(ValueError, match=f"needs a part of the type {kind} on 'c'"):

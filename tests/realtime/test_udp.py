@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from manta import Sim
-from manta.ir import PartFrame, Vec3, Wrench
+from manta.ir import CraftFrame
 from manta.parts import Input
 from manta.realtime import LinkTimeout, Loop, UdpLink
 from realtime.rigs import probe, throttles, udp_peer, until
-from support import close, custom, world_of
+from support import close, custom, push, world_of
 
 
 def link_to_probe(**options):
@@ -44,9 +44,9 @@ def test_in_lockstep_each_packet_is_one_step_of_a_plain_simulation():
 
 def test_a_vector_input_takes_three_numbers():
     def update(self, ctx):
-        return Wrench(self.push, Vec3[PartFrame](0, 0, 0))
+        return push(self.push, CraftFrame)
 
-    sim = Sim(world_of(custom(update, push=Input((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame))))
+    sim = Sim(world_of(custom(update, push=Input((0.0, 0.0, 0.0)))))
     link = UdpLink(port=0, inputs="push", outputs="velocity", lockstep=True)
     with Loop(sim, rate=10, link=link), udp_peer(link) as peer:
         peer.send(packet(0, 2.0, 4.0, -6.0))

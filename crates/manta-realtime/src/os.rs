@@ -12,7 +12,7 @@ pub fn pin_to_cpu(cpu: usize) -> io::Result<()> {
     scheduler::pin_to_cpu(cpu)
 }
 
-pub(crate) use scheduler::sharpen_timers;
+pub(crate) use scheduler::{has_priority, sharpen_timers};
 
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code, reason = "the standard library does not reach the scheduler")]
@@ -27,6 +27,11 @@ mod scheduler {
             libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &parameters)
         };
         if status == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(status)) }
+    }
+
+    pub fn has_priority() -> bool {
+        // SAFETY: the call takes one integer, and touches no memory.
+        matches!(unsafe { libc::sched_getscheduler(0) }, libc::SCHED_FIFO | libc::SCHED_RR)
     }
 
     pub fn pin_to_cpu(cpu: usize) -> io::Result<()> {
@@ -56,6 +61,10 @@ mod scheduler {
 
     pub fn raise_priority(_: i32) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn has_priority() -> bool {
+        false
     }
 
     pub fn pin_to_cpu(_: usize) -> io::Result<()> {

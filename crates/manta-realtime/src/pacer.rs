@@ -2,18 +2,22 @@
 
 use std::time::{Duration, Instant};
 
-use crate::Result;
 use crate::error::require;
+use crate::{Result, os};
 
 /// The longest that any wait goes without asking whether it should end.
 pub(crate) const PATIENCE: Duration = Duration::from_millis(10);
 
 /// The first, the least and the most seconds that are spun before a deadline.
-const MARGINS: [f64; 3] = [200e-6, 20e-6, 1e-3];
+const MARGINS: [f64; 3] = [120e-6, 20e-6, 1e-3];
 /// What the margin is multiplied by after a sleep that overshot it, and otherwise. They balance where about one sleep
-/// in 400 overshoots.
+/// in 450 overshoots.
 const WIDEN: f64 = 1.25;
 const NARROW: f64 = 0.9995;
+
+/// Above this rate in Hz an ordinary thread only spins. A processor that it leaves idle is given other work, which
+/// then keeps it for a millisecond or so. A thread that has a priority takes it back at once, and so still sleeps.
+const FASTEST_SLEEPER: f64 = 4000.0;
 
 /// Deadline k lies k periods after the first, so errors never add up.
 #[derive(Debug, Clone)]
@@ -25,22 +29,26 @@ pub struct Pacer {
     next: u64,
     /// It follows how late this machine wakes up, so a quiet one spends little on spinning.
     margin: f64,
+    may_sleep: bool,
 }
 
 impl Pacer {
     /// Deadlines at `rate` Hz. The first is whenever it is first waited for.
     pub fn new(rate: f64) -> Result<Self> {
         require((1e-6..=1e9).contains(&rate), "rate must be from 1e-6 to 1e9 Hz")?;
-        Ok(Self { rate, origin: None, next: 0, margin: MARGINS[0] })
+        Ok(Self { rate, origin: None, next: 0, margin: MARGINS[0], may_sleep: true })
     }
 
     /// Waits for the next deadline, and returns the present instant and how late it is. While it sleeps it asks
     /// `keep_going`, and returns `None` if the answer is no.
     pub fn wait(&mut self, mut keep_going: impl FnMut() -> bool) -> Option<(Instant, Duration)> {
+        if self.origin.is_none() {
+            self.may_sleep = self.rate <= FASTEST_SLEEPER || os::has_priority();
+        }
         let mut now = Instant::now();
         let deadline = *self.origin.get_or_insert(now) + Duration::from_secs_f64(self.next as f64 / self.rate);
         let (margin, mut has_slept) = (Duration::from_secs_f64(self.margin), false);
-        while now + margin < deadline {
+        while self.may_sleep && now + margin < deadline {
             if !keep_going() {
                 return None;
             }

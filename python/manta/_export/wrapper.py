@@ -19,6 +19,12 @@ template <std::size_t N> struct Flat {
         static_assert(N == 0 || sizeof from == sizeof at, "the struct must hold its numbers end to end");
         std::memcpy(at, &from, N * sizeof(double));
     }
+    bool is_finite() const {
+        for (const double number : at) {
+            if (!std::isfinite(number)) return false;
+        }
+        return true;
+    }
     template <class Struct> Struct as() const {
         Struct to;
         std::memcpy(static_cast<void *>(&to), at, N * sizeof(double));
@@ -165,6 +171,7 @@ Fresh fresh;
 
 /// Advances by dt seconds with the inputs u, which persist. If it returns false, nothing has changed.
 bool step(double dt, const Inputs &u) {{
+    if (!Flat<{inputs}>(u).is_finite()) return false;
     auto windows = windows_;
     const Inputs applied = latch(u, dt, windows);
     Flat<{state}> next;
@@ -189,6 +196,7 @@ def _filter(export: Export, prefix: str, name: str) -> tuple[str, str]:
 
     def call(kernel: str, rest: str) -> str:
         return f"""\
+    if (!Flat<{inputs}>(u).is_finite()) return false;
     auto windows = windows_;
     const Inputs applied = latch(u, {rest.partition(",")[0]}, windows);
     Flat<{state}> next;

@@ -132,12 +132,13 @@ class Loop:
 
     def run(self, duration: float | None = None) -> TimingReport:
         """Runs for `duration` seconds, or until it is stopped, and returns the report. Ctrl-C stops it cleanly."""
-        run = self._start(duration)
+        earlier = self._run
         try:
-            run.wait()
+            self._start(duration).wait()
         finally:
-            report = self.stop()
-        return report
+            if self._run not in (None, earlier):
+                self.stop()
+        return self.stop()
 
     def start(self, duration: float | None = None) -> Self:
         """Starts it in the background, for `duration` seconds or until `stop`. A `with` block does both."""
