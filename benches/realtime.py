@@ -14,7 +14,7 @@ from manta.realtime import Loop
 from .harness import Row, seconds
 from .workloads import quad_world
 
-RATE, STEPS, ROUNDS = 1000, 500, 4
+RATE, STEPS, ROUNDS = 1000, 500, 5
 LADDER = [10_000, 20_000, 30_000, 50_000, 100_000]
 HELD, LEAST_RATE = 0.999, 10_000
 
@@ -60,14 +60,15 @@ def paced_by_sleep(sim: Sim, ekf: EKF) -> Iterator[float]:
 
 
 def lateness() -> Row:
+    """The median of rounds that take turns, as in the other suites."""
     (sim, ekf), (peer_sim, peer_ekf), ours, theirs = quad(), quad(), [], []
     loop = Loop(sim, rate=RATE, estimator=ekf)
     for _ in range(ROUNDS):
-        ours.extend(loop.run(STEPS / RATE).lateness.recent)
-        theirs.extend(paced_by_sleep(peer_sim, peer_ekf))
+        ours.append(np.percentile(loop.run(STEPS / RATE).lateness.recent, 99))
+        theirs.append(np.percentile(list(paced_by_sleep(peer_sim, peer_ekf)), 99))
     assert_array_equal(ekf.x, peer_ekf.x)
     work, peer = "quad and EKF, 1 kHz, Python busy: p99 lateness", "the same loop on time.sleep"
-    return Row(work, np.percentile(ours, 99), peer, np.percentile(theirs, 99), 100)
+    return Row(work, np.median(ours), peer, np.median(theirs), 100)
 
 
 def highest_rate() -> str:
