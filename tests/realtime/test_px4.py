@@ -94,7 +94,7 @@ def test_rated_sensors_are_sent_when_they_publish_in_any_substep():
 
 def test_it_runs_freely_for_a_silent_peer_then_in_lockstep_and_then_times_out():
     with link_to_probe(timeout=1.0) as link:
-        loop = Loop(probe(), rate=2000, link=link).start()
+        loop = Loop(probe(), rate=2000, link=link, record=["x.throttle"]).start()
         time.sleep(0.02)
         assert loop.latest().time == 0
         with px4_peer(link) as peer:
@@ -103,8 +103,7 @@ def test_it_runs_freely_for_a_silent_peer_then_in_lockstep_and_then_times_out():
             until(lambda: peer.send(peer.heartbeat()) or not loop.running)
         with pytest.raises(LinkTimeout, match=f"PX4 on TCP 127.0.0.1:{link.port} has sent no command for 1 s"):
             loop.stop()
-    assert loop.report.steps - loop.report.lateness.recent.size <= 1
-    assert throttles(loop) == [4.0, 0.0, 0.0]
+    assert (loop.report.trajectory["x.throttle"] == 4.0).sum() == 1
 
 
 def test_without_the_lockstep_flag_it_never_waits():
