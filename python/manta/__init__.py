@@ -3,7 +3,7 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, frames, ir, montecarlo, parts, planets, realtime
+from . import control, couplings, estimation, fields, fit, frames, ir, montecarlo, parts, planets, realtime
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -12,7 +12,8 @@ from ._runtime import TargetNumpy
 from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
-from .estimation import EKF
+from .estimation import EKF, IMUIntegrator, Madgwick, Mahony
+from .fit import Fit, Prior, Window
 from .ir import ALL, POSE, TWIST, SlotSet
 from .montecarlo import BatchSim, MonteCarlo
 from .planets import Planet
@@ -34,10 +35,15 @@ __all__ = [
     "Coupling",
     "Craft",
     "FilterError",
+    "Fit",
+    "IMUIntegrator",
+    "Madgwick",
+    "Mahony",
     "ModelWarning",
     "MonteCarlo",
     "NoiseDriver",
     "Planet",
+    "Prior",
     "RecurrenceBlock",
     "Sim",
     "SimulationError",
@@ -45,11 +51,13 @@ __all__ = [
     "TargetCpp",
     "TargetNumpy",
     "Trajectory",
+    "Window",
     "World",
     "control",
     "couplings",
     "estimation",
     "fields",
+    "fit",
     "frames",
     "ir",
     "montecarlo",

@@ -9,6 +9,7 @@ mod ekf;
 mod errors;
 mod exclusive;
 mod export;
+mod fit;
 mod formulas;
 mod frames;
 mod links;
@@ -37,6 +38,8 @@ mod _core {
     use crate::errors::{FilterError, SimulationError};
     #[pymodule_export]
     use crate::export::{c_statements, filter_tapes};
+    #[pymodule_export]
+    use crate::fit::{Course, Predictor};
     #[pymodule_export]
     use crate::formulas::{
         norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,

@@ -2,6 +2,7 @@
 
 mod batch;
 mod clock;
+mod course;
 mod drive;
 mod lane_noise;
 mod noise;
@@ -11,6 +12,7 @@ mod vectors;
 
 pub use batch::Batch;
 pub(crate) use clock::Window;
+pub use course::Course;
 pub(crate) use drive::check_dt;
 pub use drive::{Drive, Orders};
 pub(crate) use lane_noise::LaneChannel;
