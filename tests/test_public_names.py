@@ -19,7 +19,8 @@ IR = {
 PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
         Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Madgwick Mahony
-        IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir montecarlo parts planets""",
+        IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir montecarlo parts planets
+        TargetCpp realtime""",
     "manta.checkpoint": "Checkpoint",
     "manta.control": "LQR PID ControlContext Controller RecurrenceBlock",
     "manta.couplings": "Coupling Tether",
@@ -48,6 +49,7 @@ PUBLIC = {
         PrismaticJoint ProcessNoise ProjectiveCamera RandomWalkNoise RevoluteJoint RootPart RotationalDrag State
         SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise Wrench hover""",
     "manta.planets": "Earth Planet SeaWaves",
+    "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
     "manta.sim": "Sim NoiseDriver",
     "manta.trajectory": "Trajectory",
     "manta.world": "World",

@@ -66,7 +66,7 @@ def _simulator(sim: Sim) -> Export:
 
 
 def _filter(ekf: EKF) -> Export:
-    model, gates = ekf._model, ekf._options().get("gates", {})
+    model, gates = ekf._model, ekf._gates
     belief, predict, updates, covariance = _core.filter_tapes(
         ekf._native, [gates.get(x, math.inf) for x in ekf.sensors]
     )

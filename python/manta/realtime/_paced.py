@@ -99,7 +99,7 @@ class Loop:
             cpu=None if cpu is None else whole_number(cpu, "cpu", 0, 2**31),
         )
         self._sim, self._ekf, model = sim, _loop.checked_estimator(estimator), sim._model
-        if self._ekf and self._ekf._options().get("history"):
+        if self._ekf and self._ekf._history:
             raise ValueError("the estimator of a Loop cannot keep a history, since that allocates at every step")
         states = [slot.name for slot in model.spec.slots]
         self._columns = _loop.Columns.of(model, states if record is None or isinstance(record, bool) else record)
