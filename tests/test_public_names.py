@@ -19,7 +19,8 @@ IR = {
 PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
         Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Madgwick Mahony
-        IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir montecarlo parts planets
+        IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir manipulator montecarlo parts
+        planets
         TargetCpp realtime""",
     "manta.checkpoint": "Checkpoint",
     "manta.control": "LQR PID ControlContext Controller RecurrenceBlock",
@@ -42,6 +43,7 @@ PUBLIC = {
     "manta.ir": " ".join([*IR, *IR.values()]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
+    "manta.manipulator": "SerialManipulator ManipulatorDynamics URDFToSerialManipulator",
     "manta.montecarlo": "BatchSim MonteCarlo MonteCarloResult load",
     "manta.parts": """DVL IMU ArticulatedJoint BBoxCamera Barometer CentroidCamera Collider CompositePart
         DeclarationHost DragSurface FieldSource GaussMarkovNoise GravitySource Input LinearTrajectory MagneticSource

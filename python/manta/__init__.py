@@ -3,7 +3,7 @@
 Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
 """
 
-from . import control, couplings, estimation, fields, fit, frames, ir, montecarlo, parts, planets, realtime
+from . import control, couplings, estimation, fields, fit, frames, ir, manipulator, montecarlo, parts, planets, realtime
 from ._blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
@@ -60,6 +60,7 @@ __all__ = [
     "fit",
     "frames",
     "ir",
+    "manipulator",
     "montecarlo",
     "parts",
     "planets",

@@ -5,6 +5,7 @@
 //! numbers. Units are SI, and quaternions are Hamilton (w, x, y, z).
 #![forbid(unsafe_code)]
 
+pub mod arm;
 pub mod closed_loop;
 pub mod dual;
 pub mod dynamics;
@@ -16,5 +17,6 @@ pub mod model;
 pub mod runtime;
 pub mod spatial;
 pub mod storage;
+pub mod urdf;
 
 pub use error::{Error, Result};
