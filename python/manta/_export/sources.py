@@ -65,64 +65,76 @@ def _simulator(sim: Sim) -> Export:
     return Export("sim", f"{model.name}_sim", state, inputs, outputs, [step], parameters, time=sim.time)
 
 
+class _Belief:
+    """What a filter's tapes work on: the tick's arguments, and then the covariance.
+
+    `places` tells where each parameter of a kernel is in it. What none of them covers is a constant.
+    """
+
+    def __init__(self, ekf: EKF, numbers: list[float]) -> None:
+        model, dt = ekf._model, len(ekf._model.initial) - 1
+
+        def places(names: Iterable[str]) -> list[int]:
+            return [place for name in names for place in range(len(numbers))[model.entries[name].span]]
+
+        self.places = {
+            "state": places(slot.name for slot in ekf.spec.slots),
+            "memory": places(port.name for port in model.noise) + list(range(dt + 1, len(numbers))),
+            "inputs": places(ekf.input_names),
+            "parameters": list(range(dt - 1 - sum(port.size for port in model.parameters), dt - 1)),
+            "t": [dt - 1],
+            "dt": [dt],
+        }
+        self.initial = {name: [numbers[place] for place in each] for name, each in self.places.items()}
+        self._numbers = numbers
+
+    def replay(self, tape: _core.Tape, reading: Sequence[Number] = (), **given: _Numbers) -> _Numbers:
+        known = {place: x for name in given for place, x in zip(self.places[name], given[name], strict=True)}
+        return tape.replay([*(known.get(place, x) for place, x in enumerate(self._numbers)), *reading])
+
+    def step(self, name: str, comment: str, tape: _core.Tape, **more: int) -> Kernel:
+        """The kernel of a prediction, or of an update, which takes one `more` array."""
+
+        def body(**given: _Numbers) -> _Numbers:
+            *following, failed = self.replay(tape, **given)
+            return [*(following[place] for place in self.places["state"] + self.places["memory"]), failed]
+
+        sizes = {key: len(places) for key, places in self.places.items()}
+        gives = {"next_state": sizes["state"], "next_memory": sizes["memory"]}
+        checks = [*_GOOD_TIMES, *_finite(inputs=sizes["inputs"], **more, **gives)]
+        return Kernel(name, comment, {**sizes, **_TIMES, **more}, gives, body, checks, can_fail=True)
+
+
 def _filter(ekf: EKF) -> Export:
-    model, gates = ekf._model, ekf._gates
-    belief, predict, updates, covariance = _core.filter_tapes(
-        ekf._native, [gates.get(x, math.inf) for x in ekf.sensors]
-    )
-
-    # A belief is the tick's arguments and then the covariance. What no parameter of a kernel covers is a constant.
-    def places(names: Iterable[str]) -> list[int]:
-        return [place for name in names for place in range(len(belief))[model.entries[name].span]]
-
-    dt_place = len(model.initial) - 1
-    layout = {
-        "state": places(slot.name for slot in ekf.spec.slots),
-        "memory": places(port.name for port in model.noise) + list(range(dt_place + 1, len(belief))),
-        "inputs": places(ekf.input_names),
-        "parameters": list(range(dt_place - 1 - sum(port.size for port in model.parameters), dt_place - 1)),
-        "t": [dt_place - 1],
-        "dt": [dt_place],
-    }
-    initial = {name: [belief[place] for place in each] for name, each in layout.items()}
-
-    def replay(tape: _core.Tape, reading: Sequence[Number] = (), **given: _Numbers) -> _Numbers:
-        known = {place: x for name, numbers in given.items() for place, x in zip(layout[name], numbers, strict=True)}
-        return tape.replay([*(known.get(place, x) for place, x in enumerate(belief)), *reading])
-
-    def change(tape: _core.Tape, **given: _Numbers) -> _Numbers:
-        results = replay(tape, **given)
-        return [*(results[place] for place in layout["state"] + layout["memory"]), results[-1]]
-
-    takes = {name: len(each) for name, each in layout.items()} | _TIMES
-    gives = {"next_state": len(layout["state"]), "next_memory": len(layout["memory"])}
-    checks = [*_GOOD_TIMES, *_finite(inputs=len(layout["inputs"]), **gives)]
-    kernels = [
-        Kernel(
-            "predict", "Advances by dt seconds from the time t.", takes, gives, partial(change, predict), checks, True
-        )
-    ]
-
+    model, gates = ekf._model, [ekf._gates.get(name, math.inf) for name in ekf.sensors]
+    numbers, predict, updates, covariance = _core.filter_tapes(ekf._native, gates)
+    belief, tangent = _Belief(ekf, numbers), ekf.spec.tangent_dim
     fused = {name: tape for name, tape in zip(ekf.sensors, updates, strict=True) if tape}
     outputs = Struct.of("Outputs", ((name, model.outputs[model.output_index[name]].size, None) for name in fused))
-    for member, tape in zip(outputs.members, fused.values(), strict=True):
-        size, comment = (
-            len(member.initial),
-            "Fuses a reading that was taken at the time t. dt is the last prediction's.",
-        )
-        own = (takes | {"reading": size}, gives, partial(change, tape), checks + _finite(reading=size))
-        kernels.append(Kernel(f"update_{member.name}", comment, *own, True))
-    tangent, comment = ekf.spec.tangent_dim, "The covariance of the state's error, row by row."
-    own_matrix = ({"memory": len(layout["memory"])}, {"covariance": tangent**2})
-    kernels.append(Kernel("covariance", comment, *own_matrix, partial(replay, covariance)))
 
-    inputs = Struct.of("Inputs", (model.inputs[model.input_index[name]] for name in ekf.input_names), initial["inputs"])
+    kernels = [belief.step("predict", "Advances by dt seconds from the time t.", predict)]
+    for member, tape in zip(outputs.members, fused.values(), strict=True):
+        comment = "Fuses a reading that was taken at the time t. dt is the last prediction's."
+        kernels.append(belief.step(f"update_{member.name}", comment, tape, reading=len(member.initial)))
+    unpack = Kernel(
+        "covariance",
+        "The covariance of the state's error, row by row.",
+        {"memory": len(belief.places["memory"])},
+        {"covariance": tangent**2},
+        partial(belief.replay, covariance),
+    )
+    live = (model.inputs[model.input_index[name]] for name in ekf.input_names)
     return Export(
-        *("ekf", f"{model.name}_ekf", _state(ekf.spec, initial["state"]), inputs, outputs, kernels),
-        parameters=_parameters(model, initial["parameters"]),
-        memory=initial["memory"],
+        "ekf",
+        f"{model.name}_ekf",
+        _state(ekf.spec, belief.initial["state"]),
+        Struct.of("Inputs", live, belief.initial["inputs"]),
+        outputs,
+        [*kernels, unpack],
+        _parameters(model, belief.initial["parameters"]),
+        memory=belief.initial["memory"],
         time=ekf.time,
-        dt=belief[dt_place],
+        dt=belief.initial["dt"][0],
         tangent_size=tangent,
     )
 
