@@ -12,7 +12,7 @@ pub fn pin_to_cpu(cpu: usize) -> io::Result<()> {
     scheduler::pin_to_cpu(cpu)
 }
 
-pub(crate) use scheduler::{has_priority, sharpen_timers};
+pub(crate) use scheduler::{ask_for_prompt_wakeups, has_priority};
 
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code, reason = "the standard library does not reach the scheduler")]
@@ -47,11 +47,23 @@ mod scheduler {
         if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
     }
 
-    /// Gives up the 50 µs by which Linux may delay a wake-up. If it refuses, the pacer only spins for longer.
-    pub fn sharpen_timers() {
+    /// Gives up the 50 µs by which Linux may delay a wake-up, and asks for a short time slice, with which Linux 6.12
+    /// and later let a waking thread cut in on a busy one. Neither needs a privilege, and a refusal does no harm.
+    pub fn ask_for_prompt_wakeups() {
+        const SLICE_NANOSECONDS: u64 = 400_000;
         let nanoseconds: libc::c_ulong = 1;
         // SAFETY: this option takes one integer, and touches no memory.
         unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, nanoseconds) };
+        // SAFETY: the attributes are plain integers, for which zero is valid, and both calls are told their size.
+        unsafe {
+            let mut attributes: libc::sched_attr = std::mem::zeroed();
+            let size = size_of_val(&attributes) as libc::c_uint;
+            let status = libc::syscall(libc::SYS_sched_getattr, 0, &raw mut attributes, size, 0);
+            if status == 0 && attributes.sched_policy == libc::SCHED_OTHER as u32 {
+                (attributes.size, attributes.sched_runtime) = (size, SLICE_NANOSECONDS);
+                libc::syscall(libc::SYS_sched_setattr, 0, &raw const attributes, 0);
+            }
+        }
     }
 }
 
@@ -71,5 +83,5 @@ mod scheduler {
         Err(io::ErrorKind::Unsupported.into())
     }
 
-    pub fn sharpen_timers() {}
+    pub fn ask_for_prompt_wakeups() {}
 }

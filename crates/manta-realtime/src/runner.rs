@@ -99,7 +99,7 @@ impl<'a> Runner<'a> {
         let (lateness, compute, counts) = (Durations::new(), Durations::new(), Counts::default());
         let report = Report { ticks: 0, overruns: 0, skipped: 0, lateness, compute, counts, log: None };
         let (dt, first, commands) = (setup.timing.dt, flight.clone(), flight.sim().drive().commands().to_vec());
-        os::sharpen_timers();
+        os::ask_for_prompt_wakeups();
         Ok((Self { settings, dt, flight, first, commands, session, recorder, receiver, pacer, report }, remote))
     }
 
