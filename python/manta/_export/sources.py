@@ -45,7 +45,8 @@ def _finite(**sizes: int) -> list[str]:
 
 def _simulator(sim: Sim) -> Export:
     model, state = sim._model, _state(sim.spec, sim.x)
-    inputs = Struct.of("Inputs", model.inputs, sim._ledger.values()[state.size :])
+    commands = sim._native.values(state.size, state.size + sum(port.size for port in model.inputs))
+    inputs = Struct.of("Inputs", model.inputs, commands)
     outputs, parameters = Struct.of("Outputs", model.outputs), _parameters(model, sim._native.parameters())
     silence = [0.0] * sum(port.size for port in model.noise)
     # A reading that is marked invalid may be anything.

@@ -226,7 +226,8 @@ class Loop:
         has_read = all(reading is not None for reading in readings)
         flat = [np.ravel(x) if has_read else np.zeros(port.size) for port, x in zip(outputs, readings, strict=True)]
         estimate = self._ekf._native.state() if self._ekf else np.empty(0)
-        return np.concatenate([[sim.time, has_read], sim._ledger.values(), *flat, estimate])
+        values = sim._native.values(0, sim.spec.ambient_dim + sum(map(len, self._places.values())))
+        return np.concatenate([[sim.time, has_read], values, *flat, estimate])
 
     def command(self, u: object) -> None:
         """Sets inputs, all at once and from the next step on: a dict, or a vector in the order of `sim.input_names`.
