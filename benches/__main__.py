@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ["quad", "montecarlo", "estimation", "arm", "frames", "growth"]
+SUITES = ["quad", "montecarlo", "estimation", "arm", "frames", "growth", "realtime"]
 
 for suite in sys.argv[1:] or SUITES:
     if suite not in SUITES:

@@ -25,14 +25,17 @@ __version__ = _VERSION
 
 # These load on first use, which keeps `import manta` quick. Each is listed with the names that it lends to `manta`.
 _ON_DEMAND = {
+    "_export": ("TargetCpp",),
     "fit": ("Fit", "Prior", "Window"),
     "frames": (),
     "manipulator": (),
     "montecarlo": ("BatchSim", "MonteCarlo"),
+    "realtime": (),
 }
 
 if _typing.TYPE_CHECKING:
-    from . import fit, frames, manipulator, montecarlo
+    from . import fit, frames, manipulator, montecarlo, realtime
+    from ._export import TargetCpp
     from .fit import Fit, Prior, Window
     from .montecarlo import BatchSim, MonteCarlo
 else:
@@ -73,6 +76,7 @@ __all__ = [
     "Sim",
     "SimulationError",
     "SlotSet",
+    "TargetCpp",
     "TargetNumpy",
     "Trajectory",
     "Window",
@@ -88,4 +92,5 @@ __all__ = [
     "montecarlo",
     "parts",
     "planets",
+    "realtime",
 ]

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from ._build.mechanism import PartRecord
 
 __all__ = [
+    "C_PRELUDE",
     "VERSION",
     "Arm",
     "Batch",
@@ -17,9 +18,13 @@ __all__ = [
     "FilterError",
     "FrameTree",
     "Function",
+    "Link",
+    "LinkTimeout",
     "Measurement",
     "Model",
     "Node",
+    "PacedRun",
+    "Pacer",
     "Predictor",
     "Recurrence",
     "RelativeMotion",
@@ -35,7 +40,9 @@ __all__ = [
     "Unary",
     "aggregate_inertia",
     "binary",
+    "c_statements",
     "evaluate_rows",
+    "filter_tapes",
     "kinematics_tape",
     "matrix_quaternion",
     "norm",
@@ -417,3 +424,49 @@ class Arm:
         limits: Sequence[tuple[float, float]],
         goal: tuple[float, float, int],
     ) -> list[tuple[list[float], bool, int, int]]: ...
+
+C_PRELUDE: str
+
+def c_statements(tape: Tape, inputs: Sequence[str], outputs: Sequence[str]) -> str: ...
+def filter_tapes(filter: Ekf, gates: Sequence[float]) -> tuple[list[float], Tape, list[Tape | None], Tape]: ...
+
+class LinkTimeout(TimeoutError): ...
+
+@final
+class Link:
+    @staticmethod
+    def udp(host: str, port: int, lockstep: bool, timeout: float | None) -> Link: ...
+    @staticmethod
+    def ardupilot(host: str, port: int, timeout: float | None) -> Link: ...
+    @staticmethod
+    def px4_tcp(host: str, port: int, origin: Sequence[float], timeout: float | None) -> Link: ...
+    @staticmethod
+    def px4_serial(path: str, baud: int, origin: Sequence[float], timeout: float | None) -> Link: ...
+    @property
+    def port(self) -> int | None: ...
+    def close(self) -> None: ...
+
+@final
+class PacedRun:
+    def __new__(
+        cls,
+        sim: Sim,
+        setup: Setup,
+        estimator: tuple[Ekf, Sequence[int]] | None,
+        link: tuple[Link, object] | None,
+        options: object,
+        periods: int | None,
+    ) -> Self: ...
+    @property
+    def refusals(self) -> list[str]: ...
+    @property
+    def has_ended(self) -> bool: ...
+    def wait(self) -> None: ...
+    def latest(self) -> _Array: ...
+    def command(self, values: Sequence[tuple[int, float]]) -> None: ...
+    def finish(self) -> tuple[dict[str, Any], tuple[_Array, _Array] | None, Exception | None]: ...
+
+@final
+class Pacer:
+    def __new__(cls, rate: float) -> Self: ...
+    def wait(self) -> None: ...

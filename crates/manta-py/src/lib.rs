@@ -9,11 +9,14 @@ mod convert;
 mod ekf;
 mod errors;
 mod exclusive;
+mod export;
 mod fit;
 mod formulas;
 mod frames;
+mod links;
 mod model;
 mod orders;
+mod realtime;
 mod recurrence;
 mod relative;
 mod sim;
@@ -38,6 +41,8 @@ mod _core {
     #[pymodule_export]
     use crate::errors::{FilterError, SimulationError};
     #[pymodule_export]
+    use crate::export::{c_statements, filter_tapes};
+    #[pymodule_export]
     use crate::fit::{Course, Predictor};
     #[pymodule_export]
     use crate::formulas::{
@@ -46,7 +51,11 @@ mod _core {
     #[pymodule_export]
     use crate::frames::{FrameTree, SimFollower, kinematics_tape};
     #[pymodule_export]
+    use crate::links::{Link, LinkTimeout};
+    #[pymodule_export]
     use crate::model::Model;
+    #[pymodule_export]
+    use crate::realtime::{PacedRun, Pacer};
     #[pymodule_export]
     use crate::recurrence::{Recurrence, evaluate_rows};
     #[pymodule_export]
@@ -60,6 +69,8 @@ mod _core {
     #[pymodule_export]
     use crate::urdf::urdf_outline;
 
+    #[pymodule_export]
+    const C_PRELUDE: &str = manta_tape::C_PRELUDE;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

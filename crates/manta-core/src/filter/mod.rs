@@ -21,6 +21,7 @@ mod replay;
 mod rows;
 mod simd;
 mod symmetric;
+mod tapes;
 mod unrolled;
 
 pub use analysis::{Horizon, Jacobians};
@@ -29,4 +30,5 @@ pub use ekf::{Ekf, EkfState, Innovation};
 pub use measurement::Measurement;
 pub use partition::MAX_BLOCK_STATES;
 pub use replay::{Log, Replay, Stream};
+pub use tapes::FilterTapes;
 pub(crate) use unrolled::Unrolled;
