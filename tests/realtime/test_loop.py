@@ -1,6 +1,7 @@
 import math
 import os
 import signal
+import struct
 import subprocess
 import sys
 import threading
@@ -15,7 +16,7 @@ from examples import paced_loop
 from manta import EKF, PID, Controller, Sim, SimulationError
 from manta.ir import log
 from manta.realtime import Loop, UdpLink, pace
-from realtime.rigs import PATIENCE, probe, throttles, until
+from realtime.rigs import PATIENCE, probe, throttles, udp_peer, until
 from support import close, drone_world
 
 # No step can be done in the period of this rate, however idle the machine.
@@ -116,6 +117,17 @@ def test_commands_persist_and_apply_before_a_start_too():
     assert_array_equal(loop.latest().readings["accel"], sim.reading("accel"))
 
 
+def test_a_command_after_the_last_step_is_kept_for_the_next_run():
+    link = UdpLink(port=0, inputs=["z.throttle"], outputs=[], lockstep=True)
+    with Loop(probe(), rate=100, link=link) as loop, udp_peer(link) as peer:
+        loop.command([1.0, 2.0, 3.0])
+        for sequence in range(2):
+            peer.send(struct.pack("<Qd", sequence, 7.0))
+            peer.recv(4096)
+        loop.command({"x.throttle": 5.0})
+    assert throttles(loop) == [5.0, 2.0, 7.0]
+
+
 def test_it_runs_while_python_holds_the_gil():
     loop, interval = Loop(probe(), rate=1000), sys.getswitchinterval()
     sys.setswitchinterval(10 * PATIENCE)
@@ -167,10 +179,10 @@ def test_another_thread_can_stop_a_run_in_a_long_sleep():
 def test_ctrl_c_stops_it_cleanly(waits_for):
     sim, link = probe(), UdpLink(port=0, inputs=[], outputs=[], lockstep=True)
     loop = Loop(sim, rate=100, link=link if waits_for == "a peer" else None)
-    is_waiting = (lambda: time.sleep(0.05) or True) if waits_for == "pace" else (lambda: loop.running)
-    threading.Thread(target=lambda: (until(is_waiting), signal.raise_signal(signal.SIGINT))).start()
+    passes = []
+    threading.Thread(target=lambda: (until(lambda: passes or loop.running), signal.raise_signal(signal.SIGINT))).start()
     with pytest.raises(KeyboardInterrupt):
-        list(pace(1 / PATIENCE, 2 * PATIENCE)) if waits_for == "pace" else loop.run()
+        passes.extend(pace(1 / PATIENCE, 2 * PATIENCE)) if waits_for == "pace" else loop.run()
     assert not loop.running
     close(sim.time, loop.report.steps / 100 if loop.report else 0.0)
 

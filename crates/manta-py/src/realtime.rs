@@ -155,6 +155,11 @@ impl PacedRun {
         raised(self.remote.take()?.command(&values))
     }
 
+    /// The places and values that were commanded too late for any step of a loop that has been finished.
+    fn unheard(&self) -> PyResult<Vec<(usize, f64)>> {
+        Ok(self.remote.take()?.unheard())
+    }
+
     /// Stops the loop. Returns the fields of its report, the times and rows if it recorded, and its error if any.
     fn finish<'py>(&self, py: Python<'py>) -> PyResult<Finished<'py>> {
         self.remote.take()?.stop();

@@ -1,7 +1,7 @@
 //! What passes between a running loop and other threads. Triple buffers carry it, so neither side ever waits.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use manta_core::closed_loop::Flight;
 use triple_buffer::{Input, Output, triple_buffer};
@@ -12,9 +12,16 @@ use crate::error::require;
 /// For each number of the inputs: the serial number of the last call that set it, and the value that it was given.
 type Commands = Vec<(u64, f64)>;
 
+#[derive(Default)]
+struct Shared {
+    stop: AtomicBool,
+    /// The serial number of the last call that the loop has taken in.
+    obeyed: AtomicU64,
+}
+
 /// Another thread's hold on a loop. Dropping it stops the loop.
 pub struct Remote {
-    stop: Arc<AtomicBool>,
+    shared: Arc<Shared>,
     snapshots: Output<Vec<f64>>,
     commands: Input<Commands>,
     given: Commands,
@@ -23,18 +30,17 @@ pub struct Remote {
 
 /// The loop's end of a [`Remote`].
 pub(crate) struct Receiver {
-    stop: Arc<AtomicBool>,
+    shared: Arc<Shared>,
     snapshots: Input<Vec<f64>>,
     commands: Output<Commands>,
-    obeyed: u64,
 }
 
 pub(crate) fn pair(flight: &Flight<'_>) -> (Remote, Receiver) {
     let given = vec![(0, 0.0); flight.sim().drive().commands().len()];
     let (snapshots, commands) = (triple_buffer(&snapshot(flight).collect()), triple_buffer(&given));
-    let stop = Arc::new(AtomicBool::new(false));
-    let remote = Remote { stop: stop.clone(), snapshots: snapshots.1, commands: commands.0, given, serial: 0 };
-    (remote, Receiver { stop, snapshots: snapshots.0, commands: commands.1, obeyed: 0 })
+    let shared = Arc::new(Shared::default());
+    let remote = Remote { shared: shared.clone(), snapshots: snapshots.1, commands: commands.0, given, serial: 0 };
+    (remote, Receiver { shared, snapshots: snapshots.0, commands: commands.1 })
 }
 
 fn snapshot<'a>(flight: &'a Flight<'_>) -> impl Iterator<Item = f64> + 'a {
@@ -47,7 +53,7 @@ fn snapshot<'a>(flight: &'a Flight<'_>) -> impl Iterator<Item = f64> + 'a {
 impl Remote {
     /// Asks the loop to end after the tick that it is in.
     pub fn stop(&self) {
-        self.stop.store(true, Ordering::Relaxed);
+        self.shared.stop.store(true, Ordering::Relaxed);
     }
 
     /// The loop after one and the same tick: the time, 1 if there are readings yet or else 0, the state, the
@@ -66,6 +72,13 @@ impl Remote {
         self.commands.publish();
         Ok(())
     }
+
+    /// The places and values that were commanded too late for any tick. Ask once the loop has ended.
+    pub fn unheard(&self) -> Vec<(usize, f64)> {
+        let obeyed = self.shared.obeyed.load(Ordering::Relaxed);
+        let places = self.given.iter().enumerate();
+        places.filter_map(|(place, &(serial, value))| (serial > obeyed).then_some((place, value))).collect()
+    }
 }
 
 impl Drop for Remote {
@@ -76,16 +89,17 @@ impl Drop for Remote {
 
 impl Receiver {
     pub fn should_stop(&self) -> bool {
-        self.stop.load(Ordering::Relaxed)
+        self.shared.stop.load(Ordering::Relaxed)
     }
 
     /// Writes what has been commanded since the last call, and leaves the rest of `commands` alone.
     pub fn obey(&mut self, commands: &mut [f64]) {
         if self.commands.updated() {
-            let obeyed = self.obeyed;
+            let obeyed = self.shared.obeyed.load(Ordering::Relaxed);
             for (command, &(serial, value)) in commands.iter_mut().zip(self.commands.read()) {
                 if serial > obeyed {
-                    (*command, self.obeyed) = (value, self.obeyed.max(serial));
+                    *command = value;
+                    self.shared.obeyed.fetch_max(serial, Ordering::Relaxed);
                 }
             }
         }

@@ -183,11 +183,19 @@ class Loop:
                 fields |= {name: Durations(*fields[name]) for name in ("lateness", "compute")}
                 trajectory = log and self._columns.trajectory(*log, self._ekf.spec if self._ekf else None)
                 self.report = TimingReport(rate=self._options.rate, trajectory=trajectory, **fields)
+                self._keep_for_next_step(dict(run.unheard()))
                 if error is not None:
                     raise error
             if self.report is None:
                 raise RuntimeError("the loop has not been started")
             return self.report
+
+    def _keep_for_next_step(self, commands: dict[int, float]) -> None:
+        """Hands the simulation what was commanded after the last step of a run had begun."""
+        if late := {
+            name: [commands[k] for k in places] for name, places in self._places.items() if places[0] in commands
+        }:
+            self.command(late)
 
     def _collect_if_ended(self) -> None:
         if self._run is not None and self._run.has_ended:
