@@ -1,11 +1,12 @@
 import math
 import time
+import warnings
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
-from manta import ModelWarning, Sim
+from manta import ModelWarning, NoiseDriver, Sim
 from manta.parts import IMU, Barometer, Magnetometer
 from manta.realtime import LinkTimeout, Loop, PX4Link
 from realtime.rigs import (
@@ -25,6 +26,9 @@ from realtime.rigs import (
 from support import close, drone_world, quaternion, rotation
 
 MOTORS = [("x.throttle", 0, 8), ("y.throttle", 0, 8), None, ("z.throttle", 0, 1000)]
+
+# The probe has no seed, so that its readings are exact.
+pytestmark = pytest.mark.filterwarnings("ignore:the Sim has no seed")
 
 
 def link_to_probe(**options):
@@ -280,6 +284,15 @@ def test_one_of_several_sensors_must_be_named():
 def test_a_sensor_that_would_mislead_px4_warns(part, message):
     sim = probe_of(*(sensors() | {part.name: part}).values())
     with pytest.warns(ModelWarning, match=message):
+        Loop(sim, rate=250, link=link_to_probe())
+
+
+def test_a_simulation_without_a_seed_warns():
+    sim = probe()
+    with pytest.warns(ModelWarning, match="has no seed"):
+        Loop(sim, rate=250, link=link_to_probe())
+    sim.attach_driver(NoiseDriver(1))
+    with warnings.catch_warnings(action="error", category=ModelWarning):
         Loop(sim, rate=250, link=link_to_probe())
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from typing import Self
 
 from .. import _checks, _core
-from .._model import Model
+from .._blame import warn
+from ..sim import Sim
 from ._wiring import Wiring, checked_motors, input_places, signal_table, wire_autopilot
 
 
@@ -16,8 +17,8 @@ class Link(ABC):
     _native: _core.Link
 
     @abstractmethod
-    def _wire(self, model: Model) -> Wiring:
-        """Finds its channels and signals in `model`."""
+    def _wire(self, sim: Sim) -> Wiring:
+        """Finds its channels and signals in `sim`."""
 
     @property
     def port(self) -> int | None:
@@ -60,9 +61,9 @@ class UdpLink(Link):
         self._inputs, self._outputs = _names(inputs, "inputs"), _names(outputs, "outputs")
         self._native = _core.Link.udp(*_address(host, port), bool(lockstep), _timeout(timeout))
 
-    def _wire(self, model: Model) -> Wiring:
-        channels = [(place, 0.0, 1.0) for name in self._inputs for place in input_places(model, name)]
-        table = signal_table(model)
+    def _wire(self, sim: Sim) -> Wiring:
+        channels = [(place, 0.0, 1.0) for name in self._inputs for place in input_places(sim._model, name)]
+        table = signal_table(sim._model)
         return Wiring(channels, [table[name] for name in self._outputs])
 
 
@@ -103,8 +104,11 @@ class PX4Link(Link):
             speed = whole_number(baud, "baud", 1, 2**32 - 1)
             self._native = _core.Link.px4_serial(os.fspath(serial), speed, place, _timeout(timeout))
 
-    def _wire(self, model: Model) -> Wiring:
-        return wire_autopilot(model, self._motors, self._sensors, "PX4Link")
+    def _wire(self, sim: Sim) -> Wiring:
+        wiring = wire_autopilot(sim._model, self._motors, self._sensors, "PX4Link")
+        if sim._native.noise() is None:
+            warn("the Sim has no seed, so its barometer and magnetometer have no noise, and PX4 takes them for failed")
+        return wiring
 
 
 class ArduPilotLink(Link):
@@ -126,8 +130,8 @@ class ArduPilotLink(Link):
         self._motors, self._sensors = checked_motors(motors, 32), {"imu": imu}
         self._native = _core.Link.ardupilot(*_address(host, port), _timeout(timeout))
 
-    def _wire(self, model: Model) -> Wiring:
-        return wire_autopilot(model, self._motors, self._sensors, "ArduPilotLink")
+    def _wire(self, sim: Sim) -> Wiring:
+        return wire_autopilot(sim._model, self._motors, self._sensors, "ArduPilotLink")
 
 
 def whole_number(value: object, what: str, least: int, most: int) -> int:

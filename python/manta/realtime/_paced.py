@@ -108,7 +108,7 @@ class Loop:
         seen = (self._ekf or sim)._model
         traced = None if controller is None else trace_controller(as_controller(controller), model, seen, timing.dt, [])
         self._setup = _loop.setup(model, timing, traced, None, self._columns)
-        self._link = None if link is None else (link._native, link._wire(model))
+        self._link = None if link is None else (link._native, link._wire(sim))
         self._places = {name: input_places(model, name) for name in model.input_index.names}
         self._refuse_two_drivers(traced.inputs if traced else [])
 
