@@ -81,11 +81,12 @@ def closed_loop() -> Iterator[Row]:
     assert_allclose(np.hstack(list(study.run(1, seed=0, progress=False).final_estimate.values()))[0], ekf.x, atol=1e-9)
 
     c_cycle, inputs = casadi_quad.compiled(casadi_quad.cycle_function("rk4")), casadi_quad.cycle_inputs()
+    # The system can take tens of milliseconds to spread new threads over the cores, so each call lasts far longer.
     one, two, theirs = alternate(
-        (running(study, 1), 128 * STEPS),
-        (running(study, 2), 256 * STEPS),
-        (lambda count: c_cycle(count, *inputs), 8_000),
-        rounds=15,
+        (running(study, 1), 512 * STEPS),
+        (running(study, 2), 1_024 * STEPS),
+        (lambda count: c_cycle(count, *inputs), 20_000),
+        rounds=9,
     )
     yield Row("quad study with noise, LQR and EKF: a run's step", one, "CasADi's filter cycle, as C", theirs, 2.5)
     yield Row("the same on two threads", two, "one thread", one, 1.8)
