@@ -28,7 +28,7 @@ lint: build
 	$(RUN) -m mypy.stubtest manta._core
 
 build: $(VENV)/ready
-	$(RUN) -m maturin develop --release --locked --quiet
+	PIP_QUIET=1 $(RUN) -m maturin develop --release --locked
 
 $(VENV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
