@@ -40,6 +40,13 @@ class Runtime(ABC):
         """The clock, in seconds."""
         return self._native.time
 
+    def _moment(self) -> str:
+        """For a repr, which must not fail while a loop or another thread has the object."""
+        try:
+            return f"t = {self.time:g} s"
+        except RuntimeError:
+            return "in use"
+
     def set_parameters(self, values: Mapping[str, object]) -> None:
         """Changes some of the live parameters, those listed in `parameters=`, without a rebuild."""
         self._native.set_parameters(self._model.with_parameters(self._native.parameters(), values))

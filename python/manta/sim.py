@@ -231,4 +231,4 @@ class Sim(Runtime):
         self._lent.clear()
 
     def __repr__(self) -> str:
-        return f"<Sim of {self._model.name!r}: {self.spec.tangent_dim} states, t = {self.time:g} s>"
+        return f"<Sim of {self._model.name!r}: {self.spec.tangent_dim} states, {self._moment()}>"

@@ -251,7 +251,7 @@ class EKF(Runtime):
 
     def __repr__(self) -> str:
         sizes = f"{self.spec.tangent_dim} states, {len(self.sensors)} sensors"
-        return f"<EKF of {self._model.name!r}: {sizes}, t = {self.time:g} s>"
+        return f"<EKF of {self._model.name!r}: {sizes}, {self._moment()}>"
 
 
 class _ReadingTable(dict[str, int | None]):
