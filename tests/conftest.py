@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -22,3 +23,10 @@ def broad_recordings():
     if not folder.is_dir():
         pytest.skip("the BROAD recordings are absent; set BROAD_RECORDINGS to their folder")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

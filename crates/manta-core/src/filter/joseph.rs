@@ -4,9 +4,24 @@
 //! zero in exact arithmetic. Because it uses A as rounded, it takes out the rounding error that would otherwise make P
 //! indefinite after a very precise reading.
 
+use manta_tape::Real;
+
 use super::pattern::{Pattern, terms};
 use super::rows::{Rows, Tile};
 use super::simd::{Quad, Simd, with_simd};
+
+/// The factor on every variance after an update that [`is_too_precise`]: a little more than it rounds them by.
+pub(super) const ROUNDING_MARGIN: f64 = 1.0 + 32.0 * f64::EPSILON;
+
+/// 1 if one number of a reading has far less `noise` variance than the errors that it mixes, else 0. Those are given
+/// as (slope, variance).
+///
+/// The variance of that mix is then near the rounding errors of P, which over many steps would make it negative.
+#[inline(always)]
+pub(super) fn is_too_precise<T: Real>(noise: T, mixed: impl Iterator<Item = (T, T)>) -> T {
+    let size = mixed.fold(T::zero(), |sum, (slope, variance)| sum + slope * slope * variance);
+    (noise * T::constant(1e7)).less(size)
+}
 
 /// A measurement, linearised at the estimate.
 pub(super) struct Linearized<'a> {
@@ -98,6 +113,11 @@ impl Gain {
 
     #[inline(always)]
     fn joseph<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, covariance: &mut Rows) {
+        let mut needs_margin = false;
+        for row in 0..size {
+            let mixed = measurement.row(row).map(|(slope, error)| (slope, covariance[(error, error)]));
+            needs_margin |= is_too_precise(measurement.noise[row * size + row], mixed) != 0.0;
+        }
         covariance.add_product::<S, false>(simd, &self.projected, &self.gain, size);
         covariance.left_multiply::<S, _, false>(simd, size, |row| measurement.row(row), &mut self.projected);
         for row in 0..size {
@@ -113,6 +133,9 @@ impl Gain {
         }
         covariance.add_product::<S, true>(simd, &self.gain, &self.projected, size);
         covariance.mirror(simd);
+        if needs_margin {
+            covariance.scale_diagonal(ROUNDING_MARGIN);
+        }
     }
 }
 

@@ -9,17 +9,6 @@ use super::simd::{Quad, Simd};
 /// Four quads, one from each of four neighbouring rows.
 pub(super) type Tile = [Quad; 4];
 
-/// The share by which each update and each prediction raises every variance: a little more than it rounds them by.
-///
-/// Otherwise, where a precise sensor reads a mix of very uncertain states, rounding errors add up to a negative
-/// variance in that mix, and the filter fails.
-pub(super) const ROUNDING_MARGIN: f64 = 16.0 * f64::EPSILON;
-
-const MARGINS: Tile = {
-    const M: f64 = ROUNDING_MARGIN;
-    [[M, 0.0, 0.0, 0.0], [0.0, M, 0.0, 0.0], [0.0, 0.0, M, 0.0], [0.0, 0.0, 0.0, M]]
-};
-
 /// How many quads of a row are summed in registers at once.
 const STRIP: usize = 6;
 
@@ -148,7 +137,12 @@ impl Rows {
         }
     }
 
-    /// Completes a covariance from its lower triangle, and raises its variances by [`ROUNDING_MARGIN`].
+    /// Multiplies the diagonal of a square matrix by `factor`.
+    pub fn scale_diagonal(&mut self, factor: f64) {
+        (0..4 * self.width).for_each(|index| self[(index, index)] *= factor);
+    }
+
+    /// Makes a square matrix symmetric by copying its lower triangle.
     #[inline(always)]
     pub fn mirror<S: Simd>(&mut self, simd: S) {
         let (tiles, width) = (&mut self.tiles[..], self.width);
@@ -158,11 +152,7 @@ impl Rows {
             for (tile, above) in beside.iter().zip(above.chunks_exact_mut(width)) {
                 above[band] = store(simd, simd.transpose(load(simd, tile)));
             }
-            let mut diagonal = simd.symmetric(load(simd, &rest[0]));
-            for (row, margin) in diagonal.iter_mut().zip(&MARGINS) {
-                *row = simd.mul_add(*row, simd.load(margin), *row);
-            }
-            rest[0] = store(simd, diagonal);
+            rest[0] = store(simd, simd.symmetric(load(simd, &rest[0])));
         }
     }
 }

@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 use manta_tape::{Operand, Real, Sym};
 
+use super::joseph::{ROUNDING_MARGIN, is_too_precise};
 use super::partition::{Block, Partition};
-use super::rows::ROUNDING_MARGIN;
 use super::symmetric::{Factors, Triangle, dot, subtract_products};
 use super::{Design, Ekf, Measurement};
 use crate::Result;
@@ -114,6 +114,8 @@ impl Unrolled {
         let correction: Vec<Sym> =
             gain.iter().map(|row| dot(row.iter().copied().zip(innovation.iter().copied()))).collect();
         self.correct(belief, index, &correction);
+        let mixed = |i: usize| h[i].iter().map(|&(slope, error)| (slope, belief[p.at(error, error)]));
+        let needs_margin = (0..size).fold(ZERO, |any, i| any + is_too_precise(r(i, i), mixed(i)));
 
         // Joseph's form, as in `joseph`: A = P − K·H·P, and then P = A − K·(H·A − R·Kᵀ). The second step reads only
         // the rows of A that H touches, so in the others the two are merged and cost no more than the plain form.
@@ -138,7 +140,8 @@ impl Unrolled {
             merged.push(residual[error].iter().zip(&cross[error]).map(|(&a, &b)| a + b).collect());
         }
         (0..errors).for_each(|row| shrink(belief, row, if touched.contains(&row) { &residual } else { &merged }));
-        raise_variances(belief, p, errors);
+        let margin = needs_margin.pick(Sym::constant(ROUNDING_MARGIN), Sym::constant(1.0));
+        (0..errors).for_each(|error| belief[p.at(error, error)] *= margin);
         if self.process_noise.is_some() {
             self.renew_block(belief, index);
         }
@@ -173,7 +176,6 @@ impl Unrolled {
         belief[..state.len()].copy_from_slice(state);
         for (block, &p) in self.partition.blocks.iter().zip(&self.triangles) {
             self.propagate(belief, block, p, slopes);
-            raise_variances(belief, p, block.states);
         }
         let variances = (0..design.states()).map(|direction| self.covariance(belief, direction, direction));
         any_not_finite(&state.iter().copied().chain(variances).collect::<Vec<_>>())
@@ -241,9 +243,4 @@ impl Unrolled {
         let projected: Vec<Sym> = axes.iter().map(|axis| along(axis, &error)).collect();
         Factors::new(axes.len(), |i, j| along(axes[j], &half[i])).normalised_square(&projected)
     }
-}
-
-/// Raises the first `count` variances by [`ROUNDING_MARGIN`].
-fn raise_variances(belief: &mut [Sym], p: Triangle, count: usize) {
-    (0..count).for_each(|error| belief[p.at(error, error)] *= Sym::constant(1.0 + ROUNDING_MARGIN));
 }
