@@ -88,9 +88,20 @@ fn streams(streams: Vec<Stream<'_>>) -> PyResult<Vec<filter::Stream>> {
 pub struct Running {
     pub ekf: filter::Ekf,
     commands: CommandReader,
-    /// For each sensor, whether the present step has a reading, and room for it.
-    readings: Vec<(bool, Vec<f64>)>,
+    readings: Vec<StagedReading>,
 }
+
+/// Room for one sensor's reading in a step.
+#[derive(Default)]
+struct StagedReading {
+    is_given: bool,
+    numbers: Vec<f64>,
+    /// The string that first named it.
+    name: Option<Py<PyAny>>,
+}
+
+/// Among more sensors than this, a search is slower than a lookup.
+const FEW_SENSORS: usize = 16;
 
 /// A running filter.
 #[pyclass(frozen, module = "manta._core")]
@@ -115,7 +126,7 @@ impl Ekf {
         let ekf = filter::Ekf::new(design.0.clone()).and_then(|ekf| ekf.with_gates(gates)?.with_history(history));
         let ekf = ekf.or_raise()?;
         warn_if_interpreted(py, ekf.backend())?;
-        let readings = vec![(false, Vec::new()); design.0.sensors().len()];
+        let readings = design.0.sensors().iter().map(|_| StagedReading::default()).collect();
         let running = Running { ekf, commands: CommandReader::new(input_index, inputs), readings };
         Ok(Self { running: Exclusive::new(running), sensor_index })
     }
@@ -123,18 +134,31 @@ impl Ekf {
     #[pyo3(signature = (dt, readings, t, u, /))]
     fn step(&self, dt: f64, readings: Argument<'_, '_>, t: Option<f64>, u: Argument<'_, '_>) -> PyResult<()> {
         let Running { ekf, commands, readings: staged } = &mut *self.running.take()?;
-        staged.iter_mut().for_each(|(is_given, _)| *is_given = false);
+        staged.iter_mut().for_each(|staged| staged.is_given = false);
         let stage = |name: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>| {
-            let Some(index) = look_up(&self.sensor_index, name)?.extract()? else { return Ok(()) };
+            // A loop passes the very same strings each time, and comparing addresses beats any lookup.
+            let index = match staged
+                .iter()
+                .take(FEW_SENSORS)
+                .position(|each| each.name.as_ref().is_some_and(|last| last.is(name)))
+            {
+                Some(index) => index,
+                None => match look_up(&self.sensor_index, name)?.extract()? {
+                    Some(index) => index,
+                    None => return Ok(()),
+                },
+            };
             let sensor = item(ekf.design().sensors(), index)?;
-            staged[index].0 = true;
-            read_into(value, || format!("the reading '{}'", sensor.name()), &mut staged[index].1)
+            let staged = &mut staged[index];
+            staged.is_given = true;
+            staged.name.get_or_insert_with(|| name.clone().unbind());
+            read_into(value, || format!("the reading '{}'", sensor.name()), &mut staged.numbers)
         };
         if !readings.map_or(Ok(true), |readings| visit_items(readings, stage))? {
             return Err(PyTypeError::new_err("readings must be a dict from sensor names to values"));
         }
         let orders = commands.orders(ekf.design().model(), ekf.drive(), t, u)?;
-        ekf.step(dt, |index| staged[index].0.then(|| &staged[index].1[..]), orders).or_raise()
+        ekf.step(dt, |index| staged[index].is_given.then(|| &staged[index].numbers[..]), orders).or_raise()
     }
 
     fn predict(&self, dt: f64, t: Option<f64>, u: Argument<'_, '_>, process_noise: Argument<'_, '_>) -> PyResult<()> {

@@ -262,6 +262,10 @@ fn localized<'a>(
     columns: &'a mut [usize],
 ) -> (usize, Linearized<'a>) {
     let pattern = &measurement.pattern;
+    // In a filter's only block, each error keeps its number.
+    if partition.blocks.len() == 1 {
+        return (0, Linearized { pattern, slopes, columns: &pattern.columns, noise });
+    }
     columns.iter_mut().zip(&pattern.columns).for_each(|(local, &column)| *local = partition.homes[column].1);
     let block = pattern.columns.first().map_or(0, |&column| partition.homes[column].0);
     (block, Linearized { pattern, slopes, columns, noise })

@@ -61,6 +61,9 @@ impl Gain {
     /// Takes the shape for a reading of `size` numbers on a block of `errors`. It allocates only to grow.
     #[inline]
     pub fn fit(&mut self, size: usize, errors: usize) {
+        if (size, errors.div_ceil(4)) == (self.innovation.len(), self.correction.len()) {
+            return;
+        }
         self.innovation.resize(size, 0.0);
         self.whitened.resize(size, 0.0);
         self.spread.resize(size * size, 0.0);
