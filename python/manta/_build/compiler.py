@@ -66,14 +66,16 @@ def _live_parameters(world: World, keys: Iterable[str] | None) -> dict[LiveParam
     """The chosen parameters, with their present values."""
     if keys is None:
         return {}
-    table, live = promotable_parameters(world), {}
-    for name in table.resolve_all(keys):
-        host, declared = table[name]
-        assert declared.manifold is not None
-        value = _point(declared.manifold, getattr(host, name.rpartition(".")[2], declared.default), name)
-        lower, upper = (None if x is None else tuple(np.ravel(x).tolist()) for x in (declared.lower, declared.upper))
-        live[LiveParameter(name, value.size, lower, upper, declared.manifold.kind == "quat")] = value
-    return live
+    table = promotable_parameters(world)
+    return dict(promoted(name, *table[name]) for name in table.resolve_all(keys))
+
+
+def promoted(name: str, host: DeclarationHost, declared: Parameter) -> tuple[LiveParameter, Array]:
+    """The promotable parameter of `host` that has the full name `name`, and its present value."""
+    assert declared.manifold is not None
+    value = _point(declared.manifold, getattr(host, name.rpartition(".")[2], declared.default), name)
+    lower, upper = (None if x is None else tuple(np.ravel(x).tolist()) for x in (declared.lower, declared.upper))
+    return LiveParameter(name, value.size, lower, upper, declared.manifold.kind == "quat"), value
 
 
 def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> Model:

@@ -6,9 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from .. import _checks, _core
+from .._build.compiler import promoted
 from .._build.symbols import Symbols
 from .._build.tracer import _blaming
 from .._declare import Parameter
@@ -17,7 +16,6 @@ from .._names import flattened, nested
 from .._tables import Named
 from ..ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
 from ..ir._value import Number, column, flatten, like, numbers_of
-from ..ir.manifold import _point
 from ._block import HOST, RecurrenceBlock
 from ._controller import ControlContext, Controller
 from ._lqr import LQR
@@ -156,14 +154,8 @@ def _parameter(
     controller: Controller, name: str, declared: Parameter
 ) -> tuple[str, Manifold, _checks.Array, LiveParameter | None]:
     assert declared.manifold is not None
-    value = _point(declared.manifold, getattr(controller, name.rpartition(".")[2]), name)
-    lower, upper = (None if x is None else tuple(np.ravel(x).tolist()) for x in (declared.lower, declared.upper))
-    return (
-        name,
-        declared.manifold,
-        value,
-        LiveParameter(name, value.size, lower, upper, declared.manifold.kind == "quat"),
-    )
+    port, value = promoted(name, controller, declared)
+    return name, declared.manifold, value, port
 
 
 def _unpacked(controller: Controller, result: object) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
