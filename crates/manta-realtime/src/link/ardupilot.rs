@@ -5,7 +5,7 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 use super::axes::{self, Vehicle};
-use super::datagram::{Datagrams, PACKETS_PER_TURN};
+use super::datagram::{Datagrams, Heard, PACKETS_PER_TURN};
 use super::watchdog::Watchdog;
 use super::{Channels, Counts, Cue, Link, Telemetry};
 use crate::Result;
@@ -18,6 +18,12 @@ const KINDS: [(u16, usize); 2] = [(18458, 16), (29569, 32)];
 pub struct ArduPilotLink {
     datagrams: Datagrams,
     watchdog: Watchdog,
+    decoder: ArduPilotDecoder,
+}
+
+/// Reads ArduPilot's servo packets.
+#[derive(Debug, Default)]
+pub struct ArduPilotDecoder {
     /// The number of the last frame that was taken in.
     frame: Option<u32>,
 }
@@ -29,6 +35,25 @@ fn parse(packet: &[u8]) -> Option<(u32, impl Iterator<Item = f64> + Clone)> {
     // An output that is switched off has a width of zero.
     let values = widths.iter().map(|width| ((f64::from(u16::from_le_bytes(*width)) - 1000.0) / 1000.0).clamp(0.0, 1.0));
     KINDS.contains(&(u16::from_le_bytes(*magic), widths.len())).then_some((frame, values))
+}
+
+impl ArduPilotDecoder {
+    /// Counts a packet, and sets the channels if it is good and new.
+    pub fn take(&mut self, packet: &[u8], channels: &mut Channels<'_>, counts: &mut Counts) -> Heard {
+        let Some((frame, values)) = parse(packet).filter(|(_, values)| channels.admit(values.clone())) else {
+            counts.malformed += 1;
+            return Heard::Nothing;
+        };
+        let last = self.frame.replace(frame);
+        if last == Some(frame) {
+            counts.dropped += 1;
+            return Heard::Repeat;
+        }
+        channels.set(values);
+        counts.received += 1;
+        counts.dropped += u64::from(last.map_or(0, |last| frame.saturating_sub(last).saturating_sub(1)));
+        Heard::Commands(if last > Some(frame) { Cue::Reset } else { Cue::Step })
+    }
 }
 
 /// Numbers as a JSON array with no spaces. Each is the shortest text that reads back as itself.
@@ -48,7 +73,7 @@ impl ArduPilotLink {
     pub fn bind(host: &str, port: u16, timeout: Option<Duration>) -> Result<Self> {
         let datagrams = Datagrams::bind(host, port)?;
         let watchdog = Watchdog::new(format!("ArduPilot on UDP {}", datagrams.address), timeout);
-        Ok(Self { datagrams, watchdog, frame: None })
+        Ok(Self { datagrams, watchdog, decoder: ArduPilotDecoder::default() })
     }
 }
 
@@ -69,22 +94,18 @@ impl Link for ArduPilotLink {
     fn receive(&mut self, now: Instant, channels: &mut Channels<'_>, counts: &mut Counts) -> Result<Cue> {
         for _ in 0..PACKETS_PER_TURN {
             let Some((packet, sender)) = self.datagrams.next_packet() else { break };
-            let Some((frame, values)) = parse(packet).filter(|(_, values)| channels.admit(values.clone())) else {
-                counts.malformed += 1;
-                continue;
-            };
-            let last = self.frame.replace(frame);
-            channels.set(values.take_while(|_| last != Some(frame)));
-            self.datagrams.peer = Some(sender);
-            if last == Some(frame) {
-                counts.dropped += 1;
-                self.datagrams.send_reply();
-                continue;
+            match self.decoder.take(packet, channels, counts) {
+                Heard::Nothing => {}
+                Heard::Repeat => {
+                    self.datagrams.peer = Some(sender);
+                    self.datagrams.send_reply();
+                }
+                Heard::Commands(cue) => {
+                    self.datagrams.peer = Some(sender);
+                    self.watchdog.feed(now);
+                    return Ok(cue);
+                }
             }
-            self.watchdog.feed(now);
-            counts.received += 1;
-            counts.dropped += u64::from(last.map_or(0, |last| frame.saturating_sub(last).saturating_sub(1)));
-            return Ok(if last > Some(frame) { Cue::Reset } else { Cue::Step });
         }
         self.watchdog.check(now)?;
         Ok(Cue::Wait)

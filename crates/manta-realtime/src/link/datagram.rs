@@ -3,6 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, UdpSocket};
 
+use super::Cue;
 use crate::pacer::PATIENCE;
 use crate::{Error, Result};
 
@@ -11,6 +12,17 @@ pub(super) const LARGEST_PACKET: usize = 65_507;
 
 /// The most packets that are read in one call of a link's `receive`.
 pub(super) const PACKETS_PER_TURN: usize = 64;
+
+/// What a decoder made of a packet.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Heard {
+    /// It was malformed, or came too late.
+    Nothing,
+    /// It has the last one's number. A peer in lockstep repeats itself when it has missed the reply.
+    Repeat,
+    /// It has set the channels, and this is what it asks for.
+    Commands(Cue),
+}
 
 pub(super) struct Datagrams {
     socket: UdpSocket,

@@ -2,6 +2,8 @@
 //!
 //! A link knows its protocol and nothing of the model: it sets numbered channels, and sends a list of signals. A
 //! [`Wiring`] says which inputs, states and readings those are. No call on a link blocks, except [`Link::wait`].
+//!
+//! Each link hands what arrives to a *decoder*, which knows no port and so can be fuzzed.
 
 mod ardupilot;
 mod axes;
@@ -13,11 +15,12 @@ mod watchdog;
 
 use std::time::Instant;
 
-pub use ardupilot::ArduPilotLink;
-pub use px4::{Origin, Px4Link};
+pub use ardupilot::{ArduPilotDecoder, ArduPilotLink};
+pub use datagram::Heard;
+pub use px4::{Origin, Px4Decoder, Px4Link};
 pub(crate) use session::Session;
 pub use session::{Channel, Channels, Source, Telemetry, Wiring};
-pub use udp::UdpLink;
+pub use udp::{UdpDecoder, UdpLink};
 
 use crate::Result;
 

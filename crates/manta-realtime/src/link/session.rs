@@ -43,10 +43,15 @@ pub struct Wiring {
 /// The commands, as a link sees them.
 pub struct Channels<'a> {
     pub(super) wired: &'a [Option<Channel>],
-    pub(super) commands: &'a mut [f64],
+    commands: &'a mut [f64],
 }
 
-impl Channels<'_> {
+impl<'a> Channels<'a> {
+    /// The channels that are `wired` to places among the `commands`.
+    pub fn new(wired: &'a [Option<Channel>], commands: &'a mut [f64]) -> Self {
+        Self { wired, commands }
+    }
+
     /// Whether `values` has a finite number for each channel that drives something.
     pub(super) fn admit(&self, mut values: impl Iterator<Item = f64>) -> bool {
         self.wired.iter().all(|channel| values.next().is_some_and(f64::is_finite) || channel.is_none())
@@ -129,7 +134,7 @@ impl<'a> Session<'a> {
 
     /// Takes in what has arrived. Before it returns [`Cue::Wait`] it has waited a little for more.
     pub fn receive(&mut self, now: Instant, commands: &mut [f64]) -> Result<Cue> {
-        let mut channels = Channels { wired: &self.wiring.channels, commands };
+        let mut channels = Channels::new(&self.wiring.channels, commands);
         let cue = self.link.receive(now, &mut channels, &mut self.counts)?;
         if cue == Cue::Wait {
             self.link.wait();

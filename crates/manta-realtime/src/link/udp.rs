@@ -2,9 +2,10 @@
 //!
 //! In: a u64 sequence number, and an f64 for each channel. Out: the u64 tick, the f64 time, and the signals as f64.
 
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use super::datagram::{Datagrams, LARGEST_PACKET, PACKETS_PER_TURN};
+use super::datagram::{Datagrams, Heard, LARGEST_PACKET, PACKETS_PER_TURN};
 use super::watchdog::Watchdog;
 use super::{Channels, Counts, Cue, Link, Telemetry};
 use crate::Result;
@@ -19,7 +20,14 @@ pub struct UdpLink {
     datagrams: Datagrams,
     lockstep: bool,
     watchdog: Watchdog,
-    sequence: u64,
+    decoder: UdpDecoder,
+}
+
+/// Reads a test rig's packets.
+#[derive(Debug, Default)]
+pub struct UdpDecoder {
+    /// The sender and the sequence number of the last packet that was taken in.
+    last: Option<(SocketAddr, u64)>,
 }
 
 /// How a packet's number relates to that of the last one taken in.
@@ -48,12 +56,40 @@ fn parse<'a>(packet: &'a [u8], channels: &Channels<'_>) -> Option<(u64, impl Ite
         .then_some((u64::from_le_bytes(*sequence), numbers))
 }
 
+impl UdpDecoder {
+    /// Counts a packet, and sets the channels if it is good and new.
+    pub fn take(
+        &mut self,
+        packet: &[u8],
+        sender: SocketAddr,
+        channels: &mut Channels<'_>,
+        counts: &mut Counts,
+    ) -> Heard {
+        let Some((sequence, values)) = parse(packet, channels) else {
+            counts.malformed += 1;
+            return Heard::Nothing;
+        };
+        match self.last.filter(|last| last.0 == sender).map_or(Order::Next(0), |last| order(last.1, sequence)) {
+            Order::Next(lost) => {
+                channels.set(values);
+                (counts.received, counts.dropped) = (counts.received + 1, counts.dropped + lost);
+                self.last = Some((sender, sequence));
+                Heard::Commands(Cue::Step)
+            }
+            order => {
+                counts.dropped += 1;
+                if order == Order::Repeated { Heard::Repeat } else { Heard::Nothing }
+            }
+        }
+    }
+}
+
 impl UdpLink {
     /// Binds the port. In `lockstep` each packet asks for one tick.
     pub fn bind(host: &str, port: u16, lockstep: bool, timeout: Option<Duration>) -> Result<Self> {
         let datagrams = Datagrams::bind(host, port)?;
         let watchdog = Watchdog::new(format!("the peer on UDP {}", datagrams.address), timeout);
-        Ok(Self { datagrams, lockstep, watchdog, sequence: 0 })
+        Ok(Self { datagrams, lockstep, watchdog, decoder: UdpDecoder::default() })
     }
 }
 
@@ -74,28 +110,15 @@ impl Link for UdpLink {
 
     fn receive(&mut self, now: Instant, channels: &mut Channels<'_>, counts: &mut Counts) -> Result<Cue> {
         for _ in 0..PACKETS_PER_TURN {
-            let peer = self.datagrams.peer;
             let Some((packet, sender)) = self.datagrams.next_packet() else { break };
-            let Some((sequence, values)) = parse(packet, channels) else {
-                counts.malformed += 1;
-                continue;
-            };
-            match if peer == Some(sender) { order(self.sequence, sequence) } else { Order::Next(0) } {
-                Order::Next(lost) => {
-                    channels.set(values);
-                    (counts.received, counts.dropped) = (counts.received + 1, counts.dropped + lost);
-                    (self.sequence, self.datagrams.peer) = (sequence, Some(sender));
+            match self.decoder.take(packet, sender, channels, counts) {
+                Heard::Repeat if self.lockstep => self.datagrams.send_reply(),
+                Heard::Repeat | Heard::Nothing => {}
+                Heard::Commands(cue) => {
+                    self.datagrams.peer = Some(sender);
                     self.watchdog.feed(now);
                     if self.lockstep {
-                        return Ok(Cue::Step);
-                    }
-                }
-                order => {
-                    drop(values);
-                    counts.dropped += 1;
-                    // A peer in lockstep repeats itself when it has missed the reply.
-                    if self.lockstep && order == Order::Repeated {
-                        self.datagrams.send_reply();
+                        return Ok(cue);
                     }
                 }
             }
@@ -143,7 +166,7 @@ mod tests {
             let wired = [0, 1].map(|place| Some(Channel { place, low: 0.0, high: 1.0 }));
             // A number is not finite when all eleven bits of its exponent are set.
             let is_finite = |end: usize| u16::from_le_bytes([packet[end - 2], packet[end - 1]]) & 0x7FF0 != 0x7FF0;
-            let parsed = parse(&packet, &Channels { wired: &wired, commands: &mut [0.0; 2] });
+            let parsed = parse(&packet, &Channels::new(&wired, &mut [0.0; 2]));
             prop_assert_eq!(parsed.is_some(), packet.len() == 24 && is_finite(16) && is_finite(24));
         }
     }

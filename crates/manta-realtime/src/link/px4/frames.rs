@@ -56,11 +56,13 @@ pub(super) struct Framer {
     in_garbage: bool,
 }
 
-impl Framer {
-    pub fn new() -> Self {
+impl Default for Framer {
+    fn default() -> Self {
         Self { buffer: [0; CAPACITY], len: 0, in_garbage: false }
     }
+}
 
+impl Framer {
     /// Where to read more bytes into. It is never empty.
     pub fn room(&mut self) -> &mut [u8] {
         &mut self.buffer[self.len..]
@@ -115,7 +117,7 @@ mod tests {
 
     /// The sequence numbers that are found when `stream` arrives `piece` bytes at a time, and the stretches of garbage.
     fn found(stream: &[u8], piece: usize) -> (Vec<u8>, u64) {
-        let (mut framer, mut sequences, mut garbage) = (Framer::new(), Vec::new(), 0);
+        let (mut framer, mut sequences, mut garbage) = (Framer::default(), Vec::new(), 0);
         for bytes in stream.chunks(piece) {
             framer.room()[..bytes.len()].copy_from_slice(bytes);
             garbage += framer.take(bytes.len(), |frame| sequences.push(frame.sequence));
