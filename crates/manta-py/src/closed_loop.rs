@@ -74,8 +74,6 @@ const REDUCTIONS: [(&str, Reduction); 5] = [
 type VariedAt = fn(usize) -> Varied;
 const OWNERS: [(&str, VariedAt); 3] =
     [("truth", Varied::Truth), ("controller", Varied::Controller), ("estimate", Varied::Estimate)];
-const BACKENDS: [(&str, Backend); 3] =
-    [("avx2", Backend::Avx2), ("cranelift", Backend::Cranelift), ("interpreter", Backend::Interpreter)];
 
 /// A filter, the indices of its live inputs, and each sensor's gate.
 type GatedFilter<'py> = (Bound<'py, Ekf>, Vec<usize>, Vec<f64>);
@@ -129,7 +127,7 @@ impl Study {
     #[staticmethod]
     #[pyo3(signature = (data, backend=None))]
     fn from_bytes(py: Python<'_>, data: &[u8], backend: Option<&str>) -> PyResult<Self> {
-        let backend = backend.map(|name| choose(name, &BACKENDS)).transpose()?;
+        let backend = backend.map(str::parse).transpose().or_raise()?;
         Self::compiled(py, storage::from_bytes(data).or_raise()?, backend)
     }
 

@@ -73,4 +73,9 @@ mod _core {
     const C_PRELUDE: &str = manta_tape::C_PRELUDE;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn check_environment(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        crate::errors::OrRaise::or_raise(manta_tape::Backend::preferred().map(drop))
+    }
 }

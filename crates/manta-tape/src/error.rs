@@ -20,4 +20,7 @@ pub enum TapeError {
     /// The back end cannot run on this machine.
     #[error("cannot make machine code: {0}")]
     Backend(String),
+    /// No back end has this name.
+    #[error("MANTA_BACKEND must be 'avx2', 'cranelift' or 'interpreter', not '{0}'")]
+    UnknownBackend(String),
 }

@@ -1,7 +1,5 @@
 //! The growing store of expressions, in which equal expressions are one node.
 
-use std::collections::hash_map::Entry;
-
 use rustc_hash::FxHashMap;
 
 use crate::op::Node;
@@ -10,10 +8,16 @@ use crate::{Sym, Tape, TapeError};
 /// The most nodes that a graph or a tape may hold.
 pub const MAX_OPERATIONS: usize = 20_000_000;
 
+const VACANT: u32 = u32::MAX;
+
 /// Expressions over some inputs, simplified as they are added. Cut [`Tape`]s from it with [`Graph::tape`].
 #[derive(Debug, Default)]
 pub struct Graph {
     nodes: Vec<Node>,
+    /// For each node, the first few nodes whose latest operand it is. Most nodes are found there, close to where the
+    /// graph is growing, which is several times faster than a table of millions.
+    users: Vec<[u32; 3]>,
+    /// Every other node.
     index_of: FxHashMap<Node, u32>,
     inputs: u32,
     overflowed: bool,
@@ -117,13 +121,18 @@ impl Graph {
             self.overflowed = true;
             return 0;
         }
-        match self.index_of.entry(node) {
-            Entry::Occupied(entry) => *entry.get(),
-            Entry::Vacant(entry) => {
-                self.nodes.push(node);
-                *entry.insert(self.nodes.len() as u32 - 1)
-            }
+        let users = node.operands().max().map_or(&mut [][..], |latest| &mut self.users[latest as usize]);
+        let entry = match users.iter_mut().find(|user| **user == VACANT || self.nodes[**user as usize] == node) {
+            Some(entry) => entry,
+            None => self.index_of.entry(node).or_insert(VACANT),
+        };
+        if *entry != VACANT {
+            return *entry;
         }
+        *entry = self.nodes.len() as u32;
+        self.nodes.push(node);
+        self.users.push([VACANT; _]);
+        self.nodes.len() as u32 - 1
     }
 }
 

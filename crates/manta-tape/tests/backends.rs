@@ -1,6 +1,6 @@
 //! Every back end gives the interpreter's bits, and the simplifier keeps values.
 
-use manta_tape::{Backend, Binary, Kernel, Lanes, Real, Tape, Unary};
+use manta_tape::{Backend, Binary, Kernel, Lanes, Operand, Real, Tape, Unary};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -133,6 +133,28 @@ proptest! {
         let mut outputs = vec![0.0; expected.len()];
         kernel.run(&inputs, &mut outputs, &mut kernel.scratch());
         prop_assert_eq!(outputs, expected);
+    }
+}
+
+/// Buffers this long are reached through every kind of address: near a pointer, with an index, and far from both.
+#[test]
+fn long_buffers_are_addressed_rightly_and_not_overrun() {
+    for len in [40, 300, 1500, 9000] {
+        let tape = Tape::record(len, |x| {
+            let early: Vec<_> = x.iter().zip(1..).map(|(&x, k)| x * x + Operand::constant(f64::from(k))).collect();
+            let total = early.iter().fold(x[0], |sum, &term| sum + term);
+            (0..len).map(|k| early[k * 7 % len] * total - x[k * k % len] * early[k]).collect()
+        })
+        .unwrap();
+        for lanes in [Lanes::One, Lanes::Four] {
+            let inputs: Vec<f64> = (0..len * lanes.count()).map(|k| (k as f64).sin()).collect();
+            let run = |backend| {
+                let (kernel, mut outputs) = (Kernel::with_backend(&tape, lanes, backend).unwrap(), vec![-1.0; 8 * len]);
+                kernel.run(&inputs, &mut outputs[len..], &mut kernel.scratch());
+                outputs
+            };
+            assert!(run(backends().next().unwrap()) == run(Backend::Interpreter), "{len} numbers on {lanes:?}");
+        }
     }
 }
 

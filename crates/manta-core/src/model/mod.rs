@@ -109,6 +109,7 @@ impl Model {
     }
 
     /// Where each kind of argument is.
+    #[inline]
     pub fn layout(&self) -> &Layout {
         &self.layout
     }

@@ -7,7 +7,8 @@ mod cranelift;
 mod interpreter;
 
 use std::fmt;
-use std::sync::Arc;
+use std::str::FromStr;
+use std::sync::{Arc, LazyLock};
 
 pub use c::C_PRELUDE;
 
@@ -28,6 +29,28 @@ pub enum Backend {
 impl Backend {
     /// Every back end, fastest first.
     pub const ALL: [Self; 3] = [Self::Avx2, Self::Cranelift, Self::Interpreter];
+
+    /// The back end to try first: the one that the environment variable `MANTA_BACKEND` names, or else the fastest.
+    ///
+    /// The variable is read once. It lets the portable paths be tested on any machine.
+    pub fn preferred() -> Result<Self, TapeError> {
+        static PREFERRED: LazyLock<Result<Backend, TapeError>> = LazyLock::new(|| {
+            std::env::var("MANTA_BACKEND")
+                .ok()
+                .filter(|name| !name.is_empty())
+                .map_or(Ok(Backend::ALL[0]), |name| name.parse())
+        });
+        PREFERRED.clone()
+    }
+}
+
+impl FromStr for Backend {
+    type Err = TapeError;
+
+    fn from_str(name: &str) -> Result<Self, TapeError> {
+        let known = Self::ALL.into_iter().find(|backend| format!("{backend:?}").eq_ignore_ascii_case(name));
+        known.ok_or_else(|| TapeError::UnknownBackend(name.to_owned()))
+    }
 }
 
 /// How many independent evaluations one call does. Number `i` of lane `l` is at `i·count + l` in its buffer.
@@ -92,7 +115,8 @@ impl Kernel {
 
     /// Compiles `tape` with the fastest back end that works here.
     pub fn with_lanes(tape: &Tape, lanes: Lanes) -> Self {
-        let mut attempts = Backend::ALL.into_iter().map(|backend| Self::with_backend(tape, lanes, backend));
+        let backends = Backend::preferred().into_iter().chain(Backend::ALL);
+        let mut attempts = backends.map(|backend| Self::with_backend(tape, lanes, backend));
         attempts.find_map(Result::ok).expect("the interpreter works everywhere")
     }
 
@@ -101,7 +125,7 @@ impl Kernel {
         let program = Program::lower(tape);
         let code: Arc<dyn Code> = match backend {
             #[cfg(target_arch = "x86_64")]
-            Backend::Avx2 => Arc::new(avx::compile(&program, lanes)?),
+            Backend::Avx2 => Arc::new(avx::compile(&program.scheduled(), lanes)?),
             #[cfg(not(target_arch = "x86_64"))]
             Backend::Avx2 => return Err(TapeError::Backend("this is not an x86-64 processor".into())),
             Backend::Cranelift => Arc::new(cranelift::compile(&program, lanes)?),

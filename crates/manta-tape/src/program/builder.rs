@@ -81,13 +81,6 @@ impl Builder {
                 instruction.operands().for_each(|operand| needed[operand as usize] = true);
             }
         }
-        let mut renumbered = vec![0; needed.len()];
-        let mut instructions = Vec::new();
-        for (index, mut instruction) in self.instructions.into_iter().enumerate().filter(|(index, _)| needed[*index]) {
-            instruction.operands_mut().for_each(|operand| *operand = renumbered[*operand as usize]);
-            renumbered[index] = instructions.len() as Value;
-            instructions.push(instruction);
-        }
-        Program { instructions }
+        Program { instructions: self.instructions }.rearranged((0..needed.len()).filter(|&index| needed[index]))
     }
 }

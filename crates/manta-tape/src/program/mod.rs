@@ -6,6 +6,7 @@
 mod builder;
 mod elementary;
 mod lower;
+mod schedule;
 
 /// The index of an instruction, standing for its result.
 pub(crate) type Value = u32;
@@ -87,4 +88,18 @@ impl Instruction {
 #[derive(Debug)]
 pub(crate) struct Program {
     pub instructions: Vec<Instruction>,
+}
+
+impl Program {
+    /// The instructions at the indices in `order`, in which each must come after its operands.
+    fn rearranged(&self, order: impl IntoIterator<Item = usize>) -> Self {
+        let mut renumbered = vec![Value::MAX; self.instructions.len()];
+        let instructions = order.into_iter().zip(0..).map(|(index, place)| {
+            let mut instruction = self.instructions[index];
+            instruction.operands_mut().for_each(|operand| *operand = renumbered[*operand as usize]);
+            renumbered[index] = place;
+            instruction
+        });
+        Self { instructions: instructions.collect() }
+    }
 }

@@ -1,18 +1,36 @@
 //! The VEX encoding of the few instructions that we use (Intel's Software Developer's Manual, volume 2).
 
+use super::addressing::{Address, Addressing, Pointer, Traffic};
 use crate::backend::Lanes;
 use crate::program::{MANTISSA_BITS, Op1, Op2, Signs};
 
 /// A vector register, 0 to 15.
 pub(super) type Register = u8;
 
-/// The general register that points to each buffer: the first four System V arguments.
+/// A general register, 0 to 15.
+pub(super) type General = u8;
+
+/// rbx, rbp, and r12 to r15.
+const CALLEE_SAVED: [General; 6] = [3, 5, 12, 13, 14, 15];
+/// As an index, rsp stands for none.
+const NO_INDEX: General = 4;
+
+/// The buffers of a kernel, in the order of its arguments.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Base {
-    Inputs = 7,
-    Outputs = 6,
-    Scratch = 2,
-    Constants = 1,
+    Inputs,
+    Outputs,
+    Scratch,
+    Constants,
+}
+
+impl Base {
+    pub const ALL: [Self; 4] = [Self::Inputs, Self::Outputs, Self::Scratch, Self::Constants];
+
+    /// The register in which the System V convention passes it: rdi, rsi, rdx or rcx.
+    pub fn argument(self) -> General {
+        [7, 6, 2, 1][self as usize]
+    }
 }
 
 /// An operand that may be in memory: there, a buffer and a position in it.
@@ -47,57 +65,81 @@ const fn packed(map: u8, byte: u8) -> Opcode {
     Opcode { map, prefix: 1, wide: false, byte }
 }
 
-/// The bytes that a one-byte displacement reaches. Every pointer is moved to the middle of its window.
-const WINDOW: usize = 256;
-/// The general registers that point to successive windows of the scratch: rdx, rax, r8 to r11, then rbx, rbp and r13
-/// to r15. Long kernels run as fast as their bytes can be fetched, and this makes them a fifth shorter.
-const SCRATCH_WINDOWS: [u8; 11] = [Base::Scratch as u8, 0, 8, 9, 10, 11, 3, 5, 13, 14, 15];
-const CALLER_SAVED_WINDOWS: usize = 6;
-
 /// Fills the source field of an instruction that has none.
 const NO_SOURCE: Register = 0;
 const ROUND_DOWN_QUIETLY: u8 = 0b1001;
 
+/// An instruction whose operand in memory has no address yet.
+struct Pending {
+    opcode: Opcode,
+    register: Register,
+    source: Register,
+    place: Place,
+    immediate: Option<u8>,
+}
+
 pub(super) struct Assembler {
-    code: Vec<u8>,
+    instructions: Vec<Pending>,
     lanes: Lanes,
-    /// How many of the scratch windows are in use.
-    windows: usize,
 }
 
 impl Assembler {
     pub fn new(lanes: Lanes) -> Self {
-        Self { code: Vec::new(), lanes, windows: 1 }
+        Self { instructions: Vec::new(), lanes }
     }
 
     /// The whole function: what was assembled, between the code that sets up and restores the general registers.
-    pub fn finish(self) -> Vec<u8> {
+    pub fn finish(mut self) -> Vec<u8> {
         const VZEROUPPER: [u8; 3] = [0xC5, 0xF8, 0x77];
         const PUSH: u8 = 0x50;
         const POP: u8 = 0x58;
         const RET: u8 = 0xC3;
-        let windows = &SCRATCH_WINDOWS[..self.windows];
-        let saved = windows.iter().skip(CALLER_SAVED_WINDOWS);
+        self.gather_busy_slots();
+        let mut traffic = Traffic::default();
+        for instruction in &self.instructions {
+            if let Place::Memory(base, position) = instruction.place {
+                traffic.add(base, self.offset(position));
+            }
+        }
+        let addressing = Addressing::new(&traffic);
+        let Addressing { pointers, indices, .. } = &addressing;
+        let used = pointers.iter().map(|pointer| pointer.register).chain(indices.iter().map(|index| index.0));
+        let saved = used.filter(|register| CALLEE_SAVED.contains(register));
         let on_stack =
-            |opcode: u8, register: u8| (register >= 8).then_some(0x41).into_iter().chain([opcode | register & 7]);
+            |opcode: u8, register: General| (register >= 8).then_some(0x41).into_iter().chain([opcode | register & 7]);
 
-        let mut code: Vec<u8> = saved.clone().flat_map(|&register| on_stack(PUSH, register)).collect();
-        let mut point = |register: u8, base: Base, offset: usize| {
-            // lea register, [base + offset]
-            code.extend([0x48 | register >> 3 << 2, 0x8D, 0x80 | (register & 7) << 3 | base as u8]);
-            code.extend((offset as u32).to_le_bytes());
-        };
-        // The scratch's own register is the first window, so it moves last.
-        for (window, &register) in windows.iter().enumerate().rev() {
-            point(register, Base::Scratch, window * WINDOW + WINDOW / 2);
+        let mut code: Vec<u8> = saved.clone().flat_map(|register| on_stack(PUSH, register)).collect();
+        // The spare pointers are found from the arguments, so those move last.
+        for &Pointer { register, base, offset } in pointers.iter().rev() {
+            // lea register, [argument + offset]
+            code.extend([0x48 | register >> 3 << 2, 0x8D, 0x80 | (register & 7) << 3 | base.argument()]);
+            code.extend(offset.to_le_bytes());
         }
-        for base in [Base::Inputs, Base::Outputs, Base::Constants] {
-            point(base as u8, base, WINDOW / 2);
+        for &(register, value) in indices {
+            // mov register, value
+            code.extend([0x48 | register >> 3, 0xC7, 0xC0 | register & 7]);
+            code.extend(value.to_le_bytes());
         }
-        code.extend(self.code);
-        code.extend(saved.rev().flat_map(|&register| on_stack(POP, register)));
+        self.instructions.iter().for_each(|instruction| self.encode(instruction, &addressing, &mut code));
+        code.extend(saved.rev().flat_map(|register| on_stack(POP, register)));
         code.extend(VZEROUPPER.into_iter().chain([RET]));
         code
+    }
+
+    /// Renumbers the scratch so that its busiest slots lie together, where few pointers reach them.
+    fn gather_busy_slots(&mut self) {
+        let (mut slots, mut uses): (Vec<&mut u32>, Vec<(usize, u32)>) = Default::default();
+        for instruction in &mut self.instructions {
+            if let Place::Memory(Base::Scratch, slot) = &mut instruction.place {
+                uses.extend((uses.len() as u32..=*slot).map(|slot| (0, slot)));
+                uses[*slot as usize].0 += 1;
+                slots.push(slot);
+            }
+        }
+        uses.sort_unstable();
+        let mut renumbered = vec![0; uses.len()];
+        uses.iter().rev().zip(0..).for_each(|(&(_, slot), rank)| renumbered[slot as usize] = rank);
+        slots.into_iter().for_each(|slot| *slot = renumbered[*slot as usize]);
     }
 
     /// Whether bitwise operations and selections may read memory. They have no 8-byte form, so with one lane they
@@ -120,15 +162,16 @@ impl Assembler {
         // A scalar form copies its upper half from a source; naming `x` avoids waiting for another register.
         let upper = if scalar { x } else { NO_SOURCE };
         match op {
-            Op1::Sqrt => self.instruction(self.arithmetic(0x51), target, upper, place),
+            Op1::Sqrt => {
+                self.instruction(self.arithmetic(0x51), target, upper, place);
+            }
             Op1::Floor => {
-                self.instruction(packed(3, if scalar { 0x0B } else { 0x09 }), target, upper, place);
-                self.code.push(ROUND_DOWN_QUIETLY);
+                let opcode = packed(3, if scalar { 0x0B } else { 0x09 });
+                self.instruction(opcode, target, upper, place).immediate = Some(ROUND_DOWN_QUIETLY);
             }
             Op1::ShiftUp | Op1::ShiftDown => {
                 let direction = if op == Op1::ShiftUp { 6 } else { 2 };
-                self.instruction(packed(1, 0x73), direction, target, place);
-                self.code.push(MANTISSA_BITS);
+                self.instruction(packed(1, 0x73), direction, target, place).immediate = Some(MANTISSA_BITS);
             }
         }
     }
@@ -147,8 +190,7 @@ impl Assembler {
             Op2::LessEqual => (self.arithmetic(0xC2), Some(2)),
             Op2::NotEqual => (self.arithmetic(0xC2), Some(4)),
         };
-        self.instruction(opcode, target, a, b);
-        self.code.extend(predicate);
+        self.instruction(opcode, target, a, b).immediate = predicate;
     }
 
     pub fn fma(&mut self, form: Addend, signs: Signs, target: Register, source: Register, place: Place) {
@@ -158,8 +200,7 @@ impl Assembler {
     }
 
     pub fn select(&mut self, target: Register, mask: Register, if_set: Place, if_clear: Register) {
-        self.instruction(packed(3, 0x4B), target, if_clear, if_set);
-        self.code.push(mask << 4);
+        self.instruction(packed(3, 0x4B), target, if_clear, if_set).immediate = Some(mask << 4);
     }
 
     /// The scalar or the packed form of an instruction, whichever the lanes need.
@@ -167,43 +208,50 @@ impl Assembler {
         Opcode { prefix: if self.lanes == Lanes::One { 3 } else { 1 }, ..packed(1, byte) }
     }
 
-    fn instruction(&mut self, opcode: Opcode, register: Register, source: Register, place: Place) {
-        let (other, displacement) = match place {
-            Place::Register(other) => (other, None),
-            Place::Memory(base, position) => {
-                let (pointer, displacement) = self.address(base, position);
-                (pointer, Some(displacement))
-            }
-        };
-        let register_is_low = u8::from(register < 8) << 7;
-        let tail = (!source & 15) << 3 | u8::from(self.lanes == Lanes::Four) << 2 | opcode.prefix;
-        if opcode.map == 1 && !opcode.wide && other < 8 {
-            self.code.extend([0xC5, register_is_low | tail]);
-        } else {
-            let head = register_is_low | 1 << 6 | u8::from(other < 8) << 5 | opcode.map;
-            self.code.extend([0xC4, head, u8::from(opcode.wide) << 7 | tail]);
-        }
-        self.code.push(opcode.byte);
-
-        let operands = (register & 7) << 3 | other & 7;
-        match displacement.map(|long| (long, i8::try_from(long))) {
-            None => self.code.push(0xC0 | operands),
-            Some((_, Ok(short))) => self.code.extend([0x40 | operands, short as u8]),
-            Some((long, Err(_))) => self.code.extend([0x80 | operands].into_iter().chain(long.to_le_bytes())),
-        }
+    fn instruction(&mut self, opcode: Opcode, register: Register, source: Register, place: Place) -> &mut Pending {
+        self.instructions.push_mut(Pending { opcode, register, source, place, immediate: None })
     }
 
-    /// The general register and the displacement in bytes that reach a position in a buffer.
-    fn address(&mut self, base: Base, position: u32) -> (u8, i32) {
-        let offset = position as usize * self.lanes.count() * size_of::<f64>();
-        let (pointer, offset) = match SCRATCH_WINDOWS.get(offset / WINDOW) {
-            Some(&pointer) if base == Base::Scratch => {
-                self.windows = self.windows.max(offset / WINDOW + 1);
-                (pointer, offset % WINDOW)
+    fn encode(&self, instruction: &Pending, addressing: &Addressing, code: &mut Vec<u8>) {
+        const HAS_SIB: u8 = 4;
+        let Pending { opcode, register, source, place, immediate } = *instruction;
+        let (other, address) = match place {
+            Place::Register(other) => (other, None),
+            Place::Memory(base, position) => {
+                let address = addressing.address(base, self.offset(position));
+                (address.pointer, Some(address))
             }
-            _ => (base as u8, offset),
         };
-        let offset = i32::try_from(offset).expect("the limit on a tape's size keeps offsets below 2 GiB");
-        (pointer, offset - WINDOW as i32 / 2)
+        let (index, shift) = address.and_then(|address| address.index).unwrap_or((NO_INDEX, 0));
+        let is_low = |register: u8| u8::from(register < 8);
+        let tail = (!source & 15) << 3 | u8::from(self.lanes == Lanes::Four) << 2 | opcode.prefix;
+        if opcode.map == 1 && !opcode.wide && other < 8 && index < 8 {
+            code.extend([0xC5, is_low(register) << 7 | tail]);
+        } else {
+            let head = is_low(register) << 7 | is_low(index) << 6 | is_low(other) << 5 | opcode.map;
+            code.extend([0xC4, head, u8::from(opcode.wide) << 7 | tail]);
+        }
+        code.push(opcode.byte);
+
+        let register = (register & 7) << 3;
+        if let Some(Address { displacement, .. }) = address {
+            let (mode, len) = if i8::try_from(displacement).is_ok() { (0x40, 1) } else { (0x80, 4) };
+            // The number of r12 is the one that announces a SIB byte, so as a pointer it always has one.
+            if index != NO_INDEX || other & 7 == HAS_SIB {
+                code.extend([mode | register | HAS_SIB, shift << 6 | (index & 7) << 3 | other & 7]);
+            } else {
+                code.push(mode | register | other & 7);
+            }
+            code.extend(&displacement.to_le_bytes()[..len]);
+        } else {
+            code.push(0xC0 | register | other & 7);
+        }
+        code.extend(immediate);
+    }
+
+    /// Where a position in a buffer is, in bytes.
+    fn offset(&self, position: u32) -> i32 {
+        i32::try_from(position as usize * self.lanes.count() * size_of::<f64>())
+            .expect("the limit on a tape's size keeps offsets below 2 GiB")
     }
 }

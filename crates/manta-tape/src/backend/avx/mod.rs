@@ -1,6 +1,7 @@
 //! The x86-64 back end: one pass from a program to AVX2 code, for one lane or four.
 #![allow(unsafe_code, reason = "this calls machine code")]
 
+mod addressing;
 mod emit;
 mod encode;
 mod registers;
