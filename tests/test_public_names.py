@@ -53,8 +53,6 @@ PUBLIC = {
     "manta.planets": "Earth Planet SeaWaves",
     "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
     "manta.sim": "Sim NoiseDriver",
-    "manta.trajectory": "Trajectory",
-    "manta.world": "World",
 }
 
 

@@ -7,10 +7,11 @@ import importlib as _importlib
 import typing as _typing
 
 from . import control, couplings, estimation, fields, ir, parts, planets
-from ._blame import ModelWarning
+from ._base.blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
-from ._runtime import TargetNumpy
+from ._run import TargetNumpy, Trajectory
+from ._world import World
 from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
@@ -18,8 +19,6 @@ from .estimation import EKF, IMUIntegrator, Madgwick, Mahony
 from .ir import ALL, POSE, TWIST, SlotSet
 from .planets import Planet
 from .sim import NoiseDriver, Sim
-from .trajectory import Trajectory
-from .world import World
 
 __version__ = _VERSION
 

@@ -7,12 +7,13 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from . import _checks, _core
+from . import _core
+from ._base import checks
+from ._base.checks import Array
+from ._base.names import NameTable
 from ._build.context import TickContext
 from ._build.mechanism import mass_of, part_records
-from ._checks import Array
 from ._declare import Slot
-from ._names import NameTable
 from ._urdf import read_robot
 from ._urdf.assembly import assemble, craft_name
 from .ir import CraftFrame, R3Manifold, Scalar, SO3Manifold, WorldFrame
@@ -41,7 +42,7 @@ class Craft:
     """
 
     def __init__(self, name: str) -> None:
-        self.name = _checks.identifier(name, "a craft")
+        self.name = checks.identifier(name, "a craft")
         self.root = RootPart(name)
         self._links: dict[str, CompositePart] = {}
 
@@ -101,11 +102,11 @@ class Craft:
         slots = self._slots() + self._inputs()
         slots += [Slot(name, _flat(size), np.zeros(size)) for name, size, _ in self._noise_inputs()]
         values = {slot.name: slot.initial for slot in slots} | self._checked(slots, overrides)
-        return {name: _checks.plain(value) for name, value in values.items()}
+        return {name: checks.plain(value) for name, value in values.items()}
 
     def sample_noise(self, rng: "np.random.Generator") -> dict[str, Any]:
         """One tick's draw of each noise input, by the names of `initial_state`."""
-        return {name: _checks.plain(rng.normal(0.0, sigma, size)) for name, size, sigma in self._noise_inputs()}
+        return {name: checks.plain(rng.normal(0.0, sigma, size)) for name, size, sigma in self._noise_inputs()}
 
     def _slots(self, *, fixed: bool = False) -> list[Slot]:
         base = [] if fixed else [Slot(name, space, space.default_value()) for name, space in _BASE_MANIFOLDS.items()]

@@ -8,21 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _core, _loop
+from . import _core, _loop
+from ._base import checks
+from ._base.checks import Array
+from ._base.memory import require_room
+from ._base.names import nested
 from ._build.compiler import build
-from ._checks import Array
-from ._live_state import Ledger, LiveState
-from ._memory import require_room
-from ._model import Model, spans
-from ._names import nested
-from ._overlay import Overlay
-from ._runtime import Runtime
+from ._loop import AnyController, StateFunction, as_controller, trace_controller
+from ._model import Model, Overlay, spans
+from ._run import Ledger, LiveState, Runtime, Trajectory
+from ._world import World
 from .checkpoint import Checkpoint
-from .control._tracing import AnyController, StateFunction, as_controller, trace_controller
 from .estimation.ekf import EKF
 from .ir import StateSpec
-from .trajectory import Trajectory
-from .world import World
 
 __all__ = ["NoiseDriver", "Sim"]
 
@@ -39,7 +37,7 @@ class NoiseDriver:
 
     def __init__(self, seed: int | None = None, run: int = 0) -> None:
         chosen = int.from_bytes(os.urandom(8)) >> 1 if seed is None else seed
-        vars(self).update(seed=_checks.count(chosen, "seed"), run=_checks.count(run, "run"))
+        vars(self).update(seed=checks.count(chosen, "seed"), run=checks.count(run, "run"))
 
 
 class Sim(Runtime):
@@ -104,7 +102,7 @@ class Sim(Runtime):
     def initial_state(self) -> dict[str, Any]:
         """The states and inputs at the start, as plain nested dicts."""
         initial, taken = np.array(self._model.initial), self._ledger.overlay.taken
-        return nested((name, _checks.plain(initial[taken[name].span])) for name in taken.names)
+        return nested((name, checks.plain(initial[taken[name].span])) for name in taken.names)
 
     def reset(self) -> None:
         """Goes back to the initial state, inputs and time, and starts the noise again. Parameters keep their values."""
@@ -134,7 +132,7 @@ class Sim(Runtime):
 
     def step_n(self, dt: float, n: int, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
         """Takes `n` steps without the GIL, and returns `state`. Ctrl-C stops it between steps; a failure undoes all."""
-        steps = _checks.count(n, "n")
+        steps = checks.count(n, "n")
         with self._ledger.stepping():
             self._native.step_n(dt, steps, t, u)
         return self._state
@@ -197,7 +195,7 @@ class Sim(Runtime):
         """
         model, parameters = self._model, self._native.parameters()
         arguments = self._tick_overlay.apply(np.array(model.initial), flat)
-        arguments[-2 - parameters.size :] = [*parameters, _checks.number(t, "t"), _checks.positive(dt, "dt")]
+        arguments[-2 - parameters.size :] = [*parameters, checks.number(t, "t"), checks.positive(dt, "dt")]
         results = model.function(arguments)
         following = {slot.name: results[slot._ambient] for slot in self.spec.slots}
         for name, value in following.items():
@@ -205,7 +203,7 @@ class Sim(Runtime):
                 raise _core.SimulationError(f"{name!r} is not finite after the tick from t = {t} s")
         following |= {name: results[span] for name, span in spans(model.outputs, self.spec.ambient_dim).items()}
         shaped = {name for name, size, _ in model.outputs if size == 9}
-        return {name: x.reshape(3, 3) if name in shaped else _checks.plain(x) for name, x in following.items()}
+        return {name: x.reshape(3, 3) if name in shaped else checks.plain(x) for name, x in following.items()}
 
     def linearize(self, dt: float) -> tuple[Array, Array]:
         """(F, B): how the state after a noiseless step of `dt` seconds depends on the present state and inputs.

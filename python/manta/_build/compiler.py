@@ -7,16 +7,16 @@ from contextlib import ExitStack
 import numpy as np
 
 from .. import _core
-from .._blame import warn
-from .._checks import Array
+from .._base.blame import warn
+from .._base.checks import Array
 from .._declare import TRACING, DeclarationHost, Parameter
-from .._kinematics import Kinematics
+from .._model import Kinematics
 from .._model import LiveParameter, Model, NoisePort, RatedPort
-from .._names import NameTable
+from .._base.names import NameTable
 from ..ir import Graph, StateSpec
 from ..ir.manifold import _point
 from ..parts._part import MAX_PARTS
-from ..world import World, _checked_integrator
+from .._world import World, checked_integrator
 from .context import joints_of
 from .symbols import Symbols
 from .tracer import Tracer
@@ -28,7 +28,7 @@ def build(world: World, parameters: Iterable[str] | None = None, integrator: str
     """A snapshot of `world`, in which the named promotable `parameters` stay live."""
     if not isinstance(world, World):
         raise TypeError(f"expected a World, not {world!r}; a Craft goes into one with add_craft")
-    integrator = _checked_integrator(world.integrator if integrator is None else integrator)
+    integrator = checked_integrator(world.integrator if integrator is None else integrator)
     with TRACING:
         _check(world.finalize())
         return _trace(world, _live_parameters(world, parameters), integrator)

@@ -14,7 +14,7 @@ from ..planets import Planet
 from .mechanism import part_records
 
 if TYPE_CHECKING:
-    from ..world import World, _Placement
+    from .._world import World, _Placement
 
 F = TypeVar("F", bound=Field)
 P = TypeVar("P", bound=Planet)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .. import _checks
+from .._base import checks
 from ..ir._value import Number, numbers_of
 from ..parts import ArticulatedJoint, Part, RootPart
 from ..parts._mass import inertia_tensor
@@ -44,6 +44,6 @@ def _record(part: Part, parent: int | None) -> PartRecord:
         mass, tensor = mass_of(part), inertia_tensor(numbers("moi", 3), numbers("products", 3))
     joint = None
     if isinstance(part, ArticulatedJoint):
-        joint = (part._KIND, _checks.direction(part.axis, f"{part!r}: axis").tolist())
-    mount = _checks.unit_quaternion(part.mount_orientation, f"{part!r}: mount_orientation").tolist()
+        joint = (part._KIND, checks.direction(part.axis, f"{part!r}: axis").tolist())
+    mount = checks.unit_quaternion(part.mount_orientation, f"{part!r}: mount_orientation").tolist()
     return PartRecord(parent, numbers("transform", 3), mount, joint, mass, [x for row in tensor for x in row])

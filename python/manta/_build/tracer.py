@@ -4,16 +4,18 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from .. import _checks, _core
-from .._blame import user_line
+from .._base.blame import blaming
+from .._base import checks
+from .. import _core
+from .._base.blame import user_line
 from .._declare import PartUpdate
-from .._stored_manifolds import frame_names
+from .._model import frame_names
 from ..couplings import Coupling
 from ..fields import Disturbance
 from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
 from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint, Part
-from ..world import World
+from .._world import World
 from .context import MountedCraft, TickContext
 from .symbols import Symbols
 
@@ -29,13 +31,7 @@ class Reading:
     frames: list[str | None]
 
 
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        error.add_note(f"(while tracing {name!r})")
-        raise
+
 
 
 class Tracer:
@@ -70,17 +66,17 @@ class Tracer:
         for placement, traced in zip(self._world._placements, self.crafts, strict=True):
             efforts: list[Number] = []
             for part in placement.craft.parts:
-                with _blaming(name := f"{placement.craft.name}.{part.name}"):
+                with blaming(name := f"{placement.craft.name}.{part.name}"):
                     self._trace_part(name, part)
                     if isinstance(part, ArticulatedJoint):
                         efforts += Scalar.coerce(part.effort(self._contexts[id(part)]))._numbers
                         self.loads.append((name, efforts[-1:]))
             traced.set_efforts(efforts)
         for coupling in self._world.couplings:
-            with _blaming(str(coupling.name)):
+            with blaming(str(coupling.name)):
                 self._trace_coupling(coupling)
         for disturbance in disturbances:
-            with _blaming(name := str(disturbance.name)):
+            with blaming(name := str(disturbance.name)):
                 new_state = disturbance.update(self._symbols.t, self._symbols.dt)
                 self._symbols.write_states(name, disturbance, new_state or {})
 
@@ -113,7 +109,7 @@ class Tracer:
             if key not in outputs and key not in part.input_declarations():
                 raise KeyError(f"{part!r} gave a rate to the unknown output or input {key!r}")
             if rate is not None:
-                self.rates[f"{name}.{key}"] = _checks.positive(rate, f"{part!r}: the rate of {key}")
+                self.rates[f"{name}.{key}"] = checks.positive(rate, f"{part!r}: the rate of {key}")
 
     def _trace_coupling(self, coupling: Coupling) -> None:
         parts = (coupling.part_a or coupling.craft_a.root, coupling.part_b or coupling.craft_b.root)

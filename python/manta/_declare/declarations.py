@@ -4,8 +4,8 @@ import copy
 from collections.abc import Mapping
 from typing import Any, Self
 
-from .. import _checks
-from .._checks import Array
+from .._base import checks
+from .._base.checks import Array
 from ..ir.frames import _Tag
 from ..ir.manifold import Manifold, SO3Manifold, _flat, _point, manifold_from_shortcut
 from ..ir.wrench import Wrench
@@ -55,8 +55,8 @@ class Parameter(Declaration):
         elif value is None or (self.lower is None and self.upper is None):
             return None
         else:
-            numbers = _checks.finite(value, what)
-        _checks.within(numbers, what, self.lower, self.upper)
+            numbers = checks.finite(value, what)
+        checks.within(numbers, what, self.lower, self.upper)
         return numbers
 
 
@@ -85,7 +85,7 @@ class Input(Declaration):
     """A command that persists until it is changed: a Scalar, or a Vec3 if `default` is a 3-vector."""
 
     def __init__(self, default: Any = 0.0) -> None:
-        size = _checks.finite(default, "an Input's default").size
+        size = checks.finite(default, "an Input's default").size
         if size not in (1, 3):
             raise ValueError(f"an Input's default must be a number or a length-3 vector, not {default!r}")
         self.default = default

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._checks import Array
+from .._base.checks import Array
 from ..ir.frames import CraftFrame, _Tag
 from ..ir.manifold import Manifold, _constant, _point, manifold_from_shortcut
 from .declarations import Declaration, Input, Output, Parameter, State

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
 from ..ir.frames import _Tag
 from ..ir.manifold import Manifold, manifold_from_shortcut
 from ..ir.math import exp, sqrt, tanh
@@ -37,14 +37,14 @@ class Noise(Declaration, ABC):
     ) -> None:
         self.signal_manifold = manifold_from_shortcut(signal_manifold, frame=frame)
         self.frame = frame
-        self.sigma = _checks.non_negative(sigma, "a Noise's sigma")
+        self.sigma = checks.non_negative(sigma, "a Noise's sigma")
 
     def settings(self, name: str, owner: object) -> dict[str, float]:
         """The keywords that the channel `name` gives its owner, with their checked present values."""
         return {f"{name}_sigma": self._sigma(name, owner)}
 
     def _sigma(self, name: str, owner: object) -> float:
-        return _checks.non_negative(getattr(owner, f"{name}_sigma", self.sigma), f"{owner!r}: {name}_sigma")
+        return checks.non_negative(getattr(owner, f"{name}_sigma", self.sigma), f"{owner!r}: {name}_sigma")
 
     def resolved_signal_manifold(self, *, default_frame: _Tag | None = None) -> Manifold:
         """The signal's manifold, with an untagged R3 in `default_frame`."""
@@ -72,7 +72,7 @@ class Noise(Declaration, ABC):
                 f"{owner!r}: the noise {name} must be in a vector space, not in {self.signal_manifold}. "
                 "Declare it in the tangent space, and apply it with boxplus."
             )
-        return {key: _checks.plain(np.zeros(size)) for key in (name, self.driver_input_name(name))}
+        return {key: checks.plain(np.zeros(size)) for key in (name, self.driver_input_name(name))}
 
     @abstractmethod
     def synthesize(
@@ -138,11 +138,11 @@ class GaussMarkovNoise(_Recursive):
         self, signal_manifold: Manifold | str = "R3", *, frame: _Tag | None = None, sigma: float = 0.0, tau: float
     ) -> None:
         super().__init__(signal_manifold, frame=frame, sigma=sigma)
-        self.tau = _checks.positive(tau, "a GaussMarkovNoise's tau")
+        self.tau = checks.positive(tau, "a GaussMarkovNoise's tau")
 
     def settings(self, name: str, owner: object) -> dict[str, float]:
         """`<name>_sigma` and `<name>_tau`."""
-        tau = _checks.positive(getattr(owner, f"{name}_tau", self.tau), f"{owner!r}: {name}_tau")
+        tau = checks.positive(getattr(owner, f"{name}_tau", self.tau), f"{owner!r}: {name}_tau")
         return super().settings(name, owner) | {f"{name}_tau": tau}
 
     def _decay_and_gain(self, dt: Scalar, name: str, owner: object) -> tuple[Scalar, Scalar]:

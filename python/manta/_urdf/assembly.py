@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._blame import warn
+from .._base.blame import warn
+from .._base.names import listed
 from .._declare import Parameter
 from ..ir import PartFrame
 from ..parts import CompositePart, Mass, Part, PrismaticJoint, RevoluteJoint
 from ..parts._part import MAX_DEPTH
 from .elements import Inertial, Joint, Origin, shown
-from .robot import Robot, listed
+from .robot import Robot
 
 
 class UncheckedMass(Mass):
@@ -57,7 +58,7 @@ def assemble(robot: Robot, root: CompositePart) -> dict[str, CompositePart]:
         frames[link].add(_mass_part(mass_names[link], inertial))
 
     if mimics := [joint.name for joint in movable if joint.mimics is not None]:
-        warn(f"{robot.file}: a craft has no mimic joints, so joint {listed(mimics)} will move independently")
+        warn(f"{robot.file}: a craft has no mimic joints, so joint {listed(mimics, shown)} will move independently")
     return frames
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
 from ..parts._mass import inertia_tensor
 
 _NUMBER = re.compile(r"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[+-]?+\d++)?+|inf(?:inity)?+)", re.ASCII | re.IGNORECASE)
@@ -105,7 +106,7 @@ class Element:
         if kind not in MOVABLE:
             return Joint(*common)
 
-        axis = _checks.direction(self._numbers("axis", "xyz", "1 0 0", count=3), self._place("axis", "xyz"))
+        axis = checks.direction(self._numbers("axis", "xyz", "1 0 0", count=3), self._place("axis", "xyz"))
         low, high, effort = (self._numbers("limit", name, "0", math.inf)[0] for name in ("lower", "upper", "effort"))
         is_bounded = kind != "continuous" and low < high
         return Joint(

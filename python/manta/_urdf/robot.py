@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._blame import warn
+from .._base.blame import warn
+from .._base.names import listed
 from .elements import MOVABLE, Element, Inertial, Item, Joint, shown
 from .text import read_text
 
@@ -42,15 +43,10 @@ def read_robot(path: str | os.PathLike[str], *, max_parts: int | None = None) ->
         raise ValueError(f"{file}: {error}") from None
     if unphysical := [name for name, inertial in links.items() if inertial and _is_unphysical(inertial)]:
         warn(
-            f"{file}: the inertia of link {listed(unphysical)} is unphysical, with a principal moment that is negative "
-            "or larger than the other two together. It is used as it is."
+            f"{file}: the inertia of link {listed(unphysical, shown)} is unphysical, with a principal moment that is "
+            "negative or larger than the other two together. It is used as it is."
         )
     return robot
-
-
-def listed(names: list[str]) -> str:
-    """The first few of `names`, for a message."""
-    return ", ".join(map(shown, names[:8])) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def _part_count(links: list[Item], joints: list[Item]) -> int:
@@ -61,7 +57,7 @@ def _part_count(links: list[Item], joints: list[Item]) -> int:
 def _elements(tag: str, items: list[Item]) -> list[Element]:
     elements = [Element(tag, number, item) for number, item in enumerate(items, start=1)]
     if repeated := [name for name, count in Counter(element.name for element in elements).items() if count > 1]:
-        raise ValueError(f"duplicate name: more than one {tag} is named {listed(repeated)}")
+        raise ValueError(f"duplicate name: more than one {tag} is named {listed(repeated, shown)}")
     return elements
 
 
@@ -76,21 +72,21 @@ def _tree(links: Iterable[str], joints: list[Joint]) -> tuple[str, list[Joint]]:
             raise ValueError(f"joint {shown(joint.name)} names the unknown link {shown(unknown[0])}")
         if (other := above.setdefault(joint.child, joint)) is not joint:
             raise ValueError(
-                f"link {shown(joint.child)} is the child of both joints {listed([other.name, joint.name])}, "
+                f"link {shown(joint.child)} is the child of both joints {listed([other.name, joint.name], shown)}, "
                 "which closes a cycle"
             )
         below[joint.parent].append(joint)
 
     roots = [link for link in below if link not in above]
     if len(roots) > 1:
-        raise ValueError(f"there are several roots: no joint has link {listed(roots)} as its child")
+        raise ValueError(f"there are several roots: no joint has link {listed(roots, shown)} as its child")
     ordered, pending = [], below[roots[0]][::-1] if roots else []
     while pending:
         ordered.append(joint := pending.pop())
         pending += reversed(below[joint.child])
     if len(ordered) < len(joints):
         reached = {joint.child for joint in ordered}
-        raise ValueError(f"there is a cycle through joint {listed(_cycle(above, min(above.keys() - reached)))}")
+        raise ValueError(f"there is a cycle through joint {listed(_cycle(above, min(above.keys() - reached)), shown)}")
     return roots[0], ordered
 
 

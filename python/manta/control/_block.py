@@ -7,12 +7,13 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
-from .._names import NameTable
-from .._runtime import _FORMAT_VERSION, _require_readable
-from .._stored_manifolds import load_manifold, store_manifold
-from .._tables import split_columns
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.formats import FORMAT_VERSION, require_readable
+from .._base.names import NameTable
+from .._base.tables import split_columns
+from .._model import load_manifold, store_manifold
 from ..ir import Graph, Manifold, Scalar, StateSpec
 from ..ir._value import Column, Number, column, numbers_of
 from ..ir.manifold import _point, manifold_from_shortcut
@@ -59,7 +60,7 @@ class RecurrenceBlock:
 
         A slot that `x0` leaves out starts at its manifold's origin, and one that `next_state` leaves out is held.
         """
-        self.name = _checks.identifier(name, "a block")
+        self.name = checks.identifier(name, "a block")
         self.spec = StateSpec.from_layout((slot, manifold_from_shortcut(manifold)) for slot, manifold in state)
         self.inputs, self.outputs = _sizes(inputs, "input"), _sizes(outputs, "output")
         if reserved := self.inputs.keys() & {"dt", "t"}:
@@ -143,9 +144,9 @@ class RecurrenceBlock:
             if size == 1 and isinstance(value, float):
                 sample.append(value)
             else:
-                sample += _checks.vector(value, f"the input {name!r}", size).tolist()
+                sample += checks.vector(value, f"the input {name!r}", size).tolist()
         outputs = split_columns(self._native.step(dt, sample, t), self.outputs)
-        return {name: _checks.plain(values) for name, values in outputs.items()}
+        return {name: checks.plain(values) for name, values in outputs.items()}
 
     def _step_traced(self, host: BlockHost, dt: object, t: object, inputs: Mapping[str, object]) -> dict[str, Any]:
         memory = host.memory_of(self)
@@ -182,10 +183,10 @@ class RecurrenceBlock:
         slots = [(slot.name, store_manifold(slot.manifold)) for slot in self.spec.slots]
         own = {name: value for name, value in vars(self).items() if name not in ("spec", "_tape", "_native")}
         run = self._native.save()
-        return {"version": _FORMAT_VERSION, "slots": slots, "tape": self._tape.to_bytes(), "run": run, "own": own}
+        return {"version": FORMAT_VERSION, "slots": slots, "tape": self._tape.to_bytes(), "run": run, "own": own}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        _require_readable(stored.get("version"), f"pickled {type(self).__name__}")
+        require_readable(stored.get("version"), f"pickled {type(self).__name__}")
         vars(self).update(stored["own"])
         self.spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
         self._tape = _core.Tape.from_bytes(stored["tape"])
@@ -199,9 +200,9 @@ class RecurrenceBlock:
 def _sizes(ports: Iterable[tuple[str, int]], kind: str) -> dict[str, int]:
     sizes: dict[str, int] = {}
     for name, size in ports:
-        if _checks.identifier(name, f"a block's {kind}") in sizes:
+        if checks.identifier(name, f"a block's {kind}") in sizes:
             raise ValueError(f"duplicate {kind} {name!r}")
-        sizes[name] = _checks.count(size, f"the size of the {kind} {name!r}")
+        sizes[name] = checks.count(size, f"the size of the {kind} {name!r}")
     return sizes
 
 

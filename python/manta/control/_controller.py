@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .. import _checks
+from .._base import checks
 from .._declare import DeclarationHost, Parameter, State
 from ..ir import Scalar, WorldFrame
 
@@ -34,7 +34,7 @@ class Controller(DeclarationHost):
     rate = Parameter(None)
 
     def __init__(self, name: str = "controller", **overrides: Any) -> None:
-        self.name = _checks.identifier(name, "a controller")
+        self.name = checks.identifier(name, "a controller")
         super().__init__(**overrides)
 
     def _check_values(self) -> None:
@@ -45,7 +45,7 @@ class Controller(DeclarationHost):
                     f"{self!r} declares {name} = {declared!r}, but a controller has only Parameters and States"
                 )
         if self.rate is not None:
-            _checks.positive(self.rate, f"{self!r}: rate")
+            checks.positive(self.rate, f"{self!r}: rate")
 
     def update(self, x: Mapping[str, Any], ctx: ControlContext) -> Any:
         """Returns `{input: command}`, or that and `{state: next value}`. Other inputs and States keep their values.

@@ -8,18 +8,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks, _core
-from .._blame import warn
+from .. import _core
+from .._base import checks
+from .._base.blame import warn
+from .._base.checks import Array
+from .._base.formats import FORMAT_VERSION, require_readable
+from .._base.names import flattened, listed
 from .._build.compiler import build
-from .._checks import Array
-from .._model import Model, spans
-from .._names import _listed, flattened
-from .._overlay import Overlay
-from .._runtime import _FORMAT_VERSION, _require_readable
+from .._model import Model, Overlay, spans
+from .._world import World
 from ..ir import Scalar, SO3Manifold, StateSpec
 from ..ir._value import Column, Value, column, numbers_of
 from ..ir.graph import _record
-from ..world import World
 from . import _riccati
 
 # A reference that drifts more slowly than this, in SI units a second, counts as an equilibrium.
@@ -50,7 +50,7 @@ class LQR:
         dt: float = 0.01,
         regulate: Iterable[str] | None = None,
     ) -> None:
-        self.dt = _checks.positive(dt, "dt")
+        self.dt = checks.positive(dt, "dt")
         self._model = model = build(world)
         if not model.inputs:
             raise ValueError(f"the world {model.name!r} has no Part Inputs, so there is nothing to regulate it with")
@@ -134,13 +134,13 @@ class LQR:
             }
         x = self._overlay.apply(self.x_ref.copy(), state)
         numbers = self.u_ref - self.K @ self._compiled_errors(np.concatenate([x, self.x_ref]))
-        return {name: _checks.plain(numbers[at]) for name, at in places.items()}
+        return {name: checks.plain(numbers[at]) for name, at in places.items()}
 
     def _traced_vector(self, state: Mapping[str, Any]) -> Column:
         """The loop's world may have more slots than ours, so other names are passed over. It needs all of ours."""
         given, x = dict(flattened(state)), column(self.x_ref.tolist())
         if missing := [name for name in self.regulated if name not in given]:
-            raise KeyError(f"the LQR regulates {_listed(missing)}, which the state that it is given does not have")
+            raise KeyError(f"the LQR regulates {listed(missing)}, which the state that it is given does not have")
         for slot in map(self.spec.slot, self.regulated):
             x[slot._ambient] = column(numbers_of(given[slot.name], f"the state {slot.name!r}", slot.ambient_dim))
         return x
@@ -163,10 +163,10 @@ class LQR:
         own = {
             name: value for name, value in vars(self).items() if name not in ("_model", "_overlay", "_compiled_errors")
         }
-        return {"version": _FORMAT_VERSION, "model": self._model.store(), "own": own}
+        return {"version": FORMAT_VERSION, "model": self._model.store(), "own": own}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        _require_readable(stored.get("version"), "pickled LQR")
+        require_readable(stored.get("version"), "pickled LQR")
         vars(self).update(stored["own"], _model=Model.load(stored["model"]))
 
     def __repr__(self) -> str:
@@ -181,7 +181,7 @@ def _reference_inputs(model: Model, given: object) -> Array:
     places = spans(model.inputs)
     inputs = np.array(model.initial[model.spec.ambient_dim :][: sum(port.size for port in model.inputs)])
     if given is not None and not isinstance(given, Mapping):
-        return _checks.vector(given, "u_ref", inputs.size)
+        return checks.vector(given, "u_ref", inputs.size)
     for key, value in flattened(given or {}):
         name = model.input_index.resolve(key)
         inputs[places[name]] = model.entries[name].checked(value)

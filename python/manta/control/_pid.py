@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .. import _checks
+from .._base import checks
 from ..ir import Scalar, clip, maximum, minimum, where
 from ._block import RecurrenceBlock
 
@@ -25,9 +25,9 @@ class PID(RecurrenceBlock):
         output_limit: float | None = None,
         name: str = "pid",
     ) -> None:
-        kp, ki, kd = _checks.number(kp, "kp"), _checks.number(ki, "ki"), _checks.number(kd, "kd")
-        most_integral = None if integral_limit is None else _checks.non_negative(integral_limit, "integral_limit")
-        most_output = None if output_limit is None else _checks.non_negative(output_limit, "output_limit")
+        kp, ki, kd = checks.number(kp, "kp"), checks.number(ki, "ki"), checks.number(kd, "kd")
+        most_integral = None if integral_limit is None else checks.non_negative(integral_limit, "integral_limit")
+        most_output = None if output_limit is None else checks.non_negative(output_limit, "output_limit")
 
         def recurrence(x: dict[str, Any], u: dict[str, Any], dt: Scalar, t: Scalar) -> tuple[Any, Any]:
             before, measurement = Scalar(x["integral"]), Scalar(u["measurement"])

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Array
-from .._names import _listed
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import listed
 
 # A mode that loses less than this in a step does not count as decaying.
 _MARGIN = 1e-9
@@ -15,7 +15,7 @@ _MARGIN = 1e-9
 
 def weights(value: object, what: str, size: int, *, definite: bool) -> Array:
     """A symmetric matrix from None, a scalar, a diagonal or a matrix."""
-    array = _checks.finite(1.0 if value is None else value, what)
+    array = checks.finite(1.0 if value is None else value, what)
     if array.shape not in ((), (size,), (size, size)):
         raise ValueError(
             f"{what} must be a scalar, {size} weights or a {size}×{size} matrix, but has shape {array.shape}"
@@ -56,7 +56,7 @@ def solve(A: Array, B: Array, Q: Array, R: Array, owners: list[str]) -> tuple[Ar
     stuck = list(dict.fromkeys(owners[row] for row in _stuck_rows(A, B)))
     if stuck:
         raise RuntimeError(
-            f"the world is not stabilizable at this reference: the inputs cannot control all of {_listed(stuck)}. "
+            f"the world is not stabilizable at this reference: the inputs cannot control all of {listed(stuck)}. "
             "Add an actuator, or leave those slots out of regulate=."
         ) from cause
     if solution is None:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
+from .._base import checks
 from .._declare import DeclarationHost
 from ..ir import Wrench
 
@@ -25,7 +25,7 @@ class Coupling(DeclarationHost):
     name: str | None = None
 
     def __init__(self, name: str | None = None, **overrides: Any) -> None:
-        self.name = None if name is None else _checks.identifier(name, "a coupling")
+        self.name = None if name is None else checks.identifier(name, "a coupling")
         super().__init__(**overrides)
 
     def compute_wrenches_sym(self, ctx_a: "TickContext", ctx_b: "TickContext") -> tuple[Wrench, Wrench]:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import NameTable
 from .._model import Model, spans
-from .._names import NameTable
 
 if TYPE_CHECKING:
     from .ekf import EKF
@@ -62,7 +63,7 @@ def _without_marks(values: Any) -> object:
 
 def at_least(value: object, what: str, least: int) -> int:
     """A whole number that is `least` or more."""
-    whole = _checks.count(value, what)
+    whole = checks.count(value, what)
     if whole < least:
         raise ValueError(f"{what} must be at least {least}, but is {whole}")
     return whole
@@ -83,7 +84,7 @@ def commands_over(model: Model, live: NameTable[int], control: Control, t0: floa
             raise TypeError(f"commands{when} must be a dict from inputs to values, not {commands!r}")
         for key, value in commands.items():
             name, size, _ = model.inputs[live[key]]
-            row[places[live[key]]] = _checks.vector(value, f"the input {name!r}{when}", size)
+            row[places[live[key]]] = checks.vector(value, f"the input {name!r}{when}", size)
         return row
 
     if not callable(control):

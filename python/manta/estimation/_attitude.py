@@ -6,7 +6,7 @@ An orientation takes body axes to world axes. The world's z is up, so a level ac
 from collections.abc import Callable
 from typing import Any
 
-from .. import _checks
+from .._base import checks
 from ..control import RecurrenceBlock
 from ..ir import CraftFrame, Quat, R3Manifold, Scalar, SO3Manifold, Vec3, WorldFrame, sqrt, where
 
@@ -29,7 +29,7 @@ class Madgwick(RecurrenceBlock):
     def __init__(
         self, beta: float = 0.1, *, name: str = "madgwick", magnetometer: bool = False, q0: object = (1, 0, 0, 0)
     ) -> None:
-        gain = _checks.non_negative(beta, "beta")
+        gain = checks.non_negative(beta, "beta")
 
         def advance(x: _Columns, u: _Columns, dt: Scalar) -> _Columns:
             orientation = _Orientation(x["orientation"])
@@ -65,7 +65,7 @@ class Mahony(RecurrenceBlock):
         magnetometer: bool = False,
         q0: object = (1, 0, 0, 0),
     ) -> None:
-        kp, ki = _checks.non_negative(kp, "kp"), _checks.non_negative(ki, "ki")
+        kp, ki = checks.non_negative(kp, "kp"), checks.non_negative(ki, "ki")
 
         def advance(x: _Columns, u: _Columns, dt: Scalar) -> _Columns:
             orientation, none = _Orientation(x["orientation"]), _InBody(0, 0, 0)
@@ -94,7 +94,7 @@ class IMUIntegrator(RecurrenceBlock):
         q0: object = (1, 0, 0, 0),
         name: str = "imu_integrator",
     ) -> None:
-        pull = _InWorld(_checks.vector(gravity, "gravity"))
+        pull = _InWorld(checks.vector(gravity, "gravity"))
 
         def advance(x: _Columns, u: _Columns, dt: Scalar) -> _Columns:
             orientation, velocity = _Orientation(x["orientation"]), _InWorld(x["velocity"])
@@ -105,7 +105,7 @@ class IMUIntegrator(RecurrenceBlock):
                 "orientation": _turned(orientation, _InBody(u["gyro"]) * dt),
             }
 
-        start = {"position": _checks.vector(p0, "p0"), "velocity": _checks.vector(v0, "v0"), "orientation": q0}
+        start = {"position": checks.vector(p0, "p0"), "velocity": checks.vector(v0, "v0"), "orientation": q0}
         _build(self, name, advance, start, ["accel", "gyro"], list(start))
 
 
@@ -129,7 +129,7 @@ def _build(
         state=manifolds.items(),
         inputs=[(port, 3) for port in inputs],
         outputs=[(slot, manifolds[slot].ambient_dim) for slot in outputs],
-        x0=start | {"orientation": _checks.unit_quaternion(start["orientation"], "q0")},
+        x0=start | {"orientation": checks.unit_quaternion(start["orientation"], "q0")},
         recurrence=recurrence,
     )
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
-from .._names import index_table
-from .._plotting import literal, panels
-from .._tables import Named, split_columns
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import index_table
+from .._base.plotting import literal, panels
+from .._base.tables import Named, split_columns
 from ._arguments import Control, at_least, course_of, resolve_sensor_set, spread_over
 from .ekf import EKF
 
@@ -95,14 +95,14 @@ def sigma_horizon(
     names = [name for name in chosen if ekf._sensors[name].has_noise]
     if sensors is not None and names != chosen:
         raise ValueError(f"{min({*chosen} - {*names})!r} has no active noise channel, so it is not fused: give it a σ")
-    horizon, dt, t0 = _checks.positive(horizon, "horizon"), _checks.positive(dt, "dt"), _checks.number(t0, "t0")
+    horizon, dt, t0 = checks.positive(horizon, "horizon"), checks.positive(dt, "dt"), checks.number(t0, "t0")
     if horizon / dt > 2**53:
         raise ValueError(f"a horizon of {horizon:g} s takes too many steps of dt = {dt:g} s")
     steps, size, positions = max(1, round(horizon / dt)), ekf.spec.tangent_dim, index_table("sensor", ekf.sensors)
     refreshed = spread_over(steps, at_least(samples, "samples", 1) + 1)
     recorded = spread_over(steps, at_least(record, "record", 2))
-    start = _checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
-    added = ekf.Q if Q is None else _checks.covariance(Q, "Q", size)
+    start = checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
+    added = ekf.Q if Q is None else checks.covariance(Q, "Q", size)
     course = course_of(ekf, state, control, t0, dt, steps)
     records, last = ekf._native.horizon(course, [positions[name] for name in names], start, added, refreshed, recorded)
 

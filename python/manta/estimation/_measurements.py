@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .. import _checks
+from .._base import checks
 from ..ir import StateSpec
 from ..ir._value import Column
 
@@ -31,7 +31,7 @@ def measurement_slot(spec: StateSpec, name: str) -> Callable[[Column], Column]:
 
 def measurement_component(spec: StateSpec, name: str, component: int) -> Callable[[Column], Column]:
     """A direct measurement of one number of one slot of `spec`, which must be the filter's own."""
-    slot, index = spec.slot(name), _checks.count(component, "component")
+    slot, index = spec.slot(name), checks.count(component, "component")
     if index >= slot.ambient_dim:
         raise ValueError(f"{slot.name!r} has {slot.ambient_dim} numbers, so it has no component {index}")
     return _Rows(f"{slot.name}[{index}]", slot.ambient_offset + index, slot.ambient_offset + index + 1)

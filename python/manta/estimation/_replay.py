@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
-from .._names import index_table
-from .._tables import split_columns
-from ..trajectory import Trajectory
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import index_table
+from .._base.tables import split_columns
+from .._run import Trajectory
 from ._arguments import by_full_name, samples_of
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def replay(ekf: "EKF", readings: Mapping[str, Any], inputs: Mapping[str, Any], d
     shortest = min((period for period in periods.values() if period), default=None)
     if dt is None and shortest is None:
         raise ValueError("no stream has samples at two times, so the tick cannot be told from the log; pass dt")
-    tick = _checks.positive(shortest if dt is None else dt, "dt")
+    tick = checks.positive(shortest if dt is None else dt, "dt")
 
     finest = min(tick, shortest or tick)
     tolerance = min(max(_SAME_TIME * finest, *(2 * stream.resolution for stream in streams.values())), finest / 4)

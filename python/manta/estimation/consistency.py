@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
-from .._plotting import panels
-from .._stored_manifolds import manifold_tapes
-from .._tables import evaluate_rows
-from ..world import World
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.plotting import panels
+from .._base.tables import evaluate_rows
+from .._model import manifold_tapes
+from .._world import World
 from ._arguments import Control, at_least, commands_over
 from ._horizon import DEFAULT_VARIANCE
 from .ekf import EKF
@@ -109,16 +110,16 @@ def nees(
 
     from ..montecarlo import MonteCarlo
 
-    dt, steps, runs = _checks.positive(dt, "dt"), at_least(steps, "steps", 1), at_least(runs, "runs", 1)
-    warmup = steps // 5 if warmup is None else _checks.count(warmup, "warmup")
+    dt, steps, runs = checks.positive(dt, "dt"), at_least(steps, "steps", 1), at_least(runs, "runs", 1)
+    warmup = steps // 5 if warmup is None else checks.count(warmup, "warmup")
     if warmup >= steps:
         raise ValueError(f"warmup must be less than steps, {steps}, but is {warmup}")
-    if not 0 < _checks.number(alpha, "alpha") < 1:
+    if not 0 < checks.number(alpha, "alpha") < 1:
         raise ValueError(f"alpha must be between 0 and 1, but is {alpha}")
     ekf = EKF(world, sensors=sensors)
     size = ekf.spec.tangent_dim
     basis = None if observable_basis is None else _checked_basis(observable_basis, size)
-    ekf.reset(P=_checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
+    ekf.reset(P=checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
     ekf.Q = Q
     commands = commands_over(ekf._model, ekf._inputs, control, 0.0, dt, steps)
     study = MonteCarlo._for_analysis(
@@ -127,7 +128,7 @@ def nees(
         duration=steps * dt,
         estimator=ekf,
         record_rate=1 / dt,
-        estimates=_starts(ekf, runs, _checks.count(seed, "seed")),
+        estimates=_starts(ekf, runs, checks.count(seed, "seed")),
         schedule=np.broadcast_to(commands, (steps, commands.shape[1])),
         basis=basis,
     )
@@ -150,7 +151,7 @@ def nees(
 
 
 def _checked_basis(given: object, size: int) -> Array:
-    basis = _checks.finite(given, "observable_basis")
+    basis = checks.finite(given, "observable_basis")
     if basis.ndim != 2 or len(basis) != size or not basis.size:
         raise ValueError(f"observable_basis must have {size} rows and at least one column, not the shape {basis.shape}")
     if np.linalg.matrix_rank(basis) < basis.shape[1]:

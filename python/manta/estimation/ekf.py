@@ -7,20 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import NameTable, index_table
+from .._base.tables import Named
 from .._build.compiler import build
-from .._checks import Array
-from .._model import Model
-from .._names import NameTable, index_table
-from .._overlay import Overlay
-from .._runtime import Runtime
-from .._tables import Named
+from .._model import Model, Overlay
+from .._run import Runtime, Trajectory
+from .._world import World
 from ..craft import Craft
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
 from ..ir.graph import _record
-from ..trajectory import Trajectory
-from ..world import World
 from ._arguments import by_full_name
 from ._replay import replay
 
@@ -80,7 +79,7 @@ class EKF(Runtime):
             "sensors": chosen,
             "inputs": model.input_index.resolve_all(model.input_index.names if inputs is None else inputs),
             "gates": _gates_by_name(chosen, gates),
-            "history": _checks.non_negative(history, "history"),
+            "history": checks.non_negative(history, "history"),
         }
         self._start(model, options)
 
@@ -162,7 +161,7 @@ class EKF(Runtime):
         self._native.set_process_noise(self._covariance(value, "Q"))
 
     def _covariance(self, value: object, what: str) -> Array | None:
-        return None if value is None else _checks.covariance(value, what, self.spec.tangent_dim)
+        return None if value is None else checks.covariance(value, what, self.spec.tangent_dim)
 
     def state_dict(self) -> dict[str, Any]:
         """The estimate as `{owner: {name: value}}`."""
@@ -171,7 +170,7 @@ class EKF(Runtime):
     def sigma(self, slot: str) -> Any:
         """The standard deviations of one slot's error: a float, or an array."""
         span = self.spec.slot(slot)._tangent
-        return _checks.plain(np.sqrt(np.maximum(np.diag(self._native.covariance(span.start, span.stop)), 0.0)))
+        return checks.plain(np.sqrt(np.maximum(np.diag(self._native.covariance(span.start, span.stop)), 0.0)))
 
     def reset(self, state: object = None, *, P: object = None) -> None:
         """Sets the estimate, its covariance, or both, and keeps the rest. With neither, the filter starts again.
@@ -213,8 +212,8 @@ class EKF(Runtime):
             raise TypeError("update needs R when the target is a function")
         else:
             measurement = self._remembered(target) if isinstance(target, Hashable) else self._trace(target)
-        taken = None if at is None else _checks.number(at, "at")
-        noise = None if R is None else _checks.covariance(R, "R", measurement.size)
+        taken = None if at is None else checks.number(at, "at")
+        noise = None if R is None else checks.covariance(R, "R", measurement.size)
         return UpdateResult(*self._native.update(measurement, z, noise, t, u, taken))
 
     def step(
@@ -270,9 +269,9 @@ def _gates_by_name(sensors: list[str], gates: float | Mapping[str, float] | None
     if gates is None:
         return {}
     if not isinstance(gates, Mapping):
-        return dict.fromkeys(sensors, _checks.positive(gates, "gates"))
+        return dict.fromkeys(sensors, checks.positive(gates, "gates"))
     given = by_full_name(index_table("sensor", sensors), gates, "gates")
-    return {name: _checks.positive(gate, f"the gate of {name!r}") for name, gate in given.items()}
+    return {name: checks.positive(gate, f"the gate of {name!r}") for name, gate in given.items()}
 
 
 def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
-from .._plotting import literal, panels
-from ..world import World
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.plotting import literal, panels
+from .._world import World
 from ._arguments import Control, at_least, course_of, resolve_sensor_set, spread_over
 from ._horizon import SigmaHorizonReport, sigma_horizon
 from .ekf import EKF
@@ -98,7 +99,7 @@ def observability(
     seconds at the time `t`. Each sensor's rows are scaled to unit size first, so its unit does not matter.
     """
     names = resolve_sensor_set(ekf, sensors)
-    course = course_of(ekf, state, inputs, _checks.number(t, "t"), _checks.positive(dt, "dt"), 1)
+    course = course_of(ekf, state, inputs, checks.number(t, "t"), checks.positive(dt, "dt"), 1)
     return _rank_test(ekf, names, course, [0], rtol)
 
 
@@ -118,13 +119,13 @@ def observability_trajectory(
     """
     ekf, steps = EKF(world), at_least(steps, "steps", 1)
     names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, at_least(samples, "samples", 1))
-    return _rank_test(ekf, names, course_of(ekf, None, control, 0.0, _checks.positive(dt, "dt"), steps), sampled, rtol)
+    return _rank_test(ekf, names, course_of(ekf, None, control, 0.0, checks.positive(dt, "dt"), steps), sampled, rtol)
 
 
 def _rank_test(
     ekf: EKF, names: list[str], course: _core.Course, sampled: list[int], rtol: float
 ) -> ObservabilityReport:
-    if not 0 < _checks.number(rtol, "rtol") < 1:
+    if not 0 < checks.number(rtol, "rtol") < 1:
         raise ValueError(f"rtol must be between 0 and 1, but is {rtol}")
     size = ekf.spec.tangent_dim
     matrix = np.zeros((size, size))

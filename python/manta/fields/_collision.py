@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from .. import _checks
+from .._base import checks
 from .._declare import Parameter
 from ..ir import Scalar, Vec3, WorldFrame, maximum, where
 from ._field import Disturbance, Field
@@ -67,8 +67,8 @@ class HalfSpace(Disturbance):
         super().__init__(name, origin=origin, normal=normal)
         self.normal = tuple(self._unit_normal().tolist())
 
-    def _unit_normal(self) -> _checks.Array:
-        return _checks.direction(self.normal, f"{self!r}: normal")
+    def _unit_normal(self) -> checks.Array:
+        return checks.direction(self.normal, f"{self!r}: normal")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
         """The depth of `point` below the plane."""
@@ -89,7 +89,7 @@ class Sphere(Disturbance):
 
     def _check_values(self) -> None:
         super()._check_values()
-        _checks.positive(self.radius, f"{self!r}: radius")
+        checks.positive(self.radius, f"{self!r}: radius")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
         """The depth of `point` below the surface."""

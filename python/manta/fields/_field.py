@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
+from .._base.names import default_name
 from .._declare import DeclarationHost
-from .._names import default_name
 from ..ir import Scalar, Vec3, WorldFrame
 from ..ir._value import Tagged
 
 if TYPE_CHECKING:
+    from .._world import World
     from ..craft import Craft, TickContext
     from ..parts import Part
-    from ..world import World
 
 
 class Disturbance(DeclarationHost):
@@ -40,7 +40,7 @@ class Disturbance(DeclarationHost):
     _traced_source: "TickContext | None" = None
 
     def __init__(self, name: str | None = None, **overrides: Any) -> None:
-        self.name = None if name is None else _checks.identifier(name, "a disturbance")
+        self.name = None if name is None else checks.identifier(name, "a disturbance")
         super().__init__(**overrides)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Any:

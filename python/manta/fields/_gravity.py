@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
-from .. import _checks
+from .._base import checks
 from .._declare import Parameter
 from ..ir import Scalar, Vec3, WorldFrame
 from ._field import Disturbance, Field
@@ -88,10 +88,10 @@ class J2Gravity(PointSource):
 
     def _check_values(self) -> None:
         super()._check_values()
-        _checks.positive(self.eq_radius, f"{self!r}: eq_radius")
+        checks.positive(self.eq_radius, f"{self!r}: eq_radius")
 
-    def _unit_axis(self) -> _checks.Array:
-        return _checks.direction(self.polar_axis, f"{self!r}: polar_axis")
+    def _unit_axis(self) -> checks.Array:
+        return checks.direction(self.polar_axis, f"{self!r}: polar_axis")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
         """The perturbation alone."""

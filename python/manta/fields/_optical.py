@@ -4,7 +4,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
 from .._declare import Parameter
 from ..ir import Mat3, PartFrame, Quat, Vec3, WorldFrame
 from ._field import Disturbance, Field
@@ -39,8 +39,8 @@ class OpticalField(Field):
 
 def check_appearance(owner: Any) -> None:
     """Checks the `semi_axes` and the `label` of an ellipsoid, or of a part that carries one."""
-    _checks.number(owner.label, f"{owner!r}: label")
-    if not _checks.vector(owner.semi_axes, f"{owner!r}: semi_axes").min() > 0:
+    checks.number(owner.label, f"{owner!r}: label")
+    if not checks.vector(owner.semi_axes, f"{owner!r}: semi_axes").min() > 0:
         raise ValueError(f"{owner!r}: semi_axes must be positive, but are {owner.semi_axes}")
 
 
@@ -72,7 +72,7 @@ class SemanticEllipsoid(Disturbance):
     def _check_values(self) -> None:
         super()._check_values()
         check_appearance(self)
-        _checks.unit_quaternion(self.orientation, f"{self!r}: orientation")
+        checks.unit_quaternion(self.orientation, f"{self!r}: orientation")
 
     def shape_matrix(self) -> Mat3:
         """M = R·diag(semi_axes⁻²)·Rᵀ in world axes. On the surface, (x − center)ᵀM(x − center) = 1."""

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import index_table
+from .._base.tables import split_columns
 from .._build.compiler import build, promotable_parameters
-from .._checks import Array
 from .._model import Model, spans
-from .._names import index_table
-from .._tables import split_columns
+from .._world import World
 from ..estimation._arguments import by_full_name
 from ..ir._value import Column
 from ..ir.graph import _record
-from ..world import World
 from ._result import Comparison, FitResult
 from ._unknowns import Prior, Unknown
 from ._window import Window, checked_window
@@ -150,7 +151,7 @@ class _Problem:
         weights = []
         for name, variances in split_columns(self._predictor.variances(self.start, course), self._sizes).items():
             if name in given:
-                weight = _checks.finite(given[name], f"the weight of {name!r}").ravel()
+                weight = checks.finite(given[name], f"the weight of {name!r}").ravel()
                 if weight.size not in (1, variances.size) or (weight < 0).any():
                     raise ValueError(f"the weight of {name!r} must be a number or {variances.size}, none negative")
             else:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
+from .._base import checks
+from .._base.checks import Array
+from .._base.plotting import components, literal, panels
+from .._base.tables import split_columns
 from .._declare import TRACING, DeclarationHost
-from .._plotting import components, literal, panels
-from .._tables import split_columns
 from ._unknowns import Unknown
 
 _SINGULAR = 1e-10
@@ -68,7 +68,7 @@ class FitResult:
         across = self._spread - self._free @ (self._free.T @ self._spread)
         directions, sigmas, _ = np.linalg.svd(across, full_matrices=False)
         found = [(np.inf, direction) for direction in self._free.T] + list(zip(sigmas, directions.T, strict=True))
-        return [(float(sigma), self._labelled(direction)) for sigma, direction in found[: _checks.count(k, "k")]]
+        return [(float(sigma), self._labelled(direction)) for sigma, direction in found[: checks.count(k, "k")]]
 
     def _labelled(self, direction: Array) -> dict[str, float]:
         order = np.argsort(-np.abs(direction), kind="stable")

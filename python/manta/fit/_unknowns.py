@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
 from .._declare import Parameter
 from ..ir import Scalar, exp
 from ..ir._value import Column, column, numbers_of
@@ -68,12 +69,12 @@ class Unknown:
         """The mean and the bounds, which are the tighter of the declaration's and the prior's."""
         mean = value
         if prior.mean is not None:
-            mean = _checks.finite(self._each(prior.mean, "mean", 0.0), f"the prior's mean of {self.name!r}")
+            mean = checks.finite(self._each(prior.mean, "mean", 0.0), f"the prior's mean of {self.name!r}")
         lower = np.maximum(*(self._each(each.lower, "lower", -np.inf) for each in (declared, prior)))
         upper = np.minimum(*(self._each(each.upper, "upper", np.inf) for each in (declared, prior)))
         if self.is_log:
             if (mean <= 0).any():
-                raise ValueError(f"log=True needs {self.name!r} to start positive, but it is {_checks.plain(mean)}")
+                raise ValueError(f"log=True needs {self.name!r} to start positive, but it is {checks.plain(mean)}")
             with np.errstate(divide="ignore"):
                 mean, lower, upper = (np.log(np.maximum(x, 0.0)) for x in (mean, lower, upper))
         if (lower >= upper).any():
@@ -90,4 +91,4 @@ class Unknown:
 
     def value(self, numbers: Array) -> Any:
         """The parameter's value: a float, or an array."""
-        return _checks.plain(np.array(numbers_of(self.decode(column(numbers.tolist())), self.name), float))
+        return checks.plain(np.array(numbers_of(self.decode(column(numbers.tolist())), self.name), float))

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
-from .._model import Model, RatedPort, spans
-from .._names import index_table
-from .._overlay import Overlay
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import index_table
+from .._model import Model, Overlay, RatedPort, spans
 from ..estimation._arguments import by_full_name, samples_of
 
 
@@ -53,13 +53,13 @@ def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Cours
     commands = np.tile(start[states : states + sum(port.size for port in model.inputs)], (steps, 1))
     for name, values in by_full_name(model.input_index, window.u, f"{what}: u").items():
         commands[:, places[name]] = _commands(model.inputs[model.input_index[name]], values, steps, what)
-    t0, dt = _checks.number(window.t0, f"{what}: t0"), _checks.positive(window.dt, f"{what}: dt")
+    t0, dt = checks.number(window.t0, f"{what}: t0"), checks.positive(window.dt, f"{what}: dt")
     return _core.Course(start[:states], commands, t0, dt, steps), readings
 
 
 def _commands(port: RatedPort, values: object, steps: int, what: str) -> Array:
     what = f"{what}: u[{port.name!r}]"
-    table = _checks.finite(values, what)
+    table = checks.finite(values, what)
     if table.shape == (() if port.size == 1 else (port.size,)):
         return table
     table = samples_of(table, port.size, what)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._checks import Array
-from .._optional import require
+from .._base.checks import Array
+from .._base.optional import require
 
 DEFAULT_FRAME = 999999
 _BARYCENTRES = range(10)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-from .. import _checks
+from .._base import checks
 
 if TYPE_CHECKING:
     from ._tree import Frame, FrameContainer
@@ -42,7 +42,7 @@ class Picture:
         if not isinstance(labels, Mapping | None):
             raise TypeError(f"label_map must be a dict from frame ids or names to labels, not {labels!r}")
         self._labels = {
-            key if isinstance(key, str) else _checks.count(key, "a key of label_map that is no name"): str(label)
+            key if isinstance(key, str) else checks.count(key, "a key of label_map that is no name"): str(label)
             for key, label in (labels or {}).items()
         }
         self._container, self._title, self._coloring, self._chains = container, title, coloring, chains
@@ -101,7 +101,7 @@ class GraphServer:
         for button in listed:
             if not isinstance(button, Button):
                 raise TypeError(f"buttons must be a list of Button(label, callback), but holds {button!r}")
-        if _checks.count(port, "port") > 65535:
+        if checks.count(port, "port") > 65535:
             raise ValueError(f"port must be at most 65535, but is {port}")
         self._server = PageServer(int(port), picture, listed)
         self.url = f"http://127.0.0.1:{self._server.server_address[1]}/"

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from .. import _core
-from .._checks import Array
+from .._base.checks import Array
 from . import _tree
 from ._values import HomTran, SpatialVector, at_rest
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 from weakref import WeakValueDictionary
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
 from . import _relations
 from ._dump import FrameDumpOptions, dump_lines
 from ._graph import Button, GraphServer, Picture
@@ -162,7 +163,7 @@ class FrameContainer:
 
     def set_ephemeris_time(self, ephemeris_time: float) -> None:
         """Sets the time at which SPICE frames are evaluated, in TDB seconds past J2000."""
-        self._ephemeris_time = _checks.number(ephemeris_time, "ephemeris_time")
+        self._ephemeris_time = checks.number(ephemeris_time, "ephemeris_time")
 
     def get_ephemeris_time(self) -> float:
         """The time at which SPICE frames are evaluated, in TDB seconds past J2000. It starts at 0."""

@@ -4,8 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
 
 _ZERO = (0.0, 0.0, 0.0)
 
@@ -29,7 +30,7 @@ class HomTran:
     @classmethod
     def from_matrix(cls, m: object) -> Self:
         """From a 4×4 homogeneous matrix, whose rotation must be orthonormal to within 1%."""
-        matrix = _checks.finite(m, "a homogeneous matrix")
+        matrix = checks.finite(m, "a homogeneous matrix")
         if matrix.shape != (4, 4):
             raise ValueError(f"a homogeneous matrix must be 4×4, but has shape {matrix.shape}")
         if np.abs(matrix[3] - (0, 0, 0, 1)).max() > 1e-9:
@@ -57,7 +58,7 @@ class HomTran:
 
     def apply(self, point: object) -> Array:
         """R·point + vec, in m. An array of points, with three numbers along its last axis, serves too."""
-        points, matrix = _checks.finite(point, "a point"), self.matrix()
+        points, matrix = checks.finite(point, "a point"), self.matrix()
         if points.shape[-1:] != (3,):
             raise ValueError(f"a point must be a length-3 vector, but has shape {points.shape}")
         return points @ matrix[:3, :3].T + matrix[:3, 3]
@@ -86,7 +87,7 @@ class SpatialVector:
     v: Array
 
     def __init__(self, w: object = _ZERO, v: object = _ZERO) -> None:
-        self.w, self.v = _checks.vector(w, "a SpatialVector's w"), _checks.vector(v, "a SpatialVector's v")
+        self.w, self.v = checks.vector(w, "a SpatialVector's w"), checks.vector(v, "a SpatialVector's v")
 
     @classmethod
     def _of(cls, parts: tuple[Array, Array]) -> Self:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, Union
 import numpy as np
 
 from .. import _core
-from .._blame import user_line
+from .._base.blame import user_line
 from .._core import Binary, Node, Unary
 from ._value import Number, Tagged, Value
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeV
 import numpy as np
 from numpy.typing import NDArray
 
-from .._blame import user_line
+from .._base.blame import user_line
 from .._core import Node
 from .frames import _require_same, _Tag, _tag
 

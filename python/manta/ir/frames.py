@@ -2,7 +2,7 @@
 
 from typing import Any, TypeAlias
 
-from .._blame import user_line
+from .._base.blame import user_line
 
 __all__ = ["CraftFrame", "Frame", "FrameError", "ParentFrame", "PartFrame", "PlanetFrame", "WorldFrame"]
 

@@ -5,7 +5,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
 from ._value import ACTIVE_GRAPHS, Number, Value, column, flatten, numbers_of
 
 __all__ = ["Graph"]
@@ -108,11 +109,11 @@ class _Compiled:
         for name, size in self._sizes.items():
             if name not in given:
                 raise ValueError(f"missing input {name!r}")
-            arguments.append(_checks.vector(given[name], f"the input {name!r}", size))
+            arguments.append(checks.vector(given[name], f"the input {name!r}", size))
         flat, results = self._function(np.concatenate(arguments)), {}
         for name, shape in self._shapes.items():
             numbers, flat = np.split(flat, [int(np.prod(shape))])
-            results[name] = _checks.plain(numbers.reshape(shape or 1))
+            results[name] = checks.plain(numbers.reshape(shape or 1))
         return results
 
 

@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
 from ._value import Column, Value, active_graph, column, like, numbers_of
 from .frames import _require_same, _Tag, _tag
 from .types import Quat, Scalar, Vec3
@@ -56,7 +57,7 @@ class Manifold(ABC):
 
     def default_value(self) -> Any:
         """The origin: a float or an array."""
-        return _checks.plain(np.zeros(self.ambient_dim))
+        return checks.plain(np.zeros(self.ambient_dim))
 
     def ir_input(self, name: str, *, default_frame: _Tag | None = None) -> Any:
         """A point that is a new input of the active Graph."""
@@ -79,7 +80,7 @@ def _column(data: object, what: str, size: int) -> Column:
 
 
 def _evaluate(function: Callable[..., object], **operands: tuple[object, int]) -> Array:
-    columns = (column(_checks.vector(value, name, size).tolist()) for name, (value, size) in operands.items())
+    columns = (column(checks.vector(value, name, size).tolist()) for name, (value, size) in operands.items())
     return np.array(numbers_of(function(*columns), "the result"), dtype=float)
 
 
@@ -251,8 +252,8 @@ def _flat(size: int) -> Manifold:
 def _point(manifold: Manifold, value: object, what: str) -> Array:
     """`value` as a checked, flat point of `manifold`."""
     if isinstance(manifold, SO3Manifold):
-        return _checks.unit_quaternion(value, what)
-    return _checks.vector(value, what, manifold.ambient_dim)
+        return checks.unit_quaternion(value, what)
+    return checks.vector(value, what, manifold.ambient_dim)
 
 
 def _constant(manifold: Manifold, value: object, default_frame: _Tag) -> Any:

@@ -3,7 +3,8 @@
 from itertools import pairwise
 from typing import Any, overload
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
 from .._core import Binary, Unary
 from ._scalar import Scalar, ScalarLike, scalar
 from ._spatial import Mat3, Quat, Vec3
@@ -130,7 +131,7 @@ def where(condition: ScalarLike, a: Any, b: Any) -> Any:
 
 def interp(x: ScalarLike, xs: object, ys: object) -> Scalar:
     """Straight lines through the constant table (xs, ys), level beyond its ends. A repeated x makes a jump."""
-    knots, heights = _checks.finite(xs, "interp: xs"), _checks.finite(ys, "interp: ys")
+    knots, heights = checks.finite(xs, "interp: xs"), checks.finite(ys, "interp: ys")
     if knots.ndim != 1 or knots.size == 0 or knots.shape != heights.shape:
         raise ValueError(f"interp: xs and ys must be flat and of one length, not {knots.shape} and {heights.shape}")
     if (knots[1:] < knots[:-1]).any():

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
-from .._names import NameTable, flattened, nested
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import NameTable, flattened, nested
 from ._value import Column, column, numbers_of
 from .manifold import Manifold
 
 if TYPE_CHECKING:
+    from .._world import World
     from ..craft import Craft
-    from ..world import World
 
 __all__ = ["ALL", "POSE", "TWIST", "SlotSet", "StateSlot", "StateSpec"]
 
@@ -116,13 +116,13 @@ class StateSpec:
 
     def unpack(self, flat: object) -> dict[str, Any]:
         """The flat dict of a vector. Slots of one number are floats."""
-        vector = _checks.vector(flat, "the state vector", self.ambient_dim)
-        return {slot.name: _checks.plain(vector[slot._ambient]) for slot in self.slots}
+        vector = checks.vector(flat, "the state vector", self.ambient_dim)
+        return {slot.name: checks.plain(vector[slot._ambient]) for slot in self.slots}
 
     def pack_any(self, state: object = None, *, base: object = None) -> Array:
         """A fresh vector from a vector, or from a nested or flat dict laid over `base`. Unknown keys are ignored."""
         if state is not None and not isinstance(state, Mapping):
-            return _checks.vector(state, "the state vector", self.ambient_dim)
+            return checks.vector(state, "the state vector", self.ambient_dim)
         layers = [layer for layer in (base, state) if isinstance(layer, Mapping)]
         given = {name: value for layer in layers for key, value in flattened(layer) if (name := self._table.find(key))}
         return self._filled(given, None if base is None or isinstance(base, Mapping) else self.pack_any(base))
@@ -131,7 +131,7 @@ class StateSpec:
         vector = np.empty(self.ambient_dim) if base is None else base
         for slot in self.slots:
             if slot.name in given:
-                vector[slot._ambient] = _checks.vector(given[slot.name], f"the state {slot.name!r}", slot.ambient_dim)
+                vector[slot._ambient] = checks.vector(given[slot.name], f"the state {slot.name!r}", slot.ambient_dim)
             elif base is None:
                 raise KeyError(f"missing slot {slot.name!r}")
         return vector
@@ -153,13 +153,13 @@ class StateSpec:
 
     def boxplus_num(self, x_ambient: object, delta_tangent: object) -> Array:
         """x ⊞ δ on arrays, slot by slot."""
-        x = _checks.vector(x_ambient, "x", self.ambient_dim)
-        delta = _checks.vector(delta_tangent, "delta", self.tangent_dim)
+        x = checks.vector(x_ambient, "x", self.ambient_dim)
+        delta = checks.vector(delta_tangent, "delta", self.tangent_dim)
         return _joined(slot.manifold.boxplus_num(x[slot._ambient], delta[slot._tangent]) for slot in self.slots)
 
     def boxminus_num(self, x_a: object, x_b: object) -> Array:
         """a ⊟ b on arrays, slot by slot."""
-        a, b = (_checks.vector(x, "a state", self.ambient_dim) for x in (x_a, x_b))
+        a, b = (checks.vector(x, "a state", self.ambient_dim) for x in (x_a, x_b))
         return _joined(slot.manifold.boxminus_num(a[slot._ambient], b[slot._ambient]) for slot in self.slots)
 
     def __eq__(self, other: object) -> bool:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
 
 # Numbers that were typed with three decimals, such as 0.707, are taken for what they stand for.
 _TYPED = 1e-3
@@ -14,7 +15,7 @@ _TYPED = 1e-3
 
 def poses(value: object, what: str) -> Array:
     """One 4×4 pose or a stack of them. Each rotation is made exactly orthonormal."""
-    array = _checks.finite(value, what)
+    array = checks.finite(value, what)
     if array.ndim not in (2, 3) or array.shape[-2:] != (4, 4):
         raise ValueError(f"{what} must be a 4×4 pose or a stack of them, but has shape {array.shape}")
     if (np.abs(array[..., 3, :] - (0, 0, 0, 1)) > _TYPED).any():
@@ -61,7 +62,7 @@ def space_screws(tip: Array, omega_list: Any, r_list: Any, b_list: Any, S_list: 
             raise ValueError("an arm needs S_list or B_list, or else omega_list with r_list or b_list")
         axes = _triples(omega_list, "omega_list")
         for joint, axis in enumerate(axes.T):
-            axis[:] = _checks.direction(axis, f"column {joint} of omega_list (a prismatic joint needs S_list)")
+            axis[:] = checks.direction(axis, f"column {joint} of omega_list (a prismatic joint needs S_list)")
         if r_list is not None:
             found["r_list"] = screws_about(axes, _triples(r_list, "r_list", axes.shape[1]))
         if b_list is not None:
@@ -81,7 +82,7 @@ def space_screws(tip: Array, omega_list: Any, r_list: Any, b_list: Any, S_list: 
 
 
 def _triples(value: object, what: str, count: int | None = None) -> Array:
-    array = _checks.finite(value, what)
+    array = checks.finite(value, what)
     shape = array.shape
     if array.ndim == 1 and array.size % 3 == 0:
         array = array.reshape(3, array.size // 3)
@@ -92,7 +93,7 @@ def _triples(value: object, what: str, count: int | None = None) -> Array:
 
 def _screws(value: object, what: str) -> Array:
     """Each column as exactly (ω, −ω×r) or (0, axis), with a unit axis."""
-    screws = _checks.finite(value, what)
+    screws = checks.finite(value, what)
     if screws.ndim != 2 or len(screws) != 6:
         raise ValueError(f"{what} must be 6×n, with a column for each joint, but has shape {screws.shape}")
     for joint, screw in enumerate(screws.T):
@@ -120,7 +121,7 @@ def spatial_inertia(mass: float, first_moment: Array, tensor: Array) -> Array:
 
 def inertias(Glist: object, count: int) -> list[tuple[float, Array, Array]]:
     """Each link's mass, first moment and inertia tensor."""
-    stack = _checks.finite(Glist, "Glist")
+    stack = checks.finite(Glist, "Glist")
     if stack.shape != (count, 6, 6) and (count or stack.size):
         raise ValueError(f"Glist must hold a 6×6 inertia for each of the {count} joints, but has shape {stack.shape}")
     found = []
@@ -157,7 +158,7 @@ def limits(joint_limits: Any, count: int) -> list[tuple[float, float]]:
 
 def states(value: object, what: str, size: int) -> Array:
     """`size` finite numbers, or rows of so many."""
-    array = _checks.finite(value, what)
+    array = checks.finite(value, what)
     if array.ndim not in (1, 2) or array.shape[-1] != size:
         raise ValueError(f"{what} must have shape ({size},), or (N, {size}) for a batch, not {array.shape}")
     return array

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Array
+from .._base import checks
+from .._base.checks import Array
 from . import _description
 from ._kinematics import SerialManipulator
 
@@ -37,8 +37,8 @@ class ManipulatorDynamics(SerialManipulator):
         Glist: ArrayLike,
         Mlist_per_link: ArrayLike | None = None,
     ) -> None:
-        self.Glist = _checks.finite(Glist, "Glist")
-        self.Mlist_per_link = None if Mlist_per_link is None else _checks.finite(Mlist_per_link, "Mlist_per_link")
+        self.Glist = checks.finite(Glist, "Glist")
+        self.Mlist_per_link = None if Mlist_per_link is None else checks.finite(Mlist_per_link, "Mlist_per_link")
         super().__init__(M_list, omega_list, r_list, b_list, S_list, B_list, self.Glist)
         if Mlist_per_link is None:
             message = "without Mlist_per_link every link's inertia is put at the tip; give the poses of their frames"
@@ -50,7 +50,7 @@ class ManipulatorDynamics(SerialManipulator):
 
         `Mlist` holds n + 1 poses: each link's inertial frame in the one before, and last the tip in the last link's.
         """
-        steps, screws = _description.poses(Mlist, "Mlist"), _checks.finite(Slist, "Slist")
+        steps, screws = _description.poses(Mlist, "Mlist"), checks.finite(Slist, "Slist")
         if screws.ndim != 2 or len(screws) != 6:
             raise ValueError(f"Slist must be 6×n, with a column for each joint, but has shape {screws.shape}")
         if steps.shape != (screws.shape[1] + 1, 4, 4):

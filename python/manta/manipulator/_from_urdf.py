@@ -5,8 +5,8 @@ import os
 import numpy as np
 
 from .. import _core
+from .._base.checks import Array
 from .._build.mechanism import PartRecord
-from .._checks import Array
 from .._urdf import Joint, Origin, Robot, read_robot
 from . import _description
 from ._dynamics import ManipulatorDynamics

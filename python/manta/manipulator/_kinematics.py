@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _core
-from .._checks import Array
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
 from . import _description
 
 _PICKLE_FORMAT = 1
@@ -46,11 +47,11 @@ class SerialManipulator:
         self._count = self._screws.shape[1]
         self.joint_limits = joint_limits
 
-        self.M_list = _checks.finite(M_list, "M_list")
+        self.M_list = checks.finite(M_list, "M_list")
         self.omega_list, self.r_list, self.b_list, self.G_list = omega_list, r_list, b_list, G_list
-        self.S_list = self._screws if S_list is None else _checks.finite(S_list, "S_list")
+        self.S_list = self._screws if S_list is None else checks.finite(S_list, "S_list")
         body_screws = _description.to_base(np.linalg.inv(self._tip).astype(float), self._screws)
-        self.B_list = body_screws if B_list is None else _checks.finite(B_list, "B_list")
+        self.B_list = body_screws if B_list is None else checks.finite(B_list, "B_list")
         self._links = self._checked_links()
         self._build()
 
@@ -79,7 +80,7 @@ class SerialManipulator:
 
     @threads.setter
     def threads(self, value: int | None) -> None:
-        count = None if value is None else _checks.count(value, "threads")
+        count = None if value is None else checks.count(value, "threads")
         if count == 0:
             raise ValueError("threads must be at least 1, or None for one on each core")
         self._native.set_threads(count or 0)
@@ -138,7 +139,7 @@ class SerialManipulator:
         The starts are always the same: "midpoint" of the limits, then "scattered_1" and so on. `strategy` names the one
         that gave q. `max_iterations` holds for each, and `iterations` counts them all.
         """
-        attempts = _checks.count(max_attempts, "max_attempts")
+        attempts = checks.count(max_attempts, "max_attempts")
         if attempts == 0:
             raise ValueError("max_attempts must be at least 1")
         return self._solve(T_desired, None, attempts, eomg, ev, max_iterations)
@@ -158,9 +159,9 @@ class SerialManipulator:
             attempts,
             _description.limits(self.joint_limits, self._count),
             (
-                _checks.positive(eomg, "eomg"),
-                _checks.positive(ev, "ev"),
-                _checks.count(max_iterations, "max_iterations"),
+                checks.positive(eomg, "eomg"),
+                checks.positive(ev, "ev"),
+                checks.count(max_iterations, "max_iterations"),
             ),
         )
         q, success, iterations, chosen = (list(map(operator.itemgetter(field), solutions)) for field in range(4))

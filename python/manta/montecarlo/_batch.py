@@ -6,13 +6,14 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.memory import require_room
 from .._build.compiler import build
-from .._checks import Array
-from .._memory import require_room
 from .._model import spans
+from .._world import World
 from ..ir import SO3Manifold, StateSpec
-from ..world import World
 from ._variation import unit_rows
 
 
@@ -27,10 +28,10 @@ class BatchSim:
     def __init__(
         self, world: World, n: int, *, seed: int | None = None, parameters: Iterable[str] | None = None
     ) -> None:
-        self.n = _checks.count(n, "n")
+        self.n = checks.count(n, "n")
         if self.n == 0:
             raise ValueError("n must be at least 1")
-        seed = None if seed is None else _checks.count(seed, "seed")
+        seed = None if seed is None else checks.count(seed, "seed")
         self._model = model = build(world, parameters)
         ports = len(model.inputs) + len(model.outputs) + len(model.noise)
         each = 2 * len(model.initial) + sum(port.size for port in model.outputs) + 4 * ports + 32
@@ -72,7 +73,7 @@ class BatchSim:
         return self._native.diverged()
 
     def _table(self, values: object, what: str, width: int) -> Array:
-        table = _checks.finite(values, what)
+        table = checks.finite(values, what)
         if table.shape != (self.n, width) and not (width == 1 and table.shape == (self.n,)):
             raise ValueError(f"{what} must have the shape ({self.n}, {width}), not {table.shape}")
         return table.reshape(self.n, width)

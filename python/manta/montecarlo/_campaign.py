@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._checks import Array
+from .._base.checks import Array
 from ._folder import Folder
 from ._rows import Indices, Tables
 from ._variation import Variation

@@ -13,9 +13,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._checks import Array
-from .._memory import require_room
-from .._runtime import _FORMAT_VERSION, _require_readable
+from .._base.checks import Array
+from .._base.formats import FORMAT_VERSION, require_readable
+from .._base.memory import require_room
 from ._result import MonteCarloResult
 from ._rows import STATUSES, RowLayout, Tables, indices
 
@@ -39,7 +39,7 @@ class Folder:
         if runs not in wanted:
             manifest = {
                 "format": _FORMAT,
-                "version": _FORMAT_VERSION,
+                "version": FORMAT_VERSION,
                 "seed": self._seed,
                 "fingerprint": self._fingerprint,
                 "wanted": [[each.start, each.stop, each.step] for each in (*wanted, runs)],
@@ -146,7 +146,7 @@ def _read_manifest(path: Path) -> tuple[Folder, list[range]]:
         raise damaged from None
     if not is_ours:
         raise damaged
-    _require_readable(version, f"study in {path}")
+    require_readable(version, f"study in {path}")
     if manifest.pop("checksum", None) != _checksum(manifest):
         raise damaged
     try:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Array
-from .._names import index_table
-from .._optional import require
-from .._plotting import components, literal, panels
-from .._tables import Named, flat_columns, split_columns
+from .._base.checks import Array
+from .._base.names import index_table
+from .._base.optional import require
+from .._base.plotting import components, literal, panels
+from .._base.tables import Named, flat_columns, split_columns
 from ._rows import STATUSES, RowLayout, Tables
 
 _PERCENTILES = (1, 5, 50, 95, 99)

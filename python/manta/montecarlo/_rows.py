@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Array
-from .._tables import split_columns
+from .._base.checks import Array
+from .._base.tables import split_columns
 
 Indices: TypeAlias = NDArray[np.uint64]
 

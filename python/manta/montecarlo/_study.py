@@ -10,28 +10,31 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core, _loop
+from .. import _core, _loop
+from .._base import checks
+from .._base.checks import Array
+from .._base.formats import FORMAT_VERSION, require_readable
+from .._base.memory import require_room
+from .._base.names import flattened, index_table
 from .._build.compiler import build, promotable_parameters
-from .._checks import Array
-from .._loop import END_ONLY, EVERY_STEP, Columns, Timing
-from .._memory import require_room
-from .._model import Model, spans
-from .._names import flattened, index_table
-from .._runtime import _FORMAT_VERSION, _require_readable
-from .._stored_manifolds import load_manifold, store_manifold
-from ..control._controller import Controller
-from ..control._tracing import (
+from .._loop import (
+    END_ONLY,
+    EVERY_STEP,
     AnyController,
+    Columns,
     StateFunction,
+    Timing,
     TracedController,
     as_controller,
     trace_controller,
     trace_gauge,
 )
+from .._model import Model, load_manifold, spans, store_manifold
+from .._run import Trajectory
+from .._world import World
+from ..control._controller import Controller
 from ..estimation.ekf import EKF
 from ..ir import StateSpec
-from ..trajectory import Trajectory
-from ..world import World
 from ._campaign import Campaign, drawn
 from ._folder import Folder
 from ._progress import progress_bar
@@ -165,8 +168,8 @@ class MonteCarlo:
         they finish, so that running again does only what is missing. `progress` shows a bar, by default on a terminal
         or in a notebook.
         """
-        wanted, seed, layout = self._checked_runs(runs), _checks.count(seed, "seed"), self._layout
-        if threads is not None and not 1 <= _checks.count(threads, "threads") <= _MOST_THREADS:
+        wanted, seed, layout = self._checked_runs(runs), checks.count(seed, "seed"), self._layout
+        if threads is not None and not 1 <= checks.count(threads, "threads") <= _MOST_THREADS:
             raise ValueError(f"threads must be from 1 to {_MOST_THREADS}, not {threads}")
         executor = None if executor is None else as_executor(executor)
         each = layout.head_width + layout.varied_width + 3 + self._timing.most_samples * layout.sample_width
@@ -185,7 +188,7 @@ class MonteCarlo:
         return MonteCarloResult(layout, times, seed, tables)
 
     def _checked_runs(self, runs: int | range) -> range:
-        wanted = runs if isinstance(runs, range) else range(_checks.count(runs, "runs"))
+        wanted = runs if isinstance(runs, range) else range(checks.count(runs, "runs"))
         if not wanted or wanted.step < 0 or wanted[0] < 0 or wanted[-1] >= 2**63 - 1:
             raise ValueError(
                 f"runs must be a positive count, or a rising range of indices from 0 to 2**63, not {runs!r}"
@@ -196,7 +199,7 @@ class MonteCarlo:
 
     def replay(self, i: int, *, seed: int) -> Trajectory:
         """Run `i` again, bit for bit, with every state, input and output at every step until it ended."""
-        index, seed = _checks.count(i, "i"), _checks.count(seed, "seed")
+        index, seed = checks.count(i, "i"), checks.count(seed, "seed")
         runs, width = indices(self._checked_runs(range(index, index + 1))), self._everything.width(self._estimated)
         values, marked = drawn(self._variations, seed, runs)
         if np.isnan(marked).any():
@@ -216,14 +219,14 @@ class MonteCarlo:
     def __getstate__(self) -> dict[str, Any]:
         estimated = self._estimated and [(slot.name, store_manifold(slot.manifold)) for slot in self._estimated.slots]
         return {
-            "version": _FORMAT_VERSION,
+            "version": FORMAT_VERSION,
             "study": packed(self._native),
             "variations": self._variations,
             "estimated": estimated,
         } | {key: asdict(vars(self)[f"_{key}"]) for key in _STORED_RECORDS}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        _require_readable(stored.get("version"), "pickled MonteCarlo")
+        require_readable(stored.get("version"), "pickled MonteCarlo")
         self._native, self._variations, slots = unpacked(stored["study"]), stored["variations"], stored["estimated"]
         self._estimated = slots and StateSpec.from_layout((name, load_manifold(each)) for name, each in slots)
         vars(self).update({f"_{key}": make(**stored[key]) for key, make in _STORED_RECORDS.items()})

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks, _core
-from .._checks import Array
-from .._model import LiveParameter
-from .._stored_manifolds import load_manifold, manifold_tapes, store_manifold
-from .._tables import evaluate_rows
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.tables import evaluate_rows
+from .._model import LiveParameter, load_manifold, manifold_tapes, store_manifold
 from ..ir import Manifold
 from ..ir.manifold import _Flat
 from ._rows import Indices
@@ -54,7 +54,7 @@ class Variation:
 
     def _checked_table(self, source: object) -> Array:
         try:
-            table = _checks.finite(source, self._what)
+            table = checks.finite(source, self._what)
         except TypeError:
             raise TypeError(
                 f"{self._what} must be a frozen scipy.stats distribution or an array, not {source!r}"
@@ -142,5 +142,5 @@ def unit_rows(table: Array, what: str) -> Array:
     """Quaternions within 1% of unit length, normalised. Those that are unit to rounding keep their bits."""
     lengths = np.linalg.norm(table, axis=1, keepdims=True)
     worst = int(np.abs(lengths - 1).argmax())
-    _checks.unit_quaternion(table[worst], f"row {worst} of {what}")
+    checks.unit_quaternion(table[worst], f"row {worst} of {what}")
     return np.where(np.abs(lengths - 1) < 1e-14, table, table / lengths)

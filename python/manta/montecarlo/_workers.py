@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._checks import Array
+from .._base.checks import Array
 from ._rows import Indices
 
 # How many chunks wait at an executor at a time: enough for a large cluster, and few enough to cancel quickly.

@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from .. import _checks
+from .._base import checks
 from .._declare import Noise, Output, Parameter, PartUpdate, WhiteNoise
 from ..fields import OpticalField, SemanticEllipsoid
 from ..ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, clip, sqrt, where
 from ._sensors import Sensor
 
 if TYPE_CHECKING:
+    from .._world import World
     from ..craft import Craft, TickContext
-    from ..world import World
 
 _NEAREST = 1e-9
 """The depth in m below which a point counts as behind the lens, so that dividing by a depth stays finite."""
@@ -57,8 +57,8 @@ class ProjectiveCamera(Sensor):
         # What is not given comes from the declarations, which a subclass may have changed.
         given = {"width": width, "height": height, "fx": fx, "fy": fy, "cx": cx, "cy": cy}
         width, height, fx, fy, cx, cy = (getattr(self, key) if x is None else x for key, x in given.items())
-        width, height = _checks.positive(width, f"{owner}: width"), _checks.positive(height, f"{owner}: height")
-        view = _checks.positive(hfov_deg, f"{owner}: hfov_deg")
+        width, height = checks.positive(width, f"{owner}: width"), checks.positive(height, f"{owner}: height")
+        view = checks.positive(hfov_deg, f"{owner}: hfov_deg")
         if view >= 180:
             raise ValueError(f"{owner}: hfov_deg must be below 180, but is {view}")
         fx = width / 2 / math.tan(math.radians(view) / 2) if fx is None else fx
@@ -69,10 +69,10 @@ class ProjectiveCamera(Sensor):
     def _check_values(self) -> None:
         super()._check_values()
         for key in ("width", "height", "fx", "fy"):
-            _checks.positive(getattr(self, key), f"{self!r}: {key}")
+            checks.positive(getattr(self, key), f"{self!r}: {key}")
         for key in ("cx", "cy"):
-            _checks.number(getattr(self, key), f"{self!r}: {key}")
-        _checks.non_negative(self.noise_sigma, f"{self!r}: noise_sigma")
+            checks.number(getattr(self, key), f"{self!r}: {key}")
+        checks.non_negative(self.noise_sigma, f"{self!r}: noise_sigma")
 
     def set_targets(self, targets: Iterable[SemanticEllipsoid]) -> None:
         """Says which ellipsoids it has outputs for. Every build calls it."""
@@ -130,7 +130,7 @@ def _with_sigma(camera: Sensor, name: str, alias: str, sigma: float | None, keyw
     if sigma is None:
         return {"noise_sigma": getattr(camera, alias)} | keywords
     owner = f"{type(camera).__name__}({name!r})"
-    if _checks.non_negative(sigma, f"{owner}: {alias}") and "noise_sigma" in keywords:
+    if checks.non_negative(sigma, f"{owner}: {alias}") and "noise_sigma" in keywords:
         raise ValueError(f"{owner}: give {alias} or noise_sigma, not both")
     return {"noise_sigma": sigma} | keywords
 

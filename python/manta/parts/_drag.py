@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
+from .._base import checks
+from .._base.checks import Array
 from .._declare import Parameter
 from ..fields import FluidField
 from ..ir import Mat3, PartFrame, Scalar, Vec3, WorldFrame, Wrench
@@ -53,8 +53,8 @@ class DragSurface(Part):
         if diagonal is not None and tensors is not None:
             raise ValueError(f"{self!r}: give {kind} or {kind}_tensors, not both")
         if diagonal is not None:
-            return [np.diag(_checks.vector(diagonal, f"{self!r}: {kind}"))]
-        stack = _checks.finite([] if tensors is None else tensors, f"{self!r}: {kind}_tensors")
+            return [np.diag(checks.vector(diagonal, f"{self!r}: {kind}"))]
+        stack = checks.finite([] if tensors is None else tensors, f"{self!r}: {kind}_tensors")
         if stack.shape != (0,) and (stack.shape[1:] != (3, 3) or len(stack) > _MAX_ORDER):
             raise ValueError(f"{self!r}: {kind}_tensors must list at most 4 3×3 matrices, but has shape {stack.shape}")
         return list(stack)
@@ -62,16 +62,16 @@ class DragSurface(Part):
     @classmethod
     def isotropic_quadratic(cls, name: str, *, area: float, drag_coefficient: float, **kwargs: Any) -> Self:
         """Quadratic drag with the same `area` (m²) along each axis: A₂ = −½·area·Cd·I."""
-        areas = [_checks.non_negative(area, f"{cls.__name__}({name!r}): area")] * 3
+        areas = [checks.non_negative(area, f"{cls.__name__}({name!r}): area")] * 3
         return cls.directional_quadratic(name, areas=areas, drag_coefficient=drag_coefficient, **kwargs)
 
     @classmethod
     def directional_quadratic(cls, name: str, *, areas: object, drag_coefficient: float, **kwargs: Any) -> Self:
         """Quadratic drag with its own area (m²) along each part axis: A₂ = −½·Cd·diag(areas)."""
         owner = f"{cls.__name__}({name!r})"
-        sizes = _checks.vector(areas, f"{owner}: areas")
-        _checks.within(sizes, f"{owner}: areas", 0.0, None)
-        coefficient = _checks.non_negative(drag_coefficient, f"{owner}: drag_coefficient")
+        sizes = checks.vector(areas, f"{owner}: areas")
+        checks.within(sizes, f"{owner}: areas", 0.0, None)
+        coefficient = checks.non_negative(drag_coefficient, f"{owner}: drag_coefficient")
         return cls(name, force_tensors=[np.zeros((3, 3)), np.diag(-0.5 * coefficient * sizes)], **kwargs)
 
     def update(self, ctx: "TickContext") -> Wrench:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
+from .._base import checks
 from .._declare import Output, Parameter, PartUpdate
 from ..fields import GravityField
 from ..ir import CraftFrame, PartFrame, Quat, Scalar, SO3Manifold, Vec3, WorldFrame, Wrench
@@ -47,10 +47,10 @@ class LinearTrajectory:
     def __init__(
         self, start: object, velocity: object, orientation: object = None, angular_velocity: object = None
     ) -> None:
-        self.start = _checks.vector(start, "LinearTrajectory: start")
-        self.velocity = _checks.vector(velocity, "LinearTrajectory: velocity")
-        self.orientation = _checks.unit_quaternion(_or(orientation, _UNTURNED), "LinearTrajectory: orientation")
-        self.angular_velocity = _checks.vector(_or(angular_velocity, _ZERO), "LinearTrajectory: angular_velocity")
+        self.start = checks.vector(start, "LinearTrajectory: start")
+        self.velocity = checks.vector(velocity, "LinearTrajectory: velocity")
+        self.orientation = checks.unit_quaternion(_or(orientation, _UNTURNED), "LinearTrajectory: orientation")
+        self.angular_velocity = checks.vector(_or(angular_velocity, _ZERO), "LinearTrajectory: angular_velocity")
 
     def __call__(self, t: Scalar | float) -> TrajectorySample:
         """The reference at the time `t` in s."""
@@ -61,7 +61,7 @@ class LinearTrajectory:
 
 def hover(position: object, orientation: object = None) -> Callable[[Scalar | float], TrajectorySample]:
     """A trajectory that stays at `position` (m, world axes) and `orientation`."""
-    return LinearTrajectory(_checks.vector(position, "hover: position"), _ZERO, orientation)
+    return LinearTrajectory(checks.vector(position, "hover: position"), _ZERO, orientation)
 
 
 def _or(value: object, default: object) -> object:

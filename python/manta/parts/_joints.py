@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from .. import _checks
+from .._base import checks
 from .._declare import Input, Parameter, State
 from ..ir import Scalar, clip
 from ._part import CompositePart
@@ -31,7 +31,7 @@ class ArticulatedJoint(CompositePart):
         if not hasattr(self, "_KIND"):
             raise TypeError("ArticulatedJoint is only a base: use RevoluteJoint or PrismaticJoint")
         super().__init__(name, **overrides)
-        self.axis = tuple(_checks.direction(self.axis, f"{self!r}: axis").tolist())
+        self.axis = tuple(checks.direction(self.axis, f"{self!r}: axis").tolist())
 
     def _check_values(self) -> None:
         super()._check_values()

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
-from .. import _checks
+from .._base import checks
 from .._declare import DeclarationHost, Parameter, PartUpdate
 from ..ir import CraftFrame, ParentFrame, Wrench
 
 if TYPE_CHECKING:
+    from .._world import World
     from ..craft import Craft, TickContext
-    from ..world import World
 
 MAX_PARTS = 10_000
 MAX_DEPTH = 500
@@ -32,13 +32,13 @@ class Part(DeclarationHost):
     mount_orientation = Parameter((1.0, 0.0, 0.0, 0.0))
 
     def __init__(self, name: str, **overrides: Any) -> None:
-        self.name = _checks.identifier(name, "a part")
+        self.name = checks.identifier(name, "a part")
         self.parent: CompositePart | None = None
         super().__init__(**overrides)
 
     def _check_values(self) -> None:
         super()._check_values()
-        _checks.unit_quaternion(self.mount_orientation, f"{self!r}: mount_orientation")
+        checks.unit_quaternion(self.mount_orientation, f"{self!r}: mount_orientation")
 
     def update(self, ctx: "TickContext") -> Wrench | PartUpdate:
         """What the part does in a tick. It is traced once for each build, and never runs inside a step."""

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
+from .._base import checks
 from .._declare import Output, Parameter, PartUpdate, RandomWalkNoise, WhiteNoise
 from ..fields import FluidField, GravityField, MagField
 from ..ir import PartFrame, WorldFrame, Wrench
@@ -21,7 +21,7 @@ class Sensor(Part):
     def __init__(self, name: str, **overrides: Any) -> None:
         super().__init__(name, **overrides)
         if self.rate is not None:
-            _checks.positive(self.rate, f"{self!r}: rate")
+            checks.positive(self.rate, f"{self!r}: rate")
 
     def _publish(self, **readings: Any) -> PartUpdate:
         return PartUpdate(Wrench.zero(PartFrame), outputs=readings, rates=dict.fromkeys(readings, self.rate))

@@ -11,8 +11,8 @@ from ..ir import PartFrame, Quat, Scalar, Vec3, WorldFrame, Wrench
 from ._part import Part
 
 if TYPE_CHECKING:
+    from .._world import World
     from ..craft import Craft, TickContext
-    from ..world import World
 
 
 class FieldSource(Part):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._blame import warn
+from .._base.blame import warn
 from ..fields import Field, FluidField
 from ..ir import Scalar, Vec3, WorldFrame, Wrench
 from ._part import Part

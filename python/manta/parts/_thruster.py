@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
+from .._base import checks
 from .._declare import Input, Parameter, PartUpdate, State, WhiteNoise
 from ..ir import PartFrame, Vec3, Wrench, exp
 from ._part import Part
@@ -34,12 +34,12 @@ class Thruster(Part):
     def __init__(self, name: str, **overrides: Any) -> None:
         super().__init__(name, **overrides)
         if self.command_rate is not None:
-            _checks.positive(self.command_rate, f"{self!r}: command_rate")
+            checks.positive(self.command_rate, f"{self!r}: command_rate")
 
     def _check_values(self) -> None:
         super()._check_values()
         if self.time_constant is not None:
-            _checks.number(self.time_constant, f"{self!r}: time_constant")
+            checks.number(self.time_constant, f"{self!r}: time_constant")
 
     def state_declarations(self) -> dict[str, State]:
         """`level` is a State only if the thruster lags."""

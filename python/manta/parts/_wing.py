@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .. import _checks
-from .._checks import Array
+from .._base import checks
+from .._base.checks import Array
 from .._declare import Parameter
 from ..ir import PartFrame, Scalar, Vec3, Wrench
 from ._part import Part
@@ -32,11 +32,11 @@ class Naca00xx(Part):
         self.chord_axis, self.normal_axis = (tuple(axis.tolist()) for axis in self._unit_axes())
 
     def _unit_axes(self) -> list[Array]:
-        return [_checks.direction(getattr(self, key), f"{self!r}: {key}") for key in ("chord_axis", "normal_axis")]
+        return [checks.direction(getattr(self, key), f"{self!r}: {key}") for key in ("chord_axis", "normal_axis")]
 
     def _check_values(self) -> None:
         super()._check_values()
-        _checks.positive(self.area, f"{self!r}: area")
+        checks.positive(self.area, f"{self!r}: area")
         chord, normal = self._unit_axes()
         if abs(chord @ normal) > 1e-6:
             cosine = f"the cosine between them is {chord @ normal:.3g}"

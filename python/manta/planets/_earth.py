@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .. import _checks
+from .._base import checks
 from ..fields import (
     CollisionField,
     Contact,
@@ -19,7 +19,7 @@ from ._planet import Planet
 from ._sea_and_air import SeaAndAir, SeaWaves
 
 if TYPE_CHECKING:
-    from ..world import World
+    from .._world import World
 
 
 class Earth(Planet):
@@ -59,17 +59,17 @@ class Earth(Planet):
         surface_smoothing: float = 0.0,
     ) -> None:
         super().__init__(name, position=position, rotation_axis=rotation_axis)
-        self.omega = _checks.number(rotation_rate, f"{self!r}: rotation_rate")
-        self.sea_level = _checks.number(sea_level, f"{self!r}: sea_level")
+        self.omega = checks.number(rotation_rate, f"{self!r}: rotation_rate")
+        self.sea_level = checks.number(sea_level, f"{self!r}: sea_level")
         if self.planet_radius <= 0:
             raise ValueError(f"{self!r}: sea_level must be above {-self.R_EQ} m, its centre, but is {sea_level}")
-        self.water_density = _checks.non_negative(water_density, f"{self!r}: water_density")
-        self.air_density = _checks.non_negative(air_density, f"{self!r}: air_density")
+        self.water_density = checks.non_negative(water_density, f"{self!r}: water_density")
+        self.air_density = checks.non_negative(air_density, f"{self!r}: air_density")
         scale_height = self.ATMOSPHERE_SCALE_HEIGHT if atmosphere_scale_height is None else atmosphere_scale_height
-        self.atmosphere_scale_height = _checks.positive(scale_height, f"{self!r}: atmosphere_scale_height")
-        self.gravity_mu = _checks.non_negative(gravity_mu, f"{self!r}: gravity_mu")
-        self.dipole_moment = _checks.number(dipole_moment, f"{self!r}: dipole_moment")
-        self.surface_smoothing = _checks.non_negative(surface_smoothing, f"{self!r}: surface_smoothing")
+        self.atmosphere_scale_height = checks.positive(scale_height, f"{self!r}: atmosphere_scale_height")
+        self.gravity_mu = checks.non_negative(gravity_mu, f"{self!r}: gravity_mu")
+        self.dipole_moment = checks.number(dipole_moment, f"{self!r}: dipole_moment")
+        self.surface_smoothing = checks.non_negative(surface_smoothing, f"{self!r}: surface_smoothing")
         if waves is not None and not isinstance(waves, SeaWaves):
             raise TypeError(f"{self!r}: waves must be a SeaWaves or None, not {waves!r}")
         self.waves, self.include_j2, self.surface_collision = waves, bool(include_j2), bool(surface_collision)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
+from .._base import checks
+from .._base.checks import Array
 from ..ir import PlanetFrame, Quat, Scalar, SO3Manifold, Vec3, WorldFrame
 from ..ir._value import Value
 
 if TYPE_CHECKING:
-    from ..world import World
+    from .._world import World
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,10 @@ class Planet:
         rotation_axis: object = (0.0, 0.0, 1.0),
         omega: float = 0.0,
     ) -> None:
-        self.name = _checks.identifier(name, "a planet")
-        self.center = _checks.vector(position, f"{self!r}: position")
-        self.rotation_axis = _checks.direction(rotation_axis, f"{self!r}: rotation_axis")
-        self.omega = _checks.number(omega, f"{self!r}: omega")
+        self.name = checks.identifier(name, "a planet")
+        self.center = checks.vector(position, f"{self!r}: position")
+        self.rotation_axis = checks.direction(rotation_axis, f"{self!r}: rotation_axis")
+        self.omega = checks.number(omega, f"{self!r}: omega")
 
     def omega_vec_world(self) -> Array:
         """Its angular velocity in rad/s and world axes."""
@@ -79,11 +79,11 @@ class Planet:
 
     def position(self, x: float, y: float, z: float) -> PlanetVector:
         """For `add_craft(position=)`: metres from its centre. The craft's whole state is then relative to it."""
-        return PlanetVector(self, "position", _checks.vector((x, y, z), f"{self!r}: a position"))
+        return PlanetVector(self, "position", checks.vector((x, y, z), f"{self!r}: a position"))
 
     def velocity(self, vx: float, vy: float, vz: float) -> PlanetVector:
         """For `add_craft(velocity=)`: m/s over its ground. The craft's whole state is then relative to it."""
-        return PlanetVector(self, "velocity", _checks.vector((vx, vy, vz), f"{self!r}: a velocity"))
+        return PlanetVector(self, "velocity", checks.vector((vx, vy, vz), f"{self!r}: a velocity"))
 
     def at_rest(self) -> PlanetVector:
         """For `add_craft(velocity=)`: turning with the planet."""
@@ -110,8 +110,8 @@ def base_state_in_world(given: dict[str, Any]) -> dict[str, Any]:
         if value.kind != name or value.planet is not planet:
             raise ValueError(f"{name} must be a {name} relative to {planet!r}, not a {value.kind} of {value.planet!r}")
     own = given | {name: value.vector for name, value in relative.items()}
-    p, v, spin = (_checks.vector(own[name], name) for name in ("position", "velocity", "angular_velocity"))
+    p, v, spin = (checks.vector(own[name], name) for name in ("position", "velocity", "angular_velocity"))
     position, velocity = planet.planet_to_world(p, v, 0.0)
-    orientation = Quat[WorldFrame, PlanetFrame](_checks.unit_quaternion(own["orientation"], "orientation"))
+    orientation = Quat[WorldFrame, PlanetFrame](checks.unit_quaternion(own["orientation"], "orientation"))
     carried = np.asarray(orientation.to_rotmat()).T @ planet.omega_vec_world()
     return own | {"position": position, "velocity": velocity, "angular_velocity": spin + carried}

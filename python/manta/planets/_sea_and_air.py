@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .. import _checks
+from .._base import checks
 from .._declare import Parameter
 from ..fields import Disturbance, FluidField, FluidState
 from ..fields._atmosphere import SEA_LEVEL_PRESSURE, STANDARD_GRAVITY
@@ -30,10 +30,10 @@ class SeaWaves:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            amplitude=_checks.non_negative(self.amplitude, "SeaWaves: amplitude"),
-            wavelength=_checks.positive(self.wavelength, "SeaWaves: wavelength"),
-            direction=tuple(_checks.direction(self.direction, "SeaWaves: direction").tolist()),
-            speed=None if self.speed is None else _checks.non_negative(self.speed, "SeaWaves: speed"),
+            amplitude=checks.non_negative(self.amplitude, "SeaWaves: amplitude"),
+            wavelength=checks.positive(self.wavelength, "SeaWaves: wavelength"),
+            direction=tuple(checks.direction(self.direction, "SeaWaves: direction").tolist()),
+            speed=None if self.speed is None else checks.non_negative(self.speed, "SeaWaves: speed"),
         )
 
 

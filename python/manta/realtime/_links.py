@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Self
 
-from .. import _checks, _core
-from .._blame import warn
+from .. import _core
+from .._base import checks
+from .._base.blame import warn
 from ..sim import Sim
 from ._wiring import Wiring, checked_motors, input_places, signal_table, wire_autopilot
 
@@ -95,7 +96,7 @@ class PX4Link(Link):
     ) -> None:
         self._motors = checked_motors(motors, 16)
         self._sensors = {"imu": imu, "magnetometer": magnetometer, "barometer": barometer, "gps": gps}
-        place = _checks.vector(origin, "origin").tolist()
+        place = checks.vector(origin, "origin").tolist()
         if abs(place[0]) > 90 or abs(place[1]) > 360:
             raise ValueError(f"origin must be a latitude and a longitude in degrees and an altitude, not {origin!r}")
         if serial is None:
@@ -136,7 +137,7 @@ class ArduPilotLink(Link):
 
 def whole_number(value: object, what: str, least: int, most: int) -> int:
     """An integer within bounds."""
-    number = _checks.count(value, what)
+    number = checks.count(value, what)
     if not least <= number <= most:
         raise ValueError(f"{what} must be from {least} to {most:,}, not {number}")
     return number
@@ -149,7 +150,7 @@ def _address(host: object, port: object) -> tuple[str, int]:
 
 
 def _timeout(seconds: object) -> float | None:
-    return None if seconds is None else _checks.positive(seconds, "timeout")
+    return None if seconds is None else checks.positive(seconds, "timeout")
 
 
 def _names(names: object, what: str) -> list[str]:

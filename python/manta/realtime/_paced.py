@@ -12,13 +12,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks, _core, _loop
-from .._blame import warn
-from .._checks import Array
-from .._memory import require_room
-from .._names import flattened, nested
-from .._tables import Named, split_columns
-from ..control._tracing import AnyController, as_controller, trace_controller
+from .. import _core, _loop
+from .._base import checks
+from .._base.blame import warn
+from .._base.checks import Array
+from .._base.memory import require_room
+from .._base.names import flattened, nested
+from .._base.tables import Named, split_columns
+from .._loop import AnyController, as_controller, trace_controller
 from ..estimation import EKF
 from ..sim import Sim
 from ._links import Link, whole_number
@@ -219,9 +220,9 @@ class Loop:
         published = split_columns(readings, outputs) if numbers[1] else {}
         return Snapshot(
             float(numbers[0]),
-            nested((name, _checks.plain(values)) for name, values in split_columns(state, own).items()),
+            nested((name, checks.plain(values)) for name, values in split_columns(state, own).items()),
             Named(
-                "output", {name: x.reshape(3, 3) if x.size == 9 else _checks.plain(x) for name, x in published.items()}
+                "output", {name: x.reshape(3, 3) if x.size == 9 else checks.plain(x) for name, x in published.items()}
             ),
             ekf.spec.to_nested(estimate[ekf._places]) if ekf else None,
         )
@@ -248,7 +249,7 @@ class Loop:
             given = {name: model.entries[name].checked(value) for name, value in named}
         else:
             sizes = {port.name: port.size for port in model.inputs}
-            given = split_columns(_checks.vector(u, "u", sum(sizes.values())), sizes)
+            given = split_columns(checks.vector(u, "u", sum(sizes.values())), sizes)
         with self._lock:
             self._collect_if_ended()
             if self._run is None:
@@ -293,8 +294,8 @@ def pace(rate: float, duration: float | None = None) -> Iterator[float]:
 
 
 def _checked_rate(rate: object) -> float:
-    hertz = _checks.positive(rate, "rate")
-    _checks.within(np.array([hertz]), "rate", _SLOWEST, _FASTEST)
+    hertz = checks.positive(rate, "rate")
+    checks.within(np.array([hertz]), "rate", _SLOWEST, _FASTEST)
     return hertz
 
 

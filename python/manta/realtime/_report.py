@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .._plotting import panels
-from ..trajectory import Trajectory
+from .._base.checks import Array
+from .._base.plotting import panels
+from .._run import Trajectory
 
 _ENDINGS = {
     "duration": "ran its course",

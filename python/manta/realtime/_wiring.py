@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .. import _checks
-from .._blame import warn
+from .._base import checks
+from .._base.blame import warn
+from .._base.names import NameTable, listed
 from .._model import Model, spans
-from .._names import NameTable, _listed
 
 Channel: TypeAlias = tuple[int, float, float]
 """A place among the inputs, and its values when the channel is 0 and 1."""
@@ -58,7 +58,7 @@ def checked_motors(motors: Iterable[object], most: int) -> list[Motor | None]:
             case None:
                 checked.append(None)
             case (str(name), low, high):
-                ends = _checks.vector((low, high), f"the range of the motor {name!r}", 2)
+                ends = checks.vector((low, high), f"the range of the motor {name!r}", 2)
                 checked.append((name, float(ends[0]), float(ends[1])))
             case _:
                 raise TypeError(f"a motor is an input's name, (name, low, high) or None, not {motor!r}")
@@ -72,7 +72,7 @@ def wire_autopilot(model: Model, motors: list[Motor | None], wanted: Mapping[str
     channels = [motor and _channel(model, *motor) for motor in motors]
     crafts = sorted({model.input_index.resolve(motor[0]).partition(".")[0] for motor in motors if motor})
     if len(crafts) > 1:
-        raise ValueError(f"the motors of a {link} must be on one craft, but are on {_listed(crafts)}")
+        raise ValueError(f"the motors of a {link} must be on one craft, but are on {listed(crafts)}")
     craft, table = crafts[0], signal_table(model)
     names = [f"{craft}.{slot}" for slot in _MOTION]
     if not set(names) <= set(table.names):
@@ -107,9 +107,7 @@ def _sensor(model: Model, craft: str, keyword: str, name: str | None, link: str)
     if name is not None:
         return NameTable(kind, ((part, None) for part in fitting)).resolve(name)
     if len(fitting) > 1:
-        raise ValueError(
-            f"{craft!r} has several parts of the type {kind}, {_listed(fitting)}; name one with {keyword}="
-        )
+        raise ValueError(f"{craft!r} has several parts of the type {kind}, {listed(fitting)}; name one with {keyword}=")
     return fitting[0]
 
 

@@ -1,10 +1,11 @@
 """Looking things up by full name or unique suffix."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
 V = TypeVar("V")
+_MOST_LISTED = 8
 
 
 class NameTable(dict[str, V]):
@@ -32,7 +33,7 @@ class NameTable(dict[str, V]):
         """The full name that `key` stands for, or None if there is none. An ambiguous key is a KeyError."""
         matches = self._by_suffix.get(key, [])
         if len(matches) > 1:
-            raise KeyError(f"ambiguous {self.kind} {key!r}: it could be {_listed(matches)}")
+            raise KeyError(f"ambiguous {self.kind} {key!r}: it could be {listed(matches)}")
         return matches[0] if matches else None
 
     def resolve(self, key: str) -> str:
@@ -53,9 +54,9 @@ class NameTable(dict[str, V]):
 
         nearest = difflib.get_close_matches(str(key), self._by_suffix, n=1)
         if nearest:
-            hint = f"did you mean {_listed(self._by_suffix[nearest[0]])}?"
+            hint = f"did you mean {listed(self._by_suffix[nearest[0]])}?"
         else:
-            hint = f"the choices are {_listed(self.names)}" if self.names else "there are none"
+            hint = f"the choices are {listed(self.names)}" if self.names else "there are none"
         return KeyError(f"unknown {self.kind} {key!r}; {hint}")
 
     def __missing__(self, key: str) -> V:
@@ -68,9 +69,10 @@ def index_table(kind: str, names: Iterable[str]) -> NameTable[int]:
     return NameTable(kind, ((name, index) for index, name in enumerate(names)))
 
 
-def _listed(names: Iterable[str], most: int = 8) -> str:
-    shown = [repr(name) for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+def listed(names: Sequence[str], quoted: Callable[[str], str] = repr) -> str:
+    """The first few of `names`, for a message."""
+    more = len(names) - _MOST_LISTED
+    return ", ".join(map(quoted, names[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
 
 
 def flattened(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _core
-from .ir import Manifold, R3Manifold, ScalarManifold, SO3Manifold, frames
-from .ir._value import Column, column, numbers_of
-from .ir.graph import _record
+from .. import _core
+from .._base import checks
+from ..ir import Manifold, R3Manifold, ScalarManifold, SO3Manifold, frames
+from ..ir._value import Column, column, numbers_of
+from ..ir.graph import _record
 
 _STOCK: dict[str, type[Manifold]] = {cls.kind: cls for cls in (ScalarManifold, R3Manifold, SO3Manifold)}
 
@@ -45,7 +46,7 @@ class _TapedManifold(Manifold):
         vars(self).update(kind=self.label, ambient_dim=size, tangent_dim=self.directions, storage_shape=(size,))
 
     def default_value(self) -> Any:
-        return _checks.plain(np.array(self.origin))
+        return checks.plain(np.array(self.origin))
 
     def boxplus_sym(self, x_mx: Column, delta_mx: Column) -> Column:
         return column(manifold_tapes(self)[0].replay(numbers_of(x_mx, "x") + numbers_of(delta_mx, "delta")))

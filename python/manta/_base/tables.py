@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from . import _core
-from ._checks import Array
-from ._names import NameTable
-from ._plotting import components
+from .. import _core
+from .checks import Array
+from .names import NameTable
+from .plotting import components
 
 V = TypeVar("V")
 

@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 _OURS = ("manta", "numpy", "contextlib")
@@ -28,3 +30,13 @@ def user_line() -> str:
 def warn(message: str, category: type[Warning] = ModelWarning) -> None:
     """Gives a warning at the user's line."""
     warnings.warn(message, category, stacklevel=_user_frame()[1] + 1)
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Notes on any error whose code was being traced."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"(while tracing {name!r})")
+        raise

@@ -6,19 +6,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
+from .._base.blame import blaming
+from .._base.names import flattened, nested
+from .._base.tables import Named
 from .._build.compiler import promoted
 from .._build.symbols import Symbols
-from .._build.tracer import _blaming
 from .._declare import Parameter
 from .._model import LiveParameter, Model, spans
-from .._names import flattened, nested
-from .._tables import Named
+from ..control._block import HOST, RecurrenceBlock
+from ..control._controller import ControlContext, Controller
+from ..control._lqr import LQR
 from ..ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
 from ..ir._value import Number, column, flatten, like, numbers_of
-from ._block import HOST, RecurrenceBlock
-from ._controller import ControlContext, Controller
-from ._lqr import LQR
 
 StateFunction: TypeAlias = Callable[[Any, Scalar], Any]
 AnyController: TypeAlias = Controller | LQR | StateFunction
@@ -45,7 +46,7 @@ def trace_gauge(function: StateFunction, model: Model, what: str) -> _core.Tape:
     """The tape of `function(x, t)`, which must give one number."""
     if not callable(function):
         raise TypeError(f"{what} must be a function of (x, t), not {function!r}")
-    with Graph(what) as graph, _blaming(what):
+    with Graph(what) as graph, blaming(what):
         state = graph._add_input("x", model.spec.ambient_dim, list)
         t = Scalar.input("t")
         result = numbers_of(function(_typed_state(model, state), t), f"the value of {what}", 1)
@@ -98,7 +99,7 @@ def trace_controller(controller: Controller, truth: Model, seen: Model, dt: floa
     states = [slot.under(name) for slot in controller._own_states()]
     variables += [(slot.name, slot.manifold, slot.initial, None) for slot in states]
 
-    with Graph(name) as graph, _blaming(name):
+    with Graph(name) as graph, blaming(name):
         symbols, widths = Symbols(graph), (seen.spec.ambient_dim, sum(port.size for port in truth.outputs))
         state, readings = (graph._trace.inputs(width) for width in widths)
         period = Scalar(dt if rate is None else max(dt, 1 / rate))
@@ -152,7 +153,7 @@ def _require_read(graph: Graph, name: str, arguments: list[Number], results: lis
 
 def _parameter(
     controller: Controller, name: str, declared: Parameter
-) -> tuple[str, Manifold, _checks.Array, LiveParameter | None]:
+) -> tuple[str, Manifold, checks.Array, LiveParameter | None]:
     assert declared.manifold is not None
     port, value = promoted(name, controller, declared)
     return name, declared.manifold, value, port

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ._optional import require
+from .optional import require
 
 _MOST_ROWS = 4
 

@@ -1,18 +1,19 @@
-"""A closed loop as users describe it, checked and traced. `Sim.run` and `MonteCarlo` share it."""
+"""A closed loop as users describe it, checked and put as the core takes it."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from . import _checks, _core
-from ._checks import Array
-from ._model import Model
-from ._names import index_table
-from ._tables import split_columns
-from .control._tracing import StateFunction, TracedController, trace_gauge
-from .estimation.ekf import EKF
-from .ir import StateSpec
-from .trajectory import Trajectory
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import index_table
+from .._base.tables import split_columns
+from .._model import Model
+from .._run import Trajectory
+from ..estimation.ekf import EKF
+from ..ir import StateSpec
+from .tracing import StateFunction, TracedController, trace_gauge
 
 END_ONLY, EVERY_STEP = 0.0, math.inf
 _MOST_STEPS = 2**53
@@ -29,10 +30,10 @@ class Timing:
     @classmethod
     def checked(cls, duration: object, dt: object, record_rate: object, default_rate: float) -> "Timing":
         """The fewest steps that cover `duration`."""
-        step, length = _checks.positive(dt, "dt"), _checks.positive(duration, "duration")
+        step, length = checks.positive(dt, "dt"), checks.positive(duration, "duration")
         if length / step > _MOST_STEPS:
             raise ValueError(f"a duration of {length:g} s in steps of {step:g} s is more than the limit of 2**53 steps")
-        rate = default_rate if record_rate is None else _checks.positive(record_rate, "record_rate")
+        rate = default_rate if record_rate is None else checks.positive(record_rate, "record_rate")
         # A whole number of steps stays one, however the two numbers were rounded.
         return cls(step, max(1, math.ceil(length / step * (1 - 1e-15) - 1e-6)), rate)
 

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from . import _checks, _core
-from ._checks import Array
-from ._kinematics import Kinematics
-from ._names import NameTable, index_table
-from ._stored_manifolds import load_manifold, manifold_tapes, operations_key, store_manifold
-from .ir import Manifold, StateSpec
-from .ir.manifold import _flat, _point
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import NameTable, index_table
+from ..ir import Manifold, StateSpec
+from ..ir.manifold import _flat, _point
+from .kinematics import Kinematics
+from .manifolds import load_manifold, manifold_tapes, operations_key, store_manifold
 
 
 class RatedPort(NamedTuple):
@@ -44,8 +45,8 @@ class LiveParameter(NamedTuple):
     def checked(self, value: object) -> Array:
         """`value` as numbers that this parameter may take."""
         what = f"the parameter {self.name!r}"
-        numbers = _checks.unit_quaternion(value, what) if self.is_quaternion else _checks.vector(value, what, self.size)
-        _checks.within(numbers, what, *(x and _checks.plain(np.array(x)) for x in (self.lower, self.upper)))
+        numbers = checks.unit_quaternion(value, what) if self.is_quaternion else checks.vector(value, what, self.size)
+        checks.within(numbers, what, *(x and checks.plain(np.array(x)) for x in (self.lower, self.upper)))
         return numbers
 
 

@@ -6,11 +6,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from . import _checks, _core
-from ._checks import Array
-from ._model import Entry, Model
-from ._names import NameTable
-from ._overlay import Overlay
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import NameTable
+from .._model import Entry, Model, Overlay
 
 
 class Ledger:
@@ -29,7 +29,7 @@ class Ledger:
         array = self._native.values(entry.span.start, entry.span.stop)
         if array.size > 1:
             self.lent[entry.name] = (entry, array, array.tobytes())
-        return _checks.plain(array)
+        return checks.plain(array)
 
     def write(self, state: object) -> None:
         """Lays `state` over the simulation's. It wins over earlier edits in place of the same entries."""

@@ -5,16 +5,10 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
-from . import _core
-from ._model import Model
-from .checkpoint import Checkpoint
-
-_FORMAT_VERSION = 1
-
-
-def _require_readable(version: object, what: str) -> None:
-    if version != _FORMAT_VERSION:
-        raise ValueError(f"the {what} has format version {version}, which manta {_core.VERSION} cannot read")
+from .. import _core
+from .._base.formats import FORMAT_VERSION, require_readable
+from .._model import Model
+from ..checkpoint import Checkpoint
 
 
 class Runtime(ABC):
@@ -60,13 +54,13 @@ class Runtime(ABC):
 
     def checkpoint(self) -> Checkpoint:
         """Everything that changes during a run: state, clock, inputs, parameters, noise and held values."""
-        return Checkpoint(self.time, _FORMAT_VERSION, self._layout, self._native.save())
+        return Checkpoint(self.time, FORMAT_VERSION, self._layout, self._native.save())
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Goes on from a checkpoint, bit for bit. It must come from a like object with the same names and sizes."""
         if not isinstance(checkpoint, Checkpoint):
             raise TypeError(f"restore takes what checkpoint() returned, not {type(checkpoint).__name__}")
-        _require_readable(checkpoint._version, "checkpoint")
+        require_readable(checkpoint._version, "checkpoint")
         if checkpoint._layout != self._layout:
             raise ValueError(
                 f"the checkpoint is not from a {type(self).__name__} with this one's states, inputs and outputs"
@@ -75,10 +69,10 @@ class Runtime(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         run = self.checkpoint()._data
-        return {"version": _FORMAT_VERSION, "model": self._model.store(), "options": self._options(), "run": run}
+        return {"version": FORMAT_VERSION, "model": self._model.store(), "options": self._options(), "run": run}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        _require_readable(stored.get("version"), f"pickled {type(self).__name__}")
+        require_readable(stored.get("version"), f"pickled {type(self).__name__}")
         self._start(Model.load(stored["model"]), stored["options"])
         self._native.restore(stored["run"])
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from . import _core
-from ._checks import Array
-from ._model import Entry, Model
-from ._names import NameTable, flattened
+from .. import _core
+from .._base.checks import Array
+from .._base.names import NameTable, flattened
+from .model import Entry, Model
 
 
 class Overlay:

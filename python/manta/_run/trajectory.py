@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Array
-from ._optional import require
-from ._plotting import components, literal, panels
-from ._stored_manifolds import load_manifold, manifold_tapes, store_manifold
-from ._tables import Named, evaluate_rows, flat_columns
-from .ir import StateSpec
-
-__all__ = ["Trajectory"]
+from .._base.checks import Array
+from .._base.optional import require
+from .._base.plotting import components, literal, panels
+from .._base.tables import Named, evaluate_rows, flat_columns
+from .._model import load_manifold, manifold_tapes, store_manifold
+from ..ir import StateSpec
 
 
 class Trajectory:

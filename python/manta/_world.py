@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Self, TypeVar
 
 from . import _core
+from ._base.checks import Array
+from ._base.names import default_name
 from ._build.context import MountedCraft, TickContext
-from ._checks import Array
 from ._declare import TRACING, DeclarationHost, Slot
-from ._names import default_name
 from .couplings import Coupling
 from .craft import Craft
 from .fields import Field
@@ -16,8 +16,6 @@ from .ir import Scalar, StateSpec
 from .parts import Part
 from .planets import Planet
 from .planets._planet import base_state_in_world
-
-__all__ = ["World"]
 
 _F = TypeVar("_F", bound=Field)
 _C = TypeVar("_C", bound=Coupling)
@@ -45,7 +43,7 @@ class World:
 
     def __init__(self, name: str = "world", *, integrator: str = "rk4") -> None:
         self.name = name
-        self.integrator = _checked_integrator(integrator)
+        self.integrator = checked_integrator(integrator)
         self._placements: list[_Placement] = []
         self._fields: list[Field] = []
         self._planets: list[Planet] = []
@@ -228,7 +226,8 @@ class World:
         return f"World({self.name!r}, crafts={[craft.name for craft in self.crafts]}, integrator={self.integrator!r})"
 
 
-def _checked_integrator(integrator: str) -> str:
+def checked_integrator(integrator: str) -> str:
+    """`integrator`, if it names one."""
     if integrator not in ("rk4", "euler"):
         raise ValueError(f"integrator must be 'rk4' or 'euler', not {integrator!r}")
     return integrator

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import numbers
+from .._core import numbers
 
 Array: TypeAlias = NDArray[np.float64]
 

@@ -1,0 +1,7 @@
+"""A model while it runs: what simulators and filters share, and the record of a run."""
+
+from .live_state import Ledger, LiveState
+from .runtime import Runtime, TargetNumpy
+from .trajectory import Trajectory
+
+__all__ = ["Ledger", "LiveState", "Runtime", "TargetNumpy", "Trajectory"]
