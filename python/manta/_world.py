@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self, TypeVar
 
 from . import _core
+from ._base import checks
 from ._base.checks import Array
 from ._base.names import default_name
 from ._build.context import MountedCraft, TickContext
@@ -16,6 +17,8 @@ from .ir import Scalar, StateSpec
 from .parts import Part
 from .planets import Planet
 from .planets._planet import base_state_in_world
+
+INTEGRATORS = ("rk4", "euler")
 
 _F = TypeVar("_F", bound=Field)
 _C = TypeVar("_C", bound=Coupling)
@@ -43,7 +46,7 @@ class World:
 
     def __init__(self, name: str = "world", *, integrator: str = "rk4") -> None:
         self.name = name
-        self.integrator = checked_integrator(integrator)
+        self.integrator = checks.choice(integrator, "integrator", INTEGRATORS)
         self._placements: list[_Placement] = []
         self._fields: list[Field] = []
         self._planets: list[Planet] = []
@@ -199,8 +202,7 @@ class World:
     def _require_open(self, method: str, value: object, expected: type) -> None:
         if self._is_final:
             raise RuntimeError(f"cannot {method}: the world {self.name!r} was finalized when it was first built")
-        if not isinstance(value, expected):
-            raise TypeError(f"{method} takes a {expected.__name__}, not {value!r}")
+        checks.instance(value, f"the argument of {method}", expected)
 
     def _free_hosts(self) -> Iterator[tuple[str, DeclarationHost]]:
         """The disturbances and then the couplings, each with its name."""
@@ -224,10 +226,3 @@ class World:
 
     def __repr__(self) -> str:
         return f"World({self.name!r}, crafts={[craft.name for craft in self.crafts]}, integrator={self.integrator!r})"
-
-
-def checked_integrator(integrator: str) -> str:
-    """`integrator`, if it names one."""
-    if integrator not in ("rk4", "euler"):
-        raise ValueError(f"integrator must be 'rk4' or 'euler', not {integrator!r}")
-    return integrator

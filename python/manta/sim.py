@@ -111,8 +111,7 @@ class Sim(Runtime):
 
     def attach_driver(self, driver: NoiseDriver | None) -> NoiseDriver | None:
         """Takes noise from `driver` from now on, or none if it is None. Returns the driver."""
-        if driver is not None and not isinstance(driver, NoiseDriver):
-            raise TypeError(f"attach_driver takes a NoiseDriver or None, not {driver!r}")
+        checks.optional(driver, "driver", NoiseDriver)
         self._native.set_noise(None if driver is None else (driver.seed, driver.run))
         return driver
 
@@ -159,7 +158,7 @@ class Sim(Runtime):
         readings of the step from there, which are NaN in the last.
         """
         model, timing = self._model, _loop.Timing.checked(duration, dt, record_rate, _loop.EVERY_STEP)
-        ekf = _loop.checked_estimator(estimator)
+        ekf = checks.optional(estimator, "estimator", EKF)
         columns = _loop.Columns.of(model, (slot.name for slot in self.spec.slots) if record is None else record)
         estimated, seen = (ekf.spec, ekf._model) if ekf else (None, model)
         size = timing.most_samples * (columns.width(estimated) + 1)
@@ -201,9 +200,10 @@ class Sim(Runtime):
         for name, value in following.items():
             if not np.isfinite(value).all():
                 raise _core.SimulationError(f"{name!r} is not finite after the tick from t = {t} s")
-        following |= {name: results[span] for name, span in spans(model.outputs, self.spec.ambient_dim).items()}
-        shaped = {name for name, size, _ in model.outputs if size == 9}
-        return {name: x.reshape(3, 3) if name in shaped else checks.plain(x) for name, x in following.items()}
+        readings = {name: results[span] for name, span in spans(model.outputs, self.spec.ambient_dim).items()}
+        return {name: checks.plain(x) for name, x in following.items()} | {
+            name: checks.reading(x) for name, x in readings.items()
+        }
 
     def linearize(self, dt: float) -> tuple[Array, Array]:
         """(F, B): how the state after a noiseless step of `dt` seconds depends on the present state and inputs.

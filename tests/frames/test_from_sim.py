@@ -213,5 +213,5 @@ def test_a_sim_that_was_stored_without_its_frames_runs_and_says_so():
     assert sim.step(1.0)["sled"]["velocity"][0] == pytest.approx(1)
     with pytest.raises(ValueError, match="build it again"):
         from_sim(pickle.loads(pickle.dumps(sim)))
-    with pytest.raises(TypeError, match="takes a Sim"):
+    with pytest.raises(TypeError, match="sim must be a Sim"):
         from_sim(World())

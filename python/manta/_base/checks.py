@@ -1,8 +1,12 @@
-"""Checks of users' numbers and names. `what` says in each error whose argument it is."""
+"""Checks of users' arguments. `what` says whose argument it is, and each error reads "<what> must …".
+
+A wrong type is a TypeError, and a wrong value or shape a ValueError.
+"""
 
 import math
 import operator
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +14,37 @@ from numpy.typing import NDArray
 from .._core import numbers
 
 Array: TypeAlias = NDArray[np.float64]
+T = TypeVar("T")
+
+_UNIT_TO_ROUNDING = 1e-14
+
+
+def instance(value: object, what: str, kind: type[T], hint: str = "") -> T:
+    """A value of the class `kind`. The `hint` says how to get one."""
+    if not isinstance(value, kind):
+        name = "string" if kind is str else kind.__name__
+        article = "an" if name[0] in "AEIO" else "a"
+        raise TypeError(f"{what} must be {article} {name}, not {value!r}" + (hint and f"; {hint}"))
+    return value
+
+
+def optional(value: object, what: str, kind: type[T]) -> T | None:
+    """None, or a value of the class `kind`."""
+    return None if value is None else instance(value, what, kind, "None leaves it out")
+
+
+def mapping(value: object, what: str, contents: str) -> Mapping[Any, Any]:
+    """A dict or its like. `contents` reads like "names to values"."""
+    if not isinstance(value, Mapping):
+        raise TypeError(f"{what} must be a dict from {contents}, not {type(value).__name__}")
+    return value
+
+
+def choice(value: str, what: str, options: Sequence[str]) -> str:
+    """One of the `options`."""
+    if value not in options:
+        raise ValueError(f"{what} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
 
 
 def finite(value: object, what: str) -> Array:
@@ -50,14 +85,26 @@ def positive(value: object, what: str) -> float:
     return checked
 
 
-def count(value: Any, what: str) -> int:
-    """A whole number that fits 64 unsigned bits."""
+def fraction(value: object, what: str) -> float:
+    """One number strictly between 0 and 1."""
+    checked = number(value, what)
+    if not 0 < checked < 1:
+        raise ValueError(f"{what} must be between 0 and 1, but is {checked}")
+    return checked
+
+
+def count(value: Any, what: str, least: int = 0, most: int | None = None) -> int:
+    """A whole number from `least` to `most`, or else to the most that 64 unsigned bits hold."""
     try:
         whole = operator.index(value)
     except TypeError:
         raise TypeError(f"{what} must be an integer, not {value!r}") from None
-    if not 0 <= whole < 2**64:
-        raise ValueError(f"{what} must not be negative, and must be below 2**64, but is {whole}")
+    if most is not None and not least <= whole <= most:
+        raise ValueError(f"{what} must be from {least:,} to {most:,}, but is {whole}")
+    if whole < least:
+        raise ValueError(f"{what} must {f'be at least {least}' if least else 'not be negative'}, but is {whole}")
+    if whole >= 2**64:
+        raise ValueError(f"{what} must be below 2**64, but is {whole}")
     return whole
 
 
@@ -76,7 +123,15 @@ def unit_quaternion(value: object, what: str) -> Array:
     length = math.hypot(*array)
     if abs(length - 1) > 0.01:
         raise ValueError(f"{what} must be a unit quaternion (w, x, y, z), but its length is {length:.6g}")
-    return array if abs(length - 1) < 1e-14 else array / length
+    return array if abs(length - 1) < _UNIT_TO_ROUNDING else array / length
+
+
+def unit_quaternions(table: Array, what: str) -> Array:
+    """`unit_quaternion` of each row."""
+    lengths = np.linalg.norm(table, axis=1, keepdims=True)
+    worst = int(np.abs(lengths - 1).argmax())
+    unit_quaternion(table[worst], f"row {worst} of {what}")
+    return np.where(np.abs(lengths - 1) < _UNIT_TO_ROUNDING, table, table / lengths)
 
 
 def within(values: Array, what: str, lower: object, upper: object) -> None:
@@ -109,6 +164,29 @@ def covariance(value: object, what: str, size: int) -> Array:
     return array
 
 
+def samples(values: object, what: str, size: int) -> Array:
+    """A table with a row of `size` numbers for each sample. NaN marks a gap, but an infinity is refused."""
+    table = numbers(_without_marks(values), what)
+    shapes = {1: [(), (1,)], 9: [(9,), (3, 3)]}.get(size, [(size,)])
+    if table.size and (table.ndim == 0 or table.shape[1:] not in shapes):
+        raise ValueError(f"{what} must have shape (samples, {size}), not {table.shape}")
+    table = table.reshape(-1, size)
+    if np.isinf(table).any():
+        raise ValueError(
+            f"{what} must be finite, or NaN for a gap, but row {np.isinf(table).any(1).argmax()} is infinite"
+        )
+    return table
+
+
+def _without_marks(values: Any) -> object:
+    """Turns the missing values of pandas and of masked arrays into NaN."""
+    if hasattr(values, "isna") and np.asarray(values.isna()).any():
+        return np.where(np.asarray(values.isna()), np.nan, np.asarray(values))
+    if hasattr(values, "filled") and hasattr(values, "mask"):
+        return values.astype(float).filled(np.nan)
+    return values
+
+
 def identifier(name: object, what: str) -> str:
     """A name that can stand between the dots of a full name."""
     if not isinstance(name, str) or not name.isidentifier():
@@ -119,3 +197,8 @@ def identifier(name: object, what: str) -> str:
 def plain(values: Array) -> Any:
     """A flat array as users get it: a float if it has one number."""
     return float(values[0]) if values.size == 1 else values
+
+
+def reading(values: Array) -> Any:
+    """An output's numbers as users get them: a float, a vector, or a 3×3 matrix."""
+    return values.reshape(3, 3) if values.size == 9 else plain(values)

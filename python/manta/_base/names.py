@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
+from . import checks
+
+T = TypeVar("T")
 V = TypeVar("V")
 _MOST_LISTED = 8
 
@@ -47,6 +50,19 @@ class NameTable(dict[str, V]):
         """The full names of one key or of several, each once, in the table's order."""
         chosen = {self.resolve(key) for key in ([keys] if isinstance(keys, str) else keys)}
         return [name for name in self.names if name in chosen]
+
+    def resolve_keys(self, given: Mapping[str, T], what: str) -> dict[str, T]:
+        """The argument `what` under the full names that its keys stand for, in the table's order."""
+        return self.resolve_items(checks.mapping(given, what, f"{self.kind} names to values").items(), what)
+
+    def resolve_items(self, items: Iterable[tuple[str, T]], what: str) -> dict[str, T]:
+        """`resolve_keys` for (key, value) pairs."""
+        found: dict[str, tuple[str, T]] = {}
+        for key, value in items:
+            if (name := self.resolve(key)) in found:
+                raise ValueError(f"{what} names {name!r} twice, as {found[name][0]!r} and as {key!r}")
+            found[name] = key, value
+        return {name: found[name][1] for name in self.names if name in found}
 
     def unknown(self, key: object) -> KeyError:
         """The error for a key that names nothing."""

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from .._base import checks
 from .. import _core
 from .._base.blame import warn
 from .._base.checks import Array
@@ -16,7 +17,7 @@ from .._base.names import NameTable
 from ..ir import Graph, StateSpec
 from ..ir.manifold import _point
 from ..parts._part import MAX_PARTS
-from .._world import World, checked_integrator
+from .._world import INTEGRATORS, World
 from .context import joints_of
 from .symbols import Symbols
 from .tracer import Tracer
@@ -26,12 +27,16 @@ _DT_BEFORE_ANY_STEP = 0.01
 
 def build(world: World, parameters: Iterable[str] | None = None, integrator: str | None = None) -> Model:
     """A snapshot of `world`, in which the named promotable `parameters` stay live."""
-    if not isinstance(world, World):
-        raise TypeError(f"expected a World, not {world!r}; a Craft goes into one with add_craft")
-    integrator = checked_integrator(world.integrator if integrator is None else integrator)
+    require_world(world)
+    integrator = checks.choice(world.integrator if integrator is None else integrator, "integrator", INTEGRATORS)
     with TRACING:
         _check(world.finalize())
         return _trace(world, _live_parameters(world, parameters), integrator)
+
+
+def require_world(world: object) -> None:
+    """Refuses anything else, which is most often a bare Craft."""
+    checks.instance(world, "world", World, "a Craft goes into one with add_craft")
 
 
 def _check(world: World) -> None:

@@ -99,13 +99,6 @@ def setup(
     return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, columns.indices(model))
 
 
-def checked_estimator(estimator: object) -> EKF | None:
-    """`estimator`, if it is one or None."""
-    if estimator is not None and not isinstance(estimator, EKF):
-        raise TypeError(f"estimator must be an EKF or None, not {estimator!r}")
-    return estimator
-
-
 def live_inputs(estimator: EKF) -> list[int]:
     """The positions of the estimator's inputs that follow the truth's."""
     return [estimator._model.input_index[name] for name in estimator.input_names]

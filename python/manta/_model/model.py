@@ -140,10 +140,9 @@ class Model:
 
     def with_parameters(self, values: Array, changes: Mapping[str, object]) -> Array:
         """The vector `values` of the live parameters, after the `changes`."""
-        if not isinstance(changes, Mapping):
-            raise TypeError(f"parameters must be given as a dict from names to values, not {changes!r}")
+
         places = spans(self.parameters)
-        for key, value in changes.items():
+        for key, value in checks.mapping(changes, "parameters", "names to values").items():
             port = self.parameters[self._parameter_index[key]]
             values[places[port.name]] = port.checked(value)
         return values

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from .. import _core
+from .._base import checks
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._model import Model
 from ..checkpoint import Checkpoint
@@ -58,8 +59,7 @@ class Runtime(ABC):
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Goes on from a checkpoint, bit for bit. It must come from a like object with the same names and sizes."""
-        if not isinstance(checkpoint, Checkpoint):
-            raise TypeError(f"restore takes what checkpoint() returned, not {type(checkpoint).__name__}")
+        checks.instance(checkpoint, "checkpoint", Checkpoint, "pass what checkpoint() returned")
         require_readable(checkpoint._version, "checkpoint")
         if checkpoint._layout != self._layout:
             raise ValueError(

@@ -97,9 +97,7 @@ class RecurrenceBlock:
             raise KeyError(f"{self!r}: missing {kind} {next(name for name in names if name not in given)!r}")
 
     def _overlaid(self, vector: Array, state: Mapping[str, object]) -> Array:
-        if not isinstance(state, Mapping):
-            raise TypeError(f"a block's state is a dict from slots to values, not {state!r}")
-        for name, value in state.items():
+        for name, value in checks.mapping(state, "a block's state", "slots to values").items():
             slot = self.spec.slot(name)
             vector[slot._ambient] = _point(slot.manifold, value, f"the state {slot.name!r}")
         return vector

@@ -1,5 +1,6 @@
 """A line between two crafts."""
 
+from .._base import checks
 from .._declare import Parameter
 from ..craft import Craft, TickContext
 from ..ir import Scalar, Vec3, WorldFrame, Wrench, where
@@ -39,8 +40,7 @@ class Tether(Coupling):
             raise ValueError(f"{self!r}: endpoint_a and endpoint_b are both {self.part_a!r} of {craft_a!r}")
 
     def _endpoint(self, craft: Craft, name: str, end: str) -> TetherEndpoint:
-        if not isinstance(craft, Craft):
-            raise TypeError(f"{self!r}: craft_{end} must be a Craft, not {craft!r}")
+        checks.instance(craft, f"{self!r}: craft_{end}", Craft)
         endpoints = {part.name: part for part in craft.parts if isinstance(part, TetherEndpoint)}
         if name not in endpoints:
             missing = f"{craft!r} has no TetherEndpoint named {name!r}"

@@ -1,7 +1,7 @@
-"""Reads the arguments that the analyses, the replay of a log and the fit have in common."""
+"""Reads the arguments that the analyses have in common."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .._model import Model, spans
 if TYPE_CHECKING:
     from .ekf import EKF
 
-V = TypeVar("V")
+
 Control: TypeAlias = Mapping[str, Any] | Callable[[float], Mapping[str, Any]] | None
 
 
@@ -22,51 +22,8 @@ def resolve_sensor_set(ekf: "EKF", sensors: Iterable[str] | None = None) -> list
     """The full names of `sensors`, in the filter's order. None is all of the filter's sensors."""
     from .ekf import EKF
 
-    if not isinstance(ekf, EKF):
-        raise TypeError(f"expected an EKF, not {ekf!r}")
+    checks.instance(ekf, "ekf", EKF)
     return ekf.sensors if sensors is None else ekf._sensors.resolve_all(sensors)
-
-
-def by_full_name(table: NameTable[Any], given: Mapping[str, V], what: str) -> dict[str, V]:
-    """`given` under the full names that its keys stand for, in the table's order."""
-    if not isinstance(given, Mapping):
-        raise TypeError(f"{what} must be a dict by {table.kind} name, not {type(given).__name__}")
-    keys: dict[str, str] = {}
-    for key in given:
-        if (first := keys.setdefault(name := table.resolve(key), key)) != key:
-            raise ValueError(f"{what} names {name!r} twice, as {first!r} and as {key!r}")
-    return {name: given[keys[name]] for name in table.names if name in keys}
-
-
-def samples_of(values: object, size: int, what: str) -> Array:
-    """A table with a row of `size` numbers for each sample. NaN marks a gap, but an infinity is refused."""
-    table = _core.numbers(_without_marks(values), what)
-    shapes = {1: [(), (1,)], 9: [(9,), (3, 3)]}.get(size, [(size,)])
-    if table.size and (table.ndim == 0 or table.shape[1:] not in shapes):
-        raise ValueError(f"{what} must have shape (samples, {size}), not {table.shape}")
-    table = table.reshape(-1, size)
-    if np.isinf(table).any():
-        raise ValueError(
-            f"{what} must be finite, or NaN for a gap, but row {np.isinf(table).any(1).argmax()} is infinite"
-        )
-    return table
-
-
-def _without_marks(values: Any) -> object:
-    """Turns the missing values of pandas and of masked arrays into NaN."""
-    if hasattr(values, "isna") and np.asarray(values.isna()).any():
-        return np.where(np.asarray(values.isna()), np.nan, np.asarray(values))
-    if hasattr(values, "filled") and hasattr(values, "mask"):
-        return values.astype(float).filled(np.nan)
-    return values
-
-
-def at_least(value: object, what: str, least: int) -> int:
-    """A whole number that is `least` or more."""
-    whole = checks.count(value, what)
-    if whole < least:
-        raise ValueError(f"{what} must be at least {least}, but is {whole}")
-    return whole
 
 
 def spread_over(last: int, count: int) -> list[int]:
@@ -80,9 +37,7 @@ def commands_over(model: Model, live: NameTable[int], control: Control, t0: floa
     row = np.array(model.initial[start : start + sum(port.size for port in model.inputs)])
 
     def obey(commands: object, when: str) -> Array:
-        if not isinstance(commands, Mapping):
-            raise TypeError(f"commands{when} must be a dict from inputs to values, not {commands!r}")
-        for key, value in commands.items():
+        for key, value in checks.mapping(commands, f"commands{when}", "inputs to values").items():
             name, size, _ = model.inputs[live[key]]
             row[places[live[key]]] = checks.vector(value, f"the input {name!r}{when}", size)
         return row

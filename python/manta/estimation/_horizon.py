@@ -11,7 +11,7 @@ from .._base.checks import Array
 from .._base.names import index_table
 from .._base.plotting import literal, panels
 from .._base.tables import Named, split_columns
-from ._arguments import Control, at_least, course_of, resolve_sensor_set, spread_over
+from ._arguments import Control, course_of, resolve_sensor_set, spread_over
 from .ekf import EKF
 
 DEFAULT_VARIANCE = 0.1
@@ -99,8 +99,8 @@ def sigma_horizon(
     if horizon / dt > 2**53:
         raise ValueError(f"a horizon of {horizon:g} s takes too many steps of dt = {dt:g} s")
     steps, size, positions = max(1, round(horizon / dt)), ekf.spec.tangent_dim, index_table("sensor", ekf.sensors)
-    refreshed = spread_over(steps, at_least(samples, "samples", 1) + 1)
-    recorded = spread_over(steps, at_least(record, "record", 2))
+    refreshed = spread_over(steps, checks.count(samples, "samples", 1) + 1)
+    recorded = spread_over(steps, checks.count(record, "record", 2))
     start = checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
     added = ekf.Q if Q is None else checks.covariance(Q, "Q", size)
     course = course_of(ekf, state, control, t0, dt, steps)

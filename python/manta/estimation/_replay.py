@@ -11,7 +11,6 @@ from .._base.checks import Array
 from .._base.names import index_table
 from .._base.tables import split_columns
 from .._run import Trajectory
-from ._arguments import by_full_name, samples_of
 
 if TYPE_CHECKING:
     from .ekf import EKF
@@ -90,18 +89,17 @@ def _white_channels(ekf: "EKF") -> list[bool]:
 
 def _sensor_streams(ekf: "EKF", readings: Mapping[str, Any]) -> dict[str, _Stream]:
     """In the order of the sensors. Outputs that the filter does not fuse are passed over."""
-    if not isinstance(readings, Mapping):
-        raise TypeError(f"readings must be a dict from sensor names to (times, values), not {type(readings).__name__}")
+    checks.mapping(readings, "readings", "sensor names to (times, values)")
     own = {key: pair for key, pair in readings.items() if ekf._readings[key] is not None}
     positions, streams = index_table("sensor", ekf.sensors), {}
-    for name, pair in by_full_name(positions, own, "readings").items():
+    for name, pair in positions.resolve_keys(own, "readings").items():
         if ekf._sensors[name].has_noise:
             streams[name] = _stream(name, pair, positions[name], ekf._sensors[name].size, is_reading=True)
     return streams
 
 
 def _input_streams(ekf: "EKF", inputs: Mapping[str, Any]) -> dict[str, _Stream]:
-    ports, given = ekf._model.inputs, by_full_name(ekf._inputs, inputs, "inputs")
+    ports, given = ekf._model.inputs, ekf._inputs.resolve_keys(inputs, "inputs")
     return {
         name: _stream(name, pair, ekf._inputs[name], ports[ekf._inputs[name]].size, is_reading=False)
         for name, pair in given.items()
@@ -112,7 +110,7 @@ def _stream(name: str, pair: object, port: int, size: int, *, is_reading: bool) 
     """Drops the gaps, and sorts the rest. A reading that was logged twice counts once. Of inputs, the last wins."""
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(f"the stream {name!r} must be a pair (times, values), not {type(pair).__name__}")
-    (times, resolution), values = _seconds(pair[0], name), samples_of(pair[1], size, f"the values of {name!r}")
+    (times, resolution), values = _seconds(pair[0], name), checks.samples(pair[1], f"the values of {name!r}", size)
     if len(times) != len(values):
         raise ValueError(f"the stream {name!r} has {len(times)} times but {len(values)} values")
     is_usable = ~(np.isnan(times) | np.isnan(values).any(axis=1))
@@ -136,7 +134,7 @@ def _seconds(stamps: object, name: str) -> tuple[Array, float]:
     if dtype.kind in "mM":
         # Asking for the type turns a pandas column with a time zone into UTC, and not into objects.
         stamps = np.asarray(stamps, f"{dtype.kind}8[ns]").astype("m8[ns]") / np.timedelta64(1, "s")
-    times = samples_of(stamps, 1, what)[:, 0]
+    times = checks.samples(stamps, what, 1)[:, 0]
     known = times[~np.isnan(times)]
     if (np.abs(known) > _LATEST).any():
         raise ValueError(f"{what} reach {np.abs(known).max():g}, so they cannot be seconds; convert them to seconds")

@@ -13,7 +13,7 @@ from .._base.plotting import panels
 from .._base.tables import evaluate_rows
 from .._model import manifold_tapes
 from .._world import World
-from ._arguments import Control, at_least, commands_over
+from ._arguments import Control, commands_over
 from ._horizon import DEFAULT_VARIANCE
 from .ekf import EKF
 
@@ -110,12 +110,11 @@ def nees(
 
     from ..montecarlo import MonteCarlo
 
-    dt, steps, runs = checks.positive(dt, "dt"), at_least(steps, "steps", 1), at_least(runs, "runs", 1)
+    dt, steps, runs = checks.positive(dt, "dt"), checks.count(steps, "steps", 1), checks.count(runs, "runs", 1)
     warmup = steps // 5 if warmup is None else checks.count(warmup, "warmup")
     if warmup >= steps:
         raise ValueError(f"warmup must be less than steps, {steps}, but is {warmup}")
-    if not 0 < checks.number(alpha, "alpha") < 1:
-        raise ValueError(f"alpha must be between 0 and 1, but is {alpha}")
+    alpha = checks.fraction(alpha, "alpha")
     ekf = EKF(world, sensors=sensors)
     size = ekf.spec.tangent_dim
     basis = None if observable_basis is None else _checked_basis(observable_basis, size)

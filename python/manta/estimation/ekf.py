@@ -20,7 +20,6 @@ from ..craft import Craft
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
 from ..ir.graph import _record
-from ._arguments import by_full_name
 from ._replay import replay
 
 if TYPE_CHECKING:
@@ -270,13 +269,12 @@ def _gates_by_name(sensors: list[str], gates: float | Mapping[str, float] | None
         return {}
     if not isinstance(gates, Mapping):
         return dict.fromkeys(sensors, checks.positive(gates, "gates"))
-    given = by_full_name(index_table("sensor", sensors), gates, "gates")
+    given = index_table("sensor", sensors).resolve_keys(gates, "gates")
     return {name: checks.positive(gate, f"the gate of {name!r}") for name, gate in given.items()}
 
 
 def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:
-    if not isinstance(track, Mapping):
-        raise TypeError(f"track must be a dict from crafts to SlotSets, not {track!r}")
+    checks.mapping(track, "track", "crafts to SlotSets")
     crafts, names = index_table("craft", model.crafts), []
     for key, chosen in track.items():
         craft = crafts.resolve(key.name if isinstance(key, Craft) else key)

@@ -11,7 +11,7 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.plotting import literal, panels
 from .._world import World
-from ._arguments import Control, at_least, course_of, resolve_sensor_set, spread_over
+from ._arguments import Control, course_of, resolve_sensor_set, spread_over
 from ._horizon import SigmaHorizonReport, sigma_horizon
 from .ekf import EKF
 
@@ -117,16 +117,15 @@ def observability_trajectory(
 
     `control` is `{input: value}`, or a function of the time that returns one.
     """
-    ekf, steps = EKF(world), at_least(steps, "steps", 1)
-    names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, at_least(samples, "samples", 1))
+    ekf, steps = EKF(world), checks.count(steps, "steps", 1)
+    names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, checks.count(samples, "samples", 1))
     return _rank_test(ekf, names, course_of(ekf, None, control, 0.0, checks.positive(dt, "dt"), steps), sampled, rtol)
 
 
 def _rank_test(
     ekf: EKF, names: list[str], course: _core.Course, sampled: list[int], rtol: float
 ) -> ObservabilityReport:
-    if not 0 < checks.number(rtol, "rtol") < 1:
-        raise ValueError(f"rtol must be between 0 and 1, but is {rtol}")
+    rtol = checks.fraction(rtol, "rtol")
     size = ekf.spec.tangent_dim
     matrix = np.zeros((size, size))
     for transition, jacobians in ekf._native.jacobians(course, sampled):

@@ -85,8 +85,7 @@ class Field:
     def add(self, disturbance: Disturbance) -> Self:
         """Adds a contribution, and returns the field."""
         kind = type(self).__name__
-        if not isinstance(disturbance, Disturbance):
-            raise TypeError(f"{kind}.add takes a Disturbance, not {disturbance!r}")
+        checks.instance(disturbance, f"the argument of {kind}.add", Disturbance)
         if disturbance.field_value_shape != self.value_shape:
             shapes = f"its field_value_shape is {disturbance.field_value_shape}, not {self.value_shape}"
             raise TypeError(f"{disturbance!r} does not fit the {kind}: {shapes}")

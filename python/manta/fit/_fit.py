@@ -1,6 +1,5 @@
 """Least squares over noise-free rollouts."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from itertools import accumulate
 from typing import Any
@@ -9,13 +8,13 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import index_table
 from .._base.tables import split_columns
 from .._build.compiler import build, promotable_parameters
 from .._model import Model, spans
 from .._world import World
-from ..estimation._arguments import by_full_name
 from ..ir._value import Column
 from ..ir.graph import _record
 from ._result import Comparison, FitResult
@@ -38,13 +37,11 @@ class Fit:
     """
 
     def __init__(self, world: World, parameters: Mapping[str, Prior | None]) -> None:
-        if not isinstance(parameters, Mapping):
-            raise TypeError(f"parameters must be a dict from names to a Prior or None, not {parameters!r}")
-        if not parameters:
+        if not checks.mapping(parameters, "parameters", "names to a Prior or None"):
             raise ValueError("a fit needs at least one parameter")
         self._model = model = build(world, list(parameters))
         table = promotable_parameters(world)
-        priors = by_full_name(table, parameters, "parameters")
+        priors = table.resolve_keys(parameters, "parameters")
         first = len(model.initial) - 2 - sum(port.size for port in model.parameters)
         declared = {name: np.array(model.initial[span]) for name, span in spans(model.parameters, first).items()}
         self._unknowns = [Unknown(name, table[name][1], declared[name], priors[name]) for name in declared]
@@ -62,7 +59,7 @@ class Fit:
         solution, found = problem.search(verbose)
         if not found.success:
             message = f"the fit did not converge in {found.nfev} evaluations; try shorter windows or a better start"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            warn(message, RuntimeWarning)
         residuals, jacobian = problem.evaluate(solution)
         return FitResult(
             self._unknowns,
@@ -103,7 +100,7 @@ class _Problem:
         outputs = [model.output_index[name] for name in self._sizes]
         self._predictor = _core.Predictor(model.native, outputs, _decoder(unknowns))
 
-        given = by_full_name(index_table("sensor", model.output_index.names), weights, "weights")
+        given = index_table("sensor", model.output_index.names).resolve_keys(weights, "weights")
         self._scales = [self._root_weights(course, given) for course in self._courses]
         self._used = [~np.isnan(z) & (scale > 0) for z, scale in zip(self._measured, self._scales, strict=True)]
         self._count = sum(int(used.sum()) for used in self._used) + int(np.isfinite(self._sigma).sum())

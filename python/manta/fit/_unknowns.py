@@ -37,8 +37,7 @@ class Unknown:
     """
 
     def __init__(self, name: str, declared: Parameter, value: Array, prior: Prior | None) -> None:
-        if prior is not None and not isinstance(prior, Prior):
-            raise TypeError(f"the prior of {name!r} must be a Prior or None, not {prior!r}")
+        checks.optional(prior, f"the prior of {name!r}", Prior)
         assert declared.manifold is not None
         prior, self._manifold = prior or Prior(), declared.manifold
         self.name, self.is_log, self.size = name, bool(prior.log), self._manifold.tangent_dim

@@ -11,7 +11,6 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.names import index_table
 from .._model import Model, Overlay, RatedPort, spans
-from ..estimation._arguments import by_full_name, samples_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +30,11 @@ class Window:
 
 def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Course, dict[str, Array]]:
     """The run that `window` describes, and its readings by full name. `what` names it in errors."""
-    if not isinstance(window, Window):
-        raise TypeError(f"{what} must be a Window, not {type(window).__name__}")
+    checks.instance(window, what, Window)
     outputs = index_table("sensor", model.output_index.names)
     readings = {
-        name: samples_of(values, model.outputs[outputs[name]].size, f"{what}: z[{name!r}]")
-        for name, values in by_full_name(outputs, window.z, f"{what}: z").items()
+        name: checks.samples(values, f"{what}: z[{name!r}]", model.outputs[outputs[name]].size)
+        for name, values in outputs.resolve_keys(window.z, f"{what}: z").items()
     }
     lengths = {name: len(table) for name, table in readings.items()}
     if len(set(lengths.values())) > 1:
@@ -51,7 +49,7 @@ def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Cours
         Overlay(model, taken).apply(start, window.x0)
     places = spans(model.inputs)
     commands = np.tile(start[states : states + sum(port.size for port in model.inputs)], (steps, 1))
-    for name, values in by_full_name(model.input_index, window.u, f"{what}: u").items():
+    for name, values in model.input_index.resolve_keys(window.u, f"{what}: u").items():
         commands[:, places[name]] = _commands(model.inputs[model.input_index[name]], values, steps, what)
     t0, dt = checks.number(window.t0, f"{what}: t0"), checks.positive(window.dt, f"{what}: dt")
     return _core.Course(start[:states], commands, t0, dt, steps), readings
@@ -62,7 +60,7 @@ def _commands(port: RatedPort, values: object, steps: int, what: str) -> Array:
     table = checks.finite(values, what)
     if table.shape == (() if port.size == 1 else (port.size,)):
         return table
-    table = samples_of(table, port.size, what)
+    table = checks.samples(table, what, port.size)
     if len(table) != steps:
         raise ValueError(f"{what} must be one value or have the length of z, {steps}, but has length {len(table)}")
     return table

@@ -23,8 +23,7 @@ class Button:
     callback: Callable[[], object]
 
     def __post_init__(self) -> None:
-        if not isinstance(self.label, str):
-            raise TypeError(f"the label of a Button must be a string, not {self.label!r}")
+        checks.instance(self.label, "the label of a Button", str)
         if not callable(self.callback):
             raise TypeError(f"the callback of the Button {self.label!r} must be callable, not {self.callback!r}")
 
@@ -35,15 +34,12 @@ class Picture:
     def __init__(
         self, container: "FrameContainer", labels: Mapping[Any, object] | None, title: str, coloring: str, chains: bool
     ) -> None:
-        if coloring not in ("type", "valency"):
-            raise ValueError(f"coloring must be 'type' or 'valency', not {coloring!r}")
-        if not isinstance(title, str):
-            raise TypeError(f"title must be a string, not {title!r}")
-        if not isinstance(labels, Mapping | None):
-            raise TypeError(f"label_map must be a dict from frame ids or names to labels, not {labels!r}")
+        checks.choice(coloring, "coloring", ("type", "valency"))
+        checks.instance(title, "title", str)
+        labels = checks.mapping({} if labels is None else labels, "label_map", "frame ids or names to labels")
         self._labels = {
             key if isinstance(key, str) else checks.count(key, "a key of label_map that is no name"): str(label)
-            for key, label in (labels or {}).items()
+            for key, label in labels.items()
         }
         self._container, self._title, self._coloring, self._chains = container, title, coloring, chains
 
@@ -97,13 +93,8 @@ class GraphServer:
 
         from ._http import PageServer
 
-        listed = list(buttons or ())
-        for button in listed:
-            if not isinstance(button, Button):
-                raise TypeError(f"buttons must be a list of Button(label, callback), but holds {button!r}")
-        if checks.count(port, "port") > 65535:
-            raise ValueError(f"port must be at most 65535, but is {port}")
-        self._server = PageServer(int(port), picture, listed)
+        listed = [checks.instance(button, "each of the buttons", Button) for button in buttons or ()]
+        self._server = PageServer(checks.count(port, "port", most=65535), picture, listed)
         self.url = f"http://127.0.0.1:{self._server.server_address[1]}/"
         threading.Thread(target=self._server.serve_forever, args=(0.1,), name="frame graph", daemon=True).start()
         if launch_client:

@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from .. import _core
+from .._base import checks
 from .._base.checks import Array
 from . import _tree
 from ._values import HomTran, SpatialVector, at_rest
@@ -154,8 +155,7 @@ class FrameToFrame:
 
 
 def _ends(relation: FrameToFrame, what: str) -> tuple["_tree.Frame", "_tree.Frame"]:
-    if not isinstance(relation, FrameToFrame):
-        raise TypeError(f"{what} must be a FrameToFrame, not {relation!r}")
+    checks.instance(relation, what, FrameToFrame)
     return relation._oframe, relation._pframe
 
 

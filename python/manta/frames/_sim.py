@@ -1,6 +1,7 @@
 """A tree that follows a simulation."""
 
 from .. import _core
+from .._base import checks
 from ..sim import Sim
 from ._relations import EdgeFrameToFrame
 from ._tree import Frame, FrameContainer
@@ -16,8 +17,7 @@ def from_sim(sim: Sim) -> FrameContainer:
     It follows the present state. Accelerations are those without noise, at the inputs with which the next step would
     start. A joint's frame is its fixed side. Frames of your own may be hung on any of them.
     """
-    if not isinstance(sim, Sim):
-        raise TypeError(f"from_sim takes a Sim, not {sim!r}")
+    checks.instance(sim, "sim", Sim)
     kinematics = sim._model.kinematics
     if kinematics is None:
         raise ValueError("this Sim was stored without the motion of its parts; build it again from its World")

@@ -1,28 +1,19 @@
 """Frames that move as SPICE kernels say."""
 
-import operator
 import os
-from typing import Any, Self
+from typing import Self
 
 from .. import _core
+from .._base import checks
 from . import _ephemeris
 from ._ephemeris import DEFAULT_FRAME, SOLAR_SYSTEM_BARYCENTRE, Site
 from ._relations import ChainedFrameToFrame, EdgeFrameToFrame
-from ._tree import Frame, FrameContainer, checked_container, container_of
-
-
-def _naif_id(value: Any, what: str) -> int:
-    try:
-        number = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{what} must be an integer, such as 399 for the Earth or 1 for J2000, not {value!r}") from None
-    if not -(2**31) <= number < 2**31:
-        raise ValueError(f"{what} must fit 32 bits, but is {number}")
-    return number
+from ._tree import Frame, FrameContainer, container_of
 
 
 def _site(naif_body_id: object, naif_frame_id: object) -> Site:
-    return Site(_naif_id(naif_body_id, "naif_body_id"), _naif_id(naif_frame_id, "naif_frame_id"))
+    ids = {"naif_body_id": naif_body_id, "naif_frame_id": naif_frame_id}
+    return Site(*(checks.count(number, what, -(2**31), 2**31 - 1) for what, number in ids.items()))
 
 
 class SpiceEdge(EdgeFrameToFrame):
@@ -55,7 +46,7 @@ class SpiceFrame(Frame):
     ) -> "SpiceFrame":
         """The first SpiceFrame of `fc` that has these ids, or else a new one."""
         site = _site(naif_body_id, naif_frame_id)
-        return checked_container(fc)._reusable.get(site) or cls(fc, *site)
+        return checks.instance(fc, "fc", FrameContainer)._reusable.get(site) or cls(fc, *site)
 
     @staticmethod
     def load_naif_kernel(path: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> None:

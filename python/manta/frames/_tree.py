@@ -12,16 +12,7 @@ from ._graph import Button, GraphServer, Picture
 
 
 def _checked_name(name: object) -> str:
-    if not isinstance(name, str):
-        raise TypeError(f"the name of a frame must be a string, not {name!r}")
-    return name
-
-
-def checked_container(fc: object) -> "FrameContainer":
-    """`fc`, if it is a container."""
-    if not isinstance(fc, FrameContainer):
-        raise TypeError(f"fc must be a FrameContainer, not {fc!r}")
-    return fc
+    return checks.instance(name, "the name of a frame", str)
 
 
 def container_of(first: "Frame", second: "Frame") -> "FrameContainer":
@@ -38,7 +29,7 @@ class Frame:
     """A node of the tree in the container `fc`. It is unattached until an edge gives it a parent. Names may repeat."""
 
     def __init__(self, name: str, fc: "FrameContainer") -> None:
-        self._join(checked_container(fc), name, fc._native.add(_checked_name(name)))
+        self._join(checks.instance(fc, "fc", FrameContainer), name, fc._native.add(_checked_name(name)))
 
     def _join(self, fc: "FrameContainer", name: str, number: int) -> None:
         self._container, self._name, self._id = fc, name, number
@@ -86,10 +77,8 @@ class Frame:
 
     def dump_frame_tree(self, prefix: str = "", options: FrameDumpOptions | None = None) -> None:
         """Prints this frame and all below it, one to a line. Each line starts with `prefix`."""
-        if not isinstance(prefix, str):
-            raise TypeError(f"prefix must be a string, not {prefix!r}")
-        if not isinstance(options, FrameDumpOptions | None):
-            raise TypeError(f"options must be a FrameDumpOptions, not {options!r}")
+        checks.instance(prefix, "prefix", str)
+        checks.optional(options, "options", FrameDumpOptions)
         for line in dump_lines(self, options or FrameDumpOptions()):
             print(prefix + line)
 

@@ -1,7 +1,6 @@
 """How efforts at an arm's joints and its motion go together."""
 
 import operator
-import warnings
 from itertools import accumulate
 from typing import Self
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.blame import warn
 from .._base.checks import Array
 from . import _description
 from ._kinematics import SerialManipulator
@@ -42,7 +42,7 @@ class ManipulatorDynamics(SerialManipulator):
         super().__init__(M_list, omega_list, r_list, b_list, S_list, B_list, self.Glist)
         if Mlist_per_link is None:
             message = "without Mlist_per_link every link's inertia is put at the tip; give the poses of their frames"
-            warnings.warn(message, DeprecationWarning, stacklevel=2)
+            warn(message, DeprecationWarning)
 
     @classmethod
     def from_modern_robotics(cls, Mlist: ArrayLike, Glist: ArrayLike, Slist: ArrayLike) -> Self:

@@ -80,9 +80,7 @@ class SerialManipulator:
 
     @threads.setter
     def threads(self, value: int | None) -> None:
-        count = None if value is None else checks.count(value, "threads")
-        if count == 0:
-            raise ValueError("threads must be at least 1, or None for one on each core")
+        count = None if value is None else checks.count(value, "threads", 1)
         self._native.set_threads(count or 0)
         self._threads = count
 
@@ -139,9 +137,7 @@ class SerialManipulator:
         The starts are always the same: "midpoint" of the limits, then "scattered_1" and so on. `strategy` names the one
         that gave q. `max_iterations` holds for each, and `iterations` counts them all.
         """
-        attempts = checks.count(max_attempts, "max_attempts")
-        if attempts == 0:
-            raise ValueError("max_attempts must be at least 1")
+        attempts = checks.count(max_attempts, "max_attempts", 1)
         return self._solve(T_desired, None, attempts, eomg, ev, max_iterations)
 
     def _solve(

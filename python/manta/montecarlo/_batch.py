@@ -14,7 +14,6 @@ from .._build.compiler import build
 from .._model import spans
 from .._world import World
 from ..ir import SO3Manifold, StateSpec
-from ._variation import unit_rows
 
 
 class BatchSim:
@@ -28,9 +27,7 @@ class BatchSim:
     def __init__(
         self, world: World, n: int, *, seed: int | None = None, parameters: Iterable[str] | None = None
     ) -> None:
-        self.n = checks.count(n, "n")
-        if self.n == 0:
-            raise ValueError("n must be at least 1")
+        self.n = checks.count(n, "n", 1)
         seed = None if seed is None else checks.count(seed, "seed")
         self._model = model = build(world, parameters)
         ports = len(model.inputs) + len(model.outputs) + len(model.noise)
@@ -59,7 +56,7 @@ class BatchSim:
         table = self._table(states, "x", self.spec.ambient_dim)
         for slot in self.spec.slots:
             if isinstance(slot.manifold, SO3Manifold):
-                table[:, slot._ambient] = unit_rows(table[:, slot._ambient], f"the state {slot.name!r}")
+                table[:, slot._ambient] = checks.unit_quaternions(table[:, slot._ambient], f"the state {slot.name!r}")
         self._native.set_states(table)
 
     @property
@@ -98,15 +95,14 @@ class BatchSim:
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
         """Changes some of the live parameters, each to a row for each simulator."""
-        if not isinstance(values, Mapping):
-            raise TypeError(f"parameters must be given as a dict from names to values, not {values!r}")
+        checks.mapping(values, "parameters", "names to values")
         ports = self._model.parameters
         table, places = self._native.parameters().reshape(self.n, sum(port.size for port in ports)), spans(ports)
         for key, given in values.items():
             port = ports[self._model._parameter_index[key]]
             rows = self._table(given, what := f"the parameter {port.name!r}", port.size)
             if port.is_quaternion:
-                rows = unit_rows(rows, what)
+                rows = checks.unit_quaternions(rows, what)
             else:
                 port.checked(rows.min(axis=0))
                 port.checked(rows.max(axis=0))

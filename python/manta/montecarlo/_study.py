@@ -16,7 +16,7 @@ from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.memory import require_room
 from .._base.names import flattened, index_table
-from .._build.compiler import build, promotable_parameters
+from .._build.compiler import build, promotable_parameters, require_world
 from .._loop import (
     END_ONLY,
     EVERY_STEP,
@@ -110,7 +110,7 @@ class MonteCarlo:
         """
         timing = Timing.checked(duration, dt, record_rate, END_ONLY)
         estimator, feedback = (
-            _loop.checked_estimator(estimator),
+            checks.optional(estimator, "estimator", EKF),
             None if controller is None else as_controller(controller),
         )
         sources = _sources(world, feedback, vary)
@@ -169,8 +169,7 @@ class MonteCarlo:
         or in a notebook.
         """
         wanted, seed, layout = self._checked_runs(runs), checks.count(seed, "seed"), self._layout
-        if threads is not None and not 1 <= checks.count(threads, "threads") <= _MOST_THREADS:
-            raise ValueError(f"threads must be from 1 to {_MOST_THREADS}, not {threads}")
+        threads = None if threads is None else checks.count(threads, "threads", 1, _MOST_THREADS)
         executor = None if executor is None else as_executor(executor)
         each = layout.head_width + layout.varied_width + 3 + self._timing.most_samples * layout.sample_width
         advice = "record fewer names, lower record_rate, or do fewer runs at a time with a range"
@@ -183,8 +182,8 @@ class MonteCarlo:
             campaign.resume(Folder(Path(out), self._fingerprint(), seed, layout, times), wanted)
         with progress_bar(progress, len(wanted), campaign.done) as campaign.report:
             if executor is not None:
-                campaign.run_on(executor, int(threads or 1))
-            campaign.run_here(int(threads or available_threads()))
+                campaign.run_on(executor, threads or 1)
+            campaign.run_here(threads or available_threads())
         return MonteCarloResult(layout, times, seed, tables)
 
     def _checked_runs(self, runs: int | range) -> range:
@@ -245,22 +244,15 @@ def _parameters_of(controller: Controller) -> list[str]:
 
 def _sources(world: World, controller: Controller | None, vary: Mapping[str, Any] | None) -> dict[str, Any]:
     """The entries of `vary` by full name."""
-    if not isinstance(world, World):
-        raise TypeError(f"expected a World, not {world!r}; a Craft goes into one with add_craft")
-    if not isinstance(vary, Mapping | None):
-        raise TypeError(f"vary must be a dict from names to distributions or arrays, not {vary!r}")
+    require_world(world)
+    vary = checks.mapping({} if vary is None else vary, "vary", "names to distributions or arrays")
     names = [slot.name for slot in world.finalize()._slots() + world._inputs()] + [*promotable_parameters(world).names]
     if controller is not None:
         own = _parameters_of(controller) + [f"{controller.name}.{key}" for key in controller.state_declarations()]
         if shared := set(own) & set(names):
             raise ValueError(f"duplicate name {min(shared)!r}: give the controller a name that the world does not use")
         names += own
-    table, sources = index_table("promotable parameter, state or input", names), {}
-    for key, source in flattened(vary or {}):
-        if (name := table.resolve(key)) in sources:
-            raise ValueError(f"vary names {name!r} twice")
-        sources[name] = source
-    return {name: sources[name] for name in table.names if name in sources}
+    return index_table("promotable parameter, state or input", names).resolve_items(flattened(vary), "vary")
 
 
 def _targets(world: World, model: Model, controller: TracedController | None) -> dict[str, Target]:
@@ -290,15 +282,13 @@ def _gates(estimator: EKF) -> list[float]:
 
 
 def _gauges(model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None) -> dict[str, tuple[str, _core.Tape]]:
-    if not isinstance(metrics, Mapping | None):
-        raise TypeError(f"metrics must be a dict from names to (reduction, function), not {metrics!r}")
+    metrics = checks.mapping({} if metrics is None else metrics, "metrics", "names to (reduction, function)")
     gauges = {}
-    for name, metric in (metrics or {}).items():
+    for name, metric in metrics.items():
         if not (isinstance(name, str) and isinstance(metric, tuple | list) and len(metric) == 2):
             raise TypeError(f"each metric must be a name with (reduction, function), not {name!r}: {metric!r}")
         if name in ("status", "end_time"):
             raise ValueError(f"a metric cannot be called {name!r}, which is a column of every result")
-        if metric[0] not in _REDUCTIONS:
-            raise ValueError(f"the reduction of the metric {name!r} must be one of {_REDUCTIONS}, not {metric[0]!r}")
-        gauges[name] = (metric[0], trace_gauge(metric[1], model, f"the metric {name}"))
+        reduction = checks.choice(metric[0], f"the reduction of the metric {name!r}", _REDUCTIONS)
+        gauges[name] = (reduction, trace_gauge(metric[1], model, f"the metric {name}"))
     return gauges

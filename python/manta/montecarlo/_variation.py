@@ -62,7 +62,7 @@ class Variation:
         table = table[:, None] if table.ndim == 1 and self.size == 1 else table
         if table.ndim != 2 or not len(table) or table.shape[1] != self.size:
             raise ValueError(f"{self._what} must have a row of {self.size} for each run, not the shape {table.shape}")
-        return unit_rows(table, self._what) if self._manifold["kind"] == "quat" else table
+        return checks.unit_quaternions(table, self._what) if self._manifold["kind"] == "quat" else table
 
     def _fingerprint(self) -> str:
         if self._table is not None:
@@ -136,11 +136,3 @@ def _generators(seed: int, runs: Indices, key: str) -> list[np.random.Generator]
     """One for each run, for joint distributions, which have no quantile function."""
     words = _core.uniforms(seed, runs, key, 2).reshape(-1, 2).view(np.uint64)
     return [np.random.default_rng(entropy) for entropy in words.tolist()]
-
-
-def unit_rows(table: Array, what: str) -> Array:
-    """Quaternions within 1% of unit length, normalised. Those that are unit to rounding keep their bits."""
-    lengths = np.linalg.norm(table, axis=1, keepdims=True)
-    worst = int(np.abs(lengths - 1).argmax())
-    checks.unit_quaternion(table[worst], f"row {worst} of {what}")
-    return np.where(np.abs(lengths - 1) < 1e-14, table, table / lengths)

@@ -1,7 +1,6 @@
 """Does chunks of runs: on this machine's threads, or on an executor."""
 
 import os
-import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._base.blame import warn
 from .._base.checks import Array
 from ._rows import Indices
 
@@ -91,4 +91,4 @@ def spread(
             future.cancel()
     if orphans:
         message = f"the executor lost its workers, so {len(orphans)} chunk(s) of runs are done in this process instead"
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warn(message, RuntimeWarning)

@@ -76,11 +76,7 @@ class ProjectiveCamera(Sensor):
 
     def set_targets(self, targets: Iterable[SemanticEllipsoid]) -> None:
         """Says which ellipsoids it has outputs for. Every build calls it."""
-        chosen = tuple(targets)
-        for target in chosen:
-            if not isinstance(target, SemanticEllipsoid):
-                raise TypeError(f"{self!r}: targets must be SemanticEllipsoids, not {target!r}")
-        self._targets = chosen
+        self._targets = tuple(checks.instance(each, f"{self!r}: a target", SemanticEllipsoid) for each in targets)
 
     def prepare_build(self, world: "World", craft: "Craft") -> None:
         """Aims at every ellipsoid of `world` that its own craft does not carry."""

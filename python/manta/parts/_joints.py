@@ -35,8 +35,7 @@ class ArticulatedJoint(CompositePart):
 
     def _check_values(self) -> None:
         super()._check_values()
-        if self.mode not in ("passive", "saturating"):
-            raise ValueError(f"{self!r}: mode must be 'passive' or 'saturating', not {self.mode!r}")
+        checks.choice(self.mode, f"{self!r}: mode", ("passive", "saturating"))
 
     def effort(self, ctx: "TickContext") -> Scalar:
         """The torque (N·m) or force (N) that drives the moving side along the axis. Override it to add a spring."""

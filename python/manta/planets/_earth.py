@@ -70,8 +70,7 @@ class Earth(Planet):
         self.gravity_mu = checks.non_negative(gravity_mu, f"{self!r}: gravity_mu")
         self.dipole_moment = checks.number(dipole_moment, f"{self!r}: dipole_moment")
         self.surface_smoothing = checks.non_negative(surface_smoothing, f"{self!r}: surface_smoothing")
-        if waves is not None and not isinstance(waves, SeaWaves):
-            raise TypeError(f"{self!r}: waves must be a SeaWaves or None, not {waves!r}")
+        checks.optional(waves, f"{self!r}: waves", SeaWaves)
         self.waves, self.include_j2, self.surface_collision = waves, bool(include_j2), bool(surface_collision)
 
     @property

@@ -102,7 +102,7 @@ class PX4Link(Link):
         if serial is None:
             self._native = _core.Link.px4_tcp(*_address(host, port), place, _timeout(timeout))
         else:
-            speed = whole_number(baud, "baud", 1, 2**32 - 1)
+            speed = checks.count(baud, "baud", 1, 2**32 - 1)
             self._native = _core.Link.px4_serial(os.fspath(serial), speed, place, _timeout(timeout))
 
     def _wire(self, sim: Sim) -> Wiring:
@@ -135,18 +135,8 @@ class ArduPilotLink(Link):
         return wire_autopilot(sim._model, self._motors, self._sensors, "ArduPilotLink")
 
 
-def whole_number(value: object, what: str, least: int, most: int) -> int:
-    """An integer within bounds."""
-    number = checks.count(value, what)
-    if not least <= number <= most:
-        raise ValueError(f"{what} must be from {least} to {most:,}, not {number}")
-    return number
-
-
 def _address(host: object, port: object) -> tuple[str, int]:
-    if not isinstance(host, str):
-        raise TypeError(f"host must be a name or an address as text, not {host!r}")
-    return host, whole_number(port, "port", 0, 65535)
+    return checks.instance(host, "host", str), checks.count(port, "port", 0, 65535)
 
 
 def _timeout(seconds: object) -> float | None:

@@ -22,7 +22,7 @@ from .._base.tables import Named, split_columns
 from .._loop import AnyController, as_controller, trace_controller
 from ..estimation import EKF
 from ..sim import Sim
-from ._links import Link, whole_number
+from ._links import Link
 from ._report import Durations, TimingReport
 from ._wiring import input_places
 
@@ -84,22 +84,20 @@ class Loop:
         priority: int | None = None,
         cpu: int | None = None,
     ) -> None:
-        if not isinstance(sim, Sim):
-            raise TypeError(f"a Loop takes a Sim, not {sim!r}")
+        checks.instance(sim, "sim", Sim)
         if link is not None and not isinstance(link, Link):
             raise TypeError(f"link must be a UdpLink, a PX4Link, an ArduPilotLink or None, not {link!r}")
-        if on_overrun not in _ON_OVERRUN:
-            raise ValueError(f"on_overrun must be one of {_ON_OVERRUN}, not {on_overrun!r}")
-        capacity = whole_number(record_capacity, "record_capacity", 1, 2**53)
+        checks.choice(on_overrun, "on_overrun", _ON_OVERRUN)
+        capacity = checks.count(record_capacity, "record_capacity", 1, 2**53)
         self._options = options = _Options(
             rate=_checked_rate(rate),
-            substeps=whole_number(substeps, "substeps", 1, 1_000_000),
+            substeps=checks.count(substeps, "substeps", 1, 1_000_000),
             on_overrun=on_overrun,
             record_capacity=None if record is None or record is False else capacity,
-            priority=None if priority is None else whole_number(priority, "priority", 1, 99),
-            cpu=None if cpu is None else whole_number(cpu, "cpu", 0, 2**31),
+            priority=None if priority is None else checks.count(priority, "priority", 1, 99),
+            cpu=None if cpu is None else checks.count(cpu, "cpu", 0, 2**31),
         )
-        self._sim, self._ekf, model = sim, _loop.checked_estimator(estimator), sim._model
+        self._sim, self._ekf, model = sim, checks.optional(estimator, "estimator", EKF), sim._model
         if self._ekf and self._ekf._history:
             raise ValueError("the estimator of a Loop cannot keep a history, since that allocates at every step")
         states = [slot.name for slot in model.spec.slots]
@@ -221,9 +219,7 @@ class Loop:
         return Snapshot(
             float(numbers[0]),
             nested((name, checks.plain(values)) for name, values in split_columns(state, own).items()),
-            Named(
-                "output", {name: x.reshape(3, 3) if x.size == 9 else checks.plain(x) for name, x in published.items()}
-            ),
+            Named("output", {name: checks.reading(x) for name, x in published.items()}),
             ekf.spec.to_nested(estimate[ekf._places]) if ekf else None,
         )
 
