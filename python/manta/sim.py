@@ -14,13 +14,12 @@ from ._base.checks import Array
 from ._base.memory import require_room
 from ._base.names import nested
 from ._build.compiler import build
-from ._loop import AnyController, StateFunction, as_controller, trace_controller
+from ._loop import AnyController, StateFunction, trace_controller
 from ._model import Model, Overlay, spans
 from ._run import Ledger, LiveState, Runtime, Trajectory
 from ._world import World
 from .checkpoint import Checkpoint
 from .estimation.ekf import EKF
-from .ir import StateSpec
 
 __all__ = ["NoiseDriver", "Sim"]
 
@@ -69,16 +68,6 @@ class Sim(Runtime):
 
     def _options(self) -> dict[str, Any]:
         return {}
-
-    @property
-    def spec(self) -> StateSpec:
-        """The layout of `x`."""
-        return self._model.spec
-
-    @property
-    def input_names(self) -> list[str]:
-        """The inputs' full names, in the order of a vector `u`. A Vec3 input takes three places there."""
-        return list(self._model.input_index.names)
 
     @property
     def state(self) -> MutableMapping[str, Any]:
@@ -159,14 +148,14 @@ class Sim(Runtime):
         """
         model, timing = self._model, _loop.Timing.checked(duration, dt, record_rate, _loop.EVERY_STEP)
         ekf = checks.optional(estimator, "estimator", EKF)
-        columns = _loop.Columns.of(model, (slot.name for slot in self.spec.slots) if record is None else record)
-        estimated, seen = (ekf.spec, ekf._model) if ekf else (None, model)
+        columns, estimated = _loop.Columns.of(model, record), ekf.spec if ekf else None
         size = timing.most_samples * (columns.width(estimated) + 1)
         require_room(size, "the trajectory", "record fewer names, or give a lower record_rate")
-        traced = None if controller is None else trace_controller(as_controller(controller), model, seen, timing.dt, [])
+
+        traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         setup = _loop.setup(model, timing, traced, stop, columns)
         with self._ledger.stepping():
-            times, rows = self._native.run(setup, (ekf._native, _loop.live_inputs(ekf)) if ekf else None)
+            times, rows = self._native.run(setup, _loop.native_estimator(ekf) if ekf else None)
         return columns.trajectory(times, rows, estimated)
 
     def outputs(self) -> dict[str, dict[str, Any]]:
@@ -211,7 +200,7 @@ class Sim(Runtime):
         Both are exact, and in tangent space.
         """
         self._ledger.collect()
-        states, inputs = self.spec.tangent_dim, sum(port.size for port in self._model.inputs)
+        states, inputs = self.spec.tangent_dim, self._model.input_size
         both = self._native.linearize(dt).reshape(states, states + inputs)
         for slot in self.spec.slots:
             if not np.isfinite(both[slot._tangent]).all():

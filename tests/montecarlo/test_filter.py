@@ -10,6 +10,7 @@ from examples.quadcopter import quadcopter
 from loops import MASS, G, HoldHeight, hovering_quad, lifter
 from manta import EKF, LQR, POSE, MonteCarlo, NoiseDriver, Sim
 from manta.ir import PartFrame, WorldFrame, Wrench, sqrt
+from manta.montecarlo._study import Analysis
 from manta.parts import Output, Part, PartUpdate, PositionSensor, State, WhiteNoise
 from support import NO_LOAD, custom, world_of
 
@@ -118,8 +119,8 @@ def test_a_filter_too_large_to_unroll_is_refused():
 def test_an_analysis_can_set_the_starts_the_inputs_and_a_basis():
     world, throttles = lifter(), MASS * G + np.sin(np.arange(20.0))[:, None]
     basis, starts = np.linalg.qr(np.random.default_rng(0).normal(size=(12, 5)))[0], [(0, 0, 5), (0.1, 0, 4.9)]
-    extras = {"estimates": {"position": starts}, "schedule": throttles, "basis": basis}
-    study = MonteCarlo._for_analysis(world, dt=DT, duration=0.2, estimator=EKF(world), record_rate=1 / DT, **extras)
+    analysis = Analysis({"position": starts}, throttles, basis)
+    study = MonteCarlo._for_analysis(world, analysis, dt=DT, duration=0.2, estimator=EKF(world), record_rate=1 / DT)
 
     sim, ekf, expected = Sim(world), EKF(world), []
     sim.attach_driver(NoiseDriver(4, run=1))

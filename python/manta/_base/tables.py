@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .checks import Array
 from .names import NameTable
 from .plotting import components
 
+S = TypeVar("S", bound=np.generic)
 V = TypeVar("V")
 
 
@@ -39,7 +41,7 @@ class Named(Mapping[str, V]):
         return repr(dict(self))
 
 
-def split_columns(table: Array, sizes: Mapping[str, int]) -> dict[str, Array]:
+def split_columns(table: NDArray[S], sizes: Mapping[str, int]) -> dict[str, NDArray[S]]:
     """Views of the stretches of the last axis, which lie end to end."""
     start = 0
     return {name: table[..., start : (start := start + size)] for name, size in sizes.items()}

@@ -1,6 +1,5 @@
 """Describes each kind of object that can be exported, as it is now."""
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 
@@ -45,7 +44,7 @@ def _finite(**sizes: int) -> list[str]:
 
 def _simulator(sim: Sim) -> Export:
     model, state = sim._model, _state(sim.spec, sim.x)
-    commands = sim._native.values(state.size, state.size + sum(port.size for port in model.inputs))
+    commands = sim._native.values(state.size, state.size + model.input_size)
     inputs = Struct.of("Inputs", model.inputs, commands)
     outputs, parameters = Struct.of("Outputs", model.outputs), _parameters(model, sim._native.parameters())
     silence = [0.0] * sum(port.size for port in model.noise)
@@ -79,10 +78,10 @@ class _Belief:
             return [place for name in names for place in range(len(numbers))[model.entries[name].span]]
 
         self.places = {
-            "state": places(slot.name for slot in ekf.spec.slots),
+            "state": places(ekf.spec._names),
             "memory": places(port.name for port in model.noise) + list(range(dt + 1, len(numbers))),
             "inputs": places(ekf.input_names),
-            "parameters": list(range(dt - 1 - sum(port.size for port in model.parameters), dt - 1)),
+            "parameters": [place for span in model.parameter_spans.values() for place in range(span.start, span.stop)],
             "t": [dt - 1],
             "dt": [dt],
         }
@@ -107,8 +106,8 @@ class _Belief:
 
 
 def _filter(ekf: EKF) -> Export:
-    model, gates = ekf._model, [ekf._gates.get(name, math.inf) for name in ekf.sensors]
-    numbers, predict, updates, covariance = _core.filter_tapes(ekf._native, gates)
+    model = ekf._model
+    numbers, predict, updates, covariance = _core.filter_tapes(ekf._native, ekf._gate_limits())
     belief, tangent = _Belief(ekf, numbers), ekf.spec.tangent_dim
     fused = {name: tape for name, tape in zip(ekf.sensors, updates, strict=True) if tape}
     outputs = Struct.of("Outputs", ((name, model.outputs[model.output_index[name]].size, None) for name in fused))

@@ -1,6 +1,6 @@
 """The closed loop of a controller, a simulator and an estimator, for `Sim.run`, studies and paced loops."""
 
-from .description import END_ONLY, EVERY_STEP, Columns, Timing, live_inputs, setup
+from .description import END_ONLY, EVERY_STEP, Columns, Timing, native_estimator, setup
 from .tracing import AnyController, StateFunction, TracedController, as_controller, trace_controller, trace_gauge
 
 __all__ = [
@@ -12,7 +12,7 @@ __all__ = [
     "Timing",
     "TracedController",
     "as_controller",
-    "live_inputs",
+    "native_estimator",
     "setup",
     "trace_controller",
     "trace_gauge",

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.names import index_table
 from .._base.tables import split_columns
-from .._model import Model
+from .._model import Model, sizes
 from .._run import Trajectory
 from ..estimation.ekf import EKF
 from ..ir import StateSpec
@@ -52,13 +52,17 @@ class Columns:
     outputs: dict[str, int]
 
     @classmethod
-    def of(cls, model: Model, names: Iterable[str] | None = None) -> "Columns":
-        """Those that are named, or all."""
-        groups = [{slot.name: slot.ambient_dim for slot in model.spec.slots}]
-        groups += [{port.name: port.size for port in ports} for ports in (model.inputs, model.outputs)]
+    def of(cls, model: Model, names: Iterable[str] | None) -> "Columns":
+        """Those that are named, or else every slot."""
+        groups = astuple(cls.everything(model))
         table = index_table("state, input or output", (name for group in groups for name in group))
-        chosen = set(table.names if names is None else table.resolve_all(names))
+        chosen = set(model.spec._names if names is None else table.resolve_all(names))
         return cls(*({name: size for name, size in group.items() if name in chosen} for group in groups))
+
+    @classmethod
+    def everything(cls, model: Model) -> "Columns":
+        """Every slot, input and output."""
+        return cls(model.spec._sizes, sizes(model.inputs), sizes(model.outputs))
 
     @property
     def signals(self) -> dict[str, int]:
@@ -67,7 +71,7 @@ class Columns:
 
     def indices(self, model: Model) -> list[list[int]]:
         """The positions of each kind in `model`."""
-        tables = (index_table("slot", (slot.name for slot in model.spec.slots)), model.input_index, model.output_index)
+        tables = (index_table("slot", model.spec._names), model.input_index, model.output_index)
         groups = (self.slots, self.inputs, self.outputs)
         return [[table[name] for name in group] for table, group in zip(tables, groups, strict=True)]
 
@@ -78,16 +82,16 @@ class Columns:
 
     def trajectory(self, times: Array, rows: Array, estimated: StateSpec | None) -> Trajectory:
         """From rows of the slots, the estimate, its standard deviations, the inputs and the outputs."""
-        tracked = estimated.slots if estimated else ()
+        tracked = estimated or StateSpec(())
         groups = {
             "slots": self.slots,
-            "estimate": {slot.name: slot.ambient_dim for slot in tracked},
-            "sigma": {slot.name: slot.tangent_dim for slot in tracked},
+            "estimate": tracked._sizes,
+            "sigma": tracked._tangent_sizes,
             "signals": self.signals,
         }
-        widths = {key: sum(sizes.values()) for key, sizes in groups.items()}
+        widths = {key: sum(group.values()) for key, group in groups.items()}
         tables = split_columns(rows.reshape(len(times), self.width(estimated)), widths)
-        slots, estimate, sigma, signals = (split_columns(tables[key], sizes) for key, sizes in groups.items())
+        slots, estimate, sigma, signals = (split_columns(tables[key], group) for key, group in groups.items())
         return Trajectory(times, slots | signals, spec=estimated, estimate=estimate, sigma=sigma)
 
 
@@ -99,6 +103,6 @@ def setup(
     return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, columns.indices(model))
 
 
-def live_inputs(estimator: EKF) -> list[int]:
-    """The positions of the estimator's inputs that follow the truth's."""
-    return [estimator._model.input_index[name] for name in estimator.input_names]
+def native_estimator(estimator: EKF) -> tuple[_core.Ekf, list[int]]:
+    """The estimator as the core takes it, with the positions of those of its inputs that follow the truth's."""
+    return estimator._native, [estimator._inputs[name] for name in estimator.input_names]

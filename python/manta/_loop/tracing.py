@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -18,6 +18,7 @@ from .._model import LiveParameter, Model, spans
 from ..control._block import HOST, RecurrenceBlock
 from ..control._controller import ControlContext, Controller
 from ..control._lqr import LQR
+from ..estimation import EKF
 from ..ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
 from ..ir._value import Number, column, flatten, like, numbers_of
 
@@ -90,8 +91,11 @@ class _Blocks:
         return self.used[-1][2]
 
 
-def trace_controller(controller: Controller, truth: Model, seen: Model, dt: float, live: list[str]) -> TracedController:
-    """Traces `controller` on the state of `seen`. The promotable parameters with the full names `live` stay so."""
+def trace_controller(
+    feedback: AnyController, truth: Model, estimator: EKF | None, dt: float, live: Sequence[str] = ()
+) -> TracedController:
+    """Traces `feedback` on the estimate, or else on the truth. The parameters with the full names `live` stay so."""
+    controller, seen = as_controller(feedback), estimator._model if estimator else truth
     controller._check_values()
     name, rate = controller.name, None if controller.rate is None else float(controller.rate)
     promotable = {f"{name}.{key}": each for key, each in controller.promotable_parameter_declarations().items()}

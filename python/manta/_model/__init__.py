@@ -1,8 +1,8 @@
 """A built world, which is immutable: its tick, its names, and how it is stored."""
 
 from .kinematics import Kinematics
-from .manifolds import frame_names, load_manifold, manifold_tapes, store_manifold
-from .model import Entry, LiveParameter, Model, NoisePort, RatedPort, spans
+from .manifolds import frame_names, load_manifold, load_spec, manifold_tapes, store_manifold, store_spec
+from .model import Entry, LiveParameter, Model, Modelled, NoisePort, RatedPort, sizes, spans
 from .overlay import Overlay
 
 __all__ = [
@@ -10,12 +10,16 @@ __all__ = [
     "Kinematics",
     "LiveParameter",
     "Model",
+    "Modelled",
     "NoisePort",
     "Overlay",
     "RatedPort",
     "frame_names",
     "load_manifold",
+    "load_spec",
     "manifold_tapes",
+    "sizes",
     "spans",
     "store_manifold",
+    "store_spec",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
-from ..ir import Manifold, R3Manifold, ScalarManifold, SO3Manifold, frames
+from ..ir import Manifold, R3Manifold, ScalarManifold, SO3Manifold, StateSpec, frames
 from ..ir._value import Column, column, numbers_of
 from ..ir.graph import _record
 
@@ -80,3 +80,13 @@ def load_manifold(stored: dict[str, Any]) -> Manifold:
     if "frames" in stored:
         return _STOCK[stored["kind"]](*(name and getattr(frames, name) for name in stored["frames"]))
     return _TapedManifold(stored["kind"], tuple(stored["origin"]), stored["tangent_dim"], *stored["tapes"])
+
+
+def store_spec(spec: StateSpec) -> list[tuple[str, dict[str, Any]]]:
+    """Each slot's name and manifold, as built-in types."""
+    return [(slot.name, store_manifold(slot.manifold)) for slot in spec.slots]
+
+
+def load_spec(stored: Iterable[tuple[str, dict[str, Any]]]) -> StateSpec:
+    """The inverse of `store_spec`."""
+    return StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored)

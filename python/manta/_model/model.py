@@ -10,11 +10,11 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
-from .._base.names import NameTable, index_table
+from .._base.names import NameTable, flattened, index_table
 from ..ir import Manifold, StateSpec
 from ..ir.manifold import _flat, _point
 from .kinematics import Kinematics
-from .manifolds import load_manifold, manifold_tapes, operations_key, store_manifold
+from .manifolds import load_spec, manifold_tapes, operations_key, store_spec
 
 
 class RatedPort(NamedTuple):
@@ -68,6 +68,11 @@ class _Port(Protocol):
     def name(self) -> str: ...
     @property
     def size(self) -> int: ...
+
+
+def sizes(ports: Iterable[_Port]) -> dict[str, int]:
+    """The size of each port."""
+    return {port.name: port.size for port in ports}
 
 
 def spans(ports: Iterable[_Port], start: int = 0) -> dict[str, slice]:
@@ -125,6 +130,37 @@ class Model:
         return entries
 
     @cached_property
+    def input_size(self) -> int:
+        """How many numbers a vector of the inputs has."""
+        return sum(port.size for port in self.inputs)
+
+    @cached_property
+    def input_spans(self) -> Mapping[str, slice]:
+        """The place of each input in a vector of the inputs."""
+        return spans(self.inputs)
+
+    @cached_property
+    def parameter_spans(self) -> Mapping[str, slice]:
+        """The place of each live parameter among the tick's arguments, which end with them, t and dt."""
+        return spans(self.parameters, len(self.initial) - 2 - sum(port.size for port in self.parameters))
+
+    def initial_state(self) -> Array:
+        """A fresh vector of the state at the start."""
+        return np.array(self.initial[: self.spec.ambient_dim])
+
+    def initial_inputs(self) -> Array:
+        """A fresh vector of the inputs at the start."""
+        return np.array(self.initial[self.spec.ambient_dim :][: self.input_size])
+
+    def checked_inputs(self, given: object, what: str) -> dict[str, Array]:
+        """Inputs by full name, from a flat or nested dict of some of them or from a vector of all."""
+        if isinstance(given, Mapping):
+            named = ((self.input_index.resolve(key), value) for key, value in flattened(given))
+            return {name: self.entries[name].checked(value) for name, value in named}
+        vector = checks.vector(given, what, self.input_size)
+        return {name: vector[span] for name, span in self.input_spans.items()}
+
+    @cached_property
     def input_index(self) -> NameTable[int]:
         """The position of each input."""
         return index_table("input", (port.name for port in self.inputs))
@@ -135,7 +171,8 @@ class Model:
         return index_table("output", (port.name for port in self.outputs))
 
     @cached_property
-    def _parameter_index(self) -> NameTable[int]:
+    def parameter_index(self) -> NameTable[int]:
+        """The position of each live parameter."""
         return index_table("live parameter", (port.name for port in self.parameters))
 
     def with_parameters(self, values: Array, changes: Mapping[str, object]) -> Array:
@@ -143,24 +180,22 @@ class Model:
 
         places = spans(self.parameters)
         for key, value in checks.mapping(changes, "parameters", "names to values").items():
-            port = self.parameters[self._parameter_index[key]]
+            port = self.parameters[self.parameter_index[key]]
             values[places[port.name]] = port.checked(value)
         return values
 
     def layout(self) -> list[list[tuple[str, int]]]:
         """Every name and size. A run's state fits any model that has the same."""
         groups: list[Iterable[_Port]] = [self.inputs, self.noise, self.parameters, self.outputs]
-        slots = [(slot.name, slot.ambient_dim) for slot in self.spec.slots]
-        return [slots, *([(port.name, port.size) for port in ports] for ports in groups)]
+        return [list(each.items()) for each in (self.spec._sizes, *map(sizes, groups))]
 
     def store(self) -> dict[str, Any]:
         """As built-in types only, so that loading needs neither the user's classes nor our private ones."""
         ports = {kind: [tuple(port) for port in getattr(self, kind)] for kind in _PORT_TYPES}
-        slots = [(slot.name, store_manifold(slot.manifold)) for slot in self.spec.slots]
         return {
             "name": self.name,
             "crafts": self.crafts,
-            "slots": slots,
+            "slots": store_spec(self.spec),
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
             "kinematics": self.kinematics and self.kinematics.store(),
@@ -171,7 +206,7 @@ class Model:
     def load(cls, stored: Mapping[str, Any]) -> "Model":
         """The inverse of `store`."""
         ports: dict[str, Any] = {kind: [make(*port) for port in stored[kind]] for kind, make in _PORT_TYPES.items()}
-        spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
+        spec = load_spec(stored["slots"])
         tick = _core.Tape.from_bytes(stored["tick"])
         kinematics = Kinematics.load(stored["kinematics"]) if stored.get("kinematics") else None
         return cls(
@@ -187,3 +222,19 @@ class Model:
 
 
 _PORT_TYPES = {"inputs": RatedPort, "noise": NoisePort, "parameters": LiveParameter, "outputs": RatedPort}
+
+
+class Modelled:
+    """Something that was built from a world, and shows the layout of its state and its inputs."""
+
+    _model: Model
+
+    @property
+    def spec(self) -> StateSpec:
+        """The layout of a state vector."""
+        return self._model.spec
+
+    @property
+    def input_names(self) -> list[str]:
+        """The inputs' full names, in the order of a vector of them. A Vec3 input takes three places there."""
+        return list(self._model.input_index.names)

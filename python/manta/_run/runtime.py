@@ -8,14 +8,13 @@ from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 from .. import _core
 from .._base import checks
 from .._base.formats import FORMAT_VERSION, require_readable
-from .._model import Model
+from .._model import Model, Modelled
 from ..checkpoint import Checkpoint
 
 
-class Runtime(ABC):
+class Runtime(Modelled, ABC):
     """A running model. A copy shares the model, and a pickle holds it as tapes."""
 
-    _model: Model
     _native: _core.Sim | _core.Ekf
 
     @abstractmethod

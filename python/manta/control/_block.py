@@ -13,7 +13,7 @@ from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.names import NameTable
 from .._base.tables import split_columns
-from .._model import load_manifold, store_manifold
+from .._model import load_spec, store_spec
 from ..ir import Graph, Manifold, Scalar, StateSpec
 from ..ir._value import Column, Number, column, numbers_of
 from ..ir.manifold import _point, manifold_from_shortcut
@@ -72,7 +72,7 @@ class RecurrenceBlock:
 
     def _traced(self, recurrence: _Recurrence) -> _core.Tape:
         """The tape from the state, the inputs, dt and t to the next state and the outputs."""
-        slots = {slot.name: slot.ambient_dim for slot in self.spec.slots}
+        slots = self.spec._sizes
         with Graph(self.name) as graph:
             x = {name: graph._add_input(f"x.{name}", size, column) for name, size in slots.items()}
             u = {name: graph._add_input(f"u.{name}", size, column) for name, size in self.inputs.items()}
@@ -87,7 +87,7 @@ class RecurrenceBlock:
         return graph._tape([column(numbers)])
 
     def _compile(self) -> None:
-        results = [(slot.name, slot.ambient_dim) for slot in self.spec.slots] + list(self.outputs.items())
+        results = list(self.spec._sizes.items()) + list(self.outputs.items())
         self._native = _core.Recurrence(self._tape, list(self.inputs.items()), results, self._initial.tolist())
 
     def _require_exactly(self, kind: str, given: Mapping[str, object], names: Mapping[str, int]) -> None:
@@ -111,7 +111,7 @@ class RecurrenceBlock:
     def state(self) -> dict[str, Any]:
         """A copy of the state, as a flat dict. Assign a dict to change some of the slots."""
         if host := HOST.get():
-            return _traced_values(host.memory_of(self), {slot.name: slot.ambient_dim for slot in self.spec.slots})
+            return _traced_values(host.memory_of(self), self.spec._sizes)
         return self.spec.unpack(self._native.state())
 
     @state.setter
@@ -178,7 +178,7 @@ class RecurrenceBlock:
         return fresh
 
     def __getstate__(self) -> dict[str, Any]:
-        slots = [(slot.name, store_manifold(slot.manifold)) for slot in self.spec.slots]
+        slots = store_spec(self.spec)
         own = {name: value for name, value in vars(self).items() if name not in ("spec", "_tape", "_native")}
         run = self._native.save()
         return {"version": FORMAT_VERSION, "slots": slots, "tape": self._tape.to_bytes(), "run": run, "own": own}
@@ -186,7 +186,7 @@ class RecurrenceBlock:
     def __setstate__(self, stored: dict[str, Any]) -> None:
         require_readable(stored.get("version"), f"pickled {type(self).__name__}")
         vars(self).update(stored["own"])
-        self.spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
+        self.spec = load_spec(stored["slots"])
         self._tape = _core.Tape.from_bytes(stored["tape"])
         self._compile()
         self._native.restore(stored["run"])
@@ -216,6 +216,5 @@ def _recording(values: object, name: str, size: int) -> Array:
 
 def _traced_values(numbers: list[Number], sizes: Mapping[str, int]) -> dict[str, Any]:
     """Scalars for what has one number, and columns for the rest."""
-    start = 0
-    columns = {name: column(numbers[start : (start := start + size)]) for name, size in sizes.items()}
+    columns = {name: row.T for name, row in split_columns(column(numbers).T, sizes).items()}
     return {name: Scalar(each) if each.size == 1 else each for name, each in columns.items()}

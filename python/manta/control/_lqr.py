@@ -15,7 +15,7 @@ from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.names import flattened, listed
 from .._build.compiler import build
-from .._model import Model, Overlay, spans
+from .._model import Model, Modelled, Overlay
 from .._world import World
 from ..ir import Scalar, SO3Manifold, StateSpec
 from ..ir._value import Column, Value, column, numbers_of
@@ -27,7 +27,7 @@ _NEGLIGIBLE_DRIFT = 1e-6
 _NEGLIGIBLE_TURN = 1e-9
 
 
-class LQR:
+class LQR(Modelled):
     """The regulator u = u_ref − K·(x ⊟ x_ref) that minimises Σ eᵀQe + vᵀRv over steps of `dt` seconds.
 
     `x_ref` is laid over the world's initial state, and `u_ref` over its initial inputs. `regulate` names the slots to
@@ -54,10 +54,10 @@ class LQR:
         self._model = model = build(world)
         if not model.inputs:
             raise ValueError(f"the world {model.name!r} has no Part Inputs, so there is nothing to regulate it with")
-        self.x_ref = self._overlay.apply(
-            np.array(model.initial[: self.spec.ambient_dim]), {} if x_ref is None else x_ref
-        )
-        self.u_ref = _reference_inputs(model, u_ref)
+        self.x_ref = self._overlay.apply(model.initial_state(), {} if x_ref is None else x_ref)
+        self.u_ref = model.initial_inputs()
+        for name, value in model.checked_inputs({} if u_ref is None else u_ref, "u_ref").items():
+            self.u_ref[model.input_spans[name]] = value
 
         sim = _core.Sim(model.native, model.input_index, None)
         sim.assign(np.concatenate([self.x_ref, self.u_ref]))
@@ -93,19 +93,9 @@ class LQR:
                 "will settle beside its reference. Choose the u_ref that holds x_ref."
             )
 
-    @property
-    def spec(self) -> StateSpec:
-        """The layout of the whole state."""
-        return self._model.spec
-
-    @property
-    def input_names(self) -> list[str]:
-        """The inputs' full names, in the order of the rows of K. A Vec3 input takes three rows."""
-        return list(self._model.input_index.names)
-
     @cached_property
     def _overlay(self) -> Overlay:
-        return Overlay(self._model, (slot.name for slot in self.spec.slots))
+        return Overlay(self._model, self.spec._names)
 
     def _errors(self, x: Column, reference: Column) -> Column:
         """x ⊟ reference over the regulated slots."""
@@ -126,7 +116,7 @@ class LQR:
 
         Inside a controller it takes and returns traced values.
         """
-        places = spans(self._model.inputs)
+        places = self._model.input_spans
         if isinstance(state, Mapping) and any(_is_traced(value) for _, value in flattened(state)):
             commands = self._law(self._traced_vector(state))
             return {
@@ -175,17 +165,6 @@ class LQR:
 
 def _is_traced(value: object) -> bool:
     return isinstance(value, Value) or (isinstance(value, np.ndarray) and value.dtype == object)
-
-
-def _reference_inputs(model: Model, given: object) -> Array:
-    places = spans(model.inputs)
-    inputs = np.array(model.initial[model.spec.ambient_dim :][: sum(port.size for port in model.inputs)])
-    if given is not None and not isinstance(given, Mapping):
-        return checks.vector(given, "u_ref", inputs.size)
-    for key, value in flattened(given or {}):
-        name = model.input_index.resolve(key)
-        inputs[places[name]] = model.entries[name].checked(value)
-    return inputs
 
 
 def _influenced(spec: StateSpec, F: Array, B: Array) -> list[str]:

@@ -9,7 +9,7 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.names import NameTable
-from .._model import Model, spans
+from .._model import Model
 
 if TYPE_CHECKING:
     from .ekf import EKF
@@ -33,13 +33,12 @@ def spread_over(last: int, count: int) -> list[int]:
 
 def commands_over(model: Model, live: NameTable[int], control: Control, t0: float, dt: float, steps: int) -> Array:
     """The model's inputs under `control`: one row if that is constant, else one for each step. Inputs persist."""
-    places, start = list(spans(model.inputs).values()), model.spec.ambient_dim
-    row = np.array(model.initial[start : start + sum(port.size for port in model.inputs)])
+    row = model.initial_inputs()
 
     def obey(commands: object, when: str) -> Array:
         for key, value in checks.mapping(commands, f"commands{when}", "inputs to values").items():
             name, size, _ = model.inputs[live[key]]
-            row[places[live[key]]] = checks.vector(value, f"the input {name!r}{when}", size)
+            row[model.input_spans[name]] = checks.vector(value, f"the input {name!r}{when}", size)
         return row
 
     if not callable(control):
@@ -54,7 +53,7 @@ def commands_over(model: Model, live: NameTable[int], control: Control, t0: floa
 def course_of(ekf: "EKF", state: object, control: Control, t0: float, dt: float, steps: int) -> _core.Course:
     """The noise-free run of the filter's model from its initial state, with `state` laid over that."""
     model = ekf._model
-    start = np.array(model.initial[: model.spec.ambient_dim])
+    start = model.initial_state()
     if state is not None:
         ekf._overlay.apply(start, state)
     return _core.Course(start, commands_over(model, ekf._inputs, control, t0, dt, steps), t0, dt, steps)

@@ -106,7 +106,7 @@ def sigma_horizon(
     course = course_of(ekf, state, control, t0, dt, steps)
     records, last = ekf._native.horizon(course, [positions[name] for name in names], start, added, refreshed, recorded)
 
-    sizes = {slot.name: slot.tangent_dim for slot in ekf.spec.slots}
+    sizes = ekf.spec._tangent_sizes
     blocks = split_columns(records.reshape(len(recorded), -1), {name: n * n for name, n in sizes.items()})
     worst = {name: np.linalg.eigvalsh(blocks[name].reshape(-1, n, n))[:, -1] for name, n in sizes.items()}
     sigmas = Named("slot", {name: np.sqrt(np.maximum(variances, 0.0)) for name, variances in worst.items()})

@@ -67,8 +67,8 @@ def replay(ekf: "EKF", readings: Mapping[str, Any], inputs: Mapping[str, Any], d
     return Trajectory(
         times,
         spec=spec,
-        estimate=split_columns(estimates.reshape(len(times), -1), {slot.name: slot.ambient_dim for slot in spec.slots}),
-        sigma=split_columns(sigmas.reshape(len(times), -1), {slot.name: slot.tangent_dim for slot in spec.slots}),
+        estimate=split_columns(estimates.reshape(len(times), -1), spec._sizes),
+        sigma=split_columns(sigmas.reshape(len(times), -1), spec._tangent_sizes),
         nis=dict(zip(sensed, nis, strict=True)),
         rejected={name: after[name] - before[name] for name in sensed},
         skipped={name: stream.skipped for name, stream in streams.items()},

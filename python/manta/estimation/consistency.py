@@ -108,7 +108,7 @@ def nees(
     """
     from scipy.stats import chi2
 
-    from ..montecarlo import MonteCarlo
+    from ..montecarlo._study import Analysis, MonteCarlo
 
     dt, steps, runs = checks.positive(dt, "dt"), checks.count(steps, "steps", 1), checks.count(runs, "runs", 1)
     warmup = steps // 5 if warmup is None else checks.count(warmup, "warmup")
@@ -121,16 +121,9 @@ def nees(
     ekf.reset(P=checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
     ekf.Q = Q
     commands = commands_over(ekf._model, ekf._inputs, control, 0.0, dt, steps)
-    study = MonteCarlo._for_analysis(
-        world,
-        dt=dt,
-        duration=steps * dt,
-        estimator=ekf,
-        record_rate=1 / dt,
-        estimates=_starts(ekf, runs, checks.count(seed, "seed")),
-        schedule=np.broadcast_to(commands, (steps, commands.shape[1])),
-        basis=basis,
-    )
+    starts = _starts(ekf, runs, checks.count(seed, "seed"))
+    analysis = Analysis(starts, np.broadcast_to(commands, (steps, commands.shape[1])), basis)
+    study = MonteCarlo._for_analysis(world, analysis, dt=dt, duration=steps * dt, estimator=ekf, record_rate=1 / dt)
 
     totals, batch = np.zeros(steps + 1), max(256, _SCORES_AT_A_TIME // steps)
     for first in range(0, runs, batch):

@@ -74,7 +74,7 @@ class EKF(Runtime):
         outputs = index_table("sensor", model.output_index.names)
         chosen = outputs.resolve_all(outputs.names if sensors is None else sensors)
         options = {
-            "slots": [slot.name for slot in model.spec.slots] if track is None else _slots_to_track(model, track),
+            "slots": list(model.spec._names) if track is None else _slots_to_track(model, track),
             "sensors": chosen,
             "inputs": model.input_index.resolve_all(model.input_index.names if inputs is None else inputs),
             "gates": _gates_by_name(chosen, gates),
@@ -83,11 +83,9 @@ class EKF(Runtime):
         self._start(model, options)
 
     def _start(self, model: Model, options: dict[str, Any]) -> None:
-        names = [slot.name for slot in model.spec.slots]
-        slot_index, owners = (
-            index_table("slot", names),
-            index_table("owner", (name.partition(".")[0] for name in names)),
-        )
+        names = model.spec._names
+        slot_index = index_table("slot", names)
+        owners = index_table("owner", (name.partition(".")[0] for name in names))
         design = _core.Design(
             model.native,
             [slot_index[name] for name in options["slots"]],
@@ -107,8 +105,12 @@ class EKF(Runtime):
         gates, inputs = [self._gates.get(name) for name in self.sensors], list(self._inputs.values())
         self._native = _core.Ekf(design, self._inputs, inputs, self._readings, gates, self._history)
 
+    def _gate_limits(self) -> list[float]:
+        """Each sensor's gate, which is infinite if it has none."""
+        return [self._gates.get(name, np.inf) for name in self.sensors]
+
     def _options(self) -> dict[str, Any]:
-        always = {"slots": [slot.name for slot in self.spec.slots], "sensors": self.sensors, "inputs": self.input_names}
+        always = {"slots": list(self.spec._names), "sensors": self.sensors, "inputs": self.input_names}
         # Checkpoints are told apart by the options, so one that is not in use must leave no trace.
         return always | {key: value for key, value in (("gates", self._gates), ("history", self._history)) if value}
 

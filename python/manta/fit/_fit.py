@@ -13,7 +13,7 @@ from .._base.checks import Array
 from .._base.names import index_table
 from .._base.tables import split_columns
 from .._build.compiler import build, promotable_parameters
-from .._model import Model, spans
+from .._model import Model
 from .._world import World
 from ..ir._value import Column
 from ..ir.graph import _record
@@ -42,8 +42,7 @@ class Fit:
         self._model = model = build(world, list(parameters))
         table = promotable_parameters(world)
         priors = table.resolve_keys(parameters, "parameters")
-        first = len(model.initial) - 2 - sum(port.size for port in model.parameters)
-        declared = {name: np.array(model.initial[span]) for name, span in spans(model.parameters, first).items()}
+        declared = {name: np.array(model.initial[span]) for name, span in model.parameter_spans.items()}
         self._unknowns = [Unknown(name, table[name][1], declared[name], priors[name]) for name in declared]
         self._hosts = {name: table[name][0] for name in declared}
 

@@ -10,7 +10,7 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.names import index_table
-from .._model import Model, Overlay, RatedPort, spans
+from .._model import Model, Overlay, RatedPort
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,8 @@ def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Cours
     if window.x0 is not None:
         taken = [name for name, entry in model.entries.items() if entry.kind != "noise input"]
         Overlay(model, taken).apply(start, window.x0)
-    places = spans(model.inputs)
-    commands = np.tile(start[states : states + sum(port.size for port in model.inputs)], (steps, 1))
+    places = model.input_spans
+    commands = np.tile(start[states : states + model.input_size], (steps, 1))
     for name, values in model.input_index.resolve_keys(window.u, f"{what}: u").items():
         commands[:, places[name]] = _commands(model.inputs[model.input_index[name]], values, steps, what)
     t0, dt = checks.number(window.t0, f"{what}: t0"), checks.positive(window.dt, f"{what}: dt")

@@ -71,7 +71,7 @@ class StateSpec:
         self.ambient_dim = sum(slot.ambient_dim for slot in self.slots)
         self.tangent_dim = sum(slot.tangent_dim for slot in self.slots)
         self._table = NameTable("slot", ((slot.name, slot) for slot in self.slots))
-        if len(self._table.names) != len(self.slots):
+        if len(self._names) != len(self.slots):
             names = [slot.name for slot in self.slots]
             raise ValueError(f"duplicate slot {next(name for name in names if names.count(name) > 1)!r}")
 
@@ -107,12 +107,24 @@ class StateSpec:
         """The slot of that name, or else the only one whose name ends in `.name`."""
         return self._table[name]
 
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self._table.names
+
+    @property
+    def _sizes(self) -> dict[str, int]:
+        return {slot.name: slot.ambient_dim for slot in self.slots}
+
+    @property
+    def _tangent_sizes(self) -> dict[str, int]:
+        return {slot.name: slot.tangent_dim for slot in self.slots}
+
     def __contains__(self, name: object) -> bool:
-        return name in self._table.names
+        return name in self._names
 
     def pack(self, state_dict: Mapping[str, object]) -> Array:
         """The vector of a flat dict that has every slot."""
-        return self._filled({name: state_dict[name] for name in self._table.names if name in state_dict}, None)
+        return self._filled({name: state_dict[name] for name in self._names if name in state_dict}, None)
 
     def unpack(self, flat: object) -> dict[str, Any]:
         """The flat dict of a vector. Slots of one number are floats."""
@@ -166,13 +178,13 @@ class StateSpec:
         return isinstance(other, StateSpec) and self.slots == other.slots
 
     def __hash__(self) -> int:
-        return hash(self._table.names)
+        return hash(self._names)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.slots,)
 
     def __repr__(self) -> str:
-        return f"StateSpec({list(self._table.names)}, ambient_dim={self.ambient_dim}, tangent_dim={self.tangent_dim})"
+        return f"StateSpec({list(self._names)}, ambient_dim={self.ambient_dim}, tangent_dim={self.tangent_dim})"
 
 
 def _stacked(pieces: Iterable[object]) -> Column:

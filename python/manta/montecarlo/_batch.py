@@ -11,12 +11,12 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.memory import require_room
 from .._build.compiler import build
-from .._model import spans
+from .._model import Modelled, spans
 from .._world import World
-from ..ir import SO3Manifold, StateSpec
+from ..ir import SO3Manifold
 
 
-class BatchSim:
+class BatchSim(Modelled):
     """`n` simulators of a snapshot of `world`, stepped together as machine code. Tables have a row for each.
 
     It is for controllers that cannot be traced, such as a neural network. The one at index i behaves as a Sim with
@@ -33,18 +33,8 @@ class BatchSim:
         ports = len(model.inputs) + len(model.outputs) + len(model.noise)
         each = 2 * len(model.initial) + sum(port.size for port in model.outputs) + 4 * ports + 32
         require_room(self.n * each, f"{self.n:,} simulators", "choose a smaller n")
-        self._inputs = sum(port.size for port in model.inputs)
+
         self._native = _core.Batch(model.native, self.n, seed)
-
-    @property
-    def spec(self) -> StateSpec:
-        """The layout of a row of `x`."""
-        return self._model.spec
-
-    @property
-    def input_names(self) -> list[str]:
-        """The inputs' full names, in the order of the columns of `u`. A Vec3 input takes three."""
-        return list(self._model.input_index.names)
 
     @property
     def x(self) -> Array:
@@ -81,13 +71,13 @@ class BatchSim:
         `u` sets inputs, which persist: an (n, inputs) array, or a dict from names to a row for each simulator.
         """
         if isinstance(u, Mapping):
-            commands, places = self._native.commands().reshape(self.n, self._inputs), spans(self._model.inputs)
+            commands, places = self._native.commands().reshape(self.n, self._model.input_size), self._model.input_spans
             for key, values in u.items():
                 name, size, _ = self._model.inputs[self._model.input_index[key]]
                 commands[:, places[name]] = self._table(values, f"the input {name!r}", size)
             self._native.step(dt, commands)
         else:
-            self._native.step(dt, None if u is None else self._table(u, "u", self._inputs))
+            self._native.step(dt, None if u is None else self._table(u, "u", self._model.input_size))
 
     def reading(self, name: str) -> Array:
         """The latest published readings of one output, as (n, dim). They are NaN for one that has not yet stepped."""
@@ -99,7 +89,7 @@ class BatchSim:
         ports = self._model.parameters
         table, places = self._native.parameters().reshape(self.n, sum(port.size for port in ports)), spans(ports)
         for key, given in values.items():
-            port = ports[self._model._parameter_index[key]]
+            port = ports[self._model.parameter_index[key]]
             rows = self._table(given, what := f"the parameter {port.name!r}", port.size)
             if port.is_quaternion:
                 rows = checks.unit_quaternions(rows, what)

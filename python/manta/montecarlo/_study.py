@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +29,11 @@ from .._loop import (
     trace_controller,
     trace_gauge,
 )
-from .._model import Model, load_manifold, spans, store_manifold
+from .._model import Model, load_spec, store_spec
 from .._run import Trajectory
 from .._world import World
 from ..control._controller import Controller
 from ..estimation.ekf import EKF
-from ..ir import StateSpec
 from ._campaign import Campaign, drawn
 from ._folder import Folder
 from ._progress import progress_bar
@@ -45,6 +44,19 @@ from ._workers import as_executor, available_threads, packed, unpacked
 
 _REDUCTIONS = ("min", "max", "mean", "rms", "final")
 _MOST_THREADS = 4096
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What the test of a filter's consistency adds to a study. `estimates` is like `vary`, for the estimator's start.
+
+    `schedule` is (steps, inputs): all the truth's inputs at each step. With a `basis` B of shape (n, rank), `nees` is
+    that of Bᵀe and BᵀPB. A `record_rate` of 1/dt gives it at every step, before that step's readings are fused.
+    """
+
+    estimates: Mapping[str, Any] = field(default_factory=dict)
+    schedule: Array | None = None
+    basis: Array | None = None
 
 
 class MonteCarlo:
@@ -61,6 +73,8 @@ class MonteCarlo:
     `record` names the states, inputs and outputs to keep, at `record_rate` Hz or at every step.
     """
 
+    _analysis = Analysis()
+
     def __init__(
         self,
         world: World,
@@ -76,64 +90,32 @@ class MonteCarlo:
         record_rate: float | None = None,
         noise: bool = True,
     ) -> None:
-        self._build(world, dt, duration, controller, estimator, vary, metrics, stop, record, record_rate, noise)
-
-    @classmethod
-    def _for_analysis(cls, world: World, **arguments: Any) -> "MonteCarlo":
-        """A study that takes the keyword-only arguments of `_build` too."""
-        study = object.__new__(cls)
-        study._build(world, **arguments)
-        return study
-
-    def _build(
-        self,
-        world: World,
-        dt: float,
-        duration: float,
-        controller: AnyController | None = None,
-        estimator: EKF | None = None,
-        vary: Mapping[str, Any] | None = None,
-        metrics: Mapping[str, tuple[str, StateFunction]] | None = None,
-        stop: StateFunction | None = None,
-        record: Iterable[str] | None = (),
-        record_rate: float | None = None,
-        noise: bool = True,
-        *,
-        estimates: Mapping[str, Any] | None = None,
-        schedule: Array | None = None,
-        basis: Array | None = None,
-    ) -> None:
-        """`estimates` is like `vary`, for the slots of the estimator's start.
-
-        `schedule` is (steps, inputs): all the truth's inputs at each step. With a `basis` B of shape (n, rank), `nees`
-        is that of Bᵀe and BᵀPB. A `record_rate` of 1/dt gives it at every step, before that step's readings are fused.
-        """
         timing = Timing.checked(duration, dt, record_rate, END_ONLY)
-        estimator, feedback = (
-            checks.optional(estimator, "estimator", EKF),
-            None if controller is None else as_controller(controller),
-        )
+        estimator = checks.optional(estimator, "estimator", EKF)
+        feedback = None if controller is None else as_controller(controller)
         sources = _sources(world, feedback, vary)
         model = build(world, [name for name in promotable_parameters(world).names if name in sources])
         traced = None
         if feedback is not None:
             live = [name for name in _parameters_of(feedback) if name in sources]
-            traced = trace_controller(feedback, model, estimator._model if estimator else model, timing.dt, live)
+            traced = trace_controller(feedback, model, estimator, timing.dt, live)
             for name in sources.keys() & {model.inputs[index].name for index in traced.inputs}:
                 raise ValueError(f"varying the input {name!r} would change nothing, since the controller commands it")
         targets = _targets(world, model, traced)
         self._variations = [Variation(targets[name], source) for name, source in sources.items()]
         if estimator is not None:
-            self._variations += [Variation(_estimate(estimator, key), each) for key, each in (estimates or {}).items()]
+            self._variations += [
+                Variation(_estimate(estimator, key), each) for key, each in self._analysis.estimates.items()
+            ]
 
-        self._everything, gauges = Columns.of(model), _gauges(model, metrics)
-        columns = Columns.of(model, self._everything.slots if record is None else record)
+        self._everything, gauges = Columns.everything(model), _gauges(model, metrics)
+        columns = Columns.of(model, record)
         self._timing = replace(timing, rate=EVERY_STEP) if columns.width(None) and record_rate is None else timing
         self._estimated = estimator.spec if estimator else None
         self._layout = RowLayout(
             varied={variation.name: variation.size for variation in self._variations},
             final=self._everything.slots,
-            estimate={slot.name: slot.ambient_dim for slot in estimator.spec.slots} if estimator else {},
+            estimate=estimator.spec._sizes if estimator else {},
             metrics=list(gauges),
             slots=columns.slots,
             signals=columns.signals,
@@ -141,15 +123,20 @@ class MonteCarlo:
         self._native = _core.Study(
             model.native,
             _loop.setup(model, self._timing, traced, stop, columns),
-            estimator=None
-            if estimator is None
-            else (estimator._native, _loop.live_inputs(estimator), _gates(estimator)),
+            estimator=(*_loop.native_estimator(estimator), estimator._gate_limits()) if estimator else None,
             metrics=list(gauges.values()),
             varied=[place for variation in self._variations for place in variation.places],
             noisy=bool(noise),
-            schedule=schedule,
-            basis=None if basis is None else np.transpose(basis),
+            schedule=self._analysis.schedule,
+            basis=None if self._analysis.basis is None else self._analysis.basis.T,
         )
+
+    @classmethod
+    def _for_analysis(cls, world: World, analysis: Analysis, **arguments: Any) -> "MonteCarlo":
+        study = object.__new__(cls)
+        study._analysis = analysis
+        cls.__init__(study, world, **arguments)
+        return study
 
     def run(
         self,
@@ -216,7 +203,7 @@ class MonteCarlo:
         return hashlib.sha256(self._native.to_bytes() + described.encode()).hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
-        estimated = self._estimated and [(slot.name, store_manifold(slot.manifold)) for slot in self._estimated.slots]
+        estimated = self._estimated and store_spec(self._estimated)
         return {
             "version": FORMAT_VERSION,
             "study": packed(self._native),
@@ -227,7 +214,7 @@ class MonteCarlo:
     def __setstate__(self, stored: dict[str, Any]) -> None:
         require_readable(stored.get("version"), "pickled MonteCarlo")
         self._native, self._variations, slots = unpacked(stored["study"]), stored["variations"], stored["estimated"]
-        self._estimated = slots and StateSpec.from_layout((name, load_manifold(each)) for name, each in slots)
+        self._estimated = slots and load_spec(slots)
         vars(self).update({f"_{key}": make(**stored[key]) for key, make in _STORED_RECORDS.items()})
 
     def __repr__(self) -> str:
@@ -258,7 +245,7 @@ def _sources(world: World, controller: Controller | None, vary: Mapping[str, Any
 def _targets(world: World, model: Model, controller: TracedController | None) -> dict[str, Target]:
     initial, declared = np.array(model.initial), promotable_parameters(world)
     targets = [Target(name, "truth", span, space, initial[span]) for name, _, span, space in model.entries.values()]
-    places = spans(model.parameters, initial.size - 2 - sum(port.size for port in model.parameters))
+    places = model.parameter_spans
     for port in model.parameters:
         manifold = declared[port.name][1].manifold
         assert manifold is not None
@@ -275,10 +262,6 @@ def _estimate(estimator: EKF, key: str) -> Target:
     return Target(
         f"estimate.{slot.name}", "estimate", slot._ambient, slot.manifold, estimator._native.state()[slot._ambient]
     )
-
-
-def _gates(estimator: EKF) -> list[float]:
-    return [estimator._gates.get(name, np.inf) for name in estimator.sensors]
 
 
 def _gauges(model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None) -> dict[str, tuple[str, _core.Tape]]:

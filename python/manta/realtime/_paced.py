@@ -17,9 +17,10 @@ from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
 from .._base.memory import require_room
-from .._base.names import flattened, nested
+from .._base.names import nested
 from .._base.tables import Named, split_columns
-from .._loop import AnyController, as_controller, trace_controller
+from .._loop import AnyController, trace_controller
+from .._model import sizes
 from ..estimation import EKF
 from ..sim import Sim
 from ._links import Link
@@ -100,12 +101,10 @@ class Loop:
         self._sim, self._ekf, model = sim, checks.optional(estimator, "estimator", EKF), sim._model
         if self._ekf and self._ekf._history:
             raise ValueError("the estimator of a Loop cannot keep a history, since that allocates at every step")
-        states = [slot.name for slot in model.spec.slots]
-        self._columns = _loop.Columns.of(model, states if record is None or isinstance(record, bool) else record)
+        self._columns = _loop.Columns.of(model, None if isinstance(record, bool) else record)
 
         timing = _loop.Timing(1 / (options.rate * options.substeps), 1, _loop.EVERY_STEP)
-        seen = (self._ekf or sim)._model
-        traced = None if controller is None else trace_controller(as_controller(controller), model, seen, timing.dt, [])
+        traced = None if controller is None else trace_controller(controller, model, self._ekf, timing.dt)
         self._setup = _loop.setup(model, timing, traced, None, self._columns)
         self._link = None if link is None else (link._native, link._wire(sim))
         self._places = {name: input_places(model, name) for name in model.input_index.names}
@@ -156,7 +155,7 @@ class Loop:
             if self._run is not None:
                 raise RuntimeError("the loop is already running; stop it first")
             self._sim._ledger.collect()
-            estimator = (ekf._native, _loop.live_inputs(ekf)) if ekf else None
+            estimator = _loop.native_estimator(ekf) if ekf else None
             run = _core.PacedRun(self._sim._native, self._setup, estimator, self._link, options, periods)
             self._sim._lent.clear()
             # If a warning is raised as an error, nothing is left running.
@@ -212,8 +211,7 @@ class Loop:
             self._collect_if_ended()
             numbers = self._resting_numbers() if self._run is None else self._run.latest()
         model, ekf = self._sim._model, self._ekf
-        own = {slot.name: slot.ambient_dim for slot in model.spec.slots} | {p.name: p.size for p in model.inputs}
-        outputs = {port.name: port.size for port in model.outputs}
+        own, outputs = model.spec._sizes | sizes(model.inputs), sizes(model.outputs)
         state, readings, estimate = np.split(numbers[2:], np.cumsum([sum(own.values()), sum(outputs.values())]))
         published = split_columns(readings, outputs) if numbers[1] else {}
         return Snapshot(
@@ -231,7 +229,7 @@ class Loop:
         has_read = all(reading is not None for reading in readings)
         flat = [np.ravel(x) if has_read else np.zeros(port.size) for port, x in zip(outputs, readings, strict=True)]
         estimate = self._ekf._native.state() if self._ekf else np.empty(0)
-        values = sim._native.values(0, sim.spec.ambient_dim + sum(map(len, self._places.values())))
+        values = sim._native.values(0, sim.spec.ambient_dim + sim._model.input_size)
         return np.concatenate([[sim.time, has_read], values, *flat, estimate])
 
     def command(self, u: object) -> None:
@@ -239,13 +237,7 @@ class Loop:
 
         They persist until they are set again, be it from here, by the link or by the controller.
         """
-        model = self._sim._model
-        if isinstance(u, Mapping):
-            named = ((model.input_index.resolve(key), value) for key, value in flattened(u))
-            given = {name: model.entries[name].checked(value) for name, value in named}
-        else:
-            sizes = {port.name: port.size for port in model.inputs}
-            given = split_columns(checks.vector(u, "u", sum(sizes.values())), sizes)
+        given = self._sim._model.checked_inputs(u, "u")
         with self._lock:
             self._collect_if_ended()
             if self._run is None:

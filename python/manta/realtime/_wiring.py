@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.blame import warn
 from .._base.names import NameTable, listed
-from .._model import Model, spans
+from .._model import Model, sizes, spans
 
 Channel: TypeAlias = tuple[int, float, float]
 """A place among the inputs, and its values when the channel is 0 and 1."""
@@ -44,7 +44,7 @@ def signal_table(model: Model) -> NameTable[Signal]:
 
 def input_places(model: Model, name: str) -> range:
     """Where the numbers of one input are among those of all."""
-    span = spans(model.inputs)[model.input_index.resolve(name)]
+    span = model.input_spans[model.input_index.resolve(name)]
     return range(span.start, span.stop)
 
 
@@ -99,9 +99,9 @@ def _channel(model: Model, name: str, low: float, high: float) -> Channel:
 def _sensor(model: Model, craft: str, keyword: str, name: str | None, link: str) -> str:
     """The full name of a sensor part."""
     kind, outputs = _SENSORS[keyword]
-    sizes = {port.name: port.size for port in model.outputs}
-    parts = dict.fromkeys(output.rpartition(".")[0] for output in sizes if output.startswith(f"{craft}."))
-    fitting = [part for part in parts if all(sizes.get(f"{part}.{key}") == size for key, size in outputs.items())]
+    present = sizes(model.outputs)
+    parts = dict.fromkeys(output.rpartition(".")[0] for output in present if output.startswith(f"{craft}."))
+    fitting = [part for part in parts if all(present.get(f"{part}.{key}") == size for key, size in outputs.items())]
     if not fitting:
         raise ValueError(f"a {link} needs a part of the type {kind} on {craft!r}, which has none")
     if name is not None:
