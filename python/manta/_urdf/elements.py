@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
+from .._base.poses import pose_matrix
 from ..parts._mass import inertia_tensor
 
 _NUMBER = re.compile(r"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[+-]?+\d++)?+|inf(?:inity)?+)", re.ASCII | re.IGNORECASE)
@@ -35,10 +36,7 @@ class Origin(NamedTuple):
 
     def matrix(self) -> Array:
         """As a 4×4 pose."""
-        pose = np.eye(4)
-        pose[:3, :3] = np.array(_core.quaternion_matrix(self.orientation)).reshape(3, 3)
-        pose[:3, 3] = self.position
-        return pose
+        return pose_matrix(self.orientation, self.position)
 
 
 @dataclass(frozen=True, eq=False)

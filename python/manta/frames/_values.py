@@ -7,6 +7,7 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
+from .._base.poses import pose_matrix, require_rigid
 
 _ZERO = (0.0, 0.0, 0.0)
 
@@ -33,18 +34,13 @@ class HomTran:
         matrix = checks.finite(m, "a homogeneous matrix")
         if matrix.shape != (4, 4):
             raise ValueError(f"a homogeneous matrix must be 4×4, but has shape {matrix.shape}")
-        if np.abs(matrix[3] - (0, 0, 0, 1)).max() > 1e-9:
-            raise ValueError(f"the last row of a homogeneous matrix must be (0, 0, 0, 1), not {matrix[3].tolist()}")
-        rotation = matrix[:3, :3]
-        if np.abs(rotation.T @ rotation - np.eye(3)).max() > 0.01 or np.linalg.det(rotation) < 0:
-            raise ValueError(f"the upper left 3×3 of a homogeneous matrix must be a rotation, not {rotation.tolist()}")
-        return cls(_core.matrix_quaternion(rotation), matrix[:3, 3])
+        require_rigid(matrix, "a homogeneous matrix", row_error=1e-9, most_skewness=0.01)
+        return cls(_core.matrix_quaternion(matrix[:3, :3]), matrix[:3, 3])
 
     def matrix(self) -> Array:
         """The 4×4 homogeneous matrix."""
-        (q, vec), matrix = at_rest(self).pose(), np.eye(4)
-        matrix[:3, :3], matrix[:3, 3] = np.array(_core.quaternion_matrix(q.tolist())).reshape(3, 3), vec
-        return matrix
+        q, vec = at_rest(self).pose()
+        return pose_matrix(q.tolist(), vec)
 
     def inverse(self) -> "HomTran":
         """The transform that undoes this one."""

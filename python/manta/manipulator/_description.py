@@ -8,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
+from .._base.poses import require_rigid, skewness
 
 # Numbers that were typed with three decimals, such as 0.707, are taken for what they stand for.
 _TYPED = 1e-3
@@ -18,13 +19,9 @@ def poses(value: object, what: str) -> Array:
     array = checks.finite(value, what)
     if array.ndim not in (2, 3) or array.shape[-2:] != (4, 4):
         raise ValueError(f"{what} must be a 4×4 pose or a stack of them, but has shape {array.shape}")
-    if (np.abs(array[..., 3, :] - (0, 0, 0, 1)) > _TYPED).any():
-        raise ValueError(f"{what} is not a pose: its last row must be (0, 0, 0, 1). Is it transposed?")
+    require_rigid(array, what, row_error=_TYPED, most_skewness=3 * _TYPED)
     rotations = array[..., :3, :3]
-    excess = np.abs(rotations.swapaxes(-1, -2) @ rotations - np.eye(3)).max(axis=(-1, -2))
-    if not (excess <= 3 * _TYPED).all() or (np.linalg.det(rotations) < 0).any():
-        raise ValueError(f"{what} is not a pose: its upper left 3×3 block must be a rotation")
-    if (rough := excess > 1e-14).any():
+    if (rough := skewness(array) > 1e-14).any():
         left, _, right = np.linalg.svd(rotations[rough])
         rotations[rough] = left @ right
     array[..., 3, :] = (0, 0, 0, 1)
@@ -91,11 +88,17 @@ def _triples(value: object, what: str, count: int | None = None) -> Array:
     return array
 
 
+def six_rows(value: object, what: str) -> Array:
+    """A 6×n array of finite numbers."""
+    array = checks.finite(value, what)
+    if array.ndim != 2 or len(array) != 6:
+        raise ValueError(f"{what} must be 6×n, with a column for each joint, but has shape {array.shape}")
+    return array
+
+
 def _screws(value: object, what: str) -> Array:
     """Each column as exactly (ω, −ω×r) or (0, axis), with a unit axis."""
-    screws = checks.finite(value, what)
-    if screws.ndim != 2 or len(screws) != 6:
-        raise ValueError(f"{what} must be 6×n, with a column for each joint, but has shape {screws.shape}")
+    screws = six_rows(value, what)
     for joint, screw in enumerate(screws.T):
         turn, slide = math.hypot(*screw[:3]), math.hypot(*screw[3:])
         pitch = screw[:3] @ screw[3:]

@@ -50,9 +50,7 @@ class ManipulatorDynamics(SerialManipulator):
 
         `Mlist` holds n + 1 poses: each link's inertial frame in the one before, and last the tip in the last link's.
         """
-        steps, screws = _description.poses(Mlist, "Mlist"), checks.finite(Slist, "Slist")
-        if screws.ndim != 2 or len(screws) != 6:
-            raise ValueError(f"Slist must be 6×n, with a column for each joint, but has shape {screws.shape}")
+        steps, screws = _description.poses(Mlist, "Mlist"), _description.six_rows(Slist, "Slist")
         if steps.shape != (screws.shape[1] + 1, 4, 4):
             raise ValueError(
                 f"Mlist must hold {screws.shape[1] + 1} poses, the tip's last, but has shape {steps.shape}"
