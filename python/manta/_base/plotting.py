@@ -36,3 +36,13 @@ def components(size: int) -> list[str]:
 def literal(text: str) -> str:
     """A user's text, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
+
+
+def title(panel: Any, text: str) -> None:
+    """Names a panel with a user's text."""
+    panel.set_title(literal(text), loc="left", fontsize="medium")
+
+
+def legend(panel: Any) -> None:
+    """A legend in one row, which hides little of a plot over time."""
+    panel.legend(loc="upper right", ncols=4, fontsize="small")

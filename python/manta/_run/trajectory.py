@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.optional import require
-from .._base.plotting import components, literal, panels
+from .._base.plotting import components, legend, panels, title
 from .._base.tables import Named, evaluate_rows, flat_columns
 from .._model import load_manifold, manifold_tapes, store_manifold
 from ..ir import StateSpec
@@ -80,7 +80,7 @@ class Trajectory:
         chosen = [known.resolve(name) for name in names] or list(self._indexed) or list(known)
         figure, axes = panels(len(chosen), xlabel="time (s)")
         for name, panel in zip(chosen, axes, strict=True):
-            panel.set_title(literal(name), loc="left", fontsize="medium")
+            title(panel, name)
             if name not in list(self.estimate):
                 self._draw(panel, self._values[name])
             elif name in list(self._values):
@@ -106,7 +106,7 @@ class Trajectory:
                 low, high = (edge[:, index] for edge in band)
                 panel.fill_between(self.times, low, high, color=line.get_color(), alpha=0.12, linewidth=0)
         if values.shape[1] > 1:
-            panel.legend(loc="upper right", ncols=4, fontsize="small")
+            legend(panel)
 
     def __repr__(self) -> str:
         span = f" from {self.times[0]:g} to {self.times[-1]:g} s" if len(self.times) else ""

@@ -9,7 +9,8 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Array
 from .._base.names import index_table
-from .._base.plotting import literal, panels
+from .._base.plotting import panels, title
+from .._base.reports import Report, aligned
 from .._base.tables import Named, split_columns
 from ._arguments import Control, course_of, resolve_sensor_set, spread_over
 from .ekf import EKF
@@ -19,7 +20,7 @@ DEFAULT_VARIANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class SigmaHorizonReport:
+class SigmaHorizonReport(Report):
     """The uncertainty over `horizon` seconds of fusing `sensors` in steps of `dt`.
 
     `sigmas[slot]` is the standard deviation along that slot's worst direction, at each of the `times` (s), before
@@ -43,27 +44,20 @@ class SigmaHorizonReport:
 
     def summary(self) -> str:
         """A table of each slot's standard deviation at the start and at the end, and where it is heading."""
-        width = max(map(len, [*self.sigmas, "slot"]))
-        lines = [
-            f"σ along each slot's worst direction, over {self.horizon:g} s in steps of {self.dt:g} s",
-            f"Sensors: {', '.join(self.sensors) or 'none'}",
-            f"  {'slot':<{width}}  {'start':>9}  {'end':>9}  in the second half",
-        ]
+        table = [["slot", f"{'start':>9}", f"{'end':>9}", "in the second half"]]
         for name, sigma in self.sigmas.items():
             middle = sigma[(len(sigma) - 1) // 2]
             trend = "growing" if sigma[-1] > 1.05 * middle else "shrinking" if sigma[-1] < 0.95 * middle else "steady"
-            lines.append(f"  {name:<{width}}  {sigma[0]:9.3g}  {sigma[-1]:9.3g}  {trend}")
-        return "\n".join(lines)
-
-    def __str__(self) -> str:
-        return self.summary()
+            table.append([name, f"{sigma[0]:.3g}", f"{sigma[-1]:.3g}", trend])
+        heading = f"σ along each slot's worst direction, over {self.horizon:g} s in steps of {self.dt:g} s"
+        return "\n".join([heading, f"Sensors: {', '.join(self.sensors) or 'none'}", *aligned(table, "<>><")])
 
     def plot(self) -> Any:
         """Returns a matplotlib figure of each slot's standard deviation over time."""
         figure, axes = panels(len(self.sigmas), xlabel="time (s)", height=1.8)
         for (name, sigma), panel in zip(self.sigmas.items(), axes, strict=True):
             panel.plot(self.times, sigma)
-            panel.set_title(literal(name), loc="left", fontsize="medium")
+            title(panel, name)
             if 0 < 50 * sigma.min() < sigma.max():
                 panel.set(ylabel="σ", yscale="log")
             else:

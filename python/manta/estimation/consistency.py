@@ -9,7 +9,8 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
-from .._base.plotting import panels
+from .._base.plotting import legend, panels
+from .._base.reports import Report
 from .._base.tables import evaluate_rows
 from .._model import manifold_tapes
 from .._world import World
@@ -29,7 +30,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True, eq=False)
-class NEESReport:
+class NEESReport(Report):
     """`anees` is the mean of eᵀP⁻¹e over `samples` steps of `runs` runs in all.
 
     A consistent filter's is near `dof`, the number of directions in e, and between `lower` and `upper`.
@@ -61,9 +62,6 @@ class NEESReport:
             f"{self.upper:.4g} ({self.runs:,} runs, {self.samples:,} samples)"
         )
 
-    def __str__(self) -> str:
-        return self.summary()
-
     def plot(self) -> Any:
         """Returns a matplotlib figure of the NEES over time, averaged over the runs, against the band."""
         figure, (panel,) = panels(1, xlabel="time (s)")
@@ -81,7 +79,7 @@ class NEESReport:
         else:
             panel.set(ylim=(0, 1.4 * max(shown)))
         panel.set(title=f"The filter is {self.verdict}", ylabel=f"NEES ({self.dof} degrees of freedom)")
-        panel.legend(loc="upper right", ncols=4, fontsize="small")
+        legend(panel)
         return figure
 
 

@@ -10,6 +10,7 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.plotting import literal, panels
+from .._base.reports import Report, aligned
 from .._world import World
 from ._arguments import Control, course_of, resolve_sensor_set, spread_over
 from ._horizon import SigmaHorizonReport, sigma_horizon
@@ -28,7 +29,7 @@ _LEAST_STRENGTH = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class ObservabilityReport:
+class ObservabilityReport(Report):
     """The `sensors` reveal `rank` of the `tangent_dim` directions in which the state can be wrong.
 
     `unobservable` lists the slots that the hidden directions lie in, each with its strength: the square root of how
@@ -55,13 +56,9 @@ class ObservabilityReport:
         """The verdict, the sensors, and where the hidden directions lie."""
         lines = [f"The state is {self._verdict()}", f"Sensors: {', '.join(self.sensors) or 'none'}"]
         if self.unobservable:
-            width = max(len(name) for name, _ in self.unobservable)
             lines.append("Hidden, with strength (1 is one whole direction, 1.73 is three):")
-            lines += [f"  {name:<{width}}  {strength:.3g}" for name, strength in self.unobservable]
+            lines += aligned([[name, f"{strength:.3g}"] for name, strength in self.unobservable], "<<")
         return "\n".join(lines)
-
-    def __str__(self) -> str:
-        return self.summary()
 
     def plot(self) -> Any:
         """Returns a matplotlib figure of the singular values, and of the slots that are hidden."""

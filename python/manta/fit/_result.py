@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Array
-from .._base.plotting import components, literal, panels
+from .._base.plotting import components, legend, panels, title
+from .._base.reports import Report, aligned
 from .._base.tables import split_columns
 from .._declare import TRACING, DeclarationHost
 from ._unknowns import Unknown
@@ -30,7 +31,7 @@ class Comparison(NamedTuple):
     scale: Array
 
 
-class FitResult:
+class FitResult(Report):
     """The fitted `values` by full name, the `objective` there, and whether the search `converged`.
 
     `labels` names each fitted number. `prior_sigma` and `posterior_sigma` are their standard deviations before and
@@ -84,16 +85,14 @@ class FitResult:
 
     def summary(self) -> str:
         """A table of the fitted numbers, how closely each sensor is matched, and the weakest directions."""
-        width = max(map(len, [*self.labels, "parameter"]))
-        lines = [
-            f"The fit {'converged' if self.converged else 'did NOT converge'}, with objective {self.objective:.6g}",
-            f"  {'parameter':<{width}}  {'start':>11}  {'fitted':>11}  {'prior σ':>9}  {'fitted σ':>9}",
-        ]
+        table = [["parameter", f"{'start':>11}", f"{'fitted':>11}", f"{'prior σ':>9}", f"{'fitted σ':>9}"]]
         for index, label in enumerate(self.labels):
             is_log = self._is_log[index]
             values = (np.exp(x[index]) if is_log else x[index] for x in (self._start, self._solution))
             sigmas = (_sigma_text(x[index], is_log) for x in (self.prior_sigma, self.posterior_sigma))
-            lines.append(f"  {label:<{width}}" + "  {:11.6g}  {:11.6g}  {:>9}  {:>9}".format(*values, *sigmas))
+            table.append([label, *(f"{value:.6g}" for value in values), *sigmas])
+        verdict = "converged" if self.converged else "did NOT converge"
+        lines = [f"The fit {verdict}, with objective {self.objective:.6g}", *aligned(table, "<>>>>")]
         lines.append("RMS weighted residual (near 1 if the model and the sensor's σ are right):")
         for name, comparisons in self._comparisons.items():
             misses = np.concatenate([((each.predicted - each.measured) * each.scale).ravel() for each in comparisons])
@@ -104,9 +103,6 @@ class FitResult:
             terms = [f"{weight:+.2f} {label}" for label, weight in weights.items() if abs(weight) >= 0.05]
             lines.append(f"  σ = {sigma:.3g}: {' '.join(terms[:6])}{' …' if len(terms) > 6 else ''}")
         return "\n".join(lines)
-
-    def __str__(self) -> str:
-        return self.summary()
 
     def __repr__(self) -> str:
         return f"<FitResult of {', '.join(self.values)}: objective {self.objective:.6g}, converged={self.converged}>"
@@ -130,10 +126,10 @@ class FitResult:
                     top.axvline(end, color="0.5", linewidth=0.6)
                     bottom.axvline(end, color="0.5", linewidth=0.6)
                 end = shown[-1]
-            top.set_title(literal(name), loc="left", fontsize="medium")
-            bottom.set_title(f"{literal(name)}: weighted residual", loc="left", fontsize="medium")
+            title(top, name)
+            title(bottom, f"{name}: weighted residual")
             if comparisons[0].measured.shape[1] > 1:
-                top.legend(loc="upper right", ncols=4, fontsize="small")
+                legend(top)
         return figure
 
 

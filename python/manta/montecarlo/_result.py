@@ -10,6 +10,7 @@ from .._base.checks import Array
 from .._base.names import index_table
 from .._base.optional import require
 from .._base.plotting import components, literal, panels
+from .._base.reports import aligned
 from .._base.tables import Named, flat_columns, split_columns
 from ._rows import STATUSES, RowLayout, Tables
 
@@ -78,10 +79,7 @@ class MonteCarloResult:
                     figures = [kept.mean(), kept.std(ddof=min(1, len(kept) - 1)), *np.percentile(kept, _PERCENTILES)]
                 ends = [f"{kept[at]:.5g} ({runs[at]})" for at in (kept.argmin(), kept.argmax())]
                 table.append([name, *(f"{figure:.5g}" for figure in figures), *ends])
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = [
-            row[0].ljust(widths[0]) + "".join(map(str.rjust, row[1:], (n + 2 for n in widths[1:]))) for row in table
-        ]
+        lines = aligned(table, "<".ljust(len(table[0]), ">"), indent="")
         return Summary("\n".join([self._counts(), *(lines if len(table) > 1 else []), *notes]))
 
     def to_pandas(self) -> Any:
