@@ -241,5 +241,5 @@ def test_a_copy_gives_the_same_bits(duplicate):
 def test_a_stored_arm_opens_and_a_later_format_is_refused():
     arm = pickle.loads((DATA / "planar_arm_v1.pickle").read_bytes())
     assert_close(arm.mass_matrix([0, 0]), [[5, 2], [2, 1]])
-    with pytest.raises(ValueError, match="format 2"):
+    with pytest.raises(ValueError, match="format version 2"):
         arm.__setstate__((2, {}))

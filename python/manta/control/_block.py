@@ -41,6 +41,8 @@ class RecurrenceBlock:
     names to sizes.
     """
 
+    __module__ = "manta.control"
+
     name: str
     spec: StateSpec
     inputs: dict[str, int]

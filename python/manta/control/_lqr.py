@@ -39,6 +39,8 @@ class LQR(Modelled):
     state vector in the layout of `spec`, and `u_ref` a vector.
     """
 
+    __module__ = "manta.control"
+
     def __init__(
         self,
         world: World,

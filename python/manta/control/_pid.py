@@ -15,6 +15,8 @@ class PID(RecurrenceBlock):
     not grow while the command is saturated.
     """
 
+    __module__ = "manta.control"
+
     def __init__(
         self,
         kp: float,

@@ -26,6 +26,8 @@ class Madgwick(RecurrenceBlock):
     correction, and a zero `mag` its own part of it.
     """
 
+    __module__ = "manta.estimation"
+
     def __init__(
         self, beta: float = 0.1, *, name: str = "madgwick", magnetometer: bool = False, q0: object = (1, 0, 0, 0)
     ) -> None:
@@ -56,6 +58,8 @@ class Mahony(RecurrenceBlock):
     east, north, up. A zero `accel` skips the correction, and a zero `mag` its own part of it.
     """
 
+    __module__ = "manta.estimation"
+
     def __init__(
         self,
         kp: float = 0.5,
@@ -84,6 +88,8 @@ class IMUIntegrator(RecurrenceBlock):
 
     Both readings are in body axes, and hold for the step. `gravity`, `p0` and `v0` are in world axes.
     """
+
+    __module__ = "manta.estimation"
 
     def __init__(
         self,

@@ -24,6 +24,8 @@ class ManipulatorDynamics(SerialManipulator):
     surroundings, in `frame`.
     """
 
+    __module__ = "manta.manipulator"
+
     _FIXED = (*SerialManipulator._FIXED, "Glist", "Mlist_per_link")
 
     def __init__(

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
+from .._base.formats import FORMAT_VERSION, require_readable
 from . import _description
-
-_PICKLE_FORMAT = 1
 
 
 class SerialManipulator:
@@ -26,6 +25,8 @@ class SerialManipulator:
     The arguments become attributes, of which only `joint_limits` can be changed afterwards. Wherever a `frame` is
     taken, "space" is the base's axes and origin, and "body" the tip's.
     """
+
+    __module__ = "manta.manipulator"
 
     _FIXED: ClassVar[tuple[str, ...]] = ("M_list", "omega_list", "r_list", "b_list", "S_list", "B_list", "G_list")
     _joint_names: Sequence[str] = ()
@@ -177,11 +178,10 @@ class SerialManipulator:
         super().__setattr__(name, value)
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
-        return _PICKLE_FORMAT, {name: value for name, value in vars(self).items() if name != "_native"}
+        return FORMAT_VERSION, {name: value for name, value in vars(self).items() if name != "_native"}
 
     def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
-        if state[0] != _PICKLE_FORMAT:
-            raise ValueError(f"this arm was pickled in format {state[0]}, but this manta reads {_PICKLE_FORMAT}")
+        require_readable(state[0], f"pickled {type(self).__name__}")
         vars(self).update(state[1])
         self._build()
 

@@ -73,6 +73,8 @@ class MonteCarlo:
     `record` names the states, inputs and outputs to keep, at `record_rate` Hz or at every step.
     """
 
+    __module__ = "manta.montecarlo"
+
     _analysis = Analysis()
 
     def __init__(
