@@ -21,7 +21,7 @@ class Named(Mapping[str, V]):
     def __init__(self, kind: str, entries: Mapping[str, V] | Iterable[tuple[str, V]] | None = None) -> None:
         self._table = NameTable(kind, dict(entries or {}).items())
 
-    def resolve(self, key: str) -> str:
+    def _resolve(self, key: str) -> str:
         """The full name that `key` stands for."""
         return self._table.resolve(key)
 

@@ -52,6 +52,9 @@ class ByFrame:
             return Vec3[frame](0.0, 0.0, 0.0)
         raise KeyError(f"ctx.{self._quantity} takes WorldFrame, CraftFrame, ParentFrame or PartFrame, not {frame!r}")
 
+    def __repr__(self) -> str:
+        return f"<the {self._quantity} of {self._ctx._part!r}; index it with a frame, such as WorldFrame>"
+
 
 class TickContext:
     """A part's view of one tick: the time `t` and the step `dt` in seconds, its own motion, and the world's fields.
@@ -124,6 +127,9 @@ class TickContext:
     def planet(self, cls: type[P]) -> P | None:
         """The world's first planet of that class, or None."""
         return next((planet for planet in self._world.planets if isinstance(planet, cls)), None)
+
+    def __repr__(self) -> str:
+        return f"<TickContext of {self._part!r} on {self._owner!r}>"
 
 
 class MountedCraft:

@@ -53,13 +53,13 @@ class Tracer:
         """Calls all of the users' code."""
         disturbances = [each for field in self._world.fields for each in field.disturbances]
         with ExitStack() as stack:
-            for rider in (each for each in disturbances if each.source_part is not None):
-                if id(rider.source_part) not in self._contexts:
+            for rider in (each for each in disturbances if each._source_part is not None):
+                if id(rider._source_part) not in self._contexts:
                     raise ValueError(
                         f"{rider!r} rides on {rider.source_craft!r}, which is not in this world; "
                         "give each world its own fields"
                     )
-                stack.enter_context(rider._showing({"_traced_source": self._contexts[id(rider.source_part)]}))
+                stack.enter_context(rider._showing({"_traced_source": self._contexts[id(rider._source_part)]}))
             self._trace_hosts(disturbances)
 
     def _trace_hosts(self, disturbances: list[Disturbance]) -> None:

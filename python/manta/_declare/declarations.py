@@ -95,6 +95,9 @@ class Input(Declaration):
 class Output(Declaration):
     """A reading that `update` must write. It never feeds back."""
 
+    def __repr__(self) -> str:
+        return "Output()"
+
 
 class PartUpdate:
     """All that a part does in one tick.

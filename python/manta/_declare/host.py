@@ -53,7 +53,7 @@ class DeclarationHost:
     def __init__(self, **overrides: Any) -> None:
         values = {name: declared.default for name, declared in self._declared(Parameter, State, Input).items()}
         for name, noise in DeclarationHost.noise_declarations(self).items():
-            values |= noise.settings(name, self)
+            values |= noise._settings(name, self)
         for name in overrides:
             if name not in values:
                 raise TypeError(
@@ -101,7 +101,7 @@ class DeclarationHost:
             elif isinstance(declared, State | Input):
                 self._slot(name, declared)
             elif isinstance(declared, Noise):
-                declared.settings(name, self)
+                declared._settings(name, self)
 
     def _slot(self, name: str, declared: State | Input) -> Slot:
         untagged = declared.manifold if isinstance(declared, State) else declared._manifold

@@ -39,7 +39,7 @@ class Noise(Declaration, ABC):
         self.frame = frame
         self.sigma = checks.non_negative(sigma, "a Noise's sigma")
 
-    def settings(self, name: str, owner: object) -> dict[str, float]:
+    def _settings(self, name: str, owner: object) -> dict[str, float]:
         """The keywords that the channel `name` gives its owner, with their checked present values."""
         return {f"{name}_sigma": self._sigma(name, owner)}
 
@@ -140,13 +140,13 @@ class GaussMarkovNoise(_Recursive):
         super().__init__(signal_manifold, frame=frame, sigma=sigma)
         self.tau = checks.positive(tau, "a GaussMarkovNoise's tau")
 
-    def settings(self, name: str, owner: object) -> dict[str, float]:
+    def _settings(self, name: str, owner: object) -> dict[str, float]:
         """`<name>_sigma` and `<name>_tau`."""
         tau = checks.positive(getattr(owner, f"{name}_tau", self.tau), f"{owner!r}: {name}_tau")
-        return super().settings(name, owner) | {f"{name}_tau": tau}
+        return super()._settings(name, owner) | {f"{name}_tau": tau}
 
     def _decay_and_gain(self, dt: Scalar, name: str, owner: object) -> tuple[Scalar, Scalar]:
-        periods = dt / self.settings(name, owner)[f"{name}_tau"]
+        periods = dt / self._settings(name, owner)[f"{name}_tau"]
         decay = exp(-periods)
         # This is 1 − φ², without the cancellation when τ is far longer than dt.
         return decay, sqrt(tanh(periods) * (1.0 + decay * decay))

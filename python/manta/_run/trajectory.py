@@ -60,7 +60,7 @@ class Trajectory:
 
     def error(self, slot: str) -> Array:
         """The truth ⊟ the estimate, as (samples, tangent_dim). An orientation's is in radians and world axes."""
-        name = self.estimate.resolve(slot)
+        name = self.estimate._resolve(slot)
         minus = manifold_tapes(load_manifold(self._manifolds[name]))[1]
         return evaluate_rows(minus, self._values[name], self.estimate[name])
 
@@ -77,7 +77,7 @@ class Trajectory:
         A slot that has both a truth and an estimate is drawn as the error, inside its 3σ bounds.
         """
         known = Named("recorded name", {**self._indexed, **self.estimate})
-        chosen = [known.resolve(name) for name in names] or list(self._indexed) or list(known)
+        chosen = [known._resolve(name) for name in names] or list(self._indexed) or list(known)
         figure, axes = panels(len(chosen), xlabel="time (s)")
         for name, panel in zip(chosen, axes, strict=True):
             title(panel, name)

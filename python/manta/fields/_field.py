@@ -26,16 +26,16 @@ class Disturbance(DeclarationHost):
     A subclass sets `field_value_shape` to its field's `value_shape`. Without a `name` it gets one, `<Class>_<n>`, when
     it is added to a field.
 
-    One that rides on a part has a `source_craft` and a `source_part`. Unless it is `felt_by_own_craft`, the parts of
-    that craft see the field without it.
+    One that rides on a part has a `source_craft`. Unless it is `felt_by_own_craft`, the parts of that craft see the
+    field without it.
     """
 
     _DEFAULT_FRAME = WorldFrame
     field_value_shape: Any = None
     name: str | None = None
     source_craft: "Craft | None" = None
-    source_part: "Part | None" = None
     felt_by_own_craft = True
+    _source_part: "Part | None" = None
     _source_world: "World | None" = None
     _traced_source: "TickContext | None" = None
 
@@ -53,14 +53,14 @@ class Disturbance(DeclarationHost):
 
     def ride_on(self, world: "World", craft: "Craft", part: "Part") -> Self:
         """Ties it to `part` of `craft` in `world`, so that `source_context` follows that part. Returns it."""
-        self._source_world, self.source_craft, self.source_part = world, craft, part
+        self._source_world, self.source_craft, self._source_part = world, craft, part
         return self
 
     def source_context(self) -> "TickContext":
         """The context of the part that it rides on. Outside a trace, that part is as its world starts."""
-        if self._source_world is None or self.source_part is None:
+        if self._source_world is None or self._source_part is None:
             raise ValueError(f"{self!r} rides on no part; call ride_on first")
-        return self._traced_source or self._source_world._initial_context(self.source_part)
+        return self._traced_source or self._source_world._initial_context(self._source_part)
 
 
 class Field:

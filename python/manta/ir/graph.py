@@ -116,6 +116,9 @@ class _Compiled:
             results[name] = checks.plain(numbers.reshape(shape or 1))
         return results
 
+    def __repr__(self) -> str:
+        return f"<compiled function from {list(self._sizes)} to {list(self._shapes)}>"
+
 
 def _require_known(names: Any, inputs: Mapping[str, int]) -> None:
     for name in names:

@@ -58,6 +58,10 @@ class LinearTrajectory:
         orientation = SO3Manifold().boxplus(Quat[WorldFrame, CraftFrame](self.orientation), spin * t)
         return TrajectorySample(start + velocity * t, orientation, velocity, spin)
 
+    def __repr__(self) -> str:
+        names = ("start", "velocity", "orientation", "angular_velocity")
+        return f"LinearTrajectory({', '.join(f'{name}={getattr(self, name).tolist()}' for name in names)})"
+
 
 def hover(position: object, orientation: object = None) -> Callable[[Scalar | float], TrajectorySample]:
     """A trajectory that stays at `position` (m, world axes) and `orientation`."""

@@ -16,11 +16,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class PlanetVector:
-    """A position or a velocity relative to `planet`, in its axes."""
+    """A position or a velocity relative to a planet, in its axes. It is only for `add_craft`."""
 
-    planet: "Planet"
-    kind: str
-    vector: Array
+    _planet: "Planet"
+    _kind: str
+    _vector: Array
+
+    def __repr__(self) -> str:
+        return f"<the {self._kind} {self._vector.tolist()} relative to {self._planet!r}>"
 
 
 class Planet:
@@ -105,11 +108,11 @@ def base_state_in_world(given: dict[str, Any]) -> dict[str, Any]:
     relative = {name: value for name, value in given.items() if isinstance(value, PlanetVector)}
     if not relative:
         return given
-    planet = next(iter(relative.values())).planet
+    planet = next(iter(relative.values()))._planet
     for name, value in relative.items():
-        if value.kind != name or value.planet is not planet:
-            raise ValueError(f"{name} must be a {name} relative to {planet!r}, not a {value.kind} of {value.planet!r}")
-    own = given | {name: value.vector for name, value in relative.items()}
+        if value._kind != name or value._planet is not planet:
+            raise ValueError(f"{name} must be a {name} relative to {planet!r}, not {value!r}")
+    own = given | {name: value._vector for name, value in relative.items()}
     p, v, spin = (checks.vector(own[name], name) for name in ("position", "velocity", "angular_velocity"))
     position, velocity = planet.planet_to_world(p, v, 0.0)
     orientation = Quat[WorldFrame, PlanetFrame](checks.unit_quaternion(own["orientation"], "orientation"))
