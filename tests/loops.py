@@ -71,3 +71,14 @@ def bits(result, rows=slice(None)):
     groups = (result.varied, result.final, result.final_estimate, result.metrics, result.history)
     arrays = [result.runs, result.status, result.end_time, *(x for group in groups for x in group.values())]
     return [np.ascontiguousarray(x[rows]).tobytes() for x in arrays + [result.nees] * (result.nees is not None)]
+
+
+def puck():
+    """A 2 kg mass in empty space that can be pushed along each axis."""
+    craft = Craft("puck")
+    craft.add(Mass("body", mass=2.0, moi=(1, 1, 1)))
+    for name, axis in zip("xyz", np.eye(3), strict=True):
+        craft.add(Thruster(name, force=axis))
+    world = World()
+    world.add_craft(craft)
+    return world

@@ -1,11 +1,14 @@
 """Every public name is promised for good, so adding one is a decision that shows here."""
 
 import importlib
+import inspect
 import pkgutil
+import re
 
 import pytest
 
 import manta
+from specimens import specimens
 
 IR = {
     "frames": "Frame WorldFrame PlanetFrame CraftFrame PartFrame ParentFrame FrameError",
@@ -53,6 +56,154 @@ PUBLIC = {
     "manta.planets": "Earth Planet SeaWaves",
     "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
     "manta.sim": "Sim NoiseDriver",
+}  # What each class adds to the members of its public bases, the attributes of its instances included.
+MEMBERS = {
+    "TickContext": """R_craft_from_part acceleration angular_acceleration angular_velocity dt field has_field
+        orientation planet planets position t velocity""",
+    "Checkpoint": "time",
+    "ControlContext": "dt readings t",
+    "Controller": "name rate update",
+    "LQR": "A B K P closed_loop_eigs control dt input_names regulated retarget spec u_ref x_ref",
+    "RecurrenceBlock": "inputs name outputs reset run spec state step time",
+    "Coupling": "compute_wrenches_sym craft_a craft_b name part_a part_b",
+    "Tether": "damping rest_length slack stiffness",
+    "Craft": "add aggregate_inertials from_urdf initial_state link name parts root sample_noise total_mass",
+    "DeclarationHost": """input_declarations noise_R noise_declarations output_declarations
+        promotable_parameter_declarations state_declarations""",
+    "GaussMarkovNoise": "frame sigma signal_manifold tau",
+    "Input": "default",
+    "Noise": """contributes_state default driver_input_name initial_state_entries is_active kind
+        resolved_signal_manifold state_manifold synthesize""",
+    "Output": "default",
+    "Parameter": "default frame lower manifold upper",
+    "PartUpdate": "new_state outputs rates valid wrench",
+    "RandomWalkNoise": "frame sigma signal_manifold",
+    "State": "default frame init manifold",
+    "SynthesizedNoise": "signal_sym state_update",
+    "WhiteNoise": "frame sigma signal_manifold",
+    "EKF": """P Q checkpoint input_names n_blocks observability predict rejected reset restore run sensors
+        set_parameters sigma sigma_horizon spec state_dict step time update x""",
+    "NEESReport": "anees consistent dof lower plot runs samples summary upper verdict",
+    "ObservabilityReport": "basis observable plot rank sensors singular_values summary tangent_dim unobservable",
+    "SigmaHorizonReport": "P_final dt horizon plot sensors sigma0 sigmaT sigmas summary times",
+    "UpdateResult": "S accepted innovation nis",
+    "CollisionField": "add_half_space add_sphere",
+    "Contact": "penetration surface_velocity zero",
+    "CurrentFlow": "velocity",
+    "DipoleMag": "eps moment position",
+    "Disturbance": """contribute_at_sym felt_by_own_craft field_value_shape name ride_on source_context source_craft
+        update""",
+    "Field": "add disturbances value_at_sym value_shape",
+    "FluidField": "add_uniform",
+    "FluidState": "density pressure velocity zero",
+    "GravityField": "add_point_mass add_uniform",
+    "HalfSpace": "normal origin",
+    "J2Gravity": "GM J2 eps eq_radius polar_axis position",
+    "MagField": "add_dipole add_uniform",
+    "OpticalField": "add_ellipsoid ellipsoids",
+    "PointMassGravity": "GM eps position",
+    "SemanticEllipsoid": "center inverse_shape_matrix label orientation semi_axes shape_matrix",
+    "Sphere": "center radius",
+    "StandardAtmosphere": "altitude",
+    "UniformFluid": "density velocity",
+    "UniformGravity": "g_vec",
+    "UniformMag": "B_vec",
+    "Wind": "gust gust_sigma gust_tau mean",
+    "Fit": "solve",
+    "FitResult": "apply converged labels objective plot posterior_sigma prior_sigma summary values weak_directions",
+    "Prior": "log lower mean sigma upper",
+    "Window": "dt t0 u x0 z",
+    "Button": "callback label",
+    "FrameContainer": """create edge_frame_to_frames frames get_ancestor get_ephemeris_time is_ancestor_of lookup_frame
+        root set_ephemeris_time show_frames_graph""",
+    "FrameDumpOptions": "edge_ref_count edge_type healthy_status id ref_count type_string",
+    "FrameToFrame": """create oframe oframe_deriv_rel_rates pframe pframe_observed_rel_sp_accel
+        pframe_observed_rel_sp_vel rel_sp_accel rel_sp_vel rel_transform solve_sp_accel solve_sp_vel solve_transform
+        subchain_orientation to_oframe_observed to_pframe_relative_sp_accel to_pframe_relative_sp_vel""",
+    "GraphServer": "close url",
+    "HomTran": "apply from_matrix inverse matrix q vec",
+    "PrescribedFrameToFrame": "set_rel_sp_accel set_rel_sp_vel set_rel_transform",
+    "SpatialVector": "v w",
+    "SpiceFrame": "load_naif_kernel lookup_or_create",
+    "SpiceFrameToFrame": "lookup_or_create",
+    "frames.Frame": """container create dump_frame_tree edge frame_to_frame get_ancestor id is_ancestor_of name
+        oriented_frame_to_frame""",
+    "FrameError": "expected got op source",
+    "Graph": "compile inputs jacobian name output outputs summary",
+    "Manifold": """ambient_dim boxminus boxminus_num boxminus_sym boxplus boxplus_num boxplus_sym default_value ir_add
+        ir_input ir_zero kind storage_shape tangent_dim""",
+    "Mat3": "from_frame inv mx shape to_frame transpose",
+    "Quat": "apply conjugate from_frame identity mx normalize shape to_frame to_rotmat vx vy vz w",
+    "R3Manifold": "frame",
+    "SO3Manifold": "from_frame to_frame",
+    "Scalar": "coerce constant from_mx input mx shape",
+    "SlotSet": "ALL ANGULAR_VELOCITY ORIENTATION POSE POSITION TWIST VELOCITY name value",
+    "StateSlot": "ambient_dim ambient_offset manifold name tangent_dim tangent_offset",
+    "StateSpec": """ambient_dim boxminus_num boxminus_sym boxplus_num boxplus_sym from_craft from_layout from_world pack
+        pack_any slot slots subset tangent_dim to_nested unpack""",
+    "Vec3": "cross dot frame mx norm normalize shape x y z",
+    "Wrench": "force frame torque zero",
+    "ManipulatorDynamics": """Glist Mlist_per_link forward_dynamics forward_dynamics_derivatives from_modern_robotics
+        gravity_forces inverse_dynamics mass_matrix partial_derivative velocity_quadratic_forces""",
+    "SerialManipulator": """B_list G_list M_list S_list b_list end_effector_pose end_effector_velocity
+        forward_kinematics iterative_inverse_kinematics jacobian joint_limits joint_velocity omega_list r_list
+        robust_inverse_kinematics threads""",
+    "URDFToSerialManipulator": "dynamics end_effector_name joint_names link_names num_dofs serial_manipulator",
+    "BatchSim": "diverged input_names n reading reset set_parameters spec step times x",
+    "MonteCarlo": "replay run",
+    "MonteCarloResult": """complete end_time final final_estimate history metrics nees plot runs seed status summary
+        times to_pandas varied""",
+    "ArticulatedJoint": "axis damping effort mode rate",
+    "BBoxCamera": "bbox_sigma",
+    "Barometer": "pressure pressure_noise pressure_noise_sigma rate",
+    "CentroidCamera": "pixel_sigma",
+    "Collider": "damping friction stiffness",
+    "CompositePart": "add children walk",
+    "DVL": "rate velocity velocity_noise velocity_noise_sigma",
+    "DragSurface": "directional_quadratic force_tensors isotropic_quadratic scale torque_tensors",
+    "FieldSource": "contribute_at_sym felt_by_own_craft field_class",
+    "GravitySource": "GM eps",
+    "IMU": """accel accel_bias accel_bias_sigma accel_noise accel_noise_sigma gyro gyro_bias gyro_bias_sigma gyro_noise
+        gyro_noise_sigma rate""",
+    "LinearTrajectory": "angular_velocity orientation start velocity",
+    "MagneticSource": "eps moment",
+    "Magnetometer": "B B_noise B_noise_sigma rate",
+    "Mass": "mass moi products",
+    "Naca00xx": "CD_0 CL_max area chord_axis induced_k normal_axis",
+    "OpticalSource": "label semi_axes",
+    "Part": """contributes_inertia mount_orientation name parent prepare_build register_disturbances requires_fields
+        requires_planet transform update""",
+    "PointBuoy": "volume",
+    "PositionSensor": "position position_noise position_noise_sigma rate",
+    "PrismaticJoint": "displacement force_cmd stall_force",
+    "ProcessNoise": "force_noise force_noise_sigma torque_noise torque_noise_sigma",
+    "ProjectiveCamera": "cx cy fx fy height noise_sigma rate set_targets width",
+    "RevoluteJoint": "angle stall_torque torque_cmd",
+    "RotationalDrag": "linear quadratic",
+    "Thruster": """command_rate force force_noise force_noise_sigma force_quad level reversible throttle time_constant
+        torque torque_noise torque_noise_sigma torque_quad""",
+    "TrajectoryEndpoint": "kd_att kd_pos kp_att kp_pos mass pos_error trajectory",
+    "TrajectorySample": "acceleration angular_velocity orientation position velocity",
+    "Earth": """ATMOSPHERE_SCALE_HEIGHT DIPOLE J2 MU R_EQ SIDEREAL air_density atmosphere_scale_height dipole_moment
+        gravity_mu include_j2 planet_radius rotation_rate sea_level surface_collision surface_smoothing water_density
+        waves""",
+    "Planet": """R_planet_from_world R_world_from_planet at_rest center ground_velocity name omega omega_vec_world
+        planet_to_world position register_disturbances rotation_axis velocity world_to_planet""",
+    "SeaWaves": "amplitude direction speed wavelength",
+    "ArduPilotLink": "close port",
+    "Durations": "max p50 p99 recent",
+    "Loop": "command latest report run running start stop",
+    "PX4Link": "close port",
+    "Snapshot": "estimate readings state time",
+    "TimingReport": """compute dropped ended_by lateness malformed overruns plot rate received skipped steps summary
+        trajectory""",
+    "UdpLink": "close port",
+    "Trajectory": "error estimate keys nis plot rejected sigma skipped times to_pandas",
+    "NoiseDriver": "run seed",
+    "Sim": """attach_driver checkpoint initial_state input_names linearize outputs reading readings reset restore run
+        set_parameters spec state step step_n tick time x""",
+    "World": """add_coupling add_craft add_field add_planet couplings crafts fields finalize get_field
+        get_or_create_field integrator name planets""",
 }
 
 
@@ -66,3 +217,57 @@ def test_a_module_exports_the_intended_names(name):
     module = importlib.import_module(name)
     assert sorted(module.__all__) == sorted(PUBLIC[name].split())
     assert [each for each in module.__all__ if not hasattr(module, each)] == []
+
+
+def label(kind):
+    return "frames.Frame" if kind is manta.frames.Frame else kind.__name__
+
+
+EXPORTS = [getattr(importlib.import_module(module), name) for module in PUBLIC for name in PUBLIC[module].split()]
+CLASSES = {label(each): each for each in EXPORTS if isinstance(each, type)}
+FRAME_TAGS = {name for name, kind in CLASSES.items() if issubclass(kind, manta.ir.Frame)}
+ONLY_BASES = {"ArticulatedJoint", "EdgeFrameToFrame", "Manifold", "Noise", "RecurrenceBlock"}
+
+
+@pytest.fixture(scope="module")
+def made():
+    with specimens() as instances:
+        yield instances
+
+
+def members(kind, instance):
+    """The public ones, without Python's own and without the camelCase aliases of the frame tree."""
+    names = set(dir(kind if instance is None else instance))
+    names |= {name for base in kind.__mro__ for name in inspect.get_annotations(base)}
+    names -= {name for base in kind.__mro__ if not base.__module__.startswith("manta") for name in dir(base)}
+    aliases = {re.sub("_(.)", lambda found: found[1].upper(), name) for name in names if "_" in name}
+    return {name for name in names - aliases if not name.startswith("_")}
+
+
+def test_every_class_that_can_have_an_instance_is_tried_on_one(made):
+    assert {name for name, kind in CLASSES.items() if kind not in made} == FRAME_TAGS | ONLY_BASES
+    assert MEMBERS.keys() <= CLASSES.keys()
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_a_class_has_the_intended_members(name, made):
+    kind = CLASSES[name]
+    public_bases = [label(base) for base in kind.__mro__ if base in CLASSES.values()]
+    assert members(kind, made.get(kind)) == {each for base in public_bases for each in MEMBERS.get(base, "").split()}
+
+
+@pytest.mark.parametrize("name", sorted(CLASSES.keys() - FRAME_TAGS - ONLY_BASES))
+def test_a_repr_names_the_class_and_fits_a_few_lines(name, made):
+    text = repr(made[CLASSES[name]])
+    assert CLASSES[name].__name__ in text
+    assert "object at 0x" not in text
+    assert len(text) < 1000
+
+
+def test_every_class_function_method_and_property_has_a_docstring():
+    described = {each.__name__: each for each in EXPORTS if inspect.isfunction(each)} | CLASSES
+    for name, kind in CLASSES.items():
+        found = ((f"{name}.{member}", getattr(kind, member, None)) for member in members(kind, None))
+        described |= {key: each for key, each in found if inspect.isroutine(each) or isinstance(each, property)}
+    # A dataclass without a docstring is given its signature as one.
+    assert [name for name, each in described.items() if not each.__doc__ or each.__doc__.startswith(f"{name}(")] == []

@@ -6,23 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benches.peers import casadi_quad
-from loops import HOVERING, MASS, G, hovering_quad, lifter
+from loops import HOVERING, MASS, G, hovering_quad, lifter, puck
 from manta import EKF, LQR, Craft, ModelWarning, Sim, TargetNumpy, World
-from manta.parts import Mass, Thruster
+from manta.parts import Mass
 
 DT = 0.01
 RIGID_BODY = [f"quad.{slot}" for slot in ("position", "orientation", "velocity", "angular_velocity")]
-
-
-def puck():
-    """A 2 kg mass in empty space that can be pushed along each axis."""
-    craft = Craft("puck")
-    craft.add(Mass("body", mass=2.0, moi=(1, 1, 1)))
-    for name, axis in zip("xyz", np.eye(3), strict=True):
-        craft.add(Thruster(name, force=axis))
-    world = World()
-    world.add_craft(craft)
-    return world
 
 
 def iterated_gain(A, B, Q, R):

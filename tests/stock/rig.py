@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from manta import Craft, Sim, World
+import support
+from manta import Sim, World
 from manta.fields import GravityField
 from manta.parts import Mass
 
@@ -15,10 +16,7 @@ def gravity():
 
 
 def craft_of(*parts, name="craft", mass=1.0, moi=(1, 1, 1)):
-    craft = Craft(name)
-    for part in (Mass("body", mass=mass, moi=moi), *parts):
-        craft.add(part)
-    return craft
+    return support.craft_of(Mass("body", mass=mass, moi=moi), *parts, name=name)
 
 
 def world_of(craft, *fields, planets=(), **initial):
@@ -59,7 +57,7 @@ def quaternion(turn):
 
 
 def about(*rotation_vector):
-    return quaternion(Rotation.from_rotvec(rotation_vector))
+    return support.quaternion(rotation_vector)
 
 
 def value(field, point, t=0.0):

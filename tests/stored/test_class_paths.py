@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from loops import MASS, G, lifter
+from loops import MASS, lifter, puck
 from manta import EKF, LQR, PID, IMUIntegrator, Madgwick, Mahony, MonteCarlo, Sim
 from manta.manipulator import ManipulatorDynamics, SerialManipulator
 
@@ -45,7 +45,7 @@ def test_what_is_stored_today_needs_no_private_path():
         Sim(world),
         Sim(world).checkpoint(),
         EKF(world, history=0.1),
-        LQR(world, x_ref={}, u_ref=[MASS * G], regulate=["position", "velocity"], Q=[0, 0, 1, 0, 0, 1]),
+        LQR(puck(), x_ref={}),
         PID(1.0),
         Madgwick(),
         Mahony(),

@@ -36,7 +36,10 @@ class Target:
 
 
 class Variation:
-    """The values of one target in any run, from a distribution or from a table with a row for each run."""
+    """The values of one target in any run, from a distribution or from a table with a row for each run.
+
+    A pickled study names this class by its path and holds its attributes, so neither may change.
+    """
 
     def __init__(self, target: Target, source: Any) -> None:
         self.name, self.size = target.name, target.manifold.ambient_dim

@@ -27,13 +27,15 @@ class Part(DeclarationHost):
     requires_fields: ClassVar[tuple[type, ...]] = ()
     requires_planet: ClassVar[type | None] = None
     contributes_inertia: ClassVar[bool] = False
+    name: str
+    parent: "CompositePart | None"
 
     transform = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=ParentFrame)
     mount_orientation = Parameter((1.0, 0.0, 0.0, 0.0))
 
     def __init__(self, name: str, **overrides: Any) -> None:
         self.name = checks.identifier(name, "a part")
-        self.parent: CompositePart | None = None
+        self.parent = None
         super().__init__(**overrides)
 
     def _check_values(self) -> None:

@@ -1,0 +1,96 @@
+"""An instance of every public class that can have one."""
+
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+import manta
+from loops import MASS, lifter, puck
+from manta import estimation, fields, frames, ir, manipulator, parts, planets, realtime
+from manta.couplings import Tether
+from support import NO_LOAD, craft_of, custom, world_of
+
+ORIGIN, UP = (0, 0, 0), (0, 0, 1)
+URDF = Path(__file__).parent / "manipulator" / "data" / "crane.urdf"
+
+
+def values():
+    vector, spec = ir.Vec3[ir.WorldFrame](UP), ir.StateSpec.from_craft(craft_of())
+    yield from (ir.Scalar(1), vector, ir.Wrench(vector, vector), spec, spec.slots[0], ir.POSE, ir.Graph())
+    yield from (turn := ir.Quat.identity(from_frame=ir.WorldFrame, to_frame=ir.PartFrame), turn.to_rotmat())
+    yield from (ir.ScalarManifold(), ir.R3Manifold(), ir.SO3Manifold())
+    yield ir.FrameError("+", expected=ir.WorldFrame, got=ir.PartFrame)
+    yield from (kind("why") for kind in (manta.FilterError, manta.SimulationError, manta.ModelWarning))
+    yield realtime.LinkTimeout("why")
+
+
+def declarations():
+    yield from (parts.Parameter(1), parts.State(1), parts.Input(1), parts.Output(), parts.DeclarationHost())
+    yield from (parts.WhiteNoise(), parts.RandomWalkNoise(), parts.GaussMarkovNoise(tau=1))
+    yield from (parts.SynthesizedNoise(1), parts.PartUpdate(NO_LOAD))
+
+
+def stock_parts():
+    yield from (line := parts.hover(ORIGIN), line(0), parts.TrajectoryEndpoint("p", trajectory=line))
+    kinds = {each for each in vars(parts).values() if isinstance(each, type) and issubclass(each, parts.Part)}
+    yield from (kind("p") for kind in kinds - {parts.ArticulatedJoint, parts.TrajectoryEndpoint})
+
+
+def surroundings():
+    yield from (fields.Field(), fields.GravityField(), fields.MagField(), fields.FluidField(), fields.OpticalField())
+    yield from (fields.CollisionField(), fields.Disturbance(), fields.Contact(UP), fields.FluidState(1, UP))
+    yield from (fields.UniformGravity(UP), fields.PointMassGravity(ORIGIN, 1), fields.J2Gravity(ORIGIN, 1, 1, 1))
+    yield from (fields.UniformMag(UP), fields.DipoleMag(ORIGIN, UP), fields.HalfSpace(), fields.Sphere(ORIGIN, 1))
+    yield from (fields.UniformFluid(1), fields.CurrentFlow(UP), fields.Wind(), fields.StandardAtmosphere())
+    yield from (fields.SemanticEllipsoid(ORIGIN, (1, 1, 1)), manta.Planet(), planets.Earth(), planets.SeaWaves(1, 9))
+    a, b = (craft_of(parts.TetherEndpoint("eye"), name=name) for name in "ab")
+    yield from (manta.Coupling(), Tether(a, "eye", b, "eye", stiffness=1))
+
+
+def contexts():
+    seen = []
+
+    class Watcher(manta.Controller):
+        def update(self, x, ctx):
+            return seen.append(ctx) or {}
+
+    manta.Sim(world_of(custom(lambda self, ctx: seen.append(ctx) or NO_LOAD))).run(1, dt=1, controller=Watcher())
+    return seen
+
+
+def runtimes():
+    world = lifter()
+    sim, ekf, study = manta.Sim(world), manta.EKF(world), manta.MonteCarlo(world, dt=0.1, duration=1)
+    yield from (world, world.crafts[0], sim, sim.checkpoint(), sim.run(1, dt=0.1), manta.NoiseDriver())
+    yield from (ekf, ekf.update("gps.position", UP), ekf.observability(), ekf.sigma_horizon(horizon=1))
+    yield from (estimation.NEESReport(3, 3.0, 2.0, 4.0, 1, 1), manta.Madgwick(), manta.Mahony(), manta.IMUIntegrator())
+    yield from (manta.LQR(puck(), x_ref={}), manta.PID(1), manta.Controller())
+    yield from (study, study.run(1, seed=0), manta.BatchSim(world, 1))
+    prior, window = manta.Prior(1, MASS), manta.Window({}, z={"gps.position": np.zeros((2, 3))})
+    yield from (prior, window, fit := manta.Fit(world, {"body.mass": prior}), fit.solve(window))
+    yield from (loop := realtime.Loop(sim, rate=1000), report := loop.run(0.001), report.compute, loop.latest())
+    yield from (read := manipulator.URDFToSerialManipulator(URDF), read.dynamics, read.serial_manipulator)
+
+
+def frame_tree(container):
+    root, child = container.root(), frames.Frame("child", container)
+    yield from (container, child, frames.PrescribedFrameToFrame(root, child), frames.FrameToFrame(root, child))
+    yield from (root.frame_to_frame(child), root.oriented_frame_to_frame(child))
+    yield from (earth := frames.SpiceFrame(container, 399), frames.SpiceFrameToFrame(earth, earth))
+    yield from (frames.HomTran(), frames.SpatialVector(), frames.FrameDumpOptions(), frames.Button("go", print))
+
+
+@contextmanager
+def specimens():
+    """By class."""
+    container = frames.FrameContainer("root")
+    with (
+        container.show_frames_graph(port=0) as server,
+        realtime.UdpLink(port=0, inputs=[], outputs=[]) as udp,
+        realtime.PX4Link(port=0, motors=["throttle"]) as px4,
+        realtime.ArduPilotLink(port=0, motors=["throttle"]) as ardupilot,
+    ):
+        groups = (values(), declarations(), stock_parts(), surroundings(), contexts(), runtimes())
+        made = [server, udp, px4, ardupilot, *frame_tree(container), *(each for group in groups for each in group)]
+        yield {type(each): each for each in made}
