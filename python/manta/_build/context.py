@@ -14,7 +14,7 @@ from ..planets import Planet
 from .mechanism import part_records
 
 if TYPE_CHECKING:
-    from ..world import World, _Placement
+    from .._world import World, _Placement
 
 F = TypeVar("F", bound=Field)
 P = TypeVar("P", bound=Planet)
@@ -51,6 +51,9 @@ class ByFrame:
         if frame is ParentFrame or frame is PartFrame:
             return Vec3[frame](0.0, 0.0, 0.0)
         raise KeyError(f"ctx.{self._quantity} takes WorldFrame, CraftFrame, ParentFrame or PartFrame, not {frame!r}")
+
+    def __repr__(self) -> str:
+        return f"<the {self._quantity} of {self._ctx._part!r}; index it with a frame, such as WorldFrame>"
 
 
 class TickContext:
@@ -124,6 +127,9 @@ class TickContext:
     def planet(self, cls: type[P]) -> P | None:
         """The world's first planet of that class, or None."""
         return next((planet for planet in self._world.planets if isinstance(planet, cls)), None)
+
+    def __repr__(self) -> str:
+        return f"<TickContext of {self._part!r} on {self._owner!r}>"
 
 
 class MountedCraft:

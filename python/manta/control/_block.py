@@ -7,12 +7,13 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
-from .._names import NameTable
-from .._runtime import _FORMAT_VERSION, _require_readable
-from .._stored_manifolds import load_manifold, store_manifold
-from .._tables import split_columns
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.formats import FORMAT_VERSION, require_readable
+from .._base.names import NameTable
+from .._base.tables import split_columns
+from .._model import load_spec, store_spec
 from ..ir import Graph, Manifold, Scalar, StateSpec
 from ..ir._value import Column, Number, column, numbers_of
 from ..ir.manifold import _point, manifold_from_shortcut
@@ -40,6 +41,8 @@ class RecurrenceBlock:
     names to sizes.
     """
 
+    __module__ = "manta.control"
+
     name: str
     spec: StateSpec
     inputs: dict[str, int]
@@ -59,7 +62,7 @@ class RecurrenceBlock:
 
         A slot that `x0` leaves out starts at its manifold's origin, and one that `next_state` leaves out is held.
         """
-        self.name = _checks.identifier(name, "a block")
+        self.name = checks.identifier(name, "a block")
         self.spec = StateSpec.from_layout((slot, manifold_from_shortcut(manifold)) for slot, manifold in state)
         self.inputs, self.outputs = _sizes(inputs, "input"), _sizes(outputs, "output")
         if reserved := self.inputs.keys() & {"dt", "t"}:
@@ -71,7 +74,7 @@ class RecurrenceBlock:
 
     def _traced(self, recurrence: _Recurrence) -> _core.Tape:
         """The tape from the state, the inputs, dt and t to the next state and the outputs."""
-        slots = {slot.name: slot.ambient_dim for slot in self.spec.slots}
+        slots = self.spec._sizes
         with Graph(self.name) as graph:
             x = {name: graph._add_input(f"x.{name}", size, column) for name, size in slots.items()}
             u = {name: graph._add_input(f"u.{name}", size, column) for name, size in self.inputs.items()}
@@ -86,7 +89,7 @@ class RecurrenceBlock:
         return graph._tape([column(numbers)])
 
     def _compile(self) -> None:
-        results = [(slot.name, slot.ambient_dim) for slot in self.spec.slots] + list(self.outputs.items())
+        results = list(self.spec._sizes.items()) + list(self.outputs.items())
         self._native = _core.Recurrence(self._tape, list(self.inputs.items()), results, self._initial.tolist())
 
     def _require_exactly(self, kind: str, given: Mapping[str, object], names: Mapping[str, int]) -> None:
@@ -96,9 +99,7 @@ class RecurrenceBlock:
             raise KeyError(f"{self!r}: missing {kind} {next(name for name in names if name not in given)!r}")
 
     def _overlaid(self, vector: Array, state: Mapping[str, object]) -> Array:
-        if not isinstance(state, Mapping):
-            raise TypeError(f"a block's state is a dict from slots to values, not {state!r}")
-        for name, value in state.items():
+        for name, value in checks.mapping(state, "a block's state", "slots to values").items():
             slot = self.spec.slot(name)
             vector[slot._ambient] = _point(slot.manifold, value, f"the state {slot.name!r}")
         return vector
@@ -112,7 +113,7 @@ class RecurrenceBlock:
     def state(self) -> dict[str, Any]:
         """A copy of the state, as a flat dict. Assign a dict to change some of the slots."""
         if host := HOST.get():
-            return _traced_values(host.memory_of(self), {slot.name: slot.ambient_dim for slot in self.spec.slots})
+            return _traced_values(host.memory_of(self), self.spec._sizes)
         return self.spec.unpack(self._native.state())
 
     @state.setter
@@ -143,9 +144,9 @@ class RecurrenceBlock:
             if size == 1 and isinstance(value, float):
                 sample.append(value)
             else:
-                sample += _checks.vector(value, f"the input {name!r}", size).tolist()
+                sample += checks.vector(value, f"the input {name!r}", size).tolist()
         outputs = split_columns(self._native.step(dt, sample, t), self.outputs)
-        return {name: _checks.plain(values) for name, values in outputs.items()}
+        return {name: checks.plain(values) for name, values in outputs.items()}
 
     def _step_traced(self, host: BlockHost, dt: object, t: object, inputs: Mapping[str, object]) -> dict[str, Any]:
         memory = host.memory_of(self)
@@ -179,15 +180,15 @@ class RecurrenceBlock:
         return fresh
 
     def __getstate__(self) -> dict[str, Any]:
-        slots = [(slot.name, store_manifold(slot.manifold)) for slot in self.spec.slots]
+        slots = store_spec(self.spec)
         own = {name: value for name, value in vars(self).items() if name not in ("spec", "_tape", "_native")}
         run = self._native.save()
-        return {"version": _FORMAT_VERSION, "slots": slots, "tape": self._tape.to_bytes(), "run": run, "own": own}
+        return {"version": FORMAT_VERSION, "slots": slots, "tape": self._tape.to_bytes(), "run": run, "own": own}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        _require_readable(stored.get("version"), f"pickled {type(self).__name__}")
+        require_readable(stored.get("version"), f"pickled {type(self).__name__}")
         vars(self).update(stored["own"])
-        self.spec = StateSpec.from_layout((name, load_manifold(manifold)) for name, manifold in stored["slots"])
+        self.spec = load_spec(stored["slots"])
         self._tape = _core.Tape.from_bytes(stored["tape"])
         self._compile()
         self._native.restore(stored["run"])
@@ -199,9 +200,9 @@ class RecurrenceBlock:
 def _sizes(ports: Iterable[tuple[str, int]], kind: str) -> dict[str, int]:
     sizes: dict[str, int] = {}
     for name, size in ports:
-        if _checks.identifier(name, f"a block's {kind}") in sizes:
+        if checks.identifier(name, f"a block's {kind}") in sizes:
             raise ValueError(f"duplicate {kind} {name!r}")
-        sizes[name] = _checks.count(size, f"the size of the {kind} {name!r}")
+        sizes[name] = checks.count(size, f"the size of the {kind} {name!r}")
     return sizes
 
 
@@ -217,6 +218,5 @@ def _recording(values: object, name: str, size: int) -> Array:
 
 def _traced_values(numbers: list[Number], sizes: Mapping[str, int]) -> dict[str, Any]:
     """Scalars for what has one number, and columns for the rest."""
-    start = 0
-    columns = {name: column(numbers[start : (start := start + size)]) for name, size in sizes.items()}
+    columns = {name: row.T for name, row in split_columns(column(numbers).T, sizes).items()}
     return {name: Scalar(each) if each.size == 1 else each for name, each in columns.items()}

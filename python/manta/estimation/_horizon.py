@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
-from .._names import index_table
-from .._plotting import literal, panels
-from .._tables import Named, split_columns
-from ._arguments import Control, at_least, course_of, resolve_sensor_set, spread_over
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import index_table
+from .._base.plotting import panels, title
+from .._base.reports import Report, aligned
+from .._base.tables import Named, split_columns
+from ._arguments import Control, course_of, resolve_sensor_set, spread_over
 from .ekf import EKF
 
 DEFAULT_VARIANCE = 0.1
@@ -19,7 +20,7 @@ DEFAULT_VARIANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class SigmaHorizonReport:
+class SigmaHorizonReport(Report):
     """The uncertainty over `horizon` seconds of fusing `sensors` in steps of `dt`.
 
     `sigmas[slot]` is the standard deviation along that slot's worst direction, at each of the `times` (s), before
@@ -43,27 +44,20 @@ class SigmaHorizonReport:
 
     def summary(self) -> str:
         """A table of each slot's standard deviation at the start and at the end, and where it is heading."""
-        width = max(map(len, [*self.sigmas, "slot"]))
-        lines = [
-            f"σ along each slot's worst direction, over {self.horizon:g} s in steps of {self.dt:g} s",
-            f"Sensors: {', '.join(self.sensors) or 'none'}",
-            f"  {'slot':<{width}}  {'start':>9}  {'end':>9}  in the second half",
-        ]
+        table = [["slot", f"{'start':>9}", f"{'end':>9}", "in the second half"]]
         for name, sigma in self.sigmas.items():
             middle = sigma[(len(sigma) - 1) // 2]
             trend = "growing" if sigma[-1] > 1.05 * middle else "shrinking" if sigma[-1] < 0.95 * middle else "steady"
-            lines.append(f"  {name:<{width}}  {sigma[0]:9.3g}  {sigma[-1]:9.3g}  {trend}")
-        return "\n".join(lines)
-
-    def __str__(self) -> str:
-        return self.summary()
+            table.append([name, f"{sigma[0]:.3g}", f"{sigma[-1]:.3g}", trend])
+        heading = f"σ along each slot's worst direction, over {self.horizon:g} s in steps of {self.dt:g} s"
+        return "\n".join([heading, f"Sensors: {', '.join(self.sensors) or 'none'}", *aligned(table, "<>><")])
 
     def plot(self) -> Any:
         """Returns a matplotlib figure of each slot's standard deviation over time."""
         figure, axes = panels(len(self.sigmas), xlabel="time (s)", height=1.8)
         for (name, sigma), panel in zip(self.sigmas.items(), axes, strict=True):
             panel.plot(self.times, sigma)
-            panel.set_title(literal(name), loc="left", fontsize="medium")
+            title(panel, name)
             if 0 < 50 * sigma.min() < sigma.max():
                 panel.set(ylabel="σ", yscale="log")
             else:
@@ -95,18 +89,18 @@ def sigma_horizon(
     names = [name for name in chosen if ekf._sensors[name].has_noise]
     if sensors is not None and names != chosen:
         raise ValueError(f"{min({*chosen} - {*names})!r} has no active noise channel, so it is not fused: give it a σ")
-    horizon, dt, t0 = _checks.positive(horizon, "horizon"), _checks.positive(dt, "dt"), _checks.number(t0, "t0")
+    horizon, dt, t0 = checks.positive(horizon, "horizon"), checks.positive(dt, "dt"), checks.number(t0, "t0")
     if horizon / dt > 2**53:
         raise ValueError(f"a horizon of {horizon:g} s takes too many steps of dt = {dt:g} s")
     steps, size, positions = max(1, round(horizon / dt)), ekf.spec.tangent_dim, index_table("sensor", ekf.sensors)
-    refreshed = spread_over(steps, at_least(samples, "samples", 1) + 1)
-    recorded = spread_over(steps, at_least(record, "record", 2))
-    start = _checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
-    added = ekf.Q if Q is None else _checks.covariance(Q, "Q", size)
+    refreshed = spread_over(steps, checks.count(samples, "samples", 1) + 1)
+    recorded = spread_over(steps, checks.count(record, "record", 2))
+    start = checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
+    added = ekf.Q if Q is None else checks.covariance(Q, "Q", size)
     course = course_of(ekf, state, control, t0, dt, steps)
     records, last = ekf._native.horizon(course, [positions[name] for name in names], start, added, refreshed, recorded)
 
-    sizes = {slot.name: slot.tangent_dim for slot in ekf.spec.slots}
+    sizes = ekf.spec._tangent_sizes
     blocks = split_columns(records.reshape(len(recorded), -1), {name: n * n for name, n in sizes.items()})
     worst = {name: np.linalg.eigvalsh(blocks[name].reshape(-1, n, n))[:, -1] for name, n in sizes.items()}
     sigmas = Named("slot", {name: np.sqrt(np.maximum(variances, 0.0)) for name, variances in worst.items()})

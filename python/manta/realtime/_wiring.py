@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .. import _checks
-from .._blame import warn
-from .._model import Model, spans
-from .._names import NameTable, _listed
+from .._base import checks
+from .._base.blame import warn
+from .._base.names import NameTable, listed
+from .._model import Model, sizes, spans
 
 Channel: TypeAlias = tuple[int, float, float]
 """A place among the inputs, and its values when the channel is 0 and 1."""
@@ -44,7 +44,7 @@ def signal_table(model: Model) -> NameTable[Signal]:
 
 def input_places(model: Model, name: str) -> range:
     """Where the numbers of one input are among those of all."""
-    span = spans(model.inputs)[model.input_index.resolve(name)]
+    span = model.input_spans[model.input_index.resolve(name)]
     return range(span.start, span.stop)
 
 
@@ -58,7 +58,7 @@ def checked_motors(motors: Iterable[object], most: int) -> list[Motor | None]:
             case None:
                 checked.append(None)
             case (str(name), low, high):
-                ends = _checks.vector((low, high), f"the range of the motor {name!r}", 2)
+                ends = checks.vector((low, high), f"the range of the motor {name!r}", 2)
                 checked.append((name, float(ends[0]), float(ends[1])))
             case _:
                 raise TypeError(f"a motor is an input's name, (name, low, high) or None, not {motor!r}")
@@ -72,7 +72,7 @@ def wire_autopilot(model: Model, motors: list[Motor | None], wanted: Mapping[str
     channels = [motor and _channel(model, *motor) for motor in motors]
     crafts = sorted({model.input_index.resolve(motor[0]).partition(".")[0] for motor in motors if motor})
     if len(crafts) > 1:
-        raise ValueError(f"the motors of a {link} must be on one craft, but are on {_listed(crafts)}")
+        raise ValueError(f"the motors of a {link} must be on one craft, but are on {listed(crafts)}")
     craft, table = crafts[0], signal_table(model)
     names = [f"{craft}.{slot}" for slot in _MOTION]
     if not set(names) <= set(table.names):
@@ -99,17 +99,15 @@ def _channel(model: Model, name: str, low: float, high: float) -> Channel:
 def _sensor(model: Model, craft: str, keyword: str, name: str | None, link: str) -> str:
     """The full name of a sensor part."""
     kind, outputs = _SENSORS[keyword]
-    sizes = {port.name: port.size for port in model.outputs}
-    parts = dict.fromkeys(output.rpartition(".")[0] for output in sizes if output.startswith(f"{craft}."))
-    fitting = [part for part in parts if all(sizes.get(f"{part}.{key}") == size for key, size in outputs.items())]
+    present = sizes(model.outputs)
+    parts = dict.fromkeys(output.rpartition(".")[0] for output in present if output.startswith(f"{craft}."))
+    fitting = [part for part in parts if all(present.get(f"{part}.{key}") == size for key, size in outputs.items())]
     if not fitting:
         raise ValueError(f"a {link} needs a part of the type {kind} on {craft!r}, which has none")
     if name is not None:
         return NameTable(kind, ((part, None) for part in fitting)).resolve(name)
     if len(fitting) > 1:
-        raise ValueError(
-            f"{craft!r} has several parts of the type {kind}, {_listed(fitting)}; name one with {keyword}="
-        )
+        raise ValueError(f"{craft!r} has several parts of the type {kind}, {listed(fitting)}; name one with {keyword}=")
     return fitting[0]
 
 

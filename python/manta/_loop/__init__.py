@@ -1,0 +1,19 @@
+"""The closed loop of a controller, a simulator and an estimator, for `Sim.run`, studies and paced loops."""
+
+from .description import END_ONLY, EVERY_STEP, Columns, Timing, native_estimator, setup
+from .tracing import AnyController, StateFunction, TracedController, as_controller, trace_controller, trace_gauge
+
+__all__ = [
+    "END_ONLY",
+    "EVERY_STEP",
+    "AnyController",
+    "Columns",
+    "StateFunction",
+    "Timing",
+    "TracedController",
+    "as_controller",
+    "native_estimator",
+    "setup",
+    "trace_controller",
+    "trace_gauge",
+]
