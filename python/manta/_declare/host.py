@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._checks import Array
+from .._base.checks import Array
 from ..ir.frames import CraftFrame, _Tag
 from ..ir.manifold import Manifold, _constant, _point, manifold_from_shortcut
 from .declarations import Declaration, Input, Output, Parameter, State
@@ -53,7 +53,7 @@ class DeclarationHost:
     def __init__(self, **overrides: Any) -> None:
         values = {name: declared.default for name, declared in self._declared(Parameter, State, Input).items()}
         for name, noise in DeclarationHost.noise_declarations(self).items():
-            values |= noise.settings(name, self)
+            values |= noise._settings(name, self)
         for name in overrides:
             if name not in values:
                 raise TypeError(
@@ -101,7 +101,7 @@ class DeclarationHost:
             elif isinstance(declared, State | Input):
                 self._slot(name, declared)
             elif isinstance(declared, Noise):
-                declared.settings(name, self)
+                declared._settings(name, self)
 
     def _slot(self, name: str, declared: State | Input) -> Slot:
         untagged = declared.manifold if isinstance(declared, State) else declared._manifold

@@ -8,18 +8,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks, _core
-from .._blame import warn
+from .. import _core
+from .._base import checks
+from .._base.blame import warn
+from .._base.checks import Array
+from .._base.formats import FORMAT_VERSION, require_readable
+from .._base.names import flattened, listed
 from .._build.compiler import build
-from .._checks import Array
-from .._model import Model, spans
-from .._names import _listed, flattened
-from .._overlay import Overlay
-from .._runtime import _FORMAT_VERSION, _require_readable
+from .._model import Model, Modelled, Overlay
+from .._world import World
 from ..ir import Scalar, SO3Manifold, StateSpec
 from ..ir._value import Column, Value, column, numbers_of
 from ..ir.graph import _record
-from ..world import World
 from . import _riccati
 
 # A reference that drifts more slowly than this, in SI units a second, counts as an equilibrium.
@@ -27,7 +27,7 @@ _NEGLIGIBLE_DRIFT = 1e-6
 _NEGLIGIBLE_TURN = 1e-9
 
 
-class LQR:
+class LQR(Modelled):
     """The regulator u = u_ref − K·(x ⊟ x_ref) that minimises Σ eᵀQe + vᵀRv over steps of `dt` seconds.
 
     `x_ref` is laid over the world's initial state, and `u_ref` over its initial inputs. `regulate` names the slots to
@@ -38,6 +38,8 @@ class LQR:
     eigenvalues of A − B·K. `regulated` and `input_names` give the order of their rows and columns. `x_ref` is a whole
     state vector in the layout of `spec`, and `u_ref` a vector.
     """
+
+    __module__ = "manta.control"
 
     def __init__(
         self,
@@ -50,14 +52,14 @@ class LQR:
         dt: float = 0.01,
         regulate: Iterable[str] | None = None,
     ) -> None:
-        self.dt = _checks.positive(dt, "dt")
+        self.dt = checks.positive(dt, "dt")
         self._model = model = build(world)
         if not model.inputs:
             raise ValueError(f"the world {model.name!r} has no Part Inputs, so there is nothing to regulate it with")
-        self.x_ref = self._overlay.apply(
-            np.array(model.initial[: self.spec.ambient_dim]), {} if x_ref is None else x_ref
-        )
-        self.u_ref = _reference_inputs(model, u_ref)
+        self.x_ref = self._overlay.apply(model.initial_state(), {} if x_ref is None else x_ref)
+        self.u_ref = model.initial_inputs()
+        for name, value in model.checked_inputs({} if u_ref is None else u_ref, "u_ref").items():
+            self.u_ref[model.input_spans[name]] = value
 
         sim = _core.Sim(model.native, model.input_index, None)
         sim.assign(np.concatenate([self.x_ref, self.u_ref]))
@@ -93,19 +95,9 @@ class LQR:
                 "will settle beside its reference. Choose the u_ref that holds x_ref."
             )
 
-    @property
-    def spec(self) -> StateSpec:
-        """The layout of the whole state."""
-        return self._model.spec
-
-    @property
-    def input_names(self) -> list[str]:
-        """The inputs' full names, in the order of the rows of K. A Vec3 input takes three rows."""
-        return list(self._model.input_index.names)
-
     @cached_property
     def _overlay(self) -> Overlay:
-        return Overlay(self._model, (slot.name for slot in self.spec.slots))
+        return Overlay(self._model, self.spec._names)
 
     def _errors(self, x: Column, reference: Column) -> Column:
         """x ⊟ reference over the regulated slots."""
@@ -126,7 +118,7 @@ class LQR:
 
         Inside a controller it takes and returns traced values.
         """
-        places = spans(self._model.inputs)
+        places = self._model.input_spans
         if isinstance(state, Mapping) and any(_is_traced(value) for _, value in flattened(state)):
             commands = self._law(self._traced_vector(state))
             return {
@@ -134,13 +126,13 @@ class LQR:
             }
         x = self._overlay.apply(self.x_ref.copy(), state)
         numbers = self.u_ref - self.K @ self._compiled_errors(np.concatenate([x, self.x_ref]))
-        return {name: _checks.plain(numbers[at]) for name, at in places.items()}
+        return {name: checks.plain(numbers[at]) for name, at in places.items()}
 
     def _traced_vector(self, state: Mapping[str, Any]) -> Column:
         """The loop's world may have more slots than ours, so other names are passed over. It needs all of ours."""
         given, x = dict(flattened(state)), column(self.x_ref.tolist())
         if missing := [name for name in self.regulated if name not in given]:
-            raise KeyError(f"the LQR regulates {_listed(missing)}, which the state that it is given does not have")
+            raise KeyError(f"the LQR regulates {listed(missing)}, which the state that it is given does not have")
         for slot in map(self.spec.slot, self.regulated):
             x[slot._ambient] = column(numbers_of(given[slot.name], f"the state {slot.name!r}", slot.ambient_dim))
         return x
@@ -163,10 +155,10 @@ class LQR:
         own = {
             name: value for name, value in vars(self).items() if name not in ("_model", "_overlay", "_compiled_errors")
         }
-        return {"version": _FORMAT_VERSION, "model": self._model.store(), "own": own}
+        return {"version": FORMAT_VERSION, "model": self._model.store(), "own": own}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        _require_readable(stored.get("version"), "pickled LQR")
+        require_readable(stored.get("version"), "pickled LQR")
         vars(self).update(stored["own"], _model=Model.load(stored["model"]))
 
     def __repr__(self) -> str:
@@ -175,17 +167,6 @@ class LQR:
 
 def _is_traced(value: object) -> bool:
     return isinstance(value, Value) or (isinstance(value, np.ndarray) and value.dtype == object)
-
-
-def _reference_inputs(model: Model, given: object) -> Array:
-    places = spans(model.inputs)
-    inputs = np.array(model.initial[model.spec.ambient_dim :][: sum(port.size for port in model.inputs)])
-    if given is not None and not isinstance(given, Mapping):
-        return _checks.vector(given, "u_ref", inputs.size)
-    for key, value in flattened(given or {}):
-        name = model.input_index.resolve(key)
-        inputs[places[name]] = model.entries[name].checked(value)
-    return inputs
 
 
 def _influenced(spec: StateSpec, F: Array, B: Array) -> list[str]:

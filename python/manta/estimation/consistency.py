@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
-from .._plotting import panels
-from .._stored_manifolds import manifold_tapes
-from .._tables import evaluate_rows
-from ..world import World
-from ._arguments import Control, at_least, commands_over
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.plotting import legend, panels
+from .._base.reports import Report
+from .._base.tables import evaluate_rows
+from .._model import manifold_tapes
+from .._world import World
+from ._arguments import Control, commands_over
 from ._horizon import DEFAULT_VARIANCE
 from .ekf import EKF
 
@@ -28,7 +30,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True, eq=False)
-class NEESReport:
+class NEESReport(Report):
     """`anees` is the mean of eᵀP⁻¹e over `samples` steps of `runs` runs in all.
 
     A consistent filter's is near `dof`, the number of directions in e, and between `lower` and `upper`.
@@ -60,9 +62,6 @@ class NEESReport:
             f"{self.upper:.4g} ({self.runs:,} runs, {self.samples:,} samples)"
         )
 
-    def __str__(self) -> str:
-        return self.summary()
-
     def plot(self) -> Any:
         """Returns a matplotlib figure of the NEES over time, averaged over the runs, against the band."""
         figure, (panel,) = panels(1, xlabel="time (s)")
@@ -80,7 +79,7 @@ class NEESReport:
         else:
             panel.set(ylim=(0, 1.4 * max(shown)))
         panel.set(title=f"The filter is {self.verdict}", ylabel=f"NEES ({self.dof} degrees of freedom)")
-        panel.legend(loc="upper right", ncols=4, fontsize="small")
+        legend(panel)
         return figure
 
 
@@ -107,30 +106,22 @@ def nees(
     """
     from scipy.stats import chi2
 
-    from ..montecarlo import MonteCarlo
+    from ..montecarlo._study import Analysis, MonteCarlo
 
-    dt, steps, runs = _checks.positive(dt, "dt"), at_least(steps, "steps", 1), at_least(runs, "runs", 1)
-    warmup = steps // 5 if warmup is None else _checks.count(warmup, "warmup")
+    dt, steps, runs = checks.positive(dt, "dt"), checks.count(steps, "steps", 1), checks.count(runs, "runs", 1)
+    warmup = steps // 5 if warmup is None else checks.count(warmup, "warmup")
     if warmup >= steps:
         raise ValueError(f"warmup must be less than steps, {steps}, but is {warmup}")
-    if not 0 < _checks.number(alpha, "alpha") < 1:
-        raise ValueError(f"alpha must be between 0 and 1, but is {alpha}")
+    alpha = checks.fraction(alpha, "alpha")
     ekf = EKF(world, sensors=sensors)
     size = ekf.spec.tangent_dim
     basis = None if observable_basis is None else _checked_basis(observable_basis, size)
-    ekf.reset(P=_checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
+    ekf.reset(P=checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
     ekf.Q = Q
     commands = commands_over(ekf._model, ekf._inputs, control, 0.0, dt, steps)
-    study = MonteCarlo._for_analysis(
-        world,
-        dt=dt,
-        duration=steps * dt,
-        estimator=ekf,
-        record_rate=1 / dt,
-        estimates=_starts(ekf, runs, _checks.count(seed, "seed")),
-        schedule=np.broadcast_to(commands, (steps, commands.shape[1])),
-        basis=basis,
-    )
+    starts = _starts(ekf, runs, checks.count(seed, "seed"))
+    analysis = Analysis(starts, np.broadcast_to(commands, (steps, commands.shape[1])), basis)
+    study = MonteCarlo._for_analysis(world, analysis, dt=dt, duration=steps * dt, estimator=ekf, record_rate=1 / dt)
 
     totals, batch = np.zeros(steps + 1), max(256, _SCORES_AT_A_TIME // steps)
     for first in range(0, runs, batch):
@@ -150,7 +141,7 @@ def nees(
 
 
 def _checked_basis(given: object, size: int) -> Array:
-    basis = _checks.finite(given, "observable_basis")
+    basis = checks.finite(given, "observable_basis")
     if basis.ndim != 2 or len(basis) != size or not basis.size:
         raise ValueError(f"observable_basis must have {size} rows and at least one column, not the shape {basis.shape}")
     if np.linalg.matrix_rank(basis) < basis.shape[1]:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _core
-from .._checks import Array
-from .._plotting import literal, panels
-from ..world import World
-from ._arguments import Control, at_least, course_of, resolve_sensor_set, spread_over
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.plotting import literal, panels
+from .._base.reports import Report, aligned
+from .._world import World
+from ._arguments import Control, course_of, resolve_sensor_set, spread_over
 from ._horizon import SigmaHorizonReport, sigma_horizon
 from .ekf import EKF
 
@@ -27,7 +29,7 @@ _LEAST_STRENGTH = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class ObservabilityReport:
+class ObservabilityReport(Report):
     """The `sensors` reveal `rank` of the `tangent_dim` directions in which the state can be wrong.
 
     `unobservable` lists the slots that the hidden directions lie in, each with its strength: the square root of how
@@ -54,13 +56,9 @@ class ObservabilityReport:
         """The verdict, the sensors, and where the hidden directions lie."""
         lines = [f"The state is {self._verdict()}", f"Sensors: {', '.join(self.sensors) or 'none'}"]
         if self.unobservable:
-            width = max(len(name) for name, _ in self.unobservable)
             lines.append("Hidden, with strength (1 is one whole direction, 1.73 is three):")
-            lines += [f"  {name:<{width}}  {strength:.3g}" for name, strength in self.unobservable]
+            lines += aligned([[name, f"{strength:.3g}"] for name, strength in self.unobservable], "<<")
         return "\n".join(lines)
-
-    def __str__(self) -> str:
-        return self.summary()
 
     def plot(self) -> Any:
         """Returns a matplotlib figure of the singular values, and of the slots that are hidden."""
@@ -98,7 +96,7 @@ def observability(
     seconds at the time `t`. Each sensor's rows are scaled to unit size first, so its unit does not matter.
     """
     names = resolve_sensor_set(ekf, sensors)
-    course = course_of(ekf, state, inputs, _checks.number(t, "t"), _checks.positive(dt, "dt"), 1)
+    course = course_of(ekf, state, inputs, checks.number(t, "t"), checks.positive(dt, "dt"), 1)
     return _rank_test(ekf, names, course, [0], rtol)
 
 
@@ -116,16 +114,15 @@ def observability_trajectory(
 
     `control` is `{input: value}`, or a function of the time that returns one.
     """
-    ekf, steps = EKF(world), at_least(steps, "steps", 1)
-    names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, at_least(samples, "samples", 1))
-    return _rank_test(ekf, names, course_of(ekf, None, control, 0.0, _checks.positive(dt, "dt"), steps), sampled, rtol)
+    ekf, steps = EKF(world), checks.count(steps, "steps", 1)
+    names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, checks.count(samples, "samples", 1))
+    return _rank_test(ekf, names, course_of(ekf, None, control, 0.0, checks.positive(dt, "dt"), steps), sampled, rtol)
 
 
 def _rank_test(
     ekf: EKF, names: list[str], course: _core.Course, sampled: list[int], rtol: float
 ) -> ObservabilityReport:
-    if not 0 < _checks.number(rtol, "rtol") < 1:
-        raise ValueError(f"rtol must be between 0 and 1, but is {rtol}")
+    rtol = checks.fraction(rtol, "rtol")
     size = ekf.spec.tangent_dim
     matrix = np.zeros((size, size))
     for transition, jacobians in ekf._native.jacobians(course, sampled):

@@ -1,10 +1,14 @@
 """Looking things up by full name or unique suffix."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
+from . import checks
+
+T = TypeVar("T")
 V = TypeVar("V")
+_MOST_LISTED = 8
 
 
 class NameTable(dict[str, V]):
@@ -32,7 +36,7 @@ class NameTable(dict[str, V]):
         """The full name that `key` stands for, or None if there is none. An ambiguous key is a KeyError."""
         matches = self._by_suffix.get(key, [])
         if len(matches) > 1:
-            raise KeyError(f"ambiguous {self.kind} {key!r}: it could be {_listed(matches)}")
+            raise KeyError(f"ambiguous {self.kind} {key!r}: it could be {listed(matches)}")
         return matches[0] if matches else None
 
     def resolve(self, key: str) -> str:
@@ -47,15 +51,28 @@ class NameTable(dict[str, V]):
         chosen = {self.resolve(key) for key in ([keys] if isinstance(keys, str) else keys)}
         return [name for name in self.names if name in chosen]
 
+    def resolve_keys(self, given: Mapping[str, T], what: str) -> dict[str, T]:
+        """The argument `what` under the full names that its keys stand for, in the table's order."""
+        return self.resolve_items(checks.mapping(given, what, f"{self.kind} names to values").items(), what)
+
+    def resolve_items(self, items: Iterable[tuple[str, T]], what: str) -> dict[str, T]:
+        """`resolve_keys` for (key, value) pairs."""
+        found: dict[str, tuple[str, T]] = {}
+        for key, value in items:
+            if (name := self.resolve(key)) in found:
+                raise ValueError(f"{what} names {name!r} twice, as {found[name][0]!r} and as {key!r}")
+            found[name] = key, value
+        return {name: found[name][1] for name in self.names if name in found}
+
     def unknown(self, key: object) -> KeyError:
         """The error for a key that names nothing."""
         import difflib
 
         nearest = difflib.get_close_matches(str(key), self._by_suffix, n=1)
         if nearest:
-            hint = f"did you mean {_listed(self._by_suffix[nearest[0]])}?"
+            hint = f"did you mean {listed(self._by_suffix[nearest[0]])}?"
         else:
-            hint = f"the choices are {_listed(self.names)}" if self.names else "there are none"
+            hint = f"the choices are {listed(self.names)}" if self.names else "there are none"
         return KeyError(f"unknown {self.kind} {key!r}; {hint}")
 
     def __missing__(self, key: str) -> V:
@@ -68,9 +85,10 @@ def index_table(kind: str, names: Iterable[str]) -> NameTable[int]:
     return NameTable(kind, ((name, index) for index, name in enumerate(names)))
 
 
-def _listed(names: Iterable[str], most: int = 8) -> str:
-    shown = [repr(name) for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+def listed(names: Sequence[str], quoted: Callable[[str], str] = repr) -> str:
+    """The first few of `names`, for a message."""
+    more = len(names) - _MOST_LISTED
+    return ", ".join(map(quoted, names[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
 
 
 def flattened(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from . import _core
-from ._checks import Array
-from ._names import NameTable
-from ._plotting import components
+from .. import _core
+from .checks import Array
+from .names import NameTable
+from .plotting import components
 
+S = TypeVar("S", bound=np.generic)
 V = TypeVar("V")
 
 
@@ -19,7 +21,7 @@ class Named(Mapping[str, V]):
     def __init__(self, kind: str, entries: Mapping[str, V] | Iterable[tuple[str, V]] | None = None) -> None:
         self._table = NameTable(kind, dict(entries or {}).items())
 
-    def resolve(self, key: str) -> str:
+    def _resolve(self, key: str) -> str:
         """The full name that `key` stands for."""
         return self._table.resolve(key)
 
@@ -39,7 +41,7 @@ class Named(Mapping[str, V]):
         return repr(dict(self))
 
 
-def split_columns(table: Array, sizes: Mapping[str, int]) -> dict[str, Array]:
+def split_columns(table: NDArray[S], sizes: Mapping[str, int]) -> dict[str, NDArray[S]]:
     """Views of the stretches of the last axis, which lie end to end."""
     start = 0
     return {name: table[..., start : (start := start + size)] for name, size in sizes.items()}
