@@ -166,6 +166,16 @@ def test_a_nan_holds_the_last_commands_unless_its_channel_drives_nothing():
     assert (loop.report.steps, loop.report.malformed) == (4, 2)
 
 
+def test_controls_whose_input_would_overflow_are_malformed():
+    link = link_to_probe(motors=["x.throttle", ("y.throttle", -1e308, 0)])
+    with Loop(probe(), rate=250, link=link) as loop, px4_peer(link) as peer:
+        peer.send(peer.controls(0.5, 3.0))
+        peer.tick()
+        peer.exchange(1.0, -1.0)
+        assert throttles(loop) == [0.5, 0.0, 0.0]
+    assert (loop.report.steps, loop.report.malformed) == (2, 1)
+
+
 def test_it_goes_on_after_a_flood():
     with in_lockstep(probe()) as (loop, peer, _):
         peer.send(b"".join(peer.heartbeat() for _ in range(256)) * 200)

@@ -20,6 +20,12 @@ pub struct Channel {
     pub high: f64,
 }
 
+impl Channel {
+    fn input(self, value: f64) -> f64 {
+        self.low + value * (self.high - self.low)
+    }
+}
+
 /// Where a signal comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Source {
@@ -52,16 +58,19 @@ impl<'a> Channels<'a> {
         Self { wired, commands }
     }
 
-    /// Whether `values` has a finite number for each channel that drives something.
+    /// Whether `values` gives a finite input for each channel that drives something.
     pub(super) fn admit(&self, mut values: impl Iterator<Item = f64>) -> bool {
-        self.wired.iter().all(|channel| values.next().is_some_and(f64::is_finite) || channel.is_none())
+        self.wired.iter().all(|channel| {
+            let value = values.next().unwrap_or(f64::NAN);
+            channel.is_none_or(|channel| channel.input(value).is_finite())
+        })
     }
 
     /// Sets the channels to `values`, which have been admitted.
     pub(super) fn set(&mut self, values: impl Iterator<Item = f64>) {
         for (channel, value) in self.wired.iter().zip(values) {
-            if let Some(Channel { place, low, high }) = *channel {
-                self.commands[place] = low + value * (high - low);
+            if let Some(channel) = channel {
+                self.commands[channel.place] = channel.input(value);
             }
         }
     }

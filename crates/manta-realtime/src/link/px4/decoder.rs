@@ -100,9 +100,11 @@ impl Peer {
             return false;
         }
         self.last_controls = Some((now, identity));
-        let values = message.controls.into_iter().map(f64::from);
+        // An infinity is damage, and must not pass for full throttle.
+        let limited = |value: f32| if value.is_finite() { value.clamp(-1.0, 1.0) } else { value };
+        let values = message.controls.into_iter().map(limited).map(f64::from);
         if channels.admit(values.clone()) {
-            channels.set(values.map(|value| value.clamp(-1.0, 1.0)));
+            channels.set(values);
             counts.received += 1;
         } else {
             // It still counts as an answer, because PX4 sends no other until it has had the next readings.
