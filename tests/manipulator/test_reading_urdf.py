@@ -116,6 +116,11 @@ def test_an_inertia_is_turned_into_the_link_frame(tmp_path):
     assert_close(arm.mass_matrix([0.0]), [[2]])
 
 
+def test_a_subnormal_mass_is_no_mass(tmp_path):
+    arm = URDFToSerialManipulator(written(tmp_path, A, link("b", 5e-324, (1, 2, 2.5)), AB)).dynamics
+    assert_close(arm.Glist[0], np.diag([1, 2, 2.5, 0, 0, 0]))
+
+
 @each_loader
 @pytest.mark.parametrize("moi", [(1, 1, 3), (-1, 2, 2)])
 def test_an_unphysical_inertia_warns(load, moi, tmp_path):
@@ -162,6 +167,7 @@ def hinged(inside):
         (hinged('<origin rpy="0 0"/>'), "<origin> rpy .* 3 numbers"),
         (hinged('<limit lower="nan"/>'), "<limit> lower .* bad number"),
         (hinged('<axis xyz="0 0 0"/>'), "joint 'ab': <axis> xyz must not be the zero vector"),
+        (hinged('<axis xyz="5e-324 5e-324 5e-324"/>'), "joint 'ab': <axis> xyz must not be the zero vector"),
         (hinged('<dynamics damping="-1"/>'), "damping .* not be negative"),
         ([link("a", "1_0")], "bad number"),
         ([link("a", "1e999")], "bad number"),

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, cast
 
@@ -155,7 +156,8 @@ class Element:
         text = self._text(path, attribute, default)
         words = text.split(maxsplit=count)
         if len(words) == count and all(map(_NUMBER.fullmatch, words)):
-            numbers = list(map(float, words))
+            # A subnormal number has too few digits to scale an axis by, and its reciprocal overflows.
+            numbers = [0.0 if abs(number) < sys.float_info.min else number for number in map(float, words)]
             if max(map(abs, numbers)) <= largest:
                 return numbers
             problem = f"it must not be larger than {largest:g}"
