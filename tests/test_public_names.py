@@ -74,7 +74,7 @@ MEMBERS = {
     "Input": "default",
     "Noise": """contributes_state default driver_input_name initial_state_entries is_active kind
         resolved_signal_manifold state_manifold synthesize""",
-    "Output": "default",
+    "Output": "default period",
     "Parameter": "default frame lower manifold upper",
     "PartUpdate": "new_state outputs rates valid wrench",
     "RandomWalkNoise": "frame sigma signal_manifold",
@@ -83,7 +83,7 @@ MEMBERS = {
     "WhiteNoise": "frame sigma signal_manifold",
     "EKF": """P Q checkpoint input_names n_blocks observability predict rejected reset restore run sensors
         set_parameters sigma sigma_horizon spec state_dict step time update x""",
-    "NEESReport": "anees consistent dof lower plot runs samples summary upper verdict",
+    "NEESReport": "anees by_slot consistent dof lower plot runs samples summary upper verdict",
     "ObservabilityReport": "basis observable plot rank sensors singular_values summary tangent_dim unobservable",
     "SigmaHorizonReport": "P_final dt horizon plot sensors sigma0 sigmaT sigmas summary times",
     "UpdateResult": "S accepted innovation nis",

@@ -155,7 +155,7 @@ class Sim(Runtime):
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         setup = _loop.setup(model, timing, traced, stop, columns)
         with self._ledger.stepping():
-            times, rows = self._native.run(setup, _loop.native_estimator(ekf) if ekf else None)
+            times, rows, _ = self._native.run(setup, _loop.native_estimator(ekf) if ekf else None)
         return columns.trajectory(times, rows, estimated)
 
     def outputs(self) -> dict[str, dict[str, Any]]:

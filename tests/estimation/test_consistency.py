@@ -3,11 +3,12 @@ import pytest
 from scipy.stats import chi2
 
 from benches.workloads import quad_world
-from manta import EKF, FilterError
+from boat import boat
+from manta import EKF, FilterError, MonteCarlo, Sim
 from manta.estimation import NEESReport, observability
 from manta.estimation.consistency import nees
-from manta.parts import PositionSensor, ProcessNoise, Thruster
-from support import close, drone_world, world_of
+from manta.parts import PartUpdate, PositionSensor, ProcessNoise, State, Thruster
+from support import NO_LOAD, close, custom, drone_world, world_of
 
 
 def puck():
@@ -21,7 +22,7 @@ def test_the_reference_quadcopter_is_consistent():
     assert (report.runs, report.samples) == (200, 200 * 800)
     close([report.lower, report.upper], chi2.ppf([0.025, 0.975], 200 * 18) / 200)
     assert "is consistent" in str(report)
-    assert len(report.plot().axes) == 1
+    assert [panel.get_yscale() for panel in report.plot().axes] == ["log", "linear"]
 
 
 def test_a_start_that_is_too_far_off_to_linearise_shows_until_the_filter_has_settled():
@@ -64,6 +65,55 @@ def test_the_filter_is_told_the_commands_and_takes_the_chosen_sensors():
     assert report().anees == others[0].anees
 
 
+@pytest.mark.parametrize("control", [{"throttle": 0}, {"throttle": 1}, lambda t: {"throttle": np.sin(3 * t)}])
+def test_a_lag_without_noise_stops_counting_once_its_variance_is_gone(control):
+    report = nees(boat(), dt=0.02, steps=900, control=control, P0=1e-6, runs=100, alpha=0.01)
+    assert (report.verdict, report.dof) == ("consistent", 12)
+    assert "c.motor.level" not in report.by_slot
+    close(list(report.by_slot.values()), np.ones(4), 0.2)
+
+
+def test_the_degrees_of_freedom_are_a_mean_while_they_change():
+    # The lag's σ starts at 1e-3, and is 0.6 of what it was after each step. It counts down to 2e-12.
+    counted = int(np.log(2e-12 / 1e-3) / np.log(0.6))
+    report = nees(boat(), dt=0.02, steps=100, P0=1e-6, warmup=0, runs=100)
+    assert report.consistent
+    assert report.dof == pytest.approx(12 + counted / 100, abs=0.011)
+
+
+def test_a_state_that_follows_from_another_does_not_count():
+    def update(self, ctx):
+        return PartUpdate(NO_LOAD, new_state={"twice": 2.3 * self.once})
+
+    report = nees(world_of(custom(update, once=State(1.0), twice=State(2.3))), dt=0.1, steps=5, P0=1e-4, runs=2000)
+    assert (report.verdict, report.dof) == ("consistent", 13)
+
+
+def test_a_studys_nees_is_that_of_the_states_with_a_variance():
+    sim, ekf = Sim(boat(), seed=2), EKF(boat())
+    scores = MonteCarlo(boat(), dt=0.02, duration=20, estimator=ekf, record_rate=5).run(8, seed=2).nees
+    assert ((scores >= 0) & (scores < 1e3)).all()
+    sim.run(20, dt=0.02, estimator=ekf)
+    error = ekf.spec.boxminus_num(sim.x, ekf.x)[:12]
+    close(scores[0, -1], error @ np.linalg.solve(ekf.P[:12, :12], error), 1e-5)
+
+
+def test_a_filter_that_is_certain_and_wrong_is_not_let_off():
+    study = MonteCarlo(boat(), dt=0.02, duration=20, estimator=EKF(boat(), inputs=[]), vary={"throttle": [1, 1.001]})
+    right, wrong = study.run(2, seed=0).nees[:, -1]
+    assert right < 100
+    assert 1e12 < wrong < np.inf
+
+
+def test_the_slot_to_blame_is_named_first():
+    Q = np.r_[np.zeros(6), np.full(3, (0.2 / 2 * 0.02) ** 2), np.zeros(4)]
+    report = nees(boat(), dt=0.02, steps=50, P0=np.r_[np.full(9, 1e-4), np.full(4, 1e-8)], Q=Q, runs=100)
+    assert report.verdict == "overconfident"
+    assert report.by_slot["angular_velocity"] > 50
+    close(report.by_slot["position"], 1, 0.3)
+    assert report.summary().splitlines()[3].split()[0] == "c.angular_velocity"
+
+
 def test_many_runs_are_done_in_batches(monkeypatch):
     whole = nees(puck(), dt=0.1, steps=10, runs=600)
     monkeypatch.setattr("manta.estimation.consistency._SCORES_AT_A_TIME", 1)
@@ -88,7 +138,7 @@ def test_a_run_that_diverges_is_reported():
         ({"warmup": 10}, ValueError, "warmup must be less"),
         ({"alpha": 1}, ValueError, "alpha"),
         ({"P0": -1}, ValueError, "P0 must be positive semi-definite"),
-        ({"P0": 0}, FilterError, "P is singular"),
+        ({"P0": 0, "Q": 0, "sensors": [], "observable_basis": np.eye(12)[:, 3:6]}, FilterError, "P is zero"),
         ({"sensors": ["sonar"]}, KeyError, "unknown sensor"),
         ({"observable_basis": np.eye(3)}, ValueError, "12 rows"),
         ({"observable_basis": np.ones((12, 2))}, ValueError, "independent"),

@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from benches.workloads import HOVERING, quad_world
+from boat import boat
 from examples.quadcopter import open_air, quadcopter
 from manta import EKF, LQR, PID, POSE, Madgwick, RecurrenceBlock, Sim, TargetCpp, World, ir
 from manta.parts import Output, PartUpdate, Thruster, WhiteNoise
@@ -119,6 +120,15 @@ def test_the_kernels_need_only_math_h_and_keep_no_data(flight):
         assert {name for kind, name in symbols if kind == "U"} <= {"fma", "sqrt", "floor", "__stack_chk_fail"}
         assert {kind for kind, _ in symbols} <= set("UTtr")
     assert not re.search("alloc|_Zn[wa]", shell(folder, "nm", "main").decode())
+
+
+@needs_gcc
+def test_an_exported_filter_takes_a_heading_the_short_way_round(tmp_path):
+    ekf = EKF(boat(heading=3.1), sensors=["heading"])
+    TargetCpp(ekf, tmp_path)
+    state = compiled(tmp_path, "world_ekf ekf; ekf.update_c_compass_heading(-3.1); give(ekf.state);")()
+    close(ekf.update("heading", -3.1).innovation, 2 * np.pi - 6.2)
+    close(state, ekf.x)
 
 
 class EveryOperation(RecurrenceBlock):

@@ -11,7 +11,7 @@ use crate::Result;
 use crate::dual::{Dual, jacobian};
 use crate::error::require;
 use crate::filter::pattern::{Pattern, terms};
-use crate::model::Model;
+use crate::model::{Model, Periods};
 use crate::runtime::{Course, Sim};
 
 /// Predicts some of a model's outputs from a vector of unknowns.
@@ -22,6 +22,7 @@ pub struct Predictor {
     decode: Tape,
     /// The places of the readings among the tick's results.
     places: Vec<usize>,
+    periods: Periods,
     /// The derivatives of the next state and then the readings, by the state and then the parameters.
     pattern: Pattern,
     /// Gives the readings, and then the entries of `pattern`.
@@ -63,7 +64,8 @@ impl Predictor {
         });
         let kernel =
             Kernel::new(&graph.staged_tape(&arguments, &results, &pattern.by_column(&results, places.len()))?);
-        Ok(Self { sim: Sim::new(model, None)?, decode, places, pattern, kernel })
+        let periods = model.periods_of(outputs);
+        Ok(Self { sim: Sim::new(model, None)?, decode, places, periods, pattern, kernel })
     }
 
     /// The readings along `course`. It often asks `keep_going`, and fails if the answer is no.
@@ -94,6 +96,18 @@ impl Predictor {
             Ok(())
         })?;
         Ok(prediction)
+    }
+
+    /// `predicted` less `measured`, the short way round where there is a period. Both have a row for each step.
+    pub fn misses(&self, predicted: &[f64], measured: &[f64]) -> Result<Vec<f64>> {
+        let width = self.places.len();
+        require!(
+            predicted.len() == measured.len() && predicted.len().checked_rem(width) == Some(0),
+            "the readings do not match the fit"
+        );
+        let mut misses: Vec<f64> = predicted.iter().zip(measured).map(|(h, z)| h - z).collect();
+        misses.chunks_exact_mut(width).for_each(|row| self.periods.shorten(row));
+        Ok(misses)
     }
 
     /// The variance that white noise gives each number of the readings at the start of `course`.

@@ -31,6 +31,7 @@ fn pendulums() -> Arc<Model> {
         parameters: Ports::new([]).unwrap(),
         outputs: Ports::new(names(&["encoder", "accel"]).zip([Some(30.0), None].repeat(2)).map(|(n, r)| (n, 1, r)))
             .unwrap(),
+        periods: vec![Some(std::f64::consts::TAU), None, None, None],
         tick: tick.unwrap(),
         initial: vec![0.1; 14],
     };

@@ -96,7 +96,7 @@ impl Study {
 impl Study {
     /// `varied` holds an owner and a place for each number. `basis` has a row for each of its directions.
     #[new]
-    #[pyo3(signature = (truth, setup, *, estimator, metrics, varied, noisy, schedule, basis))]
+    #[pyo3(signature = (truth, setup, *, estimator, metrics, varied, noisy, schedule, basis, itemised=false))]
     #[allow(clippy::too_many_arguments, reason = "Python passes them by keyword")]
     fn new(
         truth: &Bound<'_, Model>,
@@ -107,6 +107,7 @@ impl Study {
         noisy: bool,
         schedule: Option<&Bound<'_, PyAny>>,
         basis: Option<&Bound<'_, PyAny>>,
+        itemised: bool,
     ) -> PyResult<Self> {
         let (py, truth) = (truth.py(), &truth.get().0);
         let metrics = metrics.iter().map(|(name, tape)| Ok((choose(name, &REDUCTIONS)?, tape.0.clone())));
@@ -118,7 +119,8 @@ impl Study {
             PyResult::Ok((Junction::new(truth, ekf.design(), &inputs).or_raise()?, ekf, gates))
         });
         let (joined, basis, schedule) = (joined.transpose()?, basis.as_deref(), schedule.as_deref());
-        let estimator = joined.as_ref().map(|(junction, ekf, gates)| Estimator { ekf, junction, gates, basis });
+        let estimator =
+            joined.as_ref().map(|(junction, ekf, gates)| Estimator { ekf, junction, gates, basis, itemised });
         let recipe = Recipe { truth, setup: &setup.0, estimator, metrics, varied, schedule, noisy };
         Self::compiled(py, py.detach(|| Plan::new(recipe)).or_raise()?, None)
     }

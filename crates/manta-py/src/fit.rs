@@ -43,6 +43,12 @@ impl Predictor {
         Ok((found.readings.into_pyarray(py), found.slopes.into_pyarray(py)))
     }
 
+    /// `predicted` less `measured`, flat, and the short way round where there is a period.
+    fn misses<'py>(&self, predicted: &Bound<'py, PyAny>, measured: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
+        let misses = self.0.misses(&read(predicted, "the predictions")?, &read(measured, "the readings")?);
+        Ok(misses.or_raise()?.into_pyarray(predicted.py()))
+    }
+
     /// The variance of each number of the readings at the start of `course`.
     fn variances<'py>(&self, unknowns: &Bound<'py, PyAny>, course: &Course) -> PyResult<Array<'py>> {
         Ok(self.0.variances(&read(unknowns, "the unknowns")?, &course.0).or_raise()?.into_pyarray(unknowns.py()))

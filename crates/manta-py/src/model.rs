@@ -19,7 +19,7 @@ pub struct Model(pub Arc<model::Model>);
 impl Model {
     /// Each slot names its manifold by its index in `manifolds`, which holds (boxplus, boxminus) pairs.
     #[new]
-    #[pyo3(signature = (*, manifolds, slots, inputs, noise, parameters, outputs, tick, initial))]
+    #[pyo3(signature = (*, manifolds, slots, inputs, noise, parameters, outputs, periods, tick, initial))]
     #[allow(clippy::too_many_arguments, reason = "Python passes them by keyword")]
     fn new(
         manifolds: Vec<(PyRef<'_, Tape>, PyRef<'_, Tape>)>,
@@ -28,6 +28,7 @@ impl Model {
         noise: Vec<(String, usize, f64)>,
         parameters: Vec<(String, usize)>,
         outputs: Vec<RatedPort>,
+        periods: Vec<Option<f64>>,
         tick: &Tape,
         initial: Vec<f64>,
     ) -> PyResult<Self> {
@@ -41,6 +42,7 @@ impl Model {
             noise: Ports::new(noise).or_raise()?,
             parameters: Ports::new(parameters.into_iter().map(|(name, size)| (name, size, ()))).or_raise()?,
             outputs: Ports::new(outputs).or_raise()?,
+            periods,
             tick: tick.0.clone(),
             initial,
         };

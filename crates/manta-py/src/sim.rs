@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use manta_core::closed_loop::{self, Junction};
 use manta_core::runtime::{self, NoiseSeed};
 use manta_core::storage;
-use numpy::{IntoPyArray, ToPyArray};
+use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
@@ -76,21 +76,23 @@ impl Sim {
         interruptibly(py, |keep_going| sim.step_n(dt, n, orders, keep_going))?.or_raise()
     }
 
-    /// A closed-loop run, with a filter and the indices of its live inputs. Returns the times, and the rows end to end.
+    /// A closed-loop run, with a filter and the indices of its live inputs. Returns the times, the rows end to end,
+    /// and for each row whether each of its readings is new and valid.
     fn run<'py>(
         &self,
         py: Python<'py>,
         setup: &Setup,
         estimator: Option<(Bound<'py, Ekf>, Vec<usize>)>,
-    ) -> PyResult<(Array<'py>, Array<'py>)> {
+    ) -> PyResult<(Array<'py>, Array<'py>, Bound<'py, PyArray1<bool>>)> {
         let (sim, mut joined) = (&mut self.running.take()?.sim, None);
         if let Some((filter, inputs)) = &estimator {
             let running = filter.get().running.take()?;
             joined = Some((Junction::new(sim.model(), running.ekf.design(), inputs).or_raise()?, running));
         }
         let estimator = joined.as_mut().map(|(junction, running)| (&mut running.ekf, &*junction));
-        let log = interruptibly(py, |keep_going| closed_loop::run(&setup.0, sim, estimator, keep_going))?.or_raise()?;
-        Ok((log.times.into_pyarray(py), log.rows.into_pyarray(py)))
+        let (log, fresh) =
+            interruptibly(py, |keep_going| closed_loop::run(&setup.0, sim, estimator, keep_going))?.or_raise()?;
+        Ok((log.times.into_pyarray(py), log.rows.into_pyarray(py), fresh.into_pyarray(py)))
     }
 
     #[getter]

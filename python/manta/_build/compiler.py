@@ -124,6 +124,7 @@ def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> M
         parameters=list(live),
         outputs=[RatedPort(name, len(each.numbers), tracer.rates.get(name)) for name, each in tracer.readings.items()],
         output_frames={name: each.frames for name, each in tracer.readings.items()},
+        periods=[period for each in tracer.readings.values() for period in each.periods],
         tick=tick,
         initial=vector(values),
         kinematics=Kinematics.of(world, traced),

@@ -29,6 +29,7 @@ class Reading:
     numbers: list[Number]
     valid: Number
     frames: list[str | None]
+    periods: list[float | None]
 
 
 
@@ -104,7 +105,9 @@ class Tracer:
             valid = Scalar.coerce(update.valid.get(key, 1.0))._numbers[0]
             value = update.outputs[key]
             frames = frame_names(value._tags if isinstance(value, Value) else ())
-            self.readings[f"{name}.{key}"] = Reading(flatten(value)[0], valid, frames)
+            numbers = flatten(value)[0]
+            periods = part.output_declarations()[key]._periods_of(len(numbers), f"{part!r}: the output {key!r}")
+            self.readings[f"{name}.{key}"] = Reading(numbers, valid, frames, periods)
         for key, rate in update.rates.items():
             if key not in outputs and key not in part.input_declarations():
                 raise KeyError(f"{part!r} gave a rate to the unknown output or input {key!r}")

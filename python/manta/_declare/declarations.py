@@ -1,8 +1,10 @@
 """The class attributes with which a part says what it has, and what its `update` returns."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
+
+import numpy as np
 
 from .._base import checks
 from .._base.checks import Array
@@ -93,10 +95,27 @@ class Input(Declaration):
 
 
 class Output(Declaration):
-    """A reading that `update` must write. It never feeds back."""
+    """A reading that `update` must write. It never feeds back.
+
+    Readings a `period` apart mean the same, as headings 2π apart do, so filters and fits compare them the short way
+    round. It is one number, or a number or None for each component.
+    """
+
+    def __init__(self, *, period: float | Sequence[float | None] | None = None) -> None:
+        self._periods = [
+            None if each is None else checks.positive(each, "an Output's period")
+            for each in np.array(period, object).ravel()
+        ]
+        self.period = period
+
+    def _periods_of(self, size: int, what: str) -> list[float | None]:
+        """The period of each of a reading's `size` numbers."""
+        if len(self._periods) not in (1, size):
+            raise ValueError(f"{what} has size {size}, but {len(self._periods)} periods")
+        return self._periods * (size // len(self._periods))
 
     def __repr__(self) -> str:
-        return "Output()"
+        return "Output()" if self.period is None else f"Output(period={self.period!r})"
 
 
 class PartUpdate:

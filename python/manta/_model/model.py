@@ -84,7 +84,8 @@ def spans(ports: Iterable[_Port], start: int = 0) -> dict[str, slice]:
 class Model:
     """`tick` takes the state, inputs, noise, parameters, t and dt, which start as `initial`.
 
-    It gives the next state, the readings, and a flag for each output that is zero while it is not valid.
+    It gives the next state, the readings, and a flag for each output that is zero while it is not valid. `periods`
+    has an entry for each number of the readings.
     """
 
     name: str
@@ -95,6 +96,7 @@ class Model:
     parameters: list[LiveParameter]
     outputs: list[RatedPort]
     output_frames: dict[str, list[str | None]]
+    periods: list[float | None]
     tick: _core.Tape
     initial: list[float]
     kinematics: Kinematics | None = None
@@ -111,6 +113,7 @@ class Model:
             noise=self.noise,
             parameters=[(port.name, port.size) for port in self.parameters],
             outputs=self.outputs,
+            periods=self.periods,
             tick=self.tick,
             initial=self.initial,
         )
@@ -200,6 +203,7 @@ class Model:
             "initial": self.initial,
             "kinematics": self.kinematics and self.kinematics.store(),
             "output_frames": self.output_frames,
+            "periods": self.periods,
         } | ports
 
     @classmethod
@@ -217,6 +221,7 @@ class Model:
             initial=stored["initial"],
             kinematics=kinematics,
             output_frames=stored.get("output_frames", {}),
+            periods=stored.get("periods", [None] * sum(sizes(ports["outputs"]).values())),
             **ports,
         )
 

@@ -1,6 +1,7 @@
 """Whether a filter's errors are as large as its covariance says."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
-from .._base.plotting import legend, panels
-from .._base.reports import Report
-from .._base.tables import evaluate_rows
+from .._base.memory import require_room
+from .._base.plotting import legend, literal, panels
+from .._base.reports import Report, aligned
+from .._base.tables import Named, evaluate_rows
 from .._model import manifold_tapes
 from .._world import World
 from ._arguments import Control, commands_over
@@ -21,6 +23,7 @@ from .ekf import EKF
 __all__ = ["NEESReport", "nees"]
 
 _SCORES_AT_A_TIME = 4_000_000
+_LANES = 4
 
 _MEANINGS = {
     "consistent": "Its errors are as large as its covariance says.",
@@ -33,16 +36,19 @@ _MEANINGS = {
 class NEESReport(Report):
     """`anees` is the mean of eᵀP⁻¹e over `samples` steps of `runs` runs in all.
 
-    A consistent filter's is near `dof`, the number of directions in e, and between `lower` and `upper`.
+    A consistent filter's is near `dof`, and between `lower` and `upper`. `dof` counts the directions in which P has a
+    variance; if that changes, it is the mean count. `by_slot` has each slot's own ANEES for each of its degrees of
+    freedom, which should be near 1. A slot without any is left out.
     """
 
-    dof: int
+    dof: float
     anees: float
     lower: float
     upper: float
     runs: int
     samples: int
-    _over_time: tuple[Array, Array, float] | None = field(default=None, repr=False, kw_only=True)
+    by_slot: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
+    _over_time: tuple[Array, float] | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def consistent(self) -> bool:
@@ -55,32 +61,49 @@ class NEESReport(Report):
         return "consistent" if self.consistent else "conservative" if self.anees < self.lower else "overconfident"
 
     def summary(self) -> str:
-        """The verdict, and the figures behind it."""
-        return (
-            f"The filter is {self.verdict}. {_MEANINGS[self.verdict]}\n"
-            f"ANEES {self.anees:.4g} for {self.dof} degrees of freedom; the band is {self.lower:.4g} to "
-            f"{self.upper:.4g} ({self.runs:,} runs, {self.samples:,} samples)"
-        )
+        """The verdict, the figures behind it, and those of the slots from the most overconfident down."""
+        lines = [
+            f"The filter is {self.verdict}. {_MEANINGS[self.verdict]}",
+            f"ANEES {self.anees:.4g} for {self.dof:.4g} degrees of freedom; the band is {self.lower:.4g} to "
+            f"{self.upper:.4g} ({self.runs:,} runs, {self.samples:,} samples)",
+        ]
+        if self.by_slot:
+            lines.append("Each slot alone, for each degree of freedom (above 1 is overconfident):")
+            lines += aligned([[name, f"{ratio:.3g}"] for name, ratio in self._worst_first()], "<<")
+        return "\n".join(lines)
+
+    def _worst_first(self) -> list[tuple[str, float]]:
+        return sorted(self.by_slot.items(), key=lambda item: -item[1])
 
     def plot(self) -> Any:
-        """Returns a matplotlib figure of the NEES over time, averaged over the runs, against the band."""
-        figure, (panel,) = panels(1, xlabel="time (s)")
+        """Returns a matplotlib figure of the NEES over time, averaged over the runs, and of each slot's share."""
+        figure, axes = panels(2 if self.by_slot else 1, height=max(2.8, 0.2 * len(self.by_slot)))
+        self._draw_history(axes[0])
+        if self.by_slot:
+            names, ratios = zip(*reversed(self._worst_first()), strict=True)
+            reach = 2 * max(5.0, *ratios, *(1 / ratio for ratio in ratios if ratio))
+            axes[1].barh([literal(name) for name in names], np.subtract(ratios, 1), left=1, height=0.5)
+            axes[1].axvline(1, color="k", linewidth=0.9)
+            axes[1].set(xscale="log", xlim=(1 / reach, reach))
+            axes[1].set_xlabel("ANEES for each degree of freedom (above 1 is overconfident)")
+        return figure
+
+    def _draw_history(self, panel: Any) -> None:
         panel.axhspan(self.lower, self.upper, color="C2", alpha=0.2, linewidth=0, label="consistent")
         shown = [self.lower, self.upper, self.anees]
         if self._over_time is not None:
-            times, means, warmup = self._over_time
+            (times, means, freedoms), warmup = self._over_time
             panel.plot(times, means, linewidth=0.9, label="mean over the runs")
+            if np.ptp(freedoms):
+                panel.plot(times, freedoms, color="C2", linewidth=0.9, label="degrees of freedom")
             panel.axvspan(0, warmup, color="0.5", alpha=0.15, linewidth=0, label="warm-up")
-            # A spike in the warm-up would flatten all the rest.
-            shown += means[times > warmup].tolist()
+            shown += means[means > 0].tolist()
         panel.axhline(self.anees, color="k", linestyle="--", linewidth=0.9, label=f"ANEES {self.anees:.4g}")
-        if 0 < 10 * min(shown) < max(shown):
-            panel.set(yscale="log", ylim=(min(shown) / 1.5, 3 * max(shown)))
-        else:
-            panel.set(ylim=(0, 1.4 * max(shown)))
-        panel.set(title=f"The filter is {self.verdict}", ylabel=f"NEES ({self.dof} degrees of freedom)")
+        low, high = min(x for x in shown if x > 0) / 2, 2 * max(shown)
+        # The legend goes above the curves.
+        panel.set(yscale="log", ylim=(low, high * (high / low) ** 0.25))
+        panel.set(title=f"The filter is {self.verdict}", xlabel="time (s)", ylabel="NEES")
         legend(panel)
-        return figure
 
 
 def nees(
@@ -103,10 +126,9 @@ def nees(
     Each estimate starts at the truth ⊞ N(0, `P0`), by default with 0.1·I. `control` is `{input: value}`, or a function
     of the time that returns one. `Q` replaces the filter's own. The first `warmup` steps, by default a fifth, do not
     count. With an `observable_basis` B, only Bᵀe and BᵀPB do. `alpha` bounds the chance of a false alarm.
+    Directions in which P has no variance, such as the state of a lag without noise, do not count.
     """
     from scipy.stats import chi2
-
-    from ..montecarlo._study import Analysis, MonteCarlo
 
     dt, steps, runs = checks.positive(dt, "dt"), checks.count(steps, "steps", 1), checks.count(runs, "runs", 1)
     warmup = steps // 5 if warmup is None else checks.count(warmup, "warmup")
@@ -119,25 +141,59 @@ def nees(
     ekf.reset(P=checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
     ekf.Q = Q
     commands = commands_over(ekf._model, ekf._inputs, control, 0.0, dt, steps)
-    starts = _starts(ekf, runs, checks.count(seed, "seed"))
-    analysis = Analysis(starts, np.broadcast_to(commands, (steps, commands.shape[1])), basis)
-    study = MonteCarlo._for_analysis(world, analysis, dt=dt, duration=steps * dt, estimator=ekf, record_rate=1 / dt)
+    schedule = np.broadcast_to(commands, (steps, commands.shape[1]))
+    means = sum(_summed_scores(ekf, dt, schedule, basis, runs, checks.count(seed, "seed")), np.zeros(())) / runs
 
-    totals, batch = np.zeros(steps + 1), max(256, _SCORES_AT_A_TIME // steps)
-    for first in range(0, runs, batch):
-        result = study.run(range(first, min(first + batch, runs)), seed=seed, progress=False)
-        assert result.nees is not None
-        for index in np.flatnonzero(result.status != "finished")[:1]:
-            run, time = result.runs[index], result.end_time[index]
-            raise _core.FilterError(f"run {run} diverged at t = {time:g} s; try a shorter dt or a smaller P0")
-        if not np.isfinite(result.nees[:, warmup + 1 :]).all():
-            raise _core.FilterError("P is singular, so there is no NEES; make P0 positive, or pass observable_basis")
-        totals += result.nees.sum(axis=0)
-
-    dof, means = size if basis is None else basis.shape[1], totals / runs
+    (anees, dof), *slots = means[warmup + 1 :].mean(axis=0).tolist()
+    if dof == 0:
+        raise _core.FilterError("P is zero, so there is no NEES; give the model some noise, or make P0 positive")
     lower, upper = (float(x) / runs for x in chi2.ppf([alpha / 2, 1 - alpha / 2], runs * dof))
-    anees, over_time = float(means[warmup + 1 :].mean()), (dt * np.arange(steps + 1.0), means, warmup * dt)
-    return NEESReport(dof, anees, lower, upper, runs, runs * (steps - warmup), _over_time=over_time)
+    by_slot = {name: own / freedom for name, (own, freedom) in zip(ekf.spec._names, slots, strict=True) if freedom}
+    return NEESReport(
+        int(dof) if dof.is_integer() else dof,
+        anees,
+        lower,
+        upper,
+        runs,
+        runs * (steps - warmup),
+        by_slot=Named("slot", by_slot),
+        _over_time=(np.vstack([dt * np.arange(steps + 1), means[:, 0].T]), warmup * dt),
+    )
+
+
+def _summed_scores(ekf: EKF, dt: float, schedule: Array, basis: Array | None, runs: int, seed: int) -> Iterator[Array]:
+    """Flies the filter's own model in batches of runs, with a row of the `schedule` as the inputs of each step.
+
+    Each sum over a batch is (steps + 1, 1 + slots, 2): the NEES and its degrees of freedom, in all and by slot.
+    """
+    from .. import _loop
+    from ..montecarlo._workers import available_threads
+
+    model, steps, threads = ekf._model, len(schedule), available_threads()
+    shape = (steps + 1, 1 + len(ekf.spec.slots), 2)
+    batch = min(runs, max(_LANES * threads, _SCORES_AT_A_TIME // math.prod(shape)))
+    require_room((batch + 2) * math.prod(shape), "the NEES of every step", "take fewer steps")
+    study = _core.Study(
+        model.native,
+        _loop.setup(model, _loop.Timing(dt, steps, _loop.EVERY_STEP), None, None, _loop.Columns.of(model, ())),
+        estimator=(*_loop.native_estimator(ekf), ekf._gate_limits()),
+        metrics=[],
+        varied=[("estimate", place) for place in ekf._places.tolist()],
+        noisy=True,
+        schedule=schedule,
+        basis=None if basis is None else basis.T,
+        itemised=True,
+    )
+    # A row starts with the run's status, the time of its end, its last state and its last estimate.
+    starts, head = _starts(ekf, runs, seed), 2 + model.spec.ambient_dim + ekf.spec.ambient_dim
+    for first in range(0, runs, batch):
+        indices = np.arange(first, min(first + batch, runs), dtype=np.uint64)
+        rows = np.empty((len(indices), head + math.prod(shape)))
+        study.run(seed, indices, starts[indices], rows, threads=threads)
+        for index in np.flatnonzero(rows[:, 0])[:1]:
+            run, time = indices[index], rows[index, 1]
+            raise _core.FilterError(f"run {run} diverged at t = {time:g} s; try a shorter dt or a smaller P0")
+        yield rows[:, head:].sum(axis=0).reshape(shape)
 
 
 def _checked_basis(given: object, size: int) -> Array:
@@ -149,18 +205,19 @@ def _checked_basis(given: object, size: int) -> Array:
     return basis
 
 
-def _starts(ekf: EKF, runs: int, seed: int) -> dict[str, Array]:
-    """For each slot, a row for each run: the filter's estimate ⊞ a draw from its covariance."""
+def _starts(ekf: EKF, runs: int, seed: int) -> Array:
+    """A row for each run: the filter's estimate ⊞ a draw from its covariance."""
     # As correlations, so that a small variance is not lost in the rounding of a large one.
     covariance = ekf.P
     sigmas = np.sqrt(np.diag(covariance))
     scales = np.where(sigmas > 0, sigmas, 1.0)
     variances, axes = np.linalg.eigh(covariance / scales / scales[:, None])
     root = (axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
-    errors, mean = np.random.default_rng(seed).standard_normal((runs, len(root))) @ root * sigmas, ekf.x
-    return {
-        slot.name: evaluate_rows(
-            manifold_tapes(slot.manifold)[0], np.tile(mean[slot._ambient], (runs, 1)), errors[:, slot._tangent]
-        )
-        for slot in ekf.spec.slots
-    }
+    errors = np.random.default_rng(seed).standard_normal((runs, len(root))) @ root * sigmas
+    means = np.tile(ekf.x, (runs, 1))
+    return np.hstack(
+        [
+            evaluate_rows(manifold_tapes(slot.manifold)[0], means[:, slot._ambient], errors[:, slot._tangent])
+            for slot in ekf.spec.slots
+        ]
+    )

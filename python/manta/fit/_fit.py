@@ -165,6 +165,9 @@ class _Problem:
         shape = self._measured[index].shape
         return readings.reshape(shape), slopes.reshape(*shape, numbers.size)
 
+    def _misses(self, predicted: Array, measured: Array) -> Array:
+        return self._predictor.misses(predicted, measured).reshape(measured.shape)
+
     def evaluate(self, numbers: Array) -> tuple[Array, Array]:
         """The residuals and their Jacobian. The optimiser asks for one and then the other, so the last pair is kept."""
         if self._last is None or self._last[0] != numbers.tobytes():
@@ -176,7 +179,7 @@ class _Problem:
         for index, (measured, scale, used) in enumerate(zip(self._measured, self._scales, self._used, strict=True)):
             readings, slopes = self._predict(numbers, index)
             with np.errstate(over="ignore", invalid="ignore"):
-                residuals.append(((readings - measured) * scale)[used])
+                residuals.append((self._misses(readings, measured) * scale)[used])
                 rows.append((slopes * scale[:, None])[used])
                 signal += np.square((readings * scale)[used]).sum()
                 if not np.isfinite(signal + np.square(rows[-1]).sum()):
@@ -201,7 +204,8 @@ class _Problem:
         found: dict[str, list[Comparison]] = {name: [] for name in self._sizes}
         for index, times in enumerate(self._times):
             measured = np.where(self._used[index], self._measured[index], np.nan)
-            tables = (measured, self._predict(numbers, index)[0], self._scales[index])
+            predicted = self._predict(numbers, index)[0]
+            tables = (measured, predicted, self._misses(predicted, measured) * self._scales[index])
             pieces = [split_columns(table, self._sizes) for table in tables]
             for name, own in found.items():
                 own.append(Comparison(times, *(piece[name] for piece in pieces)))

@@ -23,12 +23,12 @@ _LEAST_WEIGHT = 1e-3
 
 
 class Comparison(NamedTuple):
-    """One sensor in one window. `measured` is NaN at the gaps, and `scale` is the root of each component's weight."""
+    """One sensor in one window. `measured` is NaN at the gaps, and so is `residual`, the weighted excess of `predicted`."""
 
     times: Array
     measured: Array
     predicted: Array
-    scale: Array
+    residual: Array
 
 
 class FitResult(Report):
@@ -95,7 +95,7 @@ class FitResult(Report):
         lines = [f"The fit {verdict}, with objective {self.objective:.6g}", *aligned(table, "<>>>>")]
         lines.append("RMS weighted residual (near 1 if the model and the sensor's σ are right):")
         for name, comparisons in self._comparisons.items():
-            misses = np.concatenate([((each.predicted - each.measured) * each.scale).ravel() for each in comparisons])
+            misses = np.concatenate([each.residual.ravel() for each in comparisons])
             if not np.isnan(misses).all():
                 lines.append(f"  {name}: {np.sqrt(np.nanmean(misses**2)):.3g}")
         lines.append("Weakest directions:")
@@ -114,14 +114,14 @@ class FitResult(Report):
         figure, axes = panels(2 * len(self._comparisons), xlabel="time (s), with the windows end to end")
         for (name, comparisons), top, bottom in zip(self._comparisons.items(), axes[::2], axes[1::2], strict=True):
             end = None
-            for times, measured, predicted, scale in comparisons:
+            for times, measured, predicted, residual in comparisons:
                 shown = times if end is None else times - times[0] + end
                 size = 2.5 if np.isfinite(measured).sum() > 200 else 4
                 for index, label in enumerate(components(measured.shape[1])):
                     dots = {"color": f"C{index}", "markersize": size, "alpha": 0.5, "markeredgewidth": 0}
                     top.plot(shown, measured[:, index], "o", **dots)
                     top.plot(shown, predicted[:, index], f"C{index}", lw=0.9, label=label if end is None else None)
-                    bottom.plot(shown, (measured - predicted)[:, index] * scale[index], "o", **dots)
+                    bottom.plot(shown, -residual[:, index], "o", **dots)
                 if end is not None:
                     top.axvline(end, color="0.5", linewidth=0.6)
                     bottom.axvline(end, color="0.5", linewidth=0.6)

@@ -35,6 +35,8 @@ pub struct Estimator<'a> {
     pub gates: &'a [f64],
     /// Directions in the tangent space of the tracked slots, one after another, on which the NEES is taken.
     pub basis: Option<&'a [f64]>,
+    /// Whether the NEES is followed by its degrees of freedom, and then by the same two of each tracked slot alone.
+    pub itemised: bool,
 }
 
 /// All that a [`Plan`] is made from.
@@ -101,7 +103,7 @@ struct Filter<'a> {
     unrolled: Unrolled,
     belief: Range<usize>,
     sigmas: Range<usize>,
-    nees: usize,
+    scores: Range<usize>,
 }
 
 struct Planner<'a> {
@@ -168,7 +170,7 @@ impl<'a> Planner<'a> {
             phases,
             finals: self.state().chain(estimate.clone()).collect(),
             metrics: self.metrics.clone().zip(metrics.iter().map(|metric| metric.0)).collect(),
-            sampled: self.columns(&setup.recorded, filter.clone().map(|filter| filter.nees)),
+            sampled: self.columns(&setup.recorded, filter.clone().flat_map(|filter| filter.scores.clone())),
             replayed: self.columns(&everything, estimate.chain(filter.flat_map(|filter| filter.sigmas.clone()))),
             initial: self.memory.0,
         })
@@ -244,16 +246,16 @@ impl<'a> Planner<'a> {
 
     fn probe(&self) -> Result<Vec<Stage>> {
         let mut sequence = self.sequence();
-        if let Some(Filter { estimator, unrolled, belief, sigmas, nees }) = &self.filter {
+        if let Some(filter @ Filter { estimator, unrolled, belief, sigmas, scores }) = &self.filter {
             let slots = &self.recipe.truth.space.slots;
             sequence.then(None, |cells| {
                 let truths: Vec<_> = (estimator.junction.slots.iter())
                     .map(|slot| slot.map(|slot| &cells[slots[slot].shifted(self.arguments)]))
                     .collect();
                 let belief = &cells[belief.clone()];
-                let (spreads, score) = (unrolled.sigmas(belief), unrolled.nees(belief, &truths, estimator.basis));
+                let (spreads, scored) = (unrolled.sigmas(belief), filter.score(belief, &truths));
                 cells[sigmas.clone()].copy_from_slice(&spreads);
-                cells[*nees] = score;
+                scatter(cells, scores.clone(), &scored);
             })?;
         }
         sequence.finish()
@@ -330,15 +332,31 @@ impl<'a> Planner<'a> {
 
 impl<'a> Filter<'a> {
     fn new(estimator: Estimator<'a>, memory: &mut Memory) -> Result<Self> {
-        let (Estimator { ekf, junction, gates, basis }, states) = (estimator, estimator.ekf.design().states());
+        let (Estimator { ekf, junction, gates, basis, itemised }, states) =
+            (estimator, estimator.ekf.design().states());
         require!(gates.len() == junction.sensors.len(), "each of the filter's sensors needs one gate");
         require!(
             basis.is_none_or(|basis| basis.len() % states == 0 && junction.slots.iter().all(Option::is_some)),
             "a basis needs {states} rows, and a truth that has every state of the filter"
         );
         let (unrolled, belief) = Unrolled::new(ekf)?;
-        let (belief, sigmas, nees) = (memory.add(belief), memory.zeros(states), memory.zeros(1).start);
-        Ok(Self { estimator, unrolled, belief, sigmas, nees })
+        let (belief, sigmas) = (memory.add(belief), memory.zeros(states));
+        let scores = memory.zeros(if itemised { 2 + 2 * junction.slots.len() } else { 1 });
+        Ok(Self { estimator, unrolled, belief, sigmas, scores })
+    }
+
+    /// The NEES of `belief` given the `truths` of the tracked slots, and then what [`Estimator::itemised`] adds.
+    fn score(&self, belief: &[Sym], truths: &[Option<&[Sym]>]) -> Vec<Sym> {
+        let whole = self.unrolled.discrepancy(belief, truths);
+        let mut scores =
+            vec![self.estimator.basis.map_or_else(|| whole.score(), |basis| whole.projected(basis).score())];
+        if self.estimator.itemised {
+            for (slot, &truth) in truths.iter().enumerate() {
+                let alone = [vec![None; slot], vec![truth]].concat();
+                scores.push(self.unrolled.discrepancy(belief, &alone).score());
+            }
+        }
+        scores.iter().flat_map(|score| [score.nees, score.freedom]).collect()
     }
 
     /// The cells of its model's whole state vector.

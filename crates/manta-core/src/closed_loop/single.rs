@@ -20,17 +20,18 @@ pub struct Log {
 
 /// Advances `sim`, and a filter with it. If a step fails, all are undone.
 ///
-/// It asks `keep_going` between steps, and stops where it is if the answer is no.
+/// It asks `keep_going` between steps, and stops where it is if the answer is no. With the log it returns, row after
+/// row, whether each recorded output was newly published and valid.
 pub fn run(
     setup: &Setup,
     sim: &mut Sim,
     estimator: Option<(&mut Ekf, &Junction)>,
     keep_going: impl FnMut() -> bool,
-) -> Result<Log> {
+) -> Result<(Log, Vec<bool>)> {
     let mut flight = Flight::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)))?;
-    let log = flight.fly(setup, keep_going)?;
+    let record = flight.fly(setup, keep_going)?;
     flight.land(sim, estimator.map(|(ekf, _)| ekf));
-    Ok(log)
+    Ok(record)
 }
 
 /// A closed loop under way. It works on copies, which replace the originals only when it lands.
@@ -89,9 +90,9 @@ impl Flight<'_> {
         self.follower.as_mut().map_or(Ok(()), |follower| follower.follow(&self.sim, time, dt))
     }
 
-    fn fly(&mut self, setup: &Setup, mut keep_going: impl FnMut() -> bool) -> Result<Log> {
+    fn fly(&mut self, setup: &Setup, mut keep_going: impl FnMut() -> bool) -> Result<(Log, Vec<bool>)> {
         let Setup { timing, recorded, .. } = setup;
-        let (mut log, mut samples) = (Log::default(), timing.samples().peekable());
+        let (mut log, mut fresh, mut samples) = (Log::default(), Vec::new(), timing.samples().peekable());
         let mut commands = self.sim.drive().commands().to_vec();
         for step in 0..timing.steps {
             if self.should_stop() || (step % STEPS_PER_POLL == 0 && !keep_going()) {
@@ -104,11 +105,13 @@ impl Flight<'_> {
             self.step(timing.dt, &mut commands)?;
             if is_sampled {
                 log.rows.extend(self.signals(recorded));
+                fresh.extend(recorded.outputs.iter().map(|&output| self.sim.fresh_reading(output).is_some()));
             }
         }
         self.record_states(recorded, &mut log);
         log.rows.extend(self.signals(recorded).map(|_| f64::NAN));
-        Ok(log)
+        fresh.extend(recorded.outputs.iter().map(|_| false));
+        Ok((log, fresh))
     }
 
     fn should_stop(&mut self) -> bool {

@@ -12,7 +12,7 @@ use super::pattern::Pattern;
 use crate::Result;
 use crate::dual::Dual;
 use crate::error::require;
-use crate::model::Model;
+use crate::model::{Model, Periods};
 
 /// What the user asks of a filter. Slots and outputs are given by their indices in the model.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -85,7 +85,15 @@ impl Design {
         let sizes = (errors.states, errors.len());
         let sensor = |(index, &output): (usize, &usize)| {
             let (name, reading) = (model.outputs[output].name.clone(), &results[model.reading_range(output)]);
-            Measurement::new(name, Origin::Sensor(index), &mut graph, &arguments, reading, sizes)
+            Measurement::new(
+                name,
+                Origin::Sensor(index),
+                model.periods_of(&[output]),
+                &mut graph,
+                &arguments,
+                reading,
+                sizes,
+            )
         };
         let sensors: Vec<_> = selection.sensors.iter().enumerate().map(sensor).collect::<Result<_>>()?;
 
@@ -138,7 +146,8 @@ impl Design {
             function.replay(&places.iter().map(|&place| perturbed[place].clone()).collect::<Vec<_>>())
         });
         let origin = Origin::Function(name.clone(), function.clone());
-        Measurement::new(name, origin, &mut graph, &arguments, &reading, (errors.states, errors.len()))
+        let sizes = (errors.states, errors.len());
+        Measurement::new(name, origin, Periods::default(), &mut graph, &arguments, &reading, sizes)
     }
 
     /// The measurement that `origin` describes.

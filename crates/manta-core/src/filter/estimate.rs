@@ -126,6 +126,7 @@ impl Estimate {
         for (innovation, (read, expected)) in gain.innovation.iter_mut().zip(reading.iter().zip(expected)) {
             *innovation = read - expected;
         }
+        measurement.periods.shorten(&mut gain.innovation);
         let nis = gain.compute(&linearized, matrix).ok_or_else(|| failure(INDEFINITE))?;
         // A reading can be so wild that its NIS overflows to NaN.
         if gate.is_some_and(|gate| nis > gate || nis.is_nan()) {

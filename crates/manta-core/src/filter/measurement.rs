@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::pattern::Pattern;
 use crate::Result;
 use crate::dual::Dual;
+use crate::model::Periods;
 
 /// What a design needs to make a measurement again.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -24,6 +25,7 @@ pub struct Measurement {
     name: String,
     has_noise: bool,
     pub(super) origin: Origin,
+    pub(super) periods: Periods,
     pub(super) pattern: Pattern,
     /// Gives h, then the entries of H, then R row by row.
     pub(super) kernel: Kernel,
@@ -35,6 +37,7 @@ impl Measurement {
     pub(super) fn new(
         name: String,
         origin: Origin,
+        periods: Periods,
         graph: &mut Graph,
         arguments: &[Sym],
         reading: &[Dual<Sym>],
@@ -49,7 +52,7 @@ impl Measurement {
             (pattern, results, reading.iter().any(|row| row.slopes().any(|entry| entry.0 >= states)))
         });
         let tape = Arc::new(graph.tape(arguments, &results)?);
-        Ok(Self { name, has_noise, origin, pattern, kernel: Kernel::new(&tape), tape })
+        Ok(Self { name, has_noise, origin, periods, pattern, kernel: Kernel::new(&tape), tape })
     }
 
     /// What errors call it.

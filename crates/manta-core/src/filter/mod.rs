@@ -7,6 +7,7 @@
 //! the rows and skips the zeros of the Jacobians.
 
 mod analysis;
+mod consistency;
 mod covariance;
 mod design;
 mod ekf;

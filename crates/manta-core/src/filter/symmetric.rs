@@ -42,6 +42,11 @@ pub(super) struct Factors {
 impl Factors {
     /// Factors the matrix whose lower triangle is `entry(row, column)`.
     pub fn new(size: usize, entry: impl Fn(usize, usize) -> Sym) -> Self {
+        Self::partial(size, entry, |_, _| ONE)
+    }
+
+    /// Like [`Self::new`], but it leaves out each row and its column where `is_kept(row, pivot)` is zero.
+    pub fn partial(size: usize, entry: impl Fn(usize, usize) -> Sym, is_kept: impl Fn(usize, Sym) -> Sym) -> Self {
         let mut factors = Self { rows: Vec::new(), pivots: Vec::new(), reciprocals: Vec::new() };
         for row in 0..size {
             let mut scaled: Vec<Sym> = (0..row).map(|column| entry(row, column)).collect();
@@ -51,7 +56,7 @@ impl Factors {
             let pivot = subtract_products(entry(row, row), &own, &scaled[first..]);
             factors.rows.push((first, own));
             factors.pivots.push(pivot);
-            factors.reciprocals.push(ONE / pivot);
+            factors.reciprocals.push(is_kept(row, pivot).pick(ONE / pivot, ZERO));
         }
         factors
     }
@@ -67,6 +72,11 @@ impl Factors {
     pub fn is_not_positive(&self) -> Sym {
         let least = self.pivots.iter().copied().reduce(Real::min).unwrap_or(ONE);
         ZERO.less(least).pick(ZERO, ONE)
+    }
+
+    /// How many rows were kept with a positive pivot.
+    pub fn rank(&self) -> Sym {
+        self.reciprocals.iter().fold(ZERO, |count, &reciprocal| count + ZERO.less(reciprocal))
     }
 
     /// Takes M⁻¹ for zero where `condition` is not.

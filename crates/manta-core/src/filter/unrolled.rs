@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use manta_tape::{Operand, Real, Sym};
 
+use super::consistency::Discrepancy;
 use super::joseph::{ROUNDING_MARGIN, is_too_precise};
 use super::partition::{Block, Partition};
 use super::symmetric::{Factors, Triangle, dot, subtract_products};
@@ -93,7 +94,8 @@ impl Unrolled {
         let results = sensor.tape.replay(self.arguments(belief));
         let (expected, rest) = results.split_at(size);
         let (slopes, noise) = rest.split_at(pattern.columns.len());
-        let innovation: Vec<Sym> = reading.iter().zip(expected).map(|(&z, &h)| valid.pick(z - h, ZERO)).collect();
+        let mut innovation: Vec<Sym> = reading.iter().zip(expected).map(|(&z, &h)| valid.pick(z - h, ZERO)).collect();
+        sensor.periods.shorten(&mut innovation);
         let entry = |entry: usize| (valid.pick(slopes[entry], ZERO), homes[pattern.columns[entry]].1);
         let h: Vec<SparseRow> = (0..size).map(|row| pattern.entries(row).map(entry).collect()).collect();
         let r =
@@ -221,26 +223,18 @@ impl Unrolled {
         (0..self.design.states()).map(|state| self.covariance(belief, state, state).max(ZERO).sqrt()).collect()
     }
 
-    /// eᵀP⁻¹e for e = truth ⊟ estimate, over those of the tracked slots that have one of the `truths`.
-    ///
-    /// With the directions of a `basis` B, which needs every truth, it is taken of Bᵀe and BᵀPB.
-    pub fn nees(&self, belief: &[Sym], truths: &[Option<&[Sym]>], basis: Option<&[f64]>) -> Sym {
-        let (space, mut directions, mut error) = (&self.design.model().space, Vec::new(), Vec::new());
+    /// truth ⊟ estimate, over those of the tracked slots that have one of the `truths`.
+    pub fn discrepancy(&self, belief: &[Sym], truths: &[Option<&[Sym]>]) -> Discrepancy {
+        let space = &self.design.model().space;
+        let (mut directions, mut error, mut magnitudes) = (Vec::new(), Vec::new(), Vec::new());
         for ((slot, tangent), truth) in space.tangent_ranges(self.design.slots()).zip(truths) {
             if let (slot, Some(truth)) = (&space.slots[slot], truth) {
-                error.extend(slot.detail.boxminus(truth, &belief[slot.range.clone()]));
+                let estimate = &belief[slot.range.clone()];
+                error.extend(slot.detail.boxminus(truth, estimate));
+                magnitudes.resize(error.len(), estimate.iter().fold(ZERO, |most, x| most.max(x.abs())));
                 directions.extend(tangent);
             }
         }
-        let p = |i: usize, j: usize| self.covariance(belief, directions[i], directions[j]);
-        let Some(basis) = basis else { return Factors::new(error.len(), p).normalised_square(&error) };
-
-        let axes: Vec<&[f64]> = basis.chunks(error.len()).collect();
-        let along = |axis: &[f64], vector: &[Sym]| dot(axis.iter().zip(vector).map(|(&b, &x)| (Sym::constant(b), x)));
-        let columns: Vec<Vec<Sym>> = (0..error.len()).map(|i| (0..error.len()).map(|j| p(i, j)).collect()).collect();
-        let half: Vec<Vec<Sym>> =
-            axes.iter().map(|axis| columns.iter().map(|each| along(axis, each)).collect()).collect();
-        let projected: Vec<Sym> = axes.iter().map(|axis| along(axis, &error)).collect();
-        Factors::new(axes.len(), |i, j| along(axes[j], &half[i])).normalised_square(&projected)
+        Discrepancy::new(error, &magnitudes, |i, j| self.covariance(belief, directions[i], directions[j]))
     }
 }

@@ -2,6 +2,7 @@
 
 mod diagnosis;
 mod linearize;
+mod periods;
 mod ports;
 mod space;
 mod tick;
@@ -11,6 +12,7 @@ use std::ops::Range;
 use manta_tape::{Operand, Tape};
 
 pub use diagnosis::{Finding, FindingKind};
+pub use periods::Periods;
 pub(crate) use ports::check_numbers;
 pub use ports::{Port, Ports};
 pub use space::{Manifold, StateSpace};
@@ -59,6 +61,8 @@ pub struct Description {
     pub parameters: Ports<()>,
     /// Readings. Each may have a rate in Hz at which it is published.
     pub outputs: Ports<Option<f64>>,
+    /// For each number of the readings, the period after which it means the same again, if it has one.
+    pub periods: Vec<Option<f64>>,
     /// From the arguments to the next state, the readings, and for each output a flag that is 0 while it is invalid.
     pub tick: Tape,
     /// The arguments at the start of a run.
@@ -83,17 +87,22 @@ impl std::ops::Deref for Model {
 impl Model {
     /// Checks that the pieces fit together.
     pub fn new(description: Description) -> Result<Self> {
-        let Description { space, inputs, noise, parameters, outputs, tick, initial } = &description;
+        let Description { space, inputs, noise, parameters, outputs, periods, tick, initial } = &description;
         let layout = Layout::new(space.slots.width(), inputs.width(), noise.width(), parameters.width());
         require!(
             tick.input_count() == layout.argument_count()
                 && initial.len() == layout.argument_count()
+                && periods.len() == outputs.width()
                 && tick.output_count() == space.slots.width() + outputs.width() + outputs.len(),
             "the model's tape does not match its states, inputs and outputs"
         );
         for port in inputs.iter().chain(outputs.iter()) {
             let is_valid = port.detail.is_none_or(|rate| rate.is_finite() && rate > 0.0);
             require!(is_valid, "the rate of '{}' must be finite and positive", port.name);
+        }
+        for port in outputs.iter() {
+            let is_valid = periods[port.range.clone()].iter().flatten().all(|&each| each.is_finite() && each > 0.0);
+            require!(is_valid, "the period of '{}' must be finite and positive", port.name);
         }
         for port in noise.iter() {
             require!(
@@ -117,6 +126,11 @@ impl Model {
     /// Where the reading of `output` is among the tick's results.
     pub fn reading_range(&self, output: usize) -> Range<usize> {
         self.outputs[output].shifted(self.layout.state.end)
+    }
+
+    /// The periods among the readings of the `outputs`, when those lie end to end.
+    pub fn periods_of(&self, outputs: &[usize]) -> Periods {
+        Periods::new(outputs.iter().flat_map(|&output| &self.periods[self.outputs[output].range.clone()]).copied())
     }
 
     /// Where the flag that tells whether `output` is valid is among the tick's results.
