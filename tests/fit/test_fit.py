@@ -260,7 +260,7 @@ def test_bad_data_are_refused(windows, weights, error, match):
         ({}, ValueError, "at least one parameter"),
         ({"weight": None}, KeyError, "unknown promotable parameter"),
         ({"mass": None, "body.mass": None}, ValueError, "twice"),
-        ({"mass": 0.1}, TypeError, "Prior or None"),
+        ({"mass": 0.1}, TypeError, "must be a Prior"),
         ({"mass": Prior(sigma=0)}, ValueError, "sigma of 'c.body.mass' must be positive"),
         ({"force": Prior(sigma=(1, 2))}, ValueError, "a number or 3"),
         ({"force": Prior(log=True)}, ValueError, "positive"),

@@ -70,6 +70,8 @@ class NEESReport(Report):
         if self.by_slot:
             lines.append("Each slot alone, for each degree of freedom (above 1 is overconfident):")
             lines += aligned([[name, f"{ratio:.3g}"] for name, ratio in self._worst_first()], "<<")
+            if self.anees > self.upper > self.dof * max(self.by_slot.values()):
+                lines.append("No slot alone is to blame: P ties states too closely. Give noise to those without any.")
         return "\n".join(lines)
 
     def _worst_first(self) -> list[tuple[str, float]]:
