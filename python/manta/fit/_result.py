@@ -23,7 +23,7 @@ _LEAST_WEIGHT = 1e-3
 
 
 class Comparison(NamedTuple):
-    """One sensor in one window. `measured` is NaN at the gaps, and so is `residual`, the weighted excess of `predicted`."""
+    """One sensor in one window. `residual` is `predicted` less `measured`, weighted. A gap is NaN."""
 
     times: Array
     measured: Array
