@@ -1,0 +1,158 @@
+//! Tapes that no simplifier has seen, on every back end.
+
+use std::f64::consts::GOLDEN_RATIO;
+
+use ciborium::{Value, cbor};
+use libfuzzer_sys::arbitrary::{Result, Unstructured};
+use manta_core::dual::jacobian_tape;
+use manta_core::storage::to_bytes;
+use manta_fuzz::number;
+use manta_tape::{Backend, Binary, Kernel, Lanes, Tape, Unary};
+
+const UNARY: [Unary; 9] = {
+    use Unary::*;
+    [Neg, Abs, Sqrt, Floor, Sin, Cos, Tanh, Exp, Log]
+};
+const BINARY: [Binary; 12] = {
+    use Binary::*;
+    [Add, Sub, Mul, Div, Pow, Atan2, Min, Max, Less, LessEqual, Equal, NotEqual]
+};
+
+/// Enough to fill every general register with a pointer and to cross Cranelift's chunks.
+const MOST_INSTRUCTIONS: usize = 6000;
+const MOST_INPUTS: usize = 10_000;
+
+/// Writes a stored tape, which must open if and only if it refers only to what it has.
+///
+/// A long one repeats a pattern, with other inputs and constants in each round, so that few choices make long buffers.
+pub fn write_and_compare(choices: &mut Unstructured<'_>) -> Result<()> {
+    let (treatment, keep_every) = (choices.choose_index(8)?, choices.int_in_range(1..=16)?);
+    let &inputs = choices.choose(&[3, 1, 40, 700, MOST_INPUTS])?;
+    let (&rounds, stride) = (choices.choose(&[1, 1, 1, 1, 4, 20, 100, 1500])?, choices.choose_index(100)?);
+    let numbers = (0..13).map(|_| number(choices)).collect::<Result<Vec<_>>>()?;
+    let pattern = choices.bytes(choices.len())?;
+
+    let mut writer = Writer { inputs, nodes: vec![tagged("Input", 0)], instructions: 1, is_valid: true };
+    for round in 0..rounds {
+        let choices = &mut Unstructured::new(pattern);
+        while !choices.is_empty() && writer.instructions < MOST_INSTRUCTIONS {
+            writer.add_node(choices, round * stride)?;
+        }
+    }
+    let Writer { nodes, is_valid, .. } = writer;
+    let outputs: Vec<usize> = (0..nodes.len()).rev().step_by(keep_every).chain([nodes.len() / 2]).collect();
+    let stored = cbor!({"version" => 1, "inputs" => inputs, "nodes" => nodes, "outputs" => outputs}).unwrap();
+    let tape: Option<Tape> = crate::opened(&to_bytes(&stored));
+    assert_eq!(tape.is_some(), is_valid);
+
+    let Some(tape) = tape else { return Ok(()) };
+    let tape = match treatment {
+        6 => Tape::record(inputs, |inputs| tape.replay(inputs)).unwrap(),
+        7 if rounds < 100 => jacobian_tape(&tape, inputs - 1..inputs).unwrap(),
+        _ => tape,
+    };
+    compare_back_ends(&tape, &numbers);
+    Ok(())
+}
+
+struct Writer {
+    inputs: usize,
+    nodes: Vec<Value>,
+    /// About how many the nodes will be lowered to.
+    instructions: usize,
+    is_valid: bool,
+}
+
+impl Writer {
+    fn add_node(&mut self, choices: &mut Unstructured<'_>, shift: usize) -> Result<()> {
+        use {Binary::*, Unary::*};
+        let (unary, binary, [a, b, c]) = (choices.choose(&UNARY)?, choices.choose(&BINARY)?, choices.arbitrary()?);
+        let len = self.nodes.len();
+        let mut operand = |choice| self.one_of(len, choice, 0);
+        let (node, is_elementary) = match choices.choose_index(8)? {
+            0 => (tagged("Input", self.one_of(self.inputs, a, shift)), false),
+            1 => (tagged("Constant", number(choices)?.to_bits() ^ (shift as u64) << 32), false),
+            2 => (tagged("Unary", (unary, operand(a))), !matches!(unary, Neg | Abs | Sqrt | Floor)),
+            3 => (tagged("Select", [a, b, c].map(operand)), false),
+            4 | 5 => (tagged("Binary", (binary, operand(a), operand(b))), matches!(binary, Pow | Atan2)),
+            // Sums and products fuse.
+            _ => (tagged("Binary", (BINARY[usize::from(c % 3)], operand(a), operand(b))), false),
+        };
+        self.nodes.push(node);
+        self.instructions += if is_elementary { 50 } else { 1 };
+        Ok(())
+    }
+
+    /// One of so many, counting back from the last. Far ones force spills. Now and then it is the one after the last.
+    fn one_of(&mut self, count: usize, choice: u8, shift: usize) -> usize {
+        let back = match usize::from(choice) {
+            near @ ..192 => near / 4,
+            far @ ..255 => (far - 185).pow(2),
+            _ => {
+                self.is_valid = false;
+                return count;
+            }
+        };
+        count - 1 - (back + shift) % count
+    }
+}
+
+fn tagged(tag: &str, contents: impl serde::Serialize) -> Value {
+    cbor!({tag => contents}).unwrap()
+}
+
+/// Every back end and lane must give the interpreter's bits, NaN payloads aside.
+///
+/// The inputs are drawn from `numbers`. Then they are ordinary and all differ, so that a wrong address shows.
+pub fn compare_back_ends(tape: &Tape, numbers: &[f64]) {
+    if tape.input_count() > MOST_INPUTS {
+        return;
+    }
+    let compiled = |lanes| {
+        let attempts = Backend::ALL.map(|backend| (backend, Kernel::with_backend(tape, lanes, backend)));
+        let kernels = attempts.into_iter().filter(|(backend, _)| *backend != Backend::Avx2 || has_avx2());
+        kernels.map(|(_, kernel)| kernel.unwrap()).collect::<Vec<_>>()
+    };
+    let (singles, fours) = (compiled(Lanes::One), compiled(Lanes::Four));
+    let reference = singles.iter().find(|kernel| kernel.backend() == Backend::Interpreter).unwrap();
+    let places = 0..4 * tape.input_count();
+    let drawn = |first| places.clone().map(|place| numbers[(first + place) % numbers.len()]).collect::<Vec<_>>();
+    let ordinary = places.clone().map(|place| 0.5 + (place as f64 * GOLDEN_RATIO).fract()).collect();
+    for inputs in (0..numbers.len()).step_by(4).map(drawn).chain([ordinary]) {
+        let together: Vec<_> = fours.iter().map(|kernel| bits(kernel, &inputs)).collect();
+        for lane in 0..4 {
+            let own = in_lane(&inputs, lane);
+            let expected = bits(reference, &own);
+            for ((single, four), together) in singles.iter().zip(&fours).zip(&together) {
+                assert_eq!(bits(single, &own), expected, "{single:?}");
+                assert_eq!(in_lane(together, lane), expected, "{four:?}, lane {lane}");
+            }
+        }
+    }
+}
+
+fn has_avx2() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+    #[cfg(not(target_arch = "x86_64"))]
+    return false;
+}
+
+fn in_lane<T: Copy>(numbers: &[T], lane: usize) -> Vec<T> {
+    numbers.iter().copied().skip(lane).step_by(4).collect()
+}
+
+/// No sanitiser sees into generated code, so the outputs lie between guards that it must leave alone.
+fn bits(kernel: &Kernel, inputs: &[f64]) -> Vec<Option<u64>> {
+    const GUARD: [f64; 8] = [-1.234e-200; 8];
+    let mut guarded = vec![GUARD[0]; kernel.output_len() + 2 * GUARD.len()];
+    let places = GUARD.len()..GUARD.len() + kernel.output_len();
+    kernel.run(inputs, &mut guarded[places.clone()], &mut kernel.scratch());
+    assert!(guarded.starts_with(&GUARD) && guarded.ends_with(&GUARD), "{kernel:?} wrote beyond its outputs");
+    exact(&guarded[places])
+}
+
+/// The bits of each number, with all NaNs alike.
+pub fn exact(numbers: &[f64]) -> Vec<Option<u64>> {
+    numbers.iter().map(|x| (!x.is_nan()).then(|| x.to_bits())).collect()
+}
