@@ -1,0 +1,482 @@
+"""A call that works for every public callable, with every argument given. Each is a function of a Scene."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+import manta
+from hardening.scene import Damper, height, hopper, window
+from manipulator.robots import CRANE
+from manta import couplings, estimation, fields, frames, ir, manipulator, montecarlo, parts, planets, realtime
+from manta.ir import CraftFrame, Mat3, PartFrame, Quat, Scalar, Vec3, WorldFrame
+from manta.ir.manifold import manifold_from_shortcut
+from support import NO_LOAD, Circle
+
+X, Z, ONES, UNTURNED = (1.0, 0.0, 0.0), (0.0, 0.0, 1.0), (1.0, 1.0, 1.0), (1.0, 0.0, 0.0, 0.0)
+U, MASS, GPS = {"throttle": 1.0}, ["body.mass"], ["gps.position"]
+STATE = {"c": {"position": X, "orientation": UNTURNED}}
+
+
+@dataclass
+class Call:
+    function: object
+    arguments: tuple
+    keywords: dict
+
+
+def call(function, /, *arguments, **keywords):
+    return Call(function, arguments, keywords)
+
+
+@dataclass
+class Setter:
+    owner: object
+    name: str
+
+    def __call__(self, value):
+        setattr(self.owner, self.name, value)
+        return self.owner
+
+
+def assign(owner, name, value):
+    return call(Setter(owner, name), value)
+
+
+def in_graph(function):
+    """`function`, called while a Graph is open."""
+
+    def traced(*arguments, **keywords):
+        with ir.Graph():
+            return function(*arguments, **keywords)
+
+    traced.__wrapped__ = function
+    return traced
+
+
+def vector():
+    return Vec3[WorldFrame](1, 2, 3)
+
+
+def matrix():
+    return Mat3[WorldFrame, WorldFrame](np.eye(3))
+
+
+WORLDS = [
+    lambda s: call(manta.World, "w", integrator="euler"),
+    lambda s: call(manta.Craft, "c"),
+    lambda s: call(manta.Craft.from_urdf, CRANE, name="crane"),
+    lambda s: call(s.crane.link, "hook"),
+    lambda s: call(s.craft.add, parts.Mass("more")),
+    lambda s: call(s.craft.root.add, parts.Mass("more")),
+    lambda s: call(s.craft.initial_state, position=X, **U),
+    lambda s: call(s.craft.sample_noise, np.random.default_rng(0)),
+    lambda s: call(
+        s.world.add_craft, hopper("d"), position=X, orientation=UNTURNED, velocity=X, angular_velocity=X, **U
+    ),
+    lambda s: call(s.world.add_craft, hopper("d"), position=s.earth.position(7e6, 0, 0), velocity=X),
+    lambda s: call(s.world.add_craft, hopper("d"), fixed=True),
+    lambda s: call(s.world.add_field, fields.MagField()),
+    lambda s: call(s.world.get_field, fields.GravityField),
+    lambda s: call(s.world.get_or_create_field, fields.MagField),
+    lambda s: call(s.world.add_planet, s.earth),
+    lambda s: call(s.pair.add_coupling, couplings.Tether(s.pair.crafts[0], "hook", s.pair.crafts[1], "hook", stiffness=1)),
+    lambda s: assign(s.world, "integrator", "rk4"),
+    lambda s: call(couplings.Coupling, "tie"),
+    lambda s: call(
+        couplings.Tether,
+        *(s.pair.crafts[0], "hook", s.pair.crafts[1], "hook"),
+        **{"stiffness": 1.0, "damping": 1.0, "rest_length": 1.0, "slack": True, "name": "line"},
+    ),
+]
+
+
+def with_every_keyword(kind, **required):
+    """A call of a part's class that gives a value to all that the class declares."""
+    part = kind("p", **required)
+    keywords = {name: getattr(part, name) for name in dir(kind) if isinstance(getattr(kind, name), DECLARED)}
+    keywords |= {f"{name}_sigma": 0.1 for name in part.noise_declarations()}
+    return call(kind, "p", **keywords | required)
+
+
+def edit(kind, name, **required):
+    part = kind("p", **required)
+    return assign(part, name, getattr(part, name))
+
+
+DECLARED = (parts.Parameter, parts.State, parts.Input)
+PLAIN_PARTS = """Barometer Collider CompositePart DVL GravitySource IMU MagneticSource Magnetometer Mass Naca00xx
+    OpticalSource PointBuoy PositionSensor PrismaticJoint ProcessNoise RevoluteJoint RotationalDrag TetherEndpoint
+    Thruster"""
+CAMERA = {"width": 64, "height": 48, "hfov_deg": 60.0, "fx": 50.0, "fy": 50.0, "cx": 32.0, "cy": 24.0}
+PARTS = [
+    *(lambda s, name=name: with_every_keyword(getattr(parts, name)) for name in PLAIN_PARTS.split()),
+    lambda s: call(parts.Part, "p"),
+    lambda s: with_every_keyword(parts.TrajectoryEndpoint, trajectory=parts.hover(X)),
+    lambda s: with_every_keyword(parts.DragSurface, force=X, torque=X),
+    lambda s: call(parts.DragSurface, "p", force_tensors=[np.eye(3)], torque_tensors=[np.eye(3)]),
+    lambda s: call(parts.DragSurface.isotropic_quadratic, "p", area=1.0, drag_coefficient=1.0),
+    lambda s: call(parts.DragSurface.directional_quadratic, "p", areas=ONES, drag_coefficient=1.0),
+    lambda s: call(parts.ProjectiveCamera, "p", **CAMERA),
+    lambda s: call(parts.CentroidCamera, "p", pixel_sigma=1.0, rate=10.0, **CAMERA),
+    lambda s: call(parts.BBoxCamera, "p", bbox_sigma=1.0),
+    lambda s: call(parts.BBoxCamera("p").set_targets, [fields.SemanticEllipsoid(X, ONES, name="ball")]),
+    lambda s: edit(parts.BBoxCamera, "bbox_sigma"),
+    lambda s: edit(parts.CentroidCamera, "pixel_sigma"),
+    *(lambda s, name=name: edit(parts.Mass, name) for name in ("mass", "moi", "transform", "mount_orientation")),
+    *(lambda s, name=name: edit(parts.RevoluteJoint, name) for name in ("axis", "mode", "angle", "torque_cmd")),
+    *(lambda s, name=name: edit(parts.Thruster, name) for name in ("command_rate", "time_constant", "reversible")),
+    *(lambda s, name=name: edit(parts.IMU, name) for name in ("rate", "gyro_bias_sigma")),
+    lambda s: edit(parts.DragSurface, "force_tensors", force=X),
+    lambda s: call(parts.IMU("p").noise_R, "gyro_noise"),
+    lambda s: call(parts.hover, X, UNTURNED),
+    lambda s: call(parts.LinearTrajectory, X, X, UNTURNED, X),
+    lambda s: call(parts.LinearTrajectory(X, X).__call__, 1.0),
+    lambda s: call(parts.TrajectorySample, X, UNTURNED, X, X, X),
+    lambda s: call(parts.Parameter, ONES, manifold="R3", frame=PartFrame, lower=0.0, upper=2.0),
+    lambda s: call(parts.State, X, "R3", PartFrame),
+    lambda s: call(parts.Input, X),
+    lambda s: call(parts.WhiteNoise, "R3", frame=PartFrame, sigma=1.0),
+    lambda s: call(parts.RandomWalkNoise, "R1", frame=PartFrame, sigma=1.0),
+    lambda s: call(parts.GaussMarkovNoise, "R3", frame=PartFrame, sigma=1.0, tau=1.0),
+    lambda s: call(parts.PartUpdate, NO_LOAD, {"level": 1.0}, {"y": 1.0}, {"y": 10.0}, {"y": 1.0}),
+]
+
+EARTH = {
+    "position": X,
+    "rotation_rate": 1e-4,
+    "rotation_axis": Z,
+    "sea_level": 1.0,
+    "water_density": 1e3,
+    "air_density": 1.2,
+    "atmosphere_scale_height": 8e3,
+    "gravity_mu": 4e14,
+    "include_j2": True,
+    "dipole_moment": 8e22,
+    "waves": planets.SeaWaves(1.0, 20.0),
+    "surface_collision": True,
+    "surface_smoothing": 0.1,
+}
+FIELDS = [
+    lambda s: call(fields.Disturbance, "d"),
+    lambda s: call(fields.GravityField, Z),
+    lambda s: call(fields.GravityField().add_uniform, Z),
+    lambda s: call(fields.GravityField().add_point_mass, 1.0, X, 1.0),
+    lambda s: call(fields.MagField, Z),
+    lambda s: call(fields.MagField().add_uniform, Z),
+    lambda s: call(fields.MagField().add_dipole, Z, X, 1.0),
+    lambda s: call(fields.FluidField, 1.0, X),
+    lambda s: call(s.fluid.add_uniform, 1.0, X),
+    lambda s: call(s.fluid.add, fields.Wind()),
+    lambda s: call(s.fluid.value_at_sym, X, 0.0),
+    lambda s: call(fields.CollisionField().add_half_space, X, Z),
+    lambda s: call(fields.CollisionField().add_sphere, X, 1.0),
+    lambda s: call(fields.OpticalField().add_ellipsoid, X, ONES, orientation=UNTURNED, label=1, name="d"),
+    lambda s: call(fields.UniformGravity, Z, name="d"),
+    lambda s: call(fields.PointMassGravity, X, 1.0, 1.0, name="d"),
+    lambda s: call(fields.J2Gravity, X, 1.0, 1e-3, 1.0, Z, 1.0, name="d"),
+    lambda s: call(fields.UniformMag, Z, name="d"),
+    lambda s: call(fields.DipoleMag, X, Z, 1.0, name="d"),
+    lambda s: call(fields.UniformFluid, 1.0, X, name="d"),
+    lambda s: call(fields.CurrentFlow, X, name="d"),
+    lambda s: call(fields.Wind, X, 1.0, 5.0, name="d"),
+    lambda s: call(fields.StandardAtmosphere, 100.0, name="d"),
+    lambda s: call(fields.HalfSpace, X, Z, name="d"),
+    lambda s: call(fields.Sphere, X, 1.0, name="d"),
+    lambda s: call(fields.SemanticEllipsoid, Z, ONES, orientation=UNTURNED, label=1, name="d"),
+    lambda s: assign(fields.HalfSpace(), "normal", Z),
+    lambda s: assign(fields.Wind(), "gust_tau", 1.0),
+    lambda s: call(fields.Wind().ride_on, s.world, s.world.crafts[0], s.world.crafts[0].parts[0]),
+    lambda s: call(fields.FluidState, 1.0, X, 1e5),
+    lambda s: call(fields.Contact, Z, X),
+    lambda s: call(planets.Planet, "mars", position=X, rotation_axis=Z, omega=1e-4),
+    lambda s: call(planets.Earth, "earth", **EARTH),
+    lambda s: call(planets.SeaWaves, 1.0, 20.0, X, 5.0),
+    lambda s: call(s.earth.R_world_from_planet, 1.0),
+    lambda s: call(s.earth.R_planet_from_world, 1.0),
+    lambda s: call(s.earth.ground_velocity, X),
+    lambda s: call(s.earth.planet_to_world, X, X, 1.0),
+    lambda s: call(s.earth.world_to_planet, X, X, 1.0),
+    lambda s: call(s.earth.position, 1.0, 2.0, 3.0),
+    lambda s: call(s.earth.velocity, 1.0, 2.0, 3.0),
+]
+
+LOOP = {"record": ["c.position"], "record_rate": 50.0, "stop": lambda x, t: height(x, t) > 1e3}
+SIMULATION = [
+    lambda s: call(manta.Sim, s.world, seed=1, parameters=MASS, integrator="euler"),
+    lambda s: call(manta.NoiseDriver, 1, 2),
+    lambda s: call(manta.TargetNumpy, s.sim),
+    lambda s: call(s.sim.step, 0.01, t=1.0, u=U),
+    lambda s: call(s.sim.step, 0.01, u=np.ones(1)),
+    lambda s: call(s.sim.step_n, 0.01, 3, t=1.0, u=U),
+    lambda s: call(s.sim.run, 0.03, dt=0.01, controller=Damper(), estimator=s.plain_ekf, **LOOP),
+    lambda s: call(s.sim.tick, 0.01, 1.0, velocity=X, **U),
+    lambda s: call(s.sim.linearize, 0.01),
+    lambda s: call(s.sim.reading, "gps.position"),
+    lambda s: call(s.sim.attach_driver, manta.NoiseDriver(2)),
+    lambda s: call(s.sim.set_parameters, {"body.mass": 3.0, "body.moi": ONES}),
+    lambda s: call(s.sim.restore, s.sim.checkpoint()),
+    lambda s: assign(s.sim, "state", STATE),
+    lambda s: assign(s.sim, "state", s.sim.x),
+    lambda s: call(s.sim.state.__setitem__, "c", {"velocity": X}),
+    lambda s: call(s.sim.state["c"].__setitem__, "velocity", X),
+    lambda s: call(s.sim.state.__getitem__, "c"),
+    lambda s: call(s.trajectory.__getitem__, "c.position"),
+    lambda s: call(s.trajectory.error, "position"),
+    lambda s: call(s.trajectory.plot, "position"),
+    lambda s: call(manta.TargetCpp, s.pid, "export", class_name="Loop", basename="loop", namespace="a::b"),
+]
+
+LOG = {"gps.position": (np.arange(3) / 100, np.zeros((3, 3)))}
+COURSE = {"dt": 0.01, "control": U, "sensors": GPS}
+HORIZON = {"horizon": 0.05, "state": STATE, "P0": 0.1, "Q": 1e-6, "t0": 0.0, "samples": 2, "record": 3, **COURSE}
+NEES = {"steps": 5, "P0": 0.01, "Q": 1e-6, "runs": 2, "seed": 0, "warmup": 1, "alpha": 0.05, **COURSE}
+FILTER = {"sensors": GPS, "inputs": ["throttle"], "parameters": MASS, "integrator": "euler", "history": 0.1}
+ESTIMATION = [
+    lambda s: call(manta.EKF, s.world, track={"c": manta.POSE}, gates={"gps.position": 20.0}, **FILTER),
+    lambda s: call(s.ekf.predict, 0.01, t=1.0, u=U, Q=np.eye(12)),
+    lambda s: call(s.ekf.update, "gps.position", X, np.eye(3), t=0.01, u=U, at=0.005),
+    lambda s: call(s.ekf.update, estimation.measurement_slot(s.ekf.spec, "velocity"), X, 0.1),
+    lambda s: call(s.ekf.step, 0.01, {"imu.gyro": X, "gps.position": X}, t=1.0, u=U),
+    lambda s: call(s.ekf.reset, STATE, P=np.ones(12)),
+    lambda s: call(s.ekf.run, LOG, inputs={"throttle": ([0.0], [1.0])}, dt=0.01),
+    lambda s: call(s.ekf.sigma, "position"),
+    lambda s: call(s.ekf.set_parameters, {"body.mass": 3.0}),
+    lambda s: call(s.ekf.restore, s.ekf.checkpoint()),
+    lambda s: assign(s.ekf, "Q", np.eye(12)),
+    lambda s: call(s.ekf.observability, dt=0.01),
+    lambda s: call(s.ekf.sigma_horizon, horizon=0.1),
+    lambda s: call(s.horizon.sigma0, "position"),
+    lambda s: call(s.horizon.sigmaT, "position"),
+    lambda s: call(estimation.measurement_slot, s.spec, "p"),
+    lambda s: call(estimation.measurement_component, s.spec, "p", 1),
+    lambda s: call(estimation.resolve_sensor_set, s.ekf, GPS),
+    lambda s: call(estimation.observability, s.ekf, state=STATE, inputs=U, sensors=GPS, dt=0.01, t=0.0, rtol=1e-6),
+    lambda s: call(estimation.observability_trajectory, s.world, steps=3, samples=2, rtol=1e-6, **COURSE),
+    lambda s: call(estimation.sigma_horizon, s.ekf, **HORIZON),
+    lambda s: call(estimation.nees, s.world, observable_basis=np.eye(12, 3), **NEES),
+]
+
+WINDOW = {"x0": STATE, "u": U, "z": {"gps.position": np.zeros((3, 3))}, "dt": 0.01, "t0": 0.0}
+CONTROL = [
+    lambda s: call(manta.PID, 1.0, 1.0, 1.0, integral_limit=1.0, output_limit=1.0, name="pid"),
+    lambda s: call(manta.Madgwick, 0.1, name="m", magnetometer=True, q0=UNTURNED),
+    lambda s: call(manta.Mahony, 0.5, 0.1, name="m", magnetometer=True, q0=UNTURNED),
+    lambda s: call(manta.IMUIntegrator, gravity=Z, p0=X, v0=X, q0=UNTURNED, name="m"),
+    lambda s: call(s.pid.step, 0.01, t=1.0, setpoint=1.0, measurement=0.0),
+    lambda s: call(s.pid.run, np.full(3, 0.01), setpoint=np.ones(3), measurement=np.zeros(3)),
+    lambda s: assign(s.pid, "state", {"integral": 1.0}),
+    lambda s: call(Damper, "damper", gain=2.0, rate=50.0),
+    lambda s: call(
+        manta.LQR, s.rail, x_ref={"displacement": 1.0}, u_ref={"force_cmd": 0.0}, Q=np.eye(2), R=1.0, dt=0.01
+    ),
+    lambda s: call(manta.LQR, s.rail, x_ref=np.zeros(2), regulate=["displacement", "rate"]),
+    lambda s: call(s.lqr.control, {"c": {"displacement": 1.0}}),
+    lambda s: call(s.lqr.retarget, {"displacement": 1.0}),
+    lambda s: call(manta.Fit, s.world, {"body.mass": manta.Prior(1.0)}),
+    lambda s: call(manta.Prior, 1.0, 2.0, True, 0.5, 4.0),
+    lambda s: call(manta.Window, **WINDOW),
+    lambda s: call(s.fit.solve, [window()], weights={"gps.position": 1.0}, verbose=False),
+    lambda s: call(s.fitted.weak_directions, 1),
+]
+
+STUDY = {"vary": {"body.mass": stats.uniform(1, 1)}, "metrics": {"top": ("max", height)}, "noise": True, **LOOP}
+STUDIES = [
+    lambda s: call(manta.BatchSim, s.world, 2, seed=1, parameters=MASS),
+    lambda s: call(s.batch.step, 0.01, u=np.ones((2, 1))),
+    lambda s: call(s.batch.step, 0.01, u={"throttle": np.ones(2)}),
+    lambda s: call(s.batch.reading, "gps.position"),
+    lambda s: call(s.batch.set_parameters, {"body.mass": np.ones(2)}),
+    lambda s: call(s.batch.reset, np.array([True, False])),
+    lambda s: assign(s.batch, "x", s.batch.x),
+    lambda s: call(manta.MonteCarlo, s.world, dt=0.01, duration=0.03, controller=Damper(), estimator=None, **STUDY),
+    lambda s: call(manta.MonteCarlo, s.world, dt=0.01, duration=0.03, vary={"c.orientation": np.eye(4)}),
+    lambda s: call(s.study.run, 2, seed=0, threads=2, out="runs", progress=False),
+    lambda s: call(s.study.run, range(1, 3), seed=0, executor=ThreadPoolExecutor(1)),
+    lambda s: call(s.study.replay, 1, seed=0),
+    lambda s: call(s.result.plot, "top"),
+    lambda s: call(montecarlo.load, s.folder),
+]
+
+Q, POSE, SCREW, TWIST = np.array([0.1, 0.2, 0.3]), np.eye(4), np.eye(6, 1), np.ones(6)
+GEOMETRY = (POSE, np.eye(3, 1), np.zeros((3, 1)), np.zeros((3, 1)), SCREW, SCREW)
+ARMS = [
+    lambda s: call(manipulator.URDFToSerialManipulator, CRANE, tip_link="hook"),
+    lambda s: call(manipulator.SerialManipulator, *GEOMETRY, [np.eye(6)], [(-1.0, 1.0)]),
+    lambda s: call(manipulator.SerialManipulator, *GEOMETRY[:4]),
+    lambda s: call(manipulator.ManipulatorDynamics, *GEOMETRY, [np.eye(6)], [POSE]),
+    lambda s: call(manipulator.ManipulatorDynamics.from_modern_robotics, [POSE, POSE], [np.eye(6)], SCREW),
+    lambda s: call(s.arm.forward_kinematics, Q, "body"),
+    lambda s: call(s.arm.jacobian, np.ones((5, 3)), "body"),
+    lambda s: call(s.arm.end_effector_pose, Q),
+    lambda s: call(s.arm.end_effector_velocity, Q, Q, "body"),
+    lambda s: call(s.arm.joint_velocity, Q, TWIST, "body"),
+    lambda s: call(s.arm.iterative_inverse_kinematics, POSE, Q, 1e-3, 1e-3, 5),
+    lambda s: call(s.arm.robust_inverse_kinematics, POSE, 2, 1e-3, 1e-3, 5),
+    lambda s: call(s.arm.mass_matrix, Q),
+    lambda s: call(s.arm.partial_derivative, 0, 1, 2, Q),
+    lambda s: call(s.arm.velocity_quadratic_forces, Q, Q),
+    lambda s: call(s.arm.gravity_forces, Q, Z),
+    lambda s: call(s.arm.inverse_dynamics, Q, Q, Q, Z, TWIST, frame="body"),
+    lambda s: call(s.arm.forward_dynamics, np.ones((5, 3)), Q, Q, Z, TWIST, frame="body"),
+    lambda s: call(s.arm.forward_dynamics_derivatives, Q, Q, Q, Z),
+    lambda s: assign(s.arm, "threads", 2),
+    lambda s: assign(s.arm, "joint_limits", [(-1.0, 1.0)] * 3),
+]
+
+PAGE = {"label_map": {"a": "A"}, "title": "Tree", "coloring": "type", "chains": True, "launch_client": False}
+FRAMES = [
+    lambda s: call(frames.HomTran, UNTURNED, X),
+    lambda s: call(frames.HomTran.from_matrix, POSE),
+    lambda s: call(frames.HomTran().apply, X),
+    lambda s: call(frames.HomTran().__mul__, frames.HomTran()),
+    lambda s: assign(frames.HomTran(), "q", UNTURNED),
+    lambda s: call(frames.SpatialVector, X, X),
+    lambda s: call(frames.FrameContainer, "root"),
+    lambda s: call(frames.FrameContainer, root_frame_name="root"),
+    lambda s: call(frames.FrameContainer.create, "root"),
+    lambda s: call(frames.FrameContainer.create, root_frame_name="root"),
+    lambda s: call(frames.Frame, "new", s.tree),
+    lambda s: call(frames.Frame.create, "new", s.tree),
+    lambda s: call(s.tree.lookup_frame, "a"),
+    lambda s: call(s.tree.get_ancestor, s.frame("a"), s.frame("b")),
+    lambda s: call(s.tree.is_ancestor_of, s.frame("a"), s.frame("a"), True),
+    lambda s: call(s.tree.set_ephemeris_time, 1.0),
+    lambda s: call(s.tree.show_frames_graph, port=0, buttons=[frames.Button("Go", list)], **PAGE),
+    lambda s: call(frames.Button, "Go", list),
+    lambda s: call(frames.FrameDumpOptions, True, True, True, True),
+    lambda s: call(s.frame("a").frame_to_frame, s.frame("b")),
+    lambda s: call(s.frame("a").oriented_frame_to_frame, s.frame("b")),
+    lambda s: call(s.frame("a").get_ancestor, s.frame("b")),
+    lambda s: call(s.frame("a").is_ancestor_of, s.frame("b"), True),
+    lambda s: call(s.frame("a").dump_frame_tree, "> ", frames.FrameDumpOptions()),
+    lambda s: call(frames.FrameToFrame, s.frame("a"), s.frame("b")),
+    lambda s: call(frames.ChainedFrameToFrame, s.frame("a"), s.frame("b")),
+    lambda s: call(frames.OrientedChainedFrameToFrame, s.frame("a"), s.frame("b")),
+    lambda s: call(frames.PrescribedFrameToFrame, s.frame("b"), s.frame("loose")),
+    lambda s: call(frames.PrescribedFrameToFrame.create, s.frame("b"), s.frame("loose")),
+    lambda s: call(s.frame("a").edge().set_rel_transform, frames.HomTran()),
+    lambda s: call(s.frame("a").edge().set_rel_sp_vel, TWIST),
+    lambda s: call(s.frame("a").edge().set_rel_sp_accel, frames.SpatialVector(X, X)),
+    lambda s: call(s.chain.to_oframe_observed, X, X),
+    lambda s: call(s.chain.to_pframe_relative_sp_vel, TWIST),
+    lambda s: call(s.chain.to_pframe_relative_sp_accel, TWIST),
+    lambda s: call(s.chain.solve_transform, s.frame("a").edge(), frames.HomTran()),
+    lambda s: call(s.chain.solve_sp_vel, s.frame("a").edge(), s.frame("b").edge(), TWIST),
+    lambda s: call(s.chain.solve_sp_accel, s.frame("a").edge(), s.frame("b").edge(), TWIST),
+    lambda s: call(s.chain.subchain_orientation, s.frame("a").edge()),
+    lambda s: call(frames.from_sim, s.sim),
+    lambda s: call(frames.SpiceFrame, s.tree, 399, 1),
+    lambda s: call(frames.SpiceFrame.create, s.tree, 399, 1),
+    lambda s: call(frames.SpiceFrame.lookup_or_create, s.tree, 399, 1),
+    lambda s: call(frames.SpiceFrame.load_naif_kernel, s.kernel),
+    lambda s: call(frames.SpiceFrameToFrame, frames.SpiceFrame(s.tree, 399), frames.SpiceFrame(s.tree, 301)),
+    lambda s: call(frames.SpiceFrameToFrame.lookup_or_create, *[frames.SpiceFrame(s.tree, 399)] * 2),
+]
+
+ADDRESS = {"port": 0, "host": "127.0.0.1", "timeout": 1.0}
+MOTORS = {"motors": [("throttle", 0.0, 2.0), None], "imu": "imu", **ADDRESS}
+PACING = {"rate": 1000.0, "substeps": 2, "on_overrun": "skip", "record": ["c.position"], "record_capacity": 10}
+REALTIME = [
+    lambda s: call(realtime.UdpLink, inputs=["throttle"], outputs=GPS, lockstep=False, **ADDRESS),
+    lambda s: call(realtime.ArduPilotLink, **MOTORS),
+    lambda s: call(realtime.PX4Link, origin=ONES, magnetometer="mag", barometer="baro", gps="gps", **MOTORS),
+    lambda s: call(realtime.PX4Link, serial=None, baud=9600, **MOTORS),
+    lambda s: call(realtime.Loop, s.sim, controller=Damper(), estimator=s.plain_ekf, priority=None, cpu=None, **PACING),
+    lambda s: call(realtime.Loop, s.sim, rate=1000.0, link=realtime.UdpLink(inputs=[], outputs=GPS, **ADDRESS)),
+    lambda s: call(s.loop.run, 0.002),
+    lambda s: call(s.loop.start, 0.002),
+    lambda s: call(s.loop.command, U),
+    lambda s: call(realtime.pace, 1000.0, 0.002),
+]
+
+
+def on_a_manifold(manifold, point, step):
+    """The calls of a manifold, given a typed `point` of it and a typed `step`."""
+    plain, delta, other = np.asarray(point, float), np.asarray(step, float), {"default_frame": WorldFrame}
+    return [
+        lambda s: call(manifold.boxplus, point, step),
+        lambda s: call(manifold.boxminus, point, point),
+        lambda s: call(manifold.boxplus_sym, point.mx, step.mx),
+        lambda s: call(manifold.boxminus_sym, point.mx, point.mx),
+        lambda s: call(manifold.boxplus_num, plain, delta),
+        lambda s: call(manifold.boxminus_num, plain, plain),
+        lambda s: call(manifold.ir_zero, **other),
+        lambda s: call(manifold.ir_add, point, step.mx, **other),
+        lambda s: call(in_graph(manifold.ir_input), "x", **other),
+    ]
+
+
+ONE_ARGUMENT = "sin cos tan asin acos atan tanh exp log sqrt sign floor"
+OPERATORS = "add sub mul truediv pow lt le eq and or"
+POINT = np.array([*X, *UNTURNED])
+VALUES = [
+    *(lambda s, name=name: call(getattr(ir, name), 0.5) for name in ONE_ARGUMENT.split()),
+    *(lambda s, name=name: call(getattr(ir, name), 0.5, Scalar(2.0)) for name in ("atan2", "minimum", "maximum")),
+    *(lambda s, name=name: call(getattr(Scalar(2.0), f"__{name}__"), 3.0) for name in OPERATORS.split()),
+    lambda s: call(ir.clip, 0.5, 0.0, 1.0),
+    lambda s: call(ir.where, 1.0, vector(), vector()),
+    lambda s: call(ir.interp, 0.5, [0.0, 1.0], [1.0, 2.0]),
+    *(lambda s, make=make: call(make, 1.0) for make in (Scalar, Scalar.constant, Scalar.from_mx, Scalar.coerce)),
+    lambda s: call(in_graph(Scalar.input), "x"),
+    lambda s: call(Vec3, X, WorldFrame),
+    lambda s: call(Mat3, np.eye(3), WorldFrame, CraftFrame),
+    lambda s: call(Quat, UNTURNED, WorldFrame, CraftFrame),
+    lambda s: call(partial(type(Vec3).__getitem__, Vec3), WorldFrame),
+    lambda s: call(partial(type(Quat).__getitem__, Quat), (WorldFrame, CraftFrame)),
+    lambda s: call(Vec3[WorldFrame].__call__, 1.0, 2.0, 3.0),
+    lambda s: call(Vec3[WorldFrame].coerce, X),
+    lambda s: call(in_graph(Vec3[WorldFrame].input), "x"),
+    *(lambda s, name=name: call(getattr(vector(), name), vector()) for name in ("dot", "cross", "__add__")),
+    lambda s: call(vector().__mul__, 2.0),
+    lambda s: call(matrix().__matmul__, vector()),
+    lambda s: call(Quat.identity, from_frame=WorldFrame, to_frame=CraftFrame),
+    lambda s: call(s.turn.apply, Vec3[CraftFrame](X)),
+    lambda s: call(s.turn.__mul__, s.turn.conjugate()),
+    lambda s: call(ir.Wrench, vector(), vector()),
+    lambda s: call(ir.Wrench.zero, PartFrame),
+    lambda s: call(ir.Graph, "g"),
+    lambda s: call(s.graph.output, vector(), "z"),
+    lambda s: call(s.graph.compile, {"x": X}),
+    lambda s: call(s.graph.compile().__call__, x=X),
+    lambda s: call(s.graph.jacobian, "y", "x"),
+    lambda s: call(ir.R3Manifold, WorldFrame),
+    lambda s: call(ir.SO3Manifold, WorldFrame, CraftFrame),
+    lambda s: call(manifold_from_shortcut, "R3", frame=WorldFrame),
+    *on_a_manifold(ir.ScalarManifold(), Scalar(1.0), Scalar(1.0)),
+    *on_a_manifold(ir.R3Manifold(), vector(), vector()),
+    *on_a_manifold(ir.SO3Manifold(WorldFrame, CraftFrame), Quat[WorldFrame, CraftFrame](UNTURNED), vector()),
+    lambda s: call(Circle().boxplus, Circle().ir_zero(), 0.1),
+    lambda s: call(Circle().boxminus, Circle().ir_zero(), Circle().ir_zero()),
+    lambda s: call(ir.StateSlot, "p", 0, ir.R3Manifold(), 0),
+    lambda s: call(ir.StateSpec, list(s.spec.slots)),
+    lambda s: call(ir.StateSpec.from_layout, [("p", ir.R3Manifold())]),
+    lambda s: call(ir.StateSpec.from_craft, s.craft),
+    lambda s: call(ir.StateSpec.from_world, s.world),
+    lambda s: call(ir.StateSpec.subset, s.spec, ["p"]),
+    lambda s: call(s.spec.slot, "p"),
+    lambda s: call(s.spec.pack, {"p": X, "q": UNTURNED}),
+    lambda s: call(s.spec.pack_any, {"p": X}, base=POINT),
+    lambda s: call(s.spec.unpack, POINT),
+    lambda s: call(s.spec.to_nested, POINT),
+    lambda s: call(s.spec.boxplus_sym, POINT, TWIST),
+    lambda s: call(s.spec.boxminus_sym, POINT, POINT),
+    lambda s: call(s.spec.boxplus_num, POINT, TWIST),
+    lambda s: call(s.spec.boxminus_num, POINT, POINT),
+]
+
+GOOD_CALLS = {
+    "worlds": WORLDS,
+    "parts": PARTS,
+    "fields": FIELDS,
+    "simulation": SIMULATION,
+    "estimation": ESTIMATION,
+    "control": CONTROL,
+    "studies": STUDIES,
+    "arms": ARMS,
+    "frames": FRAMES,
+    "realtime": REALTIME,
+    "values": VALUES,
+}

@@ -1,0 +1,152 @@
+"""Small objects of every kind, on which the table of good calls is made."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from manipulator.robots import CRANE
+from manta import EKF, LQR, PID, BatchSim, Controller, Craft, Fit, MonteCarlo, Prior, Sim, Window, World, frames
+from manta.fields import FluidField, GravityField
+from manta.ir import CraftFrame, Graph, Quat, R3Manifold, Scalar, SO3Manifold, StateSpec, Vec3, WorldFrame
+from manta.manipulator import URDFToSerialManipulator
+from manta.parts import IMU, Mass, Parameter, PositionSensor, PrismaticJoint, TetherEndpoint, Thruster
+from manta.planets import Earth
+from manta.realtime import Loop
+from support import body, craft_of, world_of
+
+
+class Damper(Controller):
+    gain = Parameter(1.0, manifold="R1")
+
+    def update(self, x, ctx):
+        return {"throttle": -Scalar.coerce(self.gain) * x["c"]["velocity"].z}
+
+
+def height(x, t):
+    return x["c"]["position"].z
+
+
+def hopper(name="c"):
+    return craft_of(
+        body(),
+        Thruster("lift", force=(0, 0, 1), force_noise_sigma=0.1),
+        IMU("imu", gyro_noise_sigma=0.01),
+        PositionSensor("gps", position_noise_sigma=0.1),
+        TetherEndpoint("hook"),
+        name=name,
+    )
+
+
+def hopper_world():
+    world = World(integrator="euler").add_field(GravityField((0, 0, -9.81)))
+    world.add_craft(hopper())
+    return world
+
+
+def rail_world():
+    carriage = PrismaticJoint("rail", mode="saturating")
+    carriage.add(Mass("load"))
+    return world_of(carriage, fixed=True)
+
+
+def pair_world():
+    world = World()
+    world.add_craft(hopper("a"))
+    world.add_craft(hopper("b"), position=(1, 0, 0))
+    return world
+
+
+def stepped_sim():
+    sim = Sim(hopper_world(), seed=1, parameters=["body.mass", "body.moi"])
+    sim.step(0.01)
+    return sim
+
+
+def stepped_filter():
+    ekf = EKF(hopper_world(), parameters=["body.mass"], history=1.0)
+    ekf.predict(0.01)
+    return ekf
+
+
+def study():
+    options = {"vary": {"body.mass": np.linspace(1, 2, 8)}, "metrics": {"top": ("max", height)}, "record": "c.position"}
+    return MonteCarlo(hopper_world(), dt=0.01, duration=0.03, **options)
+
+
+def window():
+    return Window({}, {"throttle": 1.0}, {"gps.position": np.zeros((3, 3))})
+
+
+def tree():
+    """The root carries a, which carries b. The last frame is loose."""
+    container = frames.FrameContainer("root")
+    a, b, _ = (frames.Frame(name, container) for name in ("a", "b", "loose"))
+    frames.PrescribedFrameToFrame(container.root(), a).set_rel_transform(frames.HomTran(vec=(1, 2, 3)))
+    frames.PrescribedFrameToFrame(a, b).set_rel_sp_vel(np.ones(6))
+    return container
+
+
+def graph():
+    with Graph() as made:
+        made.output(Vec3[WorldFrame].input("x") * 2, "y")
+    return made
+
+
+def stored_study():
+    study().run(2, seed=0, out="stored")
+    return Path("stored")
+
+
+def spice_kernel():
+    Path("small.tk").write_text("KPL/PCK\n\\begindata\nSMALL = 1\n\\begintext\n")
+    return "small.tk"
+
+
+class Scene:
+    """Each attribute is made when it is first asked for, so `used` holds just what a call has used."""
+
+    _MAKERS = {  # noqa: RUF012
+        "craft": hopper,
+        "crane": lambda: Craft.from_urdf(CRANE),
+        "world": hopper_world,
+        "rail": rail_world,
+        "pair": pair_world,
+        "fluid": lambda: FluidField(1.2),
+        "earth": lambda: Earth(rotation_rate=1e-4),
+        "sim": stepped_sim,
+        "ekf": stepped_filter,
+        "plain_ekf": lambda: EKF(hopper_world()),
+        "pid": lambda: PID(1.0, 0.5),
+        "lqr": lambda: LQR(rail_world(), x_ref={}),
+        "batch": lambda: BatchSim(hopper_world(), 2, seed=1, parameters=["body.mass"]),
+        "study": study,
+        "result": lambda: study().run(2, seed=0),
+        "folder": stored_study,
+        "trajectory": lambda: stepped_sim().run(0.03, dt=0.01, estimator=stepped_filter()),
+        "horizon": lambda: stepped_filter().sigma_horizon(horizon=0.1),
+        "fit": lambda: Fit(hopper_world(), {"body.mass": Prior(sigma=1.0)}),
+        "fitted": lambda: Fit(hopper_world(), {"body.mass": Prior(sigma=1.0)}).solve(window()),
+        "arm": lambda: URDFToSerialManipulator(CRANE).dynamics,
+        "tree": tree,
+        "kernel": spice_kernel,
+        "graph": graph,
+        "loop": lambda: Loop(stepped_sim(), rate=1000),
+        "spec": lambda: StateSpec.from_layout([("p", R3Manifold()), ("q", SO3Manifold())]),
+        "turn": lambda: Quat[WorldFrame, CraftFrame](0.6, 0.8, 0, 0),
+    }
+
+    def __init__(self):
+        self.used = {}
+
+    def __getattr__(self, name):
+        if name not in self.used:
+            self.used[name] = self._MAKERS[name]()
+        return self.used[name]
+
+    def frame(self, name):
+        return self.tree.lookup_frame(name)[0]
+
+    @cached_property
+    def chain(self):
+        return self.frame("root").frame_to_frame(self.frame("b"))
