@@ -43,7 +43,7 @@ PUBLIC = {
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
         GraphServer from_sim""",
-    "manta.ir": " ".join([*IR, *IR.values()]),
+    "manta.ir": " ".join([*IR, *IR.values(), "from_euler to_euler"]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
     "manta.manipulator": "SerialManipulator ManipulatorDynamics URDFToSerialManipulator",

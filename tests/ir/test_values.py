@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from manta.ir import CraftFrame as B
-from manta.ir import Frame, FrameError, Graph, Mat3, Quat, Scalar, Vec3, Wrench, where
+from manta.ir import Frame, FrameError, Graph, Mat3, Quat, Scalar, Vec3, Wrench, clip, where
 from manta.ir import PartFrame as C
 from manta.ir import WorldFrame as A
 from support import close, quaternion, rotation
@@ -202,3 +202,32 @@ def test_a_traced_value_has_no_number_and_the_error_says_what_to_write(use, advi
     with Graph(), pytest.raises(TypeError, match=advice) as caught:
         use(Scalar.input("x"))
     assert f"{__file__}:{use.__code__.co_firstlineno}" in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("attempt", "error", "hint"),
+    [
+        (lambda: p.yaw, AttributeError, "to_euler"),
+        (lambda: p.inverse(), AttributeError, "conjugate"),
+        (lambda: Quat.from_euler, AttributeError, "manta.ir.from_euler"),
+        (lambda: Quat[A, B].from_rpy, AttributeError, "manta.ir.from_euler"),
+        (lambda: clip(u, -1, 1), TypeError, "by component"),
+        (lambda: p @ w, TypeError, "apply"),
+        (lambda: u.length(), AttributeError, r"norm\(\)"),
+        (lambda: u.nonsense, AttributeError, "it has cross, dot"),
+        (lambda: m.T, AttributeError, "transpose"),
+        (lambda: u @ v, TypeError, "dot"),
+        (lambda: abs(u), TypeError, r"norm\(\)"),
+        (lambda: u[:2], TypeError, "v.x, v.y"),
+        (lambda: operator.add(u, (1, 0, 0)), TypeError, r"Vec3\[WorldFrame\]\("),
+        (lambda: np.sinh(u.x), TypeError, "np.sinh.*manta.ir.math"),
+    ],
+)
+def test_the_habits_of_other_libraries_get_a_hint(attempt, error, hint):
+    with pytest.raises(error, match=hint):
+        attempt()
+
+
+def test_the_hints_for_work_by_component_hold():
+    close(Vec3[A](u.mx * v.mx), U * V)
+    close(Vec3[A](abs(u.mx)), np.abs(U))

@@ -1,6 +1,7 @@
 """Frames, typed traced values, manifolds and state layouts: the language in which parts are written."""
 
 from . import frames, graph, manifold, math, state_spec, types, wrench
+from ._euler import from_euler, to_euler
 from .frames import CraftFrame, Frame, FrameError, ParentFrame, PartFrame, PlanetFrame, WorldFrame
 from .graph import Graph
 from .manifold import Manifold, R3Manifold, ScalarManifold, SO3Manifold
@@ -61,6 +62,7 @@ __all__ = [
     "exp",
     "floor",
     "frames",
+    "from_euler",
     "graph",
     "interp",
     "log",
@@ -74,6 +76,7 @@ __all__ = [
     "state_spec",
     "tan",
     "tanh",
+    "to_euler",
     "types",
     "where",
     "wrench",

@@ -81,6 +81,20 @@ class Scalar(Value):
     __eq__, __ne__ = _operator(Binary.EQUAL), _operator(Binary.NOT_EQUAL)  # type: ignore[assignment]
     __hash__ = object.__hash__
 
+    def __floordiv__(self, other: ScalarLike) -> "Scalar":
+        if as_number(other) is None:
+            return NotImplemented
+        return scalar(_core.unary(Unary.FLOOR, (self / other)._numbers[0]))
+
+    def __rfloordiv__(self, other: ScalarLike) -> "Scalar":
+        return Scalar.coerce(other) // self
+
+    def __mod__(self, other: ScalarLike) -> "Scalar":
+        return NotImplemented if as_number(other) is None else self - (self // other) * other
+
+    def __rmod__(self, other: ScalarLike) -> "Scalar":
+        return Scalar.coerce(other) % self
+
     def __pos__(self) -> "Scalar":
         return self
 
@@ -120,7 +134,11 @@ class Scalar(Value):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
         function = _ufunc(ufunc.__name__)
-        if function is None or method != "__call__" or options:
+        if function is None:
+            raise TypeError(
+                f"{user_line()}: np.{ufunc.__name__} does not take a traced value; build it from those of manta.ir.math"
+            )
+        if method != "__call__" or options:
             return NotImplemented
 
         def on_scalars(*operands: object) -> Scalar:
@@ -149,7 +167,12 @@ _OPERATORS: dict[str, Callable[..., Scalar]] = {
     "subtract": operator.sub,
     "multiply": operator.mul,
     "divide": operator.truediv,
+    "floor_divide": operator.floordiv,
+    "remainder": operator.mod,
     "power": operator.pow,
+    "hypot": lambda x, y: scalar(_core.norm([*x._numbers, *Scalar.coerce(y)._numbers, 0.0])),
+    **dict.fromkeys(("degrees", "rad2deg"), lambda x: x * (180 / np.pi)),
+    **dict.fromkeys(("radians", "deg2rad"), lambda x: x * (np.pi / 180)),
     "square": lambda x: x * x,
     "positive": operator.pos,
     "negative": operator.neg,

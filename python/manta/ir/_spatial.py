@@ -3,10 +3,11 @@
 import operator
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import Any, Self, overload
+from typing import TYPE_CHECKING, Any, NoReturn, Self, overload
 
 from .. import _core
 from .._core import Binary, Unary, binary, unary
+from ._hints import no_constructor
 from ._scalar import Scalar, ScalarLike, as_number, scalar
 from ._value import Number, Tagged, Value, tagged
 from .frames import _require_same, _Tag, _tag
@@ -39,7 +40,7 @@ class _Linear(Value):
     def _scaled(self, op: Binary, factor: object) -> Self:
         number = as_number(factor)
         if number is None:
-            hint = "use .dot()/.cross()" if isinstance(self, Vec3) else "use @"
+            hint = "use .dot()/.cross(), or by component Vec3[F](a.mx * b.mx)" if isinstance(self, Vec3) else "use @"
             kinds = (
                 f"a {type(self).__name__} can be scaled only by a number or a Scalar, not by {type(factor).__name__}"
             )
@@ -89,6 +90,8 @@ class Vec3(_Linear, metaclass=_Vec3Type):
         return self._tags[0]
 
     def __getitem__(self, index: int) -> Scalar:
+        if isinstance(index, slice):
+            raise TypeError("a Vec3 cannot be sliced: write Vec3[F](v.x, v.y, 0) for its level part, or slice v.mx")
         return scalar(self._numbers[operator.index(index)])
 
     def __iter__(self) -> Iterator[Scalar]:
@@ -96,6 +99,12 @@ class Vec3(_Linear, metaclass=_Vec3Type):
 
     def __len__(self) -> int:
         return 3
+
+    def __abs__(self) -> NoReturn:
+        raise TypeError("abs of a Vec3 is ambiguous: write v.norm() for its length, or Vec3[F](abs(v.mx)) by component")
+
+    def __matmul__(self, other: object) -> NoReturn:
+        raise TypeError("a Vec3 has no @: write a.dot(b), or m.transpose() @ v")
 
     def dot(self, other: "Vec3") -> Scalar:
         """The scalar product."""
@@ -177,6 +186,11 @@ class _QuatType(type):
     def __getitem__(cls, frames: tuple[_Tag, _Tag]) -> Tagged["Quat"]:
         return tagged(Quat, frames, 2)
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(cls, name: str) -> Any:
+            raise no_constructor(name)
+
 
 class Quat(_BetweenFrames, metaclass=_QuatType):
     """A Hamilton quaternion (w, x, y, z). A unit `Quat[A, B]` takes components in B to components in A."""
@@ -210,6 +224,9 @@ class Quat(_BetweenFrames, metaclass=_QuatType):
             raise TypeError(f"Quat * needs a Quat, not {type(other).__name__}; to rotate a vector, use .apply()")
         _require_same("Quat * Quat", self.to_frame, other.from_frame)
         return self._of(_core.quaternion_product(self._numbers, other._numbers), self.from_frame, other.to_frame)
+
+    def __matmul__(self, other: object) -> NoReturn:
+        raise TypeError("a Quat has no @: write q.apply(v) to rotate a vector, or a * b to chain two rotations")
 
     def conjugate(self) -> "Quat":
         """The opposite rotation, whose tags are swapped."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._base.blame import user_line
 from .._core import Node
+from ._hints import no_attribute, no_constructor
 from .frames import _require_same, _Tag, _tag
 
 if TYPE_CHECKING:
@@ -62,7 +63,10 @@ class Value:
 
     def _require_like(self, op: str, other: object) -> None:
         if type(other) is not type(self):
-            raise TypeError(f"{op} needs a {type(self).__name__}, not {type(other).__name__}")
+            hint = f"; make one with {Tagged(type(self), self._tags)}(...)" if self._tags else ""
+            if not self._tags and type(other).__name__ == "Vec3":
+                hint = "; to apply a function by component, write Vec3[F]([f(x) for x in v])"
+            raise TypeError(f"{op} needs a {type(self).__name__}, not {type(other).__name__}{hint}")
         for expected, got in zip(self._tags, other._tags, strict=True):
             _require_same(op, expected, got)
 
@@ -74,6 +78,11 @@ class Value:
     def mx(self) -> Column:
         """The numbers without their tags, as a 2-D NumPy object array."""
         return column(self._numbers).reshape(self.shape)
+
+    if not TYPE_CHECKING:  # which would then take any member for granted
+
+        def __getattr__(self, name: str) -> Any:
+            raise no_attribute(type(self), name)
 
     def __bool__(self) -> bool:
         if not self._is_constant:
@@ -125,6 +134,11 @@ class Tagged(Generic[V]):
         if type(value) is self._type and value._tags == self._tags:
             return value
         return self.from_mx(value)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            raise no_constructor(name)
 
     def __repr__(self) -> str:
         return f"{self._type.__name__}[{', '.join(tag.__name__ for tag in self._tags)}]"
