@@ -1,5 +1,6 @@
 """The crafts, fields, planets and couplings that are simulated together."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self, TypeVar
@@ -169,6 +170,16 @@ class World:
             for craft, part in parts:
                 part.prepare_build(self, craft)
         return self
+
+    def _finalized_copy(self) -> "World":
+        """The world as a build would see it now. It shares the crafts and the disturbances, but not the fields."""
+        twin = copy.copy(self)
+        twin._fields, twin._registered = [copy.copy(field) for field in self._fields], set(self._registered)
+        for field in twin._fields:
+            field._disturbances = list(field._disturbances)
+            if field._owner is self:
+                field._owner = twin
+        return twin.finalize() if self._placements else twin
 
     def _register(self, parts: list[tuple[Craft, Part]]) -> None:
         """Opens the world to its planets, the first time, and to `parts`. A failure leaves the fields as they were."""

@@ -88,6 +88,7 @@ def test_a_wrench_acts_in_the_axes_of_its_tag(frame, direction):
     close(Sim(world_of(part, orientation=quarter)).step(1)["c"]["velocity"], direction)
 
 
+@pytest.mark.filterwarnings("ignore:.*(Parent|Part)Frame. is always zero")
 @pytest.mark.parametrize("frame", [WorldFrame, CraftFrame, ParentFrame, PartFrame])
 def test_each_quantity_of_the_context_is_the_derivative_of_the_one_before(frame):
     names = ["position", "velocity", "acceleration", "angular_velocity", "angular_acceleration"]

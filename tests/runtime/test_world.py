@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from manta import EKF, Planet, Sim, World
-from manta.fields import GravityField, MagField
+from manta.fields import FluidField, GravityField, MagField, Wind
+from manta.ir import StateSpec
 from manta.parts import Mass, Thruster
 from support import G, body, close, craft_of, drone, drone_world, world_of
 
@@ -106,3 +107,16 @@ def test_a_craft_moves_among_others_as_it_does_alone():
     together.step_n(0.01, 100)
     assert together.x[: alone.x.size].tolist() == alone.x.tolist()
     assert together.input_names == ["a.lift.throttle", "b.lift.throttle", "c.lift.throttle"]
+
+
+def test_a_layout_has_what_planets_will_add_and_leaves_the_world_open():
+    class Gusty(Planet):
+        def register_disturbances(self, world):
+            world.get_or_create_field(FluidField).add(Wind(gust_sigma=1.0, name="wind"))
+
+    world = world_of(fields=[air := FluidField(1.2)]).add_planet(Gusty())
+    early = StateSpec.from_world(world)
+    assert "wind.gust" in early
+    assert len(air.disturbances) == 1
+    world.add_field(GravityField(G))
+    assert early == Sim(world).spec == StateSpec.from_world(world)

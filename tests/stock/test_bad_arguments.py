@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from manta import Sim, fields, parts
+from manta import ModelWarning, Sim, fields, parts
 from manta.couplings import Tether
 from manta.planets import Earth, Planet, SeaWaves
 from stock.rig import craft_of, world_of
@@ -84,7 +84,7 @@ def build(part, *world_fields):
         (lambda: parts.Naca00xx("w", normal_axis=(1e-5, 0, 1)), ValueError, "perpendicular"),
         (lambda: parts.CentroidCamera("c", pixel_sigma=1, noise_sigma=2), ValueError, "not both"),
         (lambda: parts.CentroidCamera("c", bbox_sigma=1), TypeError, "unknown parameter 'bbox_sigma'"),
-        (lambda: parts.BBoxCamera("c").set_targets(["ball"]), TypeError, "SemanticEllipsoids"),
+        (lambda: parts.BBoxCamera("c").set_targets(["ball"]), TypeError, "must be a SemanticEllipsoid"),
         (lambda: parts.hover((1, 2)), ValueError, "hover: position"),
         (lambda: parts.LinearTrajectory(ORIGIN, ORIGIN, (2, 0, 0, 0)), ValueError, "LinearTrajectory: orientation"),
         (lambda: SeaWaves(1, 0), ValueError, "SeaWaves: wavelength"),
@@ -109,3 +109,31 @@ def build(part, *world_fields):
 def test_a_misuse_is_refused(action, error, message):
     with pytest.raises(error, match=message):
         action()
+
+
+NEW_DEFAULTS = {
+    Tether: {"damping": 2.0, "rest_length": 3.0, "slack": False},
+    fields.PointMassGravity: {"eps": 2.0},
+    fields.J2Gravity: {"eps": 2.0, "polar_axis": (1, 0, 0)},
+    fields.DipoleMag: {"eps": 2.0},
+    fields.UniformFluid: {"velocity": (1, 2, 3)},
+    fields.Wind: {"mean": (1, 2, 3), "gust_sigma": 2.0, "gust_tau": 9.0},
+    fields.StandardAtmosphere: {"altitude": 500.0},
+    fields.HalfSpace: {"origin": (1, 2, 3), "normal": (1, 0, 0)},
+    fields.SemanticEllipsoid: {"orientation": (0, 1, 0, 0), "label": 7},
+}
+
+
+@pytest.mark.parametrize("kind", NEW_DEFAULTS)
+def test_a_subclass_can_change_the_defaults_and_a_keyword_still_wins(kind):
+    changed, needed = NEW_DEFAULTS[kind], GOOD.get(kind, {"density": 1} if kind is fields.UniformFluid else {})
+    subclass, stock = type("Mine", (kind,), dict(changed)), kind(**needed)
+    for key, value in changed.items():
+        assert getattr(subclass(**needed), key) == value != getattr(stock, key)
+        assert getattr(subclass(**needed, **{key: getattr(stock, key)}), key) == getattr(stock, key)
+
+
+@pytest.mark.parametrize("kind", [parts.PointBuoy, parts.DragSurface, parts.RotationalDrag, parts.Naca00xx])
+def test_a_wind_without_air_warns(kind):
+    with pytest.warns(ModelWarning, match="'p'.*does nothing.*density"):
+        build(kind("p"), fields.FluidField().add(fields.Wind((3, 0, 0))), fields.GravityField((0, 0, -9)))

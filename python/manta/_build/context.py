@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NoReturn, TypeVar
 
 from .. import _core
+from .._base.blame import warn
 from ..fields import Field
 from ..ir import CraftFrame, Mat3, ParentFrame, PartFrame, Quat, Scalar, StateSpec, Vec3, WorldFrame
 from ..ir._value import Number, numbers_of
@@ -44,6 +45,8 @@ class ByFrame:
 
     def __getitem__(self, frame: _Tag) -> Vec3:
         ctx = self._ctx
+        if self._quantity != "position" and self._is_at_rest_in(frame):
+            self._warn_of_zero(frame)
         if frame is WorldFrame or frame is CraftFrame:
             return (ctx._in_world if frame is WorldFrame else ctx._in_craft).vector(self._quantity)
         if frame is ParentFrame and self._quantity == "position":
@@ -51,6 +54,28 @@ class ByFrame:
         if frame is ParentFrame or frame is PartFrame:
             return Vec3[frame](0.0, 0.0, 0.0)
         raise KeyError(f"ctx.{self._quantity} takes WorldFrame, CraftFrame, ParentFrame or PartFrame, not {frame!r}")
+
+    def _is_at_rest_in(self, frame: _Tag) -> bool:
+        if frame is not CraftFrame:
+            return frame is PartFrame or frame is ParentFrame
+        carrier = self._ctx._part.parent
+        while carrier is not None and not isinstance(carrier, ArticulatedJoint):
+            carrier = carrier.parent
+        return carrier is None
+
+    def _warn_of_zero(self, frame: _Tag) -> None:
+        in_part_axes = f"ctx.orientation.conjugate().apply(ctx.{self._quantity}[WorldFrame])"
+        axes, meant = (
+            ("craft", f"ctx.R_craft_from_part @ {in_part_axes}") if frame is CraftFrame else ("part", in_part_axes)
+        )
+        warn(
+            f"ctx.{self._quantity}[{frame.__name__}] is always zero for {self._ctx._part!r}: it is relative to that "
+            f"frame, in which the part is fixed. For its motion through the world in {axes} axes, write {meant}"
+        )
+
+    def __getattr__(self, name: str) -> NoReturn:
+        hint = "" if name.startswith("_") else f"; index it first, as in ctx.{self._quantity}[WorldFrame].{name}"
+        raise AttributeError(f"a quantity of the context has no attribute {name!r}{hint}")
 
     def __repr__(self) -> str:
         return f"<the {self._quantity} of {self._ctx._part!r}; index it with a frame, such as WorldFrame>"
@@ -92,7 +117,7 @@ class TickContext:
 
     @property
     def velocity(self) -> ByFrame:
-        """Of the part's origin, in m/s."""
+        """Of the part's origin, in m/s. In its own axes it is `orientation.conjugate().apply(velocity[WorldFrame])`."""
         return ByFrame(self, "velocity")
 
     @property

@@ -1,21 +1,19 @@
 """Runs every part's, disturbance's and coupling's code once, and collects what it does."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 
-from .._base.blame import blaming
-from .._base import checks
 from .. import _core
-from .._base.blame import user_line
+from .._base import checks
+from .._base.blame import blaming, user_line
 from .._declare import PartUpdate
 from .._model import frame_names
+from .._world import World
 from ..couplings import Coupling
 from ..fields import Disturbance
 from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
 from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint, Part
-from .._world import World
 from .context import MountedCraft, TickContext
 from .symbols import Symbols
 
@@ -29,9 +27,6 @@ class Reading:
     numbers: list[Number]
     valid: Number
     frames: list[str | None]
-
-
-
 
 
 class Tracer:
@@ -101,7 +96,8 @@ class Tracer:
         for key in outputs:
             if key not in update.outputs:
                 raise KeyError(f"{part!r}: the output {key!r} was not written")
-            valid = Scalar.coerce(update.valid.get(key, 1.0))._numbers[0]
+            # The core asks whether the flag differs from zero, which a NaN does.
+            valid = (abs(Scalar.coerce(update.valid.get(key, 1.0))) > 0.0)._numbers[0]
             value = update.outputs[key]
             frames = frame_names(value._tags if isinstance(value, Value) else ())
             self.readings[f"{name}.{key}"] = Reading(flatten(value)[0], valid, frames)

@@ -104,7 +104,7 @@ class PartUpdate:
 
     `wrench` acts at the part's origin. `new_state` maps States to their next values; the others are held. `outputs`
     maps every Output to its reading. `rates` maps an Output or an Input to the rate in Hz at which it is published or
-    latched; None is every tick. `valid` maps an Output to a Scalar that is 0 while filters must not use it.
+    latched; None is every tick. `valid` maps an Output to a Scalar that is 0 or NaN while filters must not use it.
     """
 
     def __init__(
@@ -116,7 +116,10 @@ class PartUpdate:
         valid: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(wrench, Wrench):
-            raise TypeError(f"a PartUpdate needs a wrench, not {wrench!r}; for no load, pass Wrench.zero(PartFrame)")
+            raise TypeError(
+                f"a PartUpdate needs a wrench, not {wrench!r}. For a part that exerts no load, such as a sensor, "
+                "pass Wrench.zero(PartFrame), with both names from manta.ir."
+            )
         self.wrench = wrench
         self.new_state = dict(new_state or {})
         self.outputs = dict(outputs or {})

@@ -7,7 +7,9 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._base.blame import user_line, warn
 from .._base.checks import Array
+from ..ir._value import Value
 from ..ir.frames import CraftFrame, _Tag
 from ..ir.manifold import Manifold, _constant, _point, manifold_from_shortcut
 from .declarations import Declaration, Input, Output, Parameter, State
@@ -35,8 +37,10 @@ class DeclarationHost:
     """An object whose class declares Parameters, States, Inputs, Outputs and Noise. Keywords set their values."""
 
     _DEFAULT_FRAME: ClassVar[_Tag] = CraftFrame
+    _HOW_TO_WRITE: ClassVar[str] = "return {}"
     _declarations: ClassVar[dict[str, Declaration]] = {}
-    _is_bound = False
+    # While it shows typed values: its attributes as they were before, and will be again.
+    _hidden: Mapping[str, Any] | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -61,6 +65,34 @@ class DeclarationHost:
                 )
         vars(self).update(values | overrides)
         self._check_values()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if self._hidden is not None:
+            self._object_to_losing(name, self._hidden.get(name))
+        super().__setattr__(name, value)
+
+    def _object_to_losing(self, name: str, before: object) -> None:
+        """Traced code runs once, so an assignment in it cannot carry anything from one tick to the next."""
+        if name in self.state_declarations():
+            raise AttributeError(
+                f"{user_line()}: {self!r} cannot assign to its State {name!r}. To give its next value, end update with "
+                + self._HOW_TO_WRITE.format(f"{{{name!r}: value}}")
+            )
+        if name in self.output_declarations():
+            raise AttributeError(
+                f"{user_line()}: {self!r} cannot assign to its Output {name!r}. To give the reading, end update with "
+                f"return PartUpdate(wrench, outputs={{{name!r}: value}})"
+            )
+        if isinstance(before, int | float | np.ndarray | Value):
+            warn(
+                f"{self!r} assigns to self.{name} in code that runs only once, to be traced, so the next tick will not "
+                "see it. Declare a State for what must last, and use a local variable for the rest."
+            )
+
+    @staticmethod
+    def _given(**keywords: Any) -> dict[str, Any]:
+        """The keywords that are not None. The others are left to the declarations, which a subclass may change."""
+        return {name: value for name, value in keywords.items() if value is not None}
 
     def _declared(self, *kinds: type[D]) -> dict[str, D]:
         return {name: declared for name, declared in self._declarations.items() if isinstance(declared, kinds)}
@@ -92,6 +124,17 @@ class DeclarationHost:
             raise KeyError(f"{self!r}: unknown noise channel {name!r}; it has {list(channels)}")
         variance, size = channels[name]._sigma(name, self) ** 2, channels[name].signal_manifold.tangent_dim
         return variance if size == 1 else variance * np.eye(size)
+
+    def _kinds(self) -> dict[str, str]:
+        """What each of its names is, in words."""
+        kinds = dict.fromkeys(self._declared(Parameter), "a parameter that is baked in, since it has no manifold=")
+        for name, noise in self.noise_declarations().items():
+            kinds[name] = "a noise channel"
+            kinds |= dict.fromkeys(noise._settings(name, self), "a setting of a noise channel, which is baked in")
+        kinds |= dict.fromkeys(self.promotable_parameter_declarations(), "a parameter")
+        kinds |= dict.fromkeys(self.state_declarations(), "a state")
+        kinds |= dict.fromkeys(self.input_declarations(), "an input")
+        return kinds | dict.fromkeys(self.output_declarations(), "an output")
 
     def _check_values(self) -> None:
         """Checks the values of the class's declarations. A build does it again, since they may have been edited."""
@@ -136,7 +179,7 @@ class DeclarationHost:
         """Shows `values` as attributes. Afterwards every attribute is as it was, whatever happened meanwhile."""
         with TRACING:
             saved = dict(vars(self))
-            vars(self).update(values, _is_bound=True)
+            vars(self).update(values, _hidden=self._hidden or saved)
             try:
                 yield
             finally:
@@ -145,7 +188,7 @@ class DeclarationHost:
 
     def _showing_initial_values(self) -> AbstractContextManager[None]:
         """Outside a trace, shows the initial states and inputs as typed constants, and noise as zero."""
-        if self._is_bound:
+        if self._hidden is not None:
             return self._showing({})
         frame = self._DEFAULT_FRAME
         values = {

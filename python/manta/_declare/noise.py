@@ -150,3 +150,6 @@ class GaussMarkovNoise(_Recursive):
         decay = exp(-periods)
         # This is 1 − φ², without the cancellation when τ is far longer than dt.
         return decay, sqrt(tanh(periods) * (1.0 + decay * decay))
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__().removesuffix(')')}, tau={self.tau})"

@@ -30,6 +30,7 @@ class Controller(DeclarationHost):
     """
 
     _DEFAULT_FRAME = WorldFrame
+    _HOW_TO_WRITE = "return commands, {}"
     name = "controller"
     rate = Parameter(None)
 

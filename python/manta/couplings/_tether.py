@@ -12,7 +12,8 @@ class Tether(Coupling):
     """A massless spring and damper between the TetherEndpoints named `endpoint_a` and `endpoint_b`.
 
     At the length L its tension is `stiffness`·(L − `rest_length`) + `damping`·dL/dt, in N/m, m and N·s/m. With `slack`
-    it never pushes, and carries nothing below its rest length.
+    it never pushes, and carries nothing below its rest length. By default it is slack, with no damping and no rest
+    length.
     """
 
     stiffness = Parameter(0.0, manifold="R1", lower=0.0)
@@ -28,12 +29,14 @@ class Tether(Coupling):
         endpoint_b: str,
         *,
         stiffness: float,
-        damping: float = 0.0,
-        rest_length: float = 0.0,
-        slack: bool = True,
+        damping: float | None = None,
+        rest_length: float | None = None,
+        slack: bool | None = None,
         name: str | None = None,
     ) -> None:
-        super().__init__(name, stiffness=stiffness, damping=damping, rest_length=rest_length, slack=slack)
+        super().__init__(
+            name, stiffness=stiffness, **self._given(damping=damping, rest_length=rest_length, slack=slack)
+        )
         self.craft_a, self.part_a = craft_a, self._endpoint(craft_a, endpoint_a, "a")
         self.craft_b, self.part_b = craft_b, self._endpoint(craft_b, endpoint_b, "b")
         if self.part_a is self.part_b:

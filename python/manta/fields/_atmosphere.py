@@ -46,17 +46,18 @@ def _layers() -> list[_Layer]:
 
 
 class StandardAtmosphere(Disturbance):
-    """Still air with the ISA's density and pressure, over a flat world whose z = 0 is `altitude` m above the sea.
+    """Still air with the ISA's density and pressure, over a flat world whose z = 0 is at sea level.
 
-    The standard reaches from −5 km to 86 km. Below that the values are held, and above it they decay isothermally.
+    `altitude` raises z = 0 by so many m. The standard reaches from −5 km to 86 km. Below that the values are held, and
+    above it they decay isothermally.
     """
 
     field_value_shape = FluidField.value_shape
 
     altitude = Parameter(0.0, manifold="R1")
 
-    def __init__(self, altitude: float = 0.0, *, name: str | None = None) -> None:
-        super().__init__(name, altitude=altitude)
+    def __init__(self, altitude: float | None = None, *, name: str | None = None) -> None:
+        super().__init__(name, **self._given(altitude=altitude))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
         """The density and the pressure at the height of `point`."""

@@ -54,17 +54,18 @@ class CollisionField(Field):
 
 
 class HalfSpace(Disturbance):
-    """The solid behind the plane through `origin` (m) whose outward normal is `normal`, both in world axes."""
+    """The solid behind the plane through `origin` (m) whose outward normal is `normal`, both in world axes.
+
+    By default it is all that lies below z = 0.
+    """
 
     field_value_shape = CollisionField.value_shape
 
     origin = Parameter((0.0, 0.0, 0.0), manifold="R3")
     normal = Parameter((0.0, 0.0, 1.0))
 
-    def __init__(
-        self, origin: object = (0.0, 0.0, 0.0), normal: object = (0.0, 0.0, 1.0), *, name: str | None = None
-    ) -> None:
-        super().__init__(name, origin=origin, normal=normal)
+    def __init__(self, origin: object = None, normal: object = None, *, name: str | None = None) -> None:
+        super().__init__(name, **self._given(origin=origin, normal=normal))
         self.normal = tuple(self._unit_normal().tolist())
 
     def _unit_normal(self) -> checks.Array:

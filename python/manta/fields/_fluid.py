@@ -46,15 +46,15 @@ class FluidField(Field):
 
 
 class UniformFluid(Disturbance):
-    """The same `density` (kg/m³) and `velocity` (m/s, world axes) everywhere."""
+    """The same `density` (kg/m³) and `velocity` (m/s, world axes; by default zero) everywhere."""
 
     field_value_shape = FluidField.value_shape
 
     density = Parameter(0.0, manifold="R1", lower=0.0)
     velocity = Parameter((0.0, 0.0, 0.0), manifold="R3")
 
-    def __init__(self, density: float, velocity: object = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
-        super().__init__(name, density=density, velocity=velocity)
+    def __init__(self, density: float, velocity: object = None, *, name: str | None = None) -> None:
+        super().__init__(name, density=density, **self._given(velocity=velocity))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
         """Its density and velocity."""
@@ -81,6 +81,7 @@ class Wind(Disturbance):
 
     `gust` is a Gauss-Markov state with the standard deviation `gust_sigma` (m/s) on each axis and the correlation time
     `gust_tau` (s). An EKF estimates it, so with a long `gust_tau` it stands for an unknown steady wind.
+    By default `mean` and `gust_sigma` are zero, and `gust_tau` is 5.
     """
 
     field_value_shape = FluidField.value_shape
@@ -89,9 +90,14 @@ class Wind(Disturbance):
     gust = GaussMarkovNoise(tau=5.0)
 
     def __init__(
-        self, mean: object = (0.0, 0.0, 0.0), gust_sigma: float = 0.0, gust_tau: float = 5.0, *, name: str | None = None
+        self,
+        mean: object = None,
+        gust_sigma: float | None = None,
+        gust_tau: float | None = None,
+        *,
+        name: str | None = None,
     ) -> None:
-        super().__init__(name, mean=mean, gust_sigma=gust_sigma, gust_tau=gust_tau)
+        super().__init__(name, **self._given(mean=mean, gust_sigma=gust_sigma, gust_tau=gust_tau))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
         """Its velocity."""

@@ -49,12 +49,15 @@ def point_mass_gravity(r: Vec3, GM: object, eps: object) -> Vec3:
 
 
 class PointMassGravity(PointSource):
-    """−GM·r/ℓ³, with `GM` in m³/s², r the offset from `position` (m, world axes), and ℓ² = r·r + `eps`²."""
+    """−GM·r/ℓ³, with `GM` in m³/s², r the offset from `position` (m, world axes), and ℓ² = r·r + `eps`².
+
+    `eps` defaults to 1 m.
+    """
 
     GM = Parameter(0.0, manifold="R1", lower=0.0)
 
-    def __init__(self, position: object, GM: float, eps: float = 1.0, *, name: str | None = None) -> None:
-        super().__init__(name, position=position, GM=GM, eps=eps)
+    def __init__(self, position: object, GM: float, eps: float | None = None, *, name: str | None = None) -> None:
+        super().__init__(name, position=position, GM=GM, **self._given(eps=eps))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
         """The pull toward `position`."""
@@ -64,7 +67,7 @@ class PointMassGravity(PointSource):
 class J2Gravity(PointSource):
     """What a body's flattening `J2` adds to its PointMassGravity, given its equatorial radius `eq_radius` in m.
 
-    With k the unit `polar_axis` and z = k·r, it is −1.5·J2·GM·eq_radius²/ℓ⁵·((1 − 5z²/ℓ²)r + 2zk).
+    With k the unit `polar_axis`, by default z, and z = k·r, it is −1.5·J2·GM·eq_radius²/ℓ⁵·((1 − 5z²/ℓ²)r + 2zk).
     """
 
     GM = Parameter(0.0, manifold="R1", lower=0.0)
@@ -78,12 +81,13 @@ class J2Gravity(PointSource):
         GM: float,
         J2: float,
         eq_radius: float,
-        polar_axis: object = (0.0, 0.0, 1.0),
-        eps: float = 1.0,
+        polar_axis: object = None,
+        eps: float | None = None,
         *,
         name: str | None = None,
     ) -> None:
-        super().__init__(name, position=position, GM=GM, J2=J2, eq_radius=eq_radius, polar_axis=polar_axis, eps=eps)
+        optional = self._given(polar_axis=polar_axis, eps=eps)
+        super().__init__(name, position=position, GM=GM, J2=J2, eq_radius=eq_radius, **optional)
         self.polar_axis = tuple(self._unit_axis().tolist())
 
     def _check_values(self) -> None:

@@ -53,14 +53,14 @@ def dipole_field(r: Vec3, moment: Vec3, eps: object) -> Vec3:
 class DipoleMag(PointSource):
     """10⁻⁷(3(m·r)r/ℓ⁵ − m/ℓ³), with m the `moment` (A·m², world axes).
 
-    r is the offset from `position` (m, world axes), and ℓ² = r·r + `eps`².
+    r is the offset from `position` (m, world axes), and ℓ² = r·r + `eps`². `eps` defaults to 1 mm.
     """
 
     moment = Parameter((0.0, 0.0, 0.0), manifold="R3")
     eps = Parameter(1e-3, manifold="R1", lower=0.0)
 
-    def __init__(self, position: object, moment: object, eps: float = 1e-3, *, name: str | None = None) -> None:
-        super().__init__(name, position=position, moment=moment, eps=eps)
+    def __init__(self, position: object, moment: object, eps: float | None = None, *, name: str | None = None) -> None:
+        super().__init__(name, position=position, moment=moment, **self._given(eps=eps))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
         """The dipole's field."""

@@ -48,7 +48,7 @@ class SemanticEllipsoid(Disturbance):
     """An ellipsoid about `center` (m, world axes), which a camera reports under the number `label`.
 
     `semi_axes` (m) lie along its own axes, which `orientation` takes to the world's. `source_craft` is the craft that
-    carries it, or None.
+    carries it, or None. By default it is not turned, and its label is 0.
     """
 
     field_value_shape = OpticalField.value_shape
@@ -63,11 +63,11 @@ class SemanticEllipsoid(Disturbance):
         center: object,
         semi_axes: object,
         *,
-        orientation: object = (1.0, 0.0, 0.0, 0.0),
-        label: int = 0,
+        orientation: object = None,
+        label: int | None = None,
         name: str | None = None,
     ) -> None:
-        super().__init__(name, center=center, semi_axes=semi_axes, orientation=orientation, label=label)
+        super().__init__(name, center=center, semi_axes=semi_axes, **self._given(orientation=orientation, label=label))
 
     def _check_values(self) -> None:
         super()._check_values()

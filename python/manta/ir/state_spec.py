@@ -93,8 +93,11 @@ class StateSpec:
 
     @classmethod
     def from_world(cls, world: "World") -> "StateSpec":
-        """Each craft's slots under its name, then those of the disturbances. A fixed craft has only its parts'."""
-        return cls.from_layout((slot.name, slot.manifold) for slot in world._slots())
+        """Each craft's slots under its name, then those of the disturbances. A fixed craft has only its parts'.
+
+        It includes what planets and parts will add to the fields, and leaves the world open to additions.
+        """
+        return cls.from_layout((slot.name, slot.manifold) for slot in world._finalized_copy()._slots())
 
     @classmethod
     def subset(cls, full_spec: "StateSpec", kept_names: Iterable[str]) -> "StateSpec":

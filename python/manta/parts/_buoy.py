@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 from .._declare import Parameter
-from ..fields import FluidField, GravityField
+from ..fields import GravityField
 from ..ir import Scalar, Wrench
 from ._part import Part
-from ._surroundings import needed_field_value, pure_force
+from ._surroundings import needed_field_value, needed_fluid, pure_force
 
 if TYPE_CHECKING:
     from ..craft import TickContext
@@ -19,5 +19,5 @@ class PointBuoy(Part):
 
     def update(self, ctx: "TickContext") -> Wrench:
         """The upthrust."""
-        displaced = needed_field_value(self, ctx, FluidField).density * Scalar.coerce(self.volume)
+        displaced = needed_fluid(self, ctx).density * Scalar.coerce(self.volume)
         return pure_force(needed_field_value(self, ctx, GravityField) * -displaced)

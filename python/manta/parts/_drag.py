@@ -8,10 +8,9 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Array
 from .._declare import Parameter
-from ..fields import FluidField
 from ..ir import Mat3, PartFrame, Scalar, Vec3, WorldFrame, Wrench
 from ._part import Part
-from ._surroundings import density_and_airspeed, needed_field_value
+from ._surroundings import density_and_airspeed, needed_fluid
 
 if TYPE_CHECKING:
     from ..craft import TickContext
@@ -97,7 +96,7 @@ class RotationalDrag(Part):
 
     def update(self, ctx: "TickContext") -> Wrench:
         """The torque."""
-        density, vector = needed_field_value(self, ctx, FluidField).density, Vec3[PartFrame].coerce
+        density, vector = needed_fluid(self, ctx).density, Vec3[PartFrame].coerce
         spin = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])
         by_axis = zip(spin, vector(self.linear), vector(self.quadratic), strict=True)
         resistance = vector([rate * (linear + quadratic * abs(rate)) for rate, linear, quadratic in by_axis])

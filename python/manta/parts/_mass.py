@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._declare import Parameter
 from ..fields import GravityField
@@ -20,6 +21,13 @@ def inertia_tensor(moi: Any, products: Any) -> list[list[Any]]:
     return [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
 
 
+def is_real_inertia(moi: Any, products: Any) -> NDArray[np.bool_]:
+    """Whether no principal moment is negative, beyond rounding. Each argument is a 3-vector, or has one in each row."""
+    tensors = np.array(inertia_tensor(*(each.T for each in np.broadcast_arrays(moi, products))), float).T
+    moments = np.linalg.eigvalsh(tensors)
+    return np.asarray(moments[..., 0] >= -1e-6 * moments[..., 2])
+
+
 class Mass(Part):
     """A rigid lump with its centre at the part's origin. By default it is a point.
 
@@ -35,9 +43,8 @@ class Mass(Part):
 
     def _check_values(self) -> None:
         super()._check_values()
-        moments = np.linalg.eigvalsh(np.array(inertia_tensor(np.ravel(self.moi), np.ravel(self.products)), float))
-        if moments[0] < -1e-6 * moments[2]:
-            raise ValueError(f"{self!r}: moi and products give the negative principal moment {moments[0]:.6g}")
+        if not is_real_inertia(np.ravel(self.moi), np.ravel(self.products)):
+            raise ValueError(f"{self!r}: moi and products give a negative principal moment")
 
     def update(self, ctx: "TickContext") -> Wrench:
         """Its weight. It stays in world axes, so that it never passes through the craft's attitude."""

@@ -24,6 +24,7 @@ class Part(DeclarationHost):
     its origin and in its axes) if it has them, count toward the craft's.
     """
 
+    _HOW_TO_WRITE = "return PartUpdate(wrench, new_state={})"
     requires_fields: ClassVar[tuple[type, ...]] = ()
     requires_planet: ClassVar[type | None] = None
     contributes_inertia: ClassVar[bool] = False

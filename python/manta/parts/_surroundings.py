@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from .._base.blame import warn
-from ..fields import Field, FluidField
+from ..fields import Field, FluidField, FluidState
 from ..ir import Scalar, Vec3, WorldFrame, Wrench
 from ._part import Part
 
@@ -19,9 +19,17 @@ def needed_field_value(part: Part, ctx: "TickContext", field: type[Field]) -> An
     return found.value_at_sym(ctx.position[WorldFrame], ctx.t)
 
 
+def needed_fluid(part: Part, ctx: "TickContext") -> FluidState:
+    """The fluid at `part`. It warns if it has no density, as when the field has only a Wind."""
+    fluid: FluidState = needed_field_value(part, ctx, FluidField)
+    if ctx.field(FluidField).disturbances and fluid.density._is_constant and float(fluid.density) == 0:
+        warn(f"{part!r} does nothing, because the FluidField has no density; give it one, or a StandardAtmosphere")
+    return fluid
+
+
 def density_and_airspeed(part: Part, ctx: "TickContext") -> tuple[Scalar, Vec3]:
     """The fluid's density in kg/m³, and the part's velocity through the fluid in m/s and part axes."""
-    fluid = needed_field_value(part, ctx, FluidField)
+    fluid = needed_fluid(part, ctx)
     return fluid.density, ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - fluid.velocity)
 
 
