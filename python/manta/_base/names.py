@@ -16,11 +16,13 @@ class NameTable(dict[str, V]):
 
     A suffix that has been resolved is remembered as a key, so the next lookup, from Rust too, is a plain one. So list
     the table through `names`, never by iterating over it.
+
+    `others` says what some names outside the table are, such as "an input", for the error when one of them is given.
     """
 
-    def __init__(self, kind: str, entries: Iterable[tuple[str, V]]) -> None:
+    def __init__(self, kind: str, entries: Iterable[tuple[str, V]], others: Mapping[str, str] | None = None) -> None:
         super().__init__(entries)
-        self.kind = kind
+        self.kind, self.others = kind, others or {}
         self.names = tuple(self)
 
     @cached_property
@@ -68,6 +70,8 @@ class NameTable(dict[str, V]):
         """The error for a key that names nothing."""
         import difflib
 
+        if elsewhere := [name for name in self.others if f".{name}".endswith(f".{key}")]:
+            return KeyError(f"unknown {self.kind} {key!r}; {elsewhere[0]!r} is {self.others[elsewhere[0]]}")
         nearest = difflib.get_close_matches(str(key), self._by_suffix, n=1)
         if nearest:
             hint = f"did you mean {listed(self._by_suffix[nearest[0]])}?"
@@ -80,9 +84,9 @@ class NameTable(dict[str, V]):
         return value
 
 
-def index_table(kind: str, names: Iterable[str]) -> NameTable[int]:
+def index_table(kind: str, names: Iterable[str], others: Mapping[str, str] | None = None) -> NameTable[int]:
     """Maps each name to its position."""
-    return NameTable(kind, ((name, index) for index, name in enumerate(names)))
+    return NameTable(kind, ((name, index) for index, name in enumerate(names)), others)
 
 
 def listed(names: Sequence[str], quoted: Callable[[str], str] = repr) -> str:

@@ -18,8 +18,13 @@ V = TypeVar("V")
 class Named(Mapping[str, V]):
     """A read-only dict by full name, in which a unique suffix finds an entry too."""
 
-    def __init__(self, kind: str, entries: Mapping[str, V] | Iterable[tuple[str, V]] | None = None) -> None:
-        self._table = NameTable(kind, dict(entries or {}).items())
+    def __init__(
+        self,
+        kind: str,
+        entries: Mapping[str, V] | Iterable[tuple[str, V]] | None = None,
+        others: Mapping[str, str] | None = None,
+    ) -> None:
+        self._table = NameTable(kind, dict(entries or {}).items(), others)
 
     def _resolve(self, key: str) -> str:
         """The full name that `key` stands for."""
@@ -35,7 +40,7 @@ class Named(Mapping[str, V]):
         return len(self._table.names)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._table.kind, dict(self))
+        return type(self), (self._table.kind, dict(self), self._table.others)
 
     def __repr__(self) -> str:
         return repr(dict(self))

@@ -6,18 +6,18 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from .._base import checks
 from .. import _core
+from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
-from .._declare import TRACING, DeclarationHost, Parameter
-from .._model import Kinematics
-from .._model import LiveParameter, Model, NoisePort, RatedPort
 from .._base.names import NameTable
+from .._declare import TRACING, DeclarationHost, Parameter
+from .._model import Kinematics, LiveInertia, LiveParameter, Model, NoisePort, RatedPort
+from .._world import INTEGRATORS, World
 from ..ir import Graph, StateSpec
 from ..ir.manifold import _point
+from ..parts import Mass
 from ..parts._part import MAX_PARTS
-from .._world import INTEGRATORS, World
 from .context import joints_of
 from .symbols import Symbols
 from .tracer import Tracer
@@ -45,7 +45,9 @@ def _check(world: World) -> None:
     names = Counter([craft.name for craft in world.crafts] + [name for name, _ in world._hosts()])
     for name, uses in names.items():
         if uses > 1:
-            raise ValueError(f"duplicate name {name!r}: crafts, disturbances, couplings and a craft's parts must differ")
+            raise ValueError(
+                f"duplicate name {name!r}: crafts, disturbances, couplings and a craft's parts must differ"
+            )
     for _, host in world._hosts():
         host._check_values()
     for placement in world._placements:
@@ -63,8 +65,16 @@ def _check(world: World) -> None:
 def promotable_parameters(world: World) -> NameTable[tuple[DeclarationHost, Parameter]]:
     """Each promotable parameter's host and declaration, by full name."""
     declared = ((name, host, host.promotable_parameter_declarations()) for name, host in world._hosts())
-    entries = ((f"{name}.{key}", (host, each)) for name, host, parameters in declared for key, each in parameters.items())
-    return NameTable("promotable parameter", entries)
+    entries = (
+        (f"{name}.{key}", (host, each)) for name, host, parameters in declared for key, each in parameters.items()
+    )
+    return NameTable("promotable parameter", entries, declared_kinds(world))
+
+
+def declared_kinds(world: World) -> dict[str, str]:
+    """What each of the world's names is, for the error when it is given in place of another kind."""
+    kinds = {f"{owner}.{name}": kind for owner, host in world._hosts() for name, kind in host._kinds().items()}
+    return kinds | {slot.name: "a state" for slot in world._slots()}
 
 
 def _live_parameters(world: World, keys: Iterable[str] | None) -> dict[LiveParameter, Array]:
@@ -86,7 +96,9 @@ def promoted(name: str, host: DeclarationHost, declared: Parameter) -> tuple[Liv
 def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> Model:
     slots, inputs, hosts = world._slots(), world._inputs(), list(world._hosts())
     spec = StateSpec.from_layout((slot.name, slot.manifold) for slot in slots)
-    noise = [NoisePort(f"{owner}.{name}", size, sigma) for owner, host in hosts for name, size, sigma in host._noise_inputs()]
+    noise = [
+        NoisePort(f"{owner}.{name}", size, sigma) for owner, host in hosts for name, size, sigma in host._noise_inputs()
+    ]
     values = [
         {slot.name: slot.initial for slot in slots},
         {slot.name: slot.initial for slot in inputs},
@@ -97,7 +109,9 @@ def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> M
         symbols = Symbols(graph)
         for owner, host in hosts:
             stack.enter_context(host._showing(symbols.declare(owner, host, values[3])))
-        arguments = [[x for name, value in group.items() for x in symbols.numbers(name, value.size)] for group in values]
+        arguments = [
+            [x for name, value in group.items() for x in symbols.numbers(name, value.size)] for group in values
+        ]
         tracer = Tracer(world, symbols, spec, arguments[0])
         tracer.run()
 
@@ -127,6 +141,11 @@ def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> M
         tick=tick,
         initial=vector(values),
         kinematics=Kinematics.of(world, traced),
+        inertias=tuple(
+            LiveInertia(owner, np.ravel(host.moi).tolist(), np.ravel(host.products).tolist())
+            for owner, host in hosts
+            if isinstance(host, Mass) and values[3].keys() & {f"{owner}.moi", f"{owner}.products"}
+        ),
     )
 
 
@@ -150,4 +169,7 @@ def _warn_of_missing_inertia(world: World, index: int, kind: str, joint: int | N
             "it keeps its rate. Give the Mass on its root a moi."
         )
     else:
-        warn(f"{placement.craft!r} has no inertia about an axis on which a torque acts, so that torque is lost; give a Mass a moi")
+        warn(
+            f"{placement.craft!r} has no inertia about an axis on which a torque acts, so that torque is lost; "
+            "give a Mass a moi"
+        )

@@ -1,7 +1,15 @@
 """The closed loop of a controller, a simulator and an estimator, for `Sim.run`, studies and paced loops."""
 
 from .description import END_ONLY, EVERY_STEP, Columns, Timing, native_estimator, setup
-from .tracing import AnyController, StateFunction, TracedController, as_controller, trace_controller, trace_gauge
+from .tracing import (
+    AnyController,
+    StateFunction,
+    TracedController,
+    as_controller,
+    kinds_of,
+    trace_controller,
+    trace_gauge,
+)
 
 __all__ = [
     "END_ONLY",
@@ -12,6 +20,7 @@ __all__ = [
     "Timing",
     "TracedController",
     "as_controller",
+    "kinds_of",
     "native_estimator",
     "setup",
     "trace_controller",

@@ -1,7 +1,7 @@
 """A closed loop as users describe it, checked and put as the core takes it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass
 
 from .. import _core
@@ -52,10 +52,12 @@ class Columns:
     outputs: dict[str, int]
 
     @classmethod
-    def of(cls, model: Model, names: Iterable[str] | None) -> "Columns":
-        """Those that are named, or else every slot."""
+    def of(cls, model: Model, names: Iterable[str] | None, others: Mapping[str, str] | None = None) -> "Columns":
+        """Those that are named, or else every slot. `others` says what some names that cannot be recorded are."""
         groups = astuple(cls.everything(model))
-        table = index_table("state, input or output", (name for group in groups for name in group))
+        table = index_table(
+            "state, input or output", (name for group in groups for name in group), others or model.kinds
+        )
         chosen = set(model.spec._names if names is None else table.resolve_all(names))
         return cls(*({name: size for name, size in group.items() if name in chosen} for group in groups))
 

@@ -25,6 +25,8 @@ from ..ir._value import Number, column, flatten, like, numbers_of
 StateFunction: TypeAlias = Callable[[Any, Scalar], Any]
 AnyController: TypeAlias = Controller | LQR | StateFunction
 
+_ONLY_STATES = "x holds only the world's states; to see a command, have a part keep that Input in a State"
+
 
 @dataclass(frozen=True)
 class TracedController:
@@ -64,6 +66,15 @@ def as_controller(given: AnyController) -> Controller:
         hint = "; call the class to make one" if isinstance(given, type) else ""
         raise TypeError(f"controller must be a Controller, an LQR or a function of (x, t), not {given!r}{hint}")
     return _Function(given)
+
+
+def kinds_of(controller: Controller | None) -> dict[str, str]:
+    """What each of a controller's names is, for the error when it is given in place of another kind."""
+    if controller is None:
+        return {}
+    unseen = "a controller's own State; to record it, command it to an Input of a part"
+    kinds = controller._kinds() | dict.fromkeys(controller.state_declarations(), unseen)
+    return {f"{controller.name}.{name}": kind for name, kind in kinds.items()}
 
 
 class _Function(Controller):
@@ -183,7 +194,13 @@ def _commands(truth: Model, commands: Mapping[str, Any]) -> dict[int, list[Numbe
 
 def _typed_state(model: Model, state: list[Number]) -> Named[Named[Any]]:
     owners = nested((slot.name, _typed(slot.manifold, state[slot._ambient])) for slot in model.spec.slots)
-    return Named("craft or disturbance", {owner: Named("state", slots) for owner, slots in owners.items()})
+    kinds = model.kinds | dict.fromkeys(model.input_index.names, f"an input, and {_ONLY_STATES}")
+    kinds |= dict.fromkeys(model.output_index.names, "an output, which only a controller sees, in ctx.readings")
+    others = {f"{owner}.{rest}": f"at x[{owner!r}][{rest!r}]" for owner in owners for rest in owners[owner]}
+    others["controller"] = f"not in the world, and {_ONLY_STATES}"
+    by_owner = nested(kinds.items())
+    tables = {owner: Named("state", slots, by_owner[owner]) for owner, slots in owners.items()}
+    return Named("craft or disturbance", tables, kinds | others)
 
 
 def _typed(manifold: Manifold, numbers: list[Number]) -> Any:
@@ -202,4 +219,4 @@ def _typed_readings(model: Model, readings: list[Number]) -> Named[Any]:
             typed[name] = kind._of(readings[span], *(getattr(frames, str(tag)) for tag in tags))
         else:
             typed[name] = Scalar(numbers) if numbers.size == 1 else numbers
-    return Named("output", typed)
+    return Named("output", typed, model.kinds)

@@ -1,5 +1,6 @@
 """A built world, which is immutable: its tick, its names, and how it is stored."""
 
+from .inertia import LiveInertia
 from .kinematics import Kinematics
 from .manifolds import frame_names, load_manifold, load_spec, manifold_tapes, store_manifold, store_spec
 from .model import Entry, LiveParameter, Model, Modelled, NoisePort, RatedPort, sizes, spans
@@ -8,6 +9,7 @@ from .overlay import Overlay
 __all__ = [
     "Entry",
     "Kinematics",
+    "LiveInertia",
     "LiveParameter",
     "Model",
     "Modelled",

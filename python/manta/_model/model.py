@@ -13,6 +13,7 @@ from .._base.checks import Array
 from .._base.names import NameTable, flattened, index_table
 from ..ir import Manifold, StateSpec
 from ..ir.manifold import _flat, _point
+from .inertia import LiveInertia
 from .kinematics import Kinematics
 from .manifolds import load_spec, manifold_tapes, operations_key, store_spec
 
@@ -98,6 +99,7 @@ class Model:
     tick: _core.Tape
     initial: list[float]
     kinematics: Kinematics | None = None
+    inertias: tuple[LiveInertia, ...] = ()
 
     @cached_property
     def native(self) -> _core.Model:
@@ -161,19 +163,27 @@ class Model:
         return {name: vector[span] for name, span in self.input_spans.items()}
 
     @cached_property
+    def kinds(self) -> dict[str, str]:
+        """What each name is, for the error when it is given in place of another kind."""
+        kinds = dict.fromkeys(self.spec._names, "a state") | dict.fromkeys(sizes(self.parameters), "a parameter")
+        for kind, ports in (("an input", self.inputs), ("a noise input", self.noise), ("an output", self.outputs)):
+            kinds |= dict.fromkeys(sizes(ports), kind)
+        return kinds
+
+    @cached_property
     def input_index(self) -> NameTable[int]:
         """The position of each input."""
-        return index_table("input", (port.name for port in self.inputs))
+        return index_table("input", (port.name for port in self.inputs), self.kinds)
 
     @cached_property
     def output_index(self) -> NameTable[int]:
         """The position of each output."""
-        return index_table("output", (port.name for port in self.outputs))
+        return index_table("output", (port.name for port in self.outputs), self.kinds)
 
     @cached_property
     def parameter_index(self) -> NameTable[int]:
         """The position of each live parameter."""
-        return index_table("live parameter", (port.name for port in self.parameters))
+        return index_table("live parameter", (port.name for port in self.parameters), self.kinds)
 
     def with_parameters(self, values: Array, changes: Mapping[str, object]) -> Array:
         """The vector `values` of the live parameters, after the `changes`."""
@@ -182,6 +192,8 @@ class Model:
         for key, value in checks.mapping(changes, "parameters", "names to values").items():
             port = self.parameters[self.parameter_index[key]]
             values[places[port.name]] = port.checked(value)
+        for inertia in self.inertias:
+            inertia.require_real({name: values[span] for name, span in places.items()})
         return values
 
     def layout(self) -> list[list[tuple[str, int]]]:
@@ -200,6 +212,7 @@ class Model:
             "initial": self.initial,
             "kinematics": self.kinematics and self.kinematics.store(),
             "output_frames": self.output_frames,
+            "inertias": [tuple(each) for each in self.inertias],
         } | ports
 
     @classmethod
@@ -217,6 +230,7 @@ class Model:
             initial=stored["initial"],
             kinematics=kinematics,
             output_frames=stored.get("output_frames", {}),
+            inertias=tuple(LiveInertia(*each) for each in stored.get("inertias", ())),
             **ports,
         )
 

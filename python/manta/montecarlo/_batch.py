@@ -97,6 +97,8 @@ class BatchSim(Modelled):
                 port.checked(rows.min(axis=0))
                 port.checked(rows.max(axis=0))
             table[:, places[port.name]] = rows
+        for inertia in self._model.inertias:
+            inertia.require_real({name: table[:, span] for name, span in places.items()})
         self._native.set_parameters(table)
 
     def reset(self, mask: object = None) -> None:

@@ -1,7 +1,7 @@
 """One call of `MonteCarlo.run`: which runs are still to do, in which chunks, and where they go."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.checks import Array
+from .._model import LiveInertia
 from ._folder import Folder
 from ._rows import Indices, Tables
 from ._variation import Variation
@@ -25,21 +26,30 @@ _LANES = 4
 _Positions = NDArray[np.intp]
 
 
-def drawn(variations: list[Variation], seed: int, runs: Indices) -> tuple[Array, Array]:
-    """What varies in the `runs`: as it was drawn, and as the core takes it, with NaN where it is out of bounds."""
-    columns = [variation.values(seed, runs) for variation in variations]
-    values = np.ascontiguousarray(np.hstack([np.empty((len(runs), 0)), *columns]))
-    marked = values.copy()
-    for variation, own in zip(variations, columns, strict=True):
-        marked[~variation.is_allowed(own)] = np.nan
-    return values, marked
+class Draws:
+    """What varies in the `runs`: the `values`, with a row for each, and which rows each bound `allows`."""
+
+    def __init__(self, variations: list[Variation], inertias: Iterable[LiveInertia], seed: int, runs: Indices) -> None:
+        columns = {variation.name: variation.values(seed, runs) for variation in variations}
+        self.values = np.ascontiguousarray(np.hstack([np.empty((len(runs), 0)), *columns.values()]))
+        self.allows = {repr(each.name): each.is_allowed(columns[each.name]) for each in variations}
+        self.allows |= {f"inertia of {each.owner!r}": each.is_real(columns) for each in inertias}
+
+    def marked(self) -> Array:
+        """The values as the core takes them, with NaN in the rows that are out of bounds."""
+        marked = self.values.copy()
+        for is_allowed in self.allows.values():
+            marked[~is_allowed] = np.nan
+        return marked
 
 
 class Campaign:
     """Fills `tables`, and a folder if there is one. A chunk is given by its positions in the tables."""
 
-    def __init__(self, study: _core.Study, variations: list[Variation], seed: int, tables: Tables, steps: int) -> None:
-        self._study, self._variations, self._seed, self._tables = study, variations, seed, tables
+    def __init__(
+        self, study: _core.Study, draw: Callable[[int, Indices], Draws], seed: int, tables: Tables, steps: int
+    ) -> None:
+        self._study, self._draw, self._seed, self._tables = study, draw, seed, tables
         self._operations = (study.operations_per_step + 1) * (steps + 1)
         self._is_done = np.zeros(len(tables.runs), bool)
         self._folder: Folder | None = None
@@ -63,8 +73,9 @@ class Campaign:
 
     def _given(self, chunk: _Positions) -> tuple[int, Indices, Array]:
         runs = self._tables.runs[chunk]
-        self._tables.varied[chunk], marked = drawn(self._variations, self._seed, runs)
-        return self._seed, runs, marked
+        draws = self._draw(self._seed, runs)
+        self._tables.varied[chunk] = draws.values
+        return self._seed, runs, draws.marked()
 
     def _deliver(self, chunk: _Positions, rows: Array) -> None:
         if rows.base is not self._tables.rows:

@@ -1,5 +1,6 @@
 """What a study found."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -36,18 +37,30 @@ class MonteCarloResult:
     estimator. `complete` is false if a folder lacks some of the runs that were asked for.
     """
 
-    def __init__(self, layout: RowLayout, times: Array, seed: int, tables: Tables, *, complete: bool = True) -> None:
+    def __init__(
+        self,
+        layout: RowLayout,
+        times: Array,
+        seed: int,
+        tables: Tables,
+        *,
+        complete: bool = True,
+        signals: Iterable[str] = (),
+    ) -> None:
+        """`signals` names the world's inputs and outputs, recorded or not, where they are known."""
         self.seed, self.times, self.complete = seed, times, complete
         self.runs = tables.runs.view(np.int64)
         parts = layout.split(tables.rows, len(times))
         self._codes, self.end_time = parts["status"][:, 0], parts["end_time"][:, 0]
         varied = split_columns(tables.varied, layout.varied)
+        others = dict.fromkeys([*layout.final, *signals], "not recorded; name it in the study's record=")
+        others = dict.fromkeys(layout.varied, "in `varied`") | dict.fromkeys(layout.metrics, "in `metrics`") | others
         self.varied = Named("varied name", {name: x[:, 0] if x.shape[1] == 1 else x for name, x in varied.items()})
         self.final = Named("slot", split_columns(parts["final"], layout.final))
         self.final_estimate = Named("estimated slot", split_columns(parts["estimate"], layout.estimate))
         self.metrics = Named("metric", zip(layout.metrics, parts["metrics"].T, strict=True))
         history = split_columns(parts["slots"], layout.slots) | split_columns(parts["signals"], layout.signals)
-        self.history = Named("recorded name", history)
+        self.history = Named("recorded name", history, others)
         self.nees = parts["nees"][..., 0] if layout.estimate else None
 
     @cached_property
@@ -93,7 +106,10 @@ class MonteCarloResult:
     def plot(self, name: str, *more: str) -> Any:
         """Returns a matplotlib figure: a metric's histogram, or percentile bands of a recorded name or of "nees"."""
         series = dict(self.history) | ({} if self.nees is None else {"nees": self.nees[..., None]})
-        known, drawings = index_table("metric or recorded name", [*self.metrics, *series]), []
+        known, drawings = (
+            index_table("metric or recorded name", [*self.metrics, *series], self.history._table.others),
+            [],
+        )
         for full in map(known.resolve, (name, *more)):
             if full in list(self.metrics):
                 drawings.append((_draw_histogram, full, self.metrics[full]))

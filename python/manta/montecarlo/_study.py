@@ -16,7 +16,7 @@ from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.memory import require_room
 from .._base.names import flattened, index_table
-from .._build.compiler import build, promotable_parameters, require_world
+from .._build.compiler import build, declared_kinds, promotable_parameters, require_world
 from .._loop import (
     END_ONLY,
     EVERY_STEP,
@@ -26,19 +26,20 @@ from .._loop import (
     Timing,
     TracedController,
     as_controller,
+    kinds_of,
     trace_controller,
     trace_gauge,
 )
-from .._model import Model, load_spec, store_spec
+from .._model import LiveInertia, Model, load_spec, store_spec
 from .._run import Trajectory
 from .._world import World
 from ..control._controller import Controller
 from ..estimation.ekf import EKF
-from ._campaign import Campaign, drawn
+from ._campaign import Campaign, Draws
 from ._folder import Folder
 from ._progress import progress_bar
 from ._result import MonteCarloResult
-from ._rows import RowLayout, Tables, indices
+from ._rows import Indices, RowLayout, Tables, indices
 from ._variation import Target, Variation
 from ._workers import as_executor, available_threads, packed, unpacked
 
@@ -103,6 +104,7 @@ class MonteCarlo:
             traced = trace_controller(feedback, model, estimator, timing.dt, live)
             for name in sources.keys() & {model.inputs[index].name for index in traced.inputs}:
                 raise ValueError(f"varying the input {name!r} would change nothing, since the controller commands it")
+        self._inertias = model.inertias
         targets = _targets(world, model, traced)
         self._variations = [Variation(targets[name], source) for name, source in sources.items()]
         if estimator is not None:
@@ -111,7 +113,7 @@ class MonteCarlo:
             ]
 
         self._everything, gauges = Columns.everything(model), _gauges(model, metrics)
-        columns = Columns.of(model, record)
+        columns = Columns.of(model, record, declared_kinds(world) | kinds_of(feedback))
         self._timing = replace(timing, rate=EVERY_STEP) if columns.width(None) and record_rate is None else timing
         self._estimated = estimator.spec if estimator else None
         self._layout = RowLayout(
@@ -166,14 +168,17 @@ class MonteCarlo:
 
         times = self._native.times(False)
         tables = Tables.empty(indices(wanted), layout, len(times))
-        campaign = Campaign(self._native, self._variations, seed, tables, self._timing.steps)
+        campaign = Campaign(self._native, self._draws, seed, tables, self._timing.steps)
         if out is not None:
             campaign.resume(Folder(Path(out), self._fingerprint(), seed, layout, times), wanted)
         with progress_bar(progress, len(wanted), campaign.done) as campaign.report:
             if executor is not None:
                 campaign.run_on(executor, threads or 1)
             campaign.run_here(threads or available_threads())
-        return MonteCarloResult(layout, times, seed, tables)
+        return MonteCarloResult(layout, times, seed, tables, signals=self._everything.signals)
+
+    def _draws(self, seed: int, runs: Indices) -> Draws:
+        return Draws(self._variations, self._inertias, seed, runs)
 
     def _checked_runs(self, runs: int | range) -> range:
         wanted = runs if isinstance(runs, range) else range(checks.count(runs, "runs"))
@@ -189,14 +194,14 @@ class MonteCarlo:
         """Run `i` again, bit for bit, with every state, input and output at every step until it ended."""
         index, seed = checks.count(i, "i"), checks.count(seed, "seed")
         runs, width = indices(self._checked_runs(range(index, index + 1))), self._everything.width(self._estimated)
-        values, marked = drawn(self._variations, seed, runs)
-        if np.isnan(marked).any():
-            name = next(each.name for each in self._variations if not each.is_allowed(each.values(seed, runs)).all())
-            raise ValueError(f"run {index} is invalid, so it never began: its {name!r} is out of bounds")
+        draws = self._draws(seed, runs)
+        for what, is_allowed in draws.allows.items():
+            if not is_allowed.all():
+                raise ValueError(f"run {index} is invalid, so it never began: its {what} is out of bounds")
         require_room((self._timing.steps + 1) * (width + 1), "a replay of every step", "shorten the study")
         times, head = self._native.times(True), self._layout.head_width
         row = np.empty((1, head + len(times) * width))
-        self._native.run(seed, runs, values, row, threads=1, replay=True)
+        self._native.run(seed, runs, draws.values, row, threads=1, replay=True)
         times = times[times <= row[0, 1]]
         return self._everything.trajectory(times, row[0, head:][: len(times) * width].copy(), self._estimated)
 
@@ -210,12 +215,14 @@ class MonteCarlo:
             "version": FORMAT_VERSION,
             "study": packed(self._native),
             "variations": self._variations,
+            "inertias": [tuple(each) for each in self._inertias],
             "estimated": estimated,
         } | {key: asdict(vars(self)[f"_{key}"]) for key in _STORED_RECORDS}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         require_readable(stored.get("version"), "pickled MonteCarlo")
         self._native, self._variations, slots = unpacked(stored["study"]), stored["variations"], stored["estimated"]
+        self._inertias = tuple(LiveInertia(*each) for each in stored.get("inertias", ()))
         self._estimated = slots and load_spec(slots)
         vars(self).update({f"_{key}": make(**stored[key]) for key, make in _STORED_RECORDS.items()})
 
@@ -241,7 +248,8 @@ def _sources(world: World, controller: Controller | None, vary: Mapping[str, Any
         if shared := set(own) & set(names):
             raise ValueError(f"duplicate name {min(shared)!r}: give the controller a name that the world does not use")
         names += own
-    return index_table("promotable parameter, state or input", names).resolve_items(flattened(vary), "vary")
+    table = index_table("promotable parameter, state or input", names, declared_kinds(world) | kinds_of(controller))
+    return table.resolve_items(flattened(vary), "vary")
 
 
 def _targets(world: World, model: Model, controller: TracedController | None) -> dict[str, Target]:

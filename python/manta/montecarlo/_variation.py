@@ -1,6 +1,7 @@
 """What differs from run to run. A run's values depend only on the seed, its index and the name of what varies."""
 
 import hashlib
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -50,10 +51,20 @@ class Variation:
         self._what = f"vary[{self.name!r}]"
         self._distribution, self._table = None, None
         if any(hasattr(source, method) for method in ("ppf", "icdf", "rvs")):
-            self._distribution = source
+            self._distribution = self._frozen(source)
         else:
             self._table = self._checked_table(source)
         self.fingerprint = self._fingerprint()
+
+    def _frozen(self, source: Any) -> Any:
+        """SciPy's families would draw with their default arguments. What users make of them is in no module."""
+        exported = vars(sys.modules["scipy.stats"]) if "scipy.stats" in sys.modules else {}
+        for name in (name for name, each in exported.items() if each is source):
+            raise ValueError(
+                f"{self._what} must be a frozen distribution: call stats.{name}(...) with its arguments, "
+                "as in stats.norm(1.5, 0.05)"
+            )
+        return source
 
     def _checked_table(self, source: object) -> Array:
         try:
