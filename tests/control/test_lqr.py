@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 from benches.peers import casadi_quad
 from loops import HOVERING, MASS, G, hovering_quad, lifter, puck
 from manta import EKF, LQR, Craft, ModelWarning, Sim, TargetNumpy, World
-from manta.parts import Mass
+from manta.fields import FluidField
+from manta.parts import DragSurface, Mass, Thruster
+from support import quaternion, rotation, world_of
 
 DT = 0.01
 RIGID_BODY = [f"quad.{slot}" for slot in ("position", "orientation", "velocity", "angular_velocity")]
@@ -96,6 +98,11 @@ def test_slots_are_used_in_spec_order_and_a_reference_that_drifts_warns():
         ({"Q": np.triu(np.ones((6, 6)))}, ValueError, "symmetric"),
         ({"Q": -1}, ValueError, "positive-definite"),
         ({"R": [1, 1, 0]}, ValueError, "positive-definite"),
+        ({"Q": {"position": (1, 1)}}, ValueError, r"Q\['puck.position'\] must be"),
+        ({"Q": {"orientation": 1}}, KeyError, "is a state that is not regulated"),
+        ({"Q": {"x.throttle": 1}}, KeyError, "is an input"),
+        ({"R": {"x.throttle": 0}}, ValueError, "positive-definite"),
+        ({"regulate": ["x.throttle"]}, KeyError, "is an input"),
         ({"dt": 0}, ValueError, "dt must be"),
         ({"u_ref": {"w.throttle": 1}}, KeyError, "unknown input"),
         ({"x_ref": {"postion": (0, 0, 0)}}, KeyError, "unknown state"),
@@ -119,3 +126,63 @@ def test_it_names_what_no_input_can_steer():
     world.add_craft(rock)
     with pytest.raises(ValueError, match="no Part Inputs"):
         LQR(world, x_ref={})
+
+
+def test_weights_by_name_are_blocks_and_the_rest_are_one():
+    block = np.array([[2, 1, 0], [1, 2, 0], [0, 0, 3]])
+    named = LQR(puck(), x_ref={}, Q={"puck": {"velocity": block, "orientation": 0}}, R={"y.throttle": 5})
+    Q = np.eye(6)
+    Q[3:, 3:] = block
+    assert_allclose(named.K, iterated_gain(named.A, named.B, Q, np.diag([1, 5, 1]))[0], atol=1e-8)
+
+
+@pytest.mark.parametrize("yaw", [0.0, 0.7])
+def test_a_cruise_holds_its_line_and_its_speed_and_does_not_warn(yaw):
+    along = rotation(quaternion((0, 0, yaw)))[:, 0]
+    Q = np.eye(6)
+    Q[:3, :3] -= np.outer(along, along)
+    lqr = LQR(puck(), x_ref={"velocity": 3 * along}, Q=Q, dt=0.05)
+    assert_allclose(lqr.K, iterated_gain(lqr.A, lqr.B, Q, np.eye(3))[0], atol=1e-8)
+    sim = Sim(puck())
+    sim.state["puck"]["position"] = (0, 2, 1)
+    flight = sim.run(60, dt=0.05, controller=lqr)
+    assert_allclose(flight["velocity"][-1], 3 * along, atol=1e-8)
+    assert_allclose(np.cross(flight["position"][-1], along), 0, atol=1e-8)
+
+
+def test_a_cruise_with_a_weight_on_its_position_is_told_to_drop_it():
+    with pytest.warns(ModelWarning, match="'puck.position' by 3.*cruise.*weight of 0"):
+        LQR(puck(), x_ref={"velocity": (3, 0, 0)})
+
+
+def test_what_cannot_be_steered_needs_only_to_have_no_weight():
+    lqr = LQR(lifter(throttle=MASS * G), x_ref={}, Q={"position": (0, 0, 4), "velocity": (0, 0, 1)})
+    A, B = np.array([[1, DT], [0, 1]]), np.array([[DT**2 / 2], [DT]]) / MASS
+    assert_allclose(lqr.K, np.kron(iterated_gain(A, B, np.diag([4.0, 1]), np.eye(1))[0], (0, 0, 1)), atol=1e-8)
+
+
+def towed(**thruster):
+    return world_of(Thruster("screw", **thruster), DragSurface("drag", force=(-1, -1, -1)), fields=[FluidField(1.0)])
+
+
+@pytest.mark.parametrize(
+    ("thruster", "arguments", "message"),
+    [
+        ({"force": (1, 0, 0), "time_constant": 1}, {}, "K is zero for.*only through 'c.screw.level'"),
+        ({"force_quad": (1, 0, 0)}, {}, "K is zero.*no slope"),
+        ({"force": (1, 0, 0)}, {"Q": 0}, "K is zero"),
+    ],
+)
+def test_a_gain_of_zero_warns(thruster, arguments, message):
+    with pytest.warns(ModelWarning, match=message):
+        assert not LQR(towed(**thruster), x_ref={}, regulate=["velocity"], **arguments).K.any()
+
+
+def test_a_reference_for_a_frozen_slot_warns_unless_it_sets_the_design():
+    with pytest.warns(ModelWarning, match=r"x_ref gives 'puck.position' to no effect"):
+        lqr = LQR(puck(), x_ref={"position": (9, 0, 0)}, regulate=["velocity"])
+    with pytest.warns(ModelWarning, match=r"retarget gives 'puck.position' to no effect"):
+        lqr.retarget({"position": (1, 0, 0)})
+    lqr.retarget(Sim(puck()).state)
+    turned = LQR(puck(), x_ref={"orientation": (0, 0, 0, 1)}, regulate=["velocity"])
+    assert_allclose(turned.K, np.diag([-1, -1, 1]) @ lqr.K, atol=1e-12)

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,11 @@ from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
-from .._base.names import flattened, listed
+from .._base.names import NameTable, flattened, index_table, listed
 from .._build.compiler import build
-from .._model import Model, Modelled, Overlay
+from .._model import Model, Modelled, Overlay, sizes
 from .._world import World
-from ..ir import Scalar, SO3Manifold, StateSpec
+from ..ir import Scalar, SO3Manifold, StateSlot, StateSpec
 from ..ir._value import Column, Value, column, numbers_of
 from ..ir.graph import _record
 from . import _riccati
@@ -25,6 +25,8 @@ from . import _riccati
 # A reference that drifts more slowly than this, in SI units a second, counts as an equilibrium.
 _NEGLIGIBLE_DRIFT = 1e-6
 _NEGLIGIBLE_TURN = 1e-9
+# Feedback that takes away less than this share of an error in a step is rounding error.
+_NEGLIGIBLE_FEEDBACK = 1e-18
 
 
 class LQR(Modelled):
@@ -33,6 +35,8 @@ class LQR(Modelled):
     `x_ref` is laid over the world's initial state, and `u_ref` over its initial inputs. `regulate` names the slots to
     control, by default all that an input can influence; the others are frozen at the reference. `Q` and `R` are
     scalars, diagonals or matrices, over the regulated slots' tangent space and over the inputs, and default to I.
+    Either may be a dict of such by name, in which what is left out has the weight 1. A direction with no weight that
+    moves nothing else is left to drift, so a cruise is a reference with a velocity and no weight on the position.
 
     `A` and `B` are the exact Jacobians of the tick, `P` solves the Riccati equation, and `closed_loop_eigs` are the
     eigenvalues of A − B·K. `regulated` and `input_names` give the order of their rows and columns. `x_ref` is a whole
@@ -61,39 +65,89 @@ class LQR(Modelled):
         for name, value in model.checked_inputs({} if u_ref is None else u_ref, "u_ref").items():
             self.u_ref[model.input_spans[name]] = value
 
-        sim = _core.Sim(model.native, model.input_index, None)
-        sim.assign(np.concatenate([self.x_ref, self.u_ref]))
-        jacobian = sim.linearize(self.dt).reshape(self.spec.tangent_dim, self.spec.tangent_dim + self.u_ref.size)
-        if not np.isfinite(jacobian).all():
+        tick = _Linearized.at(model, self.x_ref, self.u_ref, self.dt)
+        if not (np.isfinite(tick.F).all() and np.isfinite(tick.B).all()):
             raise ValueError("the model's derivatives are not finite at x_ref and u_ref")
-        F, B = np.hsplit(jacobian, [self.spec.tangent_dim])
-        self.regulated = self.spec._table.resolve_all(_influenced(self.spec, F, B) if regulate is None else regulate)
+        slots = index_table("slot", self.spec._names, model.kinds)
+        self.regulated = slots.resolve_all(_influenced(self.spec, tick.F, tick.B) if regulate is None else regulate)
         if not self.regulated:
             raise RuntimeError(
                 "the world is not stabilizable: no slot is regulated, or no input moves one at the reference"
             )
 
-        places = np.r_[tuple(self.spec.slot(name)._tangent for name in self.regulated)]
-        self.A, self.B = F[np.ix_(places, places)], B[places]
+        self.A, self.B, drift = tick.over(self._places(self.regulated))
         owners = [name for name in self.regulated for _ in range(self.spec.slot(name).tangent_dim)]
-        weights = (
-            _riccati.weights(Q, "Q", places.size, definite=False),
-            _riccati.weights(R, "R", B.shape[1], definite=True),
-        )
-        self.K, self.P = _riccati.solve(self.A, self.B, *weights, owners)
+        weights = self._weights(Q, R)
+        costly, cut_off = _riccati.costly_directions(self.A, weights[0]), self._inputs_cut_off(tick)
+        try:
+            self.K, self.P = _riccati.solve(self.A, self.B, *weights, costly, owners)
+        except RuntimeError as error:
+            if cut_off:
+                error.add_note(cut_off)
+            raise
         self.closed_loop_eigs: NDArray[Any] = np.linalg.eigvals(self.A - self.B @ self.K)
         self._first_reference = self.x_ref.copy()
-        self._warn_of_drift(sim)
 
-    def _warn_of_drift(self, sim: _core.Sim) -> None:
-        sim.step(self.dt, None, None)
-        drift = self.spec.boxminus_num(sim.values(0, self.spec.ambient_dim), self.x_ref) / self.dt
-        speed, name = max((np.abs(drift[self.spec.slot(name)._tangent]).max(), name) for name in self.regulated)
-        if speed > _NEGLIGIBLE_DRIFT:
+        if cut_off:
+            warn(cut_off)
+        elif np.abs(self.B @ self.K).max() < _NEGLIGIBLE_FEEDBACK:
             warn(
-                f"x_ref and u_ref are no equilibrium: {name!r} changes by {speed:.3g} a second there, so the regulator "
-                "will settle beside its reference. Choose the u_ref that holds x_ref."
+                "K is zero, so the regulator only ever commands u_ref: at the reference no input moves anything that Q "
+                "weights. A thrust that grows as the throttle squared has no slope at zero, so it needs a u_ref."
             )
+        self._warn_of_idle_reference(x_ref, tick)
+        _warn_of_drift(costly @ costly.T @ drift, owners)
+
+    def _places(self, names: Iterable[str]) -> NDArray[np.intp]:
+        """Where the slots lie in a tangent vector."""
+        return np.asarray(np.r_[tuple(self.spec.slot(name)._tangent for name in names)])
+
+    def _weights(self, Q: object, R: object) -> tuple[Array, Array]:
+        kinds = self._model.kinds
+        frozen = {name: "a state that is not regulated" for name in self.spec._names if name not in self.regulated}
+        if isinstance(Q, Mapping):
+            # To give a frozen slot no weight asks for nothing that is not so already.
+            find = self.spec._table.find
+            Q = {key: x for key, x in flattened(Q) if find(key) not in frozen or checks.finite(x, f"Q[{key!r}]").any()}
+        slots = ((name, self.spec.slot(name).tangent_dim) for name in self.regulated)
+        return (
+            _riccati.named_weights(Q, "Q", NameTable("regulated slot", slots, kinds | frozen), definite=False),
+            _riccati.named_weights(R, "R", NameTable("input", sizes(self._model.inputs).items(), kinds), definite=True),
+        )
+
+    def _inputs_cut_off(self, tick: "_Linearized") -> str | None:
+        """The complaint if an input reaches the regulated slots only through frozen ones, as through a lag."""
+        moves = _riccati.significant(tick.B)
+        for name, span in self._model.input_spans.items():
+            moved = [slot.name for slot in self.spec.slots if moves[slot._tangent, span].any()]
+            reached = set(_influenced(self.spec, tick.F, tick.B[:, span]))
+            if set(moved).isdisjoint(self.regulated) and reached.intersection(self.regulated):
+                return (
+                    f"K is zero for the input {name!r}, which acts only through {listed(moved)}. "
+                    "Add the state that it drives to regulate=."
+                )
+        return None
+
+    def _changed_but_frozen(self, state: object, before: Array, after: Array) -> list[StateSlot]:
+        """The slots that are not regulated and that `state` changes. A whole state singles out none."""
+        named = {entry.name for entry, _ in self._overlay.items(state)}
+        frozen = (slot for slot in self.spec.slots if slot.name not in self.regulated)
+        is_whole = len(named) == len(self.spec.slots)
+        return [] if is_whole else [slot for slot in frozen if (before != after)[slot._ambient].any()]
+
+    def _warn_of_idle_reference(self, x_ref: object, tick: "_Linearized") -> None:
+        """A frozen slot may still set the point of the design, as a battery's charge does. Others do nothing."""
+        initial, places = self._model.initial_state(), self._places(self.regulated)
+        for slot in self._changed_but_frozen({} if x_ref is None else x_ref, initial, self.x_ref):
+            without = self.x_ref.copy()
+            without[slot._ambient] = initial[slot._ambient]
+            other = _Linearized.at(self._model, without, self.u_ref, self.dt)
+            pairs = zip(tick.over(places), other.over(places), strict=True)
+            if all(np.allclose(ours, theirs, rtol=1e-12, atol=1e-12) for ours, theirs in pairs):
+                self._warn_of_no_effect("x_ref", slot)
+
+    def _warn_of_no_effect(self, what: str, slot: StateSlot) -> None:
+        warn(f"{what} gives {slot.name!r} to no effect, since the regulated slots are only {listed(self.regulated)}")
 
     @cached_property
     def _overlay(self) -> Overlay:
@@ -144,6 +198,8 @@ class LQR(Modelled):
         for slot in self.spec.slots:
             if isinstance(slot.manifold, SO3Manifold) and np.abs(change[slot._tangent]).max() > _NEGLIGIBLE_TURN:
                 warn(f"retarget changes the attitude {slot.name!r}, but K suits only the old one; design a new LQR")
+        for slot in self._changed_but_frozen(state, self.x_ref, moved):
+            self._warn_of_no_effect("retarget", slot)
         self.x_ref = moved
 
     def _restarted(self) -> Self:
@@ -163,6 +219,43 @@ class LQR(Modelled):
 
     def __repr__(self) -> str:
         return f"<LQR of {self._model.name!r}: {self.K.shape[1]} states, {self.K.shape[0]} inputs, dt = {self.dt:g} s>"
+
+
+class _Linearized(NamedTuple):
+    """The tick's Jacobians at a reference, and how fast it leaves that, in tangent space."""
+
+    F: Array
+    B: Array
+    drift: Array
+
+    @classmethod
+    def at(cls, model: Model, x: Array, u: Array, dt: float) -> "_Linearized":
+        spec, sim = model.spec, _core.Sim(model.native, model.input_index, None)
+        sim.assign(np.concatenate([x, u]))
+        jacobian = sim.linearize(dt).reshape(spec.tangent_dim, spec.tangent_dim + u.size)
+        drift = np.full(spec.tangent_dim, np.nan)
+        if np.isfinite(jacobian).all():
+            sim.step(dt, None, None)
+            drift = spec.boxminus_num(sim.values(0, spec.ambient_dim), x) / dt
+        return cls(jacobian[:, : spec.tangent_dim], jacobian[:, spec.tangent_dim :], drift)
+
+    def over(self, places: NDArray[np.intp]) -> "_Linearized":
+        return _Linearized(self.F[np.ix_(places, places)], self.B[places], self.drift[places])
+
+
+def _warn_of_drift(drift: Array, owners: list[str]) -> None:
+    speeds: dict[str, float] = {}
+    for name, speed in zip(owners, np.abs(drift), strict=True):
+        if speed > max(_NEGLIGIBLE_DRIFT, speeds.get(name, 0.0)):
+            speeds[name] = speed
+    if speeds:
+        fastest = sorted(speeds, key=speeds.__getitem__, reverse=True)
+        warn(
+            "x_ref and u_ref are no equilibrium, so the regulator will settle beside its reference. In a second there, "
+            f"they change {listed(fastest, lambda name: f'{name!r} by {speeds[name]:.3g}')}. Choose the u_ref that "
+            "holds x_ref. What is meant to change, as position does in a cruise, needs a weight of 0 in Q, or to be "
+            "left out of regulate=."
+        )
 
 
 def _is_traced(value: object) -> bool:
