@@ -49,7 +49,7 @@ class Battery(Part):
 
 
 class Compass(Part):
-    heading = Output()
+    heading = Output(period=2 * np.pi)
     noise = WhiteNoise("R1", sigma=0.03)
 
     def update(self, ctx):

@@ -253,8 +253,8 @@ def _warn_of_drift(drift: Array, owners: list[str]) -> None:
         warn(
             "x_ref and u_ref are no equilibrium, so the regulator will settle beside its reference. In a second there, "
             f"they change {listed(fastest, lambda name: f'{name!r} by {speeds[name]:.3g}')}. Choose the u_ref that "
-            "holds x_ref. What is meant to change, as position does in a cruise, needs a weight of 0 in Q, or to be "
-            "left out of regulate=."
+            "holds x_ref, and start any lag there in x_ref. What is meant to change, as position does in a cruise, "
+            "needs a weight of 0 in Q, or to be left out of regulate=."
         )
 
 
