@@ -68,7 +68,7 @@ def promotable_parameters(world: World) -> NameTable[tuple[DeclarationHost, Para
     entries = (
         (f"{name}.{key}", (host, each)) for name, host, parameters in declared for key, each in parameters.items()
     )
-    return NameTable("promotable parameter", entries, declared_kinds(world))
+    return NameTable("promotable parameter", entries)
 
 
 def declared_kinds(world: World) -> dict[str, str]:
@@ -82,6 +82,7 @@ def _live_parameters(world: World, keys: Iterable[str] | None) -> dict[LiveParam
     if keys is None:
         return {}
     table = promotable_parameters(world)
+    table.others = declared_kinds(world)
     return dict(promoted(name, *table[name]) for name in table.resolve_all(keys))
 
 
