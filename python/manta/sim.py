@@ -8,21 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _core, _loop
+from . import _core, _loop
+from ._base import checks
+from ._base.checks import Array
+from ._base.memory import require_room
+from ._base.names import nested
 from ._build.compiler import build
-from ._checks import Array
-from ._live_state import Ledger, LiveState
-from ._memory import require_room
-from ._model import Model, spans
-from ._names import nested
-from ._overlay import Overlay
-from ._runtime import Runtime
+from ._loop import AnyController, StateFunction, trace_controller
+from ._model import Model, Overlay, spans
+from ._run import Ledger, LiveState, Runtime, Trajectory
+from ._world import World
 from .checkpoint import Checkpoint
-from .control._tracing import AnyController, StateFunction, as_controller, trace_controller
 from .estimation.ekf import EKF
-from .ir import StateSpec
-from .trajectory import Trajectory
-from .world import World
 
 __all__ = ["NoiseDriver", "Sim"]
 
@@ -39,7 +36,7 @@ class NoiseDriver:
 
     def __init__(self, seed: int | None = None, run: int = 0) -> None:
         chosen = int.from_bytes(os.urandom(8)) >> 1 if seed is None else seed
-        vars(self).update(seed=_checks.count(chosen, "seed"), run=_checks.count(run, "run"))
+        vars(self).update(seed=checks.count(chosen, "seed"), run=checks.count(run, "run"))
 
 
 class Sim(Runtime):
@@ -73,16 +70,6 @@ class Sim(Runtime):
         return {}
 
     @property
-    def spec(self) -> StateSpec:
-        """The layout of `x`."""
-        return self._model.spec
-
-    @property
-    def input_names(self) -> list[str]:
-        """The inputs' full names, in the order of a vector `u`. A Vec3 input takes three places there."""
-        return list(self._model.input_index.names)
-
-    @property
     def state(self) -> MutableMapping[str, Any]:
         """The states and inputs as a live `{owner: {name: value}}`.
 
@@ -104,7 +91,7 @@ class Sim(Runtime):
     def initial_state(self) -> dict[str, Any]:
         """The states and inputs at the start, as plain nested dicts."""
         initial, taken = np.array(self._model.initial), self._ledger.overlay.taken
-        return nested((name, _checks.plain(initial[taken[name].span])) for name in taken.names)
+        return nested((name, checks.plain(initial[taken[name].span])) for name in taken.names)
 
     def reset(self) -> None:
         """Goes back to the initial state, inputs and time, and starts the noise again. Parameters keep their values."""
@@ -113,8 +100,7 @@ class Sim(Runtime):
 
     def attach_driver(self, driver: NoiseDriver | None) -> NoiseDriver | None:
         """Takes noise from `driver` from now on, or none if it is None. Returns the driver."""
-        if driver is not None and not isinstance(driver, NoiseDriver):
-            raise TypeError(f"attach_driver takes a NoiseDriver or None, not {driver!r}")
+        checks.optional(driver, "driver", NoiseDriver)
         self._native.set_noise(None if driver is None else (driver.seed, driver.run))
         return driver
 
@@ -134,7 +120,7 @@ class Sim(Runtime):
 
     def step_n(self, dt: float, n: int, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
         """Takes `n` steps without the GIL, and returns `state`. Ctrl-C stops it between steps; a failure undoes all."""
-        steps = _checks.count(n, "n")
+        steps = checks.count(n, "n")
         with self._ledger.stepping():
             self._native.step_n(dt, steps, t, u)
         return self._state
@@ -161,15 +147,15 @@ class Sim(Runtime):
         readings of the step from there, which are NaN in the last.
         """
         model, timing = self._model, _loop.Timing.checked(duration, dt, record_rate, _loop.EVERY_STEP)
-        ekf = _loop.checked_estimator(estimator)
-        columns = _loop.Columns.of(model, (slot.name for slot in self.spec.slots) if record is None else record)
-        estimated, seen = (ekf.spec, ekf._model) if ekf else (None, model)
+        ekf = checks.optional(estimator, "estimator", EKF)
+        columns, estimated = _loop.Columns.of(model, record), ekf.spec if ekf else None
         size = timing.most_samples * (columns.width(estimated) + 1)
         require_room(size, "the trajectory", "record fewer names, or give a lower record_rate")
-        traced = None if controller is None else trace_controller(as_controller(controller), model, seen, timing.dt, [])
+
+        traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         setup = _loop.setup(model, timing, traced, stop, columns)
         with self._ledger.stepping():
-            times, rows = self._native.run(setup, (ekf._native, _loop.live_inputs(ekf)) if ekf else None)
+            times, rows, _ = self._native.run(setup, _loop.native_estimator(ekf) if ekf else None)
         return columns.trajectory(times, rows, estimated)
 
     def outputs(self) -> dict[str, dict[str, Any]]:
@@ -197,15 +183,16 @@ class Sim(Runtime):
         """
         model, parameters = self._model, self._native.parameters()
         arguments = self._tick_overlay.apply(np.array(model.initial), flat)
-        arguments[-2 - parameters.size :] = [*parameters, _checks.number(t, "t"), _checks.positive(dt, "dt")]
+        arguments[-2 - parameters.size :] = [*parameters, checks.number(t, "t"), checks.positive(dt, "dt")]
         results = model.function(arguments)
         following = {slot.name: results[slot._ambient] for slot in self.spec.slots}
         for name, value in following.items():
             if not np.isfinite(value).all():
                 raise _core.SimulationError(f"{name!r} is not finite after the tick from t = {t} s")
-        following |= {name: results[span] for name, span in spans(model.outputs, self.spec.ambient_dim).items()}
-        shaped = {name for name, size, _ in model.outputs if size == 9}
-        return {name: x.reshape(3, 3) if name in shaped else _checks.plain(x) for name, x in following.items()}
+        readings = {name: results[span] for name, span in spans(model.outputs, self.spec.ambient_dim).items()}
+        return {name: checks.plain(x) for name, x in following.items()} | {
+            name: checks.reading(x) for name, x in readings.items()
+        }
 
     def linearize(self, dt: float) -> tuple[Array, Array]:
         """(F, B): how the state after a noiseless step of `dt` seconds depends on the present state and inputs.
@@ -213,7 +200,7 @@ class Sim(Runtime):
         Both are exact, and in tangent space.
         """
         self._ledger.collect()
-        states, inputs = self.spec.tangent_dim, sum(port.size for port in self._model.inputs)
+        states, inputs = self.spec.tangent_dim, self._model.input_size
         both = self._native.linearize(dt).reshape(states, states + inputs)
         for slot in self.spec.slots:
             if not np.isfinite(both[slot._tangent]).all():

@@ -74,8 +74,6 @@ const REDUCTIONS: [(&str, Reduction); 5] = [
 type VariedAt = fn(usize) -> Varied;
 const OWNERS: [(&str, VariedAt); 3] =
     [("truth", Varied::Truth), ("controller", Varied::Controller), ("estimate", Varied::Estimate)];
-const BACKENDS: [(&str, Backend); 3] =
-    [("avx2", Backend::Avx2), ("cranelift", Backend::Cranelift), ("interpreter", Backend::Interpreter)];
 
 /// A filter, the indices of its live inputs, and each sensor's gate.
 type GatedFilter<'py> = (Bound<'py, Ekf>, Vec<usize>, Vec<f64>);
@@ -98,7 +96,7 @@ impl Study {
 impl Study {
     /// `varied` holds an owner and a place for each number. `basis` has a row for each of its directions.
     #[new]
-    #[pyo3(signature = (truth, setup, *, estimator, metrics, varied, noisy, schedule, basis))]
+    #[pyo3(signature = (truth, setup, *, estimator, metrics, varied, noisy, schedule, basis, itemised=false))]
     #[allow(clippy::too_many_arguments, reason = "Python passes them by keyword")]
     fn new(
         truth: &Bound<'_, Model>,
@@ -109,6 +107,7 @@ impl Study {
         noisy: bool,
         schedule: Option<&Bound<'_, PyAny>>,
         basis: Option<&Bound<'_, PyAny>>,
+        itemised: bool,
     ) -> PyResult<Self> {
         let (py, truth) = (truth.py(), &truth.get().0);
         let metrics = metrics.iter().map(|(name, tape)| Ok((choose(name, &REDUCTIONS)?, tape.0.clone())));
@@ -120,7 +119,8 @@ impl Study {
             PyResult::Ok((Junction::new(truth, ekf.design(), &inputs).or_raise()?, ekf, gates))
         });
         let (joined, basis, schedule) = (joined.transpose()?, basis.as_deref(), schedule.as_deref());
-        let estimator = joined.as_ref().map(|(junction, ekf, gates)| Estimator { ekf, junction, gates, basis });
+        let estimator =
+            joined.as_ref().map(|(junction, ekf, gates)| Estimator { ekf, junction, gates, basis, itemised });
         let recipe = Recipe { truth, setup: &setup.0, estimator, metrics, varied, schedule, noisy };
         Self::compiled(py, py.detach(|| Plan::new(recipe)).or_raise()?, None)
     }
@@ -129,7 +129,7 @@ impl Study {
     #[staticmethod]
     #[pyo3(signature = (data, backend=None))]
     fn from_bytes(py: Python<'_>, data: &[u8], backend: Option<&str>) -> PyResult<Self> {
-        let backend = backend.map(|name| choose(name, &BACKENDS)).transpose()?;
+        let backend = backend.map(str::parse).transpose().or_raise()?;
         Self::compiled(py, storage::from_bytes(data).or_raise()?, backend)
     }
 

@@ -1,19 +1,19 @@
 """Runs every part's, disturbance's and coupling's code once, and collects what it does."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 
-from .. import _checks, _core
-from .._blame import user_line
+from .. import _core
+from .._base import checks
+from .._base.blame import blaming, user_line
 from .._declare import PartUpdate
-from .._stored_manifolds import frame_names
+from .._model import frame_names
+from .._world import World
 from ..couplings import Coupling
 from ..fields import Disturbance
 from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
 from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint, Part
-from ..world import World
 from .context import MountedCraft, TickContext
 from .symbols import Symbols
 
@@ -27,15 +27,7 @@ class Reading:
     numbers: list[Number]
     valid: Number
     frames: list[str | None]
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        error.add_note(f"(while tracing {name!r})")
-        raise
+    periods: list[float | None]
 
 
 class Tracer:
@@ -57,30 +49,30 @@ class Tracer:
         """Calls all of the users' code."""
         disturbances = [each for field in self._world.fields for each in field.disturbances]
         with ExitStack() as stack:
-            for rider in (each for each in disturbances if each.source_part is not None):
-                if id(rider.source_part) not in self._contexts:
+            for rider in (each for each in disturbances if each._source_part is not None):
+                if id(rider._source_part) not in self._contexts:
                     raise ValueError(
                         f"{rider!r} rides on {rider.source_craft!r}, which is not in this world; "
                         "give each world its own fields"
                     )
-                stack.enter_context(rider._showing({"_traced_source": self._contexts[id(rider.source_part)]}))
+                stack.enter_context(rider._showing({"_traced_source": self._contexts[id(rider._source_part)]}))
             self._trace_hosts(disturbances)
 
     def _trace_hosts(self, disturbances: list[Disturbance]) -> None:
         for placement, traced in zip(self._world._placements, self.crafts, strict=True):
             efforts: list[Number] = []
             for part in placement.craft.parts:
-                with _blaming(name := f"{placement.craft.name}.{part.name}"):
+                with blaming(name := f"{placement.craft.name}.{part.name}"):
                     self._trace_part(name, part)
                     if isinstance(part, ArticulatedJoint):
                         efforts += Scalar.coerce(part.effort(self._contexts[id(part)]))._numbers
                         self.loads.append((name, efforts[-1:]))
             traced.set_efforts(efforts)
         for coupling in self._world.couplings:
-            with _blaming(str(coupling.name)):
+            with blaming(str(coupling.name)):
                 self._trace_coupling(coupling)
         for disturbance in disturbances:
-            with _blaming(name := str(disturbance.name)):
+            with blaming(name := str(disturbance.name)):
                 new_state = disturbance.update(self._symbols.t, self._symbols.dt)
                 self._symbols.write_states(name, disturbance, new_state or {})
 
@@ -105,15 +97,18 @@ class Tracer:
         for key in outputs:
             if key not in update.outputs:
                 raise KeyError(f"{part!r}: the output {key!r} was not written")
-            valid = Scalar.coerce(update.valid.get(key, 1.0))._numbers[0]
+            # The core asks whether the flag differs from zero, which a NaN does.
+            valid = (abs(Scalar.coerce(update.valid.get(key, 1.0))) > 0.0)._numbers[0]
             value = update.outputs[key]
             frames = frame_names(value._tags if isinstance(value, Value) else ())
-            self.readings[f"{name}.{key}"] = Reading(flatten(value)[0], valid, frames)
+            numbers = flatten(value)[0]
+            periods = part.output_declarations()[key]._periods_of(len(numbers), f"{part!r}: the output {key!r}")
+            self.readings[f"{name}.{key}"] = Reading(numbers, valid, frames, periods)
         for key, rate in update.rates.items():
             if key not in outputs and key not in part.input_declarations():
                 raise KeyError(f"{part!r} gave a rate to the unknown output or input {key!r}")
             if rate is not None:
-                self.rates[f"{name}.{key}"] = _checks.positive(rate, f"{part!r}: the rate of {key}")
+                self.rates[f"{name}.{key}"] = checks.positive(rate, f"{part!r}: the rate of {key}")
 
     def _trace_coupling(self, coupling: Coupling) -> None:
         parts = (coupling.part_a or coupling.craft_a.root, coupling.part_b or coupling.craft_b.root)

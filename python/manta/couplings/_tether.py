@@ -1,5 +1,6 @@
 """A line between two crafts."""
 
+from .._base import checks
 from .._declare import Parameter
 from ..craft import Craft, TickContext
 from ..ir import Scalar, Vec3, WorldFrame, Wrench, where
@@ -11,7 +12,8 @@ class Tether(Coupling):
     """A massless spring and damper between the TetherEndpoints named `endpoint_a` and `endpoint_b`.
 
     At the length L its tension is `stiffness`·(L − `rest_length`) + `damping`·dL/dt, in N/m, m and N·s/m. With `slack`
-    it never pushes, and carries nothing below its rest length.
+    it never pushes, and carries nothing below its rest length. By default it is slack, with no damping and no rest
+    length.
     """
 
     stiffness = Parameter(0.0, manifold="R1", lower=0.0)
@@ -27,20 +29,21 @@ class Tether(Coupling):
         endpoint_b: str,
         *,
         stiffness: float,
-        damping: float = 0.0,
-        rest_length: float = 0.0,
-        slack: bool = True,
+        damping: float | None = None,
+        rest_length: float | None = None,
+        slack: bool | None = None,
         name: str | None = None,
     ) -> None:
-        super().__init__(name, stiffness=stiffness, damping=damping, rest_length=rest_length, slack=slack)
+        super().__init__(
+            name, stiffness=stiffness, **self._given(damping=damping, rest_length=rest_length, slack=slack)
+        )
         self.craft_a, self.part_a = craft_a, self._endpoint(craft_a, endpoint_a, "a")
         self.craft_b, self.part_b = craft_b, self._endpoint(craft_b, endpoint_b, "b")
         if self.part_a is self.part_b:
             raise ValueError(f"{self!r}: endpoint_a and endpoint_b are both {self.part_a!r} of {craft_a!r}")
 
     def _endpoint(self, craft: Craft, name: str, end: str) -> TetherEndpoint:
-        if not isinstance(craft, Craft):
-            raise TypeError(f"{self!r}: craft_{end} must be a Craft, not {craft!r}")
+        checks.instance(craft, f"{self!r}: craft_{end}", Craft)
         endpoints = {part.name: part for part in craft.parts if isinstance(part, TetherEndpoint)}
         if name not in endpoints:
             missing = f"{craft!r} has no TetherEndpoint named {name!r}"

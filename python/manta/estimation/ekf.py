@@ -7,21 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import NameTable, index_table
+from .._base.tables import Named
 from .._build.compiler import build
-from .._checks import Array
-from .._model import Model
-from .._names import NameTable, index_table
-from .._overlay import Overlay
-from .._runtime import Runtime
-from .._tables import Named
+from .._model import Model, Overlay
+from .._run import Runtime, Trajectory
+from .._world import World
 from ..craft import Craft
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
 from ..ir.graph import _record
-from ..trajectory import Trajectory
-from ..world import World
-from ._arguments import by_full_name
 from ._replay import replay
 
 if TYPE_CHECKING:
@@ -76,20 +74,18 @@ class EKF(Runtime):
         outputs = index_table("sensor", model.output_index.names)
         chosen = outputs.resolve_all(outputs.names if sensors is None else sensors)
         options = {
-            "slots": [slot.name for slot in model.spec.slots] if track is None else _slots_to_track(model, track),
+            "slots": list(model.spec._names) if track is None else _slots_to_track(model, track),
             "sensors": chosen,
             "inputs": model.input_index.resolve_all(model.input_index.names if inputs is None else inputs),
             "gates": _gates_by_name(chosen, gates),
-            "history": _checks.non_negative(history, "history"),
+            "history": checks.non_negative(history, "history"),
         }
         self._start(model, options)
 
     def _start(self, model: Model, options: dict[str, Any]) -> None:
-        names = [slot.name for slot in model.spec.slots]
-        slot_index, owners = (
-            index_table("slot", names),
-            index_table("owner", (name.partition(".")[0] for name in names)),
-        )
+        names = model.spec._names
+        slot_index = index_table("slot", names)
+        owners = index_table("owner", (name.partition(".")[0] for name in names))
         design = _core.Design(
             model.native,
             [slot_index[name] for name in options["slots"]],
@@ -109,8 +105,12 @@ class EKF(Runtime):
         gates, inputs = [self._gates.get(name) for name in self.sensors], list(self._inputs.values())
         self._native = _core.Ekf(design, self._inputs, inputs, self._readings, gates, self._history)
 
+    def _gate_limits(self) -> list[float]:
+        """Each sensor's gate, which is infinite if it has none."""
+        return [self._gates.get(name, np.inf) for name in self.sensors]
+
     def _options(self) -> dict[str, Any]:
-        always = {"slots": [slot.name for slot in self.spec.slots], "sensors": self.sensors, "inputs": self.input_names}
+        always = {"slots": list(self.spec._names), "sensors": self.sensors, "inputs": self.input_names}
         # Checkpoints are told apart by the options, so one that is not in use must leave no trace.
         return always | {key: value for key, value in (("gates", self._gates), ("history", self._history)) if value}
 
@@ -162,7 +162,7 @@ class EKF(Runtime):
         self._native.set_process_noise(self._covariance(value, "Q"))
 
     def _covariance(self, value: object, what: str) -> Array | None:
-        return None if value is None else _checks.covariance(value, what, self.spec.tangent_dim)
+        return None if value is None else checks.covariance(value, what, self.spec.tangent_dim)
 
     def state_dict(self) -> dict[str, Any]:
         """The estimate as `{owner: {name: value}}`."""
@@ -171,7 +171,7 @@ class EKF(Runtime):
     def sigma(self, slot: str) -> Any:
         """The standard deviations of one slot's error: a float, or an array."""
         span = self.spec.slot(slot)._tangent
-        return _checks.plain(np.sqrt(np.maximum(np.diag(self._native.covariance(span.start, span.stop)), 0.0)))
+        return checks.plain(np.sqrt(np.maximum(np.diag(self._native.covariance(span.start, span.stop)), 0.0)))
 
     def reset(self, state: object = None, *, P: object = None) -> None:
         """Sets the estimate, its covariance, or both, and keeps the rest. With neither, the filter starts again.
@@ -213,8 +213,8 @@ class EKF(Runtime):
             raise TypeError("update needs R when the target is a function")
         else:
             measurement = self._remembered(target) if isinstance(target, Hashable) else self._trace(target)
-        taken = None if at is None else _checks.number(at, "at")
-        noise = None if R is None else _checks.covariance(R, "R", measurement.size)
+        taken = None if at is None else checks.number(at, "at")
+        noise = None if R is None else checks.covariance(R, "R", measurement.size)
         return UpdateResult(*self._native.update(measurement, z, noise, t, u, taken))
 
     def step(
@@ -270,14 +270,13 @@ def _gates_by_name(sensors: list[str], gates: float | Mapping[str, float] | None
     if gates is None:
         return {}
     if not isinstance(gates, Mapping):
-        return dict.fromkeys(sensors, _checks.positive(gates, "gates"))
-    given = by_full_name(index_table("sensor", sensors), gates, "gates")
-    return {name: _checks.positive(gate, f"the gate of {name!r}") for name, gate in given.items()}
+        return dict.fromkeys(sensors, checks.positive(gates, "gates"))
+    given = index_table("sensor", sensors).resolve_keys(gates, "gates")
+    return {name: checks.positive(gate, f"the gate of {name!r}") for name, gate in given.items()}
 
 
 def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:
-    if not isinstance(track, Mapping):
-        raise TypeError(f"track must be a dict from crafts to SlotSets, not {track!r}")
+    checks.mapping(track, "track", "crafts to SlotSets")
     crafts, names = index_table("craft", model.crafts), []
     for key, chosen in track.items():
         craft = crafts.resolve(key.name if isinstance(key, Craft) else key)

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from .. import _checks
+from .._base import checks
 from .._declare import Parameter
 from ..ir import Scalar, Vec3, WorldFrame, maximum, where
 from ._field import Disturbance, Field
@@ -54,21 +54,22 @@ class CollisionField(Field):
 
 
 class HalfSpace(Disturbance):
-    """The solid behind the plane through `origin` (m) whose outward normal is `normal`, both in world axes."""
+    """The solid behind the plane through `origin` (m) whose outward normal is `normal`, both in world axes.
+
+    By default it is all that lies below z = 0.
+    """
 
     field_value_shape = CollisionField.value_shape
 
     origin = Parameter((0.0, 0.0, 0.0), manifold="R3")
     normal = Parameter((0.0, 0.0, 1.0))
 
-    def __init__(
-        self, origin: object = (0.0, 0.0, 0.0), normal: object = (0.0, 0.0, 1.0), *, name: str | None = None
-    ) -> None:
-        super().__init__(name, origin=origin, normal=normal)
+    def __init__(self, origin: object = None, normal: object = None, *, name: str | None = None) -> None:
+        super().__init__(name, **self._given(origin=origin, normal=normal))
         self.normal = tuple(self._unit_normal().tolist())
 
-    def _unit_normal(self) -> _checks.Array:
-        return _checks.direction(self.normal, f"{self!r}: normal")
+    def _unit_normal(self) -> checks.Array:
+        return checks.direction(self.normal, f"{self!r}: normal")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
         """The depth of `point` below the plane."""
@@ -89,7 +90,7 @@ class Sphere(Disturbance):
 
     def _check_values(self) -> None:
         super()._check_values()
-        _checks.positive(self.radius, f"{self!r}: radius")
+        checks.positive(self.radius, f"{self!r}: radius")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
         """The depth of `point` below the surface."""

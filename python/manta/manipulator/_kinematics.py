@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _core
-from .._checks import Array
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.formats import FORMAT_VERSION, require_readable
 from . import _description
-
-_PICKLE_FORMAT = 1
 
 
 class SerialManipulator:
@@ -25,6 +25,8 @@ class SerialManipulator:
     The arguments become attributes, of which only `joint_limits` can be changed afterwards. Wherever a `frame` is
     taken, "space" is the base's axes and origin, and "body" the tip's.
     """
+
+    __module__ = "manta.manipulator"
 
     _FIXED: ClassVar[tuple[str, ...]] = ("M_list", "omega_list", "r_list", "b_list", "S_list", "B_list", "G_list")
     _joint_names: Sequence[str] = ()
@@ -46,11 +48,11 @@ class SerialManipulator:
         self._count = self._screws.shape[1]
         self.joint_limits = joint_limits
 
-        self.M_list = _checks.finite(M_list, "M_list")
+        self.M_list = checks.finite(M_list, "M_list")
         self.omega_list, self.r_list, self.b_list, self.G_list = omega_list, r_list, b_list, G_list
-        self.S_list = self._screws if S_list is None else _checks.finite(S_list, "S_list")
+        self.S_list = self._screws if S_list is None else checks.finite(S_list, "S_list")
         body_screws = _description.to_base(np.linalg.inv(self._tip).astype(float), self._screws)
-        self.B_list = body_screws if B_list is None else _checks.finite(B_list, "B_list")
+        self.B_list = body_screws if B_list is None else checks.finite(B_list, "B_list")
         self._links = self._checked_links()
         self._build()
 
@@ -79,9 +81,7 @@ class SerialManipulator:
 
     @threads.setter
     def threads(self, value: int | None) -> None:
-        count = None if value is None else _checks.count(value, "threads")
-        if count == 0:
-            raise ValueError("threads must be at least 1, or None for one on each core")
+        count = None if value is None else checks.count(value, "threads", 1)
         self._native.set_threads(count or 0)
         self._threads = count
 
@@ -138,9 +138,7 @@ class SerialManipulator:
         The starts are always the same: "midpoint" of the limits, then "scattered_1" and so on. `strategy` names the one
         that gave q. `max_iterations` holds for each, and `iterations` counts them all.
         """
-        attempts = _checks.count(max_attempts, "max_attempts")
-        if attempts == 0:
-            raise ValueError("max_attempts must be at least 1")
+        attempts = checks.count(max_attempts, "max_attempts", 1)
         return self._solve(T_desired, None, attempts, eomg, ev, max_iterations)
 
     def _solve(
@@ -158,9 +156,9 @@ class SerialManipulator:
             attempts,
             _description.limits(self.joint_limits, self._count),
             (
-                _checks.positive(eomg, "eomg"),
-                _checks.positive(ev, "ev"),
-                _checks.count(max_iterations, "max_iterations"),
+                checks.positive(eomg, "eomg"),
+                checks.positive(ev, "ev"),
+                checks.count(max_iterations, "max_iterations"),
             ),
         )
         q, success, iterations, chosen = (list(map(operator.itemgetter(field), solutions)) for field in range(4))
@@ -180,11 +178,10 @@ class SerialManipulator:
         super().__setattr__(name, value)
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
-        return _PICKLE_FORMAT, {name: value for name, value in vars(self).items() if name != "_native"}
+        return FORMAT_VERSION, {name: value for name, value in vars(self).items() if name != "_native"}
 
     def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
-        if state[0] != _PICKLE_FORMAT:
-            raise ValueError(f"this arm was pickled in format {state[0]}, but this manta reads {_PICKLE_FORMAT}")
+        require_readable(state[0], f"pickled {type(self).__name__}")
         vars(self).update(state[1])
         self._build()
 

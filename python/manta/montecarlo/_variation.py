@@ -1,6 +1,7 @@
 """What differs from run to run. A run's values depend only on the seed, its index and the name of what varies."""
 
 import hashlib
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks, _core
-from .._checks import Array
-from .._model import LiveParameter
-from .._stored_manifolds import load_manifold, manifold_tapes, store_manifold
-from .._tables import evaluate_rows
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.tables import evaluate_rows
+from .._model import LiveParameter, load_manifold, manifold_tapes, store_manifold
 from ..ir import Manifold
 from ..ir.manifold import _Flat
 from ._rows import Indices
@@ -36,7 +37,10 @@ class Target:
 
 
 class Variation:
-    """The values of one target in any run, from a distribution or from a table with a row for each run."""
+    """The values of one target in any run, from a distribution or from a table with a row for each run.
+
+    A pickled study names this class by its path and holds its attributes, so neither may change.
+    """
 
     def __init__(self, target: Target, source: Any) -> None:
         self.name, self.size = target.name, target.manifold.ambient_dim
@@ -47,14 +51,24 @@ class Variation:
         self._what = f"vary[{self.name!r}]"
         self._distribution, self._table = None, None
         if any(hasattr(source, method) for method in ("ppf", "icdf", "rvs")):
-            self._distribution = source
+            self._distribution = self._frozen(source)
         else:
             self._table = self._checked_table(source)
         self.fingerprint = self._fingerprint()
 
+    def _frozen(self, source: Any) -> Any:
+        """SciPy's families would draw with their default arguments. What users make of them is in no module."""
+        exported = vars(sys.modules["scipy.stats"]) if "scipy.stats" in sys.modules else {}
+        for name in (name for name, each in exported.items() if each is source):
+            raise ValueError(
+                f"{self._what} must be a frozen distribution: call stats.{name}(...) with its arguments, "
+                "as in stats.norm(1.5, 0.05)"
+            )
+        return source
+
     def _checked_table(self, source: object) -> Array:
         try:
-            table = _checks.finite(source, self._what)
+            table = checks.finite(source, self._what)
         except TypeError:
             raise TypeError(
                 f"{self._what} must be a frozen scipy.stats distribution or an array, not {source!r}"
@@ -62,7 +76,7 @@ class Variation:
         table = table[:, None] if table.ndim == 1 and self.size == 1 else table
         if table.ndim != 2 or not len(table) or table.shape[1] != self.size:
             raise ValueError(f"{self._what} must have a row of {self.size} for each run, not the shape {table.shape}")
-        return unit_rows(table, self._what) if self._manifold["kind"] == "quat" else table
+        return checks.unit_quaternions(table, self._what) if self._manifold["kind"] == "quat" else table
 
     def _fingerprint(self) -> str:
         if self._table is not None:
@@ -136,11 +150,3 @@ def _generators(seed: int, runs: Indices, key: str) -> list[np.random.Generator]
     """One for each run, for joint distributions, which have no quantile function."""
     words = _core.uniforms(seed, runs, key, 2).reshape(-1, 2).view(np.uint64)
     return [np.random.default_rng(entropy) for entropy in words.tolist()]
-
-
-def unit_rows(table: Array, what: str) -> Array:
-    """Quaternions within 1% of unit length, normalised. Those that are unit to rounding keep their bits."""
-    lengths = np.linalg.norm(table, axis=1, keepdims=True)
-    worst = int(np.abs(lengths - 1).argmax())
-    _checks.unit_quaternion(table[worst], f"row {worst} of {what}")
-    return np.where(np.abs(lengths - 1) < 1e-14, table, table / lengths)

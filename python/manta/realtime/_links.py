@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Self
 
-from .. import _checks, _core
-from .._blame import warn
+from .. import _core
+from .._base import checks
+from .._base.blame import warn
 from ..sim import Sim
 from ._wiring import Wiring, checked_motors, input_places, signal_table, wire_autopilot
 
@@ -95,13 +96,13 @@ class PX4Link(Link):
     ) -> None:
         self._motors = checked_motors(motors, 16)
         self._sensors = {"imu": imu, "magnetometer": magnetometer, "barometer": barometer, "gps": gps}
-        place = _checks.vector(origin, "origin").tolist()
+        place = checks.vector(origin, "origin").tolist()
         if abs(place[0]) > 90 or abs(place[1]) > 360:
             raise ValueError(f"origin must be a latitude and a longitude in degrees and an altitude, not {origin!r}")
         if serial is None:
             self._native = _core.Link.px4_tcp(*_address(host, port), place, _timeout(timeout))
         else:
-            speed = whole_number(baud, "baud", 1, 2**32 - 1)
+            speed = checks.count(baud, "baud", 1, 2**32 - 1)
             self._native = _core.Link.px4_serial(os.fspath(serial), speed, place, _timeout(timeout))
 
     def _wire(self, sim: Sim) -> Wiring:
@@ -134,22 +135,12 @@ class ArduPilotLink(Link):
         return wire_autopilot(sim._model, self._motors, self._sensors, "ArduPilotLink")
 
 
-def whole_number(value: object, what: str, least: int, most: int) -> int:
-    """An integer within bounds."""
-    number = _checks.count(value, what)
-    if not least <= number <= most:
-        raise ValueError(f"{what} must be from {least} to {most:,}, not {number}")
-    return number
-
-
 def _address(host: object, port: object) -> tuple[str, int]:
-    if not isinstance(host, str):
-        raise TypeError(f"host must be a name or an address as text, not {host!r}")
-    return host, whole_number(port, "port", 0, 65535)
+    return checks.instance(host, "host", str), checks.count(port, "port", 0, 65535)
 
 
 def _timeout(seconds: object) -> float | None:
-    return None if seconds is None else _checks.positive(seconds, "timeout")
+    return None if seconds is None else checks.positive(seconds, "timeout")
 
 
 def _names(names: object, what: str) -> list[str]:

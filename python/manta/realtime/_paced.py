@@ -12,16 +12,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks, _core, _loop
-from .._blame import warn
-from .._checks import Array
-from .._memory import require_room
-from .._names import flattened, nested
-from .._tables import Named, split_columns
-from ..control._tracing import AnyController, as_controller, trace_controller
+from .. import _core, _loop
+from .._base import checks
+from .._base.blame import warn
+from .._base.checks import Array
+from .._base.memory import require_room
+from .._base.names import nested
+from .._base.tables import Named, split_columns
+from .._loop import AnyController, trace_controller
+from .._model import sizes
 from ..estimation import EKF
 from ..sim import Sim
-from ._links import Link, whole_number
+from ._links import Link
 from ._report import Durations, TimingReport
 from ._wiring import input_places
 
@@ -83,30 +85,26 @@ class Loop:
         priority: int | None = None,
         cpu: int | None = None,
     ) -> None:
-        if not isinstance(sim, Sim):
-            raise TypeError(f"a Loop takes a Sim, not {sim!r}")
+        checks.instance(sim, "sim", Sim)
         if link is not None and not isinstance(link, Link):
             raise TypeError(f"link must be a UdpLink, a PX4Link, an ArduPilotLink or None, not {link!r}")
-        if on_overrun not in _ON_OVERRUN:
-            raise ValueError(f"on_overrun must be one of {_ON_OVERRUN}, not {on_overrun!r}")
-        capacity = whole_number(record_capacity, "record_capacity", 1, 2**53)
+        checks.choice(on_overrun, "on_overrun", _ON_OVERRUN)
+        capacity = checks.count(record_capacity, "record_capacity", 1, 2**53)
         self._options = options = _Options(
             rate=_checked_rate(rate),
-            substeps=whole_number(substeps, "substeps", 1, 1_000_000),
+            substeps=checks.count(substeps, "substeps", 1, 1_000_000),
             on_overrun=on_overrun,
             record_capacity=None if record is None or record is False else capacity,
-            priority=None if priority is None else whole_number(priority, "priority", 1, 99),
-            cpu=None if cpu is None else whole_number(cpu, "cpu", 0, 2**31),
+            priority=None if priority is None else checks.count(priority, "priority", 1, 99),
+            cpu=None if cpu is None else checks.count(cpu, "cpu", 0, 2**31),
         )
-        self._sim, self._ekf, model = sim, _loop.checked_estimator(estimator), sim._model
+        self._sim, self._ekf, model = sim, checks.optional(estimator, "estimator", EKF), sim._model
         if self._ekf and self._ekf._history:
             raise ValueError("the estimator of a Loop cannot keep a history, since that allocates at every step")
-        states = [slot.name for slot in model.spec.slots]
-        self._columns = _loop.Columns.of(model, states if record is None or isinstance(record, bool) else record)
+        self._columns = _loop.Columns.of(model, None if isinstance(record, bool) else record)
 
         timing = _loop.Timing(1 / (options.rate * options.substeps), 1, _loop.EVERY_STEP)
-        seen = (self._ekf or sim)._model
-        traced = None if controller is None else trace_controller(as_controller(controller), model, seen, timing.dt, [])
+        traced = None if controller is None else trace_controller(controller, model, self._ekf, timing.dt)
         self._setup = _loop.setup(model, timing, traced, None, self._columns)
         self._link = None if link is None else (link._native, link._wire(sim))
         self._places = {name: input_places(model, name) for name in model.input_index.names}
@@ -157,7 +155,7 @@ class Loop:
             if self._run is not None:
                 raise RuntimeError("the loop is already running; stop it first")
             self._sim._ledger.collect()
-            estimator = (ekf._native, _loop.live_inputs(ekf)) if ekf else None
+            estimator = _loop.native_estimator(ekf) if ekf else None
             run = _core.PacedRun(self._sim._native, self._setup, estimator, self._link, options, periods)
             self._sim._lent.clear()
             # If a warning is raised as an error, nothing is left running.
@@ -213,16 +211,13 @@ class Loop:
             self._collect_if_ended()
             numbers = self._resting_numbers() if self._run is None else self._run.latest()
         model, ekf = self._sim._model, self._ekf
-        own = {slot.name: slot.ambient_dim for slot in model.spec.slots} | {p.name: p.size for p in model.inputs}
-        outputs = {port.name: port.size for port in model.outputs}
+        own, outputs = model.spec._sizes | sizes(model.inputs), sizes(model.outputs)
         state, readings, estimate = np.split(numbers[2:], np.cumsum([sum(own.values()), sum(outputs.values())]))
         published = split_columns(readings, outputs) if numbers[1] else {}
         return Snapshot(
             float(numbers[0]),
-            nested((name, _checks.plain(values)) for name, values in split_columns(state, own).items()),
-            Named(
-                "output", {name: x.reshape(3, 3) if x.size == 9 else _checks.plain(x) for name, x in published.items()}
-            ),
+            nested((name, checks.plain(values)) for name, values in split_columns(state, own).items()),
+            Named("output", {name: checks.reading(x) for name, x in published.items()}),
             ekf.spec.to_nested(estimate[ekf._places]) if ekf else None,
         )
 
@@ -234,7 +229,7 @@ class Loop:
         has_read = all(reading is not None for reading in readings)
         flat = [np.ravel(x) if has_read else np.zeros(port.size) for port, x in zip(outputs, readings, strict=True)]
         estimate = self._ekf._native.state() if self._ekf else np.empty(0)
-        values = sim._native.values(0, sim.spec.ambient_dim + sum(map(len, self._places.values())))
+        values = sim._native.values(0, sim.spec.ambient_dim + sim._model.input_size)
         return np.concatenate([[sim.time, has_read], values, *flat, estimate])
 
     def command(self, u: object) -> None:
@@ -242,13 +237,7 @@ class Loop:
 
         They persist until they are set again, be it from here, by the link or by the controller.
         """
-        model = self._sim._model
-        if isinstance(u, Mapping):
-            named = ((model.input_index.resolve(key), value) for key, value in flattened(u))
-            given = {name: model.entries[name].checked(value) for name, value in named}
-        else:
-            sizes = {port.name: port.size for port in model.inputs}
-            given = split_columns(_checks.vector(u, "u", sum(sizes.values())), sizes)
+        given = self._sim._model.checked_inputs(u, "u")
         with self._lock:
             self._collect_if_ended()
             if self._run is None:
@@ -293,8 +282,8 @@ def pace(rate: float, duration: float | None = None) -> Iterator[float]:
 
 
 def _checked_rate(rate: object) -> float:
-    hertz = _checks.positive(rate, "rate")
-    _checks.within(np.array([hertz]), "rate", _SLOWEST, _FASTEST)
+    hertz = checks.positive(rate, "rate")
+    checks.within(np.array([hertz]), "rate", _SLOWEST, _FASTEST)
     return hertz
 
 

@@ -2,26 +2,30 @@
 
 import json
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from .. import _checks, _core
+from .. import _core
+from .._base import checks
+from .._base.blame import blaming
+from .._base.names import flattened, nested
+from .._base.tables import Named
 from .._build.compiler import promoted
 from .._build.symbols import Symbols
-from .._build.tracer import _blaming
 from .._declare import Parameter
 from .._model import LiveParameter, Model, spans
-from .._names import flattened, nested
-from .._tables import Named
+from ..control._block import HOST, RecurrenceBlock
+from ..control._controller import ControlContext, Controller
+from ..control._lqr import LQR
+from ..estimation import EKF
 from ..ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
 from ..ir._value import Number, column, flatten, like, numbers_of
-from ._block import HOST, RecurrenceBlock
-from ._controller import ControlContext, Controller
-from ._lqr import LQR
 
 StateFunction: TypeAlias = Callable[[Any, Scalar], Any]
 AnyController: TypeAlias = Controller | LQR | StateFunction
+
+_ONLY_STATES = "x holds only the world's states; to see a command, have a part keep that Input in a State"
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ def trace_gauge(function: StateFunction, model: Model, what: str) -> _core.Tape:
     """The tape of `function(x, t)`, which must give one number."""
     if not callable(function):
         raise TypeError(f"{what} must be a function of (x, t), not {function!r}")
-    with Graph(what) as graph, _blaming(what):
+    with Graph(what) as graph, blaming(what):
         state = graph._add_input("x", model.spec.ambient_dim, list)
         t = Scalar.input("t")
         result = numbers_of(function(_typed_state(model, state), t), f"the value of {what}", 1)
@@ -62,6 +66,15 @@ def as_controller(given: AnyController) -> Controller:
         hint = "; call the class to make one" if isinstance(given, type) else ""
         raise TypeError(f"controller must be a Controller, an LQR or a function of (x, t), not {given!r}{hint}")
     return _Function(given)
+
+
+def kinds_of(controller: Controller | None) -> dict[str, str]:
+    """What each of a controller's names is, for the error when it is given in place of another kind."""
+    if controller is None:
+        return {}
+    unseen = "a controller's own State; to record it, command it to an Input of a part"
+    kinds = controller._kinds() | dict.fromkeys(controller.state_declarations(), unseen)
+    return {f"{controller.name}.{name}": kind for name, kind in kinds.items()}
 
 
 class _Function(Controller):
@@ -89,8 +102,11 @@ class _Blocks:
         return self.used[-1][2]
 
 
-def trace_controller(controller: Controller, truth: Model, seen: Model, dt: float, live: list[str]) -> TracedController:
-    """Traces `controller` on the state of `seen`. The promotable parameters with the full names `live` stay so."""
+def trace_controller(
+    feedback: AnyController, truth: Model, estimator: EKF | None, dt: float, live: Sequence[str] = ()
+) -> TracedController:
+    """Traces `feedback` on the estimate, or else on the truth. The parameters with the full names `live` stay so."""
+    controller, seen = as_controller(feedback), estimator._model if estimator else truth
     controller._check_values()
     name, rate = controller.name, None if controller.rate is None else float(controller.rate)
     promotable = {f"{name}.{key}": each for key, each in controller.promotable_parameter_declarations().items()}
@@ -98,7 +114,7 @@ def trace_controller(controller: Controller, truth: Model, seen: Model, dt: floa
     states = [slot.under(name) for slot in controller._own_states()]
     variables += [(slot.name, slot.manifold, slot.initial, None) for slot in states]
 
-    with Graph(name) as graph, _blaming(name):
+    with Graph(name) as graph, blaming(name):
         symbols, widths = Symbols(graph), (seen.spec.ambient_dim, sum(port.size for port in truth.outputs))
         state, readings = (graph._trace.inputs(width) for width in widths)
         period = Scalar(dt if rate is None else max(dt, 1 / rate))
@@ -152,7 +168,7 @@ def _require_read(graph: Graph, name: str, arguments: list[Number], results: lis
 
 def _parameter(
     controller: Controller, name: str, declared: Parameter
-) -> tuple[str, Manifold, _checks.Array, LiveParameter | None]:
+) -> tuple[str, Manifold, checks.Array, LiveParameter | None]:
     assert declared.manifold is not None
     port, value = promoted(name, controller, declared)
     return name, declared.manifold, value, port
@@ -178,7 +194,13 @@ def _commands(truth: Model, commands: Mapping[str, Any]) -> dict[int, list[Numbe
 
 def _typed_state(model: Model, state: list[Number]) -> Named[Named[Any]]:
     owners = nested((slot.name, _typed(slot.manifold, state[slot._ambient])) for slot in model.spec.slots)
-    return Named("craft or disturbance", {owner: Named("state", slots) for owner, slots in owners.items()})
+    kinds = model.kinds | dict.fromkeys(model.input_index.names, f"an input, and {_ONLY_STATES}")
+    kinds |= dict.fromkeys(model.output_index.names, "an output, which only a controller sees, in ctx.readings")
+    others = {f"{owner}.{rest}": f"at x[{owner!r}][{rest!r}]" for owner in owners for rest in owners[owner]}
+    others["controller"] = f"not in the world, and {_ONLY_STATES}"
+    by_owner = nested(kinds.items())
+    tables = {owner: Named("state", slots, by_owner[owner]) for owner, slots in owners.items()}
+    return Named("craft or disturbance", tables, kinds | others)
 
 
 def _typed(manifold: Manifold, numbers: list[Number]) -> Any:
@@ -197,4 +219,4 @@ def _typed_readings(model: Model, readings: list[Number]) -> Named[Any]:
             typed[name] = kind._of(readings[span], *(getattr(frames, str(tag)) for tag in tags))
         else:
             typed[name] = Scalar(numbers) if numbers.size == 1 else numbers
-    return Named("output", typed)
+    return Named("output", typed, model.kinds)

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Array
-from ._optional import require
-from ._plotting import components, literal, panels
-from ._stored_manifolds import load_manifold, manifold_tapes, store_manifold
-from ._tables import Named, evaluate_rows, flat_columns
-from .ir import StateSpec
-
-__all__ = ["Trajectory"]
+from .._base.checks import Array
+from .._base.optional import require
+from .._base.plotting import components, legend, panels, title
+from .._base.tables import Named, evaluate_rows, flat_columns
+from .._model import load_manifold, manifold_tapes, store_manifold
+from ..ir import StateSpec
 
 
 class Trajectory:
@@ -62,7 +60,7 @@ class Trajectory:
 
     def error(self, slot: str) -> Array:
         """The truth ⊟ the estimate, as (samples, tangent_dim). An orientation's is in radians and world axes."""
-        name = self.estimate.resolve(slot)
+        name = self.estimate._resolve(slot)
         minus = manifold_tapes(load_manifold(self._manifolds[name]))[1]
         return evaluate_rows(minus, self._values[name], self.estimate[name])
 
@@ -79,10 +77,10 @@ class Trajectory:
         A slot that has both a truth and an estimate is drawn as the error, inside its 3σ bounds.
         """
         known = Named("recorded name", {**self._indexed, **self.estimate})
-        chosen = [known.resolve(name) for name in names] or list(self._indexed) or list(known)
+        chosen = [known._resolve(name) for name in names] or list(self._indexed) or list(known)
         figure, axes = panels(len(chosen), xlabel="time (s)")
         for name, panel in zip(chosen, axes, strict=True):
-            panel.set_title(literal(name), loc="left", fontsize="medium")
+            title(panel, name)
             if name not in list(self.estimate):
                 self._draw(panel, self._values[name])
             elif name in list(self._values):
@@ -108,7 +106,7 @@ class Trajectory:
                 low, high = (edge[:, index] for edge in band)
                 panel.fill_between(self.times, low, high, color=line.get_color(), alpha=0.12, linewidth=0)
         if values.shape[1] > 1:
-            panel.legend(loc="upper right", ncols=4, fontsize="small")
+            legend(panel)
 
     def __repr__(self) -> str:
         span = f" from {self.times[0]:g} to {self.times[-1]:g} s" if len(self.times) else ""

@@ -1,18 +1,19 @@
-"""A closed loop as users describe it, checked and traced. `Sim.run` and `MonteCarlo` share it."""
+"""A closed loop as users describe it, checked and put as the core takes it."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass
 
-from . import _checks, _core
-from ._checks import Array
-from ._model import Model
-from ._names import index_table
-from ._tables import split_columns
-from .control._tracing import StateFunction, TracedController, trace_gauge
-from .estimation.ekf import EKF
-from .ir import StateSpec
-from .trajectory import Trajectory
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import index_table
+from .._base.tables import split_columns
+from .._model import Model, sizes
+from .._run import Trajectory
+from ..estimation.ekf import EKF
+from ..ir import StateSpec
+from .tracing import StateFunction, TracedController, trace_gauge
 
 END_ONLY, EVERY_STEP = 0.0, math.inf
 _MOST_STEPS = 2**53
@@ -29,10 +30,10 @@ class Timing:
     @classmethod
     def checked(cls, duration: object, dt: object, record_rate: object, default_rate: float) -> "Timing":
         """The fewest steps that cover `duration`."""
-        step, length = _checks.positive(dt, "dt"), _checks.positive(duration, "duration")
+        step, length = checks.positive(dt, "dt"), checks.positive(duration, "duration")
         if length / step > _MOST_STEPS:
             raise ValueError(f"a duration of {length:g} s in steps of {step:g} s is more than the limit of 2**53 steps")
-        rate = default_rate if record_rate is None else _checks.positive(record_rate, "record_rate")
+        rate = default_rate if record_rate is None else checks.positive(record_rate, "record_rate")
         # A whole number of steps stays one, however the two numbers were rounded.
         return cls(step, max(1, math.ceil(length / step * (1 - 1e-15) - 1e-6)), rate)
 
@@ -51,13 +52,19 @@ class Columns:
     outputs: dict[str, int]
 
     @classmethod
-    def of(cls, model: Model, names: Iterable[str] | None = None) -> "Columns":
-        """Those that are named, or all."""
-        groups = [{slot.name: slot.ambient_dim for slot in model.spec.slots}]
-        groups += [{port.name: port.size for port in ports} for ports in (model.inputs, model.outputs)]
-        table = index_table("state, input or output", (name for group in groups for name in group))
-        chosen = set(table.names if names is None else table.resolve_all(names))
+    def of(cls, model: Model, names: Iterable[str] | None, others: Mapping[str, str] | None = None) -> "Columns":
+        """Those that are named, or else every slot. `others` says what some names that cannot be recorded are."""
+        groups = astuple(cls.everything(model))
+        table = index_table(
+            "state, input or output", (name for group in groups for name in group), others or model.kinds
+        )
+        chosen = set(model.spec._names if names is None else table.resolve_all(names))
         return cls(*({name: size for name, size in group.items() if name in chosen} for group in groups))
+
+    @classmethod
+    def everything(cls, model: Model) -> "Columns":
+        """Every slot, input and output."""
+        return cls(model.spec._sizes, sizes(model.inputs), sizes(model.outputs))
 
     @property
     def signals(self) -> dict[str, int]:
@@ -66,7 +73,7 @@ class Columns:
 
     def indices(self, model: Model) -> list[list[int]]:
         """The positions of each kind in `model`."""
-        tables = (index_table("slot", (slot.name for slot in model.spec.slots)), model.input_index, model.output_index)
+        tables = (index_table("slot", model.spec._names), model.input_index, model.output_index)
         groups = (self.slots, self.inputs, self.outputs)
         return [[table[name] for name in group] for table, group in zip(tables, groups, strict=True)]
 
@@ -77,16 +84,16 @@ class Columns:
 
     def trajectory(self, times: Array, rows: Array, estimated: StateSpec | None) -> Trajectory:
         """From rows of the slots, the estimate, its standard deviations, the inputs and the outputs."""
-        tracked = estimated.slots if estimated else ()
+        tracked = estimated or StateSpec(())
         groups = {
             "slots": self.slots,
-            "estimate": {slot.name: slot.ambient_dim for slot in tracked},
-            "sigma": {slot.name: slot.tangent_dim for slot in tracked},
+            "estimate": tracked._sizes,
+            "sigma": tracked._tangent_sizes,
             "signals": self.signals,
         }
-        widths = {key: sum(sizes.values()) for key, sizes in groups.items()}
+        widths = {key: sum(group.values()) for key, group in groups.items()}
         tables = split_columns(rows.reshape(len(times), self.width(estimated)), widths)
-        slots, estimate, sigma, signals = (split_columns(tables[key], sizes) for key, sizes in groups.items())
+        slots, estimate, sigma, signals = (split_columns(tables[key], group) for key, group in groups.items())
         return Trajectory(times, slots | signals, spec=estimated, estimate=estimate, sigma=sigma)
 
 
@@ -98,13 +105,6 @@ def setup(
     return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, columns.indices(model))
 
 
-def checked_estimator(estimator: object) -> EKF | None:
-    """`estimator`, if it is one or None."""
-    if estimator is not None and not isinstance(estimator, EKF):
-        raise TypeError(f"estimator must be an EKF or None, not {estimator!r}")
-    return estimator
-
-
-def live_inputs(estimator: EKF) -> list[int]:
-    """The positions of the estimator's inputs that follow the truth's."""
-    return [estimator._model.input_index[name] for name in estimator.input_names]
+def native_estimator(estimator: EKF) -> tuple[_core.Ekf, list[int]]:
+    """The estimator as the core takes it, with the positions of those of its inputs that follow the truth's."""
+    return estimator._native, [estimator._inputs[name] for name in estimator.input_names]

@@ -4,22 +4,29 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from . import _core
-from ._checks import Array
-from ._names import NameTable
-from ._plotting import components
+from .. import _core
+from .checks import Array
+from .names import NameTable
+from .plotting import components
 
+S = TypeVar("S", bound=np.generic)
 V = TypeVar("V")
 
 
 class Named(Mapping[str, V]):
     """A read-only dict by full name, in which a unique suffix finds an entry too."""
 
-    def __init__(self, kind: str, entries: Mapping[str, V] | Iterable[tuple[str, V]] | None = None) -> None:
-        self._table = NameTable(kind, dict(entries or {}).items())
+    def __init__(
+        self,
+        kind: str,
+        entries: Mapping[str, V] | Iterable[tuple[str, V]] | None = None,
+        others: Mapping[str, str] | None = None,
+    ) -> None:
+        self._table = NameTable(kind, dict(entries or {}).items(), others)
 
-    def resolve(self, key: str) -> str:
+    def _resolve(self, key: str) -> str:
         """The full name that `key` stands for."""
         return self._table.resolve(key)
 
@@ -33,13 +40,13 @@ class Named(Mapping[str, V]):
         return len(self._table.names)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._table.kind, dict(self))
+        return type(self), (self._table.kind, dict(self), self._table.others)
 
     def __repr__(self) -> str:
         return repr(dict(self))
 
 
-def split_columns(table: Array, sizes: Mapping[str, int]) -> dict[str, Array]:
+def split_columns(table: NDArray[S], sizes: Mapping[str, int]) -> dict[str, NDArray[S]]:
     """Views of the stretches of the last axis, which lie end to end."""
     start = 0
     return {name: table[..., start : (start := start + size)] for name, size in sizes.items()}
