@@ -7,11 +7,17 @@ use crate::program::{Program, Value};
 const REGISTER_COUNT: usize = 16;
 const NEVER: u32 = u32::MAX;
 
+/// Values that die within so many instructions have spill slots of their own. Those are few and busy, so they get the
+/// shortest addresses.
+const SHORT_LIFE: u32 = 300;
+
 #[derive(Clone, Copy)]
 struct Whereabouts {
     register: Option<Register>,
     memory: Option<Place>,
     next_use: u32,
+    last_use: u32,
+    is_short_lived: bool,
 }
 
 pub(super) struct Registers {
@@ -21,22 +27,27 @@ pub(super) struct Registers {
     holders: [Option<Value>; REGISTER_COUNT],
     /// The instruction being emitted.
     now: u32,
-    free_slots: Vec<u32>,
+    /// For long-lived values, and for short-lived ones.
+    free_slots: [Vec<u32>; 2],
     slot_count: u32,
 }
 
 impl Registers {
     pub fn new(program: &Program) -> Self {
         let count = program.instructions.len();
-        let mut values = vec![Whereabouts { register: None, memory: None, next_use: NEVER }; count];
+        let unused = Whereabouts { register: None, memory: None, next_use: NEVER, last_use: 0, is_short_lived: false };
+        let mut values = vec![unused; count];
         let mut following_uses = vec![[NEVER; 3]; count];
         for (index, instruction) in program.instructions.iter().enumerate().rev() {
             for (following, operand) in following_uses[index].iter_mut().zip(instruction.operands()) {
                 *following = values[operand as usize].next_use;
             }
-            instruction.operands().for_each(|operand| values[operand as usize].next_use = index as u32);
+            for operand in instruction.operands() {
+                let operand = &mut values[operand as usize];
+                (operand.next_use, operand.last_use) = (index as u32, operand.last_use.max(index as u32));
+            }
         }
-        Self { values, following_uses, holders: [None; _], now: 0, free_slots: Vec::new(), slot_count: 0 }
+        Self { values, following_uses, holders: [None; _], now: 0, free_slots: Default::default(), slot_count: 0 }
     }
 
     pub fn spill_slots(&self) -> usize {
@@ -89,7 +100,8 @@ impl Registers {
             let evicted = &mut self.values[evicted as usize];
             evicted.register = None;
             if evicted.memory.is_none() {
-                let slot = self.free_slots.pop().unwrap_or(self.slot_count);
+                evicted.is_short_lived = evicted.last_use < self.now + SHORT_LIFE;
+                let slot = self.free_slots[usize::from(evicted.is_short_lived)].pop().unwrap_or(self.slot_count);
                 self.slot_count = self.slot_count.max(slot + 1);
                 assembler.store(*evicted.memory.insert(Place::Memory(Base::Scratch, slot)), register as Register);
             }
@@ -121,7 +133,7 @@ impl Registers {
             if next_use == NEVER
                 && let Some(Place::Memory(Base::Scratch, slot)) = operand.memory.take()
             {
-                self.free_slots.push(slot);
+                self.free_slots[usize::from(operand.is_short_lived)].push(slot);
             }
         }
     }
