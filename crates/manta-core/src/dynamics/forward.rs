@@ -161,7 +161,7 @@ impl<T: Real> Multibody<T> {
         let inverse_inertia = has_inertia.pick(T::one() / joint_inertia, T::zero());
         let spare_effort = effort - unit_twist.dot(bias);
 
-        let felt = inertia.less_outer(&momentum, inverse_inertia);
+        let felt = inertia.through_joint(&unit_twist, inverse_inertia);
         let felt_bias = *bias + felt * drift + momentum * (spare_effort * inverse_inertia);
         let (mass, moment) = (*mass, *moment + *mass * pose.translation.dot(&pose.translation));
         let parent = &mut bodies[link.parent];

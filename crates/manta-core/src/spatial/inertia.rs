@@ -83,14 +83,27 @@ impl<T: Real> SpatialInertia<T> {
         Self { rotational: symmetric(rotational), coupling, translational }
     }
 
-    /// This less `weight · momentum · momentumᵀ`.
-    pub fn less_outer(&self, momentum: &SpatialVector<T>, weight: T) -> Self {
-        let weighted = *momentum * weight;
-        Self {
+    /// What is felt through a joint that only turns or only slides, freely, along `unit_twist`. `inverse_inertia` is
+    /// one over the inertia along that.
+    pub fn through_joint(&self, unit_twist: &SpatialVector<T>, inverse_inertia: T) -> Self {
+        let momentum = *self * *unit_twist;
+        let weighted = momentum * inverse_inertia;
+        let mut felt = Self {
             rotational: symmetric(self.rotational - weighted.angular * momentum.angular.transpose()),
             coupling: self.coupling - weighted.angular * momentum.linear.transpose(),
             translational: symmetric(self.translational - weighted.linear * momentum.linear.transpose()),
+        };
+        // Nothing is felt along the joint. Where that is a frame's axis, a tape can leave out a row and a column.
+        if let Some(axis) = frame_axis(&unit_twist.angular) {
+            felt.rotational.fill_row(axis, T::zero());
+            felt.rotational.fill_column(axis, T::zero());
+            felt.coupling.fill_row(axis, T::zero());
+        } else if let Some(axis) = frame_axis(&unit_twist.linear) {
+            felt.translational.fill_row(axis, T::zero());
+            felt.translational.fill_column(axis, T::zero());
+            felt.coupling.fill_column(axis, T::zero());
         }
+        felt
     }
 }
 
@@ -113,8 +126,39 @@ impl<T: Real> Mul<SpatialVector<T>> for SpatialInertia<T> {
     }
 }
 
+/// The axis along which `direction` is known to lie, before any tape runs.
+fn frame_axis<T: Real>(direction: &Vector3<T>) -> Option<usize> {
+    let mut others = (0..3).filter(|&axis| direction[axis].as_constant() != Some(0.0));
+    others.next().filter(|_| others.next().is_none())
+}
+
 fn rotated<T: Real>(rotation: &Matrix3<T>, tensor: &Matrix3<T>) -> Matrix3<T> {
-    rotation * tensor * rotation.transpose()
+    let is_fixed = |&axis: &usize| {
+        rotation[(axis, axis)].as_constant() == Some(1.0) && frame_axis(&rotation.column(axis).into()) == Some(axis)
+    };
+    match (0..3).find(is_fixed) {
+        Some(axis) => turned_about(axis, rotation, tensor),
+        None => rotation * tensor * rotation.transpose(),
+    }
+}
+
+/// [`rotated`] for a turn about one `axis` of the frame, as most joints make, in two thirds of the operations.
+fn turned_about<T: Real>(axis: usize, rotation: &Matrix3<T>, tensor: &Matrix3<T>) -> Matrix3<T> {
+    let (i, j, mut turned) = ((axis + 1) % 3, (axis + 2) % 3, *tensor);
+    let (cosine, sine) = (rotation[(i, i)], rotation[(j, i)]);
+    for [first, second] in [[(i, axis), (j, axis)], [(axis, i), (axis, j)]] {
+        turned[first] = cosine * tensor[first] - sine * tensor[second];
+        turned[second] = sine * tensor[first] + cosine * tensor[second];
+    }
+    // Within the plane, the trace and the skew part do not change.
+    let (difference, shear) = (tensor[(j, j)] - tensor[(i, i)], tensor[(i, j)] + tensor[(j, i)]);
+    let (square, product) = (sine * sine, sine * cosine);
+    let (along, across) = (square * difference - product * shear, product * difference + square * shear);
+    turned[(i, i)] += along;
+    turned[(j, j)] -= along;
+    turned[(i, j)] -= across;
+    turned[(j, i)] -= across;
+    turned
 }
 
 /// Mirrors the upper triangle, so that a tape never computes the lower one.
