@@ -159,8 +159,10 @@ impl TracedWorld {
         let accelerations = self.accelerations(graph, &responses)?;
         let written = self.with_placeholders(graph, results)?;
 
-        let tick = Tape::record(arguments.len(), |arguments| {
-            let mut results = written.replay(&self.solve_placeholders(&accelerations, arguments));
+        let mut step = Graph::default();
+        let arguments = step.inputs(arguments.len());
+        let results = step.record(|| {
+            let mut results = written.replay(&self.solve_placeholders(&accelerations, &arguments));
             let (state, times) = (&arguments[layout.state.clone()], (arguments[layout.time], arguments[layout.dt]));
             let next = integrator.advance(&coordinates, state, times, |state, time| {
                 let mut stage = [state, &arguments[layout.state.end..]].concat();
@@ -169,7 +171,15 @@ impl TracedWorld {
             });
             coordinates.places().for_each(|place| results[place] = next[place]);
             results
-        })?;
+        });
+        // One craft after another keeps few values alive. The last goes with the readings.
+        let stage = |craft: &TracedCraft| {
+            let mut own = Coordinates::default();
+            craft.add_coordinates(&mut own);
+            own.places().map(|place| results[place]).collect()
+        };
+        let stages: Vec<_> = crafts[..crafts.len().saturating_sub(1)].iter().map(stage).collect();
+        let tick = step.staged_tape(&arguments, &results, &stages)?;
         let shortfalls = responses.iter().map(|response| &response.shortfall);
         Ok((tick, diagnose(graph, self, &coordinates, shortfalls, typical)?))
     }
