@@ -1,9 +1,11 @@
 """The crafts, fields, planets and couplings that are simulated together."""
 
 import copy
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import ParamSpec, Self, TypeVar
 
 from . import _core
 from ._base import checks
@@ -23,6 +25,8 @@ INTEGRATORS = ("rk4", "euler")
 
 _F = TypeVar("_F", bound=Field)
 _C = TypeVar("_C", bound=Coupling)
+_R = TypeVar("_R")
+_P = ParamSpec("_P")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,7 @@ class World:
         self._require_open("add_craft", craft, Craft)
         if any(other.name == craft.name for other in self.crafts):
             raise ValueError(f"duplicate craft: the world already has one named {craft.name!r}")
+        fixed = checks.flag(fixed, "fixed")
         base = {
             "position": position,
             "orientation": orientation,
@@ -107,7 +112,7 @@ class World:
                 f"{craft!r} is fixed in the inertial frame, so it cannot have a velocity or turn with a planet"
             )
         initial |= craft._checked(craft._slots(fixed=True) + craft._inputs(), extra)
-        self._placements.append(_Placement(craft, bool(fixed), initial))
+        self._placements.append(_Placement(craft, fixed, initial))
         return craft
 
     def add_field(self, f: Field) -> Self:
@@ -121,6 +126,8 @@ class World:
 
     def get_field(self, cls: type[_F]) -> _F | None:
         """The field of that class, or None."""
+        if not isinstance(cls, type):
+            raise TypeError(f"a field is found by its class, such as GravityField, not by {cls!r}")
         return next((field for field in self._fields if isinstance(field, cls)), None)
 
     def get_or_create_field(self, cls: type[_F]) -> _F:
@@ -184,23 +191,34 @@ class World:
     def _register(self, parts: list[tuple[Craft, Part]]) -> None:
         """Opens the world to its planets, the first time, and to `parts`. A failure leaves the fields as they were."""
         before = [(field, list(field._disturbances)) for field in self._fields]
-        was_final, self._is_final = self._is_final, False
-        try:
+        with self._restored_on_failure():
+            was_final, self._is_final = self._is_final, False
             for planet in () if was_final else self._planets:
                 planet.register_disturbances(self)
             for craft, part in parts:
                 part.register_disturbances(self, craft)
-        except BaseException:
-            self._is_final, self._fields = was_final, [field for field, _ in before]
-            for field, disturbances in before:
-                field._disturbances = disturbances
-            raise
         unchanged = [field for field, disturbances in before if field._disturbances == disturbances]
         for field in self._fields:
             if field not in unchanged:
                 field._owner = self
         self._registered.update(part for _, part in parts)
         self._is_final = True
+
+    @contextmanager
+    def _restored_on_failure(self) -> Iterator[None]:
+        """An error undoes what `finalize` has done meanwhile."""
+        with TRACING:
+            was_final, registered = self._is_final, set(self._registered)
+            before = [(field, list(field._disturbances), field._owner) for field in self._fields]
+        try:
+            yield
+        except BaseException:
+            with TRACING:
+                self._is_final, self._registered = was_final, registered
+                self._fields = [field for field, _, _ in before]
+                for field, disturbances, owner in before:
+                    field._disturbances, field._owner = disturbances, owner
+            raise
 
     def _initial_context(self, part: Part) -> TickContext:
         """The context of `part` at the initial state, in which its pose and velocity are constants."""
@@ -237,3 +255,17 @@ class World:
 
     def __repr__(self) -> str:
         return f"World({self.name!r}, crafts={[craft.name for craft in self.crafts]}, integrator={self.integrator!r})"
+
+
+def builds_world(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Marks a function that builds the World it is given. If it fails, the world stays open to what it lacks."""
+
+    @functools.wraps(function)
+    def building(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        for world in (*arguments, keywords.get("world")):
+            if isinstance(world, World):
+                with world._restored_on_failure():
+                    return function(*arguments, **keywords)
+        return function(*arguments, **keywords)
+
+    return building

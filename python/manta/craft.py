@@ -60,7 +60,7 @@ class Craft:
 
     def link(self, name: str) -> CompositePart:
         """The part at the frame of the URDF link of that name, on which other parts can be mounted."""
-        if name not in self._links:
+        if checks.instance(name, "the name of a link", str) not in self._links:
             raise KeyError(f"{self!r}: unknown link {name!r}; those that it has from a URDF are {list(self._links)}")
         return self._links[name]
 
@@ -106,6 +106,8 @@ class Craft:
 
     def sample_noise(self, rng: "np.random.Generator") -> dict[str, Any]:
         """One tick's draw of each noise input, by the names of `initial_state`."""
+        if not callable(getattr(rng, "normal", None)):
+            raise TypeError(f"rng must be a generator such as np.random.default_rng(0), not {rng!r}")
         return {name: checks.plain(rng.normal(0.0, sigma, size)) for name, size, sigma in self._noise_inputs()}
 
     def _slots(self, *, fixed: bool = False) -> list[Slot]:

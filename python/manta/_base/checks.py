@@ -5,7 +5,7 @@ A wrong type is a TypeError, and a wrong value or shape a ValueError.
 
 import math
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -40,9 +40,23 @@ def mapping(value: object, what: str, contents: str) -> Mapping[Any, Any]:
     return value
 
 
+def listing(value: object, what: str, contents: str) -> list[Any]:
+    """The items of a list or its like. `contents` reads like "names"."""
+    if not isinstance(value, Iterable) or getattr(value, "ndim", None) == 0:
+        raise TypeError(f"{what} must be a list of {contents}, not {type(value).__name__}")
+    return list(value)
+
+
+def flag(value: object, what: str) -> bool:
+    """True or False. Text such as "no" would count as true, so it is refused."""
+    if not isinstance(value, int | np.integer | np.bool_):
+        raise TypeError(f"{what} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def choice(value: str, what: str, options: Sequence[str]) -> str:
     """One of the `options`."""
-    if value not in options:
+    if not isinstance(value, str) or value not in options:
         raise ValueError(f"{what} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
 

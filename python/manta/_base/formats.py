@@ -12,4 +12,4 @@ FORMAT_VERSION = 1
 def require_readable(version: object, what: str) -> None:
     """Refuses what was stored in a format that this release does not know."""
     if version != FORMAT_VERSION:
-        raise ValueError(f"the {what} has format version {version}, which manta {_core.VERSION} cannot read")
+        raise ValueError(f"the {what} has format version {version!r}, which manta {_core.VERSION} cannot read")

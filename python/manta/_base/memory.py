@@ -1,6 +1,8 @@
 """Refuses, before it starts, work whose results cannot fit in memory."""
 
 import os
+import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,14 +16,26 @@ class TooLarge(MemoryError, ValueError):
 
 
 def capacity() -> float:
-    """The bytes of memory that this machine, or this container, has."""
-    limits = [2.0**47]
+    """The bytes of memory that this machine or this container has, or that a cap on this process leaves."""
+    limits = [2.0**47, *_left_under_cap()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for file in _CONTAINER_LIMITS:
         with suppress(ValueError, OSError):
             limits.append(int(Path(file).read_text()))
     return min(limit for limit in limits if limit > 0)
+
+
+def _left_under_cap() -> Iterator[int]:
+    """The address space that `ulimit -v` leaves, where Linux has such a cap."""
+    if sys.platform == "linux":
+        import resource
+
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if cap != resource.RLIM_INFINITY:
+            with suppress(OSError):
+                cap -= int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+            yield max(cap, 1)
 
 
 def require_room(numbers: float, what: str, advice: str) -> None:

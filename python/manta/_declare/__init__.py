@@ -1,7 +1,8 @@
 """Declarations, which parts, disturbances and couplings all use. `manta.parts` makes them public."""
 
 from .declarations import Input, Output, Parameter, PartUpdate, State
-from .host import TRACING, DeclarationHost, Slot
+from .host import DeclarationHost, Slot
+from .lock import TRACING
 from .noise import GaussMarkovNoise, Noise, RandomWalkNoise, SynthesizedNoise, WhiteNoise
 
 __all__ = [

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from ..ir.frames import _Tag
@@ -47,6 +48,9 @@ class Parameter(Declaration):
         lower: Any = None,
         upper: Any = None,
     ) -> None:
+        for side, bound in (("lower", lower), ("upper", upper)):
+            if bound is not None and np.isnan(_core.numbers(bound, f"a Parameter's {side} bound")).any():
+                raise ValueError(f"a Parameter's {side} bound must not be NaN; None leaves it out")
         self.default, self.frame, self.lower, self.upper = default, frame, lower, upper
         self.manifold = None if manifold is None else manifold_from_shortcut(manifold, frame=frame)
 
@@ -58,6 +62,9 @@ class Parameter(Declaration):
             return None
         else:
             numbers = checks.finite(value, what)
+        for bound in (self.lower, self.upper):
+            if np.shape(bound) not in ((), (1,), (numbers.size,), numbers.shape):
+                raise ValueError(f"{what} has {numbers.size} number(s), but a bound has shape {np.shape(bound)}")
         checks.within(numbers, what, self.lower, self.upper)
         return numbers
 
@@ -140,10 +147,11 @@ class PartUpdate:
                 "pass Wrench.zero(PartFrame), with both names from manta.ir."
             )
         self.wrench = wrench
-        self.new_state = dict(new_state or {})
-        self.outputs = dict(outputs or {})
-        self.rates = dict(rates or {})
-        self.valid = dict(valid or {})
+        given = {"new_state": new_state, "outputs": outputs, "rates": rates, "valid": valid}
+        self.new_state, self.outputs, self.rates, self.valid = (
+            {} if value is None else dict(checks.mapping(value, f"a PartUpdate's {what}", "names to values"))
+            for what, value in given.items()
+        )
 
     def __repr__(self) -> str:
         return f"PartUpdate({self.wrench}, new_state={list(self.new_state)}, outputs={list(self.outputs)})"

@@ -1,24 +1,22 @@
 """What parts, disturbances and couplings share: declarations, and their values inside and outside a trace."""
 
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._base import checks
 from .._base.blame import user_line, warn
 from .._base.checks import Array
 from ..ir._value import Value
 from ..ir.frames import CraftFrame, _Tag
 from ..ir.manifold import Manifold, _constant, _point, manifold_from_shortcut
 from .declarations import Declaration, Input, Output, Parameter, State
+from .lock import TRACING
 from .noise import Noise
 
 D = TypeVar("D", bound=Declaration)
-
-TRACING = threading.RLock()
-"""Held while any host shows typed values in place of its own, since worlds may share a craft."""
 
 
 class Slot(NamedTuple):
@@ -120,7 +118,7 @@ class DeclarationHost:
     def noise_R(self, name: str) -> Any:
         """The variance per tick of a noise channel's input: σ² for a scalar channel, else σ²I."""
         channels = self.noise_declarations()
-        if name not in channels:
+        if checks.instance(name, "name", str) not in channels:
             raise KeyError(f"{self!r}: unknown noise channel {name!r}; it has {list(channels)}")
         variance, size = channels[name]._sigma(name, self) ** 2, channels[name].signal_manifold.tangent_dim
         return variance if size == 1 else variance * np.eye(size)

@@ -16,7 +16,7 @@ from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.names import NameTable, flattened, index_table, listed
 from .._build.compiler import build
 from .._model import Model, Modelled, Overlay, sizes
-from .._world import World
+from .._world import World, builds_world
 from ..ir import Scalar, SO3Manifold, StateSlot, StateSpec
 from ..ir._value import Column, Value, column, numbers_of
 from ..ir.graph import _record
@@ -45,6 +45,7 @@ class LQR(Modelled):
 
     __module__ = "manta.control"
 
+    @builds_world
     def __init__(
         self,
         world: World,

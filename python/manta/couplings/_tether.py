@@ -42,10 +42,14 @@ class Tether(Coupling):
         if self.part_a is self.part_b:
             raise ValueError(f"{self!r}: endpoint_a and endpoint_b are both {self.part_a!r} of {craft_a!r}")
 
+    def _check_values(self) -> None:
+        super()._check_values()
+        checks.flag(self.slack, f"{self!r}: slack")
+
     def _endpoint(self, craft: Craft, name: str, end: str) -> TetherEndpoint:
         checks.instance(craft, f"{self!r}: craft_{end}", Craft)
         endpoints = {part.name: part for part in craft.parts if isinstance(part, TetherEndpoint)}
-        if name not in endpoints:
+        if not isinstance(name, str) or name not in endpoints:
             missing = f"{craft!r} has no TetherEndpoint named {name!r}"
             raise ValueError(f"{self!r}: endpoint_{end}: {missing}; it has {list(endpoints) or 'none'}")
         return endpoints[name]

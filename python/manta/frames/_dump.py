@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING
 
+from .._base import checks
 from .._core import SimulationError
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ class FrameDumpOptions:
 
 def dump_lines(top: "Frame", options: FrameDumpOptions) -> Iterator[str]:
     """A line for `top` and for each frame below it."""
+    for option in fields(options):
+        checks.flag(getattr(options, option.name), f"the option {option.name}")
     container = top._container
     counting = options.ref_count or options.edge_ref_count
     frame_uses, edge_uses = _uses(container) if counting else (Counter(), Counter())

@@ -1,5 +1,6 @@
 """All calls into SPICE. Nothing is cached, so kernels take effect at once, however they were loaded or unloaded."""
 
+import codecs
 import errno
 import os
 import threading
@@ -17,10 +18,16 @@ DEFAULT_FRAME = 999999
 _BARYCENTRES = range(10)
 _METRES_PER_KM = 1e3
 _STEP = 1.0
+# Only a binary kernel has zeros in so many of its first bytes.
+_FIRST_RECORD = 1024
+_DATA, _TEXT = rb"\begindata", rb"\begintext"
 _NO_TURN, _ZERO = (1.0, 0.0, 0.0, 0.0), np.zeros(3)
 
 # SPICE keeps its kernels and its errors in globals.
 _LOCK = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    # A fork waits for the call in progress, so that the child gets those globals whole.
+    os.register_at_fork(before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release)
 
 # The pose and the velocity that SPICE gives for a time.
 _Sample = tuple[_core.RelativeMotion, Array]
@@ -52,10 +59,29 @@ def load_kernel(path: str) -> None:
     with _toolkit() as spice:
         if not os.path.isfile(path):
             raise FileNotFoundError(errno.ENOENT, "there is no such SPICE kernel", path)
+        if fault := _fault_of_text(path):
+            raise ValueError(f"SPICE would silently skip data in the kernel {path!r}: {fault}")
         try:
             spice.furnsh(path)
         except spice.SpiceyError as error:
             raise ValueError(f"SPICE cannot load the kernel {path!r}: {_reason(error)}") from None
+
+
+def _fault_of_text(path: str) -> str | None:
+    """What an editor may have done to a text kernel that hides its data from SPICE."""
+    with open(path, "rb") as file:
+        start = file.read(_FIRST_RECORD)
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return "it is saved as UTF-16; save it as ASCII"
+        if b"\0" in start:
+            return None
+        *lines, unfinished = (line.strip() for line in (start + file.read()).replace(b"\r", b"\n").split(b"\n"))
+    if lines and lines[0].startswith(codecs.BOM_UTF8) and lines[0].removeprefix(codecs.BOM_UTF8).strip() == _DATA:
+        return "a byte-order mark hides its first \\begindata; save it as ASCII"
+    markers = [line for line in lines if line in (_DATA, _TEXT)]
+    if markers[-1:] == [_DATA] and unfinished not in (b"", _TEXT):
+        return "its last line has no line ending; add one"
+    return None
 
 
 def name_of(site: Site) -> str:

@@ -41,7 +41,8 @@ class Picture:
             key if isinstance(key, str) else checks.count(key, "a key of label_map that is no name"): str(label)
             for key, label in labels.items()
         }
-        self._container, self._title, self._coloring, self._chains = container, title, coloring, chains
+        self._container, self._title, self._coloring = container, title, coloring
+        self._chains = checks.flag(chains, "chains")
 
     def describe(self) -> dict[str, Any]:
         """The tree as it is now, in built-in types. Frames come depth first, the unattached ones last."""
@@ -93,7 +94,9 @@ class GraphServer:
 
         from ._http import PageServer
 
-        listed = [checks.instance(button, "each of the buttons", Button) for button in buttons or ()]
+        given = [] if buttons is None else checks.listing(buttons, "buttons", "Buttons")
+        listed = [checks.instance(button, "each of the buttons", Button) for button in given]
+        launch_client = checks.flag(launch_client, "launch_client")
         self._server = PageServer(checks.count(port, "port", most=65535), picture, listed)
         self.url = f"http://127.0.0.1:{self._server.server_address[1]}/"
         threading.Thread(target=self._server.serve_forever, args=(0.1,), name="frame graph", daemon=True).start()

@@ -148,6 +148,7 @@ class FrameContainer:
 
     def is_ancestor_of(self, oframe: Frame, pframe: Frame, strict: bool) -> bool:
         """Whether `oframe` is above `pframe`. A frame is its own ancestor only if `strict` is False."""
+        strict = checks.flag(strict, "strict")
         return self._native.is_ancestor(*self._ids(oframe, pframe)) and not (strict and oframe is pframe)
 
     def set_ephemeris_time(self, ephemeris_time: float) -> None:

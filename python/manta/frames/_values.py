@@ -60,7 +60,8 @@ class HomTran:
         return points @ matrix[:3, :3].T + matrix[:3, 3]
 
     def __repr__(self) -> str:
-        return f"HomTran(q={np.asarray(self.q).tolist()}, vec={np.asarray(self.vec).tolist()})"
+        q, vec = (each.tolist() if isinstance(each, np.ndarray) else each for each in (self.q, self.vec))
+        return f"HomTran(q={q}, vec={vec})"
 
     fromMatrix = from_matrix
 

@@ -34,14 +34,14 @@ class Graph:
         ACTIVE_GRAPHS.set(ACTIVE_GRAPHS.get()[:-1])
 
     def _add_input(self, name: str, size: int, wrap: Callable[[list[Number]], _T]) -> _T:
-        if name in self.inputs:
+        if checks.instance(name, "the name of an input", str) in self.inputs:
             raise ValueError(f"duplicate input {name!r} in the graph {self.name!r}")
         value = self.inputs[name] = wrap(self._trace.inputs(size))
         return value
 
     def output(self, value: _T, name: str) -> _T:
         """Makes a typed value or a column a result of the function, and returns it."""
-        if name in self.outputs:
+        if checks.instance(name, "the name of an output", str) in self.outputs:
             raise ValueError(f"duplicate output {name!r} in the graph {self.name!r}")
         flatten(value)
         self.outputs[name] = value
@@ -61,7 +61,8 @@ class Graph:
         if not self.outputs:
             raise ValueError(f"the graph {self.name!r} has no outputs; declare one with output(value, name)")
         shapes = {name: _plain_shape(value) for name, value in self.outputs.items()}
-        return _Compiled(self._tape(list(self.outputs.values())), self._input_sizes(), shapes, defaults or {})
+        given = {} if defaults is None else checks.mapping(defaults, "defaults", "inputs to values")
+        return _Compiled(self._tape(list(self.outputs.values())), self._input_sizes(), shapes, given)
 
     def jacobian(self, of: Any, wrt: Any) -> Callable[..., dict[str, Any]]:
         """A compiled function whose one result, "jacobian", is the derivative of an output by an input.

@@ -234,12 +234,10 @@ class SO3Manifold(Manifold):
 
 def manifold_from_shortcut(shortcut: Manifold | str, *, frame: _Tag | None = None) -> Manifold:
     """A Manifold as it is, or the one named "R1" or "R3". `frame` tags an R3 that has no frame of its own."""
-    if shortcut == "R1":
-        return ScalarManifold()
-    if shortcut == "R3" or (shortcut == R3Manifold() and frame is not None):
-        return R3Manifold(frame)
     if isinstance(shortcut, Manifold):
-        return shortcut
+        return R3Manifold(frame) if shortcut == R3Manifold() and frame is not None else shortcut
+    if isinstance(shortcut, str) and shortcut in ("R1", "R3"):
+        return ScalarManifold() if shortcut == "R1" else R3Manifold(frame)
     error = ValueError if isinstance(shortcut, str) else TypeError
     raise error(f"a manifold must be 'R1', 'R3' or a Manifold instance such as SO3Manifold(...), not {shortcut!r}")
 

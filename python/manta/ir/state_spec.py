@@ -67,7 +67,8 @@ class StateSpec:
     """The `slots` of a state vector of `ambient_dim` numbers, whose errors have `tangent_dim` numbers."""
 
     def __init__(self, slots: Iterable[StateSlot]) -> None:
-        self.slots = tuple(slots)
+        listed = checks.listing(slots, "slots", "StateSlots")
+        self.slots = tuple(checks.instance(slot, "each of the slots", StateSlot) for slot in listed)
         self.ambient_dim = sum(slot.ambient_dim for slot in self.slots)
         self.tangent_dim = sum(slot.tangent_dim for slot in self.slots)
         self._table = NameTable("slot", ((slot.name, slot) for slot in self.slots))
@@ -79,7 +80,10 @@ class StateSpec:
     def from_layout(cls, layout: Iterable[tuple[str, Manifold]]) -> "StateSpec":
         """Lays (name, manifold) pairs end to end."""
         slots, ambient, tangent = [], 0, 0
-        for name, manifold in layout:
+        for pair in checks.listing(layout, "layout", "(name, manifold) pairs"):
+            if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], str)):
+                raise TypeError(f"layout must be a list of (name, manifold) pairs, but holds {pair!r}")
+            name, manifold = pair
             if not isinstance(manifold, Manifold):
                 raise TypeError(f"the slot {name!r} needs a Manifold, not {manifold!r}")
             slots.append(StateSlot(name, ambient, manifold, tangent))
@@ -89,6 +93,9 @@ class StateSpec:
     @classmethod
     def from_craft(cls, craft: "Craft") -> "StateSpec":
         """Position, orientation, velocity and angular velocity, then the parts' states, depth first."""
+        from ..craft import Craft
+
+        checks.instance(craft, "craft", Craft)
         return cls.from_layout((slot.name, slot.manifold) for slot in craft._slots())
 
     @classmethod
@@ -97,18 +104,22 @@ class StateSpec:
 
         It includes what planets and parts will add to the fields, and leaves the world open to additions.
         """
+        from .._world import World
+
+        checks.instance(world, "world", World)
         return cls.from_layout((slot.name, slot.manifold) for slot in world._finalized_copy()._slots())
 
     @classmethod
     def subset(cls, full_spec: "StateSpec", kept_names: Iterable[str]) -> "StateSpec":
         """The named slots, in their original order and with no gaps."""
+        checks.instance(full_spec, "full_spec", StateSpec)
         return cls.from_layout(
             (name, full_spec.slot(name).manifold) for name in full_spec._table.resolve_all(kept_names)
         )
 
     def slot(self, name: str) -> StateSlot:
         """The slot of that name, or else the only one whose name ends in `.name`."""
-        return self._table[name]
+        return self._table[checks.instance(name, "the name of a slot", str)]
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -127,6 +138,7 @@ class StateSpec:
 
     def pack(self, state_dict: Mapping[str, object]) -> Array:
         """The vector of a flat dict that has every slot."""
+        checks.mapping(state_dict, "the state", "slots to values")
         return self._filled({name: state_dict[name] for name in self._names if name in state_dict}, None)
 
     def unpack(self, flat: object) -> dict[str, Any]:

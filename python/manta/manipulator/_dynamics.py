@@ -1,6 +1,5 @@
 """How efforts at an arm's joints and its motion go together."""
 
-import operator
 from itertools import accumulate
 from typing import Self
 
@@ -79,11 +78,9 @@ class ManipulatorDynamics(SerialManipulator):
 
     def partial_derivative(self, i: int, j: int, k: int, thetalist: ArrayLike) -> float | Array:
         """∂Mᵢⱼ/∂qₖ, exact: a float, or one for each state of a batch. Joints count from 0."""
+        i, j, k = (checks.count(index, "i, j and k", 0, self._count - 1) for index in (i, j, k))
         units = np.zeros((3, self._count))
-        for unit, index in zip(units, (min(i, j), max(i, j), k), strict=True):
-            if not 0 <= operator.index(index) < self._count:
-                raise ValueError(f"i, j and k must be joints from 0 to {self._count - 1}, but are {i}, {j} and {k}")
-            unit[index] = 1.0
+        units[(0, 1, 2), (min(i, j), max(i, j), k)] = 1.0
         slope = self._native.mass_matrix_slope(thetalist, *units)
         return float(slope[0]) if slope.ndim == 1 else slope[:, 0]
 

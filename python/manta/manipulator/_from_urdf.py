@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from .. import _core
+from .._base import checks
 from .._base.checks import Array
 from .._build.mechanism import PartRecord
 from .._urdf import Joint, Origin, Robot, read_robot
@@ -67,7 +68,7 @@ def _default_tip(robot: Robot) -> str:
 
 
 def _movable_joints_to(robot: Robot, tip: str) -> list[Joint]:
-    if tip not in robot.links:
+    if checks.instance(tip, "tip_link", str) not in robot.links:
         raise ValueError(f"{robot.file}: tip_link is the unknown link {tip!r}; the links are {list(robot.links)}")
     carriers = {joint.child: joint for joint in robot.joints}
     path: list[Joint] = []

@@ -12,7 +12,7 @@ from .._base.checks import Array
 from .._base.memory import require_room
 from .._build.compiler import build
 from .._model import Modelled, spans
-from .._world import World
+from .._world import World, builds_world
 from ..ir import SO3Manifold
 
 
@@ -24,6 +24,7 @@ class BatchSim(Modelled):
     `set_parameters` may change. A call that fails leaves all as they were.
     """
 
+    @builds_world
     def __init__(
         self, world: World, n: int, *, seed: int | None = None, parameters: Iterable[str] | None = None
     ) -> None:
@@ -81,7 +82,8 @@ class BatchSim(Modelled):
 
     def reading(self, name: str) -> Array:
         """The latest published readings of one output, as (n, dim). They are NaN for one that has not yet stepped."""
-        return self._native.readings(self._model.output_index[name]).reshape(self.n, -1)
+        index = self._model.output_index[checks.instance(name, "the name of an output", str)]
+        return self._native.readings(index).reshape(self.n, -1)
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
         """Changes some of the live parameters, each to a row for each simulator."""
@@ -106,7 +108,10 @@ class BatchSim(Modelled):
 
         As in a Sim, their noise starts again and their parameters keep their values.
         """
-        chosen = np.ones(self.n, bool) if mask is None else np.array(mask)
+        try:
+            chosen = np.ones(self.n, bool) if mask is None else np.array(mask)
+        except ValueError:
+            raise ValueError(f"mask must be {self.n} booleans, but is a nest of lists") from None
         if chosen.dtype != bool or chosen.shape != (self.n,):
             raise ValueError(f"mask must be {self.n} booleans, but is {chosen.dtype} with the shape {chosen.shape}")
         self._native.reset(chosen)

@@ -32,7 +32,7 @@ from .._loop import (
 )
 from .._model import LiveInertia, Model, load_spec, store_spec
 from .._run import Trajectory
-from .._world import World
+from .._world import World, builds_world
 from ..control._controller import Controller
 from ..estimation.ekf import EKF
 from ._campaign import Campaign, Draws
@@ -78,6 +78,7 @@ class MonteCarlo:
 
     _analysis = Analysis()
 
+    @builds_world
     def __init__(
         self,
         world: World,
@@ -130,7 +131,7 @@ class MonteCarlo:
             estimator=(*_loop.native_estimator(estimator), estimator._gate_limits()) if estimator else None,
             metrics=list(gauges.values()),
             varied=[place for variation in self._variations for place in variation.places],
-            noisy=bool(noise),
+            noisy=checks.flag(noise, "noise"),
             schedule=self._analysis.schedule,
             basis=None if self._analysis.basis is None else self._analysis.basis.T,
         )
@@ -161,6 +162,7 @@ class MonteCarlo:
         """
         wanted, seed, layout = self._checked_runs(runs), checks.count(seed, "seed"), self._layout
         threads = None if threads is None else checks.count(threads, "threads", 1, _MOST_THREADS)
+        progress = None if progress is None else checks.flag(progress, "progress")
         executor = None if executor is None else as_executor(executor)
         each = layout.head_width + layout.varied_width + 3 + self._timing.most_samples * layout.sample_width
         advice = "record fewer names, lower record_rate, or do fewer runs at a time with a range"

@@ -76,7 +76,8 @@ class ProjectiveCamera(Sensor):
 
     def set_targets(self, targets: Iterable[SemanticEllipsoid]) -> None:
         """Says which ellipsoids it has outputs for. Every build calls it."""
-        self._targets = tuple(checks.instance(each, f"{self!r}: a target", SemanticEllipsoid) for each in targets)
+        listed = checks.listing(targets, f"{self!r}: targets", "SemanticEllipsoids")
+        self._targets = tuple(checks.instance(each, f"{self!r}: a target", SemanticEllipsoid) for each in listed)
 
     def prepare_build(self, world: "World", craft: "Craft") -> None:
         """Aims at every ellipsoid of `world` that its own craft does not carry."""
@@ -92,7 +93,8 @@ class ProjectiveCamera(Sensor):
 
     def noise_declarations(self) -> dict[str, Noise]:
         """A white channel for each component of each target, if `noise_sigma` is positive."""
-        targets, noise = self._targets if self.noise_sigma else (), WhiteNoise("R1", sigma=self.noise_sigma)
+        sigma = checks.non_negative(self.noise_sigma, f"{self!r}: noise_sigma")
+        targets, noise = self._targets if sigma else (), WhiteNoise("R1", sigma=sigma)
         channels = {f"{each.name}_{key}_noise": noise for each in targets for key in self._COMPONENTS}
         return super().noise_declarations() | channels
 

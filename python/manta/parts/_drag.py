@@ -45,8 +45,8 @@ class DragSurface(Part):
 
     def _check_values(self) -> None:
         super()._check_values()
-        self._tensors("force", None, self.force_tensors)
-        self._tensors("torque", None, self.torque_tensors)
+        for kind, tensors in (("force", self.force_tensors), ("torque", self.torque_tensors)):
+            self._tensors(kind, None, checks.listing(tensors, f"{self!r}: {kind}_tensors", "3×3 matrices"))
 
     def _tensors(self, kind: str, diagonal: object, tensors: object) -> list[Array]:
         if diagonal is not None and tensors is not None:

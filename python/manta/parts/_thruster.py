@@ -38,14 +38,14 @@ class Thruster(Part):
 
     def _check_values(self) -> None:
         super()._check_values()
+        checks.flag(self.reversible, f"{self!r}: reversible")
         if self.time_constant is not None:
             checks.number(self.time_constant, f"{self!r}: time_constant")
 
     def state_declarations(self) -> dict[str, State]:
         """`level` is a State only if the thruster lags."""
-        return {
-            name: state for name, state in super().state_declarations().items() if name != "level" or self.time_constant
-        }
+        lags = self.time_constant is not None and checks.number(self.time_constant, f"{self!r}: time_constant")
+        return {name: state for name, state in super().state_declarations().items() if name != "level" or lags}
 
     def update(self, ctx: "TickContext") -> PartUpdate:
         """The load, and the next level."""

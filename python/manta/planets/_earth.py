@@ -71,7 +71,8 @@ class Earth(Planet):
         self.dipole_moment = checks.number(dipole_moment, f"{self!r}: dipole_moment")
         self.surface_smoothing = checks.non_negative(surface_smoothing, f"{self!r}: surface_smoothing")
         checks.optional(waves, f"{self!r}: waves", SeaWaves)
-        self.waves, self.include_j2, self.surface_collision = waves, bool(include_j2), bool(surface_collision)
+        self.waves, self.include_j2 = waves, checks.flag(include_j2, f"{self!r}: include_j2")
+        self.surface_collision = checks.flag(surface_collision, f"{self!r}: surface_collision")
 
     @property
     def rotation_rate(self) -> float:

@@ -52,7 +52,7 @@ class SeaAndAir(Disturbance):
 
     def __init__(self, earth: "Earth", *, name: str) -> None:
         self._earth, self._waves = earth, earth.waves
-        self._gravity = earth.gravity_mu / earth.planet_radius**2 or STANDARD_GRAVITY
+        self._gravity = earth.gravity_mu / (earth.planet_radius * earth.planet_radius) or STANDARD_GRAVITY
         kept = ("water_density", "air_density", "atmosphere_scale_height", "sea_level")
         values = {key: getattr(earth, key) for key in kept}
         if waves := earth.waves:

@@ -60,7 +60,7 @@ class UdpLink(Link):
         timeout: float | None = None,
     ) -> None:
         self._inputs, self._outputs = _names(inputs, "inputs"), _names(outputs, "outputs")
-        self._native = _core.Link.udp(*_address(host, port), bool(lockstep), _timeout(timeout))
+        self._native = _core.Link.udp(*_address(host, port), checks.flag(lockstep, "lockstep"), _timeout(timeout))
 
     def _wire(self, sim: Sim) -> Wiring:
         channels = [(place, 0.0, 1.0) for name in self._inputs for place in input_places(sim._model, name)]

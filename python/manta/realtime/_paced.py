@@ -96,7 +96,7 @@ class Loop:
             on_overrun=on_overrun,
             record_capacity=None if record is None or record is False else capacity,
             priority=None if priority is None else checks.count(priority, "priority", 1, 99),
-            cpu=None if cpu is None else checks.count(cpu, "cpu", 0, 2**31),
+            cpu=None if cpu is None else checks.count(cpu, "cpu"),
         )
         self._sim, self._ekf, model = sim, checks.optional(estimator, "estimator", EKF), sim._model
         if self._ekf and self._ekf._history:
