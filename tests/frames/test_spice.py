@@ -169,12 +169,31 @@ def test_threads_take_turns_in_spice(sky):
         assert list(pool.map(distance, range(60))) == list(map(distance, range(60)))
 
 
+@pytest.mark.parametrize(
+    ("text", "encoding", "message"),
+    [
+        ("KPL/PCK\n\\begindata\nSAVED = 1\n", "utf-16", "UTF-16"),
+        ("\\begindata\r\nSAVED = 1\r\n", "utf-8-sig", "byte-order mark"),
+        ("KPL/PCK\n\\begindata\nSAVED = 1", "ascii", "no line ending"),
+    ],
+)
+def test_a_text_kernel_is_read_whole_or_refused(tmp_path, text, encoding, message):
+    file = tmp_path / "saved.tpc"
+    file.write_bytes(text.encode(encoding))
+    with pytest.raises(ValueError, match=message):
+        SpiceFrame.load_naif_kernel(file)
+    file.write_bytes(f"KPL/PCK\r\n{text}\r\n\\begintext\r\nThe end".encode("utf-8-sig"))
+    SpiceFrame.load_naif_kernel(file)
+    assert spice.gdpool("SAVED", 0, 1) == [1]
+    spice.unload(str(file))
+
+
 def test_misuse_is_named_and_adds_no_frame(tmp_path, monkeypatch):
     container = FrameContainer("barycentre")
     (tmp_path / "meta.tm").write_text("KPL/MK\n\\begindata\nKERNELS_TO_LOAD = ('absent.bsp')\n")
     for call, error, message in [
         (lambda: SpiceFrame(container, "EARTH"), TypeError, "naif_body_id must be an integer"),
-        (lambda: SpiceFrame(container, 2**32 + EARTH), ValueError, "32 bits"),
+        (lambda: SpiceFrame(container, 2**32 + EARTH), ValueError, "naif_body_id must be from .* to 2,147,483,647"),
         (lambda: SpiceFrameToFrame(container.root(), container.root()), TypeError, "two SpiceFrames"),
         (lambda: SpiceFrame.load_naif_kernel(tmp_path / "absent.bsp"), FileNotFoundError, "absent.bsp"),
         (lambda: SpiceFrame.load_naif_kernel(tmp_path / "meta.tm"), ValueError, "meta.tm.*absent.bsp"),

@@ -2,6 +2,7 @@
 
 import faulthandler
 import multiprocessing
+import os
 import sys
 import traceback
 import warnings
@@ -10,7 +11,9 @@ from pathlib import Path
 import pytest
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc, and caps the address space")
-PATIENCE = 200
+IN_FULL = os.environ.get("HARDENING") == "full"
+"""Whether to do all the work, of which the suite has time for a sample."""
+PATIENCE = 3000 if IN_FULL else 200
 """Seconds after which a child counts as hung. It is far beyond what any needs, on however busy a machine."""
 
 
@@ -20,7 +23,13 @@ def memory(kind):
     return 1024 * int(line.split()[1])
 
 
-def confined(function, *arguments, megabytes=1000, method="fork", patience=PATIENCE):
+def machine_code():
+    """The start and the end of each stretch of executable memory that no file backs."""
+    rows = [line.split() for line in Path("/proc/self/maps").read_text().splitlines()]
+    return [[int(edge, 16) for edge in row[0].split("-")] for row in rows if "x" in row[1] and len(row) == 5]
+
+
+def confined(function, *arguments, megabytes=1000, method="fork"):
     """`function(*arguments)` in a child, whose address space may grow by so many `megabytes`."""
     context = multiprocessing.get_context(method)
     ours, theirs = context.Pipe(duplex=False)
@@ -29,7 +38,7 @@ def confined(function, *arguments, megabytes=1000, method="fork", patience=PATIE
         child.start()
     theirs.close()
     try:
-        assert ours.poll(patience), "the child hangs"
+        assert ours.poll(PATIENCE), "the child hangs"
         has_returned, outcome = ours.recv()
     except EOFError:
         child.join()

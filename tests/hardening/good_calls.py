@@ -82,7 +82,9 @@ WORLDS = [
     lambda s: call(s.world.get_field, fields.GravityField),
     lambda s: call(s.world.get_or_create_field, fields.MagField),
     lambda s: call(s.world.add_planet, s.earth),
-    lambda s: call(s.pair.add_coupling, couplings.Tether(s.pair.crafts[0], "hook", s.pair.crafts[1], "hook", stiffness=1)),
+    lambda s: call(
+        s.pair.add_coupling, couplings.Tether(s.pair.crafts[0], "hook", s.pair.crafts[1], "hook", stiffness=1)
+    ),
     lambda s: assign(s.world, "integrator", "rk4"),
     lambda s: call(couplings.Coupling, "tie"),
     lambda s: call(
@@ -138,6 +140,7 @@ PARTS = [
     lambda s: call(parts.Parameter, ONES, manifold="R3", frame=PartFrame, lower=0.0, upper=2.0),
     lambda s: call(parts.State, X, "R3", PartFrame),
     lambda s: call(parts.Input, X),
+    lambda s: call(parts.Output, period=6.0),
     lambda s: call(parts.WhiteNoise, "R3", frame=PartFrame, sigma=1.0),
     lambda s: call(parts.RandomWalkNoise, "R1", frame=PartFrame, sigma=1.0),
     lambda s: call(parts.GaussMarkovNoise, "R3", frame=PartFrame, sigma=1.0, tau=1.0),
@@ -416,6 +419,8 @@ VALUES = [
     *(lambda s, name=name: call(getattr(ir, name), 0.5) for name in ONE_ARGUMENT.split()),
     *(lambda s, name=name: call(getattr(ir, name), 0.5, Scalar(2.0)) for name in ("atan2", "minimum", "maximum")),
     *(lambda s, name=name: call(getattr(Scalar(2.0), f"__{name}__"), 3.0) for name in OPERATORS.split()),
+    lambda s: call(ir.to_euler, UNTURNED),
+    lambda s: call(ir.from_euler, 0.1, np.ones(3), 0.3),
     lambda s: call(ir.clip, 0.5, 0.0, 1.0),
     lambda s: call(ir.where, 1.0, vector(), vector()),
     lambda s: call(ir.interp, 0.5, [0.0, 1.0], [1.0, 2.0]),

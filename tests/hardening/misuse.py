@@ -10,6 +10,7 @@ import traceback
 import types
 import warnings
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,11 @@ import numpy as np
 from hardening.good_calls import Setter
 from hardening.scene import Scene
 from hardening.uses import use
-from manta import EKF, LQR, BatchSim, FilterError, MonteCarlo, RecurrenceBlock, Sim, SimulationError
+from manta import EKF, LQR, BatchSim, Craft, FilterError, MonteCarlo, RecurrenceBlock, Sim, SimulationError, World
+from manta.fields import Wind
 from manta.frames import FrameContainer
 from manta.ir import Graph, Scalar, Vec3, WorldFrame
+from manta.realtime import PX4Link
 
 
 def traced():
@@ -43,7 +46,7 @@ WRONG = {
     "bytes": lambda: b"bytes",
     "complex": lambda: 1j,
     "object": object,
-    "class": lambda: int,
+    "class": lambda: object,
     "function": lambda: lambda *arguments, **keywords: "text",
     "set": lambda: {1.0},
     "empty dict": dict,
@@ -85,12 +88,27 @@ OBSCURE = re.compile(
     "|could not convert|cannot convert|can't convert|argument must be|argument of type|isinstance|issubclass|ufunc"
     "|converted to Python scalars|dictionary update|recursion depth|did not converge|infs or NaNs|math domain|panic"
 )
+PYTHON_SAYS_IT_WELL = {"10**400": OverflowError, "list in itself": RecursionError}
+
+
+def is_clear(error, spoiler, function):
+    """Whether `error` tells a user what is wrong."""
+    if isinstance(error, PYTHON_SAYS_IT_WELL.get(spoiler, ())):
+        return True
+    if not isinstance(error, REFUSALS):
+        return False
+    # The extension names the argument in a note, and a mapping may say of a key what any dict would.
+    names_the_argument = any(note.startswith("while processing") for note in getattr(error, "__notes__", ()))
+    is_as_a_dict = getattr(function, "__name__", "").endswith("etitem__") and "unhashable" in str(error)
+    return names_the_argument or is_as_a_dict or not OBSCURE.search(str(error))
 
 
 def is_harmless(name, value):
     """Whether the call would still keep to the loopback interface and to free ports, and open no browser."""
     is_port = isinstance(value, int) and 0 < value < 2**16
-    return not (name == "launch_client" or (name == "host" and isinstance(value, str)) or (name == "port" and is_port))
+    return not (
+        name == "launch_client" or (name == "host" and isinstance(value, str | bytes)) or (name == "port" and is_port)
+    )
 
 
 def places(value, path=()):
@@ -157,10 +175,13 @@ class Trial:
         return self._call.function(*positional, **{k: value for k, value in arguments.items() if isinstance(k, str)})
 
     def good(self):
-        """Makes the call as it is in the table."""
+        """Makes the call as it is in the table, so that a refusal of a spoiled one is known to be for the spoiling."""
         self._is_spent = True
         with quietly():
-            return self._invoke(self._arguments)
+            made = self._invoke(self._arguments)
+            # These need more before they can be used: crafts, a mass, or an autopilot's sensors.
+            if not isinstance(made, World | Craft | Wind | PX4Link):
+                use(made)
 
     def fault(self, path, spoiler):
         """What is wrong with the outcome of a spoiled call, or None."""
@@ -181,9 +202,9 @@ class Trial:
         except KeyboardInterrupt:
             return None if name in AMOUNTS_OF_WORK else f"{stage} does not end"
         except BaseException as error:
-            if not isinstance(error, REFUSALS) or isinstance(error, UnicodeError) or OBSCURE.search(str(error)):
-                frame = traceback.extract_tb(error.__traceback__)
-                where = next(f"{Path(f.filename).name}:{f.lineno}" for f in frame[::-1] if "site-pack" not in f.filename)
+            if not is_clear(error, spoiler, self._call.function):
+                last = traceback.extract_tb(error.__traceback__)[-1]
+                where = f"{Path(last.filename).name}:{last.lineno}"
                 return f"{stage} raises {type(error).__name__} at {where}: {str(error)[:150]!r}"
         if stage == "the call":
             self._is_spent = snapshot(watched) != before
@@ -234,8 +255,15 @@ def snapshot(value, seen=None):
         return [(snapshot(key, seen), snapshot(item, seen)) for key, item in value.items()]
     if isinstance(value, list | tuple | set):
         return [snapshot(item, seen) for item in value]
-    is_ours = type(value).__module__.startswith(("manta", "hardening")) and hasattr(value, "__dict__")
-    return snapshot(vars(value), seen) if is_ours and not isinstance(value, dict) else type(value).__name__
+    kind = type(value)
+    if (
+        not kind.__module__.startswith(("manta", "hardening"))
+        or not hasattr(value, "__dict__")
+        or isinstance(value, dict)
+    ):
+        return kind.__name__
+    own = {name: item for name, item in vars(value).items() if not isinstance(getattr(kind, name, 0), cached_property)}
+    return snapshot(own, seen)
 
 
 def plain_edges(container):

@@ -3,6 +3,7 @@
 import multiprocessing
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from functools import partial
 
 import pytest
@@ -42,7 +43,7 @@ def expected():
 def test_threads_give_the_same_bits(expected):
     sim, ekf, study = models()
     with ThreadPoolExecutor(3) as pool:
-        futures = [pool.submit(work, sim.__copy__(), ekf.__copy__(), study) for _ in range(3)]
+        futures = [pool.submit(work, copy(sim), copy(ekf), study) for _ in range(3)]
     assert [future.result() for future in futures] == [expected] * 3
 
 
@@ -66,8 +67,8 @@ def test_a_fork_while_another_thread_builds_can_build_too(expected):
     builder = threading.Thread(target=partial(Sim, world_of(custom(update))))
     builder.start()
     has_begun.wait()
-    threading.Timer(0.05, may_end.set).start()
     try:
-        assert confined(work, *made, megabytes=2000, patience=60) == expected
+        assert confined(work, *made, megabytes=2000) == expected
     finally:
+        may_end.set()
         builder.join()

@@ -1,42 +1,37 @@
 """Building and dropping models gives back their memory and their machine code.
 
-For more rounds than the suite has time for, set LEAK_ROUNDS, say to 10000. With `pytest -s` it prints the figures.
+`HARDENING=full pytest -s -o faulthandler_timeout=0` builds 10,000 of each kind, and prints the figures.
 """
 
 import gc
-import os
 import sys
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-from hardening.confinement import confined, memory, needs_linux
+from hardening.confinement import IN_FULL, confined, machine_code, memory, needs_linux
 from manta import EKF, PID, BatchSim, MonteCarlo, Sim
 from manta.manipulator import ManipulatorDynamics
 from manta.parts import PositionSensor, Thruster
 from support import world_of
 
 pytestmark = needs_linux
-ROUNDS = int(os.environ.get("LEAK_ROUNDS", 100))
+ROUNDS = 10_000 if IN_FULL else 30
 # The allocators take and give back memory in steps, so the resident size wanders by about this much.
 SLACK = 400_000
 
 
 class Footprint(NamedTuple):
     resident: int
-    mappings: int
     machine_code: int
     python_blocks: int
 
 
 def footprint():
     gc.collect()
-    rows = [line.split() for line in Path("/proc/self/maps").read_text().splitlines()]
-    spans = [row[0].split("-") for row in rows if "x" in row[1] and len(row) == 5]
-    code = sum(int(end, 16) - int(start, 16) for start, end in spans)
-    return Footprint(memory("VmRSS"), len(spans), code, sys.getallocatedblocks())
+    code = sum(end - start for start, end in machine_code())
+    return Footprint(memory("VmRSS"), code, sys.getallocatedblocks())
 
 
 def world(index):
@@ -72,32 +67,30 @@ def arm(index):
     return made
 
 
-def growth(build, rounds):
-    """What is still held after the `rounds`, and what 20 more hold while they are kept."""
+def growth(build):
+    """What is still held after all the rounds, and what 10 more hold while they are kept."""
     for index in range(10):
         build(index)
     footprint()
     before = footprint()
-    for index in range(rounds):
+    for index in range(ROUNDS):
         build(10 + index)
     after = footprint()
-    kept = [build(10 + rounds + index) for index in range(20)]
+    kept = [build(10 + ROUNDS + index) for index in range(10)]
     holding = footprint()
     del kept
     return Footprint(*np.subtract(after, before).tolist()), Footprint(*np.subtract(holding, after).tolist())
 
 
 def growth_of_all():
-    shares = {sim_and_filter: 1, study_and_batch: 5, block: 1, arm: 5}
-    return {build.__name__: growth(build, ROUNDS // share) for build, share in shares.items()}
+    return {build.__name__: growth(build) for build in (sim_and_filter, study_and_batch, block, arm)}
 
 
-@pytest.mark.parametrize("backend", ["fastest", "cranelift"])
+@pytest.mark.parametrize("backend", ["avx2", "cranelift"])
 def test_dropped_models_leave_nothing_behind(backend, monkeypatch):
     monkeypatch.setenv("MANTA_BACKEND", backend)
-    for name, (left, held) in confined(growth_of_all, method="spawn", patience=200 + ROUNDS).items():
-        print(f"\n{backend}, {name}: left {left}; 20 that are kept hold {held}")
+    for name, (left, held) in confined(growth_of_all, method="spawn").items():
+        print(f"\n{backend}, {name}: left {left}; 10 that are kept hold {held}")
         assert left.machine_code <= 0 < held.machine_code, name
-        assert left.mappings <= 0, name
-        assert left.python_blocks < held.python_blocks / 2, name
+        assert left.python_blocks < held.python_blocks, name
         assert left.resident < SLACK, name

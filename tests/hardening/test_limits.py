@@ -11,9 +11,8 @@ import pytest
 
 from hardening.confinement import confined, needs_linux
 from manipulator.robots import joint, link, written
-from manta import EKF, PID, BatchSim, Craft, MonteCarlo, RecurrenceBlock, Sim, TargetCpp, World
+from manta import EKF, BatchSim, Craft, MonteCarlo, Sim, TargetCpp, World
 from manta.estimation import nees, observability_trajectory
-from manta.ir import Graph, Scalar
 from manta.manipulator import ManipulatorDynamics, URDFToSerialManipulator
 from manta.parts import CompositePart, DragSurface, PartUpdate, State
 from manta.realtime import ArduPilotLink, Loop, PX4Link
@@ -23,11 +22,11 @@ pytestmark = needs_linux
 LIMITS = {}
 
 
-def limit(message):
+def limit(message, megabytes=300):
     """Registers a function that prepares a call, which must be a ValueError that matches `message`."""
 
     def register(prepare):
-        LIMITS[prepare.__name__] = (prepare, message)
+        LIMITS[prepare.__name__] = (prepare, message, megabytes)
         return prepare
 
     return register
@@ -79,19 +78,9 @@ def depth_of_a_tree():
     return partial(tip.add, body())
 
 
-@limit("20 million")
-def operations_of_a_block():
-    ports = {"state": [], "inputs": [("u", 20_000_001)], "outputs": [], "x0": {}}
-    return partial(RecurrenceBlock()._build_recurrence, name="wide", recurrence=lambda *_: ({}, {}), **ports)
-
-
-@limit("20 million")
-def operations_of_an_arms_mass_matrix():
-    return partial(long_arm(2000).mass_matrix, np.zeros(2000))
-
-
-@limit("20 million")
-def operations_of_an_arms_derivatives():
+# Equal expressions are shared, so the only way to count operations is to record them.
+@limit("20 million", megabytes=1500)
+def operations_on_a_tape():
     return partial(long_arm(500).forward_dynamics_derivatives, *np.zeros((3, 500)))
 
 
@@ -100,7 +89,7 @@ def states_in_a_filter_block():
     return partial(EKF, world_with_states(3001))
 
 
-@limit("3,?000")
+@limit("3001 numbers.*3,000")
 def numbers_in_a_measurement():
     return partial(EKF(drone_world()).update, lambda x: [x[0, 0]] * 3001, np.zeros(3001), 1.0)
 
@@ -196,7 +185,7 @@ def times_of_a_log():
     return partial(EKF(drone_world()).run, {"gps.position": ([1.7e12, 1.8e12], np.zeros((2, 3)))})
 
 
-@limit("from 1 to 4,?096")
+@limit("from 1 to 4,096")
 def threads_of_a_study():
     return partial(study().run, 1, seed=0, threads=4097)
 
@@ -242,8 +231,8 @@ def refusal(prepare):
 
 @pytest.mark.parametrize("name", LIMITS)
 def test_a_limit_is_refused_under_a_memory_cap(name, tmp_path, monkeypatch):
-    prepare, expected = LIMITS[name]
+    prepare, expected, megabytes = LIMITS[name]
     monkeypatch.chdir(tmp_path)
-    message, seconds = confined(refusal, prepare, megabytes=300)
+    message, seconds = confined(refusal, prepare, megabytes=megabytes)
     print(f"\n{name}: {1e3 * seconds:.2f} ms of processor time: {message}")
     assert re.search(expected, message)

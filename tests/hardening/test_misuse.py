@@ -1,21 +1,27 @@
-"""One bad argument gives a clear error or a usable result: no panic, crash, hang or huge allocation, and no change."""
+"""One bad argument gives a clear error or a usable result: no panic, crash, hang or huge allocation, and no change.
+
+The suite tries a seeded sample of the cases. `HARDENING=full pytest -s` tries them all.
+"""
 
 import importlib
 import inspect
+import math
+import os
 import pkgutil
+import random
+from pathlib import Path
 
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 import manta
-from hardening.confinement import confined, needs_linux
+from hardening.confinement import IN_FULL, confined, needs_linux
 from hardening.good_calls import GOOD_CALLS, Setter, call
-from hardening.misuse import Trial, quietly
+from hardening.misuse import Trial
 from hardening.scene import Scene
-from hardening.uses import use
+from manta.parts import Mass
 
 pytestmark = needs_linux
+SHARE = 1 if IN_FULL else 0.1
 
 # manta calls these while it traces, and users override them.
 HOOKS = """update effort contribute_at_sym compute_wrenches_sym register_disturbances prepare_build synthesize settings
@@ -31,47 +37,51 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def check_a_sample(makers):
-    trials = [Trial(make) for make in makers]
-    for trial in trials:
-        with quietly():
-            made = trial.good()
-            if not isinstance(made, manta.World | manta.Craft | manta.fields.Wind | manta.realtime.PX4Link):
-                use(made)
-
-    @settings(max_examples=120, phases=[Phase.generate])
-    @given(st.sampled_from([(trial, *case) for trial in trials for case in trial.cases]))
-    def check(case):
-        trial, path, spoiler = case
-        assert (fault := trial.fault(path, spoiler)) is None, f"{trial.label}, with {spoiler} at {path}: {fault}"
-
-    check()
+def faults_of(makers):
+    """How many spoiled calls were made, and an example of each fault. The file `current` tells where a crash was."""
+    count, faults, chance = 0, {}, random.Random(0)
+    with open("current", "w") as current:
+        for trial in map(Trial, makers):
+            trial.good()
+            for path, spoiler in chance.sample(trial.cases, math.ceil(SHARE * len(trial.cases))):
+                case, count = f"{trial.label}, with {spoiler} at {path}", count + 1
+                print(case, file=current, flush=True)
+                if fault := trial.fault(path, spoiler):
+                    faults.setdefault((trial.label, fault.partition(": ")[0]), f"{case}: {fault}")
+    return count, list(faults.values())
 
 
 @pytest.mark.parametrize("group", GOOD_CALLS)
 def test_a_bad_argument_is_refused_clearly_and_changes_nothing(group):
-    confined(check_a_sample, GOOD_CALLS[group])
+    try:
+        count, faults = confined(faults_of, GOOD_CALLS[group])
+    except AssertionError as error:
+        error.add_note(f"The last case was {Path('current').read_text().splitlines()[-1:]}")
+        raise
+    print(f"\n{group}: {count:,} spoiled calls")
+    assert not faults, "\n".join(faults)
 
 
-def crude(value):
-    return value.size
-
-
-class Careless:
-    def set(self, value):
-        self.value = value
-        float(value)
-
-
-Careless.__module__ = "hardening"
+def checks_too_late(craft, name):
+    craft.parts[0].mass += 1
+    Mass(name)
 
 
 @pytest.mark.parametrize(
-    ("function", "spoiler", "expected"),
-    [(crude, "None", "AttributeError"), (sum, "None", "not iterable"), (Careless().set, "complex", "")],
+    ("make", "expected"),
+    [
+        (lambda s: call(lambda craft, name: name.upper(), s.craft, "p"), "the call raises AttributeError"),
+        (lambda s: call(lambda craft, name: list(name), s.craft, "p"), "not iterable"),
+        (lambda s: call(checks_too_late, s.craft, "p"), "has changed something"),
+    ],
 )
-def test_the_judge_finds_faults(function, spoiler, expected):
-    assert expected in Trial(lambda s: call(function, 1.0)).fault((0,), spoiler)
+def test_the_judge_finds_faults(make, expected):
+    assert expected in confined(Trial(make).fault, (1,), "None")
+
+
+def test_a_crash_fails_the_test():
+    with pytest.raises(AssertionError, match="crashed"):
+        confined(os._exit, 1)
 
 
 def public_callables():

@@ -5,8 +5,25 @@ from functools import singledispatch
 import numpy as np
 
 from hardening.scene import hopper_world, stepped_sim, window
-from manta import EKF, LQR, BatchSim, Controller, Craft, Fit, MonteCarlo, Planet, Prior, RecurrenceBlock, Sim, Window, World
-from manta import fields, frames, parts, realtime
+from manta import (
+    EKF,
+    LQR,
+    BatchSim,
+    Controller,
+    Craft,
+    Fit,
+    MonteCarlo,
+    Planet,
+    Prior,
+    RecurrenceBlock,
+    Sim,
+    Window,
+    World,
+    fields,
+    frames,
+    parts,
+    realtime,
+)
 from manta.couplings import Tether
 from manta.manipulator import SerialManipulator
 from support import NO_LOAD, custom, world_of

@@ -5,7 +5,7 @@ from manta import EKF, Planet, Sim, World
 from manta.fields import FluidField, GravityField, MagField, Wind
 from manta.ir import StateSpec
 from manta.parts import Mass, Thruster
-from support import G, body, close, craft_of, drone, drone_world, world_of
+from support import NO_LOAD, G, body, close, craft_of, custom, drone, drone_world, world_of
 
 
 def test_adding_returns_what_lets_calls_chain():
@@ -72,6 +72,17 @@ def test_finalizing_registers_planets_once_and_closes_the_world():
     for add, thing in [(world.add_craft, drone()), (world.add_field, MagField()), (world.add_planet, Planet("p"))]:
         with pytest.raises(RuntimeError, match="finalized"):
             add(thing)
+
+
+def test_a_failed_build_leaves_the_world_open_to_what_it_lacks():
+    class Heavy(Planet):
+        def register_disturbances(self, world):
+            world.get_or_create_field(GravityField).add_uniform(G)
+
+    world = world_of(custom(lambda self, ctx: NO_LOAD, requires_fields=(MagField,))).add_planet(Heavy())
+    with pytest.raises(ValueError, match="requires the MagField"):
+        Sim(world)
+    close(Sim(world.add_field(MagField())).step(1)["c"]["velocity"], G)
 
 
 def test_a_build_is_a_snapshot():
