@@ -38,7 +38,7 @@ def use(made):
 
 @use.register
 def _(world: World):
-    Sim(world, integrator=None if world.integrator != "rk4" else "euler").step(0.01)
+    Sim(world).step(0.01)
 
 
 @use.register
@@ -52,7 +52,7 @@ def _(craft: Craft):
 def _(part: parts.Part):
     if part.parent is None and type(part) not in (parts.Part, parts.ProjectiveCamera):
         ball = fields.OpticalField().add_ellipsoid((0, 0, 5), (1, 1, 1))
-        use(world_of(part, fields=[fields.FluidField(1.0), ball]))
+        use(world_of(part, fields=[fields.FluidField(1.0), ball], integrator="euler"))
 
 
 @use.register(parts.Parameter | parts.State | parts.Input | parts.Noise)
@@ -77,7 +77,7 @@ def probes():
 @use.register
 def _(field: fields.Field):
     camera = [parts.BBoxCamera("camera")] if isinstance(field, fields.OpticalField) else []
-    use(world_of(*probes(), *camera, fields=[field]))
+    use(world_of(*probes(), *camera, fields=[field], integrator="euler"))
 
 
 @use.register
@@ -90,7 +90,7 @@ def _(disturbance: fields.Disturbance):
 
 @use.register
 def _(planet: Planet):
-    use(world_of(*probes(), position=(7e6, 0, 0)).add_planet(planet))
+    use(world_of(*probes(), position=(7e6, 0, 0), integrator="euler").add_planet(planet))
 
 
 @use.register

@@ -38,6 +38,11 @@ def from_euler(roll: Any = 0.0, pitch: Any = 0.0, yaw: Any = 0.0) -> Any:
     """
     given = {"roll": roll, "pitch": pitch, "yaw": yaw}
     halves = [(x if isinstance(x, Scalar) else _core.numbers(x, name)) / 2 for name, x in given.items()]
+    try:
+        np.broadcast_shapes(*(half.shape for half in halves if isinstance(half, np.ndarray)))
+    except ValueError:
+        shapes = ", ".join(str(np.shape(x)) for x in given.values())
+        raise ValueError(f"roll, pitch and yaw must have shapes that fit together, not {shapes}") from None
     (cr, sr), (cp, sp), (cy, sy) = ((np.cos(half), np.sin(half)) for half in halves)
     w, x = cy * cp * cr + sy * sp * sr, cy * cp * sr - sy * sp * cr
     y, z = cy * sp * cr + sy * cp * sr, sy * cp * cr - cy * sp * sr
