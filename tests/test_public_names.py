@@ -112,7 +112,7 @@ MEMBERS = {
     "Fit": "solve",
     "FitResult": "apply converged labels objective plot posterior_sigma prior_sigma summary values weak_directions",
     "Prior": "log lower mean sigma upper",
-    "Window": "dt t0 u x0 z",
+    "Window": "dt from_log t0 u x0 z",
     "Button": "callback label",
     "FrameContainer": """create edge_frame_to_frames frames get_ancestor get_ephemeris_time is_ancestor_of lookup_frame
         root set_ephemeris_time show_frames_graph""",
@@ -198,7 +198,7 @@ MEMBERS = {
     "TimingReport": """compute dropped ended_by lateness malformed overruns plot rate received skipped steps summary
         trajectory""",
     "UdpLink": "close port",
-    "Trajectory": "error estimate keys nis plot rejected sigma skipped times to_pandas",
+    "Trajectory": "error estimate inputs keys nis plot readings rejected sigma skipped times to_pandas",
     "NoiseDriver": "run seed",
     "Sim": """attach_driver checkpoint initial_state input_names linearize outputs reading readings reset restore run
         set_parameters spec state step step_n tick time x""",

@@ -1,10 +1,10 @@
 """The simulator."""
 
 import os
-from collections.abc import Iterable, MutableMapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from . import _core, _loop
 from ._base import checks
 from ._base.checks import Array
 from ._base.memory import require_room
-from ._base.names import nested
+from ._base.names import SuffixDict, by_owner
 from ._build.compiler import build
 from ._loop import AnyController, StateFunction, trace_controller
 from ._model import Model, Overlay, spans
-from ._run import Ledger, LiveState, Runtime, Trajectory
+from ._run import Ledger, LiveState, Runtime, Signals, Trajectory
 from ._world import World
 from .checkpoint import Checkpoint
 from .estimation.ekf import EKF
@@ -47,6 +47,11 @@ class Sim(Runtime):
     """
 
     _native: _core.Sim
+    _HOW_TO_SET: ClassVar[Mapping[str, str]] = {
+        **Runtime._HOW_TO_SET,
+        "x": "edit sim.state, or assign a vector to it",
+        "seed": "call attach_driver(NoiseDriver(seed))",
+    }
 
     def __init__(
         self,
@@ -86,12 +91,12 @@ class Sim(Runtime):
     def x(self) -> Array:
         """A copy of the state vector."""
         self._ledger.collect()
-        return self._native.values(0, self.spec.ambient_dim)
+        return self._copy_of("x", self._native.values(0, self.spec.ambient_dim))
 
     def initial_state(self) -> dict[str, Any]:
         """The states and inputs at the start, as plain nested dicts."""
         initial, taken = np.array(self._model.initial), self._ledger.overlay.taken
-        return nested((name, checks.plain(initial[taken[name].span])) for name in taken.names)
+        return by_owner((name, checks.plain(initial[taken[name].span])) for name in taken.names)
 
     def reset(self) -> None:
         """Goes back to the initial state, inputs and time, and starts the noise again. Parameters keep their values."""
@@ -142,26 +147,32 @@ class Sim(Runtime):
         fuses the new readings and predicts. It ends early once `stop(x, t)` holds for the truth. Ctrl-C stops it
         between steps, and a failure undoes all. A later run with a like controller goes on with this one's States.
 
-        `record` names states, inputs and outputs, by default every state. There is a row for each step, or at
-        `record_rate` Hz, and one for the end. A row holds the state and the estimate at its time, and the inputs and
-        readings of the step from there, which are NaN in the last.
+        `record` names states, inputs and outputs, by default every state; "all" is every one of each. There is a row
+        for each step, or at `record_rate` Hz, and one for the end. A row holds the state and the estimate at its time,
+        and the inputs and readings of the step from there, which are NaN in the last.
         """
         model, timing = self._model, _loop.Timing.checked(duration, dt, record_rate, _loop.EVERY_STEP)
         ekf = checks.optional(estimator, "estimator", EKF)
-        columns, estimated = _loop.Columns.of(model, record), ekf.spec if ekf else None
+        is_all, estimated = isinstance(record, str) and record == "all", ekf.spec if ekf else None
+        columns = _loop.Columns.everything(model) if is_all else _loop.Columns.of(model, record)
         size = timing.most_samples * (columns.width(estimated) + 1)
         require_room(size, "the trajectory", "record fewer names, or give a lower record_rate")
 
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         setup = _loop.setup(model, timing, traced, stop, columns)
+        if ekf:
+            ekf._warn_of_unfused()
         with self._ledger.stepping():
-            times, rows, _ = self._native.run(setup, _loop.native_estimator(ekf) if ekf else None)
-        return columns.trajectory(times, rows, estimated)
+            times, rows, fresh = self._native.run(setup, _loop.native_estimator(ekf) if ekf else None)
+        trajectory = columns.trajectory(times, rows, estimated)
+        is_new = dict(zip(columns.outputs, fresh.reshape(len(times), len(columns.outputs)).T, strict=True))
+        trajectory._signals = Signals(self.spec._names, self.input_names, is_new)
+        return trajectory
 
     def outputs(self) -> dict[str, dict[str, Any]]:
         """The latest published readings as `{craft: {"part.output": value}}`. It is empty before the first step."""
         latest = ((port.name, self._native.reading(index)) for index, port in enumerate(self._model.outputs))
-        return nested((name, value) for name, value in latest if value is not None)
+        return by_owner((name, value) for name, value in latest if value is not None)
 
     def reading(self, name: str) -> Any:
         """The latest published reading of one output, or None before the first step."""
@@ -190,9 +201,8 @@ class Sim(Runtime):
             if not np.isfinite(value).all():
                 raise _core.SimulationError(f"{name!r} is not finite after the tick from t = {t} s")
         readings = {name: results[span] for name, span in spans(model.outputs, self.spec.ambient_dim).items()}
-        return {name: checks.plain(x) for name, x in following.items()} | {
-            name: checks.reading(x) for name, x in readings.items()
-        }
+        states = {name: checks.plain(x) for name, x in following.items()}
+        return SuffixDict(states | {name: checks.reading(x) for name, x in readings.items()})
 
     def linearize(self, dt: float) -> tuple[Array, Array]:
         """(F, B): how the state after a noiseless step of `dt` seconds depends on the present state and inputs.

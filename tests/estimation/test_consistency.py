@@ -63,6 +63,7 @@ def test_the_filter_is_told_the_commands_and_takes_the_chosen_sensors():
     others = [report(), report(seed=1), report(control={"throttle": 3}), report(sensors=["gyro"]), report(warmup=0)]
     assert len({each.anees for each in [steered, *others]}) == 6
     assert report().anees == others[0].anees
+    assert report(control={"drone": {"lift.throttle": 3}}).anees == others[2].anees
 
 
 @pytest.mark.parametrize("control", [{"throttle": 0}, {"throttle": 1}, lambda t: {"throttle": np.sin(3 * t)}])

@@ -76,7 +76,7 @@ def test_the_error_does_not_depend_on_heading():
         )
         world = world_of(*parts, fields=[MagField(turn @ (1, 0, -2))], angular_velocity=rotation(tilt).T @ (0, 0, 1))
         world.crafts[0].parts[0].moi = (1, 1, 1)
-        sim, ekf, log = Sim(world, seed=1), EKF(world), []
+        sim, ekf, log = Sim(world, seed=1), EKF(world, sensors=["gyro", "B"]), []
         space = sim.spec.slot("orientation").manifold
         sim.state = {"orientation": space.boxplus_num(tilt, (0, 0, yaw))}
         ekf.reset(sim.state)

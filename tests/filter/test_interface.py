@@ -15,7 +15,8 @@ def ekf():
 
 
 def test_it_starts_at_the_initial_state_with_a_hundredth_on_the_diagonal(ekf):
-    ekf.x[:] = ekf.P[:] = 7
+    x, P = ekf.x, ekf.P
+    x[:] = P[:] = 7
     assert (ekf.time, ekf.Q, ekf.n_blocks) == (0, None, 1)
     assert ekf.sensors == ["drone.imu.gyro", "drone.imu.accel", "drone.gps.position"]
     assert ekf.P.tolist() == (0.01 * np.eye(15)).tolist()
@@ -54,7 +55,8 @@ def test_step_passes_over_what_it_does_not_fuse():
         IMU("exact"), PositionSensor("gps", position_noise_sigma=1), PositionSensor("spare", position_noise_sigma=1)
     )
     ekf, idle = (EKF(world, sensors=["gyro", "gps.position"]) for _ in range(2))
-    ekf.step(0.01, dict.fromkeys(["c.exact.gyro", "accel", "spare.position"], (1, 1, 1)))
+    with pytest.warns(RuntimeWarning, match="does not fuse 'c.exact.gyro'"):
+        ekf.step(0.01, dict.fromkeys(["c.exact.gyro", "accel", "spare.position"], (1, 1, 1)))
     idle.predict(0.01)
     assert ekf.checkpoint() == idle.checkpoint()
     with refused(ekf, ValueError, "no active noise channel"):

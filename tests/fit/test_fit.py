@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -184,7 +186,10 @@ def test_windows_have_their_own_start_inputs_and_sensors():
     for _ in range(20):
         sim.step(0.05)
         rows.append(sim.reading("position"))
-    windows = [Window(start, z={"position": rows}, dt=0.05), Window(sim.x, {"throttle": 2}, {"accel": [(1.4, 0, 0)]})]
+    windows = [
+        Window(start, z={"position": rows}, dt=0.05),
+        Window(sim.x, {"throttle": 2}, {"accel": [(1.4, 0, 0)]}, DT),
+    ]
     result = Fit(sled(), {"mass": None}).solve(windows)
     close([result.values["c.body.mass"], result.objective], [2 / 1.4, 0], 1e-8)
     assert len(result.plot().axes) == 4
@@ -192,7 +197,7 @@ def test_windows_have_their_own_start_inputs_and_sensors():
 
 def test_gaps_and_other_forms_of_a_log(window):
     def solved(u, z):
-        result = Fit(sled(), {"force": None}).solve([Window({}, {"throttle": u}, {"accel": z})])
+        result = Fit(sled(), {"force": None}).solve([Window({}, {"throttle": u}, {"accel": z}, DT)])
         return np.r_[result.values["c.push.force"], result.posterior_sigma]
 
     z = window.z["accel"]
@@ -228,6 +233,7 @@ def test_a_search_that_runs_out_of_steps_warns(monkeypatch, capsys):
 
 
 Z = {"accel": np.zeros((5, 3))}
+timed = partial(Window, dt=DT)
 
 
 @pytest.mark.parametrize(
@@ -235,18 +241,18 @@ Z = {"accel": np.zeros((5, 3))}
     [
         ([], None, ValueError, "at least one window"),
         ([Z], None, TypeError, "must be a Window"),
-        ([Window({})], None, ValueError, "no readings"),
-        ([Window({}, z=Z), Window({}, {"throttle": [1, 2]}, Z)], None, ValueError, "window 1: u.* length"),
-        ([Window({}, z=Z | {"gyro": np.zeros((4, 3))})], None, ValueError, "same length"),
-        ([Window({}, {"throttle": np.nan}, Z)], None, ValueError, "must be finite"),
-        ([Window({}, z={"accel": np.zeros((3, 5))})], None, ValueError, r"shape \(samples, 3\)"),
-        ([Window({}, z={"accel": np.full((5, 3), np.nan)})], None, ValueError, "nothing to fit"),
+        ([timed({})], None, ValueError, "no readings"),
+        ([timed({}, z=Z), timed({}, {"throttle": [1, 2]}, Z)], None, ValueError, "window 1: u.* length"),
+        ([timed({}, z=Z | {"gyro": np.zeros((4, 3))})], None, ValueError, "same length"),
+        ([timed({}, {"throttle": np.nan}, Z)], None, ValueError, "must be finite"),
+        ([timed({}, z={"accel": np.zeros((3, 5))})], None, ValueError, r"shape \(samples, 3\)"),
+        ([timed({}, z={"accel": np.full((5, 3), np.nan)})], None, ValueError, "nothing to fit"),
         ([Window({}, z=Z, dt=0)], None, ValueError, "dt must be positive"),
-        ([Window({"positon": (0, 0, 0)}, z=Z)], None, KeyError, "unknown state"),
-        ([Window({}, {"trottle": 1}, Z)], None, KeyError, "unknown input"),
-        ([Window({}, z={"acel": Z["accel"]})], None, KeyError, "unknown sensor"),
-        ([Window({}, z=Z)], {"acel": 1}, KeyError, "unknown sensor"),
-        ([Window({}, z=Z)], {"accel": -1}, ValueError, "weight of 'c.imu.accel'"),
+        ([timed({"positon": (0, 0, 0)}, z=Z)], None, KeyError, "unknown state"),
+        ([timed({}, {"trottle": 1}, Z)], None, KeyError, "unknown input"),
+        ([timed({}, z={"acel": Z["accel"]})], None, KeyError, "unknown sensor"),
+        ([timed({}, z=Z)], {"acel": 1}, KeyError, "unknown sensor"),
+        ([timed({}, z=Z)], {"accel": -1}, ValueError, "weight of 'c.imu.accel'"),
     ],
 )
 def test_bad_data_are_refused(windows, weights, error, match):

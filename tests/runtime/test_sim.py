@@ -65,7 +65,8 @@ def test_an_edit_takes_effect_at_the_next_step(sim, edit, steps):
 def test_an_array_is_detached_by_the_next_step(sim):
     log = [sim.step(0.5)["drone"]["position"] for _ in range(3)]
     assert log[0][0] < log[1][0] < log[2][0]
-    log[0][:] = sim.x[:] = np.nan
+    x = sim.x
+    log[0][:] = x[:] = np.nan
     assert sim.x[:3].tolist() == log[2].tolist()
 
 

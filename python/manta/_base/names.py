@@ -84,6 +84,31 @@ class NameTable(dict[str, V]):
         return value
 
 
+class SuffixDict(dict[str, V]):
+    """A dict for users to keep and edit, in which a unique suffix of a key serves too. It pickles as a plain one."""
+
+    def _names(self) -> NameTable[int]:
+        return index_table("name", (key for key in self if isinstance(key, str)))
+
+    def _full(self, key: str) -> str:
+        return key if super().__contains__(key) else self._names().find(key) or key
+
+    def __missing__(self, key: str) -> V:
+        return self[self._names().resolve(key)]
+
+    def __setitem__(self, key: str, value: V) -> None:
+        super().__setitem__(self._full(key), value)
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(self._full(key))
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return super().get(self._full(key), default)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
 def index_table(kind: str, names: Iterable[str], others: Mapping[str, str] | None = None) -> NameTable[int]:
     """Maps each name to its position."""
     return NameTable(kind, ((name, index) for index, name in enumerate(names)), others)
@@ -114,6 +139,11 @@ def nested(flat: Iterable[tuple[str, Any]]) -> dict[str, Any]:
         else:
             result[name] = value
     return result
+
+
+def by_owner(flat: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """`nested` for users: `{owner: {name: value}}`, in which a unique suffix of a name serves."""
+    return {owner: SuffixDict(values) for owner, values in nested(flat).items()}
 
 
 def default_name(owner: object, taken: Iterable[str | None]) -> str:

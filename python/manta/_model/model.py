@@ -149,6 +149,11 @@ class Model:
         """The place of each live parameter among the tick's arguments, which end with them, t and dt."""
         return spans(self.parameters, len(self.initial) - 2 - sum(port.size for port in self.parameters))
 
+    def white_channels(self) -> list[bool]:
+        """Whether each noise input is a signal itself, and not the driver of a state such as a bias."""
+        drivers = {f"{slot.name}_driver" for slot in self.spec.slots}
+        return [port.name not in drivers for port in self.noise]
+
     def initial_state(self) -> Array:
         """A fresh vector of the state at the start."""
         return np.array(self.initial[: self.spec.ambient_dim])

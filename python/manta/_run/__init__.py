@@ -2,6 +2,6 @@
 
 from .live_state import Ledger, LiveState
 from .runtime import Runtime, TargetNumpy
-from .trajectory import Trajectory
+from .trajectory import Signals, Trajectory
 
-__all__ = ["Ledger", "LiveState", "Runtime", "TargetNumpy", "Trajectory"]
+__all__ = ["Ledger", "LiveState", "Runtime", "Signals", "TargetNumpy", "Trajectory"]

@@ -3,19 +3,28 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Protocol, Self, TypeVar, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self, TypeVar, runtime_checkable
 
 from .. import _core
 from .._base import checks
+from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._model import Model, Modelled
 from ..checkpoint import Checkpoint
+from .copies import watched
 
 
 class Runtime(Modelled, ABC):
     """A running model. A copy shares the model, and a pickle holds it as tapes."""
 
     _native: _core.Sim | _core.Ekf
+    _HOW_TO_SET: ClassVar[Mapping[str, str]] = {
+        "time": "pass t= to step",
+        "dt": "pass it to step",
+        "u": "pass u= to step",
+        "inputs": "pass u= to step",
+        "parameters": "call set_parameters",
+    }
 
     @abstractmethod
     def _start(self, model: Model, options: dict[str, Any]) -> None:
@@ -33,6 +42,21 @@ class Runtime(Modelled, ABC):
     def time(self) -> float:
         """The clock, in seconds."""
         return self._native.time
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """Refuses an attribute that nothing would read. A user's subclass may have its own."""
+        kind = type(self)
+        if not name.startswith("_"):
+            member = getattr(kind, name, None)
+            is_unknown = member is None and kind.__module__.startswith("manta.")
+            if is_unknown or (isinstance(member, property) and member.fset is None):
+                advice = f"; {self._HOW_TO_SET[name]}" if name in self._HOW_TO_SET else ""
+                raise AttributeError(f"{kind.__name__}.{name} cannot be set{advice}")
+        super().__setattr__(name, value)
+
+    def _copy_of(self, name: str, copy: Array) -> Array:
+        """What the property `name` returns."""
+        return watched(copy, f"{name} is a copy, so editing it in place changes nothing; {self._HOW_TO_SET[name]}")
 
     def _moment(self) -> str:
         """For a repr, which must not fail while a loop or another thread has the object."""

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
-from .._base.names import NameTable
+from .._base.names import NameTable, flattened
 from .._model import Model
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def commands_over(model: Model, live: NameTable[int], control: Control, t0: floa
     row = model.initial_inputs()
 
     def obey(commands: object, when: str) -> Array:
-        for key, value in checks.mapping(commands, f"commands{when}", "inputs to values").items():
+        for key, value in flattened(checks.mapping(commands, f"commands{when}", "inputs to values")):
             name, size, _ = model.inputs[live[key]]
             row[model.input_spans[name]] = checks.vector(value, f"the input {name!r}{when}", size)
         return row

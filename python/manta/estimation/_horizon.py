@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Array
 from .._base.names import index_table
-from .._base.plotting import panels, title
+from .._base.plotting import labelled, panels, title
 from .._base.reports import Report, aligned
 from .._base.tables import Named, split_columns
 from ._arguments import Control, course_of, resolve_sensor_set, spread_over
@@ -33,6 +33,7 @@ class SigmaHorizonReport(Report):
     times: Array = field(repr=False)
     sigmas: Mapping[str, Array] = field(repr=False)
     P_final: Array = field(repr=False)
+    _sizes: Mapping[str, int] = field(default_factory=dict, repr=False, kw_only=True)
 
     def sigma0(self, slot: str) -> float:
         """A slot's standard deviation at the start."""
@@ -58,10 +59,11 @@ class SigmaHorizonReport(Report):
         for (name, sigma), panel in zip(self.sigmas.items(), axes, strict=True):
             panel.plot(self.times, sigma)
             title(panel, name)
+            panel.set_ylabel(labelled("σ", name, self._sizes.get(name, 0)))
             if 0 < 50 * sigma.min() < sigma.max():
-                panel.set(ylabel="σ", yscale="log")
+                panel.set(yscale="log")
             else:
-                panel.set(ylabel="σ", ylim=(0, 1.1 * sigma.max() or 1.0))
+                panel.set(ylim=(0, 1.1 * sigma.max() or 1.0))
         return figure
 
 
@@ -104,4 +106,5 @@ def sigma_horizon(
     blocks = split_columns(records.reshape(len(recorded), -1), {name: n * n for name, n in sizes.items()})
     worst = {name: np.linalg.eigvalsh(blocks[name].reshape(-1, n, n))[:, -1] for name, n in sizes.items()}
     sigmas = Named("slot", {name: np.sqrt(np.maximum(variances, 0.0)) for name, variances in worst.items()})
-    return SigmaHorizonReport(horizon, dt, names, t0 + dt * np.array(recorded), sigmas, last.reshape(size, size))
+    times = t0 + dt * np.array(recorded)
+    return SigmaHorizonReport(horizon, dt, names, times, sigmas, last.reshape(size, size), _sizes=sizes)

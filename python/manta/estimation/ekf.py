@@ -3,14 +3,15 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.blame import warn
 from .._base.checks import Array
-from .._base.names import NameTable, index_table
+from .._base.names import NameTable, by_owner, index_table, listed
 from .._base.tables import Named
 from .._build.compiler import build
 from .._model import Model, Overlay
@@ -57,6 +58,14 @@ class EKF(Runtime):
     """
 
     _native: _core.Ekf
+    _HOW_TO_SET: ClassVar[Mapping[str, str]] = {
+        **Runtime._HOW_TO_SET,
+        **dict.fromkeys(["x", "state"], "call ekf.reset(state)"),
+        **dict.fromkeys(["sensors", "gates", "history", "track"], "pass it to EKF(world, ...)"),
+        "P": "call ekf.reset(P=P)",
+        "Q": "assign the whole: ekf.Q = Q",
+        "R": "give the sensor a σ, or pass R= to update",
+    }
 
     def __init__(
         self,
@@ -99,7 +108,7 @@ class EKF(Runtime):
         self._inputs = NameTable("input", ((name, model.input_index[name]) for name in options["inputs"]))
         self._trace = partial(_trace_measurement, design, self._spec.ambient_dim)
         self._remembered = lru_cache(_REMEMBERED_FUNCTIONS)(self._trace)
-        self._readings = _ReadingTable(options["sensors"], model.output_index.names)
+        self._readings = _ReadingTable(options["sensors"], model.output_index.names, self._lacking_sigma())
         self._gates: dict[str, float] = dict(options.get("gates", {}))
         self._history: float = options.get("history", 0.0)
         gates, inputs = [self._gates.get(name) for name in self.sensors], list(self._inputs.values())
@@ -108,6 +117,19 @@ class EKF(Runtime):
     def _gate_limits(self) -> list[float]:
         """Each sensor's gate, which is infinite if it has none."""
         return [self._gates.get(name, np.inf) for name in self.sensors]
+
+    def _lacking_sigma(self) -> set[str]:
+        """The sensors without noise, except those of a part that has every σ set, such as a camera's flags."""
+        sigmas: dict[str, list[float]] = {}
+        for port, is_white in zip(self._model.noise, self._model.white_channels(), strict=True):
+            if is_white:
+                sigmas.setdefault(port.name.rpartition(".")[0], []).append(port.sigma)
+        noiseless = (name for name in self.sensors if not self._sensors[name].has_noise)
+        return {name for name in noiseless if not all(sigmas.get(name.rpartition(".")[0], [0.0]))}
+
+    def _warn_of_unfused(self) -> None:
+        """For a loop that is about to feed it every reading."""
+        self._readings.warn_of(self.sensors)
 
     def _options(self) -> dict[str, Any]:
         always = {"slots": list(self.spec._names), "sensors": self.sensors, "inputs": self.input_names}
@@ -141,13 +163,13 @@ class EKF(Runtime):
 
     @property
     def x(self) -> Array:
-        """A copy of the estimate."""
-        return self._native.state()[self._places]
+        """A copy of the estimate. `reset` sets it."""
+        return self._copy_of("x", self._native.state()[self._places])
 
     @property
     def P(self) -> Array:
-        """A copy of the error's covariance. An orientation's error is in radians and world axes."""
-        return self._native.covariance(0, self.spec.tangent_dim)
+        """A copy of the error's covariance, which `reset` sets. An orientation's error is in radians and world axes."""
+        return self._copy_of("P", self._native.covariance(0, self.spec.tangent_dim))
 
     @property
     def Q(self) -> Array | None:
@@ -155,7 +177,8 @@ class EKF(Runtime):
 
         While it is set, noise that both moves the state and reaches a sensor counts as plain measurement noise.
         """
-        return self._native.process_noise()
+        added = self._native.process_noise()
+        return None if added is None else self._copy_of("Q", added)
 
     @Q.setter
     def Q(self, value: object) -> None:
@@ -165,8 +188,8 @@ class EKF(Runtime):
         return None if value is None else checks.covariance(value, what, self.spec.tangent_dim)
 
     def state_dict(self) -> dict[str, Any]:
-        """The estimate as `{owner: {name: value}}`."""
-        return self.spec.to_nested(self.x)
+        """A copy of the estimate as `{owner: {name: value}}`, in which a unique suffix of a name serves."""
+        return by_owner(self.spec.unpack(self.x).items())
 
     def sigma(self, slot: str) -> Any:
         """The standard deviations of one slot's error: a float, or an array."""
@@ -222,7 +245,7 @@ class EKF(Runtime):
     ) -> None:
         """One update for each of the `readings`, in the order of `sensors`, and then a prediction of `dt` seconds.
 
-        It passes over outputs that are not its sensors, and sensors that have no noise.
+        It passes over outputs that are not its sensors, and with one warning over sensors that have no noise.
         """
         self._native.step(dt, readings, t, u)
 
@@ -257,13 +280,28 @@ class EKF(Runtime):
 class _ReadingTable(dict[str, int | None]):
     """Maps the name of a reading to the position of its sensor, or to None for an output that is no sensor."""
 
-    def __init__(self, sensors: list[str], outputs: Iterable[str]) -> None:
+    def __init__(self, sensors: list[str], outputs: Iterable[str], noiseless: set[str]) -> None:
         self._sensors, self._outputs = index_table("sensor", sensors), index_table("sensor", outputs)
-        super().__init__(dict.fromkeys(outputs) | self._sensors)
+        self._noiseless = noiseless
+        # Those are left for `__missing__` to find, so that the warning costs a step nothing.
+        known = dict.fromkeys(outputs) | self._sensors
+        super().__init__((name, position) for name, position in known.items() if name not in self._noiseless)
 
     def __missing__(self, key: str) -> int | None:
-        position = self[key] = self[self._sensors.find(key) or self._outputs.resolve(key)]
+        name = self._sensors.find(key) or self._outputs.resolve(key)
+        self.warn_of([name])
+        position = self[key] = self._sensors.get(name)
         return position
+
+    def warn_of(self, names: list[str]) -> None:
+        """Warns of those that have no noise, unless it has done so before."""
+        if unfused := [name for name in names if name in self._noiseless]:
+            warn(
+                f"the filter does not fuse {listed(unfused)}, which no white noise reaches: give its part a σ, or "
+                "leave it out with EKF(world, sensors=[...])",
+                RuntimeWarning,
+            )
+            self._noiseless.difference_update(unfused)
 
 
 def _gates_by_name(sensors: list[str], gates: float | Mapping[str, float] | None) -> dict[str, float]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Array
-from .._base.plotting import components, legend, panels, title
+from .._base.names import SuffixDict
+from .._base.plotting import components, legend, panels, title, unit
 from .._base.reports import Report, aligned
 from .._base.tables import split_columns
 from .._declare import TRACING, DeclarationHost
@@ -32,7 +33,7 @@ class Comparison(NamedTuple):
 
 
 class FitResult(Report):
-    """The fitted `values` by full name, the `objective` there, and whether the search `converged`.
+    """The fitted `values` by full name or suffix, the `objective` there, and whether the search `converged`.
 
     `labels` names each fitted number. `prior_sigma` and `posterior_sigma` are their standard deviations before and
     after the fit, infinite where nothing is known. With `log=True` they are those of the logarithm, and so relative.
@@ -50,7 +51,7 @@ class FitResult(Report):
         comparisons: dict[str, list[Comparison]],
     ) -> None:
         numbers = split_columns(solution, {each.name: each.size for each in unknowns})
-        self.values: dict[str, Any] = {each.name: each.value(numbers[each.name]) for each in unknowns}
+        self.values: dict[str, Any] = SuffixDict((each.name, each.value(numbers[each.name])) for each in unknowns)
         self.labels = [label for each in unknowns for label in each.labels]
         self.objective, self.converged = objective, converged
         self._hosts, self._comparisons = hosts, comparisons
@@ -111,25 +112,26 @@ class FitResult(Report):
         """Returns a matplotlib figure of each sensor's data (dots) and fitted predictions (lines), window after window,
         and of what is left between them.
         """
-        figure, axes = panels(2 * len(self._comparisons), xlabel="time (s), with the windows end to end")
-        for (name, comparisons), top, bottom in zip(self._comparisons.items(), axes[::2], axes[1::2], strict=True):
+        figure, axes = panels(2 * len(self._comparisons), xlabel="time (s), with the windows end to end", columns=2)
+        for (name, comparisons), data, rest in zip(self._comparisons.items(), axes[::2], axes[1::2], strict=True):
             end = None
             for times, measured, predicted, residual in comparisons:
                 shown = times if end is None else times - times[0] + end
                 size = 2.5 if np.isfinite(measured).sum() > 200 else 4
                 for index, label in enumerate(components(measured.shape[1])):
                     dots = {"color": f"C{index}", "markersize": size, "alpha": 0.5, "markeredgewidth": 0}
-                    top.plot(shown, measured[:, index], "o", **dots)
-                    top.plot(shown, predicted[:, index], f"C{index}", lw=0.9, label=label if end is None else None)
-                    bottom.plot(shown, -residual[:, index], "o", **dots)
+                    data.plot(shown, measured[:, index], "o", **dots)
+                    data.plot(shown, predicted[:, index], f"C{index}", lw=0.9, label=label if end is None else None)
+                    rest.plot(shown, -residual[:, index], "o", **dots)
                 if end is not None:
-                    top.axvline(end, color="0.5", linewidth=0.6)
-                    bottom.axvline(end, color="0.5", linewidth=0.6)
+                    data.axvline(end, color="0.5", linewidth=0.6)
+                    rest.axvline(end, color="0.5", linewidth=0.6)
                 end = shown[-1]
-            title(top, name)
-            title(bottom, f"{name}: weighted residual")
+            title(data, name)
+            data.set_ylabel(unit(name, comparisons[0].measured.shape[1]))
+            title(rest, f"{name}: weighted residual")
             if comparisons[0].measured.shape[1] > 1:
-                legend(top)
+                legend(data)
         return figure
 
 

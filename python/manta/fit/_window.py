@@ -8,9 +8,16 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import index_table
 from .._model import Model, Overlay, RatedPort
+from .._run import Trajectory
+from ._cutting import cut
+
+
+class _Assumed(float):
+    """A default that can be told from the same number given on purpose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,14 +25,41 @@ class Window:
     """K steps of `dt` seconds, from the state `x0` at the time `t0`.
 
     `x0` is nested, flat or a vector, and is laid over the world's initial state. `u[input]` is one value, or one for
-    each step. `z[sensor]` is (K, dim): row k was read at the start of step k. A row with NaN is a gap.
+    each step. `z[sensor]` is (K, dim): row k was read at the start of step k. A row with NaN is a gap. Always give
+    `dt`: a wrong one gives a wrong fit, so the default warns.
     """
 
     x0: Any
     u: Mapping[str, Any] = field(default_factory=dict, repr=False)
     z: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    dt: float = 0.01
+    dt: float = field(default=_Assumed(0.01))
     t0: float = 0.0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.dt, _Assumed):
+            vars(self)["dt"] = float(self.dt)
+            warn(f"the Window has no dt, so its rows are taken to be {self.dt} s apart; pass dt=", RuntimeWarning)
+
+    @classmethod
+    def from_log(
+        cls,
+        readings: Mapping[str, Any],
+        *,
+        inputs: Mapping[str, Any] | None = None,
+        states: Trajectory,
+        duration: float,
+        dt: float,
+    ) -> list["Window"]:
+        """Cuts a log into windows of up to `duration` seconds, in steps of `dt` seconds.
+
+        `readings` and `inputs` map names to `(times, values)`, as for `EKF.run`. Each window starts from a sample of
+        `states`: what that run returns, or a simulation's record. A sample goes to the nearest step, and of several
+        readings there the nearest is kept.
+        """
+        checks.instance(states, "states", Trajectory, "EKF.run and Sim.run return one")
+        duration, dt = checks.positive(duration, "duration"), checks.positive(dt, "dt")
+        pieces = cut(readings, {} if inputs is None else inputs, states, duration, dt)
+        return [cls(x0, u, z, dt, t0) for x0, u, z, t0 in pieces]
 
 
 def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Course, dict[str, Array]]:
@@ -46,7 +80,7 @@ def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Cours
     start, states = np.array(model.initial), model.spec.ambient_dim
     if window.x0 is not None:
         taken = [name for name, entry in model.entries.items() if entry.kind != "noise input"]
-        Overlay(model, taken).apply(start, window.x0)
+        Overlay(model, taken, also_passed=outputs.names).apply(start, window.x0)
     places = model.input_spans
     commands = np.tile(start[states : states + model.input_size], (steps, 1))
     for name, values in model.input_index.resolve_keys(window.u, f"{what}: u").items():

@@ -1,0 +1,112 @@
+"""What would otherwise have no effect, and say nothing."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+from boat import boat
+from manta import EKF, Sim
+from manta.estimation import nees
+from manta.parts import IMU, Output, WhiteNoise
+from support import close, custom, refused, report, world_of
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+@pytest.mark.parametrize(
+    ("statement", "advice"),
+    [
+        ("ekf.P[0, 0] = 1", r"ekf.reset\(P=P\)"),
+        ("ekf.P[:3, :3] *= 2", r"ekf.reset\(P=P\)"),
+        ("ekf.x[...] = 0", r"ekf.reset\(state\)"),
+        ("ekf.Q[0, 0] += 1", "ekf.Q = Q"),
+        ("sim.x[2] = 1", "sim.state"),
+    ],
+)
+def test_an_edit_that_is_lost_warns_at_its_line(statement, advice):
+    ekf = EKF(boat())
+    ekf.Q = 1e-6
+    with pytest.warns(RuntimeWarning, match=f"is a copy.*{advice}") as caught:
+        exec(compile(statement, "script.py", "exec"), {"ekf": ekf, "sim": Sim(boat())})
+    assert [each.filename for each in caught] == ["script.py"]
+
+
+def test_a_copy_under_a_name_is_an_ordinary_array():
+    ekf = EKF(boat())
+    P = ekf.P
+    P[0, 0] = P[1][1] = P.T[2, 2] = 2
+    P *= 2
+    ekf.reset(P=P)
+    close(ekf.sigma("position"), [2, 2, 2])
+    assert {type(each) for each in (P[0], P @ P, P + 1, np.linalg.inv(P), pickle.loads(pickle.dumps(P)))} == {
+        np.ndarray
+    }
+    assert type(P.sum()) is np.float64
+    assert repr(P) == repr(np.array(P))
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "advice"),
+    [
+        (EKF, "state", r"; call ekf.reset\(state\)"),
+        (EKF, "P", r"; call ekf.reset\(P=P\)"),
+        (EKF, "gates", "; pass it to EKF"),
+        (EKF, "q", "$"),
+        (Sim, "x", "; edit sim.state"),
+        (Sim, "time", "; pass t="),
+        (Sim, "seed", "; call attach_driver"),
+    ],
+)
+def test_an_attribute_that_nothing_reads_is_refused(kind, name, advice):
+    runtime = kind(boat())
+    with refused(runtime, AttributeError, f"{kind.__name__}.{name} cannot be set{advice}"):
+        setattr(runtime, name, 1)
+
+
+def test_a_subclass_may_have_attributes_of_its_own():
+    sim = type("Labelled", (Sim,), {"__module__": __name__})(boat())
+    sim.label = "trial"
+    assert sim.label == "trial"
+
+
+@pytest.mark.parametrize(
+    "feed",
+    [
+        lambda world, ekf: ekf.step(0.01, {"accel": (0, 0, 0)}),
+        lambda world, ekf: ekf.run({"accel": ([0], [(0, 0, 0)]), "gyro": ([0], [(0, 0, 0)])}, dt=0.01),
+        lambda world, ekf: Sim(world).run(0.02, dt=0.01, estimator=ekf),
+    ],
+)
+def test_a_sensor_without_a_sigma_is_passed_over_with_one_warning(feed):
+    world = world_of(IMU("imu", gyro_noise_sigma=0.01))
+    ekf = EKF(world)
+    with pytest.warns(RuntimeWarning, match="does not fuse 'c.imu.accel'") as caught:
+        feed(world, ekf)
+    assert [each.filename for each in caught] == [__file__]
+    feed(world, ekf)
+    feed(world, EKF(world, sensors=["gyro"]))
+
+
+def test_an_output_without_any_noise_warns_unless_it_is_the_flag_of_a_noisy_part():
+    bare = custom(lambda self, ctx: report(depth=1.0), depth=Output())
+    with pytest.warns(RuntimeWarning, match="does not fuse 'c.p.depth'"):
+        nees(world_of(bare), dt=0.1, steps=2)
+    declared = {"depth": Output(), "wet": Output(), "noise": WhiteNoise("R1", sigma=0.1)}
+    nees(world_of(custom(lambda self, ctx: report(depth=self.noise, wet=1.0), **declared)), dt=0.1, steps=2)
+
+
+def test_the_dicts_that_are_handed_out_take_suffixes():
+    sim, ekf = Sim(boat()), EKF(boat())
+    sim.step(0.01)
+    assert sim.outputs()["c"]["heading"] == sim.tick(0.01)["heading"] == 0
+    assert sim.initial_state()["c"]["throttle"] == 1
+    state = ekf.state_dict()
+    state["c"]["level"] = 0.5
+    assert list(state["c"])[4:] == ["motor.level"]
+    assert ("level" in state["c"], state["c"].get("level"), state["c"].get("lever")) == (True, 0.5, None)
+    ekf.reset(copy.deepcopy(state))
+    assert ekf.state_dict()["c"]["level"] == 0.5
+    with pytest.raises(KeyError, match=r"did you mean 'motor\.level'"):
+        state["c"]["levle"]
