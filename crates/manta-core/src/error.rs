@@ -36,7 +36,8 @@ pub(crate) use require;
 /// Whether no number is infinite or NaN. It has no early exit, so that it vectorises.
 #[inline(always)]
 pub(crate) fn all_finite(numbers: &[f64]) -> bool {
-    numbers.iter().fold(true, |finite, x| finite & (x.abs() < f64::INFINITY))
+    // Zero times a finite number is ±0, and times anything else is NaN.
+    numbers.iter().fold(0, |bits, x| bits | (x * 0.0).to_bits()) << 1 == 0
 }
 
 /// The opposite of [`all_finite`] as a number, for tapes. It costs one addition for each of the `numbers`, and so

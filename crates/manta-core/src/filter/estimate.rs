@@ -156,7 +156,7 @@ impl Estimate {
         let (index, linearized) = localized(partition, measurement, slopes, noise, columns);
         gain.fit(measurement.size(), partition.blocks[index].errors);
         gain.innovation.fill(0.0);
-        gain.compute(&linearized, &matrices[index]).ok_or_else(|| failure(INDEFINITE))?;
+        gain.compute(&linearized, &mut matrices[index]).ok_or_else(|| failure(INDEFINITE))?;
         gain.shrink(&linearized, &mut matrices[index]);
         Ok(())
     }

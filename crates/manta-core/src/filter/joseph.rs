@@ -7,7 +7,7 @@
 use manta_tape::Real;
 
 use super::pattern::{Pattern, terms};
-use super::rows::{Rows, Tile};
+use super::rows::{Rows, View, with_known_width};
 use super::simd::{Quad, Simd, with_simd};
 
 /// The factor on every variance after an update that [`is_too_precise`]: a little more than it rounds them by.
@@ -55,15 +55,17 @@ pub(super) struct Gain {
     /// −Kᵀ.
     gain: Rows,
     correction: Vec<Quad>,
+    errors: usize,
 }
 
 impl Gain {
     /// Takes the shape for a reading of `size` numbers on a block of `errors`. It allocates only to grow.
     #[inline]
     pub fn fit(&mut self, size: usize, errors: usize) {
-        if (size, errors.div_ceil(4)) == (self.innovation.len(), self.correction.len()) {
+        if (size, errors) == (self.innovation.len(), self.errors) {
             return;
         }
+        self.errors = errors;
         self.innovation.resize(size, 0.0);
         self.whitened.resize(size, 0.0);
         self.spread.resize(size * size, 0.0);
@@ -79,63 +81,66 @@ impl Gain {
     }
 
     /// Finds the gain and returns the normalised innovation squared, or `None` if S is not positive definite.
-    pub fn compute(&mut self, measurement: &Linearized<'_>, covariance: &Rows) -> Option<f64> {
+    pub fn compute(&mut self, measurement: &Linearized<'_>, covariance: &mut Rows) -> Option<f64> {
+        let width = covariance.width();
         with_simd!(|simd| match self.innovation.len() {
             // Most readings are 3-vectors, and a known size unrolls the small loops.
-            3 => self.solve(simd, 3, measurement, covariance),
-            size => self.solve(simd, size, measurement, covariance),
+            3 => with_known_width!(width, self.solve(simd, 3, measurement, covariance.view(4 * width, width))),
+            size => self.solve(simd, size, measurement, covariance.view(4 * width, width)),
         })
     }
 
     /// Applies the gain that [`Self::compute`] found to the covariance.
     pub fn shrink(&mut self, measurement: &Linearized<'_>, covariance: &mut Rows) {
+        let width = covariance.width();
         with_simd!(|simd| match self.innovation.len() {
-            3 => self.joseph(simd, 3, measurement, covariance),
-            size => self.joseph(simd, size, measurement, covariance),
+            3 => with_known_width!(width, self.joseph(simd, 3, measurement, covariance.view(4 * width, width))),
+            size => self.joseph(simd, size, measurement, covariance.view(4 * width, width)),
         });
     }
 
     #[inline(always)]
-    fn solve<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, covariance: &Rows) -> Option<f64> {
+    fn solve<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, covariance: View) -> Option<f64> {
+        let (width, innovation) = (covariance.width(), &self.innovation[..size]);
         let (spread, factors) = (&mut self.spread[..size * size], &mut self.factors[..size * size]);
-        covariance.left_multiply::<S, _, false>(simd, size, |row| measurement.row(row), &mut self.projected);
+        let mut projected = self.projected.view(size, width);
+        for row in 0..size {
+            covariance.combine(simd, measurement.row(row), projected.row_mut(row));
+        }
         for column in 0..size {
             for row in column..size {
-                let (projected, mut sum) = (self.projected.band_of(row), measurement.noise[row * size + column]);
+                let (projected, mut sum) = (projected.row(row).as_flattened(), measurement.noise[row * size + column]);
                 for (slope, error) in measurement.row(column) {
-                    sum = slope.mul_add(projected[error / 4][row % 4][error % 4], sum);
+                    sum = slope.mul_add(projected[error], sum);
                 }
                 (spread[row * size + column], spread[column * size + row]) = (sum, sum);
             }
         }
-        let innovation = &self.innovation[..size];
         let nis = factor(spread, innovation, factors, &mut self.whitened[..size])?;
-        substitute(simd, factors, innovation, self.projected.tiles_mut(), self.gain.tiles_mut(), &mut self.correction);
+        substitute(simd, factors, innovation, projected, self.gain.view(size, width), &mut self.correction[..width]);
         Some(nis)
     }
 
     #[inline(always)]
-    fn joseph<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, covariance: &mut Rows) {
+    fn joseph<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, mut covariance: View) {
+        let (width, noise) = (covariance.width(), &measurement.noise[..size * size]);
+        let (mut projected, gain) = (self.projected.view(size, width), self.gain.view(size, width));
         let mut needs_margin = false;
         for row in 0..size {
             let mixed = measurement.row(row).map(|(slope, error)| (slope, covariance[(error, error)]));
-            needs_margin |= is_too_precise(measurement.noise[row * size + row], mixed) != 0.0;
+            needs_margin |= is_too_precise(noise[row * size + row], mixed) != 0.0;
         }
-        covariance.add_product::<S, false>(simd, &self.projected, &self.gain, size);
-        covariance.left_multiply::<S, _, false>(simd, size, |row| measurement.row(row), &mut self.projected);
+        covariance.add_product(simd, self.errors, (&projected, &gain), size);
         for row in 0..size {
-            let residual = self.projected.band_of_mut(row);
-            for (k, &noise) in measurement.noise[row * size..][..size].iter().enumerate() {
-                if noise != 0.0 {
-                    for (tile, gain) in residual.iter_mut().zip(self.gain.band_of(k)) {
-                        let sum = simd.mul_add(simd.splat(noise), simd.load(&gain[k % 4]), simd.load(&tile[row % 4]));
-                        tile[row % 4] = simd.store(sum);
-                    }
+            let residual = projected.row_mut(row);
+            covariance.combine(simd, measurement.row(row), residual);
+            for (k, &noise) in noise[row * size..][..size].iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+                for (quad, gain) in residual.iter_mut().zip(gain.row(k)) {
+                    *quad = simd.store(simd.mul_add(simd.splat(noise), simd.load(gain), simd.load(quad)));
                 }
             }
         }
-        covariance.add_product::<S, true>(simd, &self.gain, &self.projected, size);
-        covariance.mirror(simd);
+        covariance.add_symmetric_product(simd, (&gain, &projected), size);
         if needs_margin {
             covariance.scale_diagonal(ROUNDING_MARGIN);
         }
@@ -174,28 +179,27 @@ fn substitute<S: Simd>(
     simd: S,
     factors: &[f64],
     innovation: &[f64],
-    projected: &[Tile],
-    gain: &mut [Tile],
+    projected: View,
+    mut gain: View,
     correction: &mut [Quad],
 ) {
-    let (size, width, zero) = (innovation.len(), correction.len(), simd.splat(0.0));
+    let (size, zero) = (innovation.len(), simd.splat(0.0));
     for (column, correction) in correction.iter_mut().enumerate() {
-        let tile = |row: usize| row / 4 * width + column;
         for row in 0..size {
-            let mut sum = simd.load(&projected[tile(row)][row % 4]);
+            let mut sum = simd.load(&projected.row(row)[column]);
             for k in 0..row {
-                sum = simd.mul_add(simd.splat(-factors[row * size + k]), simd.load(&gain[tile(k)][k % 4]), sum);
+                sum = simd.mul_add(simd.splat(-factors[row * size + k]), simd.load(&gain.row(k)[column]), sum);
             }
-            gain[tile(row)][row % 4] = simd.store(sum);
+            gain.row_mut(row)[column] = simd.store(sum);
         }
         let mut step = zero;
         for row in (0..size).rev() {
             let scale = simd.splat(-factors[row * size + row]);
-            let mut sum = simd.mul_add(scale, simd.load(&gain[tile(row)][row % 4]), zero);
+            let mut sum = simd.mul_add(scale, simd.load(&gain.row(row)[column]), zero);
             for k in row + 1..size {
-                sum = simd.mul_add(simd.splat(-factors[k * size + row]), simd.load(&gain[tile(k)][k % 4]), sum);
+                sum = simd.mul_add(simd.splat(-factors[k * size + row]), simd.load(&gain.row(k)[column]), sum);
             }
-            gain[tile(row)][row % 4] = simd.store(sum);
+            gain.row_mut(row)[column] = simd.store(sum);
             step = simd.mul_add(simd.splat(-innovation[row]), sum, step);
         }
         *correction = simd.store(step);

@@ -2,7 +2,7 @@
 
 use super::partition::Block;
 use super::pattern::terms;
-use super::rows::Rows;
+use super::rows::{Rows, with_known_width};
 use super::simd::{Simd, with_simd};
 
 /// Room for the products of a prediction.
@@ -30,7 +30,11 @@ impl Propagator {
         covariance: &mut Rows,
     ) {
         self.fit(block);
-        with_simd!(|simd| self.multiply(simd, block, (values, columns), noise, covariance));
+        let width = covariance.width();
+        with_simd!(|simd| with_known_width!(
+            width,
+            self.multiply(simd, block, (values, columns), noise, covariance, width)
+        ));
     }
 
     /// Completes the last propagation for shared noise that keeps its draw: it is now correlated with the new states.
@@ -51,27 +55,28 @@ impl Propagator {
         (values, columns): (&[f64], &[usize]),
         noise: bool,
         covariance: &mut Rows,
+        width: usize,
     ) {
-        let Self { product, transposed } = self;
-        let over_errors = |index: usize| {
-            let row = &block.transition[index];
-            terms(values, columns, row.start..if noise { row.errors_end } else { row.states_end })
-        };
-        covariance.left_multiply::<S, _, false>(simd, block.states, over_errors, product);
-        product.clear_rows(block.states..block.states.next_multiple_of(4));
-        product.transpose_into(simd, transposed);
+        let (bands, rows) = (block.states.div_ceil(4), &block.transition[..]);
+        let (mut product, mut covariance) = (self.product.view(4 * bands, width), covariance.view(4 * width, width));
+        for (index, row) in rows.iter().enumerate() {
+            let entries = row.start..if noise { row.errors_end } else { row.states_end };
+            covariance.combine(simd, terms(values, columns, entries), product.row_mut(index));
+        }
+        product.clear_rows(block.states..4 * bands);
 
+        let mut transposed = self.transposed.view(block.directions.len().next_multiple_of(4), bands);
+        product.transpose_into(simd, &mut transposed);
         transposed.clear_rows(block.errors..block.directions.len());
-        for (index, row) in block.transition.iter().enumerate() {
+        for (index, row) in rows.iter().enumerate() {
             for (value, column) in terms(values, columns, row.errors_end..row.end) {
                 transposed[(column, index)] = value;
             }
         }
-        let over_all = |index: usize| {
-            let row = &block.transition[index];
-            terms(values, columns, row.start..if noise { row.end } else { row.states_end })
-        };
-        transposed.left_multiply::<S, _, true>(simd, block.states, over_all, covariance);
+        for (index, row) in rows.iter().enumerate() {
+            let entries = row.start..if noise { row.end } else { row.states_end };
+            transposed.combine(simd, terms(values, columns, entries), &mut covariance.row_mut(index)[..=index / 4]);
+        }
         covariance.mirror(simd);
     }
 }

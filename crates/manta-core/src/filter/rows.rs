@@ -1,31 +1,47 @@
 //! Dense matrices stored for vector arithmetic along their rows.
 
-use std::ops::{Index, IndexMut, Range};
+use std::ops::{Deref, DerefMut, Index, IndexMut, Range};
 
 use aligned_vec::{AVec, ConstAlign};
 
 use super::simd::{Quad, Simd};
 
-/// Four quads, one from each of four neighbouring rows.
-pub(super) type Tile = [Quad; 4];
-
 /// How many quads of a row are summed in registers at once.
 const STRIP: usize = 6;
 
-/// A matrix padded to whole 4×4 tiles. A *band* is four rows; its tiles lie side by side.
-///
-/// In this layout one bounds check and one address serve sixteen numbers, which at these sizes matters more than the
-/// arithmetic does.
+/// A matrix, row by row, padded to whole 4×4 *tiles*. A *band* is four rows.
 #[derive(Debug, Clone)]
-pub(super) struct Rows {
-    tiles: AVec<Tile, ConstAlign<64>>,
-    /// The tiles in a band.
+pub(super) struct Rows<Quads = AVec<Quad, ConstAlign<64>>> {
+    quads: Quads,
+    /// The quads in a row.
     width: usize,
 }
 
+/// A borrowed matrix.
+pub(super) type View<'a> = Rows<&'a mut [Quad]>;
+
+/// Evaluates `$body` with `$width`, which for the usual sizes of a filter is then a constant.
+///
+/// At these sizes, addresses and bounds checks cost more than the arithmetic unless the loops along a row are unrolled.
+macro_rules! with_known_width {
+    ($width:ident, $body:expr) => {
+        with_known_width!($width, $body, 3 4 5 6 7)
+    };
+    ($width:ident, $body:expr, $($known:literal)*) => {
+        match $width {
+            $($known => {
+                let $width = $known;
+                $body
+            })*
+            _ => $body,
+        }
+    };
+}
+pub(super) use with_known_width;
+
 impl Default for Rows {
     fn default() -> Self {
-        Self { tiles: AVec::new(64), width: 0 }
+        Self { quads: AVec::new(64), width: 0 }
     }
 }
 
@@ -40,197 +56,219 @@ impl Rows {
     #[inline(always)]
     pub fn reshape(&mut self, rows: usize, columns: usize) {
         self.width = columns.div_ceil(4);
-        let len = rows.div_ceil(4) * self.width;
-        if self.tiles.len() < len {
-            self.tiles.resize(len, Tile::default());
+        let len = rows.next_multiple_of(4) * self.width;
+        if self.quads.len() < len {
+            self.quads.resize(len, Quad::default());
         }
     }
 
     /// Copies a matrix of the same shape.
     pub fn copy_from(&mut self, other: &Self) {
-        self.tiles.copy_from_slice(&other.tiles);
+        self.quads.copy_from_slice(&other.quads);
     }
 
-    /// All the tiles, band after band.
+    /// Its first `rows`. The caller repeats its `width`, so that the compiler sees where that is a constant.
     #[inline(always)]
-    pub fn tiles_mut(&mut self) -> &mut [Tile] {
-        &mut self.tiles
+    pub fn view(&mut self, rows: usize, width: usize) -> View<'_> {
+        debug_assert_eq!(width, self.width);
+        Rows { quads: &mut self.quads[..rows * width], width }
+    }
+}
+
+impl<Quads: Deref<Target = [Quad]>> Rows<Quads> {
+    #[inline(always)]
+    pub fn width(&self) -> usize {
+        self.width
     }
 
-    /// The tiles that `row` runs through.
     #[inline(always)]
-    pub fn band_of(&self, row: usize) -> &[Tile] {
-        &self.tiles[row / 4 * self.width..][..self.width]
+    pub fn row(&self, row: usize) -> &[Quad] {
+        &self.quads[row * self.width..][..self.width]
+    }
+
+    /// Sets `target` to the first quads of the sum of some rows, which `terms` lists as (weight, row).
+    #[inline(always)]
+    pub fn combine<S: Simd>(&self, simd: S, terms: impl Iterator<Item = (f64, usize)> + Clone, target: &mut [Quad]) {
+        let (strips, rest) = target.as_chunks_mut::<STRIP>();
+        for (index, strip) in strips.iter_mut().enumerate() {
+            combine_strip::<S, STRIP>(simd, (&self.quads[index * STRIP..], self.width), terms.clone(), strip);
+        }
+        let source = (&self.quads[strips.len() * STRIP..], self.width);
+        match rest.len() {
+            0 => {}
+            1 => combine_strip::<S, 1>(simd, source, terms, rest),
+            2 => combine_strip::<S, 2>(simd, source, terms, rest),
+            3 => combine_strip::<S, 3>(simd, source, terms, rest),
+            4 => combine_strip::<S, 4>(simd, source, terms, rest),
+            _ => combine_strip::<S, 5>(simd, source, terms, rest),
+        }
     }
 
     #[inline(always)]
-    pub fn band_of_mut(&mut self, row: usize) -> &mut [Tile] {
-        &mut self.tiles[row / 4 * self.width..][..self.width]
+    fn tile<S: Simd>(&self, simd: S, band: usize, column: usize) -> [S::Vector; 4] {
+        let (quads, width) = (&self.quads[4 * band * self.width..][..4 * self.width], self.width);
+        let [a, b, c, d] = [column, width + column, 2 * width + column, 3 * width + column];
+        [simd.load(&quads[a]), simd.load(&quads[b]), simd.load(&quads[c]), simd.load(&quads[d])]
+    }
+}
+
+impl<Quads: DerefMut<Target = [Quad]>> Rows<Quads> {
+    #[inline(always)]
+    pub fn row_mut(&mut self, row: usize) -> &mut [Quad] {
+        &mut self.quads[row * self.width..][..self.width]
     }
 
     #[inline(always)]
     pub fn clear_rows(&mut self, rows: Range<usize>) {
-        for row in rows {
-            self.band_of_mut(row).iter_mut().for_each(|tile| tile[row % 4] = [0.0; 4]);
-        }
+        self.quads[rows.start * self.width..rows.end * self.width].fill([0.0; 4]);
     }
 
     #[inline(always)]
     pub fn clear_column(&mut self, column: usize) {
-        for band in self.tiles.chunks_exact_mut(self.width) {
-            band[column / 4].iter_mut().for_each(|quad| quad[column % 4] = 0.0);
-        }
-    }
-
-    /// Sets the first `count` rows of `target` to S·self, where `terms(row)` lists the (value, column) of a row of S.
-    ///
-    /// With `LOWER`, only the tiles on and below the diagonal are set.
-    #[inline(always)]
-    pub fn left_multiply<S: Simd, I: Iterator<Item = (f64, usize)>, const LOWER: bool>(
-        &self,
-        simd: S,
-        count: usize,
-        terms: impl Fn(usize) -> I,
-        target: &mut Self,
-    ) {
-        for first in (0..count).step_by(4) {
-            let (band, rows) = (target.band_of_mut(first), first..count.min(first + 4));
-            let (mut done, end) = (0, if LOWER { first / 4 + 1 } else { self.width });
-            while done < end {
-                let (source, strip, rows) = ((&self.tiles[done..], self.width), &mut band[done..], rows.clone());
-                done += match end - done {
-                    1 => multiply_strip::<S, I, 1>(simd, source, rows, &terms, strip),
-                    2 => multiply_strip::<S, I, 2>(simd, source, rows, &terms, strip),
-                    3 => multiply_strip::<S, I, 3>(simd, source, rows, &terms, strip),
-                    4 => multiply_strip::<S, I, 4>(simd, source, rows, &terms, strip),
-                    5 => multiply_strip::<S, I, 5>(simd, source, rows, &terms, strip),
-                    _ => multiply_strip::<S, I, STRIP>(simd, source, rows, &terms, strip),
-                };
-            }
-        }
-    }
-
-    /// Adds leftᵀ·right to a square matrix, where both factors have `rank` rows.
-    ///
-    /// With `LOWER`, only to the tiles on and below the diagonal.
-    #[inline(always)]
-    pub fn add_product<S: Simd, const LOWER: bool>(&mut self, simd: S, left: &Self, right: &Self, rank: usize) {
-        for first in (0..rank).step_by(4) {
-            let (tiles, left, right) = (&mut self.tiles[..], left.band_of(first), right.band_of(first));
-            match rank - first {
-                1 => add_outer::<S, 1, LOWER>(simd, tiles, left, right),
-                2 => add_outer::<S, 2, LOWER>(simd, tiles, left, right),
-                3 => add_outer::<S, 3, LOWER>(simd, tiles, left, right),
-                _ => add_outer::<S, 4, LOWER>(simd, tiles, left, right),
-            }
-        }
-    }
-
-    /// Writes the transpose to the first rows of `target`, for as many rows as `target` has columns.
-    #[inline(always)]
-    pub fn transpose_into<S: Simd>(&self, simd: S, target: &mut Self) {
-        let (tiles, width) = (&mut target.tiles[..], target.width);
-        for band in 0..width {
-            for (column, tile) in self.band_of(4 * band).iter().enumerate() {
-                tiles[column * width + band] = store(simd, simd.transpose(load(simd, tile)));
-            }
-        }
+        self.quads[column / 4..].iter_mut().step_by(self.width).for_each(|quad| quad[column % 4] = 0.0);
     }
 
     /// Multiplies the diagonal of a square matrix by `factor`.
-    pub fn scale_diagonal(&mut self, factor: f64) {
-        (0..4 * self.width).for_each(|index| self[(index, index)] *= factor);
-    }
-
-    /// Makes a square matrix symmetric by copying its lower triangle.
     #[inline(always)]
-    pub fn mirror<S: Simd>(&mut self, simd: S) {
-        let (tiles, width) = (&mut self.tiles[..], self.width);
-        for band in 0..width {
-            let (above, rest) = tiles.split_at_mut(band * width);
-            let (beside, rest) = rest.split_at_mut(band);
-            for (tile, above) in beside.iter().zip(above.chunks_exact_mut(width)) {
-                above[band] = store(simd, simd.transpose(load(simd, tile)));
-            }
-            rest[0] = store(simd, simd.symmetric(load(simd, &rest[0])));
+    pub fn scale_diagonal(&mut self, factor: f64) {
+        for index in 0..4 * self.width {
+            self[(index, index)] *= factor;
+        }
+    }
+
+    #[inline(always)]
+    fn set_tile<S: Simd>(&mut self, simd: S, band: usize, column: usize, tile: [S::Vector; 4]) {
+        let (quads, width) = (&mut self.quads[4 * band * self.width..][..4 * self.width], self.width);
+        for (row, &vector) in tile.iter().enumerate() {
+            quads[row * width + column] = simd.store(vector);
         }
     }
 }
 
-#[inline(always)]
-fn load<S: Simd>(simd: S, [a, b, c, d]: &Tile) -> [S::Vector; 4] {
-    [simd.load(a), simd.load(b), simd.load(c), simd.load(d)]
-}
-
-#[inline(always)]
-fn store<S: Simd>(simd: S, [a, b, c, d]: [S::Vector; 4]) -> Tile {
-    [simd.store(a), simd.store(b), simd.store(c), simd.store(d)]
-}
-
-/// Adds the outer products of the first `RANK` rows of two bands to a square matrix.
-#[inline(always)]
-fn add_outer<S: Simd, const RANK: usize, const LOWER: bool>(
-    simd: S,
-    tiles: &mut [Tile],
-    left: &[Tile],
-    right: &[Tile],
-) {
-    let width = left.len();
-    for (band, (tiles, weights)) in tiles.chunks_exact_mut(width).zip(left).enumerate() {
-        let mut splats = [[simd.splat(0.0); 4]; RANK];
-        for (splats, weights) in splats.iter_mut().zip(weights) {
-            splats.iter_mut().zip(weights).for_each(|(splat, &weight)| *splat = simd.splat(weight));
+impl View<'_> {
+    /// Adds leftᵀ·right to the first `count` rows, where both factors have `rank` rows.
+    #[inline(always)]
+    pub fn add_product<S: Simd>(&mut self, simd: S, count: usize, (left, right): (&View, &View), rank: usize) {
+        for group in 0..rank.div_ceil(3) {
+            let first = 3 * group;
+            match rank - first {
+                1 => self.add_outer::<S, 1>(simd, count, (left, right), first),
+                2 => self.add_outer::<S, 2>(simd, count, (left, right), first),
+                _ => self.add_outer::<S, 3>(simd, count, (left, right), first),
+            }
         }
-        for (tile, addends) in tiles.iter_mut().zip(right).take(if LOWER { band + 1 } else { width }) {
-            let addends = load(simd, addends);
-            for (row, quad) in tile.iter_mut().enumerate() {
+    }
+
+    /// Adds the outer products of `RANK` rows of the factors, from the row `first` on.
+    #[inline(always)]
+    fn add_outer<S: Simd, const RANK: usize>(
+        &mut self,
+        simd: S,
+        count: usize,
+        (left, right): (&View, &View),
+        first: usize,
+    ) {
+        for row in 0..count.min(4 * self.width) {
+            let mut splats = [simd.splat(0.0); RANK];
+            for (k, splat) in splats.iter_mut().enumerate() {
+                *splat = simd.splat(left[(first + k, row)]);
+            }
+            for (column, quad) in self.row_mut(row).iter_mut().enumerate() {
                 let mut sum = simd.load(quad);
-                for k in 0..RANK {
-                    sum = simd.mul_add(splats[k][row], addends[k], sum);
+                for (k, &splat) in splats.iter().enumerate() {
+                    sum = simd.mul_add(splat, simd.load(&right.row(first + k)[column]), sum);
                 }
                 *quad = simd.store(sum);
             }
         }
     }
-}
 
-/// The first `WIDTH` tiles of a band of the product in [`Rows::left_multiply`].
-#[inline(always)]
-fn multiply_strip<S: Simd, I: Iterator<Item = (f64, usize)>, const WIDTH: usize>(
-    simd: S,
-    (tiles, stride): (&[Tile], usize),
-    rows: Range<usize>,
-    terms: &impl Fn(usize) -> I,
-    target: &mut [Tile],
-) -> usize {
-    let target = &mut target[..WIDTH];
-    for row in rows {
-        let mut sums = [simd.splat(0.0); WIDTH];
-        for (weight, source) in terms(row) {
-            let weight = simd.splat(weight);
-            for (sum, tile) in sums.iter_mut().zip(&tiles[source / 4 * stride..][..WIDTH]) {
-                *sum = simd.mul_add(weight, simd.load(&tile[source % 4]), *sum);
+    /// Adds leftᵀ·right to the lower triangle of a square matrix, and copies that to the upper one.
+    #[inline(always)]
+    pub fn add_symmetric_product<S: Simd>(&mut self, simd: S, factors: (&View, &View), rank: usize) {
+        for band in 0..self.width {
+            for column in 0..band {
+                let tile = self.tile_plus_product(simd, (band, column), factors, rank);
+                self.set_tile(simd, band, column, tile);
+                self.set_tile(simd, column, band, simd.transpose(tile));
             }
-        }
-        for (tile, sum) in target.iter_mut().zip(sums) {
-            tile[row % 4] = simd.store(sum);
+            let tile = self.tile_plus_product(simd, (band, band), factors, rank);
+            self.set_tile(simd, band, band, simd.symmetric(tile));
         }
     }
-    WIDTH
+
+    #[inline(always)]
+    fn tile_plus_product<S: Simd>(
+        &self,
+        simd: S,
+        (band, column): (usize, usize),
+        (left, right): (&View, &View),
+        rank: usize,
+    ) -> [S::Vector; 4] {
+        let mut tile = self.tile(simd, band, column);
+        for k in 0..rank {
+            let (weights, addend) = (&left.row(k)[band], simd.load(&right.row(k)[column]));
+            for row in 0..4 {
+                tile[row] = simd.mul_add(simd.splat(weights[row]), addend, tile[row]);
+            }
+        }
+        tile
+    }
+
+    /// Writes the transpose to the first rows of `target`, for as many rows as `target` has columns.
+    #[inline(always)]
+    pub fn transpose_into<S: Simd>(&self, simd: S, target: &mut View) {
+        for band in 0..target.width {
+            for column in 0..self.width {
+                target.set_tile(simd, column, band, simd.transpose(self.tile(simd, band, column)));
+            }
+        }
+    }
+
+    /// Makes a square matrix symmetric by copying its lower triangle.
+    #[inline(always)]
+    pub fn mirror<S: Simd>(&mut self, simd: S) {
+        for band in 0..self.width {
+            for column in 0..band {
+                self.set_tile(simd, column, band, simd.transpose(self.tile(simd, band, column)));
+            }
+            self.set_tile(simd, band, band, simd.symmetric(self.tile(simd, band, band)));
+        }
+    }
 }
 
-impl Index<(usize, usize)> for Rows {
+/// The first `WIDTH` quads of the sum in [`Rows::combine`].
+#[inline(always)]
+fn combine_strip<S: Simd, const WIDTH: usize>(
+    simd: S,
+    (quads, stride): (&[Quad], usize),
+    terms: impl Iterator<Item = (f64, usize)>,
+    target: &mut [Quad],
+) {
+    let mut sums = [simd.splat(0.0); WIDTH];
+    for (weight, row) in terms {
+        let weight = simd.splat(weight);
+        for (sum, quad) in sums.iter_mut().zip(&quads[row * stride..][..WIDTH]) {
+            *sum = simd.mul_add(weight, simd.load(quad), *sum);
+        }
+    }
+    for (quad, sum) in target[..WIDTH].iter_mut().zip(sums) {
+        *quad = simd.store(sum);
+    }
+}
+
+impl<Quads: Deref<Target = [Quad]>> Index<(usize, usize)> for Rows<Quads> {
     type Output = f64;
 
     #[inline(always)]
     fn index(&self, (row, column): (usize, usize)) -> &f64 {
-        &self.tiles[row / 4 * self.width + column / 4][row % 4][column % 4]
+        &self.quads.as_flattened()[4 * self.width * row + column]
     }
 }
 
-impl IndexMut<(usize, usize)> for Rows {
+impl<Quads: DerefMut<Target = [Quad]>> IndexMut<(usize, usize)> for Rows<Quads> {
     #[inline(always)]
     fn index_mut(&mut self, (row, column): (usize, usize)) -> &mut f64 {
-        &mut self.tiles[row / 4 * self.width + column / 4][row % 4][column % 4]
+        &mut self.quads.as_flattened_mut()[4 * self.width * row + column]
     }
 }
