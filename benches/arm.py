@@ -57,5 +57,5 @@ def rows() -> Iterator[Row]:
             (ours, STATES), (lambda _, method=method, columns=columns: method(*columns), STATES), (theirs, STATES)
         )
         work, peer_name = f"UR5: {ours.__name__}", f"pinocchio.{theirs.__name__}"
-        yield Row(f"{work} from Python", single, peer_name, peer_time, 1.5)
-        yield Row(f"{work}, each state of a batch", batched, peer_name, peer_time, 12)
+        yield Row(f"{work} from Python", single, peer_name, peer_time, 1.5, 3)
+        yield Row(f"{work}, each state of a batch", batched, peer_name, peer_time, 12, 25)

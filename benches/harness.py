@@ -8,19 +8,27 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Row:
-    """Seconds for one unit of our work and of the peer's. We should be at least `target` times as fast."""
+    """Seconds for one unit of our work and of the peer's. We should be at least `target` times as fast.
+
+    A row with a `goal`, which is the ratio that tuning aims for, is drawn in the chart.
+    """
 
     work: str
     ours: float
     peer: str
     theirs: float
     target: float
+    goal: float | None = None
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
 
     def __str__(self) -> str:
-        ratio = self.theirs / self.ours
-        verdict = "" if ratio >= self.target else "  MISSED"
+        verdict = "" if self.ratio >= self.target else "  MISSED"
+        goal = f", goal {self.goal:g}×" if self.goal else ""
         times = f"{seconds(self.ours):>9} | {self.peer:<34} {seconds(self.theirs):>9}"
-        return f"{self.work:<50} {times} | {ratio:7.2f}× (target {self.target:g}×){verdict}"
+        return f"{self.work:<50} {times} | {self.ratio:7.2f}× (target {self.target:g}×{goal}){verdict}"
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def open_loop() -> Iterator[Row]:
     for threads, label in ((1, "one thread"), (2, "two threads")):
         contenders = (running(study, threads), 2_048 * STEPS * threads), (rolling_out(threads), 12 * STEPS * threads)
         times = alternate(*contenders, rounds=11)
-        yield Row(f"quad study, open loop, {label}: a run's step", times[0], "mujoco.rollout, RK4", times[1], 150)
+        yield Row(f"quad study, open loop, {label}: a run's step", times[0], "mujoco.rollout, RK4", times[1], 150, 280)
 
 
 def closed_loop() -> Iterator[Row]:
@@ -88,8 +88,8 @@ def closed_loop() -> Iterator[Row]:
         (lambda count: c_cycle(count, *inputs), 20_000),
         rounds=9,
     )
-    yield Row("quad study with noise, LQR and EKF: a run's step", one, "CasADi's filter cycle, as C", theirs, 2.5)
-    yield Row("the same on two threads", two, "one thread", one, 1.8)
+    yield Row("quad study with noise, LQR and EKF: a run's step", one, "CasADi's filter cycle, as C", theirs, 2.5, 5)
+    yield Row("the same on two threads", two, "one thread", one, 1.8, 1.95)
 
 
 def dispersed(steps: int) -> MonteCarlo:

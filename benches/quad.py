@@ -25,7 +25,7 @@ def rows() -> Iterator[Row]:
     yield from steps_in_rust(c_step)
     yield filter_step(c_cycle)
     (building,) = alternate((lambda _: (Sim(world := quad_world()), EKF(world)), 1))
-    yield Row("quad: declare it, and build Sim and EKF", building, "gcc on CasADi's C", gcc, 40)
+    yield Row("quad: declare it, and build Sim and EKF", building, "gcc on CasADi's C", gcc, 40, 200)
 
 
 def step_from_python() -> Row:
@@ -48,7 +48,7 @@ def step_from_python() -> Row:
             mujoco.mj_step(model, data)
 
     times = alternate((ours, 50_000), (theirs, 2_000))
-    return Row("quad: sim.step from Python", times[0], "mujoco.mj_step, RK4", times[1], 12)
+    return Row("quad: sim.step from Python", times[0], "mujoco.mj_step, RK4", times[1], 12, 25)
 
 
 def steps_in_rust(c_step) -> Iterator[Row]:
@@ -62,8 +62,8 @@ def steps_in_rust(c_step) -> Iterator[Row]:
         (lambda count: c_step(count, X0, HOVER, DT), 100_000),
         (lambda count: own.step_n(DT, count), 100_000),
     )
-    yield Row("quad: step_n, each step", times[0], "CasADi's step, as C", times[1], 0.5)
-    yield Row("quad of a user's own parts: step_n, each step", times[2], "the stock parts", times[0], 0.95)
+    yield Row("quad: step_n, each step", times[0], "CasADi's step, as C", times[1], 0.5, 1)
+    yield Row("quad of a user's own parts: step_n, each step", times[2], "the stock parts", times[0], 0.95, 1)
 
 
 def filter_step(c_cycle) -> Row:
@@ -80,4 +80,4 @@ def filter_step(c_cycle) -> Row:
             ekf.step(DT, readings)
 
     times = alternate((ours, 4_000), (lambda count: c_cycle(count, *inputs), 4_000))
-    return Row("quad: ekf.step from Python, four sensors", times[0], "CasADi's cycle, as C", times[1], 1)
+    return Row("quad: ekf.step from Python, four sensors", times[0], "CasADi's cycle, as C", times[1], 1, 2)
