@@ -1,4 +1,4 @@
-"""The covariance algebra has separate paths by the size of a block and of a reading. Each must give the textbook's P."""
+"""The covariance algebra has separate paths by the size of a block and of a reading. All must be right."""
 
 import numpy as np
 import pytest

@@ -75,11 +75,11 @@ fn check_count(expected: usize, given: usize) -> PyResult<()> {
     Err(PyValueError::new_err(format!("the function takes {expected} numbers, not {given}")))
 }
 
-/// Tells the user if machine code could not be made.
+/// Tells the user if machine code could not be made, unless they asked for none.
 pub fn warn_if_interpreted(py: Python<'_>, backend: Backend) -> PyResult<()> {
     const MESSAGE: &CStr = c"manta cannot make machine code here, most likely because executable memory is denied. \
         It falls back on its interpreter, which gives the same results far more slowly.";
-    if backend == Backend::Interpreter {
+    if backend == Backend::Interpreter && Backend::preferred() != Ok(backend) {
         PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), MESSAGE, 2)?;
     }
     Ok(())

@@ -8,8 +8,8 @@ use manta_tape::{Backend, Kernel, Lanes, Scratch, Tape};
 
 use super::Shape;
 use crate::error::all_finite;
+use crate::runtime::{LANES, vectorized};
 
-const LANES: usize = Lanes::Four as usize;
 /// The operations that a thread takes on at a time: several times what it costs to start one.
 const SHARE: usize = 4_000_000;
 
@@ -128,12 +128,6 @@ impl Compiled {
         }
         Ok(())
     }
-}
-
-/// Runs `body` with the widest vectors that this processor has. Without the `FnOnce` bound it would not be inlined.
-#[inline(always)]
-fn vectorized<R>(body: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(body)
 }
 
 #[inline(always)]

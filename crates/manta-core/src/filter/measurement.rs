@@ -71,7 +71,7 @@ impl Measurement {
 
     /// Splits what its kernel gave into h, the entries of H, and R.
     #[inline(always)]
-    pub(super) fn split<'a>(&self, results: &'a [f64]) -> [&'a [f64]; 3] {
+    pub(super) fn split<'a, T>(&self, results: &'a [T]) -> [&'a [T]; 3] {
         let (expected, rest) = results[..self.kernel.output_len()].split_at(self.size());
         let (slopes, noise) = rest.split_at(self.pattern.columns.len());
         [expected, slopes, noise]

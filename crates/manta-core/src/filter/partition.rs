@@ -66,6 +66,7 @@ pub(super) struct Block {
     pub places: Vec<usize>,
     /// From the numbers at `places` and a correction of the errors, to the corrected numbers.
     pub retraction: Kernel,
+    retraction_tape: Tape,
 }
 
 /// The blocks of a filter.
@@ -142,13 +143,21 @@ impl Block {
             }
             places.iter().map(|&place| arguments[place]).collect()
         })?;
-        let retraction = match kernels.entry(tape) {
+        let retraction = match kernels.entry(tape.clone()) {
             Entry::Occupied(entry) => entry.get().clone(),
             Entry::Vacant(entry) => {
                 let kernel = Kernel::new(entry.key());
                 entry.insert(kernel).clone()
             }
         };
-        Ok(Self { directions, states, errors, transition, places, retraction })
+        Ok(Self { directions, states, errors, transition, places, retraction, retraction_tape: tape })
+    }
+
+    /// Records what the retraction does to the tick's `arguments`.
+    pub fn correct(&self, arguments: &mut [Sym], correction: &[Sym]) {
+        let inputs: Vec<Sym> = self.places.iter().map(|&place| arguments[place]).chain(correction.to_vec()).collect();
+        for (&place, number) in self.places.iter().zip(self.retraction_tape.replay(&inputs)) {
+            arguments[place] = number;
+        }
     }
 }

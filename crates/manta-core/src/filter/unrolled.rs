@@ -92,8 +92,7 @@ impl Unrolled {
 
         // An invalid reading becomes one that says nothing, whatever NaN it or its model holds.
         let results = sensor.tape.replay(self.arguments(belief));
-        let (expected, rest) = results.split_at(size);
-        let (slopes, noise) = rest.split_at(pattern.columns.len());
+        let [expected, slopes, noise] = sensor.split(&results);
         let mut innovation: Vec<Sym> = reading.iter().zip(expected).map(|(&z, &h)| valid.pick(z - h, ZERO)).collect();
         sensor.periods.shorten(&mut innovation);
         let entry = |entry: usize| (valid.pick(slopes[entry], ZERO), homes[pattern.columns[entry]].1);
@@ -115,7 +114,7 @@ impl Unrolled {
         let gain: Vec<Vec<Sym>> = cross.iter().map(|row| factors.solve(row)).collect();
         let correction: Vec<Sym> =
             gain.iter().map(|row| dot(row.iter().copied().zip(innovation.iter().copied()))).collect();
-        self.correct(belief, index, &correction);
+        self.partition.blocks[index].correct(belief, &correction);
         let mixed = |i: usize| h[i].iter().map(|&(slope, error)| (slope, belief[p.at(error, error)]));
         let needs_margin = (0..size).fold(ZERO, |any, i| any + is_too_precise(r(i, i), mixed(i)));
 
@@ -148,20 +147,6 @@ impl Unrolled {
             self.renew_block(belief, index);
         }
         failed
-    }
-
-    /// Moves the mean of the block `index` by a `correction` of its errors.
-    fn correct(&self, belief: &mut [Sym], index: usize, correction: &[Sym]) {
-        let (block, errors) = (&self.partition.blocks[index], &self.design.errors);
-        let is_inside = |direction: usize| self.partition.homes[direction].0 == index;
-        let ranges = errors.model.space.tangent_ranges(&errors.slots);
-        let slots: Vec<usize> =
-            ranges.filter(|(_, range)| range.clone().any(is_inside)).map(|(slot, _)| slot).collect();
-        errors.model.space.boxplus(&slots, belief, correction);
-        for (&direction, &step) in block.directions.iter().zip(correction).skip(block.states) {
-            let noise = errors.shared[direction - errors.states];
-            belief[noise.place] += Sym::constant(noise.sigma) * step;
-        }
     }
 
     /// Advances by `dt` seconds. The result is not zero where the mean or a variance is no longer finite.

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::noise::{GOLDEN, SplitMix, Words, mix};
-use super::{LANES, NoiseSeed, NoiseStream};
+use super::{LANES, NoiseSeed, NoiseStream, vectorized};
 
 const LAYERS: usize = 256;
 
@@ -47,7 +47,7 @@ impl LaneChannel {
             return;
         }
         let edges = &*EDGES;
-        pulp::Arch::new().dispatch(
+        vectorized(
             #[inline(always)]
             || {
                 // Hashing is a long chain of dependent steps. In a pass of its own, those of the channels overlap.

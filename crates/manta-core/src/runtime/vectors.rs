@@ -8,6 +8,12 @@ use manta_tape::Lanes;
 /// How many runs share a vector.
 pub(crate) const LANES: usize = Lanes::Four as usize;
 
+/// Runs `body` with the widest vectors that this processor has. Without the `FnOnce` bound it would not be inlined.
+#[inline(always)]
+pub(crate) fn vectorized<R>(body: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(body)
+}
+
 /// A number of each lane, again and again. It fills whole cache lines, so that threads never share one.
 #[derive(Debug, Clone)]
 pub(crate) struct Vectors(AVec<[f64; LANES], ConstAlign<128>>);
