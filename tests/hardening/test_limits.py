@@ -89,7 +89,7 @@ def states_in_a_filter_block():
     return partial(EKF, world_with_states(3001))
 
 
-@limit("3001 numbers.*3,000")
+@limit("too many numbers")
 def numbers_in_a_measurement():
     return partial(EKF(drone_world()).update, lambda x: [x[0, 0]] * 3001, np.zeros(3001), 1.0)
 

@@ -14,7 +14,7 @@ from .._base.names import index_table
 from .._base.tables import split_columns
 from .._build.compiler import build, promotable_parameters
 from .._model import Model
-from .._world import World
+from .._world import World, builds_world
 from ..ir._value import Column
 from ..ir.graph import _record
 from ._result import Comparison, FitResult
@@ -36,6 +36,7 @@ class Fit:
     `parameters` maps promotable parameters, by full name or suffix, each to a Prior or to None for no prior knowledge.
     """
 
+    @builds_world
     def __init__(self, world: World, parameters: Mapping[str, Prior | None]) -> None:
         if not checks.mapping(parameters, "parameters", "names to a Prior or None"):
             raise ValueError("a fit needs at least one parameter")
@@ -55,7 +56,14 @@ class Fit:
         and else 1. `verbose` prints each iteration.
         """
         problem = _Problem(self._model, self._unknowns, windows, {} if weights is None else weights)
-        solution, found = problem.search(verbose)
+        solution, found = problem.search(checks.flag(verbose, "verbose"))
+        if owner := problem.impossible_inertia(solution):
+            warn(
+                f"the best fit gives {owner!r} a negative principal moment, so the search was held to inertias that "
+                "can exist and stopped at their edge; give its moi and products a Prior, or excite it more",
+                RuntimeWarning,
+            )
+            solution, found = problem.search(verbose, only_real_inertias=True)
         if not found.success:
             message = f"the fit did not converge in {found.nfev} evaluations; try shorter windows or a better start"
             warn(message, RuntimeWarning)
@@ -80,7 +88,7 @@ class _Problem:
     def __init__(
         self, model: Model, unknowns: list[Unknown], windows: Window | Iterable[Window], weights: Mapping[str, Any]
     ) -> None:
-        listed = [windows] if isinstance(windows, Window) else list(windows)
+        listed = [windows] if isinstance(windows, Window) else checks.listing(windows, "windows", "Windows")
         if not listed:
             raise ValueError("a fit needs at least one window")
         checked = [checked_window(model, window, f"window {index}") for index, window in enumerate(listed)]
@@ -88,13 +96,16 @@ class _Problem:
         self._sizes = {name: size for name, size, _ in model.outputs if any(name in z for _, z in checked)}
         self._measured = [self._table(z) for _, z in checked]
         self._times: list[Any] = [
-            each.t0 + each.dt * np.arange(len(z)) for each, z in zip(listed, self._measured, strict=True)
+            each.t0 + each.dt * np.arange(len(z), dtype=float) for each, z in zip(listed, self._measured, strict=True)
         ]
 
         self._mean, self._sigma, *self.bounds = (
             np.concatenate([getattr(each, field) for each in unknowns]) for field in ("mean", "sigma", "lower", "upper")
         )
         self.start: Array = np.clip(self._mean, *self.bounds)
+        self._unknowns, self._inertias = unknowns, model.inertias
+        if owner := self.impossible_inertia(self.start):
+            raise ValueError(f"the priors start {owner!r} with moi and products that give a negative principal moment")
         self._typical = np.concatenate([each.scale for each in unknowns])
         outputs = [model.output_index[name] for name in self._sizes]
         self._predictor = _core.Predictor(model.native, outputs, _decoder(unknowns))
@@ -107,7 +118,13 @@ class _Problem:
             raise ValueError("the windows have nothing to fit: every reading is a gap or has no weight")
         self._last: tuple[bytes, tuple[Array, Array]] | None = None
 
-    def search(self, verbose: bool) -> tuple[Array, Any]:
+    def impossible_inertia(self, numbers: Array) -> str | None:
+        """The name of a Mass to which `numbers` give a negative principal moment, if there is one."""
+        pieces = split_columns(numbers, {each.name: each.size for each in self._unknowns})
+        values = {each.name: each.value(pieces[each.name]) for each in self._unknowns}
+        return next((inertia.owner for inertia in self._inertias if not inertia.is_real(values)), None)
+
+    def search(self, verbose: bool, *, only_real_inertias: bool = False) -> tuple[Array, Any]:
         """The numbers that minimise the residuals, and the optimiser's account of its search."""
         from scipy.optimize import least_squares
 
@@ -120,8 +137,12 @@ class _Problem:
         def numbers(shown: Array) -> Array:
             return np.clip(self.start + (shown - first), *self.bounds)
 
+        def misses(shown: Array) -> Array:
+            is_barred = only_real_inertias and self.impossible_inertia(numbers(shown))
+            return np.full(self._count, np.inf) if is_barred else self.residuals(numbers(shown))
+
         found = least_squares(
-            lambda shown: self.residuals(numbers(shown)),
+            misses,
             first,
             lambda shown: self.evaluate(numbers(shown))[1],
             bounds=[first + (bound - self.start) for bound in self.bounds],
