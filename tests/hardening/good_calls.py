@@ -228,11 +228,12 @@ SIMULATION = [
     lambda s: call(s.sim.state.__getitem__, "c"),
     lambda s: call(s.trajectory.__getitem__, "c.position"),
     lambda s: call(s.trajectory.error, "position"),
-    lambda s: call(s.trajectory.plot, "position"),
+    lambda s: call(s.trajectory.plot, "position", errors=True),
     lambda s: call(manta.TargetCpp, s.pid, "export", class_name="Loop", basename="loop", namespace="a::b"),
 ]
 
 LOG = {"gps.position": (np.arange(3) / 100, np.zeros((3, 3)))}
+COMMANDS = {"throttle": ([0.0], [1.0])}
 COURSE = {"dt": 0.01, "control": U, "sensors": GPS}
 HORIZON = {"horizon": 0.05, "state": STATE, "P0": 0.1, "Q": 1e-6, "t0": 0.0, "samples": 2, "record": 3, **COURSE}
 NEES = {"steps": 5, "P0": 0.01, "Q": 1e-6, "runs": 2, "seed": 0, "warmup": 1, "alpha": 0.05, **COURSE}
@@ -244,7 +245,7 @@ ESTIMATION = [
     lambda s: call(s.ekf.update, estimation.measurement_slot(s.ekf.spec, "velocity"), X, 0.1),
     lambda s: call(s.ekf.step, 0.01, {"imu.gyro": X, "gps.position": X}, t=1.0, u=U),
     lambda s: call(s.ekf.reset, STATE, P=np.ones(12)),
-    lambda s: call(s.ekf.run, LOG, inputs={"throttle": ([0.0], [1.0])}, dt=0.01),
+    lambda s: call(s.ekf.run, LOG, inputs=COMMANDS, dt=0.01),
     lambda s: call(s.ekf.sigma, "position"),
     lambda s: call(s.ekf.set_parameters, {"body.mass": 3.0}),
     lambda s: call(s.ekf.restore, s.ekf.checkpoint()),
@@ -281,6 +282,7 @@ CONTROL = [
     lambda s: call(manta.Fit, s.world, {"body.mass": manta.Prior(1.0)}),
     lambda s: call(manta.Prior, 1.0, 2.0, True, 0.5, 4.0),
     lambda s: call(manta.Window, **WINDOW),
+    lambda s: call(manta.Window.from_log, LOG, inputs=COMMANDS, states=s.trajectory, duration=0.02, dt=0.01),
     lambda s: call(s.fit.solve, [window()], weights={"gps.position": 1.0}, verbose=False),
     lambda s: call(s.fitted.weak_directions, 1),
 ]

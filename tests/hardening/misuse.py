@@ -262,8 +262,13 @@ def snapshot(value, seen=None):
         or isinstance(value, dict)
     ):
         return kind.__name__
-    own = {name: item for name, item in vars(value).items() if not isinstance(getattr(kind, name, 0), cached_property)}
-    return snapshot(own, seen)
+    return snapshot({name: item for name, item in vars(value).items() if not is_implied(kind, name, item)}, seen)
+
+
+def is_implied(kind, name, item):
+    """Whether the attribute would read the same if the instance did not hold it."""
+    default = getattr(kind, name, ...)
+    return default is item or isinstance(default, cached_property)
 
 
 def plain_edges(container):

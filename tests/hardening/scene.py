@@ -75,7 +75,7 @@ def study():
 
 
 def window():
-    return Window({}, {"throttle": 1.0}, {"gps.position": np.zeros((3, 3))})
+    return Window({}, {"throttle": 1.0}, {"gps.position": np.zeros((3, 3))}, dt=0.01)
 
 
 def tree():

@@ -81,7 +81,7 @@ def depth_of_a_tree():
 # Equal expressions are shared, so the only way to count operations is to record them.
 @limit("20 million", megabytes=1500)
 def operations_on_a_tape():
-    return partial(long_arm(500).forward_dynamics_derivatives, *np.zeros((3, 500)))
+    return partial(long_arm(2000).mass_matrix, np.zeros(2000))
 
 
 @limit("3003 states.*3,000")

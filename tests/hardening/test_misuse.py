@@ -91,7 +91,7 @@ def public_callables():
         for name in module.__all__:
             item = getattr(module, name)
             if inspect.isfunction(item):
-                yield item, name
+                yield inspect.unwrap(item), name
             elif inspect.isclass(item) and not issubclass(item, manta.ir.Frame):
                 if name not in NOT_MADE_BY_USERS.split() and not inspect.isabstract(item):
                     yield item.__init__, name
@@ -130,4 +130,5 @@ def test_the_table_gives_every_argument_of_every_public_callable():
             parameters = inspect.signature(function).parameters.values()
             wanted = {each.name for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)}
             missing |= {f"{name}({each})" for each in wanted - reached.get(function, {"self", "cls"})}
-    assert not missing - {"OpticalField.value_at_sym(point)", "OpticalField.value_at_sym(t)"}
+    # An OpticalField has no value at a point, whatever the arguments.
+    assert missing == {"OpticalField.value_at_sym(point)", "OpticalField.value_at_sym(t)"}

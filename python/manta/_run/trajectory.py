@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import SuffixDict, listed
@@ -124,6 +125,7 @@ class Trajectory:
         A slot that has both a truth and an estimate is drawn as the error, inside its 3σ bounds. `errors=True` draws
         only such slots, and `errors=False` draws their estimate with the truth dashed.
         """
+        errors = None if errors is None else checks.flag(errors, "errors")
         known = Named("recorded name", {**self._indexed, **self.estimate})
         compared = [name for name in self.estimate if name in list(self._values)]
         chosen = [known._resolve(name) for name in names] or (

@@ -25,7 +25,7 @@ def weights(value: object, what: str, size: int, *, definite: bool) -> Array:
     matrix = array if array.ndim == 2 else np.eye(size) * array
     if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
         raise ValueError(f"{what} must be symmetric")
-    matrix = (matrix + matrix.T) / 2
+    matrix = matrix / 2 + matrix.T / 2
     least, most = np.linalg.eigvalsh(matrix)[[0, -1]]
     if definite and least <= 1e-15 * abs(most):
         raise ValueError(f"{what} must be positive-definite, but has the eigenvalue {least:.3g}")

@@ -37,11 +37,11 @@ class SigmaHorizonReport(Report):
 
     def sigma0(self, slot: str) -> float:
         """A slot's standard deviation at the start."""
-        return float(self.sigmas[slot][0])
+        return float(self.sigmas[checks.instance(slot, "slot", str)][0])
 
     def sigmaT(self, slot: str) -> float:
         """A slot's standard deviation at the end."""
-        return float(self.sigmas[slot][-1])
+        return float(self.sigmas[checks.instance(slot, "slot", str)][-1])
 
     def summary(self) -> str:
         """A table of each slot's standard deviation at the start and at the end, and where it is heading."""

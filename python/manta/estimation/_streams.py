@@ -35,7 +35,7 @@ def read_stream(name: str, pair: object, size: int | None, *, is_reading: bool) 
     """
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(f"the stream {name!r} must be a pair (times, values), not {type(pair).__name__}")
-    size = size or math.prod(np.asarray(pair[1], object).shape[1:])
+    size = size or math.prod(np.asarray(pair[1], object).shape[1:]) or 1
     (times, resolution), values = _seconds(pair[0], name), checks.samples(pair[1], f"the values of {name!r}", size)
     if len(times) != len(values):
         raise ValueError(f"the stream {name!r} has {len(times)} times but {len(values)} values")

@@ -53,7 +53,7 @@ class Fit:
         """Minimises Σ weight·‖predicted − z‖² plus the priors. The parts stay as they are until `apply()`.
 
         `weights[sensor]` is a number, or one for each component. By default it is 1/σ² for a sensor that has noise,
-        and else 1. `verbose` prints each iteration.
+        and else 1. `verbose` prints each iteration. No Mass is given a negative principal moment.
         """
         problem = _Problem(self._model, self._unknowns, windows, {} if weights is None else weights)
         solution, found = problem.search(checks.flag(verbose, "verbose"))
