@@ -5,12 +5,15 @@ from typing import Any
 
 
 def require(module: str, extra: str) -> Any:
-    """Imports `module`, or says which extra of manta provides it."""
+    """Imports `module`, or says how to install it."""
+    package = module.partition(".")[0]
     try:
         return importlib.import_module(module)
-    except ImportError as error:
-        package = module.partition(".")[0]
-        raise ImportError(
-            f"this needs {package}, which comes with manta's {extra!r} extra: in manta's folder, "
-            f'run pip install ".[{extra}]", or just pip install {package}'
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != package:
+            raise
+        # manta is not on PyPI, so only a command that names the package is right wherever manta came from.
+        raise ModuleNotFoundError(
+            f"this needs {package}, which is manta's {extra!r} extra. To get it, run: pip install {package}",
+            name=package,
         ) from error

@@ -1,0 +1,89 @@
+"""Small uses of each extra. The check of an installation runs this as a script, so it imports nothing of the tests.
+
+`extras.py EXTRA` makes those uses. With no argument, where no extra is installed, it prints what manta advises.
+"""
+
+import io
+import re
+import sys
+
+from manta import Craft, MonteCarlo, World
+from manta.fields import GravityField
+from manta.frames import FrameContainer, SpiceFrame
+from manta.parts import Mass
+
+
+def falling_stone():
+    stone = Craft("stone")
+    stone.add(Mass("body", mass=1.0, moi=(1, 1, 1)))
+    world = World().add_field(GravityField(g=(0, 0, -10)))
+    world.add_craft(stone)
+    metrics = {"drop": ("max", lambda x, t: -x["stone"]["position"].z)}
+    return MonteCarlo(world, dt=0.25, duration=1.0, metrics=metrics, record=["stone.position"])
+
+
+def assert_draws(figure):
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png")
+    assert figure.axes[0].has_data()
+    assert picture.getvalue().startswith(b"\x89PNG")
+
+
+def plot_a_study():
+    assert_draws(falling_stone().run(4, seed=1).plot("drop"))
+
+
+def plot_a_trajectory():
+    assert_draws(falling_stone().replay(0, seed=1).plot())
+
+
+def tabulate_a_study():
+    assert falling_stone().run(4, seed=1).to_pandas()["drop"].round(9).tolist() == [5.0] * 4
+
+
+def tabulate_a_trajectory():
+    assert round(falling_stone().replay(0, seed=1).to_pandas().loc[1.0, "stone.position.z"], 9) == -5.0
+
+
+def name_a_spice_frame():
+    assert "MOON" in repr(SpiceFrame(FrameContainer("sky"), 301))
+
+
+def study_on_a_cluster():
+    from distributed import Client, LocalCluster
+
+    with LocalCluster(host="127.0.0.1", dashboard_address=None, n_workers=1) as cluster, Client(cluster) as client:
+        assert falling_stone().run(4, seed=1, executor=client).metrics["drop"].round(9).tolist() == [5.0] * 4
+
+
+# manta imports the packages of these extras itself. Dask is imported by the user, who hands over a Client.
+IMPORTED_BY_MANTA = {
+    "pandas": [tabulate_a_study, tabulate_a_trajectory],
+    "plot": [plot_a_study, plot_a_trajectory],
+    "spice": [name_a_spice_frame],
+}
+USES = IMPORTED_BY_MANTA | {"cluster": [study_on_a_cluster]}
+
+
+def advised_package(extra, use):
+    """The package that manta says to install, when `use` fails for lack of `extra`."""
+    try:
+        use()
+    except ImportError as error:
+        message = str(error)
+    else:
+        raise AssertionError(f"{use.__name__} works without the extra {extra!r}")
+    packages = re.findall(r"pip install (\S+)", message)
+    assert repr(extra) in message, message
+    assert len(packages) == 1, message
+    return packages[0]
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        for use in USES[sys.argv[1]]:
+            use()
+    else:
+        for extra, uses in IMPORTED_BY_MANTA.items():
+            (package,) = {advised_package(extra, use) for use in uses}
+            print(f"Without the extra {extra!r}, manta advises pip install {package}")
