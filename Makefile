@@ -5,33 +5,65 @@ export VIRTUAL_ENV := $(VENV)
 export PATH := $(VENV)/bin:$(PATH)
 export PYO3_PYTHON := $(VENV)/bin/python
 RUN := $(VENV)/bin/python
+# Under --jobs, cargo gives way to pytest, which takes longest. It does not share in make's count of jobs.
+CARGO := nice cargo
+unexport MAKEFLAGS
 
-.PHONY: demo test bench lint build
+.PHONY: demo test python-tests rust-tests bench lint build wheel sdist check-wheel check-installs dev-tools
 
 demo: build
 	$(RUN) examples/quadcopter_study.py
 
-test: build
-	cargo test --release --workspace --exclude manta-py
-	$(RUN) -m pytest
+# The realtime tests need a quiet machine, so even under --jobs they run last and alone.
+test: python-tests rust-tests $(filter lint,$(MAKECMDGOALS))
+	$(RUN) -m pytest tests/realtime
 
-bench: build
-	$(RUN) -m benches $(SUITES)
-	$(if $(SUITES),,cargo bench --quiet -p manta-core --bench backends)
+python-tests: build
+	$(RUN) -m pytest --ignore tests/realtime
+
+# With --release and the whole workspace, this and clippy reuse what `build` has compiled.
+rust-tests: build
+	$(CARGO) test --release --workspace
 
 lint: build
-	cargo fmt --check
-	cargo clippy --workspace --all-targets -- -D warnings
+	$(CARGO) fmt --check
+	$(CARGO) clippy --release --workspace --all-targets -- -D warnings
 	$(RUN) -m ruff format --check .
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy
 	$(RUN) -m mypy.stubtest manta._core
 
-build: $(VENV)/ready
-	PIP_QUIET=1 $(RUN) -m maturin develop --release --locked
+bench: build
+	$(RUN) -m benches $(SUITES)
+	$(if $(SUITES),,cargo bench --quiet -p manta-core --bench backends)
 
-$(VENV)/ready: pyproject.toml
+build: dev-tools
+	PIP_QUIET=1 $(RUN) -m maturin develop --release
+
+wheel: $(VENV)/can-build
+	rm -f dist/*.whl
+	$(RUN) -m maturin build --release --out dist
+
+sdist: $(VENV)/can-build
+	rm -f dist/*.tar.gz
+	$(RUN) -m maturin sdist --out dist
+
+check-wheel: wheel
+	$(RUN) .ci/check_install.py dist/*.whl
+
+check-installs: wheel sdist
+	$(RUN) .ci/check_install.py dist/*.whl --extras
+	$(RUN) .ci/check_install.py dist/*.tar.gz
+	$(RUN) .ci/check_install.py git+file://$(CURDIR)@$$(git rev-parse HEAD)
+
+dev-tools: $(VENV)/ready
+
+$(VENV)/ready: $(VENV)/can-build
+	$(RUN) -m pip install --quiet --group dev
+	touch $@
+
+$(VENV)/can-build: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(RUN) -m pip install --quiet "pip>=25.1"
-	$(RUN) -m pip install --quiet --group dev
+	$(RUN) -m pip install --quiet --group build
 	touch $@
