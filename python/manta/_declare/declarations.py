@@ -1,8 +1,10 @@
 """The class attributes with which a part says what it has, and what its `update` returns."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
+
+import numpy as np
 
 from .._base import checks
 from .._base.checks import Array
@@ -93,10 +95,27 @@ class Input(Declaration):
 
 
 class Output(Declaration):
-    """A reading that `update` must write. It never feeds back."""
+    """A reading that `update` must write. It never feeds back.
+
+    Readings a `period` apart mean the same, as headings 2π apart do, so filters and fits compare them the short way
+    round. It is one number, or a number or None for each component.
+    """
+
+    def __init__(self, *, period: float | Sequence[float | None] | None = None) -> None:
+        self._periods = [
+            None if each is None else checks.positive(each, "an Output's period")
+            for each in np.array(period, object).ravel()
+        ]
+        self.period = period
+
+    def _periods_of(self, size: int, what: str) -> list[float | None]:
+        """The period of each of a reading's `size` numbers."""
+        if len(self._periods) not in (1, size):
+            raise ValueError(f"{what} has size {size}, but {len(self._periods)} periods")
+        return self._periods * (size // len(self._periods))
 
     def __repr__(self) -> str:
-        return "Output()"
+        return "Output()" if self.period is None else f"Output(period={self.period!r})"
 
 
 class PartUpdate:
@@ -104,7 +123,7 @@ class PartUpdate:
 
     `wrench` acts at the part's origin. `new_state` maps States to their next values; the others are held. `outputs`
     maps every Output to its reading. `rates` maps an Output or an Input to the rate in Hz at which it is published or
-    latched; None is every tick. `valid` maps an Output to a Scalar that is 0 while filters must not use it.
+    latched; None is every tick. `valid` maps an Output to a Scalar that is 0 or NaN while filters must not use it.
     """
 
     def __init__(
@@ -116,7 +135,10 @@ class PartUpdate:
         valid: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(wrench, Wrench):
-            raise TypeError(f"a PartUpdate needs a wrench, not {wrench!r}; for no load, pass Wrench.zero(PartFrame)")
+            raise TypeError(
+                f"a PartUpdate needs a wrench, not {wrench!r}. For a part that exerts no load, such as a sensor, "
+                "pass Wrench.zero(PartFrame), with both names from manta.ir."
+            )
         self.wrench = wrench
         self.new_state = dict(new_state or {})
         self.outputs = dict(outputs or {})
