@@ -21,13 +21,13 @@ test: python-tests rust-tests $(filter lint,$(MAKECMDGOALS))
 python-tests: build
 	$(RUN) -m pytest --ignore tests/realtime
 
-# With --release and the whole workspace, this and clippy reuse what `build` has compiled.
+# Leaving a crate out would change the features of shared dependencies, and so compile them again.
 rust-tests: build
 	$(CARGO) test --release --workspace
 
 lint: build
 	$(CARGO) fmt --check
-	$(CARGO) clippy --release --workspace --all-targets -- -D warnings
+	$(CARGO) clippy $(CLIPPY_FLAGS) --workspace --all-targets -- -D warnings
 	$(RUN) -m ruff format --check .
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy
