@@ -101,7 +101,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory(prefix="manta-install-") as folder:
         environment = Environment(Path(folder).resolve(), with_compilers=not url.endswith(".whl"))
-        environment.install(f"{PROJECT['name']} @ {url}")
+        environment.install(url)
         check_files(environment)
         check_first_example(environment)
         check_extras(environment, url, install=arguments.extras)
