@@ -263,11 +263,11 @@ def test_plain_c_can_use_the_kernels_of_a_world_without_inputs_or_outputs(tmp_pa
 @needs_gcc
 @pytest.mark.skipif(not shutil.which("cmake"), reason="cmake is absent")
 def test_cmake_builds_every_export_of_a_folder(tmp_path):
-    for name in ("roll", "pitch"):
+    for name in ("roll", "pitch", "m"):
         TargetCpp(PID(2.0, name=name), tmp_path / "generated")
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.16)\nproject(app CXX)\nadd_subdirectory(generated)\n"
-        "add_executable(app app.cpp)\ntarget_link_libraries(app PRIVATE roll pitch)\n"
+        "add_executable(app app.cpp)\ntarget_link_libraries(app PRIVATE roll pitch m)\n"
     )
     (tmp_path / "app.cpp").write_text(
         '#include "roll.hpp"\n#include "pitch.hpp"\nint main() { manta_gen::roll a; manta_gen::pitch b;\n'
@@ -316,6 +316,15 @@ def block_with(output):
     return block
 
 
+@needs_gcc
+def test_names_of_the_c_library_serve_wherever_they_are_not_refused(tmp_path):
+    names = ["sin", "main", "sqrt", "y0", "memcpy", "isfinite", "size_t", "exit", "math"]
+    for name in names:
+        TargetCpp(block_with(name), tmp_path, class_name=name, namespace=f"manta_gen::{name}")
+    body = "".join(f"{{ manta_gen::{x}::{x} b; b.set_time(2); b.step(1, {{}}); give(b.outputs.{x}); }}" for x in names)
+    assert_array_equal(compiled(tmp_path, body)(), [2] * len(names))
+
+
 def clashing_inputs():
     world = World()
     for craft, part in (("a", "b_c"), ("a_b", "c")):
@@ -342,6 +351,11 @@ def world_named(name):
         (lambda: PID(1.0), {"class_name": "step"}, ValueError, "clashes with a name in the generated code"),
         (lambda: PID(1.0), {"basename": "../pid"}, ValueError, "basename must be a valid identifier"),
         (lambda: PID(1.0), {"namespace": "a::"}, ValueError, "namespace must be a valid identifier"),
+        (lambda: PID(1.0), {"namespace": "sin"}, ValueError, "'sin', which clashes with a name of the C library"),
+        (lambda: PID(1.0), {"namespace": "main::loops"}, ValueError, "'main', which clashes"),
+        (lambda: block_with("errno"), {}, ValueError, "'errno', which clashes"),
+        (lambda: block_with("RAND_MAX"), {}, ValueError, "'RAND_MAX', which clashes"),
+        (lambda: PID(1.0, name="All"), {}, ValueError, "basename would be 'all'"),
         (world_of, {}, TypeError, "takes a Sim, an EKF, an LQR or a RecurrenceBlock"),
     ],
 )

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from manta import EKF, Planet, Sim, World
-from manta.fields import GravityField, MagField
+from manta.fields import FluidField, GravityField, MagField, Wind
+from manta.ir import StateSpec
 from manta.parts import Mass, Thruster
-from support import G, body, close, craft_of, drone, drone_world, world_of
+from support import NO_LOAD, G, body, close, craft_of, custom, drone, drone_world, world_of
 
 
 def test_adding_returns_what_lets_calls_chain():
@@ -73,6 +74,17 @@ def test_finalizing_registers_planets_once_and_closes_the_world():
             add(thing)
 
 
+def test_a_failed_build_leaves_the_world_open_to_what_it_lacks():
+    class Heavy(Planet):
+        def register_disturbances(self, world):
+            world.get_or_create_field(GravityField).add_uniform(G)
+
+    world = world_of(custom(lambda self, ctx: NO_LOAD, requires_fields=(MagField,))).add_planet(Heavy())
+    with pytest.raises(ValueError, match="requires the MagField"):
+        Sim(world)
+    close(Sim(world.add_field(MagField())).step(1)["c"]["velocity"], G)
+
+
 def test_a_build_is_a_snapshot():
     thruster = Thruster("t", force=np.array([2.0, 0, 0]), throttle=1)
     world = world_of(thruster)
@@ -106,3 +118,16 @@ def test_a_craft_moves_among_others_as_it_does_alone():
     together.step_n(0.01, 100)
     assert together.x[: alone.x.size].tolist() == alone.x.tolist()
     assert together.input_names == ["a.lift.throttle", "b.lift.throttle", "c.lift.throttle"]
+
+
+def test_a_layout_has_what_planets_will_add_and_leaves_the_world_open():
+    class Gusty(Planet):
+        def register_disturbances(self, world):
+            world.get_or_create_field(FluidField).add(Wind(gust_sigma=1.0, name="wind"))
+
+    world = world_of(fields=[air := FluidField(1.2)]).add_planet(Gusty())
+    early = StateSpec.from_world(world)
+    assert "wind.gust" in early
+    assert len(air.disturbances) == 1
+    world.add_field(GravityField(G))
+    assert early == Sim(world).spec == StateSpec.from_world(world)

@@ -25,13 +25,14 @@ class _Rows:
 
 def measurement_slot(spec: StateSpec, name: str) -> Callable[[Column], Column]:
     """A direct measurement of one slot of `spec`, which must be the filter's own."""
-    slot = spec.slot(name)
+    slot = checks.instance(spec, "spec", StateSpec, "pass ekf.spec").slot(name)
     return _Rows(slot.name, slot._ambient.start, slot._ambient.stop)
 
 
 def measurement_component(spec: StateSpec, name: str, component: int) -> Callable[[Column], Column]:
     """A direct measurement of one number of one slot of `spec`, which must be the filter's own."""
-    slot, index = spec.slot(name), checks.count(component, "component")
+    slot = checks.instance(spec, "spec", StateSpec, "pass ekf.spec").slot(name)
+    index = checks.count(component, "component")
     if index >= slot.ambient_dim:
         raise ValueError(f"{slot.name!r} has {slot.ambient_dim} numbers, so it has no component {index}")
     return _Rows(f"{slot.name}[{index}]", slot.ambient_offset + index, slot.ambient_offset + index + 1)

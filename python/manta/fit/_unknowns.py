@@ -13,6 +13,8 @@ from ..ir import Scalar, exp
 from ..ir._value import Column, column, numbers_of
 from ..ir.manifold import _Flat, _point
 
+_LEAST_SIGMA = 1e-150
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:
@@ -40,11 +42,14 @@ class Unknown:
         checks.optional(prior, f"the prior of {name!r}", Prior)
         assert declared.manifold is not None
         prior, self._manifold = prior or Prior(), declared.manifold
-        self.name, self.is_log, self.size = name, bool(prior.log), self._manifold.tangent_dim
+        self.name, self.size = name, self._manifold.tangent_dim
+        self.is_log = checks.flag(prior.log, f"the prior's log of {name!r}")
         self.labels = [name] if self.size == 1 else [f"{name}[{index}]" for index in range(self.size)]
         self.sigma = self._each(prior.sigma, "sigma", np.inf)
         if (self.sigma <= 0).any():
             raise ValueError(f"the prior's sigma of {name!r} must be positive, but is {prior.sigma}")
+        if (self.sigma < _LEAST_SIGMA).any():
+            raise ValueError(f"the prior's sigma of {name!r} is too small to square; leave a known parameter out")
         if isinstance(self._manifold, _Flat):
             self._origin = None
             self.mean, self.lower, self.upper = self._on_a_line(declared, value, prior)

@@ -8,10 +8,9 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Array
 from .._declare import Parameter
-from ..fields import FluidField
 from ..ir import Mat3, PartFrame, Scalar, Vec3, WorldFrame, Wrench
 from ._part import Part
-from ._surroundings import density_and_airspeed, needed_field_value
+from ._surroundings import density_and_airspeed, needed_fluid
 
 if TYPE_CHECKING:
     from ..craft import TickContext
@@ -46,8 +45,8 @@ class DragSurface(Part):
 
     def _check_values(self) -> None:
         super()._check_values()
-        self._tensors("force", None, self.force_tensors)
-        self._tensors("torque", None, self.torque_tensors)
+        for kind, tensors in (("force", self.force_tensors), ("torque", self.torque_tensors)):
+            self._tensors(kind, None, checks.listing(tensors, f"{self!r}: {kind}_tensors", "3×3 matrices"))
 
     def _tensors(self, kind: str, diagonal: object, tensors: object) -> list[Array]:
         if diagonal is not None and tensors is not None:
@@ -97,7 +96,7 @@ class RotationalDrag(Part):
 
     def update(self, ctx: "TickContext") -> Wrench:
         """The torque."""
-        density, vector = needed_field_value(self, ctx, FluidField).density, Vec3[PartFrame].coerce
+        density, vector = needed_fluid(self, ctx).density, Vec3[PartFrame].coerce
         spin = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])
         by_axis = zip(spin, vector(self.linear), vector(self.quadratic), strict=True)
         resistance = vector([rate * (linear + quadratic * abs(rate)) for rate, linear, quadratic in by_axis])
