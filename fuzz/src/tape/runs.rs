@@ -1,5 +1,6 @@
-//! Runs whatever was accepted. A call either fails and changes nothing, or leaves what can be stored and restored.
+//! Runs whatever was accepted. A call either fails and changes nothing, or leaves what can be stored.
 
+use ciborium::Value;
 use manta_core::Result;
 use manta_core::closed_loop::{Detail, Plan, Runs, Study};
 use manta_core::filter::{Ekf, EkfState};
@@ -15,10 +16,6 @@ const MOST_STEPS: u64 = 300;
 
 pub fn model(stored: StoredModel) {
     let Ok(model) = stored.checked() else { return };
-    // A model does not check its initial noise, time and dt, though a checkpoint needs them finite.
-    if !model.initial.iter().all(|number| number.is_finite()) {
-        return;
-    }
     let (mut sim, mut ekf) = (Sim::new(model.clone(), SEED).unwrap(), filter_of(model).ok());
     for _ in 0..3 {
         on_sim(&mut sim, |sim| sim.step(DT, Orders::default()));
@@ -89,8 +86,18 @@ fn whole_or_nothing<T>(
     let outcome = call(subject);
     let after = store(subject);
     match outcome {
-        Ok(()) => restore(subject, &after).expect("its own checkpoint fits"),
+        // A step lets its clock overflow, for one, and a checkpoint that is not finite may be refused.
+        Ok(()) => assert!(restore(subject, &after).is_ok() || !is_finite(&from_bytes(&after).unwrap())),
         Err(error) => assert!(after == before, "a call changed the state, and failed with: {error}"),
     }
     assert!(store(subject) == after, "its own checkpoint changed it");
+}
+
+fn is_finite(value: &Value) -> bool {
+    match value {
+        Value::Float(number) => number.is_finite(),
+        Value::Array(items) => items.iter().all(is_finite),
+        Value::Map(fields) => fields.iter().all(|field| is_finite(&field.1)),
+        _ => true,
+    }
 }

@@ -18,8 +18,8 @@ const BINARY: [Binary; 12] = {
     [Add, Sub, Mul, Div, Pow, Atan2, Min, Max, Less, LessEqual, Equal, NotEqual]
 };
 
-/// Enough to fill every general register with a pointer and to cross Cranelift's chunks.
-const MOST_INSTRUCTIONS: usize = 6000;
+/// Enough to fill every general register with a pointer, to cross Cranelift's chunks and to be scheduled as long.
+const MOST_INSTRUCTIONS: usize = 12_000;
 const MOST_INPUTS: usize = 10_000;
 
 /// Writes a stored tape, which must open if and only if it refers only to what it has.
