@@ -1,2 +1,2 @@
-<!DOCTYPE robot SYSTEM "a>b" [<!ENTITY e "]>"><!-- ' --><?p ]>?><!ELEMENT link ANY><!ATTLIST link name CDATA #IMPLIED>]>
+<!DOCTYPE robot SYSTEM "a>b" [<!ENTITY e "]>"><!-- ' --><?p ]>?><!ELEMENT link ANY>]>
 <robot xmlns:xacro="x"><link name="a>b"/><xacro/></robot>

@@ -32,8 +32,9 @@ fuzz_target!(|data: &[u8]| {
         assert!(line.is_some_and(|line| (1..=text.split('\n').count()).contains(&line)), "{message}");
         assert!(message.chars().count() < 400, "{message}");
     }
-    // The reader expands no entities of a document's own.
-    let options = ParsingOptions { allow_dtd: !text.contains('&'), ..ParsingOptions::default() };
+    // The reader expands no entities of a document's own, and roxmltree passes over these declarations unchecked.
+    let allow_dtd = !["&", "<!ATTLIST", "<!NOTATION"].iter().any(|mark| text.contains(mark));
+    let options = ParsingOptions { allow_dtd, ..ParsingOptions::default() };
     match Document::parse_with_options(text, options) {
         Ok(document) => assert_eq!(read.as_ref().ok(), expected(document.root_element()).as_ref(), "{read:?}"),
         Err(Error::UnexpectedCloseTag(..) | Error::UnclosedRootNode) => assert!(read.is_err()),
