@@ -36,6 +36,8 @@ fuzz_target!(|data: &[u8]| {
     let allow_dtd = !["&", "<!ATTLIST", "<!NOTATION"].iter().any(|mark| text.contains(mark));
     let options = ParsingOptions { allow_dtd, ..ParsingOptions::default() };
     match Document::parse_with_options(text, options) {
+        // roxmltree lets <:a> and <a> close each other.
+        Ok(_) if text.contains("<:") || text.contains("</:") => {}
         Ok(document) => assert_eq!(read.as_ref().ok(), expected(document.root_element()).as_ref(), "{read:?}"),
         Err(Error::UnexpectedCloseTag(..) | Error::UnclosedRootNode) => assert!(read.is_err()),
         // The reader forgives much that does not change the meaning.
