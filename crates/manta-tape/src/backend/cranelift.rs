@@ -87,7 +87,10 @@ pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<Compiled, TapeE
 fn host_module() -> Result<JITModule, TapeError> {
     let mut flags = settings::builder();
     // The program is already simplified, and nothing may change its rounding.
-    for (name, value) in [("opt_level", "none"), ("enable_verifier", "false"), ("is_pic", "false")] {
+    let plain = [("opt_level", "none"), ("enable_verifier", "false"), ("is_pic", "false")];
+    // A frame can exceed a page, and Windows grows a stack only page by page.
+    let probed = [("enable_probestack", "true"), ("probestack_strategy", "inline")];
+    for (name, value) in plain.into_iter().chain(probed) {
         flags.set(name, value).map_err(backend_error)?;
     }
     let isa = cranelift_native::builder().map_err(backend_error)?;

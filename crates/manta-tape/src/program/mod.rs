@@ -6,6 +6,7 @@
 mod builder;
 mod elementary;
 mod lower;
+#[cfg(target_arch = "x86_64")]
 mod schedule;
 
 /// The index of an instruction, standing for its result.

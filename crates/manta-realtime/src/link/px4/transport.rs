@@ -113,7 +113,8 @@ fn open_serial(path: &Path, baud: u32) -> io::Result<SerialPort> {
     settings.set_baud_rate(baud)?;
     port.set_configuration(&settings)?;
     port.set_read_timeout(Duration::ZERO)?;
-    port.set_write_timeout(Duration::ZERO)?;
+    // On Windows, a write timeout of zero means none.
+    port.set_write_timeout(Duration::from_millis(cfg!(windows).into()))?;
     Ok(port)
 }
 
