@@ -300,8 +300,8 @@ class Study:
         metrics: Sequence[tuple[str, Tape]],
         varied: Sequence[tuple[str, int]],
         noisy: bool,
-        schedule: _Array | None,
-        basis: _Array | None,
+        schedule: _Array | None = None,
+        basis: _Array | None = None,
         itemised: bool = False,
     ) -> Self: ...
     @staticmethod

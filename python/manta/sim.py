@@ -154,15 +154,12 @@ class Sim(Runtime):
         """
         model, timing = self._model, _loop.Timing.checked(duration, dt, record_rate, _loop.EVERY_STEP)
         ekf = checks.optional(estimator, "estimator", EKF)
-        is_all, estimated = isinstance(record, str) and record == "all", ekf.spec if ekf else None
-        columns = _loop.Columns.everything(model) if is_all else _loop.Columns.of(model, record)
+        columns, estimated = _loop.Columns.of(model, record), ekf.spec if ekf else None
         size = timing.most_samples * (columns.width(estimated) + 1)
         require_room(size, "the trajectory", "record fewer names, or give a lower record_rate")
 
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         setup = _loop.setup(model, timing, traced, stop, columns)
-        if ekf:
-            ekf._warn_of_unfused()
         with self._ledger.stepping():
             times, rows, fresh = self._native.run(setup, _loop.native_estimator(ekf) if ekf else None)
         trajectory = columns.trajectory(times, rows, estimated)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from boat import boat
-from manta import EKF, Sim
+from manta import EKF, MonteCarlo, Sim
 from manta.estimation import nees
 from manta.parts import IMU, Output, WhiteNoise
 from support import close, custom, refused, report, world_of
@@ -77,6 +77,7 @@ def test_a_subclass_may_have_attributes_of_its_own():
         lambda world, ekf: ekf.step(0.01, {"accel": (0, 0, 0)}),
         lambda world, ekf: ekf.run({"accel": ([0], [(0, 0, 0)]), "gyro": ([0], [(0, 0, 0)])}, dt=0.01),
         lambda world, ekf: Sim(world).run(0.02, dt=0.01, estimator=ekf),
+        lambda world, ekf: MonteCarlo(world, dt=0.01, duration=0.02, estimator=ekf),
     ],
 )
 def test_a_sensor_without_a_sigma_is_passed_over_with_one_warning(feed):

@@ -9,8 +9,8 @@ from benches.workloads import quad_world
 from examples.quadcopter import quadcopter
 from loops import MASS, G, HoldHeight, hovering_quad, lifter
 from manta import EKF, LQR, POSE, MonteCarlo, NoiseDriver, Sim
+from manta.estimation.consistency import _starts, nees
 from manta.ir import PartFrame, WorldFrame, Wrench, sqrt
-from manta.montecarlo._study import Analysis
 from manta.parts import Output, Part, PartUpdate, PositionSensor, State, WhiteNoise
 from support import NO_LOAD, custom, world_of
 
@@ -116,18 +116,19 @@ def test_a_filter_too_large_to_unroll_is_refused():
         MonteCarlo(world, dt=DT, duration=1, estimator=EKF(world))
 
 
-def test_an_analysis_can_set_the_starts_the_inputs_and_a_basis():
-    world, throttles = lifter(), MASS * G + np.sin(np.arange(20.0))[:, None]
-    basis, starts = np.linalg.qr(np.random.default_rng(0).normal(size=(12, 5)))[0], [(0, 0, 5), (0.1, 0, 4.9)]
-    analysis = Analysis({"position": starts}, throttles, basis)
-    study = MonteCarlo._for_analysis(world, analysis, dt=DT, duration=0.2, estimator=EKF(world), record_rate=1 / DT)
+def test_nees_is_that_of_a_single_filter_from_the_same_start_with_the_same_inputs_and_basis():
+    world, basis = lifter(), np.linalg.qr(np.random.default_rng(0).normal(size=(12, 5)))[0]
 
-    sim, ekf, expected = Sim(world), EKF(world), []
-    sim.attach_driver(NoiseDriver(4, run=1))
-    ekf.reset({"position": starts[1]})
-    for u in throttles:
+    def control(t):
+        return {"throttle": MASS * G + np.sin(100 * t)}
+
+    sim, ekf, scores = Sim(world, seed=4), EKF(world), []
+    ekf.reset(P=0.02)
+    ekf.reset(_starts(ekf, 1, 4)[0], P=0.02)
+    for step in range(20):
+        sim.step(DT, u=control(step * DT))
+        ekf.step(DT, sim.readings(), u=control(step * DT))
         error = basis.T @ ekf.spec.boxminus_num(sim.x, ekf.x)
-        expected.append(error @ np.linalg.solve(basis.T @ ekf.P @ basis, error))
-        sim.step(DT, u=u)
-        ekf.step(DT, sim.readings(), u=u)
-    assert_allclose(study.run(2, seed=4).nees[1, :-1], expected, rtol=1e-8)
+        scores.append(error @ np.linalg.solve(basis.T @ ekf.P @ basis, error))
+    report = nees(world, dt=DT, steps=20, control=control, P0=0.02, observable_basis=basis, runs=1, seed=4, warmup=5)
+    assert_allclose(report.anees, np.mean(scores[5:]), rtol=1e-8)

@@ -96,7 +96,7 @@ impl Study {
 impl Study {
     /// `varied` holds an owner and a place for each number. `basis` has a row for each of its directions.
     #[new]
-    #[pyo3(signature = (truth, setup, *, estimator, metrics, varied, noisy, schedule, basis, itemised=false))]
+    #[pyo3(signature = (truth, setup, *, estimator, metrics, varied, noisy, schedule=None, basis=None, itemised=false))]
     #[allow(clippy::too_many_arguments, reason = "Python passes them by keyword")]
     fn new(
         truth: &Bound<'_, Model>,

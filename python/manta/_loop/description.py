@@ -53,7 +53,9 @@ class Columns:
 
     @classmethod
     def of(cls, model: Model, names: Iterable[str] | None, others: Mapping[str, str] | None = None) -> "Columns":
-        """Those that are named, or else every slot. `others` says what some names that cannot be recorded are."""
+        """Those that are named, or "all", or else every slot. `others` says what some names that cannot be are."""
+        if isinstance(names, str) and names == "all":
+            return cls.everything(model)
         groups = astuple(cls.everything(model))
         table = index_table(
             "state, input or output", (name for group in groups for name in group), others or model.kinds
@@ -107,4 +109,5 @@ def setup(
 
 def native_estimator(estimator: EKF) -> tuple[_core.Ekf, list[int]]:
     """The estimator as the core takes it, with the positions of those of its inputs that follow the truth's."""
+    estimator._warn_of_unfused()
     return estimator._native, [estimator._inputs[name] for name in estimator.input_names]

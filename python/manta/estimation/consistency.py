@@ -145,7 +145,6 @@ def nees(
     ekf.reset(P=checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
     ekf.Q = Q
     commands = commands_over(ekf._model, ekf._inputs, control, 0.0, dt, steps)
-    ekf._warn_of_unfused()
     schedule = np.broadcast_to(commands, (steps, commands.shape[1]))
     means = sum(_summed_scores(ekf, dt, schedule, basis, runs, checks.count(seed, "seed")), np.zeros(())) / runs
 

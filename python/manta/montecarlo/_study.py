@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ import numpy as np
 
 from .. import _core, _loop
 from .._base import checks
-from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.memory import require_room
 from .._base.names import flattened, index_table
@@ -32,7 +31,7 @@ from .._loop import (
 )
 from .._model import LiveInertia, Model, load_spec, store_spec
 from .._run import Trajectory
-from .._world import World, builds_world
+from .._world import World
 from ..control._controller import Controller
 from ..estimation.ekf import EKF
 from ._campaign import Campaign, Draws
@@ -47,19 +46,6 @@ _REDUCTIONS = ("min", "max", "mean", "rms", "final")
 _MOST_THREADS = 4096
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """What the test of a filter's consistency adds to a study. `estimates` is like `vary`, for the estimator's start.
-
-    `schedule` is (steps, inputs): all the truth's inputs at each step. With a `basis` B of shape (n, rank), `nees` is
-    that of Bᵀe and BᵀPB. A `record_rate` of 1/dt gives it at every step, before that step's readings are fused.
-    """
-
-    estimates: Mapping[str, Any] = field(default_factory=dict)
-    schedule: Array | None = None
-    basis: Array | None = None
-
-
 class MonteCarlo:
     """Many closed-loop runs of a snapshot of `world`, each of `duration` seconds in steps of `dt`.
 
@@ -71,14 +57,11 @@ class MonteCarlo:
     distribution, or to an array with a row for each run. An orientation's distribution is over a rotation vector in
     radians, applied with ⊞. `metrics` maps a name to (reduction, f), where f(x, t) is a number and the reduction is
     "min", "max", "mean", "rms" or "final". A run ends once `stop(x, t)` holds. Both see the truth, and are traced once.
-    `record` names the states, inputs and outputs to keep, at `record_rate` Hz or at every step.
+    `record` names the states, inputs and outputs to keep, or is "all", at `record_rate` Hz or at every step.
     """
 
     __module__ = "manta.montecarlo"
 
-    _analysis = Analysis()
-
-    @builds_world
     def __init__(
         self,
         world: World,
@@ -108,10 +91,6 @@ class MonteCarlo:
         self._inertias = model.inertias
         targets = _targets(world, model, traced)
         self._variations = [Variation(targets[name], source) for name, source in sources.items()]
-        if estimator is not None:
-            self._variations += [
-                Variation(_estimate(estimator, key), each) for key, each in self._analysis.estimates.items()
-            ]
 
         self._everything, gauges = Columns.everything(model), _gauges(model, metrics)
         columns = Columns.of(model, record, declared_kinds(world) | kinds_of(feedback))
@@ -132,16 +111,7 @@ class MonteCarlo:
             metrics=list(gauges.values()),
             varied=[place for variation in self._variations for place in variation.places],
             noisy=checks.flag(noise, "noise"),
-            schedule=self._analysis.schedule,
-            basis=None if self._analysis.basis is None else self._analysis.basis.T,
         )
-
-    @classmethod
-    def _for_analysis(cls, world: World, analysis: Analysis, **arguments: Any) -> "MonteCarlo":
-        study = object.__new__(cls)
-        study._analysis = analysis
-        cls.__init__(study, world, **arguments)
-        return study
 
     def run(
         self,
@@ -267,13 +237,6 @@ def _targets(world: World, model: Model, controller: TracedController | None) ->
         for name, (span, manifold, bounds) in controller.variables.items():
             targets.append(Target(name, "controller", span, manifold, values[span], bounds))
     return {target.name: target for target in targets}
-
-
-def _estimate(estimator: EKF, key: str) -> Target:
-    slot = estimator._model.spec.slot(key)
-    return Target(
-        f"estimate.{slot.name}", "estimate", slot._ambient, slot.manifold, estimator._native.state()[slot._ambient]
-    )
 
 
 def _gauges(model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None) -> dict[str, tuple[str, _core.Tape]]:
