@@ -3,6 +3,7 @@
 `HARDENING=full pytest -s -o faulthandler_timeout=0` builds 10,000 of each kind, and prints the figures.
 """
 
+import ctypes
 import gc
 import sys
 from typing import NamedTuple
@@ -18,20 +19,36 @@ from support import world_of
 
 pytestmark = needs_linux
 ROUNDS = 10_000 if IN_FULL else 30
-# The allocators take and give back memory in steps, so the resident size wanders by about this much.
-SLACK = 400_000
+# malloc counts the freed chunks in its cache as in use, and that holds seven of each size up to a kilobyte.
+HEAP_SLACK = 7 * sum(range(32, 1041, 16))
+# Freed pages stay resident, and Python takes them a megabyte at a time. This catches what does not come from malloc.
+RESIDENT_SLACK = 3 * 2**20
+
+
+class Mallinfo(ctypes.Structure):
+    _NAMES = "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost"
+    _fields_ = tuple((name, ctypes.c_size_t) for name in _NAMES.split())
 
 
 class Footprint(NamedTuple):
+    heap: int
     resident: int
     machine_code: int
     python_blocks: int
 
 
+def heap():
+    """The bytes that malloc has given out and not got back, which includes all of the extension's."""
+    statistics = ctypes.CDLL(None).mallinfo2
+    statistics.restype = Mallinfo
+    found = statistics()
+    return found.uordblks + found.hblkhd
+
+
 def footprint():
     gc.collect()
     code = sum(end - start for start, end in machine_code())
-    return Footprint(memory("VmRSS"), code, sys.getallocatedblocks())
+    return Footprint(heap(), memory("VmRSS"), code, sys.getallocatedblocks())
 
 
 def world(index):
@@ -88,9 +105,14 @@ def growth_of_all():
 
 @pytest.mark.parametrize("backend", ["avx2", "cranelift"])
 def test_dropped_models_leave_nothing_behind(backend, monkeypatch):
+    if not hasattr(ctypes.CDLL(None), "mallinfo2"):
+        pytest.skip("only glibc 2.33 and later tell how much of the heap is in use")
     monkeypatch.setenv("MANTA_BACKEND", backend)
-    for name, (left, held) in confined(growth_of_all, method="spawn").items():
+    found = confined(growth_of_all, method="spawn")
+    for name, (left, held) in found.items():
         print(f"\n{backend}, {name}: left {left}; 10 that are kept hold {held}")
+    for name, (left, held) in found.items():
         assert left.machine_code <= 0 < held.machine_code, name
         assert left.python_blocks < held.python_blocks, name
-        assert left.resident < SLACK, name
+        assert left.heap < HEAP_SLACK, name
+        assert left.resident < RESIDENT_SLACK, name
