@@ -1,4 +1,4 @@
-"""A thousand flights of the quadcopter in gusty wind, each with its own mass, rotors and noise, and its own EKF.
+"""A thousand quadcopters climb to a circle in gusty wind, each with its own start, mass, rotors, noise and EKF.
 
 python examples/quadcopter_study.py [folder for the plot]
 """
@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from scipy import stats
 
-from manta import EKF, Controller, MonteCarlo, World
+from manta import EKF, Controller, MonteCarlo, Trajectory, World
 from manta.fields import FluidField, Wind
-from manta.ir import CraftFrame, Vec3, WorldFrame, clip, cos, sin, where
+from manta.ir import CraftFrame, Vec3, WorldFrame, clip, cos, minimum, sin, where
 from manta.montecarlo import MonteCarloResult
 from manta.parts import Parameter, State
 
@@ -21,7 +22,9 @@ if not __package__:
     sys.path.insert(0, str(Path(__file__).parents[1]))
 from examples.quadcopter import DT, GRAVITY, MASS, MOI, ROTORS_FROM_LOAD, open_air, quadcopter
 
-DURATION, SETTLED = 10.0, 4.0
+DURATION, SETTLED = 10.0, 6.0
+START_SIGMA = 2.0  # m, along x and y
+REACH = 1.5  # m; a target that is further away pulls no harder
 InWorld = Vec3[WorldFrame]
 
 
@@ -40,14 +43,15 @@ class Chase(Controller):
     def update(self, x, ctx):
         quad, (position, velocity, acceleration) = x["quad"], target(ctx.t)
         miss, slip = position - quad["position"], velocity - quad["velocity"]
-        wanted = (miss * 8 + slip * 5 + self.trim + acceleration - InWorld(GRAVITY)) * MASS
+        pull = miss * minimum(1, REACH / miss.norm())
+        wanted = (pull * 8 + slip * 5 + self.trim + acceleration - InWorld(GRAVITY)) * MASS
         in_body = quad["orientation"].conjugate().apply(wanted)
         heading = quad["orientation"].apply(Vec3[CraftFrame](1, 0, 0)).y
         turn = np.array([-in_body.y / wanted.norm(), in_body.x / wanted.norm(), -0.2 * heading])
         torque = MOI * (300 * turn - 30 * np.array(quad["angular_velocity"]))
         thrusts = ROTORS_FROM_LOAD @ [in_body.z, *torque]
         commands = {f"t{index}.throttle": clip(thrust, 0, 12) for index, thrust in enumerate(thrusts)}
-        return commands, {"trim": self.trim + miss * (5 * ctx.dt)}
+        return commands, {"trim": self.trim + miss * where(miss.norm() < REACH / 2, 5 * ctx.dt, 0)}
 
 
 def miss(x, t):
@@ -65,14 +69,14 @@ def worlds() -> tuple[World, World]:
     gusts = next(part for part in believed.parts if part.name == "gusts")
     gusts.force_noise_sigma, gusts.torque_noise_sigma = 3.0, 0.1
     for world, craft in ((truth, quadcopter()), (model, believed)):
-        world.add_craft(craft, position=(2, 0, 5), velocity=(0, 2, 0))
+        world.add_craft(craft)
     return truth, model
 
 
 def main(folder: Path, runs: int = 1000) -> None:
     truth, model = worlds()
     ekf = EKF(model)
-    ekf.reset(P=1e-4)
+    ekf.reset(P=[START_SIGMA**2] * 2 + [1e-4] * (ekf.spec.tangent_dim - 2))
     study = MonteCarlo(
         truth,
         dt=DT,
@@ -80,12 +84,12 @@ def main(folder: Path, runs: int = 1000) -> None:
         controller=Chase(),
         estimator=ekf,
         vary={
+            "quad.position": stats.norm(0, (START_SIGMA, START_SIGMA, 0)),
             "wind.mean": stats.norm((4, 0, 0), (2, 2, 0)),
             "body.mass": stats.norm(MASS, 0.1),
             **{f"t{index}.force": stats.norm((0, 0, 1), (0, 0, 0.03)) for index in range(4)},
         },
         metrics={
-            "rms miss (m)": ("rms", miss),
             "settled miss (m)": ("max", lambda x, t: where(t > SETTLED, miss(x, t), 0)),
             "tilt (°)": ("max", tilt),
         },
@@ -101,37 +105,61 @@ def main(folder: Path, runs: int = 1000) -> None:
     worst = result.metrics["settled miss (m)"].argmax()
     flight, wind = study.replay(worst, seed=1), np.linalg.norm(result.varied["wind.mean"][worst])
     print(f"The worst is run {worst}: {result.varied['body.mass'][worst]:.2f} kg in a wind of {wind:.1f} m/s.")
-    error = np.sqrt(np.mean(np.sum(flight.error("position") ** 2, axis=1)))
-    print(f"Replayed, its position estimate is off by {1e3 * error:.1f} mm RMS.")
-    plot(result, worst, folder / "quadcopter_study.png")
+    error = np.sqrt(np.mean(np.sum(flight.error("position")[flight.times > SETTLED] ** 2, axis=1)))
+    print(f"Replayed, its settled position estimate is off by {1e3 * error:.1f} mm RMS.")
+    plot(result, worst, flight, folder / "quadcopter_study.png")
 
 
-def plot(result: MonteCarloResult, worst: int, file: Path) -> None:
-    figure = Figure(figsize=(12, 6), layout="constrained")
-    panels = figure.subplot_mosaic([["paths", "bands"], ["paths", "wind"]])
+def plot(result: MonteCarloResult, worst: int, flight: Trajectory, file: Path) -> None:
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    panels = figure.subplot_mosaic(
+        [["paths", "misses"], ["paths", "errors"]], per_subplot_kw={"paths": {"projection": "3d"}}
+    )
+    draw_paths(panels["paths"], result, worst)
+    draw_misses(panels["misses"], result, worst)
+    draw_errors(panels["errors"], flight)
+    for panel in (panels["misses"], panels["errors"]):
+        panel.set_xlim(0, DURATION)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.legend(ncols=4, loc="upper right", frameon=False, fontsize="small")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(file, dpi=140)
+    print(f"Saved {file}")
+
+
+def draw_paths(panel, result: MonteCarloResult, worst: int) -> None:
     paths = result.history["quad.position"]
-    panels["paths"].plot(*paths[:300, :, :2].T, color="C0", alpha=0.08, linewidth=0.7)
-    panels["paths"].plot(*paths[worst, :, :2].T, color="C3", label=f"the worst, run {worst}")
-    panels["paths"].set(title="The flights from above", xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    panels["paths"].legend(loc="center")
+    shown, winds = paths[:120], np.linalg.norm(result.varied["wind.mean"][:120], axis=1)
+    lines = Line3DCollection(shown, array=winds, cmap="viridis", linewidth=0.6, alpha=0.7)
+    panel.add_collection(lines)
+    panel.scatter(*shown[:, 0].T, c=winds, cmap="viridis", s=5, depthshade=False)
+    panel.plot(*paths[worst].T, color="C3", zorder=10)
+    ticks = (-4, 0, 4)
+    panel.set(xlim=(-5, 5), ylim=(-5, 5), zlim=(0, 5), xticks=ticks, yticks=ticks, zticks=(0, 5))
+    panel.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
+    panel.set_title(f"{len(shown)} of {len(paths):,} flights, each on its own EKF")
+    panel.grid(False)
+    for axis, color in ((panel.xaxis, "white"), (panel.yaxis, "white"), (panel.zaxis, "0.94")):
+        axis.set_pane_color(color)
+    panel.view_init(elev=22, azim=-72)
+    panel.set_box_aspect((10, 10, 7), zoom=1.1)
+    panel.figure.colorbar(lines, label="mean wind (m/s)", location="left", shrink=0.6)
 
-    misses = np.linalg.norm(paths - [np.asarray(target(t)[0]) for t in result.times], axis=2)
+
+def draw_misses(panel, result: MonteCarloResult, worst: int) -> None:
+    misses = np.linalg.norm(result.history["quad.position"] - [np.asarray(target(t)[0]) for t in result.times], axis=2)
     for low in (1, 25):
         band = np.percentile(misses, [low, 100 - low], axis=0)
-        panels["bands"].fill_between(
-            result.times, *band, color="C0", alpha=0.2 + low / 100, lw=0, label=f"{low}–{100 - low}%"
-        )
-    panels["bands"].plot(result.times, misses[worst], color="C3", label="the worst")
-    panels["bands"].set(xlabel="time (s)", ylabel="distance from the target (m)")
-    panels["bands"].legend(ncols=3)
+        panel.fill_between(result.times, *band, color="C0", alpha=0.2 + low / 100, lw=0, label=f"{low}–{100 - low}%")
+    panel.plot(result.times, misses[worst], color="C3", label=f"the worst, run {worst}")
+    panel.set(title="Distance from the target, over all flights", ylabel="m", yscale="log")
 
-    winds = np.linalg.norm(result.varied["wind.mean"], axis=1)
-    dots = panels["wind"].scatter(winds, result.metrics["settled miss (m)"], s=8, c=result.varied["body.mass"])
-    panels["wind"].set(xlabel="mean wind (m/s)", ylabel=f"largest miss after {SETTLED:g} s (m)")
-    figure.colorbar(dots, label="mass (kg)")
-    file.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(file, dpi=110)
-    print(f"Saved {file}")
+
+def draw_errors(panel, flight: Trajectory) -> None:
+    error, bound = 1e3 * flight.error("position")[:, 0], 3e3 * flight.sigma["position"][:, 0]
+    panel.fill_between(flight.times, -bound, bound, color="0.88", lw=0, label="the filter's 3σ")
+    panel.plot(flight.times, error, color="C3", linewidth=0.8, label="error in x")
+    panel.set(title="The worst flight's estimate, replayed", xlabel="time (s)", ylabel="mm", ylim=(-12, 16))
 
 
 if __name__ == "__main__":
