@@ -17,7 +17,7 @@ from ._build.compiler import build
 from ._loop import AnyController, StateFunction, trace_controller
 from ._model import Model, Overlay, spans
 from ._run import Ledger, LiveState, Runtime, Signals, Trajectory
-from ._world import World
+from ._world import World, builds_world
 from .checkpoint import Checkpoint
 from .estimation.ekf import EKF
 
@@ -53,6 +53,7 @@ class Sim(Runtime):
         "seed": "call attach_driver(NoiseDriver(seed))",
     }
 
+    @builds_world
     def __init__(
         self,
         world: World,
@@ -176,6 +177,8 @@ class Sim(Runtime):
 
     def reading(self, name: str) -> Any:
         """The latest published reading of one output, or None before the first step."""
+        if not isinstance(name, str):
+            raise self._model.output_index.unknown(name)
         return self._native.reading(self._model.output_index[name])
 
     def readings(self) -> dict[str, Any]:

@@ -277,3 +277,26 @@ def test_bad_data_are_refused(windows, weights, error, match):
 def test_bad_parameters_are_refused(parameters, error, match):
     with pytest.raises(error, match=match):
         Fit(sled(), parameters)
+
+
+def tumbler(products):
+    world = World()
+    craft = craft_of(Mass("hull", moi=(1, 2, 2.5), products=products), Mass("load", moi=(0.1, 0.1, 0.1)), IMU("imu"))
+    world.add_craft(craft, angular_velocity=(1, 2, 3))
+    return world
+
+
+def test_a_fitted_inertia_can_exist():
+    """The load alone would need a product of 0.3 to explain the hull's, but its moments allow only 0.1."""
+    sim, rates = Sim(tumbler((0.3, 0, 0))), []
+    for _ in range(STEPS):
+        sim.step(DT)
+        rates.append(sim.reading("gyro"))
+    world, window = tumbler((0, 0, 0)), Window({}, z={"gyro": rates}, dt=DT)
+    with pytest.warns(RuntimeWarning, match="'c.load' a negative principal moment"):
+        result = Fit(world, {"load.products": None}).solve(window)
+    assert result.values["c.load.products"][0] == pytest.approx(0.1, abs=0.01)
+    result.apply()
+    Sim(world)
+    with pytest.raises(ValueError, match=r"start 'c\.load' with .* negative principal moment"):
+        Fit(world, {"load.products": Prior(mean=(0.3, 0, 0))}).solve(window)

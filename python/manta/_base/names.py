@@ -36,7 +36,7 @@ class NameTable(dict[str, V]):
 
     def find(self, key: str) -> str | None:
         """The full name that `key` stands for, or None if there is none. An ambiguous key is a KeyError."""
-        matches = self._by_suffix.get(key, [])
+        matches = self._by_suffix.get(key, []) if isinstance(key, str) else []
         if len(matches) > 1:
             raise KeyError(f"ambiguous {self.kind} {key!r}: it could be {listed(matches)}")
         return matches[0] if matches else None
@@ -50,7 +50,8 @@ class NameTable(dict[str, V]):
 
     def resolve_all(self, keys: str | Iterable[str]) -> list[str]:
         """The full names of one key or of several, each once, in the table's order."""
-        chosen = {self.resolve(key) for key in ([keys] if isinstance(keys, str) else keys)}
+        given = [keys] if isinstance(keys, str) else checks.listing(keys, f"a choice of {self.kind}s", "names")
+        chosen = {self.resolve(key) for key in given}
         return [name for name in self.names if name in chosen]
 
     def resolve_keys(self, given: Mapping[str, T], what: str) -> dict[str, T]:

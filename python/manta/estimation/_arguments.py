@@ -8,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
+from .._base.memory import require_room
 from .._base.names import NameTable, flattened
 from .._model import Model
 
@@ -43,6 +44,7 @@ def commands_over(model: Model, live: NameTable[int], control: Control, t0: floa
 
     if not callable(control):
         return obey({} if control is None else control, "")[None]
+    require_room(2 * steps * row.size, f"the commands of {steps:,} steps", "take fewer steps")
     table = np.empty((steps, row.size))
     for step in range(steps):
         t = t0 + step * dt

@@ -141,7 +141,7 @@ def _build(
 
 
 def _sensors(magnetometer: bool) -> list[str]:
-    return ["gyro", "accel", "mag"] if magnetometer else ["gyro", "accel"]
+    return ["gyro", "accel", "mag"] if checks.flag(magnetometer, "magnetometer") else ["gyro", "accel"]
 
 
 def _has_gravity(u: _Columns) -> Scalar:

@@ -15,7 +15,7 @@ from .._base.plotting import legend, literal, panels
 from .._base.reports import Report, aligned
 from .._base.tables import Named, evaluate_rows
 from .._model import manifold_tapes
-from .._world import World
+from .._world import World, builds_world
 from ._arguments import Control, commands_over
 from ._horizon import DEFAULT_VARIANCE
 from .ekf import EKF
@@ -108,6 +108,7 @@ class NEESReport(Report):
         legend(panel)
 
 
+@builds_world
 def nees(
     world: World,
     *,
@@ -139,6 +140,7 @@ def nees(
     alpha = checks.fraction(alpha, "alpha")
     ekf = EKF(world, sensors=sensors)
     size = ekf.spec.tangent_dim
+    require_room(runs * (size + ekf.spec.ambient_dim), f"the starts of {runs:,} runs", "do fewer runs")
     basis = None if observable_basis is None else _checked_basis(observable_basis, size)
     ekf.reset(P=checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
     ekf.Q = Q

@@ -16,7 +16,7 @@ from .._base.tables import Named
 from .._build.compiler import build
 from .._model import Model, Overlay
 from .._run import Runtime, Trajectory
-from .._world import World
+from .._world import World, builds_world
 from ..craft import Craft
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
@@ -67,6 +67,7 @@ class EKF(Runtime):
         "R": "give the sensor a σ, or pass R= to update",
     }
 
+    @builds_world
     def __init__(
         self,
         world: World,
