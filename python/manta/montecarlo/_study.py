@@ -31,7 +31,7 @@ from .._loop import (
 )
 from .._model import LiveInertia, Model, load_spec, store_spec
 from .._run import Trajectory
-from .._world import World
+from .._world import World, builds_world
 from ..control._controller import Controller
 from ..estimation.ekf import EKF
 from ._campaign import Campaign, Draws
@@ -62,6 +62,7 @@ class MonteCarlo:
 
     __module__ = "manta.montecarlo"
 
+    @builds_world
     def __init__(
         self,
         world: World,
