@@ -79,9 +79,14 @@ def depth_of_a_tree():
 
 
 # Equal expressions are shared, so the only way to count operations is to record them.
-@limit("20 million", megabytes=1500)
+@limit("20 million", megabytes=1000)
 def operations_on_a_tape():
     return partial(long_arm(2000).mass_matrix, np.zeros(2000))
+
+
+@limit("memory ran out after")
+def operations_beyond_the_memory():
+    return operations_on_a_tape()
 
 
 @limit("3003 states.*3,000")
@@ -89,7 +94,7 @@ def states_in_a_filter_block():
     return partial(EKF, world_with_states(3001))
 
 
-@limit("too many numbers")
+@limit("3,000 numbers, not 3001")
 def numbers_in_a_measurement():
     return partial(EKF(drone_world()).update, lambda x: [x[0, 0]] * 3001, np.zeros(3001), 1.0)
 

@@ -8,6 +8,9 @@ pub enum TapeError {
     /// The graph outgrew [`MAX_OPERATIONS`].
     #[error("the model needs more than the limit of {} million tape operations", MAX_OPERATIONS / 1_000_000)]
     TooLong,
+    /// The graph could not grow beyond so many nodes.
+    #[error("the model is too large: the memory ran out after {0} tape operations")]
+    OutOfMemory(usize),
     /// An output depends on an input of the graph that is not an input of the tape.
     #[error("a result depends on a traced input that was not declared")]
     UndeclaredInput,

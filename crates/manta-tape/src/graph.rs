@@ -20,7 +20,8 @@ pub struct Graph {
     /// Every other node.
     index_of: FxHashMap<Node, u32>,
     inputs: u32,
-    overflowed: bool,
+    /// Why it stopped recording, if it did.
+    overflow: Option<TapeError>,
 }
 
 impl Graph {
@@ -35,9 +36,9 @@ impl Graph {
         (0..count).map(|_| self.input()).collect()
     }
 
-    /// Fails once the graph has outgrown [`MAX_OPERATIONS`]. From then on it records nothing.
+    /// Fails once the graph has outgrown [`MAX_OPERATIONS`] or the memory. From then on it records nothing.
     pub fn check_size(&self) -> Result<(), TapeError> {
-        if self.overflowed { Err(TapeError::TooLong) } else { Ok(()) }
+        self.overflow.clone().map_or(Ok(()), Err)
     }
 
     /// The function from `inputs` to `outputs`. The cost follows the size of the tape, not that of the graph.
@@ -113,12 +114,28 @@ impl Graph {
     pub(crate) fn insert(&mut self, node: Node) -> Sym {
         let index = self.intern(node);
         // Constants fold, so whatever is still recording runs to its end without taking memory.
-        if self.overflowed { Sym::Constant(0.0) } else { Sym::Node(index) }
+        if self.overflow.is_some() { Sym::Constant(0.0) } else { Sym::Node(index) }
+    }
+
+    /// For one more node. A failed allocation would otherwise end the process.
+    #[inline]
+    fn make_room(&mut self) -> Result<(), TapeError> {
+        let len = self.nodes.len();
+        if len >= MAX_OPERATIONS {
+            return Err(TapeError::TooLong);
+        }
+        let more = if len == self.nodes.capacity() { len.max(16).min(MAX_OPERATIONS - len) } else { 0 };
+        (self.nodes.try_reserve_exact(more))
+            .and_then(|()| self.users.try_reserve_exact(more))
+            .and_then(|()| self.index_of.try_reserve(1))
+            .map_err(|_| TapeError::OutOfMemory(len))
     }
 
     fn intern(&mut self, node: Node) -> u32 {
-        if self.nodes.len() >= MAX_OPERATIONS {
-            self.overflowed = true;
+        if self.overflow.is_none() {
+            self.overflow = self.make_room().err();
+        }
+        if self.overflow.is_some() {
             return 0;
         }
         let users = node.operands().max().map_or(&mut [][..], |latest| &mut self.users[latest as usize]);

@@ -138,7 +138,8 @@ impl Design {
         require!(function.input_count() == places.len(), "'{name}' is not a function of the filter's state");
         require!(
             (1..=super::MAX_BLOCK_STATES).contains(&function.output_count()),
-            "'{name}' gives too few or too many numbers"
+            "'{name}' must give from 1 to 3,000 numbers, not {}",
+            function.output_count()
         );
         let arguments = graph.inputs(self.model().layout().argument_count());
         let reading = graph.record(|| {

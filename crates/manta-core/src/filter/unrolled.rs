@@ -56,7 +56,7 @@ impl Unrolled {
             require!(
                 *states <= MAX_UNROLLED_STATES,
                 "one block of the estimator has {states} states, more than the limit of {MAX_UNROLLED_STATES} for a \
-                 study; choose fewer with track= and sensors=, or use Sim.run, which takes any filter"
+                 study or an export; choose fewer with track= and sensors=, or use Sim.run, which takes any filter"
             );
             triangles.push(Triangle { start: belief.len() });
             let pairs = (0..*errors).flat_map(|row| (0..=row).map(move |column| (row, column)));
