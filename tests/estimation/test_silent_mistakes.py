@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from boat import boat
-from manta import EKF, MonteCarlo, Sim
+from manta import EKF, BatchSim, MonteCarlo, Sim
 from manta.estimation import nees
 from manta.parts import IMU, Output, WhiteNoise
 from support import close, custom, refused, report, world_of
@@ -111,3 +111,25 @@ def test_the_dicts_that_are_handed_out_take_suffixes():
     assert ekf.state_dict()["c"]["level"] == 0.5
     with pytest.raises(KeyError, match=r"did you mean 'motor\.level'"):
         state["c"]["levle"]
+
+
+def test_a_suffix_also_removes_and_replaces_an_entry():
+    log = Sim(boat()).run(0.1, dt=0.01, record="all")
+    popped, deleted, replaced = log.readings(), log.readings(), log.readings()
+    assert popped.pop("heading", None) is not None
+    del deleted["heading"]
+    assert list(popped) == list(deleted) == [name for name in replaced if name != "c.compass.heading"]
+    assert popped.pop("heading", None) is None
+    replaced.update(heading="mended")
+    assert replaced.setdefault("heading", "other") == replaced["c.compass.heading"] == "mended"
+    assert list(replaced) == list(log.readings())
+
+
+def test_an_edit_of_a_batch_that_is_lost_warns():
+    batch = BatchSim(boat(), 2)
+    with pytest.warns(RuntimeWarning, match=r"x is a copy.*batch\.x = x"):
+        batch.x[0, 0] = 5
+    x = batch.x
+    x[1, 0] = 7
+    batch.x = x
+    assert batch.x[:, 0].tolist() == [0, 7]

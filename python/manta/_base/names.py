@@ -100,11 +100,23 @@ class SuffixDict(dict[str, V]):
     def __setitem__(self, key: str, value: V) -> None:
         super().__setitem__(self._full(key), value)
 
+    def __delitem__(self, key: str) -> None:
+        super().__delitem__(self._full(key))
+
     def __contains__(self, key: Any) -> bool:
         return super().__contains__(self._full(key))
 
     def get(self, key: str, default: Any = None) -> Any:
         return super().get(self._full(key), default)
+
+    def pop(self, key: str, *default: Any) -> Any:
+        return super().pop(self._full(key), *default)
+
+    def setdefault(self, key: str, default: Any = None) -> Any:
+        return super().setdefault(self._full(key), default)
+
+    def update(self, *others: Any, **more: V) -> None:
+        super().update({self._full(key): value for key, value in dict(*others, **more).items()})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)

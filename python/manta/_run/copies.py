@@ -48,8 +48,8 @@ class _Copy(np.ndarray[Any, np.dtype[np.float64]]):
         return repr(np.asarray(self))
 
 
-def watched(copy: Array, warning: str) -> Array:
-    """`copy`, which gives the `warning` if it is edited while no name holds it, so that the edit is lost."""
+def watched(copy: Array, name: str, advice: str) -> Array:
+    """The `copy` that the property `name` returns. It warns, with the `advice`, of an edit that no variable keeps."""
     array = copy.view(_Copy)
-    array._warning = warning
+    array._warning = f"{name} is a copy, so editing it in place changes nothing; {advice}"
     return array

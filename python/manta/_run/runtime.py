@@ -56,7 +56,7 @@ class Runtime(Modelled, ABC):
 
     def _copy_of(self, name: str, copy: Array) -> Array:
         """What the property `name` returns."""
-        return watched(copy, f"{name} is a copy, so editing it in place changes nothing; {self._HOW_TO_SET[name]}")
+        return watched(copy, name, self._HOW_TO_SET[name])
 
     def _moment(self) -> str:
         """For a repr, which must not fail while a loop or another thread has the object."""

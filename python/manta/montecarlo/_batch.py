@@ -12,6 +12,7 @@ from .._base.checks import Array
 from .._base.memory import require_room
 from .._build.compiler import build
 from .._model import Modelled, spans
+from .._run import watched
 from .._world import World, builds_world
 from ..ir import SO3Manifold
 
@@ -40,7 +41,8 @@ class BatchSim(Modelled):
     @property
     def x(self) -> Array:
         """A copy of the states, as (n, ambient_dim). Assign a whole table to change them."""
-        return self._native.states().reshape(self.n, self.spec.ambient_dim)
+        states = self._native.states().reshape(self.n, self.spec.ambient_dim)
+        return watched(states, "x", "assign the whole: batch.x = x")
 
     @x.setter
     def x(self, states: object) -> None:
