@@ -1,6 +1,5 @@
 //! Four runs on the lanes of one vector, from their start to their end.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use manta_tape::{Kernel, Scratch};
@@ -8,13 +7,14 @@ use manta_tape::{Kernel, Scratch};
 use super::plan::{Channel, Columns, FATE, Phases};
 use super::{Detail, Fate, Plan, Runs};
 use crate::error::all_finite;
-use crate::runtime::{LANES, LaneChannel, Vectors, Window};
+use crate::runtime::{LANES, LaneChannel, Vectors, Window, vectorized};
 
 /// A stage as machine code.
 #[derive(Debug, Clone)]
 pub(super) struct Compiled {
     pub kernel: Kernel,
-    pub writes: Vec<Range<usize>>,
+    /// The cell that each result replaces.
+    pub writes: Vec<usize>,
     /// Its rate in Hz and the index of its window, unless it runs at every step.
     pub rate: Option<(f64, usize)>,
 }
@@ -33,13 +33,12 @@ impl Machine {
         stage.kernel.run(self.cells.numbers(), self.results.numbers_mut(), &mut self.scratch);
     }
 
-    #[inline]
+    #[inline(always)]
     fn commit(&mut self, stage: &Compiled) {
-        let mut results = &self.results[..];
-        for cells in &stage.writes {
-            let (written, rest) = results.split_at(cells.len());
-            self.cells[cells.clone()].copy_from_slice(written);
-            results = rest;
+        // Vector by vector, as the kernel wrote them. A wider load would wait until those writes have reached the cache.
+        let cells = &mut self.cells[..];
+        for (&cell, result) in stage.writes.iter().zip(&self.results[..]) {
+            cells[cell] = *result;
         }
     }
 
@@ -80,6 +79,14 @@ impl<'a> Pack<'a> {
 
     /// Does one to four `runs`, and writes a row for each. It gives up once `cancelled` is set.
     pub fn fly(&mut self, runs: Runs<'_>, rows: &mut [f64], cancelled: &AtomicBool) {
+        vectorized(
+            #[inline(always)]
+            || self.step_to_the_end(runs, rows, cancelled),
+        );
+    }
+
+    #[inline(always)]
+    fn step_to_the_end(&mut self, runs: Runs<'_>, rows: &mut [f64], cancelled: &AtomicBool) {
         let (plan, phases, timing) = (self.plan, self.phases, self.plan.timing(self.detail));
         let Columns { before, after } = plan.columns(self.detail);
         let mut samples = timing.samples();
@@ -103,7 +110,7 @@ impl<'a> Pack<'a> {
             self.machine.run(&phases.command, time, timing.dt);
             for stage in &phases.tick {
                 self.machine.evaluate(stage);
-                if stage.writes.first().is_some_and(|cells| cells.start == FATE) {
+                if stage.writes.first() == Some(&FATE) {
                     self.retire(self.machine.results[0], false, step, rows);
                 }
                 self.machine.commit(stage);

@@ -49,7 +49,7 @@ impl Study {
                 None => Kernel::with_lanes(&stage.tape, Lanes::Four),
             };
             let rate = stage.rate.and_then(|rate| Some((rate, windows.next()?)));
-            Ok(Compiled { kernel, writes: stage.writes.clone(), rate })
+            Ok(Compiled { kernel, writes: stage.writes.iter().cloned().flatten().collect(), rate })
         })?;
         Ok(Self { plan, phases })
     }

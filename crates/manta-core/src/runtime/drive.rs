@@ -1,5 +1,7 @@
 //! The tick's arguments during a run, with the clock and the commands that feed them.
 
+use std::hint::black_box;
+
 use serde::{Deserialize, Serialize};
 
 use super::clock::{Clock, Window};
@@ -117,7 +119,10 @@ impl Drive {
     pub(crate) fn advance(&mut self, model: &Model, results: &[f64]) {
         let (layout, time) = (model.layout(), self.time());
         let dt = self.arguments[layout.dt];
-        self.arguments[layout.state.clone()].copy_from_slice(&results[layout.state.clone()]);
+        // One by one, as the kernel wrote them. A wider load would wait until those writes have reached the cache.
+        for (argument, &result) in self.arguments[layout.state.clone()].iter_mut().zip(results) {
+            *argument = black_box(result);
+        }
         for (input, window) in &mut self.latches {
             *window = model.inputs[*input].detail.and_then(|rate| window.fire(rate, time, dt)).unwrap_or(*window);
         }
