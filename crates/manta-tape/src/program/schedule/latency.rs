@@ -1,0 +1,71 @@
+//! Orders in which the processor waits less. It looks only about a hundred instructions ahead.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Readers;
+use crate::program::{Instruction, Op1, Op2, Program};
+
+/// For how many instructions' time one may wait for its operands before the processor runs out of other work.
+const SLACK: usize = 60;
+
+impl Program {
+    /// Puts each instruction some way ahead of its first use. Longer leads cost more in spills than they save.
+    pub(super) fn with_operands_early(self) -> Self {
+        let count = self.instructions.len();
+        let lead = |instruction: Instruction| match instruction {
+            Instruction::Op1(Op1::Sqrt, _) => 75,
+            Instruction::Op2(Op2::Div, ..) => 50,
+            _ => 5,
+        };
+        let mut due: Vec<i64> = (0..count as i64).collect();
+        for index in (0..count).rev() {
+            let is_awaited = !matches!(self.instructions[index], Instruction::Output(..));
+            for operand in self.operands_of(index) {
+                let lead = if is_awaited { lead(self.instructions[operand]) } else { 0 };
+                due[operand] = due[operand].min(due[index] - lead);
+            }
+        }
+        // The sort is stable, so an operand stays before its use in a tie too.
+        let mut order: Vec<usize> = (0..count).collect();
+        order.sort_by_key(|&index| due[index]);
+        self.rearranged(order)
+    }
+
+    /// Keeps the order, but where a long chain of dependent instructions would stall the processor, takes later ones
+    /// in between. Time is counted in instructions issued.
+    pub(super) fn with_long_waits_filled(self) -> Self {
+        let (count, readers) = (self.instructions.len(), Readers::new(&self));
+        let latency = |index: usize| match self.instructions[index] {
+            Instruction::Op1(Op1::Sqrt, _) => 35,
+            Instruction::Op2(Op2::Div, ..) => 28,
+            Instruction::Op1(Op1::Floor, _) => 14,
+            _ if self.is_given(index) => 0,
+            _ => 7,
+        };
+        let mut missing: Vec<u8> = (0..count).map(|index| self.operands_of(index).count() as u8).collect();
+        let mut ready: BinaryHeap<_> = (0..count).filter(|&index| missing[index] == 0).map(Reverse).collect();
+        let (mut waiting, mut operands_known_at) = (BinaryHeap::<Reverse<(usize, usize)>>::new(), vec![0; count]);
+        let (mut now, mut order) = (0, Vec::with_capacity(count));
+        loop {
+            while let Some(&Reverse((time, index))) = waiting.peek()
+                && (time <= now + SLACK || ready.is_empty())
+            {
+                waiting.pop();
+                ready.push(Reverse(index));
+                now = now.max(time.saturating_sub(SLACK));
+            }
+            let Some(Reverse(index)) = ready.pop() else { return self.rearranged(order) };
+            let known_at = operands_known_at[index].max(now) + latency(index);
+            order.push(index);
+            now += usize::from(!self.is_given(index));
+            for reader in readers.of(index) {
+                operands_known_at[reader] = operands_known_at[reader].max(known_at);
+                missing[reader] -= 1;
+                if missing[reader] == 0 {
+                    waiting.push(Reverse((operands_known_at[reader], reader)));
+                }
+            }
+        }
+    }
+}
