@@ -7,7 +7,7 @@ from boat import boat
 from manta import EKF, FilterError, MonteCarlo, Sim
 from manta.estimation import NEESReport, observability
 from manta.estimation.consistency import nees
-from manta.parts import PartUpdate, PositionSensor, ProcessNoise, State, Thruster
+from manta.parts import PartUpdate, PositionSensor, ProcessNoise, State, Thruster, WhiteNoise
 from support import NO_LOAD, close, custom, drone_world, world_of
 
 
@@ -148,3 +148,19 @@ def test_a_run_that_diverges_is_reported():
 def test_bad_arguments_are_refused(options, error, match):
     with pytest.raises(error, match=match):
         nees(puck(), **{"dt": 0.1, "steps": 10} | options)
+
+
+@pytest.mark.parametrize("common", [1e2, 1e3])
+def test_a_wrong_difference_of_two_very_uncertain_states_is_not_let_off(common):
+    def pair(own):
+        def update(self, ctx):
+            return PartUpdate(NO_LOAD, {"a": self.a + self.common, "b": self.b + self.common + self.own})
+
+        noise = {"common": WhiteNoise("R1", sigma=common), "own": WhiteNoise("R1", sigma=own)}
+        return world_of(custom(update, a=State(0.0), b=State(0.0), **noise))
+
+    ekf = EKF(pair(0.01))
+    ekf.reset(P=0)
+    right, wrong = (MonteCarlo(pair(own), dt=0.1, duration=1, estimator=ekf).run(100, seed=1) for own in (0.01, 1))
+    assert right.nees.mean() < 3
+    assert wrong.nees.mean() > 500

@@ -16,6 +16,9 @@ const PLAINLY_WRONG: f64 = 1e3;
 /// A direction that keeps less than this fraction of its variance once the earlier ones are known follows from them.
 const INDEPENDENT: f64 = 1e-9;
 
+/// No consistent filter errs by so many standard deviations.
+const IMPLAUSIBLE: f64 = 10.0;
+
 /// eᵀP⁻¹e, and its degrees of freedom.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Score {
@@ -54,20 +57,20 @@ impl Discrepancy {
         }
     }
 
-    /// It is never negative. A direction of which the filter is certain counts only if its error is plainly not zero,
-    /// and then the score is enormous.
+    /// It is never negative. A direction of which the filter is certain, alone or given the earlier ones, counts only
+    /// if its error is plainly not zero, and then the score is large.
     pub fn score(&self) -> Score {
         let (size, zero) = (self.error.len(), Sym::constant(0.0));
         let variance = |i: usize| self.covariance[i][i];
-        let least = |i: usize| self.resolution[i] * self.resolution[i];
-        let has_variance = |i: usize, pivot: Sym| least(i).max(Sym::constant(INDEPENDENT) * variance(i)).less(pivot);
-        let factors = Factors::partial(size, |i, j| self.covariance[i][j], has_variance);
+        let squared = |x: Sym| x * x;
+        let least = |i: usize| squared(self.resolution[i]).max(Sym::constant(INDEPENDENT) * variance(i));
+        let factors = Factors::partial(size, |i, j| self.covariance[i][j], |i, pivot| least(i).less(pivot));
         let mut score = Score { nees: factors.normalised_square(&self.error), freedom: factors.rank() };
-        for (i, &error) in self.error.iter().enumerate() {
-            let is_wrong = (Sym::constant(PLAINLY_WRONG) * self.resolution[i]).less(error.abs());
-            let is_certain_and_wrong = least(i).less(variance(i)).pick(zero, is_wrong);
-            score.nees += is_certain_and_wrong.pick(error * error / least(i), zero);
-            score.freedom += is_certain_and_wrong;
+        for (i, unexplained) in factors.left_out(&self.error).map(squared).enumerate() {
+            let rounding = squared(Sym::constant(PLAINLY_WRONG) * self.resolution[i]);
+            let is_wrong = rounding.max(squared(Sym::constant(IMPLAUSIBLE)) * least(i)).less(unexplained);
+            score.nees += is_wrong.pick(unexplained / least(i), zero);
+            score.freedom += is_wrong;
         }
         score
     }

@@ -91,6 +91,13 @@ impl Factors {
         dot(whitened.iter().zip(&self.reciprocals).map(|(&x, &reciprocal)| (x * x, reciprocal)))
     }
 
+    /// For each row that was left out, what the rows before it do not explain of `vector`. For the others, zero.
+    pub fn left_out(&self, vector: &[Sym]) -> impl Iterator<Item = Sym> {
+        let mut rest = vector.to_vec();
+        self.substitute_down(&mut rest, 0);
+        rest.into_iter().zip(&self.reciprocals).map(|(x, reciprocal)| reciprocal.pick(ZERO, x))
+    }
+
     /// M⁻¹·vector.
     pub fn solve(&self, vector: &[Sym]) -> Vec<Sym> {
         let mut solved = vector.to_vec();
