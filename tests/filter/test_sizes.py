@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
-from manta import EKF, Craft, World
+from examples.quadcopter import open_air, quadcopter
+from manta import EKF, Craft, Sim, World
 from manta.ir import PartFrame, Vec3
 from manta.parts import Mass, Part, PartUpdate, State, WhiteNoise, Wrench
 from support import close
@@ -48,3 +50,27 @@ def test_updates_and_predictions_match_the_textbook(states):
         close(ekf.x, x, 1e-10)
         close(ekf.P, P, 1e-10 * np.abs(P).max())
         assert (ekf.P == ekf.P.T).all()
+
+
+def test_each_craft_of_a_fleet_is_filtered_as_if_it_were_alone():
+    """Like crafts share their machine code, and the one with another mass must not."""
+
+    def world_of_crafts(indices):
+        world = open_air()
+        for index in indices:
+            craft = quadcopter(f"quad{index}")
+            if index == 2:
+                craft.add(Mass("load", mass=0.4, transform=(0.02, 0, 0)))
+            world.add_craft(craft, velocity=(index, 1, 0), angular_velocity=(0.1, index, 0.3), **{"t0.throttle": index})
+        return world
+
+    fleet = world_of_crafts(range(5))
+    sim, whole, singles = Sim(fleet, seed=3), EKF(fleet), [EKF(world_of_crafts([index])) for index in range(5)]
+    for _ in range(20):
+        sim.step(0.01)
+        readings = sim.readings()
+        whole.step(0.01, readings)
+        for single in singles:
+            single.step(0.01, {name: readings[name] for name in single.sensors})
+    close(whole.x, np.concatenate([single.x for single in singles]), 1e-10)
+    close(whole.P, block_diag(*(single.P for single in singles)), 1e-12)

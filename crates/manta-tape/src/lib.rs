@@ -27,7 +27,7 @@ mod simplify;
 mod sym;
 mod tape;
 
-pub use backend::{Backend, C_PRELUDE, Kernel, Lanes, Scratch};
+pub use backend::{Backend, C_PRELUDE, Kernel, Lanes, Scratch, SharedCode};
 pub use error::TapeError;
 pub use graph::{Graph, MAX_OPERATIONS};
 pub use op::{Binary, Unary};

@@ -1,5 +1,7 @@
 //! A finished straight-line function: what models are made of, and what they are stored as.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use crate::op::Node;
@@ -111,6 +113,29 @@ impl Tape {
             uses[index as usize] += 1;
         }
         uses
+    }
+
+    /// The tape of some `outputs` alone, which has only the inputs that they need, and the positions of those here.
+    pub(crate) fn excerpt(&self, outputs: &[usize]) -> (Self, Vec<usize>) {
+        let (mut pending, mut needed): (Vec<u32>, _) =
+            (outputs.iter().map(|&output| self.outputs[output]).collect(), BTreeSet::new());
+        while let Some(index) = pending.pop() {
+            if needed.insert(index) {
+                pending.extend(self.nodes[index as usize].operands());
+            }
+        }
+        let (needed, mut inputs): (Vec<u32>, _) = (needed.into_iter().collect(), Vec::new());
+        let renumbered = |index: u32| needed.partition_point(|&other| other < index) as u32;
+        let node = |&index: &u32| match self.nodes[index as usize] {
+            Node::Input(position) => {
+                inputs.push(position as usize);
+                Node::Input(inputs.len() as u32 - 1)
+            }
+            node => node.renumbered(renumbered),
+        };
+        let nodes = needed.iter().map(node).collect();
+        let outputs = outputs.iter().map(|&output| renumbered(self.outputs[output])).collect();
+        (Self::from_parts(inputs.len(), nodes, outputs).expect("a part of a valid tape is valid"), inputs)
     }
 
     pub(crate) fn nodes(&self) -> &[Node] {

@@ -1,6 +1,6 @@
 //! Every back end gives the interpreter's bits, and the simplifier keeps values.
 
-use manta_tape::{Backend, Binary, Kernel, Lanes, Operand, Real, Tape, Unary};
+use manta_tape::{Backend, Binary, Kernel, Lanes, Operand, Real, SharedCode, Tape, Unary};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -120,7 +120,39 @@ proptest! {
 }
 
 proptest! {
+    #![proptest_config(config(4))]
+
+    /// These are scheduled by other passes than short ones.
+    #[test]
+    fn long_programs_equal_the_interpreter(
+        steps in prop::collection::vec(any_step(), 10_000),
+        inputs in prop::collection::vec(0.1..2.0, INPUTS),
+    ) {
+        // In stretches, so that a NaN does not spread to every output.
+        let tape = Tape::record(INPUTS, |x| steps.chunks(60).flat_map(|steps| evaluate(steps, x, 3)).collect()).unwrap();
+        let expected = bits(&Kernel::with_backend(&tape, Lanes::One, Backend::Interpreter).unwrap(), &inputs);
+        prop_assert!(tape.operation_count() > 8_000 && expected.iter().flatten().count() > expected.len() / 2);
+        prop_assert!(bits(&Kernel::new(&tape), &inputs) == expected);
+    }
+}
+
+proptest! {
     #![proptest_config(config(2000))]
+
+    #[test]
+    fn pieces_that_share_code_keep_exact_values(
+        steps in prop::collection::vec(exact_step(), 1..20),
+        inputs in prop::collection::vec((-3..=3).prop_map(f64::from), 3 * INPUTS),
+        groups in 1..5usize,
+    ) {
+        let expected: Vec<f64> = inputs.chunks(INPUTS).flat_map(|x| evaluate(&steps, x, 1)).collect();
+        prop_assume!(expected.iter().all(|x| x.abs() < 1e15));
+        let tape = Tape::record(3 * INPUTS, |x| x.chunks(INPUTS).flat_map(|x| evaluate(&steps, x, 1)).collect());
+        let kernel = SharedCode::default().compile(&tape.unwrap(), |output| output * groups / expected.len());
+        let mut outputs = vec![f64::NAN; expected.len()];
+        kernel.run(&inputs, &mut outputs, &mut kernel.scratch());
+        prop_assert_eq!(outputs, expected);
+    }
 
     #[test]
     fn simplifying_and_lowering_keep_exact_values(

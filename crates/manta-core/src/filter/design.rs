@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use manta_tape::{Graph, Kernel, Operand, Sym, Tape};
+use manta_tape::{Graph, Kernel, Operand, SharedCode, Sym, Tape};
 
 use super::Measurement;
 use super::measurement::Origin;
@@ -81,25 +81,25 @@ impl Design {
         });
         let stages = transition.by_column(&motion, model.layout().state.end);
         let motion_tape = graph.staged_tape(&arguments, &motion, &stages)?;
-        let motion = Kernel::new(&motion_tape);
-        let sizes = (errors.states, errors.len());
-        let sensor = |(index, &output): (usize, &usize)| {
-            let (name, reading) = (model.outputs[output].name.clone(), &results[model.reading_range(output)]);
-            Measurement::new(
-                name,
-                Origin::Sensor(index),
-                model.periods_of(&[output]),
-                &mut graph,
-                &arguments,
-                reading,
-                sizes,
-            )
-        };
-        let sensors: Vec<_> = selection.sensors.iter().enumerate().map(sensor).collect::<Result<_>>()?;
-
         for row in 0..errors.states {
             links.join_all(transition.columns[transition.entries(row)].iter().copied().chain([row]));
         }
+
+        // Sharing code costs some copying, which only a fleet repays.
+        let is_fleet = (0..errors.states).filter(|&row| links.root(row) == row).count() > 2;
+        let mut shared = is_fleet.then(SharedCode::default);
+        let groups = errors.groups_of_motion(&transition, &mut links);
+        let mut compile = |tape: &Tape, group_of: &dyn Fn(usize) -> usize| match &mut shared {
+            Some(shared) => shared.compile(tape, group_of),
+            None => Kernel::new(tape),
+        };
+        let motion = compile(&motion_tape, &|result| groups[result]);
+        let sensor = |(index, &output): (usize, &usize)| {
+            let identity = (model.outputs[output].name.clone(), Origin::Sensor(index), model.periods_of(&[output]));
+            let reading = &results[model.reading_range(output)];
+            Measurement::new(identity, &mut graph, &arguments, reading, &errors, |tape| compile(tape, &|_| 0))
+        };
+        let sensors: Vec<_> = selection.sensors.iter().enumerate().map(sensor).collect::<Result<_>>()?;
         sensors.iter().for_each(|sensor| links.join_all(sensor.pattern.columns.iter().copied()));
         Ok(Self { errors, motion, motion_tape, transition, sensors, outputs: selection.sensors.clone(), links })
     }
@@ -147,8 +147,7 @@ impl Design {
             function.replay(&places.iter().map(|&place| perturbed[place].clone()).collect::<Vec<_>>())
         });
         let origin = Origin::Function(name.clone(), function.clone());
-        let sizes = (errors.states, errors.len());
-        Measurement::new(name, origin, Periods::default(), &mut graph, &arguments, &reading, sizes)
+        Measurement::new((name, origin, Periods::default()), &mut graph, &arguments, &reading, errors, Kernel::new)
     }
 
     /// The measurement that `origin` describes.
@@ -215,6 +214,17 @@ impl ErrorSpace {
     /// The noise inputs, in the order of their directions.
     pub fn noise(&self) -> impl Iterator<Item = &NoiseInput> {
         self.shared.iter().chain(&self.unshared)
+    }
+
+    /// For the next state and then the entries of [F L], the group in `links` of the slot that each belongs to.
+    fn groups_of_motion(&self, transition: &Pattern, links: &mut Links) -> Vec<usize> {
+        let (space, untracked) = (&self.model.space, usize::MAX);
+        let mut groups = vec![untracked; self.model.layout().state.end];
+        for (slot, tangent) in space.tangent_ranges(&self.slots).filter(|(_, tangent)| !tangent.is_empty()) {
+            groups[space.slots[slot].range.clone()].fill(links.root(tangent.start));
+        }
+        (0..self.states).for_each(|row| groups.extend(transition.entries(row).map(|_| links.root(row))));
+        groups
     }
 
     /// Ties each owner's states together. It refuses an oversized owner before any costly work is done.

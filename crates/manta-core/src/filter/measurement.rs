@@ -5,6 +5,7 @@ use std::sync::Arc;
 use manta_tape::{Graph, Kernel, Operand, Sym, Tape};
 use serde::{Deserialize, Serialize};
 
+use super::design::ErrorSpace;
 use super::pattern::Pattern;
 use crate::Result;
 use crate::dual::Dual;
@@ -33,16 +34,16 @@ pub struct Measurement {
 }
 
 impl Measurement {
-    /// Compiles `reading`, whose first `errors` directions are the errors and whose others are noise of unit variance.
+    /// Compiles `reading`, whose first directions are the errors of `space` and whose others are noise of unit variance.
     pub(super) fn new(
-        name: String,
-        origin: Origin,
-        periods: Periods,
+        (name, origin, periods): (String, Origin, Periods),
         graph: &mut Graph,
         arguments: &[Sym],
         reading: &[Dual<Sym>],
-        (states, errors): (usize, usize),
+        space: &ErrorSpace,
+        compile: impl FnOnce(&Tape) -> Kernel,
     ) -> Result<Self> {
+        let (states, errors) = (space.states, space.len());
         let (pattern, results, has_noise) = graph.record(|| {
             let (pattern, slopes) = Pattern::of(reading, errors);
             let own_noise: Vec<Vec<_>> =
@@ -52,7 +53,7 @@ impl Measurement {
             (pattern, results, reading.iter().any(|row| row.slopes().any(|entry| entry.0 >= states)))
         });
         let tape = Arc::new(graph.tape(arguments, &results)?);
-        Ok(Self { name, has_noise, origin, periods, pattern, kernel: Kernel::new(&tape), tape })
+        Ok(Self { name, has_noise, origin, periods, pattern, kernel: compile(&tape), tape })
     }
 
     /// What errors call it.

@@ -36,7 +36,7 @@ impl Code for Compiled {
         self.scratch_len
     }
 
-    fn run(&self, Buffers { inputs, outputs, scratch }: Buffers<'_>) {
+    fn run(&self, Buffers { inputs, outputs, scratch, .. }: Buffers<'_>) {
         for lane in 0..self.lanes.count() {
             let (inputs, outputs) = (inputs.as_ptr().wrapping_add(lane), outputs.as_mut_ptr().wrapping_add(lane));
             for chunk in &self.chunks {

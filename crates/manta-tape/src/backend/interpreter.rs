@@ -13,7 +13,7 @@ impl Code for Interpreter {
         self.program.instructions.len()
     }
 
-    fn run(&self, Buffers { inputs, outputs, scratch }: Buffers<'_>) {
+    fn run(&self, Buffers { inputs, outputs, scratch, .. }: Buffers<'_>) {
         for lane in 0..self.lanes.count() {
             let place = |position: u32| position as usize * self.lanes.count() + lane;
             for (index, instruction) in self.program.instructions.iter().enumerate() {

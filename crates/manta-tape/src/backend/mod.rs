@@ -5,12 +5,14 @@ mod avx;
 mod c;
 mod cranelift;
 mod interpreter;
+mod sharing;
 
 use std::fmt;
 use std::str::FromStr;
 use std::sync::{Arc, LazyLock};
 
 pub use c::C_PRELUDE;
+pub use sharing::SharedCode;
 
 use crate::program::Program;
 use crate::{Tape, TapeError};
@@ -71,7 +73,11 @@ impl Lanes {
 
 /// Working memory for kernels. It is aligned, so that no vector straddles two cache lines.
 #[derive(Debug, Clone, Default)]
-pub struct Scratch(Vec<Vector>);
+pub struct Scratch {
+    vectors: Vec<Vector>,
+    /// Where a kernel of pieces puts the inputs and outputs of each.
+    staging: Vec<f64>,
+}
 
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(C, align(32))]
@@ -80,15 +86,17 @@ struct Vector([f64; 4]);
 impl Scratch {
     /// Grows this until `kernel` can run in it. Kernels that run in turn can share one scratch.
     pub fn fit(&mut self, kernel: &Kernel) {
-        self.0.resize(self.0.len().max(kernel.scratch.div_ceil(4)), Vector::default());
+        self.vectors.resize(self.vectors.len().max(kernel.scratch.div_ceil(4)), Vector::default());
+        self.staging.resize(self.staging.len().max(kernel.staging), 0.0);
     }
 }
 
-/// The buffers of one call. Only [`Kernel::run`] makes one, and it has checked that they fit the kernel's code.
+/// The buffers of one call. Only [`Kernel::run_in`] hands one to code, and it has checked that they fit.
 struct Buffers<'a> {
     inputs: &'a [f64],
     outputs: &'a mut [f64],
     scratch: &'a mut [Vector],
+    staging: &'a mut [f64],
 }
 
 trait Code: Send + Sync {
@@ -105,6 +113,7 @@ pub struct Kernel {
     inputs: usize,
     outputs: usize,
     scratch: usize,
+    staging: usize,
 }
 
 impl Kernel {
@@ -132,7 +141,7 @@ impl Kernel {
             Backend::Interpreter => Arc::new(interpreter::Interpreter { program, lanes }),
         };
         let (inputs, outputs) = (tape.input_count() * lanes.count(), tape.output_count() * lanes.count());
-        Ok(Self { scratch: code.scratch_len(), code, backend, inputs, outputs })
+        Ok(Self { scratch: code.scratch_len(), code, backend, inputs, outputs, staging: 0 })
     }
 
     /// The back end that compiled it.
@@ -163,11 +172,17 @@ impl Kernel {
     /// If a buffer is too short.
     #[inline]
     pub fn run(&self, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
+        self.run_in(Buffers { inputs, outputs, scratch: &mut scratch.vectors, staging: &mut scratch.staging });
+    }
+
+    #[inline]
+    fn run_in(&self, buffers: Buffers<'_>) {
+        let Buffers { inputs, outputs, scratch, .. } = &buffers;
         assert!(
-            inputs.len() >= self.inputs && outputs.len() >= self.outputs && 4 * scratch.0.len() >= self.scratch,
+            inputs.len() >= self.inputs && outputs.len() >= self.outputs && 4 * scratch.len() >= self.scratch,
             "a kernel was given a buffer that is too short"
         );
-        self.code.run(Buffers { inputs, outputs, scratch: &mut scratch.0 });
+        self.code.run(buffers);
     }
 }
 

@@ -43,7 +43,7 @@ impl Code for Compiled {
         self.scratch_len
     }
 
-    fn run(&self, Buffers { inputs, outputs, scratch }: Buffers<'_>) {
+    fn run(&self, Buffers { inputs, outputs, scratch, .. }: Buffers<'_>) {
         // SAFETY: `code` is executable and holds one function of this signature, in instructions that `compile`
         // found the processor to have. It restores every register that is not the caller's to save, and
         // touches only the program's input and output positions, `scratch_len` numbers of scratch, and the
