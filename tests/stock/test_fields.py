@@ -176,7 +176,7 @@ def test_the_filter_estimates_a_steady_wind_from_how_it_pushes_a_craft_off_cours
     gps = PositionSensor("gps", position_noise_sigma=0.3, rate=10)
     probe = craft_of(drag, pilot, gps, ProcessNoise("buffeting", force_noise_sigma=1.0))
     sim = Sim(world_of(probe, gravity(), FluidField(1.2).add(Wind((3, -2, 0.5)))), seed=2)
-    ekf = EKF(world_of(probe, gravity(), FluidField(1.2).add(make())))
+    ekf = EKF(world_of(probe, gravity(), FluidField(1.2).add(make())), sensors=["gps.position"])
     ekf.reset(P=[0.01] * 3 + [0.0] * 3 + [0.01] * 3 + [0.0] * 3 + [9.0] * 3)
     for _ in range(1500):
         sim.step(0.02)

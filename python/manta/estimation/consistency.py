@@ -12,6 +12,7 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.memory import require_room
 from .._base.plotting import legend, literal, panels
+from .._base.processors import LANES, available_threads
 from .._base.reports import Report, aligned
 from .._base.tables import Named, evaluate_rows
 from .._model import manifold_tapes
@@ -23,7 +24,6 @@ from .ekf import EKF
 __all__ = ["NEESReport", "nees"]
 
 _SCORES_AT_A_TIME = 4_000_000
-_LANES = 4
 
 _MEANINGS = {
     "consistent": "Its errors are as large as its covariance says.",
@@ -170,12 +170,11 @@ def _summed_scores(ekf: EKF, dt: float, schedule: Array, basis: Array | None, ru
 
     Each sum over a batch is (steps + 1, 1 + slots, 2): the NEES and its degrees of freedom, in all and by slot.
     """
-    from .. import _loop
-    from ..montecarlo._workers import available_threads
+    from .. import _loop  # which imports this package
 
     model, steps, threads = ekf._model, len(schedule), available_threads()
     shape = (steps + 1, 1 + len(ekf.spec.slots), 2)
-    batch = min(runs, max(_LANES * threads, _SCORES_AT_A_TIME // math.prod(shape)))
+    batch = min(runs, max(LANES * threads, _SCORES_AT_A_TIME // math.prod(shape)))
     require_room((batch + 2) * math.prod(shape), "the NEES of every step", "take fewer steps")
     study = _core.Study(
         model.native,

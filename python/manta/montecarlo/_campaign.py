@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.checks import Array
+from .._base.processors import LANES
 from .._model import LiveInertia
 from ._folder import Folder
 from ._rows import Indices, Tables
@@ -21,7 +22,6 @@ _NUMBERS_PER_CHUNK = 4e6
 _MOST_RUNS_PER_CHUNK = 32_768
 # So that an executor's workers all get some of a short study.
 _FEWEST_SHARED_CHUNKS = 16
-_LANES = 4
 
 _Positions = NDArray[np.intp]
 
@@ -68,7 +68,7 @@ class Campaign:
         by_work = threads * _OPERATIONS_PER_CHUNK / self._operations
         size = min(by_work, _NUMBERS_PER_CHUNK / width, _MOST_RUNS_PER_CHUNK, len(missing) / fewest)
         # Whole vectors for every thread, so that none idles at the end of a chunk.
-        size = _LANES * threads * max(1, math.ceil(size / (_LANES * threads)))
+        size = LANES * threads * max(1, math.ceil(size / (LANES * threads)))
         return [missing[start : start + size] for start in range(0, len(missing), size)]
 
     def _given(self, chunk: _Positions) -> tuple[int, Indices, Array]:

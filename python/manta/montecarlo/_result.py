@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._base.checks import Array
 from .._base.names import index_table
 from .._base.optional import require
-from .._base.plotting import components, literal, panels
+from .._base.plotting import components, labelled, literal, panels
 from .._base.reports import aligned
 from .._base.tables import Named, flat_columns, split_columns
 from ._rows import STATUSES, RowLayout, Tables
@@ -114,10 +114,9 @@ class MonteCarloResult:
             if full in list(self.metrics):
                 drawings.append((_draw_histogram, full, self.metrics[full]))
             else:
-                labels = components(series[full].shape[2])
-                drawings += [
-                    (self._draw_bands, f"{full} {x}".strip(), series[full][..., k]) for k, x in enumerate(labels)
-                ]
+                size = series[full].shape[2]
+                labels = [labelled(f"{full} {x}".strip(), full, size) for x in components(size)]
+                drawings += [(self._draw_bands, label, series[full][..., k]) for k, label in enumerate(labels)]
         figure, axes = panels(len(drawings))
         for (draw, label, values), panel in zip(drawings, axes, strict=True):
             draw(panel, literal(label), values)

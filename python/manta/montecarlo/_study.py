@@ -15,6 +15,7 @@ from .._base import checks
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.memory import require_room
 from .._base.names import flattened, index_table
+from .._base.processors import available_threads
 from .._build.compiler import build, declared_kinds, promotable_parameters, require_world
 from .._loop import (
     END_ONLY,
@@ -40,7 +41,7 @@ from ._progress import progress_bar
 from ._result import MonteCarloResult
 from ._rows import Indices, RowLayout, Tables, indices
 from ._variation import Target, Variation
-from ._workers import as_executor, available_threads, packed, unpacked
+from ._workers import as_executor, packed, unpacked
 
 _REDUCTIONS = ("min", "max", "mean", "rms", "final")
 _MOST_THREADS = 4096

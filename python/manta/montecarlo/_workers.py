@@ -1,6 +1,5 @@
 """Does chunks of runs: on this machine's threads, or on an executor."""
 
-import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
@@ -17,11 +16,6 @@ from ._rows import Indices
 _MOST_PENDING = 1024
 # A wait can be interrupted only between its slices on some systems.
 _PATIENCE = 0.05
-
-
-def available_threads() -> int:
-    """How many processors this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def packed(study: _core.Study) -> bytes:

@@ -1,0 +1,11 @@
+"""How many runs go on at once."""
+
+import os
+
+# The runs that share a vector.
+LANES = 4
+
+
+def available_threads() -> int:
+    """How many processors this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
