@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import _core, _loop
 from .._base import checks
-from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.memory import require_room
 from .._base.names import flattened, index_table
+from .._base.processors import available_threads
 from .._build.compiler import build, declared_kinds, promotable_parameters, require_world
 from .._loop import (
     END_ONLY,
@@ -41,23 +41,10 @@ from ._progress import progress_bar
 from ._result import MonteCarloResult
 from ._rows import Indices, RowLayout, Tables, indices
 from ._variation import Target, Variation
-from ._workers import as_executor, available_threads, packed, unpacked
+from ._workers import as_executor, packed, unpacked
 
 _REDUCTIONS = ("min", "max", "mean", "rms", "final")
 _MOST_THREADS = 4096
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """What the test of a filter's consistency adds to a study. `estimates` is like `vary`, for the estimator's start.
-
-    `schedule` is (steps, inputs): all the truth's inputs at each step. With a `basis` B of shape (n, rank), `nees` is
-    that of Bᵀe and BᵀPB. A `record_rate` of 1/dt gives it at every step, before that step's readings are fused.
-    """
-
-    estimates: Mapping[str, Any] = field(default_factory=dict)
-    schedule: Array | None = None
-    basis: Array | None = None
 
 
 class MonteCarlo:
@@ -71,12 +58,10 @@ class MonteCarlo:
     distribution, or to an array with a row for each run. An orientation's distribution is over a rotation vector in
     radians, applied with ⊞. `metrics` maps a name to (reduction, f), where f(x, t) is a number and the reduction is
     "min", "max", "mean", "rms" or "final". A run ends once `stop(x, t)` holds. Both see the truth, and are traced once.
-    `record` names the states, inputs and outputs to keep, at `record_rate` Hz or at every step.
+    `record` names the states, inputs and outputs to keep, or is "all", at `record_rate` Hz or at every step.
     """
 
     __module__ = "manta.montecarlo"
-
-    _analysis = Analysis()
 
     @builds_world
     def __init__(
@@ -108,10 +93,6 @@ class MonteCarlo:
         self._inertias = model.inertias
         targets = _targets(world, model, traced)
         self._variations = [Variation(targets[name], source) for name, source in sources.items()]
-        if estimator is not None:
-            self._variations += [
-                Variation(_estimate(estimator, key), each) for key, each in self._analysis.estimates.items()
-            ]
 
         self._everything, gauges = Columns.everything(model), _gauges(model, metrics)
         columns = Columns.of(model, record, declared_kinds(world) | kinds_of(feedback))
@@ -132,16 +113,7 @@ class MonteCarlo:
             metrics=list(gauges.values()),
             varied=[place for variation in self._variations for place in variation.places],
             noisy=checks.flag(noise, "noise"),
-            schedule=self._analysis.schedule,
-            basis=None if self._analysis.basis is None else self._analysis.basis.T,
         )
-
-    @classmethod
-    def _for_analysis(cls, world: World, analysis: Analysis, **arguments: Any) -> "MonteCarlo":
-        study = object.__new__(cls)
-        study._analysis = analysis
-        cls.__init__(study, world, **arguments)
-        return study
 
     def run(
         self,
@@ -267,13 +239,6 @@ def _targets(world: World, model: Model, controller: TracedController | None) ->
         for name, (span, manifold, bounds) in controller.variables.items():
             targets.append(Target(name, "controller", span, manifold, values[span], bounds))
     return {target.name: target for target in targets}
-
-
-def _estimate(estimator: EKF, key: str) -> Target:
-    slot = estimator._model.spec.slot(key)
-    return Target(
-        f"estimate.{slot.name}", "estimate", slot._ambient, slot.manifold, estimator._native.state()[slot._ambient]
-    )
 
 
 def _gauges(model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None) -> dict[str, tuple[str, _core.Tape]]:
