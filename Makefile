@@ -8,6 +8,9 @@ RUN := $(VENV)/bin/python
 # Under --jobs, cargo gives way to pytest, which takes longest. It does not share in make's count of jobs.
 CARGO := nice cargo
 unexport MAKEFLAGS
+# With the workspace's folder and profile, the fuzz targets reuse what clippy has checked there.
+FUZZ_FLAGS := --manifest-path fuzz/Cargo.toml --locked --no-default-features --target-dir target \
+	--config profile.release.opt-level=3
 
 .PHONY: demo test python-tests rust-tests bench lint build wheel sdist check-wheel check-installs dev-tools
 
@@ -28,6 +31,8 @@ rust-tests: build
 lint: build
 	$(CARGO) fmt --check
 	$(CARGO) clippy $(CLIPPY_FLAGS) --workspace --all-targets -- -D warnings
+	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
+	$(CARGO) clippy $(CLIPPY_FLAGS) $(FUZZ_FLAGS) -- -D warnings
 	$(RUN) -m ruff format --check .
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy

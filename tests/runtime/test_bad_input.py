@@ -32,7 +32,7 @@ def test_bad_orders_change_nothing(method):
     kind, advance = ADVANCES[method]
     runtime = running(kind)
     for change, error, message in [
-        *(({"dt": dt}, ValueError, "dt") for dt in (0, -0.01, NAN, np.inf)),
+        *(({"dt": dt}, ValueError, "dt") for dt in (0, -0.01, NAN, np.inf, 1e308)),
         ({"dt": "0.01"}, TypeError, "real number"),
         ({"t": NAN}, ValueError, "t must"),
         ({"u": GOOD | {"b.lift.throttle": NAN}}, ValueError, "b.lift.throttle"),
@@ -112,7 +112,7 @@ def test_a_bad_reading_or_covariance_changes_nothing():
         (lambda: ekf.update("a.imu.gyro", (0, 0, 0), R=np.tri(3)), ValueError, "symmetric"),
         (lambda: ekf.update(lambda x: x[0], 0), TypeError, "R"),
         (lambda: ekf.update(lambda x: x[0] - x[16], NAN, R=1, **orders), ValueError, "reading"),
-        (lambda: ekf.update(lambda x: x[:0], [], R=1), ValueError, "too few"),
+        (lambda: ekf.update(lambda x: x[:0], [], R=1), ValueError, "from 1 to 3,000 numbers"),
         (lambda: ekf.update(3, 0, R=1), TypeError, "name"),
         (lambda: ekf.reset({"a.position": (7, 7, 7)}, P=indefinite), ValueError, "positive semi-definite"),
         (lambda: ekf.reset(P=np.ones(29)), ValueError, "P must"),

@@ -86,7 +86,7 @@ fn whole_or_nothing<T>(
     let outcome = call(subject);
     let after = store(subject);
     match outcome {
-        // A step lets its clock overflow, for one, and a checkpoint that is not finite may be refused.
+        // A damaged clock can overflow, and a checkpoint that is not finite may be refused.
         Ok(()) => assert!(restore(subject, &after).is_ok() || !is_finite(&from_bytes(&after).unwrap())),
         Err(error) => assert!(after == before, "a call changed the state, and failed with: {error}"),
     }

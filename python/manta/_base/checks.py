@@ -5,6 +5,7 @@ A wrong type is a TypeError, and a wrong value or shape a ValueError.
 
 import math
 import operator
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
@@ -126,7 +127,7 @@ def direction(value: object, what: str) -> Array:
     """A 3-vector scaled to unit length."""
     array = vector(value, what)
     length = math.hypot(*array)
-    if length == 0:
+    if length < sys.float_info.min:
         raise ValueError(f"{what} must not be the zero vector")
     return array / length
 

@@ -19,7 +19,7 @@ pub use space::{Manifold, StateSpace};
 pub use tick::{TracedCraft, TracedWorld};
 
 use crate::Result;
-use crate::error::require;
+use crate::error::{all_finite, require};
 
 /// Where each kind of number is among a tick's arguments: state, inputs, noise, parameters, then t and dt.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -114,6 +114,7 @@ impl Model {
         space.slots.check("the initial state", &initial[layout.state.clone()])?;
         inputs.check("the initial input", &initial[layout.inputs.clone()])?;
         parameters.check("the parameter", &initial[layout.parameters.clone()])?;
+        require!(all_finite(initial), "the model's initial noise, time and dt must be finite");
         Ok(Self { description, layout })
     }
 
