@@ -7,7 +7,7 @@ export PYO3_PYTHON := $(VENV)/bin/python
 RUN := $(VENV)/bin/python
 # Under --jobs, cargo gives way to pytest, which takes longest. It does not share in make's count of jobs.
 CARGO := nice cargo
-unexport MAKEFLAGS
+unexport MAKEFLAGS MFLAGS
 # With the workspace's folder and profile, the fuzz targets reuse what clippy has checked there.
 FUZZ_FLAGS := --manifest-path fuzz/Cargo.toml --locked --no-default-features --target-dir target \
 	--config profile.release.opt-level=3

@@ -158,6 +158,6 @@ pub(super) fn rated(ports: &crate::model::Ports<Option<f64>>) -> impl Iterator<I
 pub(crate) fn check_dt(dt: f64) -> Result<()> {
     require!(dt.is_finite() && dt > 0.0, "dt must be finite and positive, not {dt}");
     // No number of shorter steps can make a clock overflow.
-    require!(dt < 1e100, "dt must be below 1e100 s, not {dt:e}");
+    require!(dt < 1e250, "dt must be below 1e250 s, not {dt:e}");
     Ok(())
 }
