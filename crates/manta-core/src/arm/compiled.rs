@@ -8,10 +8,12 @@ use manta_tape::{Backend, Kernel, Lanes, Scratch, Tape};
 
 use super::Shape;
 use crate::error::all_finite;
-use crate::runtime::{LANES, vectorized};
+use crate::runtime::{LANES, prefetch, vectorized};
 
 /// The operations that a thread takes on at a time: several times what it costs to start one.
 const SHARE: usize = 4_000_000;
+/// How many states ahead a batch's numbers are fetched. A large batch is not in the cache.
+const AHEAD: usize = 16 * LANES;
 
 /// One argument over a batch.
 #[derive(Debug, Clone, Copy)]
@@ -114,14 +116,18 @@ impl Compiled {
         for (block, results) in results.chunks_mut(LANES * size).enumerate() {
             // Spare lanes repeat the last state.
             let state = |lane: usize| last.min(first + block * LANES + lane);
+            prefetch(results.as_ptr().wrapping_add(AHEAD * size), LANES * size);
             let mut places = &mut inputs[..];
             for (column, &size) in columns.iter().zip(&self.argument_sizes) {
                 let row = |lane| column.row(state(lane), size);
+                if let Column::Each(_) = column {
+                    prefetch(row(0).as_ptr().wrapping_add(AHEAD * size), LANES * size);
+                }
                 to_lanes([row(0), row(1), row(2), row(3)], places.split_off_mut(..size).unwrap_or_default());
             }
             kernel.run(inputs.as_flattened(), outputs.as_flattened_mut(), &mut scratch);
             from_lanes(&outputs, results);
-            if !(all_finite(inputs.as_flattened()) & all_finite(results)) {
+            if !(all_finite(inputs.as_flattened()) & all_finite(outputs.as_flattened())) {
                 let has_failed = |&lane: &usize| inputs.iter().chain(&outputs).any(|lanes| !lanes[lane].is_finite());
                 return Err(state((0..LANES).find(has_failed).unwrap_or(0)));
             }

@@ -20,4 +20,4 @@ pub use noise::{NoiseSeed, NoiseStream};
 pub use recurrence::{Recurrence, RecurrenceState};
 pub(crate) use sim::ControllerState;
 pub use sim::{Sim, SimState};
-pub(crate) use vectors::{LANES, Vectors, vectorized};
+pub(crate) use vectors::{LANES, Vectors, prefetch, vectorized};

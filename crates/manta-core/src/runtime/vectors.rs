@@ -14,6 +14,18 @@ pub(crate) fn vectorized<R>(body: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(body)
 }
 
+/// Asks for so many numbers from `start` on to be brought into the cache. It is only a hint, so any address will do.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+pub(crate) fn prefetch(start: *const f64, count: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = pulp::x86::V3::try_new() {
+        for line in 0..count.div_ceil(8) {
+            simd.sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(start.wrapping_add(8 * line).cast());
+        }
+    }
+}
+
 /// A number of each lane, again and again. It fills whole cache lines, so that threads never share one.
 #[derive(Debug, Clone)]
 pub(crate) struct Vectors(AVec<[f64; LANES], ConstAlign<128>>);
