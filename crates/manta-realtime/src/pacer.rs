@@ -8,12 +8,15 @@ use crate::{Result, os};
 /// The longest that any wait goes without asking whether it should end.
 pub(crate) const PATIENCE: Duration = Duration::from_millis(10);
 
-/// The first, the least and the most seconds that are spun before a deadline.
-const MARGINS: [f64; 3] = [120e-6, 20e-6, 1e-3];
+/// The least and the most seconds that are spun before a deadline.
+const MARGINS: [f64; 2] = [20e-6, 1e-3];
 /// What the margin is multiplied by after a sleep that overshot it, and otherwise. They balance where about one sleep
 /// in 450 overshoots.
 const WIDEN: f64 = 1.25;
 const NARROW: f64 = 0.9995;
+/// A run starts with the widest margin, and narrows it by this until a sleep uses up half of it. So it learns how late
+/// the machine wakes up without missing deadlines.
+const FIRST_NARROW: f64 = 0.99;
 
 /// Above this rate in Hz an ordinary thread only spins. A processor that it leaves idle is given other work, which
 /// then keeps it for a millisecond or so. A thread that has a priority takes it back at once, and so still sleeps.
@@ -29,6 +32,7 @@ pub struct Pacer {
     next: u64,
     /// It follows how late this machine wakes up, so a quiet one spends little on spinning.
     margin: f64,
+    narrowing: f64,
     may_sleep: bool,
 }
 
@@ -36,7 +40,7 @@ impl Pacer {
     /// Deadlines at `rate` Hz. The first is whenever it is first waited for.
     pub fn new(rate: f64) -> Result<Self> {
         require((1e-6..=1e9).contains(&rate), "rate must be from 1e-6 to 1e9 Hz")?;
-        Ok(Self { rate, origin: None, next: 0, margin: MARGINS[0], may_sleep: true })
+        Ok(Self { rate, origin: None, next: 0, margin: MARGINS[1], narrowing: FIRST_NARROW, may_sleep: true })
     }
 
     /// Waits for the next deadline, and returns the present instant and how late it is. While it sleeps it asks
@@ -55,8 +59,11 @@ impl Pacer {
             std::thread::sleep((deadline - now - margin).min(PATIENCE));
             (now, has_slept) = (Instant::now(), true);
         }
-        self.margin =
-            (self.margin * if has_slept && now > deadline { WIDEN } else { NARROW }).clamp(MARGINS[1], MARGINS[2]);
+        if has_slept && now + margin / 2 > deadline {
+            self.narrowing = NARROW;
+        }
+        let factor = if has_slept && now > deadline { WIDEN } else { self.narrowing };
+        self.margin = (self.margin * factor).clamp(MARGINS[0], MARGINS[1]);
         while now < deadline {
             std::hint::spin_loop();
             now = Instant::now();
