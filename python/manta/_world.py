@@ -10,7 +10,7 @@ from typing import ParamSpec, Self, TypeVar
 from . import _core
 from ._base import checks
 from ._base.checks import Array
-from ._base.names import default_name
+from ._base.names import name_among
 from ._build.context import MountedCraft, TickContext
 from ._declare import TRACING, DeclarationHost, Slot
 from .couplings import Coupling
@@ -153,10 +153,7 @@ class World:
                 raise ValueError(f"{c!r}: {craft!r} is not registered in this world; add it first")
             if part is not None and part not in craft.root.walk():
                 raise ValueError(f"{c!r}: {part!r} is not a part of {craft!r}")
-        names = [other.name for other in self._couplings]
-        if c.name in names:
-            raise ValueError(f"duplicate coupling: the world already has one named {c.name!r}")
-        c.name = c.name or default_name(c, names)
+        c.name = name_among(c, self._couplings, f"duplicate coupling: the world already has one named {c.name!r}")
         self._couplings.append(c)
         return c
 

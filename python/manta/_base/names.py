@@ -159,7 +159,10 @@ def by_owner(flat: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return {owner: SuffixDict(values) for owner, values in nested(flat).items()}
 
 
-def default_name(owner: object, taken: Iterable[str | None]) -> str:
-    """`<Class>_<n>`, with the lowest n that is free."""
-    names = set(taken)
-    return next(name for n in range(len(names) + 1) if (name := f"{type(owner).__name__}_{n}") not in names)
+def name_among(newcomer: Any, others: Iterable[Any], clash: str) -> str:
+    """Its own name, or else `<Class>_<n>` with the lowest n that is free. `clash` is the error if its own is taken."""
+    taken = {other.name for other in others}
+    if newcomer.name in taken:
+        raise ValueError(clash)
+    numbered = (f"{type(newcomer).__name__}_{n}" for n in range(len(taken) + 1))
+    return newcomer.name or next(name for name in numbered if name not in taken)

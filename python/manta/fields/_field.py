@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from .._base import checks
-from .._base.names import default_name
+from .._base.names import name_among
 from .._declare import DeclarationHost
 from ..ir import Scalar, Vec3, WorldFrame
 from ..ir._value import Tagged
@@ -89,10 +89,8 @@ class Field:
         if disturbance.field_value_shape != self.value_shape:
             shapes = f"its field_value_shape is {disturbance.field_value_shape}, not {self.value_shape}"
             raise TypeError(f"{disturbance!r} does not fit the {kind}: {shapes}")
-        names = [other.name for other in self._disturbances]
-        if disturbance.name in names:
-            raise ValueError(f"duplicate disturbance name {disturbance.name!r} in the {kind}")
-        disturbance.name = disturbance.name or default_name(disturbance, names)
+        clash = f"duplicate disturbance name {disturbance.name!r} in the {kind}"
+        disturbance.name = name_among(disturbance, self._disturbances, clash)
         self._disturbances.append(disturbance)
         return self
 
