@@ -28,11 +28,11 @@ _TEMPORARY = _references_to_a_temporary()
 class _Copy(np.ndarray[Any, np.dtype[np.float64]]):
     """Its slices, its pickle and the results of arithmetic on it are plain arrays."""
 
-    _warning = ""
+    _name = _advice = ""
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if self._warning and sys.getrefcount(self) <= _TEMPORARY:
-            warn(self._warning, RuntimeWarning)
+        if self._name and sys.getrefcount(self) <= _TEMPORARY:
+            warn(f"{self._name} is a copy, so editing it in place changes nothing; {self._advice}", RuntimeWarning)
         super().__setitem__(key, value)
 
     def __getitem__(self, key: Any) -> Any:
@@ -51,5 +51,5 @@ class _Copy(np.ndarray[Any, np.dtype[np.float64]]):
 def watched(copy: Array, name: str, advice: str) -> Array:
     """The `copy` that the property `name` returns. It warns, with the `advice`, of an edit that no variable keeps."""
     array = copy.view(_Copy)
-    array._warning = f"{name} is a copy, so editing it in place changes nothing; {advice}"
+    array._name, array._advice = name, advice
     return array
