@@ -53,7 +53,7 @@ class Columns:
 
     @classmethod
     def of(cls, model: Model, names: Iterable[str] | None, others: Mapping[str, str] | None = None) -> "Columns":
-        """Those that are named, or "all", or else every slot. `others` says what some names that cannot be are."""
+        """Those that are named, or "all", or else every slot. `others` says what unrecordable names are."""
         if isinstance(names, str) and names == "all":
             return cls.everything(model)
         groups = astuple(cls.everything(model))

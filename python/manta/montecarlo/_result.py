@@ -106,10 +106,8 @@ class MonteCarloResult:
     def plot(self, name: str, *more: str) -> Any:
         """Returns a matplotlib figure: a metric's histogram, or percentile bands of a recorded name or of "nees"."""
         series = dict(self.history) | ({} if self.nees is None else {"nees": self.nees[..., None]})
-        known, drawings = (
-            index_table("metric or recorded name", [*self.metrics, *series], self.history._table.others),
-            [],
-        )
+        known = index_table("metric or recorded name", [*self.metrics, *series], self.history._table.others)
+        drawings = []
         for full in map(known.resolve, (name, *more)):
             if full in list(self.metrics):
                 drawings.append((_draw_histogram, full, self.metrics[full]))
