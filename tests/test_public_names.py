@@ -56,6 +56,7 @@ PUBLIC = {
     "manta.planets": "Earth Planet SeaWaves",
     "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
     "manta.sim": "Sim NoiseDriver",
+    "manta.world": "World",
 }  # What each class adds to the members of its public bases, the attributes of its instances included.
 MEMBERS = {
     "TickContext": """R_craft_from_part acceleration angular_acceleration angular_velocity dt field has_field

@@ -10,8 +10,7 @@ from . import control, couplings, estimation, fields, ir, parts, planets
 from ._base.blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
-from ._run import TargetNumpy, Trajectory
-from ._world import World
+from ._runtime import TargetNumpy, Trajectory
 from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
@@ -19,6 +18,7 @@ from .estimation import EKF, IMUIntegrator, Madgwick, Mahony
 from .ir import ALL, POSE, TWIST, SlotSet
 from .planets import Planet
 from .sim import NoiseDriver, Sim
+from .world import World
 
 __version__ = _VERSION
 

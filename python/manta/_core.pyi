@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._build.mechanism import PartRecord
+from .craft._mechanism import PartRecord
 
 __all__ = [
     "C_PRELUDE",

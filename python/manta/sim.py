@@ -8,18 +8,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from . import _core, _loop
+from . import _core
 from ._base import checks
 from ._base.checks import Array
 from ._base.memory import require_room
 from ._base.names import SuffixDict, by_owner
-from ._build.compiler import build
-from ._loop import AnyController, StateFunction, trace_controller
-from ._model import Model, Overlay, spans
-from ._run import Ledger, LiveState, Runtime, Signals, Trajectory
-from ._world import World, builds_world
+from ._compiler import Model, Overlay, spans
+from ._compiler.builder import build
+from ._runtime import Ledger, LiveState, Runtime, Signals, Trajectory
+from ._runtime import loop as _loop
+from ._runtime.loop import AnyController, StateFunction, trace_controller
 from .checkpoint import Checkpoint
 from .estimation.ekf import EKF
+from .world import World, builds_world
 
 __all__ = ["NoiseDriver", "Sim"]
 

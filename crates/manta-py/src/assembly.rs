@@ -12,7 +12,7 @@ use crate::errors::{OrRaise, item};
 use crate::tape::Tape;
 use crate::trace::{Number, Trace};
 
-/// One part of a craft, with the fields of `manta._build.mechanism.PartRecord`.
+/// One part of a craft, with the fields of `manta.craft._mechanism.PartRecord`.
 #[derive(FromPyObject)]
 pub struct PartRecord {
     parent: Option<usize>,

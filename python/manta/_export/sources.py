@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from .. import _core
-from .._model import Model
+from .._compiler import Model
 from ..control import LQR, RecurrenceBlock
 from ..estimation import EKF
 from ..ir import StateSpec

@@ -13,7 +13,7 @@ from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.names import NameTable
 from .._base.tables import split_columns
-from .._model import load_spec, store_spec
+from .._compiler import load_spec, store_spec
 from ..ir import Graph, Manifold, Scalar, StateSpec
 from ..ir._value import Column, Number, column, numbers_of
 from ..ir.manifold import _point, manifold_from_shortcut

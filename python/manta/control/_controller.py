@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._base import checks
-from .._declare import DeclarationHost, Parameter, State
 from ..ir import Scalar, WorldFrame
+from ..ir._declare import DeclarationHost, Parameter, State
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.names import NameTable, flattened, index_table, listed
-from .._build.compiler import build
-from .._model import Model, Modelled, Overlay, sizes
-from .._world import World, builds_world
+from .._compiler import Model, Modelled, Overlay, sizes
+from .._compiler.builder import build
 from ..ir import Scalar, SO3Manifold, StateSlot, StateSpec
 from ..ir._value import Column, Value, column, numbers_of
 from ..ir.graph import _record
+from ..world import World, builds_world
 from . import _riccati
 
 # A reference that drifts more slowly than this, in SI units a second, counts as an equilibrium.

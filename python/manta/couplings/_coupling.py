@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from .._base import checks
-from .._declare import DeclarationHost
 from ..ir import Wrench
+from ..ir._declare import DeclarationHost
 
 if TYPE_CHECKING:
     from ..craft import Craft, TickContext

@@ -1,9 +1,9 @@
 """A line between two crafts."""
 
 from .._base import checks
-from .._declare import Parameter
 from ..craft import Craft, TickContext
 from ..ir import Scalar, Vec3, WorldFrame, Wrench, where
+from ..ir._declare import Parameter
 from ..parts import TetherEndpoint
 from ._coupling import Coupling
 

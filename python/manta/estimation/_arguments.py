@@ -10,7 +10,7 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.memory import require_room
 from .._base.names import NameTable, flattened
-from .._model import Model
+from .._compiler import Model
 
 if TYPE_CHECKING:
     from .ekf import EKF

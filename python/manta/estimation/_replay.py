@@ -9,7 +9,7 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.names import index_table
 from .._base.tables import split_columns
-from .._run import Trajectory
+from .._runtime import Trajectory
 from ._streams import Stream, distinct_times, read_stream
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from .._base.plotting import legend, literal, panels
 from .._base.processors import LANES, available_threads
 from .._base.reports import Report, aligned
 from .._base.tables import Named, evaluate_rows
-from .._model import manifold_tapes
-from .._world import World, builds_world
+from .._compiler import manifold_tapes
+from ..world import World, builds_world
 from ._arguments import Control, commands_over
 from ._horizon import DEFAULT_VARIANCE
 from .ekf import EKF
@@ -170,7 +170,7 @@ def _summed_scores(ekf: EKF, dt: float, schedule: Array, basis: Array | None, ru
 
     Each sum over a batch is (steps + 1, 1 + slots, 2): the NEES and its degrees of freedom, in all and by slot.
     """
-    from .. import _loop  # which imports this package
+    from .._runtime import loop as _loop  # which imports this package
 
     model, steps, threads = ekf._model, len(schedule), available_threads()
     shape = (steps + 1, 1 + len(ekf.spec.slots), 2)

@@ -13,14 +13,14 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import NameTable, by_owner, index_table, listed
 from .._base.tables import Named
-from .._build.compiler import build
-from .._model import Model, Overlay
-from .._run import Runtime, Trajectory
-from .._world import World, builds_world
+from .._compiler import Model, Overlay
+from .._compiler.builder import build
+from .._runtime import Runtime, Trajectory
 from ..craft import Craft
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
 from ..ir.graph import _record
+from ..world import World, builds_world
 from ._replay import replay
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.plotting import literal, panels
 from .._base.reports import Report, aligned
-from .._world import World, builds_world
+from ..world import World, builds_world
 from ._arguments import Control, course_of, resolve_sensor_set, spread_over
 from ._horizon import SigmaHorizonReport, sigma_horizon
 from .ekf import EKF

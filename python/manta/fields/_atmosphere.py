@@ -3,8 +3,8 @@
 from functools import cache
 from typing import NamedTuple
 
-from .._declare import Parameter
 from ..ir import Scalar, Vec3, exp, log, maximum, where
+from ..ir._declare import Parameter
 from ._field import Disturbance
 from ._fluid import FluidField, FluidState
 

@@ -3,8 +3,8 @@
 from typing import Self
 
 from .._base import checks
-from .._declare import Parameter
 from ..ir import Scalar, Vec3, WorldFrame, maximum, where
+from ..ir._declare import Parameter
 from ._field import Disturbance, Field
 
 

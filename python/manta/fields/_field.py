@@ -10,14 +10,14 @@ import numpy as np
 
 from .._base import checks
 from .._base.names import name_among
-from .._declare import DeclarationHost
 from ..ir import Scalar, Vec3, WorldFrame
+from ..ir._declare import DeclarationHost
 from ..ir._value import Tagged
 
 if TYPE_CHECKING:
-    from .._world import World
     from ..craft import Craft, TickContext
     from ..parts import Part
+    from ..world import World
 
 
 class Disturbance(DeclarationHost):

@@ -2,8 +2,8 @@
 
 from typing import Self
 
-from .._declare import GaussMarkovNoise, Parameter
 from ..ir import Scalar, Vec3, WorldFrame
+from ..ir._declare import GaussMarkovNoise, Parameter
 from ._field import Disturbance, Field
 
 

@@ -3,8 +3,8 @@
 from typing import Any, ClassVar, Self
 
 from .._base import checks
-from .._declare import Parameter
 from ..ir import Scalar, Vec3, WorldFrame
+from ..ir._declare import Parameter
 from ._field import Disturbance, Field
 from ._point_source import PointSource, inverse_powers
 

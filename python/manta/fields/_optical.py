@@ -5,8 +5,8 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from .._base import checks
-from .._declare import Parameter
 from ..ir import Mat3, PartFrame, Quat, Vec3, WorldFrame
+from ..ir._declare import Parameter
 from ._field import Disturbance, Field
 
 

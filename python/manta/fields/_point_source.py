@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._declare import Parameter
 from ..ir import Scalar, Vec3, WorldFrame, sqrt
+from ..ir._declare import Parameter
 from ._field import Disturbance
 
 

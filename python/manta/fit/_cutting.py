@@ -8,7 +8,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Array
 from .._base.memory import require_room
-from .._run import Trajectory
+from .._runtime import Trajectory
 from ..estimation._streams import Stream, read_stream
 
 _Values: TypeAlias = dict[str, Array]

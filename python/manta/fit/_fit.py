@@ -12,11 +12,11 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import index_table
 from .._base.tables import split_columns
-from .._build.compiler import build, promotable_parameters
-from .._model import Model
-from .._world import World, builds_world
+from .._compiler import Model
+from .._compiler.builder import build, promotable_parameters
 from ..ir._value import Column
 from ..ir.graph import _record
+from ..world import World, builds_world
 from ._result import Comparison, FitResult
 from ._unknowns import Prior, Unknown
 from ._window import Window, checked_window

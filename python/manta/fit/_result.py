@@ -11,7 +11,7 @@ from .._base.names import SuffixDict
 from .._base.plotting import components, legend, panels, title, unit
 from .._base.reports import Report, aligned
 from .._base.tables import split_columns
-from .._declare import TRACING, DeclarationHost
+from ..ir._declare import TRACING, DeclarationHost
 from ._unknowns import Unknown
 
 _SINGULAR = 1e-10

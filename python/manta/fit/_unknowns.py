@@ -8,8 +8,8 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
-from .._declare import Parameter
 from ..ir import Scalar, exp
+from ..ir._declare import Parameter
 from ..ir._value import Column, column, numbers_of
 from ..ir.manifold import _Flat, _point
 

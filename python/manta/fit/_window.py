@@ -11,8 +11,8 @@ from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import index_table
-from .._model import Model, Overlay, RatedPort
-from .._run import Trajectory
+from .._compiler import Model, Overlay, RatedPort
+from .._runtime import Trajectory
 from ._cutting import cut
 
 

@@ -14,8 +14,8 @@ from ._value import Column, column, numbers_of
 from .manifold import Manifold
 
 if TYPE_CHECKING:
-    from .._world import World
     from ..craft import Craft
+    from ..world import World
 
 __all__ = ["ALL", "POSE", "TWIST", "SlotSet", "StateSlot", "StateSpec"]
 
@@ -104,7 +104,7 @@ class StateSpec:
 
         It includes what planets and parts will add to the fields, and leaves the world open to additions.
         """
-        from .._world import World
+        from ..world import World
 
         checks.instance(world, "world", World)
         return cls.from_layout((slot.name, slot.manifold) for slot in world._finalized_copy()._slots())

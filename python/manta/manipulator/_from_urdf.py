@@ -7,8 +7,8 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
-from .._build.mechanism import PartRecord
-from .._urdf import Joint, Origin, Robot, read_robot
+from ..craft._mechanism import PartRecord
+from ..craft._urdf import Joint, Origin, Robot, read_robot
 from . import _description
 from ._dynamics import ManipulatorDynamics
 from ._kinematics import SerialManipulator

@@ -10,11 +10,11 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.memory import require_room
-from .._build.compiler import build
-from .._model import Modelled, spans
-from .._run import watched
-from .._world import World, builds_world
+from .._compiler import Modelled, spans
+from .._compiler.builder import build
+from .._runtime import watched
 from ..ir import SO3Manifold
+from ..world import World, builds_world
 
 
 class BatchSim(Modelled):

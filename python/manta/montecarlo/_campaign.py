@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.checks import Array
 from .._base.processors import LANES
-from .._model import LiveInertia
+from .._compiler import LiveInertia
 from ._folder import Folder
 from ._rows import Indices, Tables
 from ._variation import Variation

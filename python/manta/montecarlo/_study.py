@@ -10,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core, _loop
+from .. import _core
 from .._base import checks
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.memory import require_room
 from .._base.names import flattened, index_table
 from .._base.processors import available_threads
-from .._build.compiler import build, declared_kinds, promotable_parameters, require_world
-from .._loop import (
+from .._compiler import LiveInertia, Model, load_spec, store_spec
+from .._compiler.builder import build, declared_kinds, promotable_parameters, require_world
+from .._runtime import Trajectory
+from .._runtime import loop as _loop
+from .._runtime.loop import (
     END_ONLY,
     EVERY_STEP,
     AnyController,
@@ -30,11 +33,9 @@ from .._loop import (
     trace_controller,
     trace_gauge,
 )
-from .._model import LiveInertia, Model, load_spec, store_spec
-from .._run import Trajectory
-from .._world import World, builds_world
 from ..control._controller import Controller
 from ..estimation.ekf import EKF
+from ..world import World, builds_world
 from ._campaign import Campaign, Draws
 from ._folder import Folder
 from ._progress import progress_bar

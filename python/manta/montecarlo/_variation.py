@@ -13,7 +13,7 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.tables import evaluate_rows
-from .._model import LiveParameter, load_manifold, manifold_tapes, store_manifold
+from .._compiler import LiveParameter, load_manifold, manifold_tapes, store_manifold
 from ..ir import Manifold
 from ..ir.manifold import _Flat
 from ._rows import Indices

@@ -1,6 +1,7 @@
 """The stock parts, and the declarations with which to write your own."""
 
-from .._declare import (
+from ..ir import Wrench
+from ..ir._declare import (
     DeclarationHost,
     GaussMarkovNoise,
     Input,
@@ -13,19 +14,18 @@ from .._declare import (
     SynthesizedNoise,
     WhiteNoise,
 )
-from ..ir import Wrench
-from ._buoy import PointBuoy
-from ._cameras import BBoxCamera, CentroidCamera, ProjectiveCamera
-from ._collider import Collider
-from ._drag import DragSurface, RotationalDrag
-from ._endpoints import LinearTrajectory, TetherEndpoint, TrajectoryEndpoint, TrajectorySample, hover
-from ._joints import ArticulatedJoint, PrismaticJoint, RevoluteJoint
-from ._mass import Mass
+from ._aero.drag import DragSurface, RotationalDrag
+from ._aero.wing import Naca00xx
+from ._contact.collider import Collider
+from ._marine.buoy import PointBuoy
 from ._part import CompositePart, Part, RootPart
-from ._sensors import DVL, IMU, Barometer, Magnetometer, PositionSensor
+from ._propulsion.thruster import ProcessNoise, Thruster
+from ._sensors.cameras import BBoxCamera, CentroidCamera, ProjectiveCamera
+from ._sensors.navigation import DVL, IMU, Barometer, Magnetometer, PositionSensor
 from ._sources import FieldSource, GravitySource, MagneticSource, OpticalSource
-from ._thruster import ProcessNoise, Thruster
-from ._wing import Naca00xx
+from ._structure.endpoints import LinearTrajectory, TetherEndpoint, TrajectoryEndpoint, TrajectorySample, hover
+from ._structure.joints import ArticulatedJoint, PrismaticJoint, RevoluteJoint
+from ._structure.mass import Mass
 
 __all__ = [
     "DVL",

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from .._base import checks
-from .._declare import DeclarationHost, Parameter, PartUpdate
 from ..ir import CraftFrame, ParentFrame, Wrench
+from ..ir._declare import DeclarationHost, Parameter, PartUpdate
 
 if TYPE_CHECKING:
-    from .._world import World
     from ..craft import Craft, TickContext
+    from ..world import World
 
 MAX_PARTS = 10_000
 MAX_DEPTH = 500

@@ -2,17 +2,17 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from .._declare import Parameter
 from ..fields import Disturbance, Field, GravityField, MagField, OpticalField, SemanticEllipsoid
 from ..fields._gravity import point_mass_gravity
 from ..fields._magnetic import dipole_field
 from ..fields._optical import check_appearance
 from ..ir import PartFrame, Quat, Scalar, Vec3, WorldFrame, Wrench
+from ..ir._declare import Parameter
 from ._part import Part
 
 if TYPE_CHECKING:
-    from .._world import World
     from ..craft import Craft, TickContext
+    from ..world import World
 
 
 class FieldSource(Part):

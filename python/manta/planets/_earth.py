@@ -19,7 +19,7 @@ from ._planet import Planet
 from ._sea_and_air import SeaAndAir, SeaWaves
 
 if TYPE_CHECKING:
-    from .._world import World
+    from ..world import World
 
 
 class Earth(Planet):

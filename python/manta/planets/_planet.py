@@ -11,7 +11,7 @@ from ..ir import PlanetFrame, Quat, Scalar, SO3Manifold, Vec3, WorldFrame
 from ..ir._value import Value
 
 if TYPE_CHECKING:
-    from .._world import World
+    from ..world import World
 
 
 @dataclass(frozen=True, eq=False)

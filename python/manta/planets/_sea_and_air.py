@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .._base import checks
-from .._declare import Parameter
 from ..fields import Disturbance, FluidField, FluidState
 from ..fields._atmosphere import SEA_LEVEL_PRESSURE, STANDARD_GRAVITY
 from ..ir import PlanetFrame, Scalar, Vec3, WorldFrame, clip, cos, exp, maximum, minimum, sin, sqrt, where
+from ..ir._declare import Parameter
 
 if TYPE_CHECKING:
     from ._earth import Earth

@@ -12,15 +12,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _core, _loop
+from .. import _core
 from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
 from .._base.memory import require_room
 from .._base.names import nested
 from .._base.tables import Named, split_columns
-from .._loop import AnyController, trace_controller
-from .._model import sizes
+from .._compiler import sizes
+from .._runtime import loop as _loop
+from .._runtime.loop import AnyController, trace_controller
 from ..estimation import EKF
 from ..sim import Sim
 from ._links import Link

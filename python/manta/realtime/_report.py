@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.plotting import panels
-from .._run import Trajectory
+from .._runtime import Trajectory
 
 _ENDINGS = {
     "duration": "ran its course",

@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.blame import warn
 from .._base.names import NameTable, listed
-from .._model import Model, sizes, spans
+from .._compiler import Model, sizes, spans
 
 Channel: TypeAlias = tuple[int, float, float]
 """A place among the inputs, and its values when the channel is 0 and 1."""

@@ -1,0 +1,57 @@
+"""The traced inputs that stand for declarations, and the next states written in their terms."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..ir import Graph, Quat, Scalar
+from ..ir._declare import DeclarationHost
+from ..ir._value import Number, column, flatten, like, numbers_of
+
+
+class Symbols:
+    """The inputs of `graph`, by full name. The graph must be active."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.t, self.dt = Scalar.input("t"), Scalar.input("dt")
+        self._next: dict[str, list[Number]] = {}
+
+    def declare(self, owner: str, host: DeclarationHost, live_parameters: Collection[str]) -> dict[str, Any]:
+        """Makes the typed values that the attributes of `host` show during a trace."""
+        frame = host._DEFAULT_FRAME
+        manifolds = {slot.name: slot.manifold for slot in host._own_states() + host._input_slots()}
+        for name, parameter in host.promotable_parameter_declarations().items():
+            if parameter.manifold is not None and f"{owner}.{name}" in live_parameters:
+                manifolds[name] = parameter.manifold
+        values = {name: space.ir_input(f"{owner}.{name}", default_frame=frame) for name, space in manifolds.items()}
+        for name, noise in host.noise_declarations().items():
+            full_name = f"{owner}.{name}"
+            made = noise.synthesize(base_name=full_name, name=name, dt=self.dt, default_frame=frame, owner=host)
+            values[name] = made.signal_sym
+            if made.state_update is not None:
+                self._next[full_name] = flatten(made.state_update[1])[0]
+        return values
+
+    def numbers(self, name: str, size: int) -> list[Number]:
+        """The numbers of an input. One that no code has asked for yet is made now."""
+        if name not in self.graph.inputs:
+            self.graph._add_input(name, size, column)
+        return numbers_of(self.graph.inputs[name], name, size)
+
+    def write_states(self, owner: str, host: DeclarationHost, new_state: Mapping[str, object]) -> None:
+        """Takes the next values that `host` gave for its States."""
+        declared = host.state_declarations()
+        for name, value in new_state.items():
+            if name not in declared:
+                raise KeyError(f"{host!r} wrote the unknown state {name!r}; it declares {list(declared)}")
+            following = like(self.graph.inputs[f"{owner}.{name}"], value, f"{host!r}: the new {name}")
+            self._next[f"{owner}.{name}"] = flatten(
+                following.normalize() if isinstance(following, Quat) else following
+            )[0]
+
+    def next_numbers(self, name: str, size: int) -> list[Number]:
+        """The next value of a slot, which is its present one unless it was written."""
+        following = self._next.get(name) or self.numbers(name, size)
+        if len(following) != size:
+            raise ValueError(f"the next value of {name!r} must have size {size}, not {len(following)}")
+        return following

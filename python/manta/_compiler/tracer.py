@@ -1,0 +1,127 @@
+"""Runs every part's, disturbance's and coupling's code once, and collects what it does."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from .. import _core
+from .._base import checks
+from .._base.blame import blaming, user_line
+from ..couplings import Coupling
+from ..craft._context import MountedCraft, TickContext
+from ..fields import Disturbance
+from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
+from ..ir._declare import PartUpdate
+from ..ir._value import Number, Value, flatten
+from ..parts import ArticulatedJoint, Part
+from ..world import World
+from .manifolds import frame_names
+from .symbols import Symbols
+
+_AXES = {WorldFrame: "world", CraftFrame: "craft", PartFrame: "part"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a part wrote to an output."""
+
+    numbers: list[Number]
+    valid: Number
+    frames: list[str | None]
+    periods: list[float | None]
+
+
+class Tracer:
+    """Traces a world whose hosts all show their symbols. `state` holds the numbers of the slots of `spec`."""
+
+    def __init__(self, world: World, symbols: Symbols, spec: StateSpec, state: list[Number]) -> None:
+        self._world, self._symbols = world, symbols
+        self._contexts: dict[int, TickContext] = {}
+        self.readings: dict[str, Reading] = {}
+        self.rates: dict[str, float] = {}
+        self.loads: list[tuple[str, list[Number]]] = []
+        self.crafts: list[_core.TracedCraft] = []
+        for placement in world._placements:
+            mounted = MountedCraft(world, placement, symbols.graph._trace, spec, state)
+            self.crafts.append(mounted.traced)
+            self._contexts |= mounted.contexts(symbols.t, symbols.dt)
+
+    def run(self) -> None:
+        """Calls all of the users' code."""
+        disturbances = [each for field in self._world.fields for each in field.disturbances]
+        with ExitStack() as stack:
+            for rider in (each for each in disturbances if each._source_part is not None):
+                if id(rider._source_part) not in self._contexts:
+                    raise ValueError(
+                        f"{rider!r} rides on {rider.source_craft!r}, which is not in this world; "
+                        "give each world its own fields"
+                    )
+                stack.enter_context(rider._showing({"_traced_source": self._contexts[id(rider._source_part)]}))
+            self._trace_hosts(disturbances)
+
+    def _trace_hosts(self, disturbances: list[Disturbance]) -> None:
+        for placement, traced in zip(self._world._placements, self.crafts, strict=True):
+            efforts: list[Number] = []
+            for part in placement.craft.parts:
+                with blaming(name := f"{placement.craft.name}.{part.name}"):
+                    self._trace_part(name, part)
+                    if isinstance(part, ArticulatedJoint):
+                        efforts += Scalar.coerce(part.effort(self._contexts[id(part)]))._numbers
+                        self.loads.append((name, efforts[-1:]))
+            traced.set_efforts(efforts)
+        for coupling in self._world.couplings:
+            with blaming(str(coupling.name)):
+                self._trace_coupling(coupling)
+        for disturbance in disturbances:
+            with blaming(name := str(disturbance.name)):
+                new_state = disturbance.update(self._symbols.t, self._symbols.dt)
+                self._symbols.write_states(name, disturbance, new_state or {})
+
+    def _trace_part(self, name: str, part: Part) -> None:
+        result = part.update(self._contexts[id(part)])
+        if not isinstance(result, Wrench | PartUpdate):
+            raise TypeError(f"{part!r}: update must return a Wrench or a PartUpdate, not {type(result).__name__}")
+        update = PartUpdate(result) if isinstance(result, Wrench) else result
+        if isinstance(part, ArticulatedJoint) and update.new_state.keys() & {part._COORDINATE, "rate"}:
+            raise ValueError(
+                f"{part!r}: a joint's own motion is integrated, and cannot be written; override effort(ctx)"
+            )
+        self._add_load(name, part, update.wrench)
+        self._symbols.write_states(name, part, update.new_state)
+        self._take_outputs(name, part, update)
+
+    def _take_outputs(self, name: str, part: Part, update: PartUpdate) -> None:
+        outputs = list(part.output_declarations())
+        for key in (*update.outputs, *update.valid):
+            if key not in outputs:
+                raise KeyError(f"{part!r} wrote the unknown output {key!r}; it declares {outputs}")
+        for key in outputs:
+            if key not in update.outputs:
+                raise KeyError(f"{part!r}: the output {key!r} was not written")
+            # The core asks whether the flag differs from zero, which a NaN does.
+            valid = (abs(Scalar.coerce(update.valid.get(key, 1.0))) > 0.0)._numbers[0]
+            value = update.outputs[key]
+            frames = frame_names(value._tags if isinstance(value, Value) else ())
+            numbers = flatten(value)[0]
+            periods = part.output_declarations()[key]._periods_of(len(numbers), f"{part!r}: the output {key!r}")
+            self.readings[f"{name}.{key}"] = Reading(numbers, valid, frames, periods)
+        for key, rate in update.rates.items():
+            if key not in outputs and key not in part.input_declarations():
+                raise KeyError(f"{part!r} gave a rate to the unknown output or input {key!r}")
+            if rate is not None:
+                self.rates[f"{name}.{key}"] = checks.positive(rate, f"{part!r}: the rate of {key}")
+
+    def _trace_coupling(self, coupling: Coupling) -> None:
+        parts = (coupling.part_a or coupling.craft_a.root, coupling.part_b or coupling.craft_b.root)
+        wrenches = coupling.compute_wrenches_sym(*(self._contexts[id(part)] for part in parts))
+        if not (isinstance(wrenches, tuple | list) and [type(wrench) for wrench in wrenches] == [Wrench, Wrench]):
+            raise TypeError(f"{coupling!r}: compute_wrenches_sym must return two Wrenches")
+        for part, wrench in zip(parts, wrenches, strict=True):
+            self._add_load(str(coupling.name), part, wrench)
+
+    def _add_load(self, name: str, part: Part, wrench: Wrench) -> None:
+        if wrench.frame not in _AXES:
+            expected = "PartFrame, CraftFrame or WorldFrame"
+            raise FrameError(f"the wrench of {name!r}", expected=expected, got=wrench.frame, source=user_line())
+        ctx, force, torque = self._contexts[id(part)], wrench.force._numbers, wrench.torque._numbers
+        ctx._craft.add_load(ctx._index, _AXES[wrench.frame], force, torque)
+        self.loads.append((name, [*force, *torque]))

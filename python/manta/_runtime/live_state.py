@@ -1,0 +1,126 @@
+"""`Sim.state`: a nested mapping that reads from and writes to the running simulation."""
+
+from collections.abc import Iterator, Mapping, MutableMapping
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import NameTable
+from .._compiler import Entry, Model, Overlay
+
+
+class Ledger:
+    """The arrays that have been lent out since the last step. Edits to them are collected just before they matter."""
+
+    def __init__(self, model: Model, native: _core.Sim) -> None:
+        entries = [entry for entry in model.entries.values() if entry.kind != "noise input"]
+        self.overlay = Overlay(model, (entry.name for entry in entries))
+        self.lent: dict[str, tuple[Entry, Array, bytes]] = {}
+        self._native, self._size = native, entries[-1].span.stop if entries else 0
+
+    def read(self, entry: Entry) -> Any:
+        """A float, or an array that stays live until the next step."""
+        if entry.name in self.lent:
+            return self.lent[entry.name][1]
+        array = self._native.values(entry.span.start, entry.span.stop)
+        if array.size > 1:
+            self.lent[entry.name] = (entry, array, array.tobytes())
+        return checks.plain(array)
+
+    def write(self, state: object) -> None:
+        """Lays `state` over the simulation's. It wins over earlier edits in place of the same entries."""
+        self._assign(list(self.overlay.items(state)))
+
+    def collect(self) -> None:
+        """Hands the edits made in place to the simulation."""
+        edits = [(entry, array) for entry, array, before in self.lent.values() if array.tobytes() != before]
+        if edits:
+            self._assign(edits)
+
+    @contextmanager
+    def stepping(self) -> Iterator[None]:
+        """Wraps many steps. The arrays stay live only if an error leaves the simulation where it was."""
+        self.collect()
+        start = self._native.time
+        try:
+            yield
+        except BaseException:
+            if self.lent and self._native.time != start:
+                self.lent.clear()
+            raise
+        self.lent.clear()
+
+    def _assign(self, changes: list[tuple[Entry, Any]]) -> None:
+        values = np.full(self._size, np.nan)
+        for entry, value in changes:
+            values[entry.span] = entry.checked(value)
+        self._native.assign(values)
+        for entry, _ in changes:
+            if entry.name in self.lent:
+                array = self.lent[entry.name][1]
+                array[:] = values[entry.span]
+                self.lent[entry.name] = (entry, array, array.tobytes())
+
+
+class _View(MutableMapping[str, Any]):
+    def __delitem__(self, key: str) -> NoReturn:
+        raise TypeError(f"{key!r} cannot be removed from a simulation's state")
+
+    def _plain(self) -> dict[str, Any]:
+        return {key: value._plain() if isinstance(value, _View) else _copied(value) for key, value in self.items()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self._plain(),)
+
+    def __repr__(self) -> str:
+        return repr(self._plain())
+
+
+def _copied(value: Any) -> Any:
+    return value if isinstance(value, float) else value.copy()
+
+
+class OwnerState(_View):
+    """The states and inputs of one craft or disturbance."""
+
+    def __init__(self, ledger: Ledger, entries: NameTable[Entry]) -> None:
+        self._ledger, self._entries = ledger, entries
+
+    def __getitem__(self, key: str) -> Any:
+        return self._ledger.read(self._entries[key])
+
+    def __setitem__(self, key: str, value: object) -> None:
+        self._ledger.write({self._entries[key].name: value})
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries.names)
+
+    def __len__(self) -> int:
+        return len(self._entries.names)
+
+
+class LiveState(_View):
+    """`{owner: {name: value}}`, over all states and inputs."""
+
+    def __init__(self, ledger: Ledger, crafts: list[str]) -> None:
+        tables = {name: NameTable[Entry]("state", ()) for name in crafts} | ledger.overlay.by_owner
+        self._ledger = ledger
+        self._owners = NameTable(
+            "craft or disturbance", ((name, OwnerState(ledger, each)) for name, each in tables.items())
+        )
+
+    def __getitem__(self, owner: str) -> OwnerState:
+        return self._owners[owner]
+
+    def __setitem__(self, owner: str, values: Mapping[str, object]) -> None:
+        self._ledger.write({owner: values})
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._owners.names)
+
+    def __len__(self) -> int:
+        return len(self._owners.names)

@@ -1,0 +1,157 @@
+"""The class attributes with which a part says what it has, and what its `update` returns."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ... import _core
+from ..._base import checks
+from ..._base.checks import Array
+from ..frames import _Tag
+from ..manifold import Manifold, SO3Manifold, _flat, _point, manifold_from_shortcut
+from ..wrench import Wrench
+
+
+class Declaration:
+    """On an instance it reads as its `default` until it is set, and as a typed value while `update` is traced."""
+
+    default: Any = None
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        return self if instance is None else self.default
+
+    def _with_default(self, default: object) -> Self:
+        changed = copy.copy(self)
+        changed.default = default
+        return changed
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.default!r})"
+
+
+class Parameter(Declaration):
+    """A constant, stored as given and baked into the model.
+
+    With a `manifold` ("R1", "R3" or an instance) it is promotable: a build that lists it in `parameters=` keeps it
+    live, and then it reads as a typed value. So take it through `coerce`. `frame` tags an R3. `lower` and `upper`
+    bound its value.
+    """
+
+    def __init__(
+        self,
+        default: Any,
+        *,
+        manifold: Manifold | str | None = None,
+        frame: _Tag | None = None,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> None:
+        for side, bound in (("lower", lower), ("upper", upper)):
+            if bound is not None and np.isnan(_core.numbers(bound, f"a Parameter's {side} bound")).any():
+                raise ValueError(f"a Parameter's {side} bound must not be NaN; None leaves it out")
+        self.default, self.frame, self.lower, self.upper = default, frame, lower, upper
+        self.manifold = None if manifold is None else manifold_from_shortcut(manifold, frame=frame)
+
+    def _checked(self, value: object, what: str) -> Array | None:
+        """The numbers of `value`, unless this parameter may be anything."""
+        if self.manifold is not None:
+            numbers = _point(self.manifold, value, what)
+        elif value is None or (self.lower is None and self.upper is None):
+            return None
+        else:
+            numbers = checks.finite(value, what)
+        for bound in (self.lower, self.upper):
+            if np.shape(bound) not in ((), (1,), (numbers.size,), numbers.shape):
+                raise ValueError(f"{what} has {numbers.size} number(s), but a bound has shape {np.shape(bound)}")
+        checks.within(numbers, what, self.lower, self.upper)
+        return numbers
+
+
+class State(Declaration):
+    """A value that `update` carries from tick to tick, starting at `init`. It is held within a step.
+
+    `manifold` is "R1", "R3" or an instance, and `frame` tags an R3. A constructor keyword sets the initial value.
+    """
+
+    def __init__(self, init: Any, manifold: Manifold | str = "R1", frame: _Tag | None = None) -> None:
+        if isinstance(manifold, str) and manifold not in ("R1", "R3"):
+            raise NotImplementedError(f"a State's manifold is 'R1', 'R3' or a Manifold instance, not {manifold!r}")
+        self.manifold = manifold_from_shortcut(manifold, frame=frame)
+        if isinstance(self.manifold, SO3Manifold) and not (self.manifold.from_frame and self.manifold.to_frame):
+            raise ValueError("a State's SO3Manifold needs both from_frame and to_frame")
+        _point(self.manifold, init, "a State's initial value")
+        self.default, self.frame = init, frame
+
+    @property
+    def init(self) -> Any:
+        """The initial value, as it was given."""
+        return self.default
+
+
+class Input(Declaration):
+    """A command that persists until it is changed: a Scalar, or a Vec3 if `default` is a 3-vector."""
+
+    def __init__(self, default: Any = 0.0) -> None:
+        size = checks.finite(default, "an Input's default").size
+        if size not in (1, 3):
+            raise ValueError(f"an Input's default must be a number or a length-3 vector, not {default!r}")
+        self.default = default
+        self._manifold = _flat(size)
+
+
+class Output(Declaration):
+    """A reading that `update` must write. It never feeds back.
+
+    Readings a `period` apart mean the same, as headings 2π apart do, so filters and fits compare them the short way
+    round. It is one number, or a number or None for each component.
+    """
+
+    def __init__(self, *, period: float | Sequence[float | None] | None = None) -> None:
+        self._periods = [
+            None if each is None else checks.positive(each, "an Output's period")
+            for each in np.array(period, object).ravel()
+        ]
+        self.period = period
+
+    def _periods_of(self, size: int, what: str) -> list[float | None]:
+        """The period of each of a reading's `size` numbers."""
+        if len(self._periods) not in (1, size):
+            raise ValueError(f"{what} has size {size}, but {len(self._periods)} periods")
+        return self._periods * (size // len(self._periods))
+
+    def __repr__(self) -> str:
+        return "Output()" if self.period is None else f"Output(period={self.period!r})"
+
+
+class PartUpdate:
+    """All that a part does in one tick.
+
+    `wrench` acts at the part's origin. `new_state` maps States to their next values; the others are held. `outputs`
+    maps every Output to its reading. `rates` maps an Output or an Input to the rate in Hz at which it is published or
+    latched; None is every tick. `valid` maps an Output to a Scalar that is 0 or NaN while filters must not use it.
+    """
+
+    def __init__(
+        self,
+        wrench: Wrench | None = None,
+        new_state: Mapping[str, Any] | None = None,
+        outputs: Mapping[str, Any] | None = None,
+        rates: Mapping[str, float | None] | None = None,
+        valid: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(wrench, Wrench):
+            raise TypeError(
+                f"a PartUpdate needs a wrench, not {wrench!r}. For a part that exerts no load, such as a sensor, "
+                "pass Wrench.zero(PartFrame), with both names from manta.ir."
+            )
+        self.wrench = wrench
+        given = {"new_state": new_state, "outputs": outputs, "rates": rates, "valid": valid}
+        self.new_state, self.outputs, self.rates, self.valid = (
+            {} if value is None else dict(checks.mapping(value, f"a PartUpdate's {what}", "names to values"))
+            for what, value in given.items()
+        )
+
+    def __repr__(self) -> str:
+        return f"PartUpdate({self.wrench}, new_state={list(self.new_state)}, outputs={list(self.outputs)})"

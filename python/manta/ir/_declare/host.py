@@ -1,0 +1,202 @@
+"""What parts, disturbances and couplings share: declarations, and their values inside and outside a trace."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.blame import user_line, warn
+from ..._base.checks import Array
+from .._value import Value
+from ..frames import CraftFrame, _Tag
+from ..manifold import Manifold, _constant, _point, manifold_from_shortcut
+from .declarations import Declaration, Input, Output, Parameter, State
+from .lock import TRACING
+from .noise import Noise
+
+D = TypeVar("D", bound=Declaration)
+
+
+class Slot(NamedTuple):
+    """A state or an input, with its initial value."""
+
+    name: str
+    manifold: Manifold
+    initial: Array
+
+    def under(self, owner: str) -> "Slot":
+        """The same, named `<owner>.<name>`."""
+        return self._replace(name=f"{owner}.{self.name}")
+
+
+class DeclarationHost:
+    """An object whose class declares Parameters, States, Inputs, Outputs and Noise. Keywords set their values."""
+
+    _DEFAULT_FRAME: ClassVar[_Tag] = CraftFrame
+    _HOW_TO_WRITE: ClassVar[str] = "return {}"
+    _declarations: ClassVar[dict[str, Declaration]] = {}
+    # While it shows typed values: its attributes as they were before, and will be again.
+    _hidden: Mapping[str, Any] | None = None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for name, value in list(vars(cls).items()):
+            inherited = cls._declarations.get(name)
+            # A plain value in a subclass is a new default. A property or a method replaces the declaration.
+            if isinstance(inherited, Parameter | State | Input) and not hasattr(value, "__get__"):
+                setattr(cls, name, inherited._with_default(value))
+        attributes = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
+        cls._declarations = {name: value for name, value in attributes.items() if isinstance(value, Declaration)}
+        for name in cls._declarations.keys() & {"name", "parent"}:
+            raise TypeError(f"{cls.__name__} cannot declare {name!r}, which is reserved; call it something else")
+
+    def __init__(self, **overrides: Any) -> None:
+        values = {name: declared.default for name, declared in self._declared(Parameter, State, Input).items()}
+        for name, noise in DeclarationHost.noise_declarations(self).items():
+            values |= noise._settings(name, self)
+        for name in overrides:
+            if name not in values:
+                raise TypeError(
+                    f"{self!r}: unknown parameter {name!r}; the valid ones are {', '.join(values) or 'none'}"
+                )
+        vars(self).update(values | overrides)
+        self._check_values()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if self._hidden is not None:
+            self._object_to_losing(name, self._hidden.get(name))
+        super().__setattr__(name, value)
+
+    def _object_to_losing(self, name: str, before: object) -> None:
+        """Traced code runs once, so an assignment in it cannot carry anything from one tick to the next."""
+        if name in self.state_declarations():
+            raise AttributeError(
+                f"{user_line()}: {self!r} cannot assign to its State {name!r}. To give its next value, end update with "
+                + self._HOW_TO_WRITE.format(f"{{{name!r}: value}}")
+            )
+        if name in self.output_declarations():
+            raise AttributeError(
+                f"{user_line()}: {self!r} cannot assign to its Output {name!r}. To give the reading, end update with "
+                f"return PartUpdate(wrench, outputs={{{name!r}: value}})"
+            )
+        if isinstance(before, int | float | np.ndarray | Value):
+            warn(
+                f"{self!r} assigns to self.{name} in code that runs only once, to be traced, so the next tick will not "
+                "see it. Declare a State for what must last, and use a local variable for the rest."
+            )
+
+    @staticmethod
+    def _given(**keywords: Any) -> dict[str, Any]:
+        """The keywords that are not None. The others are left to the declarations, which a subclass may change."""
+        return {name: value for name, value in keywords.items() if value is not None}
+
+    def _declared(self, *kinds: type[D]) -> dict[str, D]:
+        return {name: declared for name, declared in self._declarations.items() if isinstance(declared, kinds)}
+
+    def state_declarations(self) -> dict[str, State]:
+        """The States by name. Override this, or one of its like, to vary the declarations by instance."""
+        return self._declared(State)
+
+    def input_declarations(self) -> dict[str, Input]:
+        """The Inputs by name."""
+        return self._declared(Input)
+
+    def output_declarations(self) -> dict[str, Output]:
+        """The Outputs by name."""
+        return self._declared(Output)
+
+    def noise_declarations(self) -> dict[str, Noise]:
+        """The noise channels by name."""
+        return self._declared(Noise)  # type: ignore[type-abstract]
+
+    def promotable_parameter_declarations(self) -> dict[str, Parameter]:
+        """The Parameters that have a manifold, by name."""
+        return {name: declared for name, declared in self._declared(Parameter).items() if declared.manifold is not None}
+
+    def noise_R(self, name: str) -> Any:
+        """The variance per tick of a noise channel's input: σ² for a scalar channel, else σ²I."""
+        channels = self.noise_declarations()
+        if checks.instance(name, "name", str) not in channels:
+            raise KeyError(f"{self!r}: unknown noise channel {name!r}; it has {list(channels)}")
+        variance, size = channels[name]._sigma(name, self) ** 2, channels[name].signal_manifold.tangent_dim
+        return variance if size == 1 else variance * np.eye(size)
+
+    def _kinds(self) -> dict[str, str]:
+        """What each of its names is, in words."""
+        kinds = dict.fromkeys(self._declared(Parameter), "a parameter that is baked in, since it has no manifold=")
+        for name, noise in self.noise_declarations().items():
+            kinds[name] = "a noise channel"
+            kinds |= dict.fromkeys(noise._settings(name, self), "a setting of a noise channel, which is baked in")
+        kinds |= dict.fromkeys(self.promotable_parameter_declarations(), "a parameter")
+        kinds |= dict.fromkeys(self.state_declarations(), "a state")
+        kinds |= dict.fromkeys(self.input_declarations(), "an input")
+        return kinds | dict.fromkeys(self.output_declarations(), "an output")
+
+    def _check_values(self) -> None:
+        """Checks the values of the class's declarations. A build does it again, since they may have been edited."""
+        for name, declared in self._declarations.items():
+            if isinstance(declared, Parameter):
+                declared._checked(getattr(self, name), f"{self!r}: {name}")
+            elif isinstance(declared, State | Input):
+                self._slot(name, declared)
+            elif isinstance(declared, Noise):
+                declared._settings(name, self)
+
+    def _slot(self, name: str, declared: State | Input) -> Slot:
+        untagged = declared.manifold if isinstance(declared, State) else declared._manifold
+        manifold = manifold_from_shortcut(untagged, frame=self._DEFAULT_FRAME)
+        return Slot(name, manifold, _point(manifold, getattr(self, name, declared.default), f"{self!r}: {name}"))
+
+    def _own_states(self) -> list[Slot]:
+        return [self._slot(name, declared) for name, declared in self.state_declarations().items()]
+
+    def _state_slots(self) -> list[Slot]:
+        """The States as declared, then the states of the active noise channels."""
+        slots = self._own_states()
+        for name, noise in self.noise_declarations().items():
+            manifold = noise.state_manifold(default_frame=self._DEFAULT_FRAME)
+            if manifold is not None and noise.is_active(self, name):
+                initial = noise.initial_state_entries(name, self).get(name, manifold.default_value())
+                slots.append(Slot(name, manifold, _point(manifold, initial, f"{self!r}: {name}")))
+        return slots
+
+    def _input_slots(self) -> list[Slot]:
+        return [self._slot(name, declared) for name, declared in self.input_declarations().items()]
+
+    def _noise_inputs(self) -> Iterator[tuple[str, int, float]]:
+        """The name, the size and the σ of each white input."""
+        for name, noise in self.noise_declarations().items():
+            driver, entries = noise.driver_input_name(name), noise.initial_state_entries(name, self)
+            if driver in entries:
+                yield driver, np.size(entries[driver]), noise._sigma(name, self) if noise.is_active(self, name) else 0.0
+
+    @contextmanager
+    def _showing(self, values: Mapping[str, object]) -> Iterator[None]:
+        """Shows `values` as attributes. Afterwards every attribute is as it was, whatever happened meanwhile."""
+        with TRACING:
+            saved = dict(vars(self))
+            vars(self).update(values, _hidden=self._hidden or saved)
+            try:
+                yield
+            finally:
+                vars(self).clear()
+                vars(self).update(saved)
+
+    def _showing_initial_values(self) -> AbstractContextManager[None]:
+        """Outside a trace, shows the initial states and inputs as typed constants, and noise as zero."""
+        if self._hidden is not None:
+            return self._showing({})
+        frame = self._DEFAULT_FRAME
+        values = {
+            name: noise.signal_manifold.ir_zero(default_frame=frame)
+            for name, noise in self.noise_declarations().items()
+        }
+        for slot in self._own_states() + self._input_slots():
+            values[slot.name] = _constant(slot.manifold, slot.initial, frame)
+        return self._showing(values)
+
+    def __repr__(self) -> str:
+        name = getattr(self, "name", None)
+        return f"{type(self).__name__}({'' if name is None else repr(name)})"

@@ -1,0 +1,1 @@
+"""Parts that a moving fluid pushes on."""

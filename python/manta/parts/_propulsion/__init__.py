@@ -1,0 +1,1 @@
+"""Parts that drive a craft."""
