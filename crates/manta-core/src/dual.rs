@@ -147,6 +147,15 @@ impl<T: Real> Operand for Dual<T> {
     }
 }
 
+/// `values` as dual numbers. Each of the `places` gets the next direction, along which it moves at `slope(place)`.
+pub fn seeded<T: Real>(values: &[T], places: impl Iterator<Item = usize>, slope: impl Fn(usize) -> T) -> Vec<Dual<T>> {
+    let mut duals: Vec<_> = values.iter().copied().map(Dual::fixed).collect();
+    for (direction, place) in places.enumerate().filter(|&(_, place)| !slope(place).is_zero()) {
+        duals[place] = Dual::variable(values[place], direction, slope(place));
+    }
+    duals
+}
+
 /// The dense Jacobian of `values` along the first `directions` directions, row by row.
 pub fn jacobian<T: Real>(values: &[Dual<T>], directions: usize) -> Vec<T> {
     let mut matrix = vec![T::zero(); values.len() * directions];
@@ -163,11 +172,6 @@ pub fn jacobian_tape(tape: &Tape, by: Range<usize>) -> Result<Tape, TapeError> {
     if tape.output_count().saturating_mul(by.len()) > MAX_OPERATIONS {
         return Err(TapeError::TooLong);
     }
-    Tape::record(tape.input_count(), |inputs| {
-        let seeded = inputs.iter().enumerate().map(|(place, &input)| match by.contains(&place) {
-            true => Dual::variable(input, place - by.start, Sym::constant(1.0)),
-            false => Dual::fixed(input),
-        });
-        jacobian(&tape.replay(&seeded.collect::<Vec<_>>()), by.len())
-    })
+    let (places, one) = (by.start..by.end.min(tape.input_count()), Sym::constant(1.0));
+    Tape::record(tape.input_count(), |inputs| jacobian(&tape.replay(&seeded(inputs, places, |_| one)), by.len()))
 }

@@ -5,10 +5,10 @@
 
 use std::sync::Arc;
 
-use manta_tape::{Graph, Kernel, Operand, Sym, Tape};
+use manta_tape::{Graph, Kernel, Tape};
 
 use crate::Result;
-use crate::dual::{Dual, jacobian};
+use crate::dual::{Dual, jacobian, seeded};
 use crate::error::require;
 use crate::filter::pattern::{Pattern, terms};
 use crate::model::{Model, Periods};
@@ -52,12 +52,8 @@ impl Predictor {
         let mut graph = Graph::default();
         let arguments = graph.inputs(layout.argument_count());
         let (pattern, results) = graph.record(|| {
-            let mut seeded: Vec<_> = arguments.iter().copied().map(Dual::fixed).collect();
-            seeded[layout.noise.clone()].fill(Dual::constant(0.0));
-            for (direction, place) in layout.state.clone().chain(layout.parameters.clone()).enumerate() {
-                seeded[place] = Dual::variable(arguments[place], direction, Sym::constant(1.0));
-            }
-            let results = model.tick.replay(&seeded);
+            let varied = layout.state.clone().chain(layout.parameters.clone());
+            let results = model.tick.replay(&model.perturbed(&arguments, &[], varied));
             let rows = layout.state.clone().chain(places.iter().copied()).map(|place| results[place].clone());
             let (pattern, slopes) = Pattern::of(&rows.collect::<Vec<_>>(), usize::MAX);
             (pattern, places.iter().map(|&place| results[place].value).chain(slopes).collect::<Vec<_>>())
@@ -120,13 +116,7 @@ impl Predictor {
             &mut sim,
             || true,
             |_, arguments, _| {
-                let mut seeded: Vec<_> = arguments.iter().copied().map(Dual::fixed).collect();
-                for channel in model.noise.iter().filter(|channel| channel.detail > 0.0) {
-                    for place in channel.shifted(model.layout().noise.start) {
-                        seeded[place] = Dual::variable(0.0, place, channel.detail);
-                    }
-                }
-                let results = model.tick.replay(&seeded);
+                let results = model.tick.replay(&model.perturbed(arguments, &[], model.layout().noise.clone()));
                 let variance = |&place: &usize| results[place].slopes().map(|(_, slope)| slope * slope).sum::<f64>();
                 variances.extend(self.places.iter().map(variance));
                 Ok(())
@@ -138,8 +128,8 @@ impl Predictor {
     /// A simulator whose parameters are those of `unknowns`, and those parameters with their derivatives.
     fn simulator(&self, unknowns: &[f64]) -> Result<(Sim, Vec<Dual<f64>>)> {
         require!(unknowns.len() == self.decode.input_count(), "the fit has {} unknowns", self.decode.input_count());
-        let seeded = unknowns.iter().enumerate().map(|(direction, &value)| Dual::variable(value, direction, 1.0));
-        let (mut sim, parameters) = (self.sim.clone(), self.decode.replay(&seeded.collect::<Vec<_>>()));
+        let mut sim = self.sim.clone();
+        let parameters = self.decode.replay(&seeded(unknowns, 0..unknowns.len(), |_| 1.0));
         sim.set_parameters(&parameters.iter().map(|parameter| parameter.value).collect::<Vec<_>>())?;
         Ok((sim, parameters))
     }

@@ -160,10 +160,7 @@ impl Function {
                 spoiled_if_singular(response.joints, &response.shortfall.joint_has_inertia)
             }
             Self::ForwardDerivatives => {
-                let seeded = arguments.concat().into_iter().enumerate();
-                let seeded =
-                    seeded.map(|(place, x)| if place < 3 * n { Dual::variable(x, place, ONE) } else { Dual::fixed(x) });
-                let side_by_side = dual::jacobian(&replay(seeded.collect()), 3 * n);
+                let side_by_side = dual::jacobian(&replay(dual::seeded(&arguments.concat(), 0..3 * n, |_| ONE)), 3 * n);
                 let stacked = (0..3 * n).flat_map(|row| &side_by_side[(row % n * 3 + row / n) * n..][..n]);
                 let has_inertia = response(chain, arguments, None).shortfall.joint_has_inertia;
                 spoiled_if_singular(stacked.copied().collect(), &has_inertia)

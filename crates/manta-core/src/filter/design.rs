@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use manta_tape::{Graph, Kernel, Operand, SharedCode, Sym, Tape};
+use manta_tape::{Graph, Kernel, SharedCode, Sym, Tape};
 
 use super::Measurement;
 use super::measurement::Origin;
@@ -241,12 +241,8 @@ impl ErrorSpace {
 
     /// The tick's arguments with every direction seeded. Shared noise has its estimate as its value; other noise is zero.
     fn perturbed(&self, arguments: &[Sym]) -> Vec<Dual<Sym>> {
-        let mut perturbed = self.model.perturbed(&self.slots, arguments);
-        perturbed[self.model.layout().noise.clone()].fill(Dual::constant(0.0));
-        for (noise, direction) in self.noise().zip(self.states..) {
-            let value = if direction < self.len() { arguments[noise.place] } else { Sym::constant(0.0) };
-            perturbed[noise.place] = Dual::variable(value, direction, Sym::constant(noise.sigma));
-        }
+        let mut perturbed = self.model.perturbed(arguments, &self.slots, self.noise().map(|noise| noise.place));
+        self.shared.iter().for_each(|noise| perturbed[noise.place].value = arguments[noise.place]);
         perturbed
     }
 }

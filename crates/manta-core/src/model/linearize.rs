@@ -3,16 +3,20 @@
 use manta_tape::Real;
 
 use super::Model;
-use crate::dual::{Dual, jacobian};
+use crate::dual::{Dual, jacobian, seeded};
 
 impl Model {
-    /// `arguments` as dual numbers, in which the `chosen` slots are x ⊞ δ and the first directions are those of δ.
-    pub fn perturbed<T: Real>(&self, chosen: &[usize], arguments: &[T]) -> Vec<Dual<T>> {
-        let directions = 0..self.space.tangent_dim(chosen);
-        let delta: Vec<_> = directions.map(|direction| Dual::variable(T::zero(), direction, T::one())).collect();
-        let mut arguments: Vec<_> = arguments.iter().copied().map(Dual::fixed).collect();
-        self.space.boxplus(chosen, &mut arguments, &delta);
-        arguments
+    /// The arguments `at` as dual numbers, with the noise at zero. The `slots` are x ⊞ δ, and the first directions are
+    /// those of δ. Then comes one for each of the `places`; that of a noise input is scaled to unit variance.
+    pub fn perturbed<T: Real>(&self, at: &[T], slots: &[usize], places: impl Iterator<Item = usize>) -> Vec<Dual<T>> {
+        let (noise, mut values) = (&self.layout.noise, [at, &vec![T::zero(); self.space.tangent_dim(slots)]].concat());
+        values[noise.clone()].fill(T::zero());
+        let sigma = |place| self.noise[self.noise.index_at(place - noise.start)].detail;
+        let slope = |place| T::constant(if noise.contains(&place) { sigma(place) } else { 1.0 });
+        let mut perturbed = seeded(&values, (at.len()..values.len()).chain(places), slope);
+        let delta = perturbed.split_off(at.len());
+        self.space.boxplus(slots, &mut perturbed, &delta);
+        perturbed
     }
 
     /// How the `chosen` slots of a perturbed `state` depart from their own value: f(x ⊞ δ) ⊟ f(x).
@@ -24,10 +28,7 @@ impl Model {
     /// The matrix [F B], row by row: the next state's derivative by the state and by the inputs.
     pub fn linearize(&self, arguments: &[f64]) -> Vec<f64> {
         let all: Vec<usize> = (0..self.space.slots.len()).collect();
-        let (states, mut perturbed) = (self.space.tangent_dim(&all), self.perturbed(&all, arguments));
-        for (place, direction) in self.layout.inputs.clone().zip(states..) {
-            perturbed[place] = Dual::variable(arguments[place], direction, 1.0);
-        }
-        jacobian(&self.departure(&all, &self.tick.replay(&perturbed)), states + self.inputs.width())
+        let next = self.tick.replay(&self.perturbed(arguments, &all, self.layout.inputs.clone()));
+        jacobian(&self.departure(&all, &next), self.space.tangent_dim(&all) + self.inputs.width())
     }
 }
