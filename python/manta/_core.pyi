@@ -1,10 +1,8 @@
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Self, TypeAlias, final
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
-
-from .craft._mechanism import PartRecord
 
 __all__ = [
     "C_PRELUDE",
@@ -138,14 +136,14 @@ class Function:
 
 # Assembly
 
-def aggregate_inertia(parts: Sequence[PartRecord], coordinates: Sequence[float]) -> list[float]: ...
+def aggregate_inertia(parts: Sequence[NamedTuple], coordinates: Sequence[float]) -> list[float]: ...
 
 @final
 class TracedCraft:
     def __new__(
         cls,
         trace: Trace,
-        parts: Sequence[PartRecord],
+        parts: Sequence[NamedTuple],
         state: _Numbers,
         base: int | tuple[Sequence[float], Sequence[float]],
         joints: Sequence[tuple[int, int]],

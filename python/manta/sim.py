@@ -13,8 +13,7 @@ from ._base import checks
 from ._base.checks import Array
 from ._base.memory import require_room
 from ._base.names import SuffixDict, by_owner
-from ._compiler import Model, Overlay, spans
-from ._compiler.builder import build
+from ._compiler import Model, Overlay, build, spans
 from ._runtime import Ledger, LiveState, Runtime, Signals, Trajectory
 from ._runtime import loop as _loop
 from ._runtime.loop import AnyController, StateFunction, trace_controller
@@ -162,7 +161,7 @@ class Sim(Runtime):
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         setup = _loop.setup(model, timing, traced, stop, columns)
         with self._ledger.stepping():
-            times, rows, fresh = self._native.run(setup, _loop.native_estimator(ekf) if ekf else None)
+            times, rows, fresh = self._native.run(setup, ekf._for_loop() if ekf else None)
         trajectory = columns.trajectory(times, rows, estimated)
         is_new = dict(zip(columns.outputs, fresh.reshape(len(times), len(columns.outputs)).T, strict=True))
         trajectory._signals = Signals(self.spec._names, self.input_names, is_new)

@@ -4,19 +4,18 @@ import copy
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import ParamSpec, Self, TypeVar
 
 from . import _core
 from ._base import checks
-from ._base.checks import Array
 from ._base.names import name_among
 from .couplings import Coupling
 from .craft import Craft
-from .craft._context import MountedCraft, TickContext
+from .craft._placement import Placement
 from .fields import Field
 from .ir import Scalar, StateSpec
-from .ir._declare import TRACING, DeclarationHost, Slot
+from .ir._declare import TRACING, DeclarationHost, Slot, TickContext
+from .ir._declare.context import Scene, find_field
 from .parts import Part
 from .planets import Planet
 from .planets._planet import base_state_in_world
@@ -31,20 +30,6 @@ _R = TypeVar("_R")
 _P = ParamSpec("_P")
 
 
-@dataclass(frozen=True, eq=False)
-class _Placement:
-    """A craft, and the initial values that this world gives it, by their names within the craft."""
-
-    craft: Craft
-    fixed: bool
-    initial: dict[str, Array]
-
-    def placed(self, slots: list[Slot]) -> list[Slot]:
-        return [
-            slot._replace(initial=self.initial.get(slot.name, slot.initial)).under(self.craft.name) for slot in slots
-        ]
-
-
 class World:
     """What a Sim or an EKF is built from. Each build takes a snapshot, so later edits reach only later builds.
 
@@ -54,7 +39,7 @@ class World:
     def __init__(self, name: str = "world", *, integrator: str = "rk4") -> None:
         self.name = name
         self.integrator = checks.choice(integrator, "integrator", INTEGRATORS)
-        self._placements: list[_Placement] = []
+        self._placements: list[Placement] = []
         self._fields: list[Field] = []
         self._planets: list[Planet] = []
         self._couplings: list[Coupling] = []
@@ -114,7 +99,7 @@ class World:
                 f"{craft!r} is fixed in the inertial frame, so it cannot have a velocity or turn with a planet"
             )
         initial |= craft._checked(craft._slots(fixed=True) + craft._inputs(), extra)
-        self._placements.append(_Placement(craft, fixed, initial))
+        self._placements.append(Placement(craft, fixed, initial))
         return craft
 
     def add_field(self, f: Field) -> Self:
@@ -128,9 +113,7 @@ class World:
 
     def get_field(self, cls: type[_F]) -> _F | None:
         """The field of that class, or None."""
-        if not isinstance(cls, type):
-            raise TypeError(f"a field is found by its class, such as GravityField, not by {cls!r}")
-        return next((field for field in self._fields if isinstance(field, cls)), None)
+        return find_field(self._fields, cls)
 
     def get_or_create_field(self, cls: type[_F]) -> _F:
         """The field of that class. If there is none, an empty one is added."""
@@ -225,7 +208,8 @@ class World:
         slots = placement.placed(placement.craft._slots(fixed=placement.fixed))
         spec = StateSpec.from_layout((slot.name, slot.manifold) for slot in slots)
         state = [x for slot in slots for x in slot.initial.tolist()]
-        return MountedCraft(self, placement, _core.Trace(), spec, state).contexts(Scalar(0.0), Scalar(0.0))[id(part)]
+        scene = Scene(Scalar(0.0), Scalar(0.0), self.fields, self.planets)
+        return placement.contexts(placement.trace(_core.Trace(), spec, state), scene)[id(part)]
 
     def _require_open(self, method: str, value: object, expected: type) -> None:
         if self._is_final:

@@ -1,6 +1,5 @@
 """The steps of a build."""
 
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
 
@@ -10,17 +9,13 @@ from .. import _core
 from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
-from .._base.names import NameTable
-from ..craft._context import joints_of
 from ..ir import Graph, StateSpec
-from ..ir._declare import TRACING, DeclarationHost, Parameter
-from ..ir.manifold import _point
 from ..parts import Mass
-from ..parts._part import MAX_PARTS
 from ..world import INTEGRATORS, World
+from .description import Description, described
 from .inertia import LiveInertia
 from .kinematics import Kinematics
-from .model import LiveParameter, Model, NoisePort, RatedPort
+from .model import LiveParameter, Model, RatedPort
 from .symbols import Symbols
 from .tracer import Tracer
 
@@ -29,79 +24,20 @@ _DT_BEFORE_ANY_STEP = 0.01
 
 def build(world: World, parameters: Iterable[str] | None = None, integrator: str | None = None) -> Model:
     """A snapshot of `world`, in which the named promotable `parameters` stay live."""
-    require_world(world)
+    with described(world) as description:
+        return build_described(description, parameters, integrator)
+
+
+def build_described(world: Description, parameters: Iterable[str] | None, integrator: str | None = None) -> Model:
+    """`build`, for a caller that has more to ask of the description."""
     integrator = checks.choice(world.integrator if integrator is None else integrator, "integrator", INTEGRATORS)
-    with TRACING:
-        _check(world.finalize())
-        return _trace(world, _live_parameters(world, parameters), integrator)
+    chosen = [] if parameters is None else world.parameters.resolve_all(parameters)
+    return _trace(world, dict(world.parameters[name].promoted() for name in chosen), integrator)
 
 
-def require_world(world: object) -> None:
-    """Refuses anything else, which is most often a bare Craft."""
-    checks.instance(world, "world", World, "a Craft goes into one with add_craft")
-
-
-def _check(world: World) -> None:
-    if sum(len(craft.parts) for craft in world.crafts) > MAX_PARTS:
-        raise ValueError(f"the world {world.name!r} has more than the limit of {MAX_PARTS:,} parts")
-    names = Counter([craft.name for craft in world.crafts] + [name for name, _ in world._hosts()])
-    for name, uses in names.items():
-        if uses > 1:
-            raise ValueError(
-                f"duplicate name {name!r}: crafts, disturbances, couplings and a craft's parts must differ"
-            )
-    for _, host in world._hosts():
-        host._check_values()
-    for placement in world._placements:
-        craft = placement.craft
-        for part in craft.parts:
-            missing: list[type] = [field for field in part.requires_fields if world.get_field(field) is None]
-            if part.requires_planet and not any(isinstance(planet, part.requires_planet) for planet in world.planets):
-                missing.append(part.requires_planet)
-            if missing:
-                raise ValueError(f"{part!r} of {craft!r} requires the {missing[0].__name__} that the world lacks")
-        if not placement.fixed and not craft.total_mass > 0:
-            raise ValueError(f"the total mass of {craft!r} must be positive, but is {craft.total_mass}; add a Mass")
-
-
-def promotable_parameters(world: World) -> NameTable[tuple[DeclarationHost, Parameter]]:
-    """Each promotable parameter's host and declaration, by full name."""
-    declared = ((name, host, host.promotable_parameter_declarations()) for name, host in world._hosts())
-    entries = (
-        (f"{name}.{key}", (host, each)) for name, host, parameters in declared for key, each in parameters.items()
-    )
-    return NameTable("promotable parameter", entries)
-
-
-def declared_kinds(world: World) -> dict[str, str]:
-    """What each of the world's names is, for the error when it is given in place of another kind."""
-    kinds = {f"{owner}.{name}": kind for owner, host in world._hosts() for name, kind in host._kinds().items()}
-    return kinds | {slot.name: "a state" for slot in world._slots()}
-
-
-def _live_parameters(world: World, keys: Iterable[str] | None) -> dict[LiveParameter, Array]:
-    """The chosen parameters, with their present values."""
-    if keys is None:
-        return {}
-    table = promotable_parameters(world)
-    table.others = declared_kinds(world)
-    return dict(promoted(name, *table[name]) for name in table.resolve_all(keys))
-
-
-def promoted(name: str, host: DeclarationHost, declared: Parameter) -> tuple[LiveParameter, Array]:
-    """The promotable parameter of `host` that has the full name `name`, and its present value."""
-    assert declared.manifold is not None
-    value = _point(declared.manifold, getattr(host, name.rpartition(".")[2], declared.default), name)
-    lower, upper = (None if x is None else tuple(np.ravel(x).tolist()) for x in (declared.lower, declared.upper))
-    return LiveParameter(name, value.size, lower, upper, declared.manifold.kind == "quat"), value
-
-
-def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> Model:
-    slots, inputs, hosts = world._slots(), world._inputs(), list(world._hosts())
+def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str) -> Model:
+    slots, inputs, noise, hosts = world.states, world.inputs, world.noise, world.hosts
     spec = StateSpec.from_layout((slot.name, slot.manifold) for slot in slots)
-    noise = [
-        NoisePort(f"{owner}.{name}", size, sigma) for owner, host in hosts for name, size, sigma in host._noise_inputs()
-    ]
     values = [
         {slot.name: slot.initial for slot in slots},
         {slot.name: slot.initial for slot in inputs},
@@ -134,17 +70,17 @@ def _trace(world: World, live: dict[LiveParameter, Array], integrator: str) -> M
         _warn_of_missing_inertia(world, *finding)
     return Model(
         name=world.name,
-        crafts=[craft.name for craft in world.crafts],
+        crafts=[each.craft.name for each in world.placements],
         spec=spec,
         inputs=[RatedPort(slot.name, slot.initial.size, tracer.rates.get(slot.name)) for slot in inputs],
-        noise=noise,
+        noise=list(noise),
         parameters=list(live),
         outputs=[RatedPort(name, len(each.numbers), tracer.rates.get(name)) for name, each in tracer.readings.items()],
         output_frames={name: each.frames for name, each in tracer.readings.items()},
         periods=[period for each in tracer.readings.values() for period in each.periods],
         tick=tick,
         initial=vector(values),
-        kinematics=Kinematics.of(world, traced),
+        kinematics=Kinematics.of(world.planets, (each.craft for each in world.placements), traced),
         inertias=tuple(
             LiveInertia(owner, np.ravel(host.moi).tolist(), np.ravel(host.products).tolist())
             for owner, host in hosts
@@ -162,10 +98,10 @@ def _refuse_loads_that_need_accelerations(traced: _core.TracedWorld, tracer: Tra
         )
 
 
-def _warn_of_missing_inertia(world: World, index: int, kind: str, joint: int | None) -> None:
-    placement = world._placements[index]
+def _warn_of_missing_inertia(world: Description, index: int, kind: str, joint: int | None) -> None:
+    placement = world.placements[index]
     if joint is not None:
-        part = joints_of(placement)[joint]
+        part = placement.joints[joint]
         warn(f"{part!r} of {placement.craft!r} moves no inertia, so it holds its rate, and its torque or force is lost")
     elif kind == "singular":
         warn(

@@ -1,13 +1,12 @@
 """What a built model keeps of its planets and parts, so that `manta.frames.from_sim` can follow them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import _core
-
-if TYPE_CHECKING:
-    from ..world import World
+from ..craft import Craft
+from ..planets import Planet
 
 
 class Kinematics:
@@ -20,17 +19,17 @@ class Kinematics:
         self.frames, self._tape = frames, tape
 
     @classmethod
-    def of(cls, world: "World", traced: _core.TracedWorld) -> "Kinematics":
-        """A snapshot of the `world` that was just traced."""
-        frames = [(planet.name, 0) for planet in world.planets]
-        for craft in world.crafts:
+    def of(cls, planets: Sequence[Planet], crafts: Iterable[Craft], traced: _core.TracedWorld) -> "Kinematics":
+        """A snapshot of the world that was just traced."""
+        frames = [(planet.name, 0) for planet in planets]
+        for craft in crafts:
             frames.append((craft.name, 0))
             number_of = {id(craft.root): len(frames)}
             for part in craft.parts:
                 frames.append((f"{craft.name}.{part.name}", number_of[id(part.parent)]))
                 number_of[id(part)] = len(frames)
-        planets = [(planet.center.tolist(), planet.omega_vec_world().tolist()) for planet in world.planets]
-        return cls(frames, partial(_core.kinematics_tape, traced, planets))
+        spins = [(planet.center.tolist(), planet.omega_vec_world().tolist()) for planet in planets]
+        return cls(frames, partial(_core.kinematics_tape, traced, spins))
 
     @property
     def tape(self) -> _core.Tape:

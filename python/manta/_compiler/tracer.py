@@ -7,13 +7,13 @@ from .. import _core
 from .._base import checks
 from .._base.blame import blaming, user_line
 from ..couplings import Coupling
-from ..craft._context import MountedCraft, TickContext
 from ..fields import Disturbance
 from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
-from ..ir._declare import PartUpdate
+from ..ir._declare import PartUpdate, TickContext
+from ..ir._declare.context import Scene
 from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint, Part
-from ..world import World
+from .description import Description
 from .manifolds import frame_names
 from .symbols import Symbols
 
@@ -33,17 +33,17 @@ class Reading:
 class Tracer:
     """Traces a world whose hosts all show their symbols. `state` holds the numbers of the slots of `spec`."""
 
-    def __init__(self, world: World, symbols: Symbols, spec: StateSpec, state: list[Number]) -> None:
+    def __init__(self, world: Description, symbols: Symbols, spec: StateSpec, state: list[Number]) -> None:
         self._world, self._symbols = world, symbols
         self._contexts: dict[int, TickContext] = {}
         self.readings: dict[str, Reading] = {}
         self.rates: dict[str, float] = {}
         self.loads: list[tuple[str, list[Number]]] = []
         self.crafts: list[_core.TracedCraft] = []
-        for placement in world._placements:
-            mounted = MountedCraft(world, placement, symbols.graph._trace, spec, state)
-            self.crafts.append(mounted.traced)
-            self._contexts |= mounted.contexts(symbols.t, symbols.dt)
+        scene = Scene(symbols.t, symbols.dt, world.fields, world.planets)
+        for placement in world.placements:
+            self.crafts.append(placement.trace(symbols.graph._trace, spec, state))
+            self._contexts |= placement.contexts(self.crafts[-1], scene)
 
     def run(self) -> None:
         """Calls all of the users' code."""
@@ -59,7 +59,7 @@ class Tracer:
             self._trace_hosts(disturbances)
 
     def _trace_hosts(self, disturbances: list[Disturbance]) -> None:
-        for placement, traced in zip(self._world._placements, self.crafts, strict=True):
+        for placement, traced in zip(self._world.placements, self.crafts, strict=True):
             efforts: list[Number] = []
             for part in placement.craft.parts:
                 with blaming(name := f"{placement.craft.name}.{part.name}"):

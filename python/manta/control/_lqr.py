@@ -14,8 +14,7 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.names import NameTable, flattened, index_table, listed
-from .._compiler import Model, Modelled, Overlay, sizes
-from .._compiler.builder import build
+from .._compiler import Model, Modelled, Overlay, build, sizes
 from ..ir import Scalar, SO3Manifold, StateSlot, StateSpec
 from ..ir._value import Column, Value, column, numbers_of
 from ..ir.graph import _record

@@ -1,7 +1,7 @@
 """Reads the arguments that the analyses have in common."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,18 +11,13 @@ from .._base.checks import Array
 from .._base.memory import require_room
 from .._base.names import NameTable, flattened
 from .._compiler import Model
-
-if TYPE_CHECKING:
-    from .ekf import EKF
-
+from .ekf import EKF
 
 Control: TypeAlias = Mapping[str, Any] | Callable[[float], Mapping[str, Any]] | None
 
 
-def resolve_sensor_set(ekf: "EKF", sensors: Iterable[str] | None = None) -> list[str]:
+def resolve_sensor_set(ekf: EKF, sensors: Iterable[str] | None = None) -> list[str]:
     """The full names of `sensors`, in the filter's order. None is all of the filter's sensors."""
-    from .ekf import EKF
-
     checks.instance(ekf, "ekf", EKF)
     return ekf.sensors if sensors is None else ekf._sensors.resolve_all(sensors)
 
@@ -52,7 +47,7 @@ def commands_over(model: Model, live: NameTable[int], control: Control, t0: floa
     return table
 
 
-def course_of(ekf: "EKF", state: object, control: Control, t0: float, dt: float, steps: int) -> _core.Course:
+def course_of(ekf: EKF, state: object, control: Control, t0: float, dt: float, steps: int) -> _core.Course:
     """The noise-free run of the filter's model from its initial state, with `state` laid over that."""
     model = ekf._model
     start = model.initial_state()

@@ -16,6 +16,7 @@ from .._base.processors import LANES, available_threads
 from .._base.reports import Report, aligned
 from .._base.tables import Named, evaluate_rows
 from .._compiler import manifold_tapes
+from .._runtime import loop as _loop
 from ..world import World, builds_world
 from ._arguments import Control, commands_over
 from ._horizon import DEFAULT_VARIANCE
@@ -170,8 +171,6 @@ def _summed_scores(ekf: EKF, dt: float, schedule: Array, basis: Array | None, ru
 
     Each sum over a batch is (steps + 1, 1 + slots, 2): the NEES and its degrees of freedom, in all and by slot.
     """
-    from .._runtime import loop as _loop  # which imports this package
-
     model, steps, threads = ekf._model, len(schedule), available_threads()
     shape = (steps + 1, 1 + len(ekf.spec.slots), 2)
     batch = min(runs, max(LANES * threads, _SCORES_AT_A_TIME // math.prod(shape)))
@@ -179,7 +178,7 @@ def _summed_scores(ekf: EKF, dt: float, schedule: Array, basis: Array | None, ru
     study = _core.Study(
         model.native,
         _loop.setup(model, _loop.Timing(dt, steps, _loop.EVERY_STEP), None, None, _loop.Columns.of(model, ())),
-        estimator=(*_loop.native_estimator(ekf), ekf._gate_limits()),
+        estimator=(*ekf._for_loop(), ekf._gate_limits()),
         metrics=[],
         varied=[("estimate", place) for place in ekf._places.tolist()],
         noisy=True,

@@ -13,8 +13,7 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import NameTable, by_owner, index_table, listed
 from .._base.tables import Named
-from .._compiler import Model, Overlay
-from .._compiler.builder import build
+from .._compiler import Model, Overlay, build
 from .._runtime import Runtime, Trajectory
 from ..craft import Craft
 from ..ir import SlotSet, StateSpec
@@ -128,9 +127,10 @@ class EKF(Runtime):
         noiseless = (name for name in self.sensors if not self._sensors[name].has_noise)
         return {name for name in noiseless if not all(sigmas.get(name.rpartition(".")[0], [0.0]))}
 
-    def _warn_of_unfused(self) -> None:
-        """For a loop that is about to feed it every reading."""
+    def _for_loop(self) -> tuple[_core.Ekf, list[int]]:
+        """As a loop takes it, with the positions of those of its inputs that follow the truth's."""
         self._readings.warn_of(self.sensors)
+        return self._native, [self._inputs[name] for name in self.input_names]
 
     def _options(self) -> dict[str, Any]:
         always = {"slots": list(self.spec._names), "sensors": self.sensors, "inputs": self.input_names}

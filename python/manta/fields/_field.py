@@ -4,20 +4,35 @@ import copy
 import operator
 from collections.abc import Mapping
 from functools import reduce
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
 from .._base import checks
 from .._base.names import name_among
 from ..ir import Scalar, Vec3, WorldFrame
-from ..ir._declare import DeclarationHost
+from ..ir._declare import DeclarationHost, TickContext
 from ..ir._value import Tagged
 
-if TYPE_CHECKING:
-    from ..craft import Craft, TickContext
-    from ..parts import Part
-    from ..world import World
+F = TypeVar("F", bound="Field")
+
+
+class WorldView(Protocol):
+    """As much of a World as stock planets and parts use, to add to its fields and to look at them."""
+
+    def get_field(self, cls: type[F]) -> F | None:
+        """The field of that class, or None."""
+
+    def get_or_create_field(self, cls: type[F]) -> F:
+        """The field of that class. If there is none, an empty one is added."""
+
+    def _initial_context(self, part: Any) -> TickContext: ...
+
+
+class CraftView(Protocol):
+    """As much of a Craft as its stock parts use."""
+
+    name: str
 
 
 class Disturbance(DeclarationHost):
@@ -33,11 +48,11 @@ class Disturbance(DeclarationHost):
     _DEFAULT_FRAME = WorldFrame
     field_value_shape: Any = None
     name: str | None = None
-    source_craft: "Craft | None" = None
+    source_craft: Any = None
     felt_by_own_craft = True
-    _source_part: "Part | None" = None
-    _source_world: "World | None" = None
-    _traced_source: "TickContext | None" = None
+    _source_part: DeclarationHost | None = None
+    _source_world: WorldView | None = None
+    _traced_source: TickContext | None = None
 
     def __init__(self, name: str | None = None, **overrides: Any) -> None:
         self.name = None if name is None else checks.identifier(name, "a disturbance")
@@ -51,12 +66,12 @@ class Disturbance(DeclarationHost):
         """The next values of its States, by name. By default they are held."""
         return None
 
-    def ride_on(self, world: "World", craft: "Craft", part: "Part") -> Self:
+    def ride_on(self, world: WorldView, craft: CraftView, part: DeclarationHost) -> Self:
         """Ties it to `part` of `craft` in `world`, so that `source_context` follows that part. Returns it."""
         self._source_world, self.source_craft, self._source_part = world, craft, part
         return self
 
-    def source_context(self) -> "TickContext":
+    def source_context(self) -> TickContext:
         """The context of the part that it rides on. Outside a trace, that part is as its world starts."""
         if self._source_world is None or self._source_part is None:
             raise ValueError(f"{self!r} rides on no part; call ride_on first")
@@ -72,7 +87,7 @@ class Field:
 
     value_shape: ClassVar[Any] = None
     # The world whose planets or parts have added to it. No other may then use it.
-    _owner: "World | None" = None
+    _owner: WorldView | None = None
 
     def __init__(self) -> None:
         self._disturbances: list[Disturbance] = []
@@ -100,7 +115,7 @@ class Field:
         contributions = [self._contribution(disturbance, where, when) for disturbance in self._disturbances]
         return reduce(operator.add, contributions) if contributions else self._zero()
 
-    def _as_felt_by(self, craft: "Craft") -> Self:
+    def _as_felt_by(self, craft: CraftView) -> Self:
         felt = [each for each in self._disturbances if each.felt_by_own_craft or each.source_craft is not craft]
         if len(felt) == len(self._disturbances):
             return self

@@ -12,8 +12,7 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import index_table
 from .._base.tables import split_columns
-from .._compiler import Model
-from .._compiler.builder import build, promotable_parameters
+from .._compiler import Model, build_described, described
 from ..ir._value import Column
 from ..ir.graph import _record
 from ..world import World, builds_world
@@ -40,12 +39,13 @@ class Fit:
     def __init__(self, world: World, parameters: Mapping[str, Prior | None]) -> None:
         if not checks.mapping(parameters, "parameters", "names to a Prior or None"):
             raise ValueError("a fit needs at least one parameter")
-        self._model = model = build(world, list(parameters))
-        table = promotable_parameters(world)
+        with described(world) as description:
+            self._model = model = build_described(description, list(parameters))
+        table = description.parameters
         priors = table.resolve_keys(parameters, "parameters")
         declared = {name: np.array(model.initial[span]) for name, span in model.parameter_spans.items()}
-        self._unknowns = [Unknown(name, table[name][1], declared[name], priors[name]) for name in declared]
-        self._hosts = {name: table[name][0] for name in declared}
+        self._unknowns = [Unknown(name, table[name].declared, declared[name], priors[name]) for name in declared]
+        self._hosts = {name: table[name].host for name in declared}
 
     def solve(
         self, windows: Window | Iterable[Window], *, weights: Mapping[str, Any] | None = None, verbose: bool = False

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntFlag
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,10 +12,6 @@ from .._base.checks import Array
 from .._base.names import NameTable, flattened, nested
 from ._value import Column, column, numbers_of
 from .manifold import Manifold
-
-if TYPE_CHECKING:
-    from ..craft import Craft
-    from ..world import World
 
 __all__ = ["ALL", "POSE", "TWIST", "SlotSet", "StateSlot", "StateSpec"]
 
@@ -63,6 +59,22 @@ class StateSlot:
         return slice(self.tangent_offset, self.tangent_offset + self.tangent_dim)
 
 
+@runtime_checkable
+class Craft(Protocol):
+    """As much of a `manta.Craft` as a layout needs."""
+
+    root: Any
+
+    def _slots(self) -> list[Any]: ...
+
+
+@runtime_checkable
+class World(Protocol):
+    """As much of a `manta.World` as a layout needs."""
+
+    def _finalized_copy(self) -> Any: ...
+
+
 class StateSpec:
     """The `slots` of a state vector of `ambient_dim` numbers, whose errors have `tangent_dim` numbers."""
 
@@ -91,22 +103,18 @@ class StateSpec:
         return cls(slots)
 
     @classmethod
-    def from_craft(cls, craft: "Craft") -> "StateSpec":
+    def from_craft(cls, craft: Craft) -> "StateSpec":
         """Position, orientation, velocity and angular velocity, then the parts' states, depth first."""
-        from ..craft import Craft
-
-        checks.instance(craft, "craft", Craft)
+        checks.instance(craft, "craft", Craft)  # type: ignore[type-abstract]
         return cls.from_layout((slot.name, slot.manifold) for slot in craft._slots())
 
     @classmethod
-    def from_world(cls, world: "World") -> "StateSpec":
+    def from_world(cls, world: World) -> "StateSpec":
         """Each craft's slots under its name, then those of the disturbances. A fixed craft has only its parts'.
 
         It includes what planets and parts will add to the fields, and leaves the world open to additions.
         """
-        from ..world import World
-
-        checks.instance(world, "world", World)
+        checks.instance(world, "world", World)  # type: ignore[type-abstract]
         return cls.from_layout((slot.name, slot.manifold) for slot in world._finalized_copy()._slots())
 
     @classmethod

@@ -10,8 +10,7 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.memory import require_room
-from .._compiler import Modelled, spans
-from .._compiler.builder import build
+from .._compiler import Modelled, build, spans
 from .._runtime import watched
 from ..ir import SO3Manifold
 from ..world import World, builds_world

@@ -16,8 +16,7 @@ from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.memory import require_room
 from .._base.names import flattened, index_table
 from .._base.processors import available_threads
-from .._compiler import LiveInertia, Model, load_spec, store_spec
-from .._compiler.builder import build, declared_kinds, promotable_parameters, require_world
+from .._compiler import Description, LiveInertia, Model, build_described, described, load_spec, promotables, store_spec
 from .._runtime import Trajectory
 from .._runtime import loop as _loop
 from .._runtime.loop import (
@@ -83,20 +82,21 @@ class MonteCarlo:
         timing = Timing.checked(duration, dt, record_rate, END_ONLY)
         estimator = checks.optional(estimator, "estimator", EKF)
         feedback = None if controller is None else as_controller(controller)
-        sources = _sources(world, feedback, vary)
-        model = build(world, [name for name in promotable_parameters(world).names if name in sources])
+        with described(world) as description:
+            sources = _sources(description, feedback, vary)
+            model = build_described(description, [name for name in description.parameters.names if name in sources])
         traced = None
         if feedback is not None:
-            live = [name for name in _parameters_of(feedback) if name in sources]
+            live = [name for name in promotables(feedback.name, feedback) if name in sources]
             traced = trace_controller(feedback, model, estimator, timing.dt, live)
             for name in sources.keys() & {model.inputs[index].name for index in traced.inputs}:
                 raise ValueError(f"varying the input {name!r} would change nothing, since the controller commands it")
         self._inertias = model.inertias
-        targets = _targets(world, model, traced)
+        targets = _targets(description, model, traced)
         self._variations = [Variation(targets[name], source) for name, source in sources.items()]
 
         self._everything, gauges = Columns.everything(model), _gauges(model, metrics)
-        columns = Columns.of(model, record, declared_kinds(world) | kinds_of(feedback))
+        columns = Columns.of(model, record, description.kinds | kinds_of(feedback))
         self._timing = replace(timing, rate=EVERY_STEP) if columns.width(None) and record_rate is None else timing
         self._estimated = estimator.spec if estimator else None
         self._layout = RowLayout(
@@ -110,7 +110,7 @@ class MonteCarlo:
         self._native = _core.Study(
             model.native,
             _loop.setup(model, self._timing, traced, stop, columns),
-            estimator=(*_loop.native_estimator(estimator), estimator._gate_limits()) if estimator else None,
+            estimator=(*estimator._for_loop(), estimator._gate_limits()) if estimator else None,
             metrics=list(gauges.values()),
             varied=[place for variation in self._variations for place in variation.places],
             noisy=checks.flag(noise, "noise"),
@@ -209,31 +209,26 @@ class MonteCarlo:
 _STORED_RECORDS = {"timing": Timing, "layout": RowLayout, "everything": Columns}
 
 
-def _parameters_of(controller: Controller) -> list[str]:
-    return [f"{controller.name}.{key}" for key in controller.promotable_parameter_declarations()]
-
-
-def _sources(world: World, controller: Controller | None, vary: Mapping[str, Any] | None) -> dict[str, Any]:
+def _sources(world: Description, controller: Controller | None, vary: Mapping[str, Any] | None) -> dict[str, Any]:
     """The entries of `vary` by full name."""
-    require_world(world)
     vary = checks.mapping({} if vary is None else vary, "vary", "names to distributions or arrays")
-    names = [slot.name for slot in world.finalize()._slots() + world._inputs()] + [*promotable_parameters(world).names]
+    names = [slot.name for slot in world.states + world.inputs] + [*world.parameters.names]
     if controller is not None:
-        own = _parameters_of(controller) + [f"{controller.name}.{key}" for key in controller.state_declarations()]
+        own = [*promotables(controller.name, controller)]
+        own += [f"{controller.name}.{key}" for key in controller.state_declarations()]
         if shared := set(own) & set(names):
             raise ValueError(f"duplicate name {min(shared)!r}: give the controller a name that the world does not use")
         names += own
-    table = index_table("promotable parameter, state or input", names, declared_kinds(world) | kinds_of(controller))
+    table = index_table("promotable parameter, state or input", names, world.kinds | kinds_of(controller))
     return table.resolve_items(flattened(vary), "vary")
 
 
-def _targets(world: World, model: Model, controller: TracedController | None) -> dict[str, Target]:
-    initial, declared = np.array(model.initial), promotable_parameters(world)
+def _targets(world: Description, model: Model, controller: TracedController | None) -> dict[str, Target]:
+    initial = np.array(model.initial)
     targets = [Target(name, "truth", span, space, initial[span]) for name, _, span, space in model.entries.values()]
     places = model.parameter_spans
     for port in model.parameters:
-        manifold = declared[port.name][1].manifold
-        assert manifold is not None
+        manifold = world.parameters[port.name].manifold
         targets.append(Target(port.name, "truth", places[port.name], manifold, initial[places[port.name]], port))
     if controller is not None:
         values = np.array(controller.parameters + controller.memory)

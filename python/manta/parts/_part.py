@@ -1,15 +1,11 @@
 """The tree that a craft is built as."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from .._base import checks
 from ..ir import CraftFrame, ParentFrame, Wrench
-from ..ir._declare import DeclarationHost, Parameter, PartUpdate
-
-if TYPE_CHECKING:
-    from ..craft import Craft, TickContext
-    from ..world import World
+from ..ir._declare import DeclarationHost, Parameter, PartUpdate, TickContext
 
 MAX_PARTS = 10_000
 MAX_DEPTH = 500
@@ -43,14 +39,15 @@ class Part(DeclarationHost):
         super()._check_values()
         checks.unit_quaternion(self.mount_orientation, f"{self!r}: mount_orientation")
 
-    def update(self, ctx: "TickContext") -> Wrench | PartUpdate:
+    def update(self, ctx: TickContext) -> Wrench | PartUpdate:
         """What the part does in a tick. It is traced once for each build, and never runs inside a step."""
         raise NotImplementedError(f"{self!r} must override update(ctx)")
 
-    def register_disturbances(self, world: "World", craft: "Craft") -> None:
+    # Stock parts keep to WorldView and CraftView. Any lets a user's override name World and Craft themselves.
+    def register_disturbances(self, world: Any, craft: Any) -> None:
         """Adds to the fields of a world that holds its `craft`. It is called once for each world, after the planets."""
 
-    def prepare_build(self, world: "World", craft: "Craft") -> None:
+    def prepare_build(self, world: Any, craft: Any) -> None:
         """Fits its declarations to the world that is about to be built, whose fields are then complete.
 
         Worlds may share a craft, so it is called for every build.
@@ -114,7 +111,7 @@ class CompositePart(Part):
         """This part and then all that it carries, depth first."""
         return (part for part, _ in self._descend())
 
-    def update(self, ctx: "TickContext") -> Wrench | PartUpdate:
+    def update(self, ctx: TickContext) -> Wrench | PartUpdate:
         """No load."""
         return Wrench.zero(CraftFrame)
 

@@ -1,18 +1,15 @@
 """Parts that add to a field, wherever their craft takes them."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ..fields import Disturbance, Field, GravityField, MagField, OpticalField, SemanticEllipsoid
+from ..fields._field import CraftView, WorldView
 from ..fields._gravity import point_mass_gravity
 from ..fields._magnetic import dipole_field
 from ..fields._optical import check_appearance
 from ..ir import PartFrame, Quat, Scalar, Vec3, WorldFrame, Wrench
-from ..ir._declare import Parameter
+from ..ir._declare import Parameter, TickContext
 from ._part import Part
-
-if TYPE_CHECKING:
-    from ..craft import Craft, TickContext
-    from ..world import World
 
 
 class FieldSource(Part):
@@ -25,11 +22,11 @@ class FieldSource(Part):
     field_class: ClassVar[type[Field]]
     felt_by_own_craft: ClassVar[bool] = True
 
-    def contribute_at_sym(self, ctx: "TickContext", point: Vec3) -> Any:
+    def contribute_at_sym(self, ctx: TickContext, point: Vec3) -> Any:
         """What it adds at `point` (m, world axes), given its own context."""
         raise NotImplementedError(f"{self!r} must override contribute_at_sym(ctx, point)")
 
-    def register_disturbances(self, world: "World", craft: "Craft") -> None:
+    def register_disturbances(self, world: WorldView, craft: CraftView) -> None:
         """Adds its disturbance."""
         if not hasattr(self, "field_class"):
             raise TypeError(f"{self!r} must set field_class to the class of the field that it adds to")
@@ -39,7 +36,7 @@ class FieldSource(Part):
     def _disturbance(self, name: str) -> Disturbance:
         return _Emission(name, self)
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """No load."""
         return Wrench.zero(PartFrame)
 
@@ -65,7 +62,7 @@ class GravitySource(FieldSource):
     GM = Parameter(1e6, manifold="R1", lower=0.0)
     eps = Parameter(1.0, manifold="R1", lower=0.0)
 
-    def contribute_at_sym(self, ctx: "TickContext", point: Vec3) -> Vec3:
+    def contribute_at_sym(self, ctx: TickContext, point: Vec3) -> Vec3:
         """The pull toward the part."""
         return point_mass_gravity(point - ctx.position[WorldFrame], self.GM, self.eps)
 
@@ -78,7 +75,7 @@ class MagneticSource(FieldSource):
     moment = Parameter((0.0, 0.0, 0.01), manifold="R3", frame=PartFrame)
     eps = Parameter(1e-3, manifold="R1", lower=0.0)
 
-    def contribute_at_sym(self, ctx: "TickContext", point: Vec3) -> Vec3:
+    def contribute_at_sym(self, ctx: TickContext, point: Vec3) -> Vec3:
         """The dipole's field."""
         moment = ctx.orientation.apply(Vec3[PartFrame].coerce(self.moment))
         return dipole_field(point - ctx.position[WorldFrame], moment, self.eps)

@@ -1,17 +1,15 @@
 """How stock parts sample the fields around them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._base.blame import warn
 from ..fields import Field, FluidField, FluidState
 from ..ir import Scalar, Vec3, WorldFrame, Wrench
+from ..ir._declare import TickContext
 from ._part import Part
 
-if TYPE_CHECKING:
-    from ..craft import TickContext
 
-
-def needed_field_value(part: Part, ctx: "TickContext", field: type[Field]) -> Any:
+def needed_field_value(part: Part, ctx: TickContext, field: type[Field]) -> Any:
     """The value at `part` of a field without which the part is useless. It warns if that field is empty."""
     found = ctx.field(field)
     if not found.disturbances:
@@ -19,7 +17,7 @@ def needed_field_value(part: Part, ctx: "TickContext", field: type[Field]) -> An
     return found.value_at_sym(ctx.position[WorldFrame], ctx.t)
 
 
-def needed_fluid(part: Part, ctx: "TickContext") -> FluidState:
+def needed_fluid(part: Part, ctx: TickContext) -> FluidState:
     """The fluid at `part`. It warns if it has no density, as when the field has only a Wind."""
     fluid: FluidState = needed_field_value(part, ctx, FluidField)
     if ctx.field(FluidField).disturbances and fluid.density._is_constant and float(fluid.density) == 0:
@@ -27,7 +25,7 @@ def needed_fluid(part: Part, ctx: "TickContext") -> FluidState:
     return fluid
 
 
-def density_and_airspeed(part: Part, ctx: "TickContext") -> tuple[Scalar, Vec3]:
+def density_and_airspeed(part: Part, ctx: TickContext) -> tuple[Scalar, Vec3]:
     """The fluid's density in kg/m³, and the part's velocity through the fluid in m/s and part axes."""
     fluid = needed_fluid(part, ctx)
     return fluid.density, ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - fluid.velocity)

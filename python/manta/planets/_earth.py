@@ -1,7 +1,5 @@
 """The Earth."""
 
-from typing import TYPE_CHECKING
-
 from .._base import checks
 from ..fields import (
     CollisionField,
@@ -14,12 +12,10 @@ from ..fields import (
     PointMassGravity,
     Sphere,
 )
+from ..fields._field import WorldView
 from ..ir import Scalar, Vec3
 from ._planet import Planet
 from ._sea_and_air import SeaAndAir, SeaWaves
-
-if TYPE_CHECKING:
-    from ..world import World
 
 
 class Earth(Planet):
@@ -84,7 +80,7 @@ class Earth(Planet):
         """From the centre to the mean surface, in m."""
         return self.R_EQ + self.sea_level
 
-    def register_disturbances(self, world: "World") -> None:
+    def register_disturbances(self, world: WorldView) -> None:
         """Adds its gravity, its fluid, its surface and its dipole, leaving out those that are switched off or zero."""
         name, center, axis, mu = self.name, self.center.copy(), self.rotation_axis, self.gravity_mu
         if mu:

@@ -1,7 +1,7 @@
 """The base of planets."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from .._base import checks
 from .._base.checks import Array
 from ..ir import PlanetFrame, Quat, Scalar, SO3Manifold, Vec3, WorldFrame
 from ..ir._value import Value
-
-if TYPE_CHECKING:
-    from ..world import World
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +89,7 @@ class Planet:
         """For `add_craft(velocity=)`: turning with the planet."""
         return self.velocity(0.0, 0.0, 0.0)
 
-    def register_disturbances(self, world: "World") -> None:
+    def register_disturbances(self, world: Any) -> None:
         """Adds to the world's fields. It is called once, when the world is finalised. A bare planet adds nothing."""
 
     def __repr__(self) -> str:

@@ -156,7 +156,7 @@ class Loop:
             if self._run is not None:
                 raise RuntimeError("the loop is already running; stop it first")
             self._sim._ledger.collect()
-            estimator = _loop.native_estimator(ekf) if ekf else None
+            estimator = ekf._for_loop() if ekf else None
             run = _core.PacedRun(self._sim._native, self._setup, estimator, self._link, options, periods)
             self._sim._lent.clear()
             # If a warning is raised as an error, nothing is left running.

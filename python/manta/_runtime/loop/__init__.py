@@ -1,6 +1,6 @@
 """The closed loop of a controller, a simulator and an estimator, for `Sim.run`, studies and paced loops."""
 
-from .description import END_ONLY, EVERY_STEP, Columns, Timing, native_estimator, setup
+from .description import END_ONLY, EVERY_STEP, Columns, Timing, setup
 from .tracing import (
     AnyController,
     StateFunction,
@@ -21,7 +21,6 @@ __all__ = [
     "TracedController",
     "as_controller",
     "kinds_of",
-    "native_estimator",
     "setup",
     "trace_controller",
     "trace_gauge",

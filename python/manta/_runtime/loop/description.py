@@ -10,7 +10,6 @@ from ..._base.checks import Array
 from ..._base.names import index_table
 from ..._base.tables import split_columns
 from ..._compiler import Model, sizes
-from ...estimation.ekf import EKF
 from ...ir import StateSpec
 from .. import Trajectory
 from .tracing import StateFunction, TracedController, trace_gauge
@@ -105,9 +104,3 @@ def setup(
     """The loop as the core takes it."""
     condition = None if stop is None else trace_gauge(stop, model, "stop")
     return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, columns.indices(model))
-
-
-def native_estimator(estimator: EKF) -> tuple[_core.Ekf, list[int]]:
-    """The estimator as the core takes it, with the positions of those of its inputs that follow the truth's."""
-    estimator._warn_of_unfused()
-    return estimator._native, [estimator._inputs[name] for name in estimator.input_names]

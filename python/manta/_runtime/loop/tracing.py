@@ -11,15 +11,12 @@ from ..._base import checks
 from ..._base.blame import blaming
 from ..._base.names import flattened, nested
 from ..._base.tables import Named
-from ..._compiler import LiveParameter, Model, spans
-from ..._compiler.builder import promoted
+from ..._compiler import LiveParameter, Model, Modelled, promotables, spans
 from ..._compiler.symbols import Symbols
 from ...control._block import HOST, RecurrenceBlock
 from ...control._controller import ControlContext, Controller
 from ...control._lqr import LQR
-from ...estimation import EKF
 from ...ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
-from ...ir._declare import Parameter
 from ...ir._value import Number, column, flatten, like, numbers_of
 
 StateFunction: TypeAlias = Callable[[Any, Scalar], Any]
@@ -103,14 +100,16 @@ class _Blocks:
 
 
 def trace_controller(
-    feedback: AnyController, truth: Model, estimator: EKF | None, dt: float, live: Sequence[str] = ()
+    feedback: AnyController, truth: Model, estimator: Modelled | None, dt: float, live: Sequence[str] = ()
 ) -> TracedController:
     """Traces `feedback` on the estimate, or else on the truth. The parameters with the full names `live` stay so."""
     controller, seen = as_controller(feedback), estimator._model if estimator else truth
     controller._check_values()
     name, rate = controller.name, None if controller.rate is None else float(controller.rate)
-    promotable = {f"{name}.{key}": each for key, each in controller.promotable_parameter_declarations().items()}
-    variables = [_parameter(controller, key, promotable[key]) for key in live]
+    promotable = promotables(name, controller)
+    promoted = (promotable[key].promoted() for key in live)
+    variables: list[tuple[str, Manifold, checks.Array, LiveParameter | None]]
+    variables = [(port.name, promotable[port.name].manifold, value, port) for port, value in promoted]
     states = [slot.under(name) for slot in controller._own_states()]
     variables += [(slot.name, slot.manifold, slot.initial, None) for slot in states]
 
@@ -164,14 +163,6 @@ def _require_read(graph: Graph, name: str, arguments: list[Number], results: lis
         f"varying {name!r} would change nothing, since update does not read it. A value that __init__ copied, "
         "such as the gain of a block, is fixed; scale the block's output by the parameter instead."
     )
-
-
-def _parameter(
-    controller: Controller, name: str, declared: Parameter
-) -> tuple[str, Manifold, checks.Array, LiveParameter | None]:
-    assert declared.manifold is not None
-    port, value = promoted(name, controller, declared)
-    return name, declared.manifold, value, port
 
 
 def _unpacked(controller: Controller, result: object) -> tuple[Mapping[str, Any], Mapping[str, Any]]:

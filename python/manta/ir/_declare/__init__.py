@@ -1,5 +1,6 @@
-"""Declarations, which parts, disturbances and couplings all use. `manta.parts` makes them public."""
+"""What parts, disturbances and couplings declare and see. `manta.parts` and `manta.craft` make it public."""
 
+from .context import TickContext
 from .declarations import Input, Output, Parameter, PartUpdate, State
 from .host import DeclarationHost, Slot
 from .lock import TRACING
@@ -18,5 +19,6 @@ __all__ = [
     "Slot",
     "State",
     "SynthesizedNoise",
+    "TickContext",
     "WhiteNoise",
 ]

@@ -1,19 +1,16 @@
 """Drag."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..._base import checks
 from ..._base.checks import Array
 from ...ir import Mat3, PartFrame, Scalar, Vec3, WorldFrame, Wrench
-from ...ir._declare import Parameter
+from ...ir._declare import Parameter, TickContext
 from .._part import Part
 from .._surroundings import density_and_airspeed, needed_fluid
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 _MAX_ORDER = 4
 
@@ -73,7 +70,7 @@ class DragSurface(Part):
         coefficient = checks.non_negative(drag_coefficient, f"{owner}: drag_coefficient")
         return cls(name, force_tensors=[np.zeros((3, 3)), np.diag(-0.5 * coefficient * sizes)], **kwargs)
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """The load."""
         density, airspeed = density_and_airspeed(self, ctx)
         powers = [Vec3[PartFrame]([u * abs(u) ** order for u in airspeed]) for order in range(_MAX_ORDER)]
@@ -94,7 +91,7 @@ class RotationalDrag(Part):
     linear = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     quadratic = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """The torque."""
         density, vector = needed_fluid(self, ctx).density, Vec3[PartFrame].coerce
         spin = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])

@@ -1,16 +1,13 @@
 """Lift."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._base import checks
 from ..._base.checks import Array
 from ...ir import PartFrame, Scalar, Vec3, Wrench
-from ...ir._declare import Parameter
+from ...ir._declare import Parameter, TickContext
 from .._part import Part
 from .._surroundings import density_and_airspeed, pure_force
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 
 class Naca00xx(Part):
@@ -42,7 +39,7 @@ class Naca00xx(Part):
             cosine = f"the cosine between them is {chord @ normal:.3g}"
             raise ValueError(f"{self!r}: chord_axis and normal_axis must be perpendicular, but {cosine}")
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """Lift and drag."""
         density, airspeed = density_and_airspeed(self, ctx)
         chord, normal = map(Vec3[PartFrame], self._unit_axes())

@@ -1,15 +1,10 @@
 """Contact."""
 
-from typing import TYPE_CHECKING
-
 from ...fields import CollisionField
 from ...ir import Scalar, WorldFrame, Wrench, maximum
-from ...ir._declare import Parameter
+from ...ir._declare import Parameter, TickContext
 from .._part import Part
 from .._surroundings import needed_field_value, pure_force
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 _FADE_DEPTH = 1e-4
 
@@ -26,7 +21,7 @@ class Collider(Part):
     damping = Parameter(50.0, manifold="R1", lower=0.0)
     friction = Parameter(0.0, manifold="R1", lower=0.0)
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """The contact force."""
         contact = needed_field_value(self, ctx, CollisionField)
         depth, normal = contact.penetration.norm(), contact.penetration.normalize()

@@ -1,15 +1,10 @@
 """Buoyancy."""
 
-from typing import TYPE_CHECKING
-
 from ...fields import GravityField
 from ...ir import Scalar, Wrench
-from ...ir._declare import Parameter
+from ...ir._declare import Parameter, TickContext
 from .._part import Part
 from .._surroundings import needed_field_value, needed_fluid, pure_force
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 
 class PointBuoy(Part):
@@ -17,7 +12,7 @@ class PointBuoy(Part):
 
     volume = Parameter(1e-3, manifold="R1", lower=0.0)
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """The upthrust."""
         displaced = needed_fluid(self, ctx).density * Scalar.coerce(self.volume)
         return pure_force(needed_field_value(self, ctx, GravityField) * -displaced)

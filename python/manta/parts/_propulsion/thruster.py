@@ -1,14 +1,11 @@
 """Commanded and random loads."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._base import checks
 from ...ir import PartFrame, Vec3, Wrench, exp
-from ...ir._declare import Input, Parameter, PartUpdate, State, WhiteNoise
+from ...ir._declare import Input, Parameter, PartUpdate, State, TickContext, WhiteNoise
 from .._part import Part
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 
 class Thruster(Part):
@@ -47,7 +44,7 @@ class Thruster(Part):
         lags = self.time_constant is not None and checks.number(self.time_constant, f"{self!r}: time_constant")
         return {name: state for name, state in super().state_declarations().items() if name != "level" or lags}
 
-    def update(self, ctx: "TickContext") -> PartUpdate:
+    def update(self, ctx: TickContext) -> PartUpdate:
         """The load, and the next level."""
         x, new_state = self.throttle, {}
         if self.time_constant:
@@ -65,6 +62,6 @@ class ProcessNoise(Part):
     force_noise = WhiteNoise(frame=PartFrame)
     torque_noise = WhiteNoise(frame=PartFrame)
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """The noise itself."""
         return Wrench(self.force_noise, self.torque_noise)

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ..._base import checks
 from ...fields import OpticalField, SemanticEllipsoid
+from ...fields._field import CraftView, WorldView
 from ...ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, clip, sqrt, where
-from ...ir._declare import Noise, Output, Parameter, PartUpdate, WhiteNoise
+from ...ir._declare import Noise, Output, Parameter, PartUpdate, TickContext, WhiteNoise
 from .navigation import Sensor
-
-if TYPE_CHECKING:
-    from ...craft import Craft, TickContext
-    from ...world import World
 
 _NEAREST = 1e-9
 """The depth in m below which a point counts as behind the lens, so that dividing by a depth stays finite."""
@@ -79,7 +76,7 @@ class ProjectiveCamera(Sensor):
         listed = checks.listing(targets, f"{self!r}: targets", "SemanticEllipsoids")
         self._targets = tuple(checks.instance(each, f"{self!r}: a target", SemanticEllipsoid) for each in listed)
 
-    def prepare_build(self, world: "World", craft: "Craft") -> None:
+    def prepare_build(self, world: WorldView, craft: CraftView) -> None:
         """Aims at every ellipsoid of `world` that its own craft does not carry."""
         field = world.get_field(OpticalField) or OpticalField()
         self.set_targets([target for target in field.ellipsoids if target.source_craft is not craft])
@@ -98,7 +95,7 @@ class ProjectiveCamera(Sensor):
         channels = {f"{each.name}_{key}_noise": noise for each in targets for key in self._COMPONENTS}
         return super().noise_declarations() | channels
 
-    def update(self, ctx: "TickContext") -> PartUpdate:
+    def update(self, ctx: TickContext) -> PartUpdate:
         """The readings of every target."""
         outputs, valid = {}, {}
         for target in self._targets:
@@ -110,7 +107,7 @@ class ProjectiveCamera(Sensor):
             outputs |= {f"{target.name}_vis": is_visible, f"{target.name}_label": Scalar(target.label)}
         return PartUpdate(Wrench.zero(PartFrame), outputs=outputs, rates=dict.fromkeys(outputs, self.rate), valid=valid)
 
-    def _project(self, ctx: "TickContext", ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
+    def _project(self, ctx: TickContext, ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
         """The noiseless components of `ellipsoid`, which must be finite even if it is unseen, and 1 if it is seen."""
         raise NotImplementedError(f"{self!r} must override _project(ctx, ellipsoid), as CentroidCamera does")
 
@@ -119,7 +116,7 @@ class ProjectiveCamera(Sensor):
         return Scalar(1.0)
 
 
-def _centre_in_camera(ctx: "TickContext", ellipsoid: SemanticEllipsoid) -> Vec3:
+def _centre_in_camera(ctx: TickContext, ellipsoid: SemanticEllipsoid) -> Vec3:
     return ctx.orientation.conjugate().apply(Vec3[WorldFrame].coerce(ellipsoid.center) - ctx.position[WorldFrame])
 
 
@@ -153,7 +150,7 @@ class CentroidCamera(ProjectiveCamera):
     def __init__(self, name: str, *, pixel_sigma: float | None = None, **kw: Any) -> None:
         super().__init__(name, **_with_sigma(self, name, "pixel_sigma", pixel_sigma, kw))
 
-    def _project(self, ctx: "TickContext", ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
+    def _project(self, ctx: TickContext, ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
         x, y, z = _centre_in_camera(ctx, ellipsoid)
         is_in_front = z > _NEAREST
         # Behind the lens the reading is a constant, so a filter whose estimate lies there learns nothing false.
@@ -174,7 +171,7 @@ class BBoxCamera(ProjectiveCamera):
     def __init__(self, name: str, *, bbox_sigma: float | None = None, **kw: Any) -> None:
         super().__init__(name, **_with_sigma(self, name, "bbox_sigma", bbox_sigma, kw))
 
-    def _project(self, ctx: "TickContext", ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
+    def _project(self, ctx: TickContext, ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
         d, turn = _centre_in_camera(ctx, ellipsoid), ctx.orientation.to_rotmat()
         spread = (turn.transpose() @ ellipsoid.inverse_shape_matrix() @ turn).mx
         clearance = d.z * d.z - spread[2, 2]

@@ -1,16 +1,13 @@
 """Sensors. Each reads at the start of a step, at `rate` Hz, or at every step if that is None."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._base import checks
 from ...fields import FluidField, GravityField, MagField
 from ...ir import PartFrame, WorldFrame, Wrench
-from ...ir._declare import Output, Parameter, PartUpdate, RandomWalkNoise, WhiteNoise
+from ...ir._declare import Output, Parameter, PartUpdate, RandomWalkNoise, TickContext, WhiteNoise
 from .._part import Part
 from .._surroundings import needed_field_value
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 
 class Sensor(Part):
@@ -40,7 +37,7 @@ class IMU(Sensor):
     gyro_bias = RandomWalkNoise(frame=PartFrame)
     accel_bias = RandomWalkNoise(frame=PartFrame)
 
-    def update(self, ctx: "TickContext") -> PartUpdate:
+    def update(self, ctx: TickContext) -> PartUpdate:
         """Both readings."""
         part_from_world = ctx.orientation.conjugate()
         gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
@@ -56,7 +53,7 @@ class PositionSensor(Sensor):
     position = Output()
     position_noise = WhiteNoise(frame=WorldFrame)
 
-    def update(self, ctx: "TickContext") -> PartUpdate:
+    def update(self, ctx: TickContext) -> PartUpdate:
         """The reading."""
         return self._publish(position=ctx.position[WorldFrame] + self.position_noise)
 
@@ -67,7 +64,7 @@ class Magnetometer(Sensor):
     B = Output()
     B_noise = WhiteNoise(frame=PartFrame)
 
-    def update(self, ctx: "TickContext") -> PartUpdate:
+    def update(self, ctx: TickContext) -> PartUpdate:
         """The reading."""
         return self._publish(
             B=ctx.orientation.conjugate().apply(needed_field_value(self, ctx, MagField)) + self.B_noise
@@ -83,7 +80,7 @@ class DVL(Sensor):
     velocity = Output()
     velocity_noise = WhiteNoise(frame=PartFrame)
 
-    def update(self, ctx: "TickContext") -> PartUpdate:
+    def update(self, ctx: TickContext) -> PartUpdate:
         """The reading."""
         velocity = ctx.velocity[WorldFrame]
         if len(ctx.planets) == 1:
@@ -97,6 +94,6 @@ class Barometer(Sensor):
     pressure = Output()
     pressure_noise = WhiteNoise("R1")
 
-    def update(self, ctx: "TickContext") -> PartUpdate:
+    def update(self, ctx: TickContext) -> PartUpdate:
         """The reading."""
         return self._publish(pressure=needed_field_value(self, ctx, FluidField).pressure + self.pressure_noise)

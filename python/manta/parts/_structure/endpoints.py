@@ -2,16 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._base import checks
 from ...fields import GravityField
 from ...ir import CraftFrame, PartFrame, Quat, Scalar, SO3Manifold, Vec3, WorldFrame, Wrench
-from ...ir._declare import Output, Parameter, PartUpdate
+from ...ir._declare import Output, Parameter, PartUpdate, TickContext
 from .._part import Part, RootPart
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 _ZERO, _UNTURNED = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
 
@@ -19,7 +16,7 @@ _ZERO, _UNTURNED = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
 class TetherEndpoint(Part):
     """Marks a point to which a Tether can be tied."""
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """No load of its own."""
         return Wrench.zero(PartFrame)
 
@@ -97,7 +94,7 @@ class TrajectoryEndpoint(Part):
         if self.parent is not None and not isinstance(self.parent, RootPart):
             raise ValueError(f"{self!r} must sit on the craft root, not on {self.parent!r}")
 
-    def update(self, ctx: "TickContext") -> PartUpdate:
+    def update(self, ctx: TickContext) -> PartUpdate:
         """The pull, and the error in position."""
         sample = self.trajectory(ctx.t)
         if not isinstance(sample, TrajectorySample):

@@ -1,14 +1,11 @@
 """Joints. The parts that a joint carries ride on its moving side."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ..._base import checks
 from ...ir import Scalar, clip
-from ...ir._declare import Input, Parameter, State
+from ...ir._declare import Input, Parameter, State, TickContext
 from .._part import CompositePart
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 
 class ArticulatedJoint(CompositePart):
@@ -37,7 +34,7 @@ class ArticulatedJoint(CompositePart):
         super()._check_values()
         checks.choice(self.mode, f"{self!r}: mode", ("passive", "saturating"))
 
-    def effort(self, ctx: "TickContext") -> Scalar:
+    def effort(self, ctx: TickContext) -> Scalar:
         """The torque (N·m) or force (N) that drives the moving side along the axis. Override it to add a spring."""
         effort: Scalar = -Scalar.coerce(self.damping) * self.rate
         if self.mode == "saturating":

@@ -1,18 +1,15 @@
 """Inertia and weight."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...fields import GravityField
 from ...ir import PartFrame, Scalar, WorldFrame, Wrench
-from ...ir._declare import Parameter
+from ...ir._declare import Parameter, TickContext
 from .._part import Part
 from .._surroundings import pure_force
-
-if TYPE_CHECKING:
-    from ...craft import TickContext
 
 
 def inertia_tensor(moi: Any, products: Any) -> list[list[Any]]:
@@ -46,7 +43,7 @@ class Mass(Part):
         if not is_real_inertia(np.ravel(self.moi), np.ravel(self.products)):
             raise ValueError(f"{self!r}: moi and products give a negative principal moment")
 
-    def update(self, ctx: "TickContext") -> Wrench:
+    def update(self, ctx: TickContext) -> Wrench:
         """Its weight. It stays in world axes, so that it never passes through the craft's attitude."""
         gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
         return pure_force(gravity * Scalar.coerce(self.mass))

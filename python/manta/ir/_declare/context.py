@@ -1,26 +1,34 @@
 """What a part sees of the world while it is traced."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, NoReturn, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
-from .. import _core
-from .._base.blame import warn
-from ..fields import Field
-from ..ir import CraftFrame, Mat3, ParentFrame, PartFrame, Quat, Scalar, StateSpec, Vec3, WorldFrame
-from ..ir._value import Number, numbers_of
-from ..ir.frames import _Tag
-from ..parts import ArticulatedJoint, Part
-from ..planets import Planet
-from ._mechanism import part_records
+from ... import _core
+from ..._base.blame import warn
+from .._value import numbers_of
+from ..frames import CraftFrame, ParentFrame, PartFrame, WorldFrame, _Tag
+from ..types import Mat3, Quat, Scalar, Vec3
 
-if TYPE_CHECKING:
-    from ..world import World, _Placement
-
-F = TypeVar("F", bound=Field)
-P = TypeVar("P", bound=Planet)
+T = TypeVar("T")
 
 _QUANTITIES = ("position", "velocity", "acceleration", "angular_velocity", "angular_acceleration")
+
+
+class Scene(NamedTuple):
+    """What every part of a world sees alike. The classes of fields and planets are in higher layers."""
+
+    t: Scalar
+    dt: Scalar
+    fields: tuple[Any, ...]
+    planets: tuple[Any, ...]
+
+
+def find_field(fields: Iterable[object], cls: type[T]) -> T | None:
+    """The field of that class, or None."""
+    if not isinstance(cls, type):
+        raise TypeError(f"a field is found by its class, such as GravityField, not by {cls!r}")
+    return next((field for field in fields if isinstance(field, cls)), None)
 
 
 class _Motion:
@@ -56,12 +64,7 @@ class ByFrame:
         raise KeyError(f"ctx.{self._quantity} takes WorldFrame, CraftFrame, ParentFrame or PartFrame, not {frame!r}")
 
     def _is_at_rest_in(self, frame: _Tag) -> bool:
-        if frame is not CraftFrame:
-            return frame is PartFrame or frame is ParentFrame
-        carrier = self._ctx._part.parent
-        while carrier is not None and not isinstance(carrier, ArticulatedJoint):
-            carrier = carrier.parent
-        return carrier is None
+        return not self._ctx._is_jointed if frame is CraftFrame else frame is PartFrame or frame is ParentFrame
 
     def _warn_of_zero(self, frame: _Tag) -> None:
         in_part_axes = f"ctx.orientation.conjugate().apply(ctx.{self._quantity}[WorldFrame])"
@@ -87,10 +90,12 @@ class TickContext:
     A joint's own frame is its fixed side.
     """
 
-    def __init__(self, mounted: "MountedCraft", index: int, part: Part, t: Scalar, dt: Scalar) -> None:
-        self.t, self.dt = t, dt
-        self._world, self._owner, self._craft = mounted.world, mounted.craft, mounted.traced
-        self._index, self._part = index, part
+    def __init__(
+        self, scene: Scene, owner: object, craft: _core.TracedCraft, index: int, part: Any, is_jointed: bool
+    ) -> None:
+        self.t, self.dt, self._fields, self._planets = scene
+        self._owner, self._craft, self._index = owner, craft, index
+        self._part, self._is_jointed = part, is_jointed
 
     @cached_property
     def _in_world(self) -> _Motion:
@@ -135,49 +140,23 @@ class TickContext:
         """In rad/s². Outputs and new states may depend on it, but a wrench may not."""
         return ByFrame(self, "angular_acceleration")
 
-    def field(self, cls: type[F]) -> F:
+    def field(self, cls: type[T]) -> T:
         """The world's field of that class, or else an empty one. It leaves out what this craft does not feel."""
-        field = self._world.get_field(cls)
+        field: Any = find_field(self._fields, cls)
         return cls() if field is None else field._as_felt_by(self._owner)
 
-    def has_field(self, cls: type[Field]) -> bool:
+    def has_field(self, cls: type) -> bool:
         """Whether the world has a field of that class."""
-        return self._world.get_field(cls) is not None
+        return find_field(self._fields, cls) is not None
 
     @property
-    def planets(self) -> tuple[Planet, ...]:
+    def planets(self) -> tuple[Any, ...]:
         """All of the world's planets."""
-        return self._world.planets
+        return self._planets
 
-    def planet(self, cls: type[P]) -> P | None:
+    def planet(self, cls: type[T]) -> T | None:
         """The world's first planet of that class, or None."""
-        return next((planet for planet in self._world.planets if isinstance(planet, cls)), None)
+        return next((planet for planet in self._planets if isinstance(planet, cls)), None)
 
     def __repr__(self) -> str:
         return f"<TickContext of {self._part!r} on {self._owner!r}>"
-
-
-class MountedCraft:
-    """A craft's mechanism within `trace`, where `state` holds the numbers of the slots of `spec`."""
-
-    def __init__(
-        self, world: "World", placement: "_Placement", trace: _core.Trace, spec: StateSpec, state: Sequence[Number]
-    ) -> None:
-        self.world, self.craft = world, placement.craft
-
-        def place(*names: str) -> int:
-            return spec.slot(".".join((self.craft.name, *names))).ambient_offset
-
-        pose = (placement.initial["position"].tolist(), placement.initial["orientation"].tolist())
-        base = pose if placement.fixed else place("position")
-        joints = [(place(part.name, part._COORDINATE), place(part.name, "rate")) for part in joints_of(placement)]
-        self.traced = _core.TracedCraft(trace, part_records(self.craft.root), state, base, joints)
-
-    def contexts(self, t: Scalar, dt: Scalar) -> dict[int, TickContext]:
-        """The context of the root and of each part, by the part's id."""
-        return {id(part): TickContext(self, index, part, t, dt) for index, part in enumerate(self.craft.root.walk())}
-
-
-def joints_of(placement: "_Placement") -> list[ArticulatedJoint]:
-    """A craft's joints, in the order in which the core numbers them."""
-    return [part for part in placement.craft.parts if isinstance(part, ArticulatedJoint)]

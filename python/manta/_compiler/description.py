@@ -1,0 +1,118 @@
+"""Reads a World once, into the description that every later step takes."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import checks
+from .._base.checks import Array
+from .._base.names import NameTable
+from ..couplings import Coupling
+from ..craft._placement import Placement
+from ..fields import Field
+from ..ir import Manifold
+from ..ir._declare import TRACING, DeclarationHost, Parameter, Slot
+from ..ir.manifold import _point
+from ..parts._part import MAX_PARTS
+from ..planets import Planet
+from ..world import World
+from .model import LiveParameter, NoisePort
+
+
+class Promotable(NamedTuple):
+    """A parameter that can be made live, by its full name."""
+
+    name: str
+    host: DeclarationHost
+    declared: Parameter
+    manifold: Manifold
+
+    def promoted(self) -> tuple[LiveParameter, Array]:
+        """The live parameter, and its present value."""
+        name, bounds = self.name, (self.declared.lower, self.declared.upper)
+        value = _point(self.manifold, getattr(self.host, name.rpartition(".")[2], self.declared.default), name)
+        lower, upper = (None if x is None else tuple(np.ravel(x).tolist()) for x in bounds)
+        return LiveParameter(name, value.size, lower, upper, self.manifold.kind == "quat"), value
+
+
+def promotables(owner: str, host: DeclarationHost) -> dict[str, Promotable]:
+    """Those of `host`, whose full name is `owner`."""
+    declared = ((f"{owner}.{key}", each) for key, each in host.promotable_parameter_declarations().items())
+    return {name: Promotable(name, host, each, each.manifold) for name, each in declared if each.manifold is not None}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Description:
+    """What a finalised and checked world holds. Names are full ones, and slots are in the order of the tick's.
+
+    `hosts` are the parts, disturbances and couplings, whose code is still to be traced. `kinds` says what each name
+    is, for the error when it is given in place of another kind.
+    """
+
+    name: str
+    integrator: str
+    placements: tuple[Placement, ...]
+    fields: tuple[Field, ...]
+    planets: tuple[Planet, ...]
+    couplings: tuple[Coupling, ...]
+    hosts: tuple[tuple[str, DeclarationHost], ...]
+    states: tuple[Slot, ...]
+    inputs: tuple[Slot, ...]
+    noise: tuple[NoisePort, ...]
+    parameters: NameTable[Promotable]
+    kinds: dict[str, str]
+
+
+@contextmanager
+def described(world: World) -> Iterator[Description]:
+    """Finalises, checks and reads `world`. Trace it within the block, in which no other thread can refit its parts."""
+    checks.instance(world, "world", World, "a Craft goes into one with add_craft")
+    with TRACING:
+        hosts = tuple(world.finalize()._hosts())
+        _check(world, hosts)
+        states = tuple(world._slots())
+        kinds = {f"{owner}.{name}": kind for owner, host in hosts for name, kind in host._kinds().items()}
+        kinds |= {slot.name: "a state" for slot in states}
+        parameters = (entry for owner, host in hosts for entry in promotables(owner, host).items())
+        noise = ((f"{owner}.{name}", *rest) for owner, host in hosts for name, *rest in host._noise_inputs())
+        yield Description(
+            name=world.name,
+            integrator=world.integrator,
+            placements=tuple(world._placements),
+            fields=world.fields,
+            planets=world.planets,
+            couplings=world.couplings,
+            hosts=hosts,
+            states=states,
+            inputs=tuple(world._inputs()),
+            noise=tuple(map(NoisePort._make, noise)),
+            parameters=NameTable("promotable parameter", parameters, kinds),
+            kinds=kinds,
+        )
+
+
+def _check(world: World, hosts: tuple[tuple[str, DeclarationHost], ...]) -> None:
+    if sum(len(craft.parts) for craft in world.crafts) > MAX_PARTS:
+        raise ValueError(f"the world {world.name!r} has more than the limit of {MAX_PARTS:,} parts")
+    names = Counter([craft.name for craft in world.crafts] + [name for name, _ in hosts])
+    for name, uses in names.items():
+        if uses > 1:
+            raise ValueError(
+                f"duplicate name {name!r}: crafts, disturbances, couplings and a craft's parts must differ"
+            )
+    for _, host in hosts:
+        host._check_values()
+    for placement in world._placements:
+        craft = placement.craft
+        for part in craft.parts:
+            missing: list[type] = [field for field in part.requires_fields if world.get_field(field) is None]
+            if part.requires_planet and not any(isinstance(planet, part.requires_planet) for planet in world.planets):
+                missing.append(part.requires_planet)
+            if missing:
+                raise ValueError(f"{part!r} of {craft!r} requires the {missing[0].__name__} that the world lacks")
+        if not placement.fixed and not craft.total_mass > 0:
+            raise ValueError(f"the total mass of {craft!r} must be positive, but is {craft.total_mass}; add a Mass")
