@@ -14,7 +14,7 @@ from ._base.checks import Array
 from ._base.memory import require_room
 from ._base.names import SuffixDict, by_owner
 from ._compiler import Model, Overlay, build, spans
-from ._runtime import Ledger, LiveState, Runtime, Signals, Trajectory
+from ._runtime import LiveArrays, LiveState, Runtime, Signals, Trajectory
 from ._runtime import loop as _loop
 from ._runtime.loop import AnyController, StateFunction, trace_controller
 from .checkpoint import Checkpoint
@@ -68,9 +68,9 @@ class Sim(Runtime):
 
     def _start(self, model: Model, options: dict[str, Any]) -> None:
         self._model, self._native = model, _core.Sim(model.native, model.input_index, None)
-        self._ledger = Ledger(model, self._native)
-        self._state = LiveState(self._ledger, model.crafts)
-        self._lent = self._ledger.lent
+        self._live = LiveArrays(model, self._native)
+        self._state = LiveState(self._live, model.crafts)
+        self._live_arrays = self._live.arrays
 
     def _options(self) -> dict[str, Any]:
         return {}
@@ -86,23 +86,23 @@ class Sim(Runtime):
 
     @state.setter
     def state(self, state: object) -> None:
-        self._ledger.write(state)
+        self._live.write(state)
 
     @property
     def x(self) -> Array:
-        """A copy of the state vector."""
-        self._ledger.collect()
-        return self._copy_of("x", self._native.values(0, self.spec.ambient_dim))
+        """A copy of the state vector. Editing it changes nothing until it is assigned to `state`."""
+        self._live.apply_edits()
+        return self._native.values(0, self.spec.ambient_dim)
 
     def initial_state(self) -> dict[str, Any]:
         """The states and inputs at the start, as plain nested dicts."""
-        initial, taken = np.array(self._model.initial), self._ledger.overlay.taken
+        initial, taken = np.array(self._model.initial), self._live.overlay.taken
         return by_owner((name, checks.plain(initial[taken[name].span])) for name in taken.names)
 
     def reset(self) -> None:
         """Goes back to the initial state, inputs and time, and starts the noise again. Parameters keep their values."""
         self._native.reset()
-        self._lent.clear()
+        self._live_arrays.clear()
 
     def attach_driver(self, driver: NoiseDriver | None) -> NoiseDriver | None:
         """Takes noise from `driver` from now on, or none if it is None. Returns the driver."""
@@ -116,10 +116,10 @@ class Sim(Runtime):
         `t` sets the clock first. `u` sets inputs, which persist: a dict, or a vector in the order of `input_names`.
         The readings after a step describe the state before it.
         """
-        if self._lent:
-            self._ledger.collect()
+        if self._live_arrays:
+            self._live.apply_edits()
             self._native.step(dt, t, u)
-            self._lent.clear()
+            self._live_arrays.clear()
         else:
             self._native.step(dt, t, u)
         return self._state
@@ -127,7 +127,7 @@ class Sim(Runtime):
     def step_n(self, dt: float, n: int, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
         """Takes `n` steps without the GIL, and returns `state`. Ctrl-C stops it between steps; a failure undoes all."""
         steps = checks.count(n, "n")
-        with self._ledger.stepping():
+        with self._live.stepping():
             self._native.step_n(dt, steps, t, u)
         return self._state
 
@@ -160,7 +160,7 @@ class Sim(Runtime):
 
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         setup = _loop.setup(model, timing, traced, stop, columns)
-        with self._ledger.stepping():
+        with self._live.stepping():
             times, rows, fresh = self._native.run(setup, ekf._for_loop() if ekf else None)
         trajectory = columns.trajectory(times, rows, estimated)
         is_new = dict(zip(columns.outputs, fresh.reshape(len(times), len(columns.outputs)).T, strict=True))
@@ -209,7 +209,7 @@ class Sim(Runtime):
 
         Both are exact, and in tangent space.
         """
-        self._ledger.collect()
+        self._live.apply_edits()
         states, inputs = self.spec.tangent_dim, self._model.input_size
         both = self._native.linearize(dt).reshape(states, states + inputs)
         for slot in self.spec.slots:
@@ -219,13 +219,13 @@ class Sim(Runtime):
 
     def checkpoint(self) -> Checkpoint:
         """Everything that changes during a run: state, clock, inputs, parameters, noise and held values."""
-        self._ledger.collect()
+        self._live.apply_edits()
         return super().checkpoint()
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Goes on from a checkpoint, bit for bit. It must come from a Sim with the same names and sizes."""
         super().restore(checkpoint)
-        self._lent.clear()
+        self._live_arrays.clear()
 
     def __repr__(self) -> str:
         return f"<Sim of {self._model.name!r}: {self.spec.tangent_dim} states, {self._moment()}>"

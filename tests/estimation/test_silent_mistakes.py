@@ -1,7 +1,6 @@
 """What would otherwise have no effect, and say nothing."""
 
 import copy
-import pickle
 
 import numpy as np
 import pytest
@@ -15,36 +14,25 @@ from support import close, custom, refused, report, world_of
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-@pytest.mark.parametrize(
-    ("statement", "advice"),
-    [
-        ("ekf.P[0, 0] = 1", r"ekf.reset\(P=P\)"),
-        ("ekf.P[:3, :3] *= 2", r"ekf.reset\(P=P\)"),
-        ("ekf.x[...] = 0", r"ekf.reset\(state\)"),
-        ("ekf.Q[0, 0] += 1", "ekf.Q = Q"),
-        ("sim.x[2] = 1", "sim.state"),
-    ],
-)
-def test_an_edit_that_is_lost_warns_at_its_line(statement, advice):
-    ekf = EKF(boat())
-    ekf.Q = 1e-6
-    with pytest.warns(RuntimeWarning, match=f"is a copy.*{advice}") as caught:
-        exec(compile(statement, "script.py", "exec"), {"ekf": ekf, "sim": Sim(boat())})
-    assert [each.filename for each in caught] == ["script.py"]
+@pytest.mark.parametrize("name", ["ekf.x", "ekf.P", "ekf.Q", "sim.x", "batch.x"])
+def test_an_array_that_a_property_gives_is_a_plain_copy(name):
+    owners = {"ekf": EKF(boat()), "sim": Sim(boat()), "batch": BatchSim(boat(), 2)}
+    owners["ekf"].Q = 1e-6
+    owner, attribute = name.split(".")
+    array = getattr(owners[owner], attribute)
+    before = array.tolist()
+    array += 1
+    assert type(array) is np.ndarray
+    assert getattr(owners[owner], attribute).tolist() == before
 
 
-def test_a_copy_under_a_name_is_an_ordinary_array():
+def test_an_edited_covariance_can_be_given_back():
     ekf = EKF(boat())
     P = ekf.P
     P[0, 0] = P[1][1] = P.T[2, 2] = 2
     P *= 2
     ekf.reset(P=P)
     close(ekf.sigma("position"), [2, 2, 2])
-    assert {type(each) for each in (P[0], P @ P, P + 1, np.linalg.inv(P), pickle.loads(pickle.dumps(P)))} == {
-        np.ndarray
-    }
-    assert type(P.sum()) is np.float64
-    assert repr(P) == repr(np.array(P))
 
 
 @pytest.mark.parametrize(
@@ -125,10 +113,8 @@ def test_a_suffix_also_removes_and_replaces_an_entry():
     assert list(replaced) == list(log.readings())
 
 
-def test_an_edit_of_a_batch_that_is_lost_warns():
+def test_the_edited_states_of_a_batch_can_be_given_back():
     batch = BatchSim(boat(), 2)
-    with pytest.warns(RuntimeWarning, match=r"x is a copy.*batch\.x = x"):
-        batch.x[0, 0] = 5
     x = batch.x
     x[1, 0] = 7
     batch.x = x

@@ -13,46 +13,46 @@ from .._base.names import NameTable
 from .._compiler import Entry, Model, Overlay
 
 
-class Ledger:
-    """The arrays that have been lent out since the last step. Edits to them are collected just before they matter."""
+class LiveArrays:
+    """The arrays that `Sim.state` has given since the last step. Edits to them are applied just before they matter."""
 
     def __init__(self, model: Model, native: _core.Sim) -> None:
         entries = [entry for entry in model.entries.values() if entry.kind != "noise input"]
         self.overlay = Overlay(model, (entry.name for entry in entries))
-        self.lent: dict[str, tuple[Entry, Array, bytes]] = {}
+        self.arrays: dict[str, tuple[Entry, Array, bytes]] = {}
         self._native, self._size = native, entries[-1].span.stop if entries else 0
 
     def read(self, entry: Entry) -> Any:
         """A float, or an array that stays live until the next step."""
-        if entry.name in self.lent:
-            return self.lent[entry.name][1]
+        if entry.name in self.arrays:
+            return self.arrays[entry.name][1]
         array = self._native.values(entry.span.start, entry.span.stop)
         if array.size > 1:
-            self.lent[entry.name] = (entry, array, array.tobytes())
+            self.arrays[entry.name] = (entry, array, array.tobytes())
         return checks.plain(array)
 
     def write(self, state: object) -> None:
         """Lays `state` over the simulation's. It wins over earlier edits in place of the same entries."""
         self._assign(list(self.overlay.items(state)))
 
-    def collect(self) -> None:
+    def apply_edits(self) -> None:
         """Hands the edits made in place to the simulation."""
-        edits = [(entry, array) for entry, array, before in self.lent.values() if array.tobytes() != before]
+        edits = [(entry, array) for entry, array, before in self.arrays.values() if array.tobytes() != before]
         if edits:
             self._assign(edits)
 
     @contextmanager
     def stepping(self) -> Iterator[None]:
         """Wraps many steps. The arrays stay live only if an error leaves the simulation where it was."""
-        self.collect()
+        self.apply_edits()
         start = self._native.time
         try:
             yield
         except BaseException:
-            if self.lent and self._native.time != start:
-                self.lent.clear()
+            if self.arrays and self._native.time != start:
+                self.arrays.clear()
             raise
-        self.lent.clear()
+        self.arrays.clear()
 
     def _assign(self, changes: list[tuple[Entry, Any]]) -> None:
         values = np.full(self._size, np.nan)
@@ -60,10 +60,10 @@ class Ledger:
             values[entry.span] = entry.checked(value)
         self._native.assign(values)
         for entry, _ in changes:
-            if entry.name in self.lent:
-                array = self.lent[entry.name][1]
+            if entry.name in self.arrays:
+                array = self.arrays[entry.name][1]
                 array[:] = values[entry.span]
-                self.lent[entry.name] = (entry, array, array.tobytes())
+                self.arrays[entry.name] = (entry, array, array.tobytes())
 
 
 class _View(MutableMapping[str, Any]):
@@ -87,14 +87,14 @@ def _copied(value: Any) -> Any:
 class OwnerState(_View):
     """The states and inputs of one craft or disturbance."""
 
-    def __init__(self, ledger: Ledger, entries: NameTable[Entry]) -> None:
-        self._ledger, self._entries = ledger, entries
+    def __init__(self, live: LiveArrays, entries: NameTable[Entry]) -> None:
+        self._live, self._entries = live, entries
 
     def __getitem__(self, key: str) -> Any:
-        return self._ledger.read(self._entries[key])
+        return self._live.read(self._entries[key])
 
     def __setitem__(self, key: str, value: object) -> None:
-        self._ledger.write({self._entries[key].name: value})
+        self._live.write({self._entries[key].name: value})
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries.names)
@@ -106,18 +106,18 @@ class OwnerState(_View):
 class LiveState(_View):
     """`{owner: {name: value}}`, over all states and inputs."""
 
-    def __init__(self, ledger: Ledger, crafts: list[str]) -> None:
-        tables = {name: NameTable[Entry]("state", ()) for name in crafts} | ledger.overlay.by_owner
-        self._ledger = ledger
+    def __init__(self, live: LiveArrays, crafts: list[str]) -> None:
+        tables = {name: NameTable[Entry]("state", ()) for name in crafts} | live.overlay.by_owner
+        self._live = live
         self._owners = NameTable(
-            "craft or disturbance", ((name, OwnerState(ledger, each)) for name, each in tables.items())
+            "craft or disturbance", ((name, OwnerState(live, each)) for name, each in tables.items())
         )
 
     def __getitem__(self, owner: str) -> OwnerState:
         return self._owners[owner]
 
     def __setitem__(self, owner: str, values: Mapping[str, object]) -> None:
-        self._ledger.write({owner: values})
+        self._live.write({owner: values})
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._owners.names)

@@ -7,11 +7,9 @@ from typing import Any, ClassVar, Protocol, Self, TypeVar, runtime_checkable
 
 from .. import _core
 from .._base import checks
-from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._compiler import Model, Modelled
 from ..checkpoint import Checkpoint
-from .copies import watched
 
 
 class Runtime(Modelled, ABC):
@@ -53,10 +51,6 @@ class Runtime(Modelled, ABC):
                 advice = f"; {self._HOW_TO_SET[name]}" if name in self._HOW_TO_SET else ""
                 raise AttributeError(f"{kind.__name__}.{name} cannot be set{advice}")
         super().__setattr__(name, value)
-
-    def _copy_of(self, name: str, copy: Array) -> Array:
-        """What the property `name` returns."""
-        return watched(copy, name, self._HOW_TO_SET[name])
 
     def _moment(self) -> str:
         """For a repr, which must not fail while a loop or another thread has the object."""

@@ -31,23 +31,23 @@ def commands_over(model: Model, live: NameTable[int], control: Control, t0: floa
     """The model's inputs under `control`: one row if that is constant, else one for each step. Inputs persist."""
     row = model.initial_inputs()
 
-    def obey(commands: object, when: str) -> Array:
+    def set_inputs(commands: object, when: str) -> Array:
         for key, value in flattened(checks.mapping(commands, f"commands{when}", "inputs to values")):
             name, size, _ = model.inputs[live[key]]
             row[model.input_spans[name]] = checks.vector(value, f"the input {name!r}{when}", size)
         return row
 
     if not callable(control):
-        return obey({} if control is None else control, "")[None]
+        return set_inputs({} if control is None else control, "")[None]
     require_room(2 * steps * row.size, f"the commands of {steps:,} steps", "take fewer steps")
     table = np.empty((steps, row.size))
     for step in range(steps):
         t = t0 + step * dt
-        table[step] = obey(control(t), f" at t = {t:g} s")
+        table[step] = set_inputs(control(t), f" at t = {t:g} s")
     return table
 
 
-def course_of(ekf: EKF, state: object, control: Control, t0: float, dt: float, steps: int) -> _core.Course:
+def nominal_run(ekf: EKF, state: object, control: Control, t0: float, dt: float, steps: int) -> _core.Course:
     """The noise-free run of the filter's model from its initial state, with `state` laid over that."""
     model = ekf._model
     start = model.initial_state()

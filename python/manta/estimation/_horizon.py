@@ -12,7 +12,7 @@ from .._base.names import index_table
 from .._base.plotting import labelled, panels, title
 from .._base.reports import Report, aligned
 from .._base.tables import Named, split_columns
-from ._arguments import Control, course_of, resolve_sensor_set, spread_over
+from ._arguments import Control, nominal_run, resolve_sensor_set, spread_over
 from .ekf import EKF
 
 DEFAULT_VARIANCE = 0.1
@@ -99,7 +99,7 @@ def sigma_horizon(
     recorded = spread_over(steps, checks.count(record, "record", 2))
     start = checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
     added = ekf.Q if Q is None else checks.covariance(Q, "Q", size)
-    course = course_of(ekf, state, control, t0, dt, steps)
+    course = nominal_run(ekf, state, control, t0, dt, steps)
     records, last = ekf._native.horizon(course, [positions[name] for name in names], start, added, refreshed, recorded)
 
     sizes = ekf.spec._tangent_sizes

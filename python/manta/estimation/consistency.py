@@ -167,7 +167,7 @@ def nees(
 
 
 def _summed_scores(ekf: EKF, dt: float, schedule: Array, basis: Array | None, runs: int, seed: int) -> Iterator[Array]:
-    """Flies the filter's own model in batches of runs, with a row of the `schedule` as the inputs of each step.
+    """Runs the filter's own model in batches of runs, with a row of the `schedule` as the inputs of each step.
 
     Each sum over a batch is (steps + 1, 1 + slots, 2): the NEES and its degrees of freedom, in all and by slot.
     """

@@ -62,7 +62,6 @@ class EKF(Runtime):
         **dict.fromkeys(["x", "state"], "call ekf.reset(state)"),
         **dict.fromkeys(["sensors", "gates", "history", "track"], "pass it to EKF(world, ...)"),
         "P": "call ekf.reset(P=P)",
-        "Q": "assign the whole: ekf.Q = Q",
         "R": "give the sensor a σ, or pass R= to update",
     }
 
@@ -164,22 +163,24 @@ class EKF(Runtime):
 
     @property
     def x(self) -> Array:
-        """A copy of the estimate. `reset` sets it."""
-        return self._copy_of("x", self._native.state()[self._places])
+        """A copy of the estimate. Editing it changes nothing until it is given to `reset`."""
+        return self._native.state()[self._places]
 
     @property
     def P(self) -> Array:
-        """A copy of the error's covariance, which `reset` sets. An orientation's error is in radians and world axes."""
-        return self._copy_of("P", self._native.covariance(0, self.spec.tangent_dim))
+        """A copy of the error's covariance. Editing it changes nothing until it is given to `reset`.
+
+        An orientation's error is in radians and world axes.
+        """
+        return self._native.covariance(0, self.spec.tangent_dim)
 
     @property
     def Q(self) -> Array | None:
-        """None, or the covariance added at each prediction in place of the automatic one.
+        """None, or a copy of the covariance added at each prediction in place of the automatic one. Assign the whole.
 
         While it is set, noise that both moves the state and reaches a sensor counts as plain measurement noise.
         """
-        added = self._native.process_noise()
-        return None if added is None else self._copy_of("Q", added)
+        return self._native.process_noise()
 
     @Q.setter
     def Q(self, value: object) -> None:

@@ -12,7 +12,7 @@ from .._base.checks import Array
 from .._base.plotting import literal, panels
 from .._base.reports import Report, aligned
 from ..world import World, builds_world
-from ._arguments import Control, course_of, resolve_sensor_set, spread_over
+from ._arguments import Control, nominal_run, resolve_sensor_set, spread_over
 from ._horizon import SigmaHorizonReport, sigma_horizon
 from .ekf import EKF
 
@@ -96,7 +96,7 @@ def observability(
     seconds at the time `t`. Each sensor's rows are scaled to unit size first, so its unit does not matter.
     """
     names = resolve_sensor_set(ekf, sensors)
-    course = course_of(ekf, state, inputs, checks.number(t, "t"), checks.positive(dt, "dt"), 1)
+    course = nominal_run(ekf, state, inputs, checks.number(t, "t"), checks.positive(dt, "dt"), 1)
     return _rank_test(ekf, names, course, [0], rtol)
 
 
@@ -117,7 +117,7 @@ def observability_trajectory(
     """
     ekf, steps = EKF(world), checks.count(steps, "steps", 1)
     names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, checks.count(samples, "samples", 1))
-    return _rank_test(ekf, names, course_of(ekf, None, control, 0.0, checks.positive(dt, "dt"), steps), sampled, rtol)
+    return _rank_test(ekf, names, nominal_run(ekf, None, control, 0.0, checks.positive(dt, "dt"), steps), sampled, rtol)
 
 
 def _rank_test(

@@ -29,7 +29,7 @@ def from_sim(sim: Sim) -> FrameContainer:
     follower, tree = _core.SimFollower(kinematics.tape, [frame.id() for frame in frames[1:]]), container._native
 
     def catch_up() -> None:
-        sim._ledger.collect()
+        sim._live.apply_edits()
         follower.update(sim._native, tree)
 
     container._before_query = catch_up

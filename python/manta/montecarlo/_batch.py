@@ -11,7 +11,6 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.memory import require_room
 from .._compiler import Modelled, build, spans
-from .._runtime import watched
 from ..ir import SO3Manifold
 from ..world import World, builds_world
 
@@ -39,9 +38,8 @@ class BatchSim(Modelled):
 
     @property
     def x(self) -> Array:
-        """A copy of the states, as (n, ambient_dim). Assign a whole table to change them."""
-        states = self._native.states().reshape(self.n, self.spec.ambient_dim)
-        return watched(states, "x", "assign the whole: batch.x = x")
+        """A copy of the states, as (n, ambient_dim). Editing it changes nothing until it is assigned to `x`."""
+        return self._native.states().reshape(self.n, self.spec.ambient_dim)
 
     @x.setter
     def x(self, states: object) -> None:

@@ -30,7 +30,7 @@ from .._runtime.loop import (
     as_controller,
     kinds_of,
     trace_controller,
-    trace_gauge,
+    trace_state_function,
 )
 from ..control._controller import Controller
 from ..estimation.ekf import EKF
@@ -95,7 +95,7 @@ class MonteCarlo:
         targets = _targets(description, model, traced)
         self._variations = [Variation(targets[name], source) for name, source in sources.items()]
 
-        self._everything, gauges = Columns.everything(model), _gauges(model, metrics)
+        self._everything, tapes = Columns.everything(model), _metrics(model, metrics)
         columns = Columns.of(model, record, description.kinds | kinds_of(feedback))
         self._timing = replace(timing, rate=EVERY_STEP) if columns.width(None) and record_rate is None else timing
         self._estimated = estimator.spec if estimator else None
@@ -103,7 +103,7 @@ class MonteCarlo:
             varied={variation.name: variation.size for variation in self._variations},
             final=self._everything.slots,
             estimate=estimator.spec._sizes if estimator else {},
-            metrics=list(gauges),
+            metrics=list(tapes),
             slots=columns.slots,
             signals=columns.signals,
         )
@@ -111,7 +111,7 @@ class MonteCarlo:
             model.native,
             _loop.setup(model, self._timing, traced, stop, columns),
             estimator=(*estimator._for_loop(), estimator._gate_limits()) if estimator else None,
-            metrics=list(gauges.values()),
+            metrics=list(tapes.values()),
             varied=[place for variation in self._variations for place in variation.places],
             noisy=checks.flag(noise, "noise"),
         )
@@ -237,14 +237,16 @@ def _targets(world: Description, model: Model, controller: TracedController | No
     return {target.name: target for target in targets}
 
 
-def _gauges(model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None) -> dict[str, tuple[str, _core.Tape]]:
+def _metrics(
+    model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None
+) -> dict[str, tuple[str, _core.Tape]]:
     metrics = checks.mapping({} if metrics is None else metrics, "metrics", "names to (reduction, function)")
-    gauges = {}
+    tapes = {}
     for name, metric in metrics.items():
         if not (isinstance(name, str) and isinstance(metric, tuple | list) and len(metric) == 2):
             raise TypeError(f"each metric must be a name with (reduction, function), not {name!r}: {metric!r}")
         if name in ("status", "end_time"):
             raise ValueError(f"a metric cannot be called {name!r}, which is a column of every result")
         reduction = checks.choice(metric[0], f"the reduction of the metric {name!r}", _REDUCTIONS)
-        gauges[name] = (reduction, trace_gauge(metric[1], model, f"the metric {name}"))
-    return gauges
+        tapes[name] = (reduction, trace_state_function(metric[1], model, f"the metric {name}"))
+    return tapes

@@ -155,10 +155,10 @@ class Loop:
             self._collect_if_ended()
             if self._run is not None:
                 raise RuntimeError("the loop is already running; stop it first")
-            self._sim._ledger.collect()
+            self._sim._live.apply_edits()
             estimator = ekf._for_loop() if ekf else None
             run = _core.PacedRun(self._sim._native, self._setup, estimator, self._link, options, periods)
-            self._sim._lent.clear()
+            self._sim._live_arrays.clear()
             # If a warning is raised as an error, nothing is left running.
             with ExitStack() as undo:
                 undo.callback(run.finish)
@@ -225,7 +225,7 @@ class Loop:
     def _resting_numbers(self) -> Array:
         """What a running loop would publish, taken from the objects themselves."""
         sim, outputs = self._sim, self._sim._model.outputs
-        sim._ledger.collect()
+        sim._live.apply_edits()
         readings = [sim.reading(port.name) for port in outputs]
         has_read = all(reading is not None for reading in readings)
         flat = [np.ravel(x) if has_read else np.zeros(port.size) for port, x in zip(outputs, readings, strict=True)]

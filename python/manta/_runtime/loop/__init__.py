@@ -8,7 +8,7 @@ from .tracing import (
     as_controller,
     kinds_of,
     trace_controller,
-    trace_gauge,
+    trace_state_function,
 )
 
 __all__ = [
@@ -23,5 +23,5 @@ __all__ = [
     "kinds_of",
     "setup",
     "trace_controller",
-    "trace_gauge",
+    "trace_state_function",
 ]

@@ -12,7 +12,7 @@ from ..._base.tables import split_columns
 from ..._compiler import Model, sizes
 from ...ir import StateSpec
 from .. import Trajectory
-from .tracing import StateFunction, TracedController, trace_gauge
+from .tracing import StateFunction, TracedController, trace_state_function
 
 END_ONLY, EVERY_STEP = 0.0, math.inf
 _MOST_STEPS = 2**53
@@ -102,5 +102,5 @@ def setup(
     model: Model, timing: Timing, controller: TracedController | None, stop: StateFunction | None, columns: Columns
 ) -> _core.Setup:
     """The loop as the core takes it."""
-    condition = None if stop is None else trace_gauge(stop, model, "stop")
+    condition = None if stop is None else trace_state_function(stop, model, "stop")
     return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, columns.indices(model))

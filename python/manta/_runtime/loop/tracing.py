@@ -42,7 +42,7 @@ class TracedController:
     variables: dict[str, tuple[slice, Manifold, LiveParameter | None]]
 
 
-def trace_gauge(function: StateFunction, model: Model, what: str) -> _core.Tape:
+def trace_state_function(function: StateFunction, model: Model, what: str) -> _core.Tape:
     """The tape of `function(x, t)`, which must give one number."""
     if not callable(function):
         raise TypeError(f"{what} must be a function of (x, t), not {function!r}")

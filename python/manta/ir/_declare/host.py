@@ -66,10 +66,10 @@ class DeclarationHost:
 
     def __setattr__(self, name: str, value: object) -> None:
         if self._hidden is not None:
-            self._object_to_losing(name, self._hidden.get(name))
+            self._check_traced_assignment(name, self._hidden.get(name))
         super().__setattr__(name, value)
 
-    def _object_to_losing(self, name: str, before: object) -> None:
+    def _check_traced_assignment(self, name: str, before: object) -> None:
         """Traced code runs once, so an assignment in it cannot carry anything from one tick to the next."""
         if name in self.state_declarations():
             raise AttributeError(
