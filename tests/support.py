@@ -1,6 +1,7 @@
 """Builders and oracles that many tests share. The oracles use nothing of manta's numerics."""
 
 import pickle
+import re
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from manta.parts import IMU, Mass, Part, PartUpdate, PositionSensor, Thruster
 
 G = np.array([0.0, 0.0, -9.81])
 NO_LOAD = Wrench.zero(PartFrame)
+PYTHON_BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def close(actual, expected, tolerance=1e-12):
@@ -84,6 +86,14 @@ def drone_world(*names, **options):
         start = {"position": (index, 0, 5), "velocity": (1, 0, 0), "angular_velocity": (0.1, 0.2, 0.3)}
         world.add_craft(drone(name, **options), **start, **{"lift.throttle": 19.0})
     return world
+
+
+def run_page(page):
+    """Runs the Python blocks of a Markdown file in order, in one namespace."""
+    text, namespace = page.read_text("utf-8"), {"__name__": page.stem}
+    for block in PYTHON_BLOCK.finditer(text):
+        padding = "\n" * text.count("\n", 0, block.start(1))
+        exec(compile(padding + block[1], str(page), "exec"), namespace)
 
 
 @contextmanager
