@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,7 @@ def promotables(owner: str, host: DeclarationHost) -> dict[str, Promotable]:
 class Description:
     """What a finalised and checked world holds. Names are full ones, and slots are in the order of the tick's.
 
-    `hosts` are the parts, disturbances and couplings, whose code is still to be traced. `kinds` says what each name
-    is, for the error when it is given in place of another kind.
+    `hosts` are the parts, disturbances and couplings, whose code is still to be traced.
     """
 
     name: str
@@ -63,8 +63,18 @@ class Description:
     states: tuple[Slot, ...]
     inputs: tuple[Slot, ...]
     noise: tuple[NoisePort, ...]
-    parameters: NameTable[Promotable]
-    kinds: dict[str, str]
+
+    @cached_property
+    def kinds(self) -> dict[str, str]:
+        """What each name is, for the error when it is given in place of another kind."""
+        kinds = {f"{owner}.{name}": kind for owner, host in self.hosts for name, kind in host._kinds().items()}
+        return kinds | {slot.name: "a state" for slot in self.states}
+
+    @cached_property
+    def parameters(self) -> NameTable[Promotable]:
+        """Those that can be made live."""
+        entries = (entry for owner, host in self.hosts for entry in promotables(owner, host).items())
+        return NameTable("promotable parameter", entries, self.kinds)
 
 
 @contextmanager
@@ -74,10 +84,6 @@ def described(world: World) -> Iterator[Description]:
     with TRACING:
         hosts = tuple(world.finalize()._hosts())
         _check(world, hosts)
-        states = tuple(world._slots())
-        kinds = {f"{owner}.{name}": kind for owner, host in hosts for name, kind in host._kinds().items()}
-        kinds |= {slot.name: "a state" for slot in states}
-        parameters = (entry for owner, host in hosts for entry in promotables(owner, host).items())
         noise = ((f"{owner}.{name}", *rest) for owner, host in hosts for name, *rest in host._noise_inputs())
         yield Description(
             name=world.name,
@@ -87,11 +93,9 @@ def described(world: World) -> Iterator[Description]:
             planets=world.planets,
             couplings=world.couplings,
             hosts=hosts,
-            states=states,
+            states=tuple(world._slots()),
             inputs=tuple(world._inputs()),
             noise=tuple(map(NoisePort._make, noise)),
-            parameters=NameTable("promotable parameter", parameters, kinds),
-            kinds=kinds,
         )
 
 
