@@ -10,7 +10,6 @@ __all__ = [
     "Arm",
     "Batch",
     "Binary",
-    "Course",
     "Design",
     "Ekf",
     "FilterError",
@@ -21,6 +20,7 @@ __all__ = [
     "Measurement",
     "Model",
     "Node",
+    "NominalRun",
     "PacedRun",
     "Pacer",
     "Predictor",
@@ -42,6 +42,7 @@ __all__ = [
     "evaluate_rows",
     "filter_tapes",
     "kinematics_tape",
+    "lane_count",
     "matrix_quaternion",
     "norm",
     "normalized",
@@ -51,8 +52,10 @@ __all__ = [
     "quaternion_product",
     "select",
     "sign",
+    "sim_source",
     "so3_boxminus",
     "so3_boxplus",
+    "timekeeping_tape",
     "unary",
     "uniforms",
     "urdf_outline",
@@ -338,15 +341,15 @@ class Measurement:
     def has_noise(self) -> bool: ...
 
 @final
-class Course:
+class NominalRun:
     def __new__(cls, state: object, commands: object, start: float, dt: float, steps: int) -> Self: ...
 
 @final
 class Predictor:
     def __new__(cls, model: Model, outputs: Sequence[int], decode: Tape) -> Self: ...
-    def predict(self, unknowns: object, course: Course) -> tuple[_Array, _Array]: ...
+    def predict(self, unknowns: object, run: NominalRun) -> tuple[_Array, _Array]: ...
     def misses(self, predicted: object, measured: object) -> _Array: ...
-    def variances(self, unknowns: object, course: Course) -> _Array: ...
+    def variances(self, unknowns: object, run: NominalRun) -> _Array: ...
 
 @final
 class Ekf:
@@ -372,10 +375,10 @@ class Ekf:
         dt: float,
         is_white: Sequence[bool],
     ) -> tuple[_Array, _Array, list[_Array]]: ...
-    def jacobians(self, course: Course, sampled: Sequence[int]) -> list[tuple[_Array, list[_Array | None]]]: ...
+    def jacobians(self, run: NominalRun, sampled: Sequence[int]) -> list[tuple[_Array, list[_Array | None]]]: ...
     def horizon(
         self,
-        course: Course,
+        run: NominalRun,
         sensors: Sequence[int],
         covariance: object,
         process_noise: object,
@@ -432,6 +435,9 @@ C_PRELUDE: str
 
 def c_statements(tape: Tape, inputs: Sequence[str], outputs: Sequence[str]) -> str: ...
 def filter_tapes(filter: Ekf, gates: Sequence[float]) -> tuple[list[float], Tape, list[Tape | None], Tape]: ...
+def sim_source(model: Model) -> tuple[str, list[Tape], list[float], dict[str, tuple[int, int]]]: ...
+def timekeeping_tape(inputs: Sequence[tuple[str, int, float | None]]) -> tuple[Tape, list[float]]: ...
+def lane_count() -> int: ...
 
 class LinkTimeout(TimeoutError): ...
 

@@ -12,7 +12,7 @@ use crate::dual::{Dual, jacobian, seeded};
 use crate::error::require;
 use crate::filter::pattern::{Pattern, terms};
 use crate::model::{Model, Periods};
-use crate::runtime::{Course, Sim};
+use crate::runtime::{NominalRun, Sim};
 
 /// Predicts some of a model's outputs from a vector of unknowns.
 #[derive(Debug, Clone)]
@@ -64,8 +64,8 @@ impl Predictor {
         Ok(Self { sim: Sim::new(model, None)?, decode, places, periods, pattern, kernel })
     }
 
-    /// The readings along `course`. It often asks `keep_going`, and fails if the answer is no.
-    pub fn predict(&self, unknowns: &[f64], course: &Course, keep_going: impl FnMut() -> bool) -> Result<Prediction> {
+    /// The readings along `run`. It often asks `keep_going`, and fails if the answer is no.
+    pub fn predict(&self, unknowns: &[f64], run: &NominalRun, keep_going: impl FnMut() -> bool) -> Result<Prediction> {
         let (mut sim, parameters) = self.simulator(unknowns)?;
         let (count, states) = (unknowns.len(), sim.model().layout().state.end);
         // The derivatives by the unknowns: of the state and the parameters, and of the next state and the readings.
@@ -73,10 +73,10 @@ impl Predictor {
         let mut after = vec![0.0; self.pattern.row_count() * count];
         let (mut results, mut scratch) = (vec![0.0; self.kernel.output_len()], self.kernel.scratch());
         let mut prediction = Prediction::default();
-        let reserved = prediction.slopes.try_reserve_exact(course.steps.saturating_mul(self.places.len() * count));
-        require!(reserved.is_ok(), "there is no memory for a window of {} steps", course.steps);
+        let reserved = prediction.slopes.try_reserve_exact(run.steps.saturating_mul(self.places.len() * count));
+        require!(reserved.is_ok(), "there is no memory for a window of {} steps", run.steps);
 
-        course.follow(&mut sim, keep_going, |_, arguments, _| {
+        run.follow(&mut sim, keep_going, |_, arguments, _| {
             self.kernel.run(arguments, &mut results, &mut scratch);
             let (readings, slopes) = results.split_at(self.places.len());
             for (index, row) in after.chunks_exact_mut(count).enumerate() {
@@ -106,12 +106,12 @@ impl Predictor {
         Ok(misses)
     }
 
-    /// The variance that white noise gives each number of the readings at the start of `course`.
-    pub fn variances(&self, unknowns: &[f64], course: &Course) -> Result<Vec<f64>> {
+    /// The variance that white noise gives each number of the readings at the start of `run`.
+    pub fn variances(&self, unknowns: &[f64], run: &NominalRun) -> Result<Vec<f64>> {
         let (mut sim, _) = self.simulator(unknowns)?;
         let (model, mut variances) = (self.sim.model(), Vec::new());
-        let commands = course.commands.iter().take(model.inputs.width()).copied().collect();
-        let first_step = Course { state: course.state.clone(), commands, steps: 1, ..*course };
+        let commands = run.commands.iter().take(model.inputs.width()).copied().collect();
+        let first_step = NominalRun { state: run.state.clone(), commands, steps: 1, ..*run };
         first_step.follow(
             &mut sim,
             || true,

@@ -1,8 +1,10 @@
 //! Rigid-body dynamics, dual numbers, the simulator and the error-state filter.
 //!
 //! Formulas ([`spatial`], [`dynamics`]) are generic in the scalar. Recorded once, they become the tick tape of a
-//! [`model`]. A [`runtime`] steps that tape as machine code, and the [`filter`] differentiates it with [`dual`]
-//! numbers. Units are SI, and quaternions are Hamilton (w, x, y, z).
+//! [`model`]. A [`step`] program puts rates, noise and a clock around that tape, a [`runtime`] runs the program, and the
+//! [`filter`] differentiates the tape with [`dual`] numbers.
+//!
+//! Units are SI, and quaternions are Hamilton (w, x, y, z).
 #![forbid(unsafe_code)]
 
 pub mod arm;
@@ -16,7 +18,10 @@ pub mod frames;
 pub mod model;
 pub mod runtime;
 pub mod spatial;
+pub mod step;
 pub mod storage;
+mod threads;
 pub mod urdf;
+mod vectors;
 
 pub use error::{Error, Result};

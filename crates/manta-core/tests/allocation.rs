@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use manta_core::filter::{Design, Ekf, Selection};
 use manta_core::model::{Description, Manifold, Model, Ports, StateSpace};
-use manta_core::runtime::{NoiseSeed, Orders, Sim};
+use manta_core::runtime::{NoiseSeed, Sim, StepInputs};
 use manta_tape::{Real, Tape};
 
 /// Two pendulums, each with a rated command, a rated sensor, and an accelerometer that shares its process noise.
@@ -47,18 +47,18 @@ fn a_noisy_simulator_and_its_filter_step_without_allocating() {
     let mut ekf = Ekf::new(design.clone()).unwrap();
     assert_eq!(ekf.block_count(), 2);
 
-    let orders = Orders { time: None, commands: Some(&[0.2, -0.1]) };
+    let inputs = StepInputs { time: None, commands: Some(&[0.2, -0.1]) };
     let allocations = allocation_counter::measure(|| {
         for _ in 0..1000 {
-            sim.step(0.01, orders).unwrap();
+            sim.step(0.01, inputs).unwrap();
             let reading = |sensor| sim.fresh_readings().find(|fresh| fresh.0 == sensor).map(|fresh| fresh.1);
-            ekf.step(0.01, reading, orders).unwrap();
+            ekf.step(0.01, reading, inputs).unwrap();
         }
-        ekf.update(&design.sensors()[0], &sim.drive().state(sim.model())[..1], Some(&[0.01]), orders).unwrap();
-        ekf.predict(0.01, orders, None).unwrap();
-        sim.step_n(0.01, 1, orders, || true).unwrap();
+        ekf.update(&design.sensors()[0], &sim.state()[..1], Some(&[0.01]), inputs).unwrap();
+        ekf.predict(0.01, inputs, None).unwrap();
+        sim.step_n(0.01, 1, inputs, || true).unwrap();
     });
     assert_eq!(allocations.count_total, 0);
-    let error = ekf.drive().state(sim.model())[0] - sim.drive().state(sim.model())[0];
+    let error = ekf.state()[0] - sim.state()[0];
     assert!(error.abs() < 4.0 * ekf.covariance(0, 0).sqrt() && ekf.covariance(0, 0) < 1e-3);
 }

@@ -85,8 +85,8 @@ pub struct Study(closed_loop::Study);
 impl Study {
     fn compiled(py: Python<'_>, plan: Plan, backend: Option<Backend>) -> PyResult<Self> {
         let study = py.detach(|| closed_loop::Study::new(plan, backend)).or_raise()?;
-        if let (None, Some(chosen)) = (backend, study.backend()) {
-            warn_if_interpreted(py, chosen)?;
+        if backend.is_none() {
+            warn_if_interpreted(py, study.backend())?;
         }
         Ok(Self(study))
     }
@@ -130,7 +130,7 @@ impl Study {
     #[pyo3(signature = (data, backend=None))]
     fn from_bytes(py: Python<'_>, data: &[u8], backend: Option<&str>) -> PyResult<Self> {
         let backend = backend.map(str::parse).transpose().or_raise()?;
-        Self::compiled(py, storage::from_bytes(data).or_raise()?, backend)
+        Self::compiled(py, Plan::from_bytes(data).or_raise()?, backend)
     }
 
     fn to_bytes(&self) -> Vec<u8> {

@@ -11,9 +11,9 @@ use pyo3::prelude::*;
 use crate::convert::{Array, keeping, read, read_into, read_optional};
 use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
-use crate::fit::Course;
+use crate::fit::NominalRun;
+use crate::inputs::{CommandReader, look_up, visit_items};
 use crate::model::Model;
-use crate::orders::{CommandReader, look_up, visit_items};
 use crate::sim::interruptibly;
 use crate::tape::{Tape, warn_if_interpreted};
 
@@ -157,14 +157,14 @@ impl Ekf {
         if !readings.map_or(Ok(true), |readings| visit_items(readings, stage))? {
             return Err(PyTypeError::new_err("readings must be a dict from sensor names to values"));
         }
-        let orders = commands.orders(ekf.design().model(), ekf.drive(), t, u)?;
-        ekf.step(dt, |index| staged[index].is_given.then(|| &staged[index].numbers[..]), orders).or_raise()
+        let inputs = commands.read(ekf.design().model(), ekf.arguments().commands(), t, u)?;
+        ekf.step(dt, |index| staged[index].is_given.then(|| &staged[index].numbers[..]), inputs).or_raise()
     }
 
     fn predict(&self, dt: f64, t: Option<f64>, u: Argument<'_, '_>, process_noise: Argument<'_, '_>) -> PyResult<()> {
         let Running { ekf, commands, .. } = &mut *self.running.take()?;
-        let orders = commands.orders(ekf.design().model(), ekf.drive(), t, u)?;
-        ekf.predict(dt, orders, read_optional(process_noise, "Q")?.as_deref()).or_raise()
+        let inputs = commands.read(ekf.design().model(), ekf.arguments().commands(), t, u)?;
+        ekf.predict(dt, inputs, read_optional(process_noise, "Q")?.as_deref()).or_raise()
     }
 
     /// Returns the innovation, its covariance, the NIS, and whether the reading was accepted.
@@ -183,11 +183,11 @@ impl Ekf {
         }
         let (py, measurement, mut reading) = (z.py(), &target.measurement, Vec::new());
         read_into(z, || format!("the reading '{}'", measurement.name()), &mut reading)?;
-        let orders = commands.orders(ekf.design().model(), ekf.drive(), t, u)?;
+        let inputs = commands.read(ekf.design().model(), ekf.arguments().commands(), t, u)?;
         let noise = read_optional(noise, "R")?;
         let found = match at {
-            None => ekf.update(measurement, &reading, noise.as_deref(), orders),
-            Some(time) => ekf.update_at(time, measurement, &reading, noise.as_deref(), orders),
+            None => ekf.update(measurement, &reading, noise.as_deref(), inputs),
+            Some(time) => ekf.update_at(time, measurement, &reading, noise.as_deref(), inputs),
         };
         let filter::Innovation { residual, covariance, nis, accepted } = found.or_raise()?;
         Ok((residual.to_pyarray(py), covariance.to_pyarray(py).reshape([reading.len(); 2])?, nis, accepted))
@@ -210,10 +210,10 @@ impl Ekf {
         Ok((found.estimates.into_pyarray(py), found.sigmas.into_pyarray(py), nis))
     }
 
-    /// The flat Jacobians at the steps `sampled` of `course`.
-    fn jacobians<'py>(&self, py: Python<'py>, course: &Course, sampled: Vec<usize>) -> PyResult<Vec<Jacobians<'py>>> {
+    /// The flat Jacobians at the steps `sampled` of `run`.
+    fn jacobians<'py>(&self, py: Python<'py>, run: &NominalRun, sampled: Vec<usize>) -> PyResult<Vec<Jacobians<'py>>> {
         let ekf = &self.running.take()?.ekf;
-        let found = interruptibly(py, |keep_going| ekf.jacobians(&course.0, &sampled, keep_going))?.or_raise()?;
+        let found = interruptibly(py, |keep_going| ekf.jacobians(&run.0, &sampled, keep_going))?.or_raise()?;
         let convert = |filter::Jacobians { transition, sensors }| {
             (transition.into_pyarray(py), sensors.into_iter().map(|rows| Some(rows?.into_pyarray(py))).collect())
         };
@@ -223,7 +223,7 @@ impl Ekf {
     /// Returns each slot's block of P for each record in turn, and the whole of the last P, both flat.
     fn horizon<'py>(
         &self,
-        course: &Course,
+        run: &NominalRun,
         sensors: Vec<usize>,
         covariance: &Bound<'py, PyAny>,
         process_noise: Argument<'_, '_>,
@@ -234,8 +234,7 @@ impl Ekf {
         let horizon =
             filter::Horizon { sensors, covariance: read(covariance, "P0")?, process_noise, refreshed, recorded };
         let ekf = &self.running.take()?.ekf;
-        let (blocks, last) =
-            interruptibly(py, |keep_going| ekf.horizon(&course.0, &horizon, keep_going))?.or_raise()?;
+        let (blocks, last) = interruptibly(py, |keep_going| ekf.horizon(&run.0, &horizon, keep_going))?.or_raise()?;
         Ok((blocks.into_pyarray(py), last.into_pyarray(py)))
     }
 
@@ -247,7 +246,7 @@ impl Ekf {
 
     #[getter]
     fn time(&self) -> PyResult<f64> {
-        Ok(self.running.take()?.ekf.drive().time())
+        Ok(self.running.take()?.ekf.arguments().time())
     }
 
     #[getter]
@@ -258,7 +257,7 @@ impl Ekf {
     /// The model's whole state vector.
     fn state<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         let ekf = &self.running.take()?.ekf;
-        Ok(ekf.drive().state(ekf.design().model()).to_pyarray(py))
+        Ok(ekf.state().to_pyarray(py))
     }
 
     /// The covariance of the tangent directions from `start` up to `stop`.
@@ -272,7 +271,7 @@ impl Ekf {
     fn assign(&self, state: Argument<'_, '_>, covariance: Argument<'_, '_>) -> PyResult<()> {
         let (state, covariance) = (read_optional(state, "the state")?, read_optional(covariance, "P")?);
         let ekf = &mut self.running.take()?.ekf;
-        let state = state.map(|state| keeping(ekf.drive().state(ekf.design().model()), state));
+        let state = state.map(|state| keeping(ekf.state(), state));
         ekf.assign(state.as_deref(), covariance.as_deref()).or_raise()
     }
 
@@ -287,7 +286,7 @@ impl Ekf {
 
     fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         let ekf = &self.running.take()?.ekf;
-        Ok(ekf.drive().parameters(ekf.design().model()).to_pyarray(py))
+        Ok(ekf.arguments().parameters(ekf.design().model()).to_pyarray(py))
     }
 
     fn set_parameters(&self, values: &Bound<'_, PyAny>) -> PyResult<()> {
@@ -299,7 +298,7 @@ impl Ekf {
     }
 
     fn save(&self) -> PyResult<Vec<u8>> {
-        Ok(storage::to_bytes(&self.running.take()?.ekf.state()))
+        Ok(storage::to_bytes(&self.running.take()?.ekf.checkpoint()))
     }
 
     fn restore(&self, data: &[u8]) -> PyResult<()> {

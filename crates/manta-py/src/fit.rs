@@ -12,15 +12,15 @@ use crate::tape::Tape;
 
 /// A noise-free run whose commands are known beforehand.
 #[pyclass(frozen, module = "manta._core")]
-pub struct Course(pub runtime::Course);
+pub struct NominalRun(pub runtime::NominalRun);
 
 #[pymethods]
-impl Course {
+impl NominalRun {
     /// `commands` is one row for the whole run, or a row for each step.
     #[new]
     fn new(state: &Bound<'_, PyAny>, commands: &Bound<'_, PyAny>, start: f64, dt: f64, steps: usize) -> PyResult<Self> {
         let (state, commands) = (read(state, "the state")?, read(commands, "the inputs")?);
-        Ok(Self(runtime::Course { state, commands, start, dt, steps }))
+        Ok(Self(runtime::NominalRun { state, commands, start, dt, steps }))
     }
 }
 
@@ -36,10 +36,10 @@ impl Predictor {
         Ok(Self(py.detach(|| fit::Predictor::new(model.0.clone(), &outputs, decode.0.clone())).or_raise()?))
     }
 
-    /// The readings along `course`, and their derivatives by the unknowns, both flat.
-    fn predict<'py>(&self, unknowns: &Bound<'py, PyAny>, course: &Course) -> PyResult<(Array<'py>, Array<'py>)> {
+    /// The readings along `run`, and their derivatives by the unknowns, both flat.
+    fn predict<'py>(&self, unknowns: &Bound<'py, PyAny>, run: &NominalRun) -> PyResult<(Array<'py>, Array<'py>)> {
         let (py, unknowns) = (unknowns.py(), read(unknowns, "the unknowns")?);
-        let found = interruptibly(py, |keep_going| self.0.predict(&unknowns, &course.0, keep_going))?.or_raise()?;
+        let found = interruptibly(py, |keep_going| self.0.predict(&unknowns, &run.0, keep_going))?.or_raise()?;
         Ok((found.readings.into_pyarray(py), found.slopes.into_pyarray(py)))
     }
 
@@ -49,8 +49,8 @@ impl Predictor {
         Ok(misses.or_raise()?.into_pyarray(predicted.py()))
     }
 
-    /// The variance of each number of the readings at the start of `course`.
-    fn variances<'py>(&self, unknowns: &Bound<'py, PyAny>, course: &Course) -> PyResult<Array<'py>> {
-        Ok(self.0.variances(&read(unknowns, "the unknowns")?, &course.0).or_raise()?.into_pyarray(unknowns.py()))
+    /// The variance of each number of the readings at the start of `run`.
+    fn variances<'py>(&self, unknowns: &Bound<'py, PyAny>, run: &NominalRun) -> PyResult<Array<'py>> {
+        Ok(self.0.variances(&read(unknowns, "the unknowns")?, &run.0).or_raise()?.into_pyarray(unknowns.py()))
     }
 }

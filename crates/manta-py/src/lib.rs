@@ -13,9 +13,9 @@ mod export;
 mod fit;
 mod formulas;
 mod frames;
+mod inputs;
 mod links;
 mod model;
-mod orders;
 mod realtime;
 mod recurrence;
 mod relative;
@@ -41,9 +41,9 @@ mod _core {
     #[pymodule_export]
     use crate::errors::{FilterError, SimulationError};
     #[pymodule_export]
-    use crate::export::{c_statements, filter_tapes};
+    use crate::export::{c_statements, filter_tapes, sim_source, timekeeping_tape};
     #[pymodule_export]
-    use crate::fit::{Course, Predictor};
+    use crate::fit::{NominalRun, Predictor};
     #[pymodule_export]
     use crate::formulas::{
         norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,
@@ -68,6 +68,12 @@ mod _core {
     use crate::trace::{Binary, Node, Trace, Unary, binary, select, unary};
     #[pymodule_export]
     use crate::urdf::urdf_outline;
+
+    /// How many runs share a vector on this machine.
+    #[pyo3::pyfunction]
+    fn lane_count() -> usize {
+        manta_tape::Lanes::widest().count()
+    }
 
     #[pymodule_export]
     const C_PRELUDE: &str = manta_tape::C_PRELUDE;

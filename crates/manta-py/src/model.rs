@@ -9,7 +9,7 @@ use crate::errors::{OrRaise, item};
 use crate::tape::Tape;
 
 /// A name, a size, and a rate in Hz if it has one.
-type RatedPort = (String, usize, Option<f64>);
+pub type RatedPort = (String, usize, Option<f64>);
 
 /// A tick, with the names of what goes in and out.
 #[pyclass(frozen, module = "manta._core")]

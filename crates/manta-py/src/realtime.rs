@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use manta_core::closed_loop::{Flight, Junction};
+use manta_core::closed_loop::{ClosedLoop, Junction};
 use manta_realtime::link::{self, Counts};
 use manta_realtime::{Durations, Ending, Overrun, Remote, Report, Runner, Settings};
 use numpy::{IntoPyArray, ToPyArray};
@@ -59,7 +59,7 @@ impl Job {
             junction = Some(Junction::new(sim.model(), running.ekf.design(), inputs).or_raise()?);
         }
         let ekf = filter.as_mut().map(|running| &mut running.ekf);
-        let flight = Flight::new(setup, sim, ekf.as_deref().zip(junction.as_ref())).or_raise()?;
+        let closed_loop = ClosedLoop::new(setup, sim, ekf.as_deref().zip(junction.as_ref())).or_raise()?;
 
         let mut port = self.link.as_ref().map(|(link, _)| link.get().open.take()).transpose()?;
         let mut wired = None;
@@ -67,12 +67,12 @@ impl Job {
             let open: &mut dyn link::Link = &mut **port.as_mut().ok_or(PyValueError::new_err("the link is closed"))?;
             wired = Some((open, wiring.clone()));
         }
-        let (mut runner, remote) = raised(Runner::new(self.settings, setup, flight, wired))?;
+        let (mut runner, remote) = raised(Runner::new(self.settings, setup, closed_loop, wired))?;
         // If nobody takes the remote, it is dropped, and that stops the loop.
         let _ = ready.send((remote, self.ask_scheduler()));
         let ending = runner.run();
-        let (flight, report) = runner.finish();
-        flight.land(sim, ekf);
+        let (closed_loop, report) = runner.finish();
+        closed_loop.write_back(sim, ekf);
         Ok((report, ending))
     }
 

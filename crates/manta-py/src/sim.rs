@@ -14,8 +14,8 @@ use crate::convert::{Array, keeping, read, typed_value};
 use crate::ekf::Ekf;
 use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
+use crate::inputs::CommandReader;
 use crate::model::Model;
-use crate::orders::CommandReader;
 use crate::tape::warn_if_interpreted;
 
 /// Runs `work` without the GIL. It should stop when the function that it is given returns false, as on Ctrl-C.
@@ -66,14 +66,14 @@ impl Sim {
     #[pyo3(signature = (dt, t, u, /))]
     fn step(&self, dt: f64, t: Option<f64>, u: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
         let Running { sim, commands } = &mut *self.running.take()?;
-        let orders = commands.orders(sim.model(), sim.drive(), t, u)?;
-        sim.step(dt, orders).or_raise()
+        let inputs = commands.read(sim.model(), sim.commands(), t, u)?;
+        sim.step(dt, inputs).or_raise()
     }
 
     fn step_n(&self, py: Python<'_>, dt: f64, n: u64, t: Option<f64>, u: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
         let Running { sim, commands } = &mut *self.running.take()?;
-        let orders = commands.orders(sim.model(), sim.drive(), t, u)?;
-        interruptibly(py, |keep_going| sim.step_n(dt, n, orders, keep_going))?.or_raise()
+        let inputs = commands.read(sim.model(), sim.commands(), t, u)?;
+        interruptibly(py, |keep_going| sim.step_n(dt, n, inputs, keep_going))?.or_raise()
     }
 
     /// A closed-loop run, with a filter and the indices of its live inputs. Returns the times, the rows end to end,
@@ -97,27 +97,27 @@ impl Sim {
 
     #[getter]
     fn time(&self) -> PyResult<f64> {
-        Ok(self.running.take()?.sim.drive().time())
+        Ok(self.running.take()?.sim.time())
     }
 
     /// The state vector followed by the commands, from `start` up to `stop`.
     fn values<'py>(&self, py: Python<'py>, start: usize, stop: usize) -> PyResult<Array<'py>> {
         let sim = &self.running.take()?.sim;
-        let values = sim.drive().state(sim.model()).iter().chain(sim.drive().commands());
+        let values = sim.state().iter().chain(sim.commands());
         Ok(values.take(stop).skip(start).copied().collect::<Vec<_>>().to_pyarray(py))
     }
 
     /// Replaces the state vector and the commands, given end to end. A NaN keeps the present number.
     fn assign(&self, values: &Bound<'_, PyAny>) -> PyResult<()> {
         let (values, sim) = (read(values, "the state")?, &mut self.running.take()?.sim);
-        let values = keeping(sim.drive().state(sim.model()).iter().chain(sim.drive().commands()), values);
+        let values = keeping(sim.state().iter().chain(sim.commands()), values);
         let (state, commands) = values.split_at(sim.model().layout().state.end.min(values.len()));
         sim.assign(state, commands).or_raise()
     }
 
     fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         let sim = &self.running.take()?.sim;
-        Ok(sim.drive().parameters(sim.model()).to_pyarray(py))
+        Ok(sim.parameters().to_pyarray(py))
     }
 
     fn set_parameters(&self, values: &Bound<'_, PyAny>) -> PyResult<()> {
@@ -149,7 +149,7 @@ impl Sim {
     /// The matrix [F B], row by row.
     fn linearize<'py>(&self, py: Python<'py>, dt: f64) -> PyResult<Array<'py>> {
         let sim = &self.running.take()?.sim;
-        let arguments = sim.drive().nominal_arguments(sim.model(), dt).or_raise()?;
+        let arguments = sim.arguments().nominal_arguments(sim.model(), dt).or_raise()?;
         Ok(sim.model().linearize(&arguments).into_pyarray(py))
     }
 
@@ -159,7 +159,7 @@ impl Sim {
     }
 
     fn save(&self) -> PyResult<Vec<u8>> {
-        Ok(storage::to_bytes(self.running.take()?.sim.state()))
+        Ok(storage::to_bytes(&self.running.take()?.sim.checkpoint()))
     }
 
     fn restore(&self, data: &[u8]) -> PyResult<()> {

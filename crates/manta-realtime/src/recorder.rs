@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use manta_core::closed_loop::{Flight, Log, Recorded};
+use manta_core::closed_loop::{ClosedLoop, Log, Recorded};
 
 use crate::Result;
 
@@ -18,11 +18,11 @@ pub(crate) struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     /// Sets aside room for `capacity` rows, which must be at least one.
-    pub fn new(recorded: &'a Recorded, capacity: usize, flight: &Flight<'_>) -> Result<Self> {
+    pub fn new(recorded: &'a Recorded, capacity: usize, closed_loop: &ClosedLoop<'_>) -> Result<Self> {
         let (times, rows) = (VecDeque::new(), VecDeque::new());
         let mut recorder = Self { recorded, capacity, open: Log::default(), times, rows };
-        recorder.begin_row(flight);
-        recorder.open.rows.extend(flight.signals(recorded));
+        recorder.begin_row(closed_loop);
+        recorder.open.rows.extend(closed_loop.signals(recorded));
         let width = recorder.open.rows.len();
         let reserved = recorder.rows.try_reserve_exact(capacity.saturating_mul(width));
         if reserved.and_then(|()| recorder.times.try_reserve_exact(capacity)).is_err() {
@@ -34,15 +34,15 @@ impl<'a> Recorder<'a> {
     }
 
     /// Notes the states before a step.
-    pub fn begin_row(&mut self, flight: &Flight<'_>) {
+    pub fn begin_row(&mut self, closed_loop: &ClosedLoop<'_>) {
         self.open.times.clear();
         self.open.rows.clear();
-        flight.record_states(self.recorded, &mut self.open);
+        closed_loop.record_states(self.recorded, &mut self.open);
     }
 
     /// Adds the inputs and readings of that step, and keeps the row.
-    pub fn end_row(&mut self, flight: &Flight<'_>) {
-        self.open.rows.extend(flight.signals(self.recorded));
+    pub fn end_row(&mut self, closed_loop: &ClosedLoop<'_>) {
+        self.open.rows.extend(closed_loop.signals(self.recorded));
         self.keep_row();
     }
 
@@ -56,9 +56,9 @@ impl<'a> Recorder<'a> {
     }
 
     /// The rows, oldest first. The last is for the end, and has NaN for inputs and readings.
-    pub fn finish(mut self, flight: &Flight<'_>) -> Log {
-        self.begin_row(flight);
-        self.open.rows.extend(flight.signals(self.recorded).map(|_| f64::NAN));
+    pub fn finish(mut self, closed_loop: &ClosedLoop<'_>) -> Log {
+        self.begin_row(closed_loop);
+        self.open.rows.extend(closed_loop.signals(self.recorded).map(|_| f64::NAN));
         self.keep_row();
         let mut log = Log { times: self.times.into(), rows: self.rows.into() };
         log.times.shrink_to_fit();

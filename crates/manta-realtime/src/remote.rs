@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use manta_core::closed_loop::Flight;
+use manta_core::closed_loop::ClosedLoop;
 use triple_buffer::{Input, Output, triple_buffer};
 
 use crate::Result;
@@ -16,7 +16,7 @@ type Commands = Vec<(u64, f64)>;
 struct Shared {
     stop: AtomicBool,
     /// The serial number of the last call that the loop has taken in.
-    obeyed: AtomicU64,
+    taken: AtomicU64,
 }
 
 /// Another thread's hold on a loop. Dropping it stops the loop.
@@ -35,19 +35,18 @@ pub(crate) struct Receiver {
     commands: Output<Commands>,
 }
 
-pub(crate) fn pair(flight: &Flight<'_>) -> (Remote, Receiver) {
-    let given = vec![(0, 0.0); flight.sim().drive().commands().len()];
-    let (snapshots, commands) = (triple_buffer(&snapshot(flight).collect()), triple_buffer(&given));
+pub(crate) fn pair(closed_loop: &ClosedLoop<'_>) -> (Remote, Receiver) {
+    let given = vec![(0, 0.0); closed_loop.sim().commands().len()];
+    let (snapshots, commands) = (triple_buffer(&snapshot(closed_loop).collect()), triple_buffer(&given));
     let shared = Arc::new(Shared::default());
     let remote = Remote { shared: shared.clone(), snapshots: snapshots.1, commands: commands.0, given, serial: 0 };
     (remote, Receiver { shared, snapshots: snapshots.0, commands: commands.1 })
 }
 
-fn snapshot<'a>(flight: &'a Flight<'_>) -> impl Iterator<Item = f64> + 'a {
-    let (sim, drive) = (flight.sim(), flight.sim().drive());
-    let (model, estimate) = (sim.model(), flight.estimate().unwrap_or_default());
-    let pieces = [drive.state(model), drive.commands(), sim.held_readings(), estimate];
-    [drive.time(), f64::from(sim.has_stepped())].into_iter().chain(pieces.into_iter().flatten().copied())
+fn snapshot<'a>(closed_loop: &'a ClosedLoop<'_>) -> impl Iterator<Item = f64> + 'a {
+    let (sim, estimate) = (closed_loop.sim(), closed_loop.estimate().unwrap_or_default());
+    let pieces = [sim.state(), sim.commands(), sim.held_readings(), estimate];
+    [sim.time(), f64::from(sim.has_stepped())].into_iter().chain(pieces.into_iter().flatten().copied())
 }
 
 impl Remote {
@@ -75,9 +74,9 @@ impl Remote {
 
     /// The places and values that were commanded too late for any tick. Ask once the loop has ended.
     pub fn unheard(&self) -> Vec<(usize, f64)> {
-        let obeyed = self.shared.obeyed.load(Ordering::Relaxed);
+        let taken = self.shared.taken.load(Ordering::Relaxed);
         let places = self.given.iter().enumerate();
-        places.filter_map(|(place, &(serial, value))| (serial > obeyed).then_some((place, value))).collect()
+        places.filter_map(|(place, &(serial, value))| (serial > taken).then_some((place, value))).collect()
     }
 }
 
@@ -93,22 +92,22 @@ impl Receiver {
     }
 
     /// Writes what has been commanded since the last call, and leaves the rest of `commands` alone.
-    pub fn obey(&mut self, commands: &mut [f64]) {
+    pub fn take_commands(&mut self, commands: &mut [f64]) {
         if self.commands.updated() {
-            let obeyed = self.shared.obeyed.load(Ordering::Relaxed);
+            let taken = self.shared.taken.load(Ordering::Relaxed);
             for (command, &(serial, value)) in commands.iter_mut().zip(self.commands.read()) {
-                if serial > obeyed {
+                if serial > taken {
                     *command = value;
-                    self.shared.obeyed.fetch_max(serial, Ordering::Relaxed);
+                    self.shared.taken.fetch_max(serial, Ordering::Relaxed);
                 }
             }
         }
     }
 
-    pub fn publish(&mut self, flight: &Flight<'_>) {
+    pub fn publish(&mut self, closed_loop: &ClosedLoop<'_>) {
         let buffer = self.snapshots.input_buffer_mut();
         buffer.clear();
-        buffer.extend(snapshot(flight));
+        buffer.extend(snapshot(closed_loop));
         self.snapshots.publish();
     }
 }

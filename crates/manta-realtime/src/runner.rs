@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use manta_core::closed_loop::{Flight, Log, Setup};
+use manta_core::closed_loop::{ClosedLoop, Log, Setup};
 
 use crate::error::require;
 use crate::link::{Counts, Cue, Link, Session, Wiring};
@@ -69,10 +69,9 @@ pub struct Report {
 /// A loop that is ready to run, on the thread that made it.
 pub struct Runner<'a> {
     settings: Settings,
-    dt: f64,
-    flight: Flight<'a>,
-    /// What the flight was at first, for a peer that asks to start again.
-    first: Flight<'a>,
+    closed_loop: ClosedLoop<'a>,
+    /// What the loop was at first, for a peer that asks to start again.
+    first: ClosedLoop<'a>,
     commands: Vec<f64>,
     session: Option<Session<'a>>,
     recorder: Option<Recorder<'a>>,
@@ -82,25 +81,26 @@ pub struct Runner<'a> {
 }
 
 impl<'a> Runner<'a> {
-    /// Sets aside all that a run needs. `setup` is that of `flight`, and gives dt and what a row holds.
+    /// Sets aside all that a run needs. `setup` is that of `closed_loop`, and gives what a row holds.
     pub fn new(
         settings: Settings,
         setup: &'a Setup,
-        flight: Flight<'a>,
+        closed_loop: ClosedLoop<'a>,
         link: Option<(&'a mut dyn Link, Wiring)>,
     ) -> Result<(Self, Remote)> {
         require(settings.substeps > 0 && settings.record_capacity != Some(0), "substeps and rows cannot be zero")?;
         let pacer = Pacer::new(settings.rate)?;
         let most_rows = settings.periods.and_then(|periods| usize::try_from(periods).ok()?.checked_add(1));
         let capacity = settings.record_capacity.map(|capacity| capacity.min(most_rows.unwrap_or(usize::MAX)));
-        let recorder = capacity.map(|capacity| Recorder::new(&setup.recorded, capacity, &flight)).transpose()?;
-        let session = link.map(|(link, wiring)| Session::new(link, wiring, flight.sim(), settings.rate)).transpose()?;
-        let (remote, receiver) = remote::pair(&flight);
+        let recorder = capacity.map(|capacity| Recorder::new(&setup.recorded, capacity, &closed_loop)).transpose()?;
+        let session =
+            link.map(|(link, wiring)| Session::new(link, wiring, closed_loop.sim(), settings.rate)).transpose()?;
+        let (remote, receiver) = remote::pair(&closed_loop);
         let (lateness, compute, counts) = (Durations::new(), Durations::new(), Counts::default());
         let report = Report { ticks: 0, overruns: 0, skipped: 0, lateness, compute, counts, log: None };
-        let (dt, first, commands) = (setup.timing.dt, flight.clone(), flight.sim().drive().commands().to_vec());
+        let (first, commands) = (closed_loop.clone(), closed_loop.sim().commands().to_vec());
         os::ask_for_prompt_wakeups();
-        Ok((Self { settings, dt, flight, first, commands, session, recorder, receiver, pacer, report }, remote))
+        Ok((Self { settings, closed_loop, first, commands, session, recorder, receiver, pacer, report }, remote))
     }
 
     /// Ticks until the end. It allocates only to word an error, and when a peer in lockstep resets the vehicle.
@@ -128,11 +128,11 @@ impl<'a> Runner<'a> {
         Ok(Ending::Finished)
     }
 
-    /// The flight after its last good step, and the report.
-    pub fn finish(mut self) -> (Flight<'a>, Report) {
+    /// The loop after its last good step, and the report.
+    pub fn finish(mut self) -> (ClosedLoop<'a>, Report) {
         self.report.counts = self.session.map(|session| session.counts()).unwrap_or_default();
-        self.report.log = self.recorder.map(|recorder| recorder.finish(&self.flight));
-        (self.flight, self.report)
+        self.report.log = self.recorder.map(|recorder| recorder.finish(&self.closed_loop));
+        (self.closed_loop, self.report)
     }
 
     fn periods_left(&self) -> u64 {
@@ -154,7 +154,7 @@ impl<'a> Runner<'a> {
             match session.receive(began, &mut self.commands)? {
                 Cue::Wait => continue,
                 Cue::Step => {}
-                Cue::Reset => self.flight = self.first.clone(),
+                Cue::Reset => self.closed_loop = self.first.clone(),
             }
             return Ok(Some((began, lateness)));
         }
@@ -162,17 +162,17 @@ impl<'a> Runner<'a> {
     }
 
     fn tick(&mut self) -> Result<()> {
-        self.receiver.obey(&mut self.commands);
+        self.receiver.take_commands(&mut self.commands);
         for substep in 0..self.settings.substeps {
             let mut recorder = self.recorder.as_mut().filter(|_| substep == 0);
-            recorder.iter_mut().for_each(|recorder| recorder.begin_row(&self.flight));
-            self.flight.step(self.dt, &mut self.commands)?;
-            recorder.iter_mut().for_each(|recorder| recorder.end_row(&self.flight));
-            self.session.iter_mut().for_each(|session| session.observe(self.flight.sim()));
+            recorder.iter_mut().for_each(|recorder| recorder.begin_row(&self.closed_loop));
+            self.closed_loop.step(&mut self.commands)?;
+            recorder.iter_mut().for_each(|recorder| recorder.end_row(&self.closed_loop));
+            self.session.iter_mut().for_each(|session| session.observe(self.closed_loop.sim()));
         }
         self.report.ticks += 1;
         // First, so that whoever has seen the link's reply finds the snapshot no older.
-        self.receiver.publish(&self.flight);
+        self.receiver.publish(&self.closed_loop);
         self.session.iter_mut().for_each(|session| session.send(self.report.ticks));
         Ok(())
     }

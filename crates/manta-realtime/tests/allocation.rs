@@ -5,7 +5,7 @@ use std::net::{TcpStream, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
 
-use manta_core::closed_loop::{Controller, Flight, Junction, Recorded, Sampling, Setup, Timing};
+use manta_core::closed_loop::{ClosedLoop, Controller, Junction, Recorded, Sampling, Setup, Timing};
 use manta_core::filter::{Design, Ekf, Selection};
 use manta_core::model::{Description, Manifold, Model, Ports, StateSpace};
 use manta_core::runtime::{NoiseSeed, Sim};
@@ -64,7 +64,7 @@ fn run_without_allocating(link: Option<(&mut dyn Link, usize)>) -> (Report, Vec<
         stop: None,
         recorded: Recorded { slots: vec![0], inputs: vec![1], outputs: vec![4] },
     };
-    let flight = Flight::new(&setup, &sim, Some((&ekf, &junction))).unwrap();
+    let closed_loop = ClosedLoop::new(&setup, &sim, Some((&ekf, &junction))).unwrap();
     let link = link.map(|(link, outputs)| {
         let signals = (0..4).map(Source::Slot).chain((0..outputs).map(Source::Output)).collect();
         let channels = vec![Some(Channel { place: 1, low: 0.0, high: 8.0 })];
@@ -72,16 +72,16 @@ fn run_without_allocating(link: Option<(&mut dyn Link, usize)>) -> (Report, Vec<
     });
     let (periods, record_capacity) = (Some(TICKS), Some(64));
     let settings = Settings { rate: 1e4, substeps: 2, periods, on_overrun: Overrun::CatchUp, record_capacity };
-    let (mut runner, mut remote) = Runner::new(settings, &setup, flight, link).unwrap();
+    let (mut runner, mut remote) = Runner::new(settings, &setup, closed_loop, link).unwrap();
     remote.command(&[(2, 3.0)]).unwrap();
 
     let mut ending = None;
     assert_eq!(allocation_counter::measure(|| ending = Some(runner.run())).count_total, 0);
     assert_eq!(ending.unwrap().unwrap(), Ending::Finished);
-    let (flight, report) = runner.finish();
+    let (closed_loop, report) = runner.finish();
     assert_eq!((report.ticks, report.log.as_ref().unwrap().times.len()), (TICKS, 64));
-    assert_eq!(remote.latest()[2..15], *flight.sim().drive().state(&model));
-    (report, flight.sim().drive().commands().to_vec())
+    assert_eq!(remote.latest()[2..15], *closed_loop.sim().state());
+    (report, closed_loop.sim().commands().to_vec())
 }
 
 /// Runs the loop against a peer that sends garbage and then `packet(tick)`, and waits for each reply.

@@ -80,6 +80,14 @@ impl Tape {
         self.nodes.len()
     }
 
+    /// The value of the output at `index`, if that is a constant.
+    pub fn constant_output(&self, index: usize) -> Option<f64> {
+        match self.nodes[self.outputs[index] as usize] {
+            Node::Constant(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
     /// Evaluates it on any scalar: numbers, [`Sym`]s (which inlines it) or dual numbers (which differentiates it).
     ///
     /// # Panics

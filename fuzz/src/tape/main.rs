@@ -30,8 +30,8 @@ fn run(choices: &mut Unstructured<'_>) -> Result<()> {
     match choices.choose_index(8)? {
         0 => _ = opened(&damaged(&SAMPLES.model, choices)?).map(runs::model),
         1 => _ = opened(&damaged(&SAMPLES.plan, choices)?).map(runs::study),
-        2 => _ = opened(&damaged(SAMPLES.sim.state(), choices)?).map(runs::sim_checkpoint),
-        3 => _ = opened(&damaged(&SAMPLES.ekf.state(), choices)?).map(runs::filter_checkpoint),
+        2 => _ = opened(&damaged(&SAMPLES.sim.checkpoint(), choices)?).map(runs::sim_checkpoint),
+        3 => _ = opened(&damaged(&SAMPLES.ekf.checkpoint(), choices)?).map(runs::filter_checkpoint),
         4 => _ = opened(&damaged(SAMPLES.block.state(), choices)?).map(runs::block_checkpoint),
         _ => tapes::write_and_compare(choices)?,
     }

@@ -4,7 +4,7 @@ use ciborium::Value;
 use manta_core::Result;
 use manta_core::closed_loop::{Detail, Plan, Runs, Study};
 use manta_core::filter::{Ekf, EkfState};
-use manta_core::runtime::{Orders, RecurrenceState, Sim, SimState};
+use manta_core::runtime::{StepInputs, RecurrenceState, Sim, SimState};
 use manta_core::storage::{from_bytes, to_bytes};
 use manta_tape::Backend;
 
@@ -18,9 +18,9 @@ pub fn model(stored: StoredModel) {
     let Ok(model) = stored.checked() else { return };
     let (mut sim, mut ekf) = (Sim::new(model.clone(), SEED).unwrap(), filter_of(model).ok());
     for _ in 0..3 {
-        on_sim(&mut sim, |sim| sim.step(DT, Orders::default()));
+        on_sim(&mut sim, |sim| sim.step(DT, StepInputs::default()));
         if let Some(ekf) = &mut ekf {
-            on_filter(ekf, |ekf| ekf.step(DT, |sensor| sim.fresh_reading(sensor), Orders::default()));
+            on_filter(ekf, |ekf| ekf.step(DT, |sensor| sim.fresh_reading(sensor), StepInputs::default()));
         }
     }
 }
@@ -45,17 +45,17 @@ pub fn study(plan: Plan) {
 pub fn sim_checkpoint(state: SimState) {
     let mut sim = SAMPLES.sim.clone();
     on_sim(&mut sim, |sim| sim.restore(state));
-    on_sim(&mut sim, |sim| sim.step(DT, Orders::default()));
-    on_sim(&mut sim, |sim| sim.step_n(DT, 5, Orders::default(), || true));
+    on_sim(&mut sim, |sim| sim.step(DT, StepInputs::default()));
+    on_sim(&mut sim, |sim| sim.step_n(DT, 5, StepInputs::default(), || true));
 }
 
 pub fn filter_checkpoint(state: EkfState) {
-    let (mut ekf, orders) = (SAMPLES.ekf.clone(), Orders::default());
+    let (mut ekf, inputs) = (SAMPLES.ekf.clone(), StepInputs::default());
     let encoder = &SAMPLES.ekf.design().sensors()[0];
     on_filter(&mut ekf, |ekf| ekf.restore(state));
     // A late reading makes the stored calls again.
-    on_filter(&mut ekf, |ekf| ekf.update_at(0.5 * DT, encoder, &[0.1], None, orders).map(drop));
-    on_filter(&mut ekf, |ekf| ekf.step(DT, |_| Some(&[0.1]), orders));
+    on_filter(&mut ekf, |ekf| ekf.update_at(0.5 * DT, encoder, &[0.1], None, inputs).map(drop));
+    on_filter(&mut ekf, |ekf| ekf.step(DT, |_| Some(&[0.1]), inputs));
 }
 
 pub fn block_checkpoint(state: RecurrenceState) {
@@ -69,11 +69,11 @@ pub fn block_checkpoint(state: RecurrenceState) {
 }
 
 fn on_sim(sim: &mut Sim, call: impl FnOnce(&mut Sim) -> Result<()>) {
-    whole_or_nothing(sim, |sim| to_bytes(sim.state()), |sim, bytes| sim.restore(from_bytes(bytes)?), call);
+    whole_or_nothing(sim, |sim| to_bytes(&sim.checkpoint()), |sim, bytes| sim.restore(from_bytes(bytes)?), call);
 }
 
 fn on_filter(ekf: &mut Ekf, call: impl FnOnce(&mut Ekf) -> Result<()>) {
-    whole_or_nothing(ekf, |ekf| to_bytes(&ekf.state()), |ekf, bytes| ekf.restore(from_bytes(bytes)?), call);
+    whole_or_nothing(ekf, |ekf| to_bytes(&ekf.checkpoint()), |ekf, bytes| ekf.restore(from_bytes(bytes)?), call);
 }
 
 fn whole_or_nothing<T>(

@@ -8,7 +8,7 @@ use manta_core::closed_loop::{
 };
 use manta_core::filter::{Design, Ekf, Selection};
 use manta_core::model::{Description, Manifold, Model, Ports, StateSpace};
-use manta_core::runtime::{NoiseSeed, Orders, Recurrence, Sim};
+use manta_core::runtime::{NoiseSeed, StepInputs, Recurrence, Sim};
 use manta_tape::{Real, Tape};
 use serde::{Deserialize, Serialize};
 
@@ -90,16 +90,16 @@ impl Samples {
         let (mut sim, mut ekf) = (Sim::new(model.clone(), SEED)?, filter_of(model.clone())?);
         let plan = plan(&model, &ekf)?;
 
-        let orders = Orders { time: None, commands: Some(&[0.2]) };
+        let inputs = StepInputs { time: None, commands: Some(&[0.2]) };
         for _ in 0..2 {
-            sim.step(DT, orders)?;
-            ekf.step(DT, |sensor| sim.fresh_reading(sensor), orders)?;
+            sim.step(DT, inputs)?;
+            ekf.step(DT, |sensor| sim.fresh_reading(sensor), inputs)?;
         }
         let sum = ekf.design().measurement("sum".into(), &Tape::record(3, |x| vec![x[0] + x[1]])?)?;
-        ekf.update(&sum, &[0.2], Some(&[0.01]), orders)?;
+        ekf.update(&sum, &[0.2], Some(&[0.01]), inputs)?;
         ekf.set_parameters(&[0.3])?;
         ekf.set_process_noise(Some(vec![1e-3, 0.0, 0.0, 0.0, 1e-3, 0.0, 0.0, 0.0, 1e-3]))?;
-        ekf.predict(DT, orders, None)?;
+        ekf.predict(DT, inputs, None)?;
 
         let integral = Tape::record(4, |x| vec![x[0] + x[1] * x[2], x[3]])?;
         let ports = |names: &[&str]| Ports::new(names.iter().map(|&name| (name.into(), 1, ())));
@@ -108,7 +108,7 @@ impl Samples {
     }
 }
 
-fn plan(truth: &Model, ekf: &Ekf) -> Result<Plan> {
+fn plan(truth: &Arc<Model>, ekf: &Ekf) -> Result<Plan> {
     let tape = Tape::record(8, |x| vec![x[7] - x[6] * x[1], x[7] - x[0]])?;
     let (parameters, memory, identity) = (vec![2.0], vec![0.0], String::new());
     let setup = Setup {

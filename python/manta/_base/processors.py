@@ -2,8 +2,10 @@
 
 import os
 
-# The runs that share a vector.
-LANES = 4
+from .. import _core
+
+# The runs that share a vector on this machine.
+LANES = _core.lane_count()
 
 
 def available_threads() -> int:

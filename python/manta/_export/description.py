@@ -4,8 +4,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from .. import _core
 from ..ir._value import Number
 from .names import member_names
+
+PREFIX = "$"
+"""In a kernel's own C text, what the names of its export start with."""
 
 
 class Member(NamedTuple):
@@ -50,21 +54,25 @@ class Kernel:
 
     `body` gets a list of traced numbers for each that it takes, and returns all that it gives, end to end. If there
     are `checks`, the function returns whether all these C expressions hold. With `can_fail`, `body` returns one more
-    number, which must be zero.
+    number, which must be zero. A `body` may also be C statements, and `tapes` are then the tapes among those.
     """
 
     name: str
     comment: str
     takes: Mapping[str, int | None]
     gives: Mapping[str, int]
-    body: Callable[..., Sequence[Number]]
+    body: Callable[..., Sequence[Number]] | str
     checks: Sequence[str] = ()
     can_fail: bool = False
+    tapes: Sequence[_core.Tape] = ()
 
 
 @dataclass(frozen=True)
 class Export:
-    """One object. `kind` picks its C++ class. `memory` is what a filter keeps besides its state."""
+    """One object. `kind` picks its C++ class.
+
+    `memory` is what a simulator or a filter keeps besides its state, and `latches` what a filter keeps of its inputs.
+    """
 
     kind: str
     default_name: str
@@ -74,6 +82,7 @@ class Export:
     kernels: list[Kernel]
     parameters: Struct = field(default_factory=lambda: Struct("Parameters", []))
     memory: list[float] = field(default_factory=list)
+    latches: list[float] = field(default_factory=list)
     time: float = 0.0
     dt: float = 0.0
     tangent_size: int = 0

@@ -5,14 +5,18 @@ from collections.abc import Iterator, Mapping
 
 from .. import _core
 from ..ir import Graph
-from .description import Export, Kernel
+from .description import PREFIX, Export, Kernel
 
-_ALL_FINITE = """
+_HELPERS = """
 static inline int all_finite(const double *numbers, int count) {
     for (int k = 0; k < count; ++k) {
         if (!isfinite(numbers[k])) return 0;
     }
     return 1;
+}
+
+static inline void copy(const double *from, double *to, int count) {
+    for (int k = 0; k < count; ++k) to[k] = from[k];
 }
 """
 
@@ -25,7 +29,7 @@ _CONVENTIONS = """\
 
 def _all_kernels(export: Export) -> Iterator[Kernel]:
     starts = {struct.name.lower(): struct.initial for struct in (export.state, export.inputs, export.parameters)}
-    for name, values in (starts | {"memory": export.memory}).items():
+    for name, values in (starts | {"memory": export.memory, "latches": export.latches}).items():
         if values:
             yield Kernel(
                 f"initial_{name}", f"The {name} at the time of the export.", {}, {name: len(values)}, values.copy
@@ -47,9 +51,8 @@ def header(export: Export, prefix: str) -> str:
         for name, start, initial, rate in struct.members:
             notes = f"size {len(initial)}" + (f", at {rate:g} Hz" if rate else "")
             lines.append(f"    {upper}_{struct.name.upper()}_AT_{name} = {start}, /* {notes} */")
-    if export.memory:
-        lines.append(f"    {upper}_MEMORY_SIZE = {len(export.memory)}, /* the packed covariance, and shared noise */")
-        lines.append(f"    {upper}_TANGENT_SIZE = {export.tangent_size}, /* the rows of the covariance */")
+    sizes = {"MEMORY": len(export.memory), "LATCHES": len(export.latches), "TANGENT": export.tangent_size}
+    lines += [f"    {upper}_{name}_SIZE = {size}," for name, size in sizes.items() if size]
     constants = "\n".join(lines)
     functions = "\n".join(
         "/* {} */\n{};\n".format(kernel.comment.replace("\n", "\n   "), _signature(kernel, prefix))
@@ -79,26 +82,25 @@ extern "C" {{
 
 def source(export: Export, prefix: str, header_name: str) -> str:
     """Defines the functions."""
-    functions = "".join(f"\n{_signature(each, prefix)} {{\n{_body(each)}}}\n" for each in _all_kernels(export))
-    return f'#include "{header_name}"\n\n{_core.C_PRELUDE}{_ALL_FINITE}{functions}'
+    functions = "".join(f"\n{_signature(each, prefix)} {{\n{_body(each, prefix)}}}\n" for each in _all_kernels(export))
+    return f'#include "{header_name}"\n\n{_core.C_PRELUDE}{_HELPERS}{functions}'
 
 
 def _elements(sizes: Mapping[str, int | None]) -> dict[str, list[str]]:
     return {name: [name] if size is None else [f"{name}[{k}]" for k in range(size)] for name, size in sizes.items()}
 
 
-def _body(kernel: Kernel) -> str:
+def _body(kernel: Kernel, prefix: str) -> str:
+    opening = "    " + " ".join(f"(void){name};" for name in [*kernel.takes, *kernel.gives]) + "\n"
+    checks = "\n        && ".join([*["failed == 0.0"] * kernel.can_fail, *kernel.checks])
+    closing = f"    return {checks};\n" * bool(checks)
+    if isinstance(kernel.body, str):
+        return (opening + kernel.body + closing).replace(PREFIX, prefix)
     taken, chain = _elements(kernel.takes), itertools.chain.from_iterable
     with Graph(kernel.name) as graph:
         arguments = {name: graph._trace.inputs(len(elements)) for name, elements in taken.items()}
         results = kernel.body(**arguments)
     tape = graph._trace.tape(list(chain(arguments.values())), list(results))
     given = [*chain(_elements(kernel.gives).values()), *["failed"] * kernel.can_fail]
-    opening = "    double failed;\n" * kernel.can_fail
-    opening += "    " + " ".join(f"(void){name};" for name in [*kernel.takes, *kernel.gives]) + "\n"
-    checks = "\n        && ".join([*["failed == 0.0"] * kernel.can_fail, *kernel.checks])
-    return (
-        opening
-        + _core.c_statements(tape, list(chain(taken.values())), given)
-        + f"    return {checks};\n" * bool(checks)
-    )
+    statements = _core.c_statements(tape, list(chain(taken.values())), given)
+    return "    double failed;\n" * kernel.can_fail + opening + statements + closing

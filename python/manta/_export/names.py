@@ -52,7 +52,7 @@ def identifier(name: object, what: str, taken: Collection[str] = ()) -> str:
 def namespace_scopes(namespace: object) -> list[str]:
     """The names in `a::b`, outermost first."""
     given = namespace.split("::") if isinstance(namespace, str) else [namespace]
-    scopes = [identifier(scope, "namespace", ["manta_support_1"]) for scope in given]
+    scopes = [identifier(scope, "namespace", ["manta_support_1", "manta_support_2"]) for scope in given]
     if _GLOBAL.fullmatch(scopes[0]):
         raise ValueError(f"namespace would be {scopes[0]!r}, which clashes with a name of the C library; nest it")
     return scopes

@@ -10,7 +10,7 @@ from ..estimation import EKF
 from ..ir import StateSpec
 from ..ir._value import Number, column, numbers_of
 from ..sim import Sim
-from .description import Export, Kernel, Struct
+from .description import PREFIX, Export, Kernel, Struct
 
 _Numbers = list[Number]
 _TIMES = {"t": None, "dt": None}
@@ -47,22 +47,56 @@ def _simulator(sim: Sim) -> Export:
     commands = sim._native.values(state.size, state.size + model.input_size)
     inputs = Struct.of("Inputs", model.inputs, commands)
     outputs, parameters = Struct.of("Outputs", model.outputs), _parameters(model, sim._native.parameters())
-    silence = [0.0] * sum(port.size for port in model.noise)
-    # A reading that is marked invalid may be anything.
-    readings = [
-        f"(valid[{index}] == 0.0 || all_finite(outputs + {member.start}, {len(member.initial)}))"
-        for index, member in enumerate(outputs.members)
-    ]
+    statements, tapes, memory, cells = _core.sim_source(model.native)
+    given = {"state": state.size, "inputs": inputs.size, "parameters": parameters.size}
+    found = {"next_state": state.size, "outputs": outputs.size}
+    flags = len(outputs.members)
+
+    def copies(template: str, **arrays: str) -> str:
+        lines = (template.format(array, f"next_memory + {cells[key][0]}") for key, array in arrays.items())
+        return "".join(f"    copy({line}, {cells[key][1]});\n" for line, key in zip(lines, arrays, strict=True))
+
+    advance = Kernel(
+        "advance",
+        "Advances by dt seconds, without noise, and applies the rates. The clock is the time, and a number that starts\n"
+        "as 0. The outputs are the latest readings, and fresh tells for each whether it is new and valid.",
+        {**given, "memory": len(memory), "clock": 2, "dt": None},
+        {**found, "fresh": flags, "next_memory": len(memory), "next_clock": 2},
+        f"    copy(memory, next_memory, {len(memory)});\n"
+        + copies("{0}, {1}", **{key: key for key in given}, time="clock", remainder="clock + 1", dt="&dt")
+        + f"    {{\n    double *const cells = next_memory;\n{statements}    }}\n"
+        + copies("{1}, {0}", state="next_state", outputs="outputs", fresh="fresh", time="next_clock")
+        + copies("{1}, {0}", remainder="next_clock + 1"),
+        ["isfinite(clock[0])", *_GOOD_TIMES[1:], *_finite(inputs=inputs.size)],
+        tapes=tapes,
+    )
     step = Kernel(
         "step",
-        "Advances by dt seconds from the time t, without noise. The outputs describe the state before the step,\n"
-        "and valid has a number for each, which is 0 while that reading means nothing.",
-        {"state": state.size, "inputs": inputs.size, "parameters": parameters.size, **_TIMES},
-        {"next_state": state.size, "outputs": outputs.size, "valid": len(outputs.members)},
-        lambda state, inputs, parameters, t, dt: model.tick.replay([*state, *inputs, *silence, *parameters, *t, *dt]),
-        [*_GOOD_TIMES, *_finite(inputs=inputs.size, next_state=state.size), *readings],
+        "The first step of a run that starts at the time t. The outputs describe the state before the step, and valid\n"
+        "has a number for each, which is 0 while that reading means nothing.",
+        {**given, **_TIMES},
+        {**found, "valid": flags},
+        f"    double memory[{len(memory)}], next_memory[{len(memory)}], clock[2] = {{t, 0.0}}, next_clock[2];\n"
+        f"    {PREFIX}_initial_memory(memory);\n",
+        [f"{PREFIX}_advance({', '.join([*given, 'memory, clock, dt', *found])}, valid, next_memory, next_clock)"],
     )
-    return Export("sim", f"{model.name}_sim", state, inputs, outputs, [step], parameters, time=sim.time)
+    kernels = [advance, step]
+    return Export("sim", f"{model.name}_sim", state, inputs, outputs, kernels, parameters, memory, time=sim.time)
+
+
+def _timekeeping(inputs: Sequence[tuple[str, int, float | None]]) -> tuple[Kernel, list[float]]:
+    """The kernel that keeps the clock and latches the `inputs` as a simulator does, and the latches at the start."""
+    tape, initial = _core.timekeeping_tape(inputs)
+    latches = initial[2:]
+    kernel = Kernel(
+        "keep_time",
+        "Advances the clock, which is the time and a number that starts as 0, by dt seconds. The next latches start\n"
+        "with the inputs that this step applies, given their rates.",
+        {"clock": 2, "latches": len(latches), "inputs": sum(size for _, size, _ in inputs), "dt": None},
+        {"next_clock": 2, "next_latches": len(latches)},
+        lambda clock, latches, inputs, dt: tape.replay([*clock, *latches, *inputs, *dt]),
+    )
+    return kernel, latches
 
 
 class _Belief:
@@ -123,16 +157,18 @@ def _filter(ekf: EKF) -> Export:
         {"covariance": tangent**2},
         partial(belief.replay, covariance),
     )
-    live = (model.inputs[model.input_index[name]] for name in ekf.input_names)
+    live = [model.inputs[model.input_index[name]] for name in ekf.input_names]
+    keep_time, latches = _timekeeping(live)
     return Export(
         "ekf",
         f"{model.name}_ekf",
         _state(ekf.spec, belief.initial["state"]),
         Struct.of("Inputs", live, belief.initial["inputs"]),
         outputs,
-        [*kernels, unpack],
+        [*kernels, unpack, keep_time],
         _parameters(model, belief.initial["parameters"]),
         memory=belief.initial["memory"],
+        latches=latches,
         time=ekf.time,
         dt=belief.initial["dt"][0],
         tangent_size=tangent,
@@ -167,4 +203,4 @@ def _block(block: RecurrenceBlock) -> Export:
         lambda state, inputs, t, dt: block._tape.replay([*state, *inputs, *dt, *t]),
         [*_GOOD_TIMES, *_finite(inputs=inputs.size, **gives)],
     )
-    return Export("block", block.name, state, inputs, outputs, [step], time=block.time)
+    return Export("block", block.name, state, inputs, outputs, [step, _timekeeping([])[0]], time=block.time)

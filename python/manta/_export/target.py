@@ -46,7 +46,9 @@ def TargetCpp(
     name, or else to the world's with `_sim`, `_ekf` or `_lqr`; `basename` defaults to that in lower case.
     """
     export, folder = describe(x), Path(out_dir)
-    taken = wrapper.OWN_NAMES.split() + [kernel.name for kernel in export.kernels]
+    taken = wrapper.OWN_NAMES.split() + [
+        f"update_{each.name}" for each in export.outputs.members if export.kind == "ekf"
+    ]
     name = identifier(export.default_name if class_name is None else class_name, "class_name", taken)
     base = library_name(name.lower() if basename is None else basename)
     # C has no namespaces, so there it becomes part of each name.

@@ -1,20 +1,19 @@
-"""The header-only C++17 class over an export's kernels. It adds names, the clock and rates, and no arithmetic."""
+"""The header-only C++17 class over an export's kernels. It adds names and storage, and no arithmetic."""
 
-from collections.abc import Iterator
 from textwrap import dedent, indent
 
 from .description import Export, Member, Struct
 
-# The clock and the windows of a rate follow those of the core, operation for operation.
 _SUPPORT = """\
-#ifndef MANTA_SUPPORT_1
-#define MANTA_SUPPORT_1
-namespace manta_support_1 {
+#ifndef MANTA_SUPPORT_2
+#define MANTA_SUPPORT_2
+namespace manta_support_2 {
 
 /// A struct of N doubles as the array that a kernel takes or gives.
 template <std::size_t N> struct Flat {
     double at[N ? N : 1] = {};
     Flat() = default;
+    Flat(double first, double second) : at{first, second} {}
     template <class Struct> explicit Flat(const Struct &from) {
         static_assert(N == 0 || sizeof from == sizeof at, "the struct must hold its numbers end to end");
         std::memcpy(at, &from, N * sizeof(double));
@@ -32,43 +31,19 @@ template <std::size_t N> struct Flat {
     }
 };
 
-/// A time that does not drift: it carries the rounding error of each step into the next.
-struct Clock {
-    double time, remainder;
-    void advance(double dt) {
-        const double sum = time + dt, taken = sum - time;
-        const double error = remainder + ((time - (sum - taken)) + (dt - taken));
-        time = sum + error;
-        remainder = error - (time - sum);
-    }
-};
-
-/// Fires at the first step, and then at the first step in each further period counted from that one.
-struct Window {
-    double origin = 0.0, period = -1.0;
-    bool has_fired = false;
-    bool fire(double rate, double time, double dt) {
-        const double slack = 1e-6 * dt + 4.440892098500626e-16 * std::fabs(time), last = period;
-        period = has_fired ? std::floor((time - origin + slack) * rate) : 0.0;
-        origin = has_fired ? origin : time;
-        has_fired = true;
-        return period != last;
-    }
-};
-
-}  // namespace manta_support_1
+}  // namespace manta_support_2
 #endif
 """
 
 _CLOCK = """\
 /// The clock, in seconds.
-double time() const { return clock_.time; }
+double time() const { return clock_.at[0]; }
 void set_time(double t) { clock_ = {t, 0.0}; }
 """
 
 OWN_NAMES = """
     State Inputs Outputs Parameters Fresh Flat state inputs outputs parameters fresh time set_time reset step predict
-    control covariance tangent_size latch clock_ windows_ latched_ memory_ dt_ manta_support_1
+    control covariance tangent_size clock_ latches_ memory_ dt_ manta_support_2
 """
 """What a class cannot be called, since it has or uses something of that name."""
 
@@ -78,7 +53,7 @@ def header(export: Export, prefix: str, kernels: str, namespace: str, name: str)
     purpose, write = _CLASSES[export.kind]
     structs = export.structs if export.kind in ("sim", "ekf") else export.structs[: 2 if export.kind == "lqr" else 3]
     public, private = write(export, prefix, name)
-    flat = "template <std::size_t N> using Flat = manta_support_1::Flat<N>;\n"
+    flat = "template <std::size_t N> using Flat = manta_support_2::Flat<N>;\n"
     guard = f"{prefix.upper()}_HPP"
     return f"""\
 #ifndef {guard}
@@ -116,47 +91,19 @@ def _struct(struct: Struct) -> str:
     return f"struct {struct.name} {{\n{''.join(members)}}};\n\n"
 
 
-def _rated(struct: Struct) -> list[Member]:
-    return [member for member in struct.members if member.rate]
-
-
 def _timekeeping(export: Export, name: str) -> tuple[str, str]:
     """The public and the private members of any class that has a clock."""
     reset = f"\n/// Goes back to how it was exported.\nvoid reset() {{ *this = {name}(); }}\n\n"
-    return reset + _CLOCK, f"manta_support_1::Clock clock_{{{export.time!r}, 0.0}};\n"
-
-
-def _latching(export: Export) -> str:
-    """The private members that hold each rated input between its windows."""
-    rated = _rated(export.inputs)
-    holds = "".join(
-        f"    if (!windows[{k}].fire({each.rate!r}, time(), dt)) u.{each.name} = latched_.{each.name};\n"
-        for k, each in enumerate(rated)
-    )
-    return (
-        f"std::array<manta_support_1::Window, {len(rated) + len(_rated(export.outputs))}> windows_{{}};\n"
-        "Inputs latched_;\n\n"
-        "/// The inputs that a step of dt from now applies.\n"
-        "Inputs latch(Inputs u, [[maybe_unused]] double dt, [[maybe_unused]] decltype(windows_) &windows) const {\n"
-        f"{holds}    return u;\n}}\n"
-    )
-
-
-def _publishing(export: Export) -> Iterator[str]:
-    windows = {member.name: k for k, member in enumerate(_rated(export.outputs), len(_rated(export.inputs)))}
-    for index, (name, _, _, rate) in enumerate(export.outputs.members):
-        publish = f"outputs.{name} = read.{name}, fresh.{name} = valid.at[{index}] != 0.0;"
-        if rate:
-            yield f"if (windows[{windows[name]}].fire({rate!r}, time(), dt)) {publish}"
-            yield f"else fresh.{name} = false;"
-        else:
-            yield publish
+    return reset + _CLOCK, f"Flat<2> clock_{{{export.time!r}, 0.0}};\n"
 
 
 def _simulator(export: Export, prefix: str, name: str) -> tuple[str, str]:
     state, inputs, outputs, parameters = (struct.size for struct in export.structs)
     flags = "".join(f"    bool {member.name} = false;\n" for member in export.outputs.members)
-    publishing = "".join(f"    {line}\n" for line in _publishing(export))
+    publishing = "".join(
+        f"    fresh.{member.name} = flags.at[{index}] != 0.0;\n" for index, member in enumerate(export.outputs.members)
+    )
+    memory = len(export.memory)
     public = f"""\
 /// Which outputs the last step newly published, and are valid.
 struct Fresh {{
@@ -169,39 +116,40 @@ Parameters parameters;
 Outputs outputs;
 Fresh fresh;
 
+{name}() {{ {prefix}_initial_memory(memory_.at); }}
+
 /// Advances by dt seconds with the inputs u, which persist. If it returns false, nothing has changed.
 bool step(double dt, const Inputs &u) {{
-    if (!Flat<{inputs}>(u).is_finite()) return false;
-    auto windows = windows_;
-    const Inputs applied = latch(u, dt, windows);
     Flat<{state}> next;
     Flat<{outputs}> readings;
-    Flat<{len(export.outputs.members)}> valid;
-    if (!{prefix}_step(Flat<{state}>(state).at, Flat<{inputs}>(applied).at, Flat<{parameters}>(parameters).at,
-            time(), dt, next.at, readings.at, valid.at)) return false;
-    [[maybe_unused]] const Outputs read = readings.as<Outputs>();
-{publishing}    state = next.as<State>(), inputs = u, latched_ = applied, windows_ = windows;
-    clock_.advance(dt);
-    return true;
+    Flat<{len(export.outputs.members)}> flags;
+    Flat<{memory}> memory;
+    Flat<2> clock;
+    if (!{prefix}_advance(Flat<{state}>(state).at, Flat<{inputs}>(u).at, Flat<{parameters}>(parameters).at, memory_.at,
+            clock_.at, dt, next.at, readings.at, flags.at, memory.at, clock.at)) return false;
+    state = next.as<State>(), inputs = u, outputs = readings.as<Outputs>(), memory_ = memory, clock_ = clock;
+{publishing}    return true;
 }}
 bool step(double dt) {{ return step(dt, inputs); }}
 """
     clock = _timekeeping(export, name)
-    return public + clock[0], clock[1] + _latching(export)
+    return public + clock[0], f"Flat<{memory}> memory_;\n" + clock[1]
 
 
 def _filter(export: Export, prefix: str, name: str) -> tuple[str, str]:
     state, inputs, _, parameters = (struct.size for struct in export.structs)
-    memory, tangent = len(export.memory), export.tangent_size
+    memory, latches, tangent = len(export.memory), len(export.latches), export.tangent_size
+    first_latches = f" {prefix}_initial_latches(latches_.at);" if latches else ""
 
     def call(kernel: str, rest: str) -> str:
         return f"""\
     if (!Flat<{inputs}>(u).is_finite()) return false;
-    auto windows = windows_;
-    const Inputs applied = latch(u, {rest.partition(",")[0]}, windows);
+    Flat<2> clock;
+    Flat<{latches}> latches;
+    {prefix}_keep_time(clock_.at, latches_.at, Flat<{inputs}>(u).at, {rest.partition(",")[0]}, clock.at, latches.at);
     Flat<{state}> next;
     Flat<{memory}> memory;
-    if (!{prefix}_{kernel}(Flat<{state}>(state).at, memory_.at, Flat<{inputs}>(applied).at,
+    if (!{prefix}_{kernel}(Flat<{state}>(state).at, memory_.at, latches.at,
             Flat<{parameters}>(parameters).at, time(), {rest}, next.at, memory.at)) return false;
     state = next.as<State>(), memory_ = memory, inputs = u;"""
 
@@ -213,13 +161,12 @@ State state;
 Inputs inputs;
 Parameters parameters;
 
-{name}() {{ {prefix}_initial_memory(memory_.at); }}
+{name}() {{ {prefix}_initial_memory(memory_.at);{first_latches} }}
 
 /// Advances by dt seconds with the inputs u, which persist. If it returns false, nothing has changed.
 bool predict(double dt, const Inputs &u) {{
 {call("predict", "dt")}
-    latched_ = applied, windows_ = windows, dt_ = dt;
-    clock_.advance(dt);
+    clock_ = clock, latches_ = latches, dt_ = dt;
     return true;
 }}
 bool predict(double dt) {{ return predict(dt, inputs); }}
@@ -243,7 +190,8 @@ std::array<double, {tangent**2}> covariance() const {{
 }}
 """
     clock = _timekeeping(export, name)
-    return public + clock[0], f"Flat<{memory}> memory_;\ndouble dt_ = {export.dt!r};\n" + clock[1] + _latching(export)
+    private = f"Flat<{memory}> memory_;\nFlat<{latches}> latches_;\ndouble dt_ = {export.dt!r};\n"
+    return public + clock[0], private + clock[1]
 
 
 def _regulator(export: Export, prefix: str, name: str) -> tuple[str, str]:
@@ -274,7 +222,7 @@ def _block(export: Export, prefix: str, name: str) -> tuple[str, str]:
             if (!{prefix}_step(Flat<{export.state.size}>(state).at, Flat<{export.inputs.size}>(u).at, time(), dt,
                     next.at, given.at)) return false;
             state = next.as<State>(), outputs = given.as<Outputs>();
-            clock_.advance(dt);
+            {prefix}_keep_time(Flat<2>(clock_).at, nullptr, nullptr, dt, clock_.at, nullptr);
             return true;
         }}
     """

@@ -47,10 +47,10 @@ def commands_over(model: Model, live: NameTable[int], control: Control, t0: floa
     return table
 
 
-def nominal_run(ekf: EKF, state: object, control: Control, t0: float, dt: float, steps: int) -> _core.Course:
+def nominal_run(ekf: EKF, state: object, control: Control, t0: float, dt: float, steps: int) -> _core.NominalRun:
     """The noise-free run of the filter's model from its initial state, with `state` laid over that."""
     model = ekf._model
     start = model.initial_state()
     if state is not None:
         ekf._overlay.apply(start, state)
-    return _core.Course(start, commands_over(model, ekf._inputs, control, t0, dt, steps), t0, dt, steps)
+    return _core.NominalRun(start, commands_over(model, ekf._inputs, control, t0, dt, steps), t0, dt, steps)

@@ -99,8 +99,8 @@ def sigma_horizon(
     recorded = spread_over(steps, checks.count(record, "record", 2))
     start = checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
     added = ekf.Q if Q is None else checks.covariance(Q, "Q", size)
-    course = nominal_run(ekf, state, control, t0, dt, steps)
-    records, last = ekf._native.horizon(course, [positions[name] for name in names], start, added, refreshed, recorded)
+    run = nominal_run(ekf, state, control, t0, dt, steps)
+    records, last = ekf._native.horizon(run, [positions[name] for name in names], start, added, refreshed, recorded)
 
     sizes = ekf.spec._tangent_sizes
     blocks = split_columns(records.reshape(len(recorded), -1), {name: n * n for name, n in sizes.items()})

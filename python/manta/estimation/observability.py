@@ -96,8 +96,8 @@ def observability(
     seconds at the time `t`. Each sensor's rows are scaled to unit size first, so its unit does not matter.
     """
     names = resolve_sensor_set(ekf, sensors)
-    course = nominal_run(ekf, state, inputs, checks.number(t, "t"), checks.positive(dt, "dt"), 1)
-    return _rank_test(ekf, names, course, [0], rtol)
+    run = nominal_run(ekf, state, inputs, checks.number(t, "t"), checks.positive(dt, "dt"), 1)
+    return _rank_test(ekf, names, run, [0], rtol)
 
 
 @builds_world
@@ -121,12 +121,12 @@ def observability_trajectory(
 
 
 def _rank_test(
-    ekf: EKF, names: list[str], course: _core.Course, sampled: list[int], rtol: float
+    ekf: EKF, names: list[str], run: _core.NominalRun, sampled: list[int], rtol: float
 ) -> ObservabilityReport:
     rtol = checks.fraction(rtol, "rtol")
     size = ekf.spec.tangent_dim
     matrix = np.zeros((size, size))
-    for transition, jacobians in ekf._native.jacobians(course, sampled):
+    for transition, jacobians in ekf._native.jacobians(run, sampled):
         given = zip(ekf.sensors, jacobians, strict=True)
         rows = [_unit_sized(name, each.reshape(-1, size)) for name, each in given if name in names and each is not None]
         matrix = _stacked(

@@ -92,7 +92,7 @@ class _Problem:
         if not listed:
             raise ValueError("a fit needs at least one window")
         checked = [checked_window(model, window, f"window {index}") for index, window in enumerate(listed)]
-        self._courses = [course for course, _ in checked]
+        self._runs = [run for run, _ in checked]
         self._sizes = {name: size for name, size, _ in model.outputs if any(name in z for _, z in checked)}
         self._measured = [self._table(z) for _, z in checked]
         self._times: list[Any] = [
@@ -111,7 +111,7 @@ class _Problem:
         self._predictor = _core.Predictor(model.native, outputs, _decoder(unknowns))
 
         given = index_table("sensor", model.output_index.names).resolve_keys(weights, "weights")
-        self._scales = [self._root_weights(course, given) for course in self._courses]
+        self._scales = [self._root_weights(run, given) for run in self._runs]
         self._used = [~np.isnan(z) & (scale > 0) for z, scale in zip(self._measured, self._scales, strict=True)]
         self._count = sum(int(used.sum()) for used in self._used) + int(np.isfinite(self._sigma).sum())
         if not any(used.any() for used in self._used):
@@ -164,9 +164,9 @@ class _Problem:
                 columns[is_whole] = readings[name][is_whole]
         return table
 
-    def _root_weights(self, course: _core.Course, given: dict[str, Any]) -> Array:
+    def _root_weights(self, run: _core.NominalRun, given: dict[str, Any]) -> Array:
         weights = []
-        for name, variances in split_columns(self._predictor.variances(self.start, course), self._sizes).items():
+        for name, variances in split_columns(self._predictor.variances(self.start, run), self._sizes).items():
             if name in given:
                 weight = checks.finite(given[name], f"the weight of {name!r}").ravel()
                 if weight.size not in (1, variances.size) or (weight < 0).any():
@@ -180,7 +180,7 @@ class _Problem:
 
     def _predict(self, numbers: Array, index: int) -> tuple[Array, Array]:
         try:
-            readings, slopes = self._predictor.predict(numbers, self._courses[index])
+            readings, slopes = self._predictor.predict(numbers, self._runs[index])
         except _core.SimulationError as error:
             raise _core.SimulationError(f"window {index}: {error}") from None
         shape = self._measured[index].shape

@@ -62,7 +62,7 @@ class Window:
         return [cls(x0, u, z, dt, t0) for x0, u, z, t0 in pieces]
 
 
-def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Course, dict[str, Array]]:
+def checked_window(model: Model, window: Window, what: str) -> tuple[_core.NominalRun, dict[str, Array]]:
     """The run that `window` describes, and its readings by full name. `what` names it in errors."""
     checks.instance(window, what, Window)
     outputs = index_table("sensor", model.output_index.names)
@@ -86,7 +86,7 @@ def checked_window(model: Model, window: Window, what: str) -> tuple[_core.Cours
     for name, values in model.input_index.resolve_keys(window.u, f"{what}: u").items():
         commands[:, places[name]] = _commands(model.inputs[model.input_index[name]], values, steps, what)
     t0, dt = checks.number(window.t0, f"{what}: t0"), checks.positive(window.dt, f"{what}: dt")
-    return _core.Course(start[:states], commands, t0, dt, steps), readings
+    return _core.NominalRun(start[:states], commands, t0, dt, steps), readings
 
 
 def _commands(port: RatedPort, values: object, steps: int, what: str) -> Array:

@@ -8,12 +8,13 @@ use manta_tape::{Backend, Kernel, Lanes, Scratch, Tape};
 
 use super::Shape;
 use crate::error::all_finite;
-use crate::runtime::{LANES, prefetch, vectorized};
+use crate::threads::share_out;
+use crate::vectors::{prefetch, vectorized, with_lane_count};
 
 /// The operations that a thread takes on at a time: several times what it costs to start one.
 const SHARE: usize = 4_000_000;
 /// How many states ahead a batch's numbers are fetched. A large batch is not in the cache.
-const AHEAD: usize = 16 * LANES;
+const AHEAD: usize = 64;
 
 /// One argument over a batch.
 #[derive(Debug, Clone, Copy)]
@@ -37,7 +38,7 @@ impl<'a> Column<'a> {
 
 /// A function of one arm, ready to run.
 #[derive(Debug)]
-pub struct Compiled {
+pub struct ArmKernel {
     /// The size of each argument.
     pub argument_sizes: Vec<usize>,
     /// The shape of the result.
@@ -47,7 +48,7 @@ pub struct Compiled {
     wide: OnceLock<Kernel>,
 }
 
-impl Compiled {
+impl ArmKernel {
     pub(super) fn new(tape: Tape, argument_sizes: Vec<usize>, shape: Shape) -> Self {
         Self { argument_sizes, shape, single: Kernel::new(&tape), wide: OnceLock::new(), tape }
     }
@@ -79,57 +80,61 @@ impl Compiled {
         if results.is_empty() {
             return Ok(());
         }
-        let states_each = (SHARE / self.tape.operation_count()).max(1).next_multiple_of(LANES);
+        let states_each = (SHARE / self.tape.operation_count()).max(1).next_multiple_of(Lanes::widest().count());
         let shares = results.chunks_mut(states_each * self.shape.size()).enumerate();
         let threads = match shares.len() {
             1 => 1,
             count => threads.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get).min(count),
         };
-        let (shares, failures) = (Mutex::new(shares), Mutex::new(Vec::new()));
-        let take = || shares.lock().expect("no thread panics").next();
-        let work = || {
-            while let Some((share, results)) = take() {
+        let failures = Mutex::new(Vec::new());
+        let work = |shares: &mut dyn Iterator<Item = (usize, &mut [f64])>| {
+            for (share, results) in shares {
                 let outcome = vectorized(
                     #[inline(always)]
-                    || self.run_share(columns, share * states_each, results),
+                    || {
+                        with_lane_count!(Lanes::widest(), |L| self.run_share::<L>(
+                            columns,
+                            share * states_each,
+                            results
+                        ))
+                    },
                 );
                 failures.lock().expect("no thread panics").extend(outcome.err());
             }
         };
-        thread::scope(|scope| {
-            for _ in 1..threads {
-                // If the system has no thread to spare, the others do its part.
-                let _ = thread::Builder::new().spawn_scoped(scope, work);
-            }
-            work();
-        });
+        share_out(shares, threads, work, None);
         failures.into_inner().expect("no thread panics").into_iter().min().map_or(Ok(()), Err)
     }
 
     /// Inlined, so that moving numbers to and from the lanes uses the widest vectors that its caller has.
     #[inline(always)]
-    fn run_share(&self, columns: &[Column<'_>], first: usize, results: &mut [f64]) -> Result<(), usize> {
-        let kernel = self.wide.get_or_init(|| Kernel::with_lanes(&self.tape, Lanes::Four));
+    fn run_share<const L: usize>(
+        &self,
+        columns: &[Column<'_>],
+        first: usize,
+        results: &mut [f64],
+    ) -> Result<(), usize> {
+        let kernel = self.wide.get_or_init(|| Kernel::with_lanes(&self.tape, Lanes::widest()));
         let (size, mut scratch) = (self.shape.size(), kernel.scratch());
-        let (mut inputs, mut outputs) = (vec![[0.0; LANES]; self.tape.input_count()], vec![[0.0; LANES]; size]);
+        let (mut inputs, mut outputs) = (vec![[0.0; L]; self.tape.input_count()], vec![[0.0; L]; size]);
         let last = first + results.len() / size - 1;
-        for (block, results) in results.chunks_mut(LANES * size).enumerate() {
+        for (block, results) in results.chunks_mut(L * size).enumerate() {
             // Spare lanes repeat the last state.
-            let state = |lane: usize| last.min(first + block * LANES + lane);
-            prefetch(results.as_ptr().wrapping_add(AHEAD * size), LANES * size);
+            let state = |lane: usize| last.min(first + block * L + lane);
+            prefetch(results.as_ptr().wrapping_add(AHEAD * size), L * size);
             let mut places = &mut inputs[..];
             for (column, &size) in columns.iter().zip(&self.argument_sizes) {
                 let row = |lane| column.row(state(lane), size);
                 if let Column::Each(_) = column {
-                    prefetch(row(0).as_ptr().wrapping_add(AHEAD * size), LANES * size);
+                    prefetch(row(0).as_ptr().wrapping_add(AHEAD * size), L * size);
                 }
-                to_lanes([row(0), row(1), row(2), row(3)], places.split_off_mut(..size).unwrap_or_default());
+                to_lanes(std::array::from_fn(row), places.split_off_mut(..size).unwrap_or_default());
             }
             kernel.run(inputs.as_flattened(), outputs.as_flattened_mut(), &mut scratch);
             from_lanes(&outputs, results);
             if !(all_finite(inputs.as_flattened()) & all_finite(outputs.as_flattened())) {
                 let has_failed = |&lane: &usize| inputs.iter().chain(&outputs).any(|lanes| !lanes[lane].is_finite());
-                return Err(state((0..LANES).find(has_failed).unwrap_or(0)));
+                return Err(state((0..L).find(has_failed).unwrap_or(0)));
             }
         }
         Ok(())
@@ -137,22 +142,28 @@ impl Compiled {
 }
 
 #[inline(always)]
-fn to_lanes([a, b, c, d]: [&[f64]; LANES], target: &mut [[f64; LANES]]) {
-    for ((((lanes, &a), &b), &c), &d) in target.iter_mut().zip(a).zip(b).zip(c).zip(d) {
-        *lanes = [a, b, c, d];
+fn to_lanes<const L: usize>(rows: [&[f64]; L], target: &mut [[f64; L]]) {
+    let rows: [&[f64]; L] = std::array::from_fn(|lane| &rows[lane][..target.len()]);
+    for place in 0..target.len() {
+        target[place] = std::array::from_fn(|lane| rows[lane][place]);
     }
 }
 
 /// Writes the lanes one after another, as many as `rows` has room for.
 #[inline(always)]
-fn from_lanes(source: &[[f64; LANES]], rows: &mut [f64]) {
+fn from_lanes<const L: usize>(source: &[[f64; L]], mut rows: &mut [f64]) {
     let size = source.len();
-    if rows.len() < LANES * size {
+    if rows.len() < L * size {
         return rows.iter_mut().enumerate().for_each(|(place, number)| *number = source[place % size][place / size]);
     }
-    let (front, back) = rows.split_at_mut(2 * size);
-    let ((a, b), (c, d)) = (front.split_at_mut(size), back.split_at_mut(size));
-    for ((((lanes, a), b), c), d) in source.iter().zip(a).zip(b).zip(c).zip(d) {
-        [*a, *b, *c, *d] = *lanes;
+    let rows: [&mut [f64]; L] = std::array::from_fn(|_| {
+        let (row, rest) = std::mem::take(&mut rows).split_at_mut(size);
+        rows = rest;
+        row
+    });
+    for place in 0..size {
+        for lane in 0..L {
+            rows[lane][place] = source[place][lane];
+        }
     }
 }

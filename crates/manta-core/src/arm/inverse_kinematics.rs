@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use manta_tape::Scratch;
 use nalgebra::{Matrix3, Matrix6, Rotation3, UnitQuaternion, Vector3, Vector6};
 
-use super::{Arm, Compiled, Frame, Function, pose_from_rows};
+use super::{Arm, ArmKernel, Frame, Function, pose_from_rows};
 use crate::Result;
 use crate::dynamics::JointKind;
 use crate::error::require;
@@ -63,8 +63,8 @@ impl Trial {
 
 /// Searches for joint coordinates that put an arm's tip at a target.
 pub struct Solver<'a> {
-    tip_pose: &'a Compiled,
-    jacobian: &'a Compiled,
+    tip_pose: &'a ArmKernel,
+    jacobian: &'a ArmKernel,
     limits: &'a [(f64, f64)],
     goal: Goal,
     /// For each joint, the range in which to scatter, and the stride through it.

@@ -14,7 +14,7 @@ use crate::Result;
 use crate::spatial::Pose;
 use chain::Chain;
 pub use chain::{Frame, Segment};
-pub use compiled::{Column, Compiled};
+pub use compiled::{ArmKernel, Column};
 pub use function::{Function, Shape};
 pub use inverse_kinematics::{Goal, Solution, Solver};
 
@@ -22,7 +22,7 @@ pub use inverse_kinematics::{Goal, Solution, Solver};
 #[derive(Debug)]
 pub struct Arm {
     chain: Chain<f64>,
-    compiled: [OnceLock<Result<Compiled>>; Function::COUNT],
+    compiled: [OnceLock<Result<ArmKernel>>; Function::COUNT],
 }
 
 impl Arm {
@@ -38,15 +38,15 @@ impl Arm {
 
     /// `function`, if it has been compiled already.
     #[inline]
-    pub fn ready(&self, function: Function) -> Option<&Compiled> {
+    pub fn ready(&self, function: Function) -> Option<&ArmKernel> {
         self.compiled[function.index()].get()?.as_ref().ok()
     }
 
     /// `function` as machine code. It fails if the tape would be too long.
-    pub fn compiled(&self, function: Function) -> Result<&Compiled> {
+    pub fn compiled(&self, function: Function) -> Result<&ArmKernel> {
         let n = self.joint_count();
         let compile =
-            || Ok(Compiled::new(function.record(&self.chain)?, function.argument_sizes(n), function.shape(n)));
+            || Ok(ArmKernel::new(function.record(&self.chain)?, function.argument_sizes(n), function.shape(n)));
         self.compiled[function.index()].get_or_init(compile).as_ref().map_err(Clone::clone)
     }
 

@@ -11,7 +11,7 @@ use crate::model::{Model, Ports};
 #[derive(Debug, Clone)]
 pub struct Junction {
     /// Each input of the filter that follows one of the truth, with that one.
-    pub(super) inputs: Vec<(usize, usize)>,
+    inputs: Vec<(usize, usize)>,
     /// For each sensor, the truth's output that feeds it.
     pub(super) sensors: Vec<Option<usize>>,
     /// For each tracked slot, the truth's.
@@ -39,6 +39,13 @@ impl Junction {
         );
         let inputs = inputs.iter().zip(followed).filter_map(|(&own, theirs)| Some((own, theirs?))).collect();
         Ok(Self { inputs, sensors, slots })
+    }
+
+    /// Copies the commands that were `given` to the `truth` to the filter's, for the inputs that follow them.
+    pub(super) fn pass_commands<T: Copy>(&self, truth: &Model, given: &[T], filter: &Model, commands: &mut [T]) {
+        for &(own, followed) in &self.inputs {
+            commands[filter.inputs[own].range.clone()].copy_from_slice(&given[truth.inputs[followed].range.clone()]);
+        }
     }
 }
 

@@ -1,21 +1,21 @@
-//! Closed loops: a controller, a simulator and a filter, stepped in turn.
+//! Closed loops: a controller, a simulator and a filter, as one [step program](crate::step).
 //!
-//! [`run`] advances one live [`Sim`](crate::runtime::Sim) and its filter. For many runs, the whole loop is recorded as
-//! a [`Plan`]: tapes that read and write one flat memory. A [`Study`] compiles those for four runs to a vector, and
-//! spreads the vectors over threads. Lanes never mix, so a run's bits do not depend on its neighbours.
+//! A [`ClosedLoop`] runs that program on one lane, from where a live [`Sim`](crate::runtime::Sim) and its filter are.
+//! A [`Plan`] holds it for many runs. A [`Study`] puts those on the lanes of vectors, and spreads the vectors over
+//! threads.
 
+mod estimator;
 mod junction;
-mod pack;
 mod plan;
-mod planner;
+mod recording;
 mod setup;
 mod single;
-mod stage;
 mod study;
+mod version_1;
 
+pub use estimator::Estimator;
 pub use junction::Junction;
-pub use plan::{Detail, Fate, Plan};
-pub use planner::{Estimator, Recipe, Varied};
+pub use plan::{Detail, Plan, Recipe, Varied};
 pub use setup::{Controller, Recorded, Reduction, Sampling, Setup, Timing};
-pub use single::{Flight, Log, run};
+pub use single::{ClosedLoop, Log, run};
 pub use study::{Runs, Study};

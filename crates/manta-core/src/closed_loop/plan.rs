@@ -1,38 +1,20 @@
 //! A study as data: all that a worker needs in order to do its runs.
 
-use std::ops::Range;
+use std::sync::Arc;
 
+use manta_tape::Tape;
 use serde::{Deserialize, Serialize};
 
-use super::stage::Stage;
-use super::{Reduction, Sampling, Timing};
-use crate::Result;
-use crate::error::require;
+use super::estimator::FilterCells;
+use super::recording::LoopCells;
+use super::setup::is_gauge;
+use super::{Estimator, Recorded, Reduction, Sampling, Setup, Timing, version_1};
+use crate::error::{all_finite, require};
+use crate::model::Model;
+use crate::step::{Builder, Program};
+use crate::{Error, Result, storage};
 
-pub(super) const FORMAT_VERSION: u32 = 1;
-
-/// The cell that holds a run's [`Fate`], which is zero while the run goes on.
-pub(super) const FATE: usize = 0;
-
-/// How a run ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
-    /// It took all its steps.
-    Finished = 0,
-    /// The stop condition held.
-    Stopped = 1,
-    /// The controller, the truth or the filter gave a number that is not finite.
-    Diverged = 2,
-    /// It was given a NaN, and never began.
-    Invalid = 3,
-}
-
-impl Fate {
-    /// As a cell or a row holds it.
-    pub fn code(self) -> f64 {
-        f64::from(self as u8)
-    }
-}
+pub(super) const FORMAT_VERSION: u32 = 2;
 
 /// How much of a run is recorded. The run itself is the same either way.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,6 +23,36 @@ pub enum Detail {
     Study,
     /// At every step: all slots, the filter's tracked slots and their standard deviations, all inputs and outputs.
     Replay,
+}
+
+/// A number that each run starts with its own value of, given by its place in a vector.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Varied {
+    /// Among the arguments of the truth's tick.
+    Truth(usize),
+    /// Among the controller's parameters, followed by its memory.
+    Controller(usize),
+    /// In the state vector of the filter's model.
+    Estimate(usize),
+}
+
+/// All that a [`Plan`] is made from.
+#[derive(Debug, Clone, Copy)]
+pub struct Recipe<'a> {
+    /// The model that is simulated.
+    pub truth: &'a Arc<Model>,
+    /// The loop.
+    pub setup: &'a Setup,
+    /// The filter, if there is one.
+    pub estimator: Option<Estimator<'a>>,
+    /// Each takes the truth's state and t to one number.
+    pub metrics: &'a [(Reduction, Tape)],
+    /// What the numbers that each run is given stand for.
+    pub varied: &'a [Varied],
+    /// All the truth's inputs, for each step in turn. The controller's commands override them.
+    pub schedule: Option<&'a [f64]>,
+    /// Whether the truth has noise.
+    pub noisy: bool,
 }
 
 /// The cells that a sample holds: some from before its step, and then some from after it.
@@ -56,66 +68,20 @@ impl Columns {
     }
 }
 
-/// A noise channel that is drawn.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Channel {
-    pub name: String,
-    pub sigma: f64,
-    pub cells: Range<usize>,
-}
-
-/// The stages of a loop, in the order in which they run.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Phases<S> {
-    /// Once, before the first step.
-    pub start: Vec<S>,
-    /// The metrics and the stop condition, at every state: the last one too.
-    pub watch: Vec<S>,
-    /// What only a sample needs.
-    pub probe: Vec<S>,
-    /// The controller, and the latches of rated inputs.
-    pub command: Vec<S>,
-    /// The truth. A run that diverges here ends before its state is replaced.
-    pub tick: Vec<S>,
-    /// The publishing of rated outputs, and the filter.
-    pub follow: Vec<S>,
-}
-
-impl<S> Phases<S> {
-    pub fn all(&self) -> impl Iterator<Item = &S> {
-        [&self.start, &self.watch, &self.probe, &self.command, &self.tick, &self.follow].into_iter().flatten()
-    }
-
-    pub fn try_map<T>(&self, mut convert: impl FnMut(&S) -> Result<T>) -> Result<Phases<T>> {
-        let mut each = |stages: &[S]| stages.iter().map(&mut convert).collect::<Result<Vec<T>>>();
-        Ok(Phases {
-            start: each(&self.start)?,
-            watch: each(&self.watch)?,
-            probe: each(&self.probe)?,
-            command: each(&self.command)?,
-            tick: each(&self.tick)?,
-            follow: each(&self.follow)?,
-        })
-    }
-}
-
-/// A closed loop, recorded as tapes over the memory of one run. It refers to no model, and can be stored.
+/// A closed loop's program, and the cells that a study writes and reads. It refers to no model, and can be stored.
 ///
-/// A run's row of results holds its [`Fate`], the time at which it ended, the truth's state and the filter's tracked
-/// slots at that time, the metrics, and then the samples. What the run did not reach is NaN.
+/// A run's row of results holds its [`Status`](crate::step::Status), the time at which it ended, the truth's state
+/// and the filter's tracked slots at that time, the metrics, and then the samples. What the run did not reach is NaN.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     pub(super) version: u32,
     pub(super) timing: Timing,
-    /// The memory at the start of a run.
-    pub(super) initial: Vec<f64>,
+    pub(super) program: Program,
     /// The cells that each run starts with its own values in.
     pub(super) varied: Vec<usize>,
     pub(super) time: usize,
     /// Cells that are set before each step, and a row of values for each step.
     pub(super) scheduled: (Vec<usize>, Vec<f64>),
-    pub(super) channels: Vec<Channel>,
-    pub(super) phases: Phases<Stage>,
     pub(super) finals: Vec<usize>,
     pub(super) metrics: Vec<(usize, Reduction)>,
     pub(super) sampled: Columns,
@@ -123,20 +89,72 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// Records the loop of `recipe`.
+    pub fn new(recipe: Recipe<'_>) -> Result<Self> {
+        let Recipe { truth: model, setup, estimator, metrics, varied, schedule, noisy } = recipe;
+        setup.check(model, estimator.map_or(model, |estimator| estimator.ekf.design().model()))?;
+        require!(metrics.iter().all(|metric| is_gauge(&metric.1, model)), "a metric does not match the model");
+        let scheduled = setup.timing.steps.checked_mul(model.inputs.width() as u64);
+        require!(
+            schedule.is_none_or(|rows| Some(rows.len() as u64) == scheduled && all_finite(rows)),
+            "the table of inputs must be finite, with a row for each step"
+        );
+
+        let (mut program, cells) = LoopCells::new(model.clone(), setup, noisy);
+        let metrics: Vec<_> = metrics.iter().map(|metric| (program.cell(metric.0.start()), metric)).collect();
+        let filter = estimator.map(|estimator| FilterCells::new(&mut program, estimator)).transpose()?;
+        let (truth, filter) = (&cells.truth, filter.as_ref());
+        let follow =
+            |program: &mut Builder| filter.iter().for_each(|each| each.follow(program, truth, setup.timing.dt));
+        let mut phases =
+            cells.phases(&mut program, setup, filter.map_or(truth.state(), FilterCells::state), &metrics, follow);
+        phases.probe =
+            program.record(|program| filter.iter().for_each(|each| program.then(|cells| each.probe(cells, truth))));
+
+        let columns = |recorded: &Recorded, of_filter: Vec<usize>| Columns {
+            before: cells.slots(recorded).chain(of_filter).collect(),
+            after: cells.signals(recorded).collect(),
+        };
+        let estimate = filter.map(FilterCells::estimate).unwrap_or_default();
+        let (scores, sigmas) = filter.map(|each| (each.scores.clone(), each.sigmas.clone())).unwrap_or_default();
+        Ok(Self {
+            version: FORMAT_VERSION,
+            timing: setup.timing,
+            program: truth.finish(program, phases)?,
+            varied: varied.iter().map(|&varied| cell_of(varied, &cells, filter)).collect::<Result<_>>()?,
+            time: truth.clock.time,
+            scheduled: schedule.map(|rows| (truth.commands.clone().collect(), rows.to_vec())).unwrap_or_default(),
+            finals: truth.state().chain(estimate.clone()).collect(),
+            metrics: metrics.iter().map(|&(cell, metric)| (cell, metric.0)).collect(),
+            sampled: columns(&setup.recorded, scores.collect()),
+            replayed: columns(&Recorded::everything(model), estimate.into_iter().chain(sigmas).collect()),
+        })
+    }
+
+    /// Reads a stored plan of any version.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u32,
+        }
+        match storage::from_bytes::<Versioned>(bytes)?.version {
+            1 => storage::from_bytes::<version_1::Plan>(bytes)?.migrate(),
+            FORMAT_VERSION => storage::from_bytes(bytes),
+            version => {
+                Err(Error::Invalid(format!("the study has format version {version}, which this release cannot read")))
+            }
+        }
+    }
+
     /// Fails unless every cell that it names exists, as may not hold of a stored one.
     pub(super) fn check(&self) -> Result<()> {
-        let version = self.version;
-        require!(version == FORMAT_VERSION, "the study has format version {version}, which this release cannot read");
-        let (cells, (scheduled, schedule)) = (self.initial.len(), &self.scheduled);
+        let (scheduled, schedule) = &self.scheduled;
         let columns = [&self.sampled, &self.replayed].into_iter().flat_map(|each| [&each.before, &each.after]);
         let lists = [&self.varied, scheduled, &self.finals].into_iter().chain(columns).flatten();
+        let mut cells = lists.chain(self.metrics.iter().map(|metric| &metric.0)).chain([&self.time]);
         require!(
-            lists.chain(self.metrics.iter().map(|metric| &metric.0)).chain([&self.time]).all(|&cell| cell < cells)
-                && self
-                    .channels
-                    .iter()
-                    .all(|channel| channel.cells.start <= channel.cells.end && channel.cells.end <= cells)
-                && self.phases.all().all(|stage| stage.fits(cells))
+            self.program.is_sound()
+                && cells.all(|&cell| cell < self.program.initial.len())
                 && self.timing.steps.checked_mul(scheduled.len() as u64) == Some(schedule.len() as u64),
             "the study is damaged"
         );
@@ -153,8 +171,7 @@ impl Plan {
 
     /// About how many tape operations a step takes.
     pub fn operations_per_step(&self) -> usize {
-        let Phases { watch, command, tick, follow, .. } = &self.phases;
-        [watch, command, tick, follow].into_iter().flatten().map(|stage| stage.tape.operation_count()).sum()
+        self.program.operations_per_step()
     }
 
     pub(super) fn columns(&self, detail: Detail) -> &Columns {
@@ -168,4 +185,15 @@ impl Plan {
     pub(super) fn head_width(&self) -> usize {
         2 + self.finals.len() + self.metrics.len()
     }
+}
+
+fn cell_of(varied: Varied, cells: &LoopCells, filter: Option<&FilterCells<'_>>) -> Result<usize> {
+    let (layout, commands) = (cells.truth.model.layout(), &cells.truth.commands);
+    let cell = match varied {
+        Varied::Truth(place) if layout.inputs.contains(&place) => Some(commands.start + place - layout.inputs.start),
+        Varied::Truth(place) => (place < layout.time).then_some(place),
+        Varied::Controller(place) => cells.controller.clone().nth(place),
+        Varied::Estimate(place) => filter.and_then(|filter| filter.state().nth(place)),
+    };
+    cell.ok_or_else(|| Error::Invalid("what varies does not match the loop".to_owned()))
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::error::require;
 use crate::model::Model;
-use crate::runtime::{Window, check_dt};
+use crate::step::{RateTimer, check_dt};
 
 /// Which steps get a row. The end always gets one.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -46,13 +46,14 @@ impl Timing {
 
     /// The recorded steps, ascending, and then `steps` itself for the end. The cost follows their number.
     pub fn samples(self) -> impl Iterator<Item = u64> {
-        let (mut window, mut earliest) = (Window::default(), 0);
+        let (mut timer, mut earliest) = (RateTimer::default(), 0);
         let before_the_end = std::iter::from_fn(move || {
             let (step, gap) = match self.sampling {
                 Sampling::EndOnly => return None,
                 Sampling::EveryStep => (earliest, 1),
                 Sampling::Rate(rate) => {
-                    let step = (earliest..self.steps).find(|&step| window.poll(rate, self.time(step), self.dt))?;
+                    let step =
+                        (earliest..self.steps).find(|&step| timer.poll(rate, self.time(step), self.dt) != 0.0)?;
                     // The next period cannot begin sooner, so the search need not visit the steps between.
                     (step, ((rate * self.dt).recip() - 2.0).max(1.0) as u64)
                 }
@@ -103,6 +104,13 @@ pub struct Recorded {
     pub slots: Vec<usize>,
     pub inputs: Vec<usize>,
     pub outputs: Vec<usize>,
+}
+
+impl Recorded {
+    pub(super) fn everything(model: &Model) -> Self {
+        let all = |count: usize| (0..count).collect();
+        Self { slots: all(model.space.slots.len()), inputs: all(model.inputs.len()), outputs: all(model.outputs.len()) }
+    }
 }
 
 /// A closed loop, less the simulator and the filter.
@@ -168,10 +176,10 @@ impl Reduction {
         }
     }
 
-    pub(super) fn finish(self, folded: f64, count: u64) -> f64 {
+    pub(super) fn finish(self, folded: f64, count: f64) -> f64 {
         match self {
-            Self::Mean => folded / count as f64,
-            Self::Rms => (folded / count as f64).sqrt(),
+            Self::Mean => folded / count,
+            Self::Rms => (folded / count).sqrt(),
             Self::Min | Self::Max | Self::Final => folded,
         }
     }
@@ -187,10 +195,10 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn skipping_ahead_finds_the_steps_that_a_window_fires_at(rate in 0.01..300.0, dt in 1e-3..0.1, steps in 0..3000u64) {
+        fn skipping_ahead_finds_the_steps_that_a_timer_is_due_at(rate in 0.01..300.0, dt in 1e-3..0.1, steps in 0..3000u64) {
             for rate in [rate, f64::ceil(rate)] {
-                let (timing, mut window) = (Timing { dt, steps, sampling: Sampling::Rate(rate) }, Window::default());
-                let fired = (0..steps).filter(|&step| window.poll(rate, timing.time(step), dt));
+                let (timing, mut timer) = (Timing { dt, steps, sampling: Sampling::Rate(rate) }, RateTimer::default());
+                let fired = (0..steps).filter(|&step| timer.poll(rate, timing.time(step), dt) != 0.0);
                 prop_assert!(timing.samples().eq(fired.chain([steps])));
             }
         }

@@ -1,13 +1,17 @@
 //! One closed-loop run of a live simulator and filter.
 
-use manta_tape::{Kernel, Scratch, Tape};
+use std::ops::Range;
 
-use super::{Controller, Junction, Recorded, Setup};
+use super::recording::LoopCells;
+use super::{Junction, Recorded, Setup};
 use crate::error::all_finite;
 use crate::filter::Ekf;
-use crate::model::Model;
-use crate::runtime::{ControllerState, Orders, Sim, Window};
+use crate::runtime::{ControllerState, Sim, StepInputs};
+use crate::step::{Builder, Mask, Stage, Truth};
 use crate::{Error, Result};
+
+/// Asking whether to go on costs about as much as a small model's step.
+const STEPS_PER_POLL: u64 = 16;
 
 /// What a run recorded.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -26,43 +30,82 @@ pub fn run(
     setup: &Setup,
     sim: &mut Sim,
     estimator: Option<(&mut Ekf, &Junction)>,
-    keep_going: impl FnMut() -> bool,
+    mut keep_going: impl FnMut() -> bool,
 ) -> Result<(Log, Vec<bool>)> {
-    let mut flight = Flight::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)))?;
-    let record = flight.fly(setup, keep_going)?;
-    flight.land(sim, estimator.map(|(ekf, _)| ekf));
-    Ok(record)
+    let mut closed = ClosedLoop::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)))?;
+    let Setup { timing, recorded, .. } = setup;
+    let (mut log, mut fresh, mut samples) = (Log::default(), Vec::new(), timing.samples().peekable());
+    for step in 0..timing.steps {
+        if !closed.watch() || (step % STEPS_PER_POLL == 0 && !keep_going()) {
+            break;
+        }
+        let is_sampled = samples.next_if_eq(&step).is_some();
+        if is_sampled {
+            closed.record_states(recorded, &mut log);
+        }
+        closed.advance()?;
+        if is_sampled {
+            log.rows.extend(closed.signals(recorded));
+            fresh.extend(recorded.outputs.iter().map(|&output| closed.sim.fresh_reading(output).is_some()));
+        }
+    }
+    closed.record_states(recorded, &mut log);
+    log.rows.extend(closed.signals(recorded).map(|_| f64::NAN));
+    fresh.extend(recorded.outputs.iter().map(|_| false));
+    closed.write_back(sim, estimator.map(|(ekf, _)| ekf));
+    Ok((log, fresh))
 }
 
-/// A closed loop under way. It works on copies, which replace the originals only when it lands.
+/// A closed loop under way. It works on copies, until they are [written back](Self::write_back).
 #[derive(Clone)]
-pub struct Flight<'a> {
+pub struct ClosedLoop<'a> {
+    setup: &'a Setup,
+    cells: LoopCells,
+    /// It runs the whole loop's program.
     sim: Sim,
     follower: Option<Follower<'a>>,
-    feedback: Option<Feedback<'a>>,
-    stop: Option<Function>,
 }
 
-impl<'a> Flight<'a> {
+impl<'a> ClosedLoop<'a> {
     /// Starts from where `sim` and the filter are.
     pub fn new(setup: &'a Setup, sim: &Sim, estimator: Option<(&Ekf, &'a Junction)>) -> Result<Self> {
         setup.check(sim.model(), estimator.map_or(sim.model(), |(ekf, _)| ekf.design().model()))?;
-        Ok(Self {
-            feedback: setup.controller.as_ref().map(|each| Feedback::new(each, sim, setup.timing.dt)).transpose()?,
-            stop: setup.stop.as_ref().map(Function::new),
-            sim: sim.clone(),
-            follower: estimator.map(|(ekf, junction)| Follower::new(ekf, junction)),
-        })
+        let (mut program, cells) = LoopCells::new(sim.model().clone(), setup, sim.noise().is_some());
+        let follower = estimator.map(|(ekf, junction)| Follower::new(&mut program, ekf, junction));
+        if let Some((kept, controller)) = sim.controller.as_ref().zip(setup.controller.as_ref())
+            && kept.identity == controller.identity
+            && kept.memory.len() == controller.memory.len()
+        {
+            program.initial[cells.controller_memory.clone()].copy_from_slice(&kept.memory);
+            cells.controller_timer.set(&mut program.initial, 0, kept.timer);
+        }
+        let seen = follower.as_ref().map_or(cells.truth.state(), |follower| follower.shown.clone());
+        let follow = |program: &mut Builder| follower.iter().for_each(|_| program.push(Stage::Filter));
+        let phases = cells.phases(&mut program, setup, seen, &[], follow);
+
+        let mut copy = Sim::running(&cells.truth.finish(program, phases)?, cells.truth.clone(), sim.noise())?;
+        copy.continue_from(sim);
+        copy.begin(setup.timing.dt, StepInputs::default())?;
+        if !copy.has_stepped() {
+            copy.executable.run(&copy.executable.phases.start, &mut copy.memory, &mut copy.workspace, Mask::FIRST);
+        }
+        Ok(Self { setup, cells, sim: copy, follower })
     }
 }
 
-impl Flight<'_> {
-    /// Replaces `sim` and `ekf` with the copies.
-    pub fn land(self, sim: &mut Sim, ekf: Option<&mut Ekf>) {
-        *sim = self.sim;
-        if let Some(feedback) = self.feedback {
-            sim.set_controller(feedback.state);
+impl ClosedLoop<'_> {
+    /// Brings `sim` and `ekf` to where the loop is.
+    pub fn write_back(mut self, sim: &mut Sim, ekf: Option<&mut Ekf>) {
+        let cells = &mut self.sim.memory.cells;
+        cells[self.cells.truth.status] = 0.0;
+        if let Some(controller) = &self.setup.controller {
+            self.sim.controller = Some(ControllerState {
+                identity: controller.identity.clone(),
+                memory: cells[self.cells.controller_memory.clone()].to_vec(),
+                timer: self.cells.controller_timer.get(cells, 0).unwrap_or_default(),
+            });
         }
+        sim.continue_from(&self.sim);
         if let Some((ekf, follower)) = ekf.zip(self.follower) {
             *ekf = follower.ekf;
         }
@@ -75,144 +118,69 @@ impl Flight<'_> {
 
     /// The whole state vector of the filter's model, if there is a filter.
     pub fn estimate(&self) -> Option<&[f64]> {
-        self.follower.as_ref().map(Follower::state)
+        self.follower.as_ref().map(|follower| follower.ekf.state())
     }
 
-    /// One step of `dt` seconds, without allocating. The controller writes its share of the `commands` first.
+    /// One step, without allocating. The controller writes its share of the `commands`. A step that fails is undone.
     #[inline]
-    pub fn step(&mut self, dt: f64, commands: &mut [f64]) -> Result<()> {
-        let time = self.sim.drive().time();
-        if let Some(feedback) = &mut self.feedback {
-            let seen = self.follower.as_ref().map_or(self.sim.drive().state(self.sim.model()), Follower::state);
-            feedback.command(&self.sim, seen, dt, commands)?;
-        }
-        self.sim.step(dt, Orders { time: None, commands: Some(commands) })?;
-        self.follower.as_mut().map_or(Ok(()), |follower| follower.follow(&self.sim, time, dt))
+    pub fn step(&mut self, commands: &mut [f64]) -> Result<()> {
+        self.sim.begin(self.setup.timing.dt, StepInputs { time: None, commands: Some(commands) })?;
+        self.advance()?;
+        commands.copy_from_slice(self.sim.commands());
+        Ok(())
     }
 
-    fn fly(&mut self, setup: &Setup, mut keep_going: impl FnMut() -> bool) -> Result<(Log, Vec<bool>)> {
-        let Setup { timing, recorded, .. } = setup;
-        let (mut log, mut fresh, mut samples) = (Log::default(), Vec::new(), timing.samples().peekable());
-        let mut commands = self.sim.drive().commands().to_vec();
-        for step in 0..timing.steps {
-            if self.should_stop() || (step % STEPS_PER_POLL == 0 && !keep_going()) {
-                break;
-            }
-            let is_sampled = samples.next_if_eq(&step).is_some();
-            if is_sampled {
-                self.record_states(recorded, &mut log);
-            }
-            self.step(timing.dt, &mut commands)?;
-            if is_sampled {
-                log.rows.extend(self.signals(recorded));
-                fresh.extend(recorded.outputs.iter().map(|&output| self.sim.fresh_reading(output).is_some()));
-            }
-        }
-        self.record_states(recorded, &mut log);
-        log.rows.extend(self.signals(recorded).map(|_| f64::NAN));
-        fresh.extend(recorded.outputs.iter().map(|_| false));
-        Ok((log, fresh))
+    /// Whether the run goes on from the present state.
+    #[inline]
+    fn watch(&mut self) -> bool {
+        let Sim { executable, memory, workspace, .. } = &mut self.sim;
+        executable.run(&executable.phases.watch, memory, workspace, Mask::FIRST) == Mask::FIRST
     }
 
-    fn should_stop(&mut self) -> bool {
-        let drive = self.sim.drive();
-        self.stop.as_mut().is_some_and(|stop| stop.call(&[drive.state(self.sim.model()), &[drive.time()]])[0] != 0.0)
+    #[inline]
+    fn advance(&mut self) -> Result<()> {
+        let (start, mut filtered) = (self.sim.time(), Ok(()));
+        let Sim { truth, executable, memory, workspace, .. } = &mut self.sim;
+        if let Some(Follower { ekf, shown, .. }) = &self.follower {
+            memory.cells[shown.clone()].copy_from_slice(ekf.state());
+        }
+        let follow = &mut |cells: &[f64]| {
+            filtered = self.follower.as_mut().map_or(Ok(()), |follower| follower.follow(truth, cells, start));
+            filtered.is_ok()
+        };
+        match executable.run_with_filter(&executable.phases.step, memory, workspace, Mask::FIRST, follow) {
+            Mask::NONE => Err(self.undo(filtered.err())),
+            _ => Ok(()),
+        }
+    }
+
+    /// Undoes a step that failed, and tells why it did.
+    #[cold]
+    fn undo(&mut self, of_filter: Option<Error>) -> Error {
+        let ((time, cells), truth) = (self.sim.undo(), &self.cells.truth);
+        let what = match truth.model.inputs.first_not_finite(&cells[truth.commands.clone()]) {
+            Some(input) => format!("command for '{}'", input.name),
+            None if !all_finite(&cells[self.cells.controller_memory.clone()]) => "own state".to_owned(),
+            None => return of_filter.unwrap_or_else(|| self.sim.explain_divergence(time, &cells)),
+        };
+        Error::Simulation(format!("the controller's {what} is not finite at t = {time} s"))
     }
 
     /// Begins a row of `log`, with all that comes before the inputs.
     pub fn record_states(&self, recorded: &Recorded, log: &mut Log) {
-        let (model, drive) = (self.sim.model(), self.sim.drive());
-        log.times.push(drive.time());
-        log.rows.extend(model.space.places(&recorded.slots).map(|place| drive.state(model)[place]));
-        if let Some(follower @ Follower { ekf, .. }) = &self.follower {
+        log.times.push(self.sim.time());
+        log.rows.extend(self.cells.slots(recorded).map(|cell| self.sim.memory.cells[cell]));
+        if let Some(Follower { ekf, .. }) = &self.follower {
             let design = ekf.design();
-            log.rows.extend(design.model().space.places(design.slots()).map(|place| follower.state()[place]));
+            log.rows.extend(design.model().space.places(design.slots()).map(|place| ekf.state()[place]));
             log.rows.extend((0..design.states()).map(|direction| ekf.covariance(direction, direction).max(0.0).sqrt()));
         }
     }
 
     /// The inputs that the last step applied, and the readings that it left.
     pub fn signals<'a>(&'a self, recorded: &'a Recorded) -> impl Iterator<Item = f64> + 'a {
-        let model = self.sim.model();
-        let (applied, readings) =
-            (&self.sim.drive().arguments[model.layout().inputs.clone()], self.sim.held_readings());
-        let inputs = recorded.inputs.iter().flat_map(move |&input| &applied[model.inputs[input].range.clone()]);
-        let outputs = recorded.outputs.iter().flat_map(move |&output| &readings[model.outputs[output].range.clone()]);
-        inputs.chain(outputs).copied()
+        self.cells.signals(recorded).map(|cell| self.sim.memory.cells[cell])
     }
-}
-
-/// Asking costs about as much as a small model's step.
-const STEPS_PER_POLL: u64 = 16;
-
-/// A compiled tape with its buffers.
-#[derive(Clone)]
-struct Function {
-    kernel: Kernel,
-    arguments: Vec<f64>,
-    results: Vec<f64>,
-    scratch: Scratch,
-}
-
-impl Function {
-    fn new(tape: &Tape) -> Self {
-        let kernel = Kernel::new(tape);
-        let (arguments, results) = (vec![0.0; kernel.input_len()], vec![0.0; kernel.output_len()]);
-        Self { arguments, results, scratch: kernel.scratch(), kernel }
-    }
-
-    fn call(&mut self, pieces: &[&[f64]]) -> &[f64] {
-        self.arguments.clear();
-        pieces.iter().for_each(|piece| self.arguments.extend_from_slice(piece));
-        self.kernel.run(&self.arguments, &mut self.results, &mut self.scratch);
-        &self.results
-    }
-}
-
-/// A running controller.
-#[derive(Clone)]
-struct Feedback<'a> {
-    controller: &'a Controller,
-    function: Function,
-    state: ControllerState,
-    /// What it reads until the first step has published something: the noiseless readings at the start.
-    first_readings: Option<Vec<f64>>,
-}
-
-impl<'a> Feedback<'a> {
-    fn new(controller: &'a Controller, sim: &Sim, dt: f64) -> Result<Self> {
-        let (model, Controller { identity, memory, .. }) = (sim.model(), controller);
-        let kept = sim.controller().filter(|kept| kept.identity == *identity && kept.memory.len() == memory.len());
-        let fresh =
-            || ControllerState { identity: identity.clone(), memory: memory.clone(), window: Window::default() };
-        let nominal = sim.drive().nominal_arguments(model, dt)?;
-        let first_readings =
-            (!sim.has_stepped()).then(|| model.tick.replay(&nominal).split_off(model.layout().state.end));
-        let state = kept.cloned().unwrap_or_else(fresh);
-        Ok(Self { controller, function: Function::new(&controller.tape), state, first_readings })
-    }
-
-    /// Writes its share of the `commands`, if it is due.
-    fn command(&mut self, sim: &Sim, seen: &[f64], dt: f64, commands: &mut [f64]) -> Result<()> {
-        let (Self { controller, state, .. }, model, time) = (&mut *self, sim.model(), sim.drive().time());
-        if controller.rate.is_some_and(|rate| !state.window.poll(rate, time, dt)) {
-            return Ok(());
-        }
-        let first = self.first_readings.take();
-        let readings = &first.as_deref().unwrap_or(sim.held_readings())[..model.outputs.width()];
-        let results = self.function.call(&[seen, readings, &[time], &self.controller.parameters, &self.state.memory]);
-        let (given, memory) = results.split_at(results.len() - self.state.memory.len());
-        self.controller.places(model).zip(given).for_each(|(place, &command)| commands[place] = command);
-        self.state.memory.copy_from_slice(memory);
-        if all_finite(results) { Ok(()) } else { Err(not_finite(model, commands, time)) }
-    }
-}
-
-#[cold]
-fn not_finite(model: &Model, commands: &[f64], time: f64) -> Error {
-    let input = model.inputs.first_not_finite(commands);
-    let what = input.map_or("own state".to_owned(), |input| format!("command for '{}'", input.name));
-    Error::Simulation(format!("the controller's {what} is not finite at t = {time} s"))
 }
 
 /// A filter that is fed by a simulator.
@@ -221,25 +189,21 @@ struct Follower<'a> {
     ekf: Ekf,
     junction: &'a Junction,
     commands: Vec<f64>,
+    /// The cells in which the controller sees its state.
+    shown: Range<usize>,
 }
 
 impl<'a> Follower<'a> {
-    fn new(ekf: &Ekf, junction: &'a Junction) -> Self {
-        Self { ekf: ekf.clone(), junction, commands: ekf.drive().commands().to_vec() }
+    fn new(program: &mut Builder, ekf: &Ekf, junction: &'a Junction) -> Self {
+        let (commands, shown) = (ekf.arguments().commands().to_vec(), program.zeros(ekf.state().len()));
+        Self { ekf: ekf.clone(), junction, commands, shown }
     }
 
-    fn state(&self) -> &[f64] {
-        self.ekf.drive().state(self.ekf.design().model())
-    }
-
-    /// Fuses what the step of `sim` from `time` has published, and predicts over that step.
-    fn follow(&mut self, sim: &Sim, time: f64, dt: f64) -> Result<()> {
-        let (own, truth) = (&self.ekf.design().model().inputs, &sim.model().inputs);
-        for &(input, followed) in &self.junction.inputs {
-            let commands = &sim.drive().commands()[truth[followed].range.clone()];
-            self.commands[own[input].range.clone()].copy_from_slice(commands);
-        }
-        let orders = Orders { time: (self.ekf.drive().time() != time).then_some(time), commands: Some(&self.commands) };
-        self.ekf.step(dt, |sensor| sim.fresh_reading(self.junction.sensors[sensor]?), orders)
+    /// Fuses what the step of `truth` from the time `start` has published, and predicts over that step.
+    fn follow(&mut self, truth: &Truth, cells: &[f64], start: f64) -> Result<()> {
+        let Self { ekf, junction, commands, .. } = self;
+        junction.pass_commands(&truth.model, &cells[truth.commands.clone()], ekf.design().model(), commands);
+        let inputs = StepInputs { time: (ekf.arguments().time() != start).then_some(start), commands: Some(commands) };
+        ekf.step(cells[truth.clock.dt], |sensor| truth.fresh_reading(cells, junction.sensors[sensor]?), inputs)
     }
 }

@@ -1,21 +1,16 @@
-//! A compiled plan, and the spreading of its runs over threads.
+//! A compiled plan, whose runs go on the lanes of vectors, and the vectors over threads.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
-use manta_tape::{Backend, Kernel, Lanes};
-use rayon::iter::{ParallelBridge, ParallelIterator};
+use manta_tape::{Backend, Lanes};
 
-use super::pack::{Compiled, Pack};
-use super::plan::Phases;
+use super::plan::Columns;
 use super::{Detail, Plan};
-use crate::error::require;
-use crate::runtime::LANES;
-use crate::{Error, Result};
-
-/// How long the caller of [`Study::run`] waits between two reports of progress.
-const REPORT_PERIOD: Duration = Duration::from_millis(10);
+use crate::Result;
+use crate::error::{all_finite, require};
+use crate::step::{Executable, Mask, Memory, NoiseSeed, Status, Workspace};
+use crate::threads::share_out;
+use crate::vectors::vectorized;
 
 /// About how many tape operations a thread takes on at a time, so that threads seldom meet at their queue.
 const OPERATIONS_PER_TASK: u64 = 200_000;
@@ -32,26 +27,17 @@ pub struct Runs<'a> {
 }
 
 /// A plan as machine code. It is immutable, so any number of callers can run it at once.
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub struct Study {
     plan: Plan,
-    phases: Phases<Compiled>,
+    executable: Executable,
 }
 
 impl Study {
     /// Checks and compiles `plan`, with the fastest back end that works here unless one is given.
     pub fn new(plan: Plan, backend: Option<Backend>) -> Result<Self> {
         plan.check()?;
-        let mut windows = 0..;
-        let phases = plan.phases.try_map(|stage| {
-            let kernel = match backend {
-                Some(backend) => Kernel::with_backend(&stage.tape, Lanes::Four, backend)?,
-                None => Kernel::with_lanes(&stage.tape, Lanes::Four),
-            };
-            let rate = stage.rate.and_then(|rate| Some((rate, windows.next()?)));
-            Ok(Compiled { kernel, writes: stage.writes.iter().cloned().flatten().collect(), rate })
-        })?;
-        Ok(Self { plan, phases })
+        Ok(Self { executable: Executable::new(&plan.program, Lanes::widest(), backend)?, plan })
     }
 
     /// What it was compiled from.
@@ -59,9 +45,9 @@ impl Study {
         &self.plan
     }
 
-    /// What runs its tapes, if it has any.
-    pub fn backend(&self) -> Option<Backend> {
-        self.phases.all().next().map(|stage| stage.kernel.backend())
+    /// What runs its tapes.
+    pub fn backend(&self) -> Backend {
+        self.executable.backend
     }
 
     /// How many numbers a run's row of results has. [`Plan`] says what they are.
@@ -82,34 +68,113 @@ impl Study {
     ) -> Result<()> {
         let (count, width, varied) = (runs.indices.len(), self.row_width(detail), self.plan.varied.len());
         require!(runs.varied.len() == count * varied && rows.len() == count * width, "the runs do not match the study");
-        let operations = (self.plan.operations_per_step() as u64 + 1).saturating_mul(self.plan.timing.steps + 1);
-        let runs_per_task = LANES * OPERATIONS_PER_TASK.div_ceil(operations) as usize;
-        let (done, cancelled) = (&AtomicUsize::new(0), &AtomicBool::new(false));
-        let task = move |pack: &mut Pack<'_>, (index, rows): (usize, &mut [f64])| {
-            for (rows, first) in rows.chunks_mut(LANES * width).zip((index * runs_per_task..).step_by(LANES)) {
-                let own = Runs { indices: &runs.indices[first..], varied: &runs.varied[first * varied..], ..runs };
-                pack.fly(own, rows, cancelled);
-            }
-            done.fetch_add(rows.len() / width, Ordering::Relaxed);
-        };
+        let Self { executable, plan } = self;
+        let operations = (executable.operations_per_step as u64 + 1).saturating_mul(plan.timing.steps + 1);
+        let lanes = executable.lanes.count();
+        let runs_per_task = lanes * OPERATIONS_PER_TASK.div_ceil(operations) as usize;
+        let (done, cancelled) = (AtomicUsize::new(0), &AtomicBool::new(false));
 
-        // A pool lasts for one call. A lasting one would have no threads in the child of a fork.
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(count.div_ceil(runs_per_task)).max(1));
-        let pool = pool.build().map_err(|error| Error::Invalid(format!("cannot start {threads} threads: {error}")))?;
-        let (working, ended) = mpsc::channel::<()>();
-        pool.in_place_scope(|scope| {
-            scope.spawn(move |_| {
-                let tasks = rows.chunks_mut(runs_per_task * width).enumerate();
-                let tasks = tasks.take_while(|_| !cancelled.load(Ordering::Relaxed)).par_bridge();
-                tasks.for_each_init(|| Pack::new(&self.plan, &self.phases, detail, width), task);
-                drop(working);
-            });
-            while ended.recv_timeout(REPORT_PERIOD) == Err(RecvTimeoutError::Timeout) {
-                if !keep_going(done.load(Ordering::Relaxed)) {
-                    cancelled.store(true, Ordering::Relaxed);
+        let work = |tasks: &mut dyn Iterator<Item = (usize, &mut [f64])>| {
+            let (memory, workspace) = (executable.memory(), executable.workspace());
+            let mut worker = Worker { plan, executable, detail, width, cancelled, memory, workspace };
+            for (index, rows) in tasks {
+                for (rows, first) in rows.chunks_mut(lanes * width).zip((index * runs_per_task..).step_by(lanes)) {
+                    let own = Runs { indices: &runs.indices[first..], varied: &runs.varied[first * varied..], ..runs };
+                    vectorized(
+                        #[inline(always)]
+                        || worker.run(own, rows),
+                    );
                 }
+                done.fetch_add(rows.len() / width, Ordering::Relaxed);
             }
-        });
+        };
+        let tasks =
+            rows.chunks_mut(runs_per_task * width).enumerate().take_while(|_| !cancelled.load(Ordering::Relaxed));
+        let mut supervise = || _ = cancelled.fetch_or(!keep_going(done.load(Ordering::Relaxed)), Ordering::Relaxed);
+        share_out(tasks, threads.min(count.div_ceil(runs_per_task)), work, Some(&mut supervise));
         Ok(())
+    }
+}
+
+/// One thread's room for a run on each lane. It is used again and again, and does not allocate.
+struct Worker<'a> {
+    plan: &'a Plan,
+    executable: &'a Executable,
+    detail: Detail,
+    /// The length of a row.
+    width: usize,
+    cancelled: &'a AtomicBool,
+    memory: Memory,
+    workspace: Workspace,
+}
+
+impl Worker<'_> {
+    /// Does the first of the `runs`, one for each of the `rows`. It gives up once the study is cancelled.
+    #[inline(always)]
+    fn run(&mut self, runs: Runs<'_>, rows: &mut [f64]) {
+        let (plan, executable, timing) = (self.plan, self.executable, self.plan.timing(self.detail));
+        let (phases, Columns { before, after }) = (&executable.phases, plan.columns(self.detail));
+        let (scheduled, schedule) = &plan.scheduled;
+        let mut samples = timing.samples();
+        let (mut next_sample, mut column) = (samples.next(), plan.head_width());
+        let valid = self.load(runs, rows);
+        let mut running = executable.run(&phases.start, &mut self.memory, &mut self.workspace, valid);
+        for step in 0..=timing.steps {
+            let (watched, is_sampled) = (running, next_sample == Some(step));
+            running = executable.run(&phases.watch, &mut self.memory, &mut self.workspace, running);
+            if is_sampled {
+                executable.run(&phases.probe, &mut self.memory, &mut self.workspace, watched);
+                self.record(before, watched, column, rows);
+            }
+            if step == timing.steps || running == Mask::NONE || self.cancelled.load(Ordering::Relaxed) {
+                break;
+            }
+            for (&cell, &value) in scheduled.iter().zip(&schedule[step as usize * scheduled.len()..]) {
+                self.memory.fill(cell, value);
+            }
+            running = executable.run(&phases.step, &mut self.memory, &mut self.workspace, running);
+            if is_sampled {
+                self.record(after, running, column + before.len(), rows);
+                (next_sample, column) = (samples.next(), column + before.len() + after.len());
+            }
+        }
+        for (lane, row) in rows.chunks_exact_mut(self.width).enumerate() {
+            match valid.has(lane) {
+                true => self.report(lane, row),
+                false => row[..2].copy_from_slice(&[Status::Invalid.code(), 0.0]),
+            }
+        }
+    }
+
+    /// Puts a run on a lane for each of the `rows`, and tells which of them are valid.
+    #[inline(always)]
+    fn load(&mut self, runs: Runs<'_>, rows: &mut [f64]) -> Mask {
+        let varied = &self.plan.varied;
+        self.executable.restart(&mut self.memory);
+        rows.fill(f64::NAN);
+        Mask::of(rows.len() / self.width, |lane| {
+            let values = &runs.varied[lane * varied.len()..][..varied.len()];
+            self.memory.set(varied.iter().copied(), lane, values);
+            self.executable.seed(&mut self.memory, lane, NoiseSeed { seed: runs.seed, run: runs.indices[lane] });
+            all_finite(values)
+        })
+    }
+
+    fn record(&self, cells: &[usize], lanes: Mask, column: usize, rows: &mut [f64]) {
+        for (lane, row) in rows.chunks_exact_mut(self.width).enumerate().filter(|(lane, _)| lanes.has(*lane)) {
+            row[column..].iter_mut().zip(cells).for_each(|(number, &cell)| *number = self.memory.get(cell, lane));
+        }
+    }
+
+    /// Writes the head of the row of a run that has ended. Its lane has stood still since.
+    fn report(&self, lane: usize, row: &mut [f64]) {
+        let (plan, at) = (self.plan, |cell: usize| self.memory.get(cell, lane));
+        let (status, states) = (at(plan.program.status), at(plan.program.steps) + 1.0);
+        // The metrics of a run that broke off would pass for those of a whole one.
+        let metric = |&(cell, reduction): &(usize, super::Reduction)| {
+            if status == Status::Diverged.code() { f64::NAN } else { reduction.finish(at(cell), states) }
+        };
+        let head = [status, at(plan.time)].into_iter().chain(plan.finals.iter().map(|&cell| at(cell)));
+        row.iter_mut().zip(head.chain(plan.metrics.iter().map(metric))).for_each(|(number, value)| *number = value);
     }
 }

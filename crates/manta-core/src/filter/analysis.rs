@@ -5,7 +5,7 @@ use manta_tape::Kernel;
 use super::Ekf;
 use super::pattern::{Pattern, terms};
 use crate::Result;
-use crate::runtime::{Course, Orders, Sim};
+use crate::runtime::{NominalRun, Sim, StepInputs};
 
 /// A filter's Jacobians at one point. Each is dense over the tracked states, row by row.
 #[derive(Debug, Clone, PartialEq)]
@@ -52,15 +52,15 @@ impl<'a> Kept<'a> {
 }
 
 impl Ekf {
-    /// The Jacobians at the ascending steps `sampled` of `course`.
+    /// The Jacobians at the ascending steps `sampled` of `run`.
     pub fn jacobians(
         &self,
-        course: &Course,
+        run: &NominalRun,
         sampled: &[usize],
         keep_going: impl FnMut() -> bool,
     ) -> Result<Vec<Jacobians>> {
         let (design, model, mut found) = (&self.design, self.design.model(), Vec::new());
-        course.follow(&mut self.nominal()?, keep_going, |step, arguments, _| {
+        run.follow(&mut self.nominal()?, keep_going, |step, arguments, _| {
             if sampled.binary_search(&step).is_ok() {
                 let (motion, tick) = (evaluate(&design.motion, arguments), model.tick.replay(arguments));
                 let sensors = design.sensors.iter().zip(&design.outputs).map(|(sensor, &output)| {
@@ -78,12 +78,12 @@ impl Ekf {
         Ok(found)
     }
 
-    /// Propagates a covariance along `course` as [`Self::step`] would, with each sensor at its rate while it is valid.
+    /// Propagates a covariance along `run` as [`Self::step`] would, with each sensor at its rate while it is valid.
     ///
     /// It returns each slot's block of P for each record in turn, and then the whole of the last P.
     pub fn horizon(
         &self,
-        course: &Course,
+        run: &NominalRun,
         horizon: &Horizon,
         keep_going: impl FnMut() -> bool,
     ) -> Result<(Vec<f64>, Vec<f64>)> {
@@ -105,14 +105,14 @@ impl Ekf {
             }
         };
         record(0, &filter);
-        course.follow(&mut self.nominal()?, keep_going, |step, arguments, sim| {
+        run.follow(&mut self.nominal()?, keep_going, |step, arguments, sim| {
             if horizon.refreshed.binary_search(&step).is_ok() {
                 motion.is_stale = true;
                 by_output.iter_mut().flatten().for_each(|(_, kept)| kept.is_stale = true);
             }
             let Self { estimate, process_noise, workspace, .. } = &mut filter;
             let time = Some(arguments[design.model().layout().time]);
-            estimate.drive.obey(design.model(), Orders { time, commands: None })?;
+            estimate.arguments.apply(design.model(), StepInputs { time, commands: None })?;
             for (output, _) in sim.fresh_readings() {
                 let Some((sensor, kept)) = &mut by_output[output] else { continue };
                 estimate.shrink(sensor, kept.at(arguments), workspace)?;
@@ -130,7 +130,7 @@ impl Ekf {
     /// A noise-free simulator with this filter's model and parameters.
     fn nominal(&self) -> Result<Sim> {
         let mut sim = Sim::new(self.design.model().clone(), None)?;
-        sim.set_parameters(self.drive().parameters(self.design.model()))?;
+        sim.set_parameters(self.arguments().parameters(self.design.model()))?;
         Ok(sim)
     }
 }

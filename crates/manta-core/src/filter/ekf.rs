@@ -14,7 +14,8 @@ use super::partition::Links;
 use super::{Design, Measurement};
 use crate::Result;
 use crate::error::{all_finite, require};
-use crate::runtime::{Drive, Orders, check_dt};
+use crate::runtime::{Arguments, StepInputs};
+use crate::step::check_dt;
 
 /// The variance of every state when a filter starts.
 const INITIAL_VARIANCE: f64 = 0.01;
@@ -35,7 +36,8 @@ pub struct Innovation<'a> {
 /// Everything that a filter has to remember to go on bit for bit.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct EkfState {
-    drive: Drive,
+    #[serde(rename = "drive")]
+    arguments: Arguments,
     blocks: Vec<StoredBlock>,
     process_noise: Option<Vec<f64>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -53,19 +55,19 @@ pub(super) struct Snapshot {
 
 impl Snapshot {
     pub fn to_stored(&self) -> EkfState {
-        let Self { estimate: Estimate { drive, covariance, rejected }, process_noise } = self;
-        let (drive, process_noise, rejected) = (drive.clone(), process_noise.clone(), rejected.clone());
-        EkfState { drive, blocks: covariance.to_stored(), process_noise, rejected, history: Vec::new() }
+        let Self { estimate: Estimate { arguments, covariance, rejected }, process_noise } = self;
+        let (arguments, process_noise, rejected) = (arguments.clone(), process_noise.clone(), rejected.clone());
+        EkfState { arguments, blocks: covariance.to_stored(), process_noise, rejected, history: Vec::new() }
     }
 
     /// Checks that `state` fits `filter`.
     pub fn from_stored(filter: &Ekf, state: EkfState) -> Result<Self> {
-        let (EkfState { drive, blocks, process_noise, rejected, .. }, design) = (state, &filter.design);
-        let fits = drive.fits(design.model()) && rejected.len() == filter.gates.len();
+        let (EkfState { arguments, blocks, process_noise, rejected, .. }, design) = (state, &filter.design);
+        let fits = arguments.fits(design.model()) && rejected.len() == filter.gates.len();
         require!(fits, "the checkpoint does not fit this filter");
         process_noise.as_ref().map(|matrix| check_matrix("Q", matrix, design.states())).transpose()?;
         let covariance = Covariance::from_stored(design, &blocks)?;
-        Ok(Self { estimate: Estimate { drive, covariance, rejected }, process_noise })
+        Ok(Self { estimate: Estimate { arguments, covariance, rejected }, process_noise })
     }
 }
 
@@ -89,7 +91,7 @@ impl Ekf {
         let covariance = Covariance::new(&design, design.links.clone(), initial_covariance)?;
         let mut workspace = Workspace::default();
         workspace.fit(&design, &covariance.partition);
-        let estimate = Estimate { drive: Drive::new(design.model()), covariance, rejected: Vec::new() };
+        let estimate = Estimate { arguments: Arguments::new(design.model()), covariance, rejected: Vec::new() };
         let backup = estimate.clone();
         Ok(Self { design, estimate, backup, process_noise: None, workspace, gates: Vec::new(), history: None })
     }
@@ -121,8 +123,13 @@ impl Ekf {
     }
 
     /// The clock, the estimate of the model's whole state vector, the commands and the parameters.
-    pub fn drive(&self) -> &Drive {
-        &self.estimate.drive
+    pub fn arguments(&self) -> &Arguments {
+        &self.estimate.arguments
+    }
+
+    /// The estimate of the model's whole state vector.
+    pub fn state(&self) -> &[f64] {
+        self.estimate.arguments.state(self.design.model())
     }
 
     /// The covariance of two directions of the tracked slots' tangent space.
@@ -158,7 +165,7 @@ impl Ekf {
 
     /// Replaces the live parameters.
     pub fn set_parameters(&mut self, values: &[f64]) -> Result<()> {
-        self.estimate.drive.set_parameters(self.design.model(), values)?;
+        self.estimate.arguments.set_parameters(self.design.model(), values)?;
         self.remember(|| Call::SetParameters(values.to_vec()));
         Ok(())
     }
@@ -173,7 +180,7 @@ impl Ekf {
             self.replace_covariance(links, |row, column| matrix[row * states + column])?;
         }
         if let Some(state) = state {
-            self.estimate.drive.arguments[..state.len()].copy_from_slice(state);
+            self.estimate.arguments.values[..state.len()].copy_from_slice(state);
         }
         self.estimate.forget_shared_noise(&self.design);
         self.restart_history();
@@ -183,14 +190,14 @@ impl Ekf {
     /// Goes back to the start. The parameters and Q stay.
     pub fn reset(&mut self) -> Result<()> {
         self.replace_covariance(self.design.links.clone(), initial_covariance)?;
-        self.estimate.drive = self.drive().restarted(self.design.model());
+        self.estimate.arguments = self.arguments().restarted(self.design.model());
         self.estimate.rejected.fill(0);
         self.restart_history();
         Ok(())
     }
 
     /// All that [`Self::restore`] needs.
-    pub fn state(&self) -> EkfState {
+    pub fn checkpoint(&self) -> EkfState {
         let history = self.history.as_ref().map_or_else(Vec::new, History::to_stored);
         EkfState { history, ..self.snapshot().to_stored() }
     }
@@ -215,14 +222,14 @@ impl Ekf {
     }
 
     /// Advances by `dt` seconds. `process_noise` replaces Q this once, and drops the shared noise's estimate.
-    pub fn predict(&mut self, dt: f64, orders: Orders<'_>, process_noise: Option<&[f64]>) -> Result<()> {
+    pub fn predict(&mut self, dt: f64, inputs: StepInputs<'_>, process_noise: Option<&[f64]>) -> Result<()> {
         check_dt(dt)?;
-        let start = orders.time.unwrap_or(self.drive().time());
-        self.transaction(orders, |filter| {
+        let start = inputs.time.unwrap_or(self.arguments().time());
+        self.transaction(inputs, |filter| {
             process_noise.map(|matrix| filter.admit_process_noise(matrix)).transpose()?;
             filter.advance(dt, process_noise)
         })?;
-        self.remember_orders(orders);
+        self.remember_inputs(inputs);
         self.remember(|| Call::Predict { start, dt, process_noise: process_noise.map(<[f64]>::to_vec) });
         Ok(())
     }
@@ -233,7 +240,7 @@ impl Ekf {
         measurement: &Measurement,
         reading: &[f64],
         noise: Option<&[f64]>,
-        orders: Orders<'_>,
+        inputs: StepInputs<'_>,
     ) -> Result<Innovation<'_>> {
         match noise {
             Some(matrix) => check_matrix("R", matrix, measurement.size())?,
@@ -245,7 +252,7 @@ impl Ekf {
         self.workspace.fit_measurement(measurement);
         let columns = &measurement.pattern.columns;
         let Verdict { nis, accepted } = if self.estimate.covariance.partition.separates(columns) {
-            self.transaction(orders, |filter| {
+            self.transaction(inputs, |filter| {
                 let mut links = filter.estimate.covariance.partition.links.clone();
                 links.join_all(columns.iter().copied());
                 filter.estimate.regroup(&filter.design, links, &mut filter.workspace)?;
@@ -253,11 +260,12 @@ impl Ekf {
             })?
         } else {
             // A failed update has not touched the covariance, so the other blocks need not be copied.
-            self.backup.drive.copy_from(&self.estimate.drive);
-            self.estimate.drive.obey(self.design.model(), orders)?;
-            self.fuse(measurement, reading, noise).inspect_err(|_| self.estimate.drive.copy_from(&self.backup.drive))?
+            self.backup.arguments.copy_from(&self.estimate.arguments);
+            self.estimate.arguments.apply(self.design.model(), inputs)?;
+            self.fuse(measurement, reading, noise)
+                .inspect_err(|_| self.estimate.arguments.copy_from(&self.backup.arguments))?
         };
-        self.remember_orders(orders);
+        self.remember_inputs(inputs);
         self.remember(|| Call::update(measurement, reading, noise));
         let gain = &self.workspace.gain;
         Ok(Innovation { residual: gain.innovation[..].into(), covariance: gain.spread[..].into(), nis, accepted })
@@ -268,20 +276,20 @@ impl Ekf {
         &mut self,
         dt: f64,
         reading: impl Fn(usize) -> Option<&'a [f64]>,
-        orders: Orders<'_>,
+        inputs: StepInputs<'_>,
     ) -> Result<()> {
         check_dt(dt)?;
         let design = Arc::clone(&self.design);
         let fused = || design.sensors.iter().enumerate().filter(|(_, sensor)| sensor.has_noise());
-        let start = orders.time.unwrap_or(self.drive().time());
-        self.transaction(orders, |filter| {
+        let start = inputs.time.unwrap_or(self.arguments().time());
+        self.transaction(inputs, |filter| {
             for (index, sensor) in fused() {
                 reading(index).map(|reading| filter.fuse(sensor, reading, None)).transpose()?;
             }
             filter.advance(dt, None)
         })?;
         if self.history.is_some() {
-            self.remember_orders(orders);
+            self.remember_inputs(inputs);
             for (sensor, reading) in fused().filter_map(|(index, sensor)| Some((sensor, reading(index)?))) {
                 self.remember(|| Call::update(sensor, reading, None));
             }
@@ -290,9 +298,9 @@ impl Ekf {
         Ok(())
     }
 
-    fn transaction<R>(&mut self, orders: Orders<'_>, body: impl FnOnce(&mut Self) -> Result<R>) -> Result<R> {
+    fn transaction<R>(&mut self, inputs: StepInputs<'_>, body: impl FnOnce(&mut Self) -> Result<R>) -> Result<R> {
         self.backup.copy_from(&self.estimate);
-        self.estimate.drive.obey(self.design.model(), orders)?;
+        self.estimate.arguments.apply(self.design.model(), inputs)?;
         body(self).inspect_err(|_| self.estimate.copy_from(&self.backup))
     }
 
@@ -303,8 +311,8 @@ impl Ekf {
         noise: Option<&[f64]>,
     ) -> Result<Verdict> {
         crate::model::check_numbers("the reading", measurement.name(), measurement.size(), reading)?;
-        let (model, drive) = (self.design.model(), &mut self.estimate.drive);
-        drive.prepare(model, drive.arguments[model.layout().dt]);
+        let (model, arguments) = (self.design.model(), &mut self.estimate.arguments);
+        arguments.prepare(model, arguments.values[model.layout().dt]);
         let gate = measurement.sensor().and_then(|index| *self.gates.get(index)?);
         let verdict = self.estimate.update(measurement, reading, noise, gate, &mut self.workspace)?;
         if let (false, Some(index)) = (verdict.accepted, measurement.sensor()) {
@@ -317,7 +325,7 @@ impl Ekf {
     }
 
     fn advance(&mut self, dt: f64, process_noise: Option<&[f64]>) -> Result<()> {
-        self.estimate.drive.prepare(self.design.model(), dt);
+        self.estimate.arguments.prepare(self.design.model(), dt);
         self.estimate.predict(&self.design, process_noise.or(self.process_noise.as_deref()), &mut self.workspace)
     }
 

@@ -8,16 +8,16 @@ use super::partition::{Links, Partition};
 use super::propagate::Propagator;
 use super::{Design, Measurement};
 use crate::error::all_finite;
-use crate::runtime::Drive;
+use crate::runtime::Arguments;
 use crate::{Error, Result};
 
 const NOT_FINITE: &str = "its model or its Jacobian is not finite at the estimate";
 const INDEFINITE: &str = "its innovation covariance is not positive definite";
 
-/// What the filter believes. The estimate of the shared noise is among the drive's arguments.
+/// What the filter believes. The estimate of the shared noise is among the arguments.
 #[derive(Debug, Clone)]
 pub(super) struct Estimate {
-    pub drive: Drive,
+    pub arguments: Arguments,
     pub covariance: Covariance,
     /// For each sensor, how many readings its gate has rejected. It is empty in a filter without gates.
     pub rejected: Vec<u64>,
@@ -84,7 +84,7 @@ impl Workspace {
 
 impl Estimate {
     pub fn copy_from(&mut self, other: &Self) {
-        self.drive.copy_from(&other.drive);
+        self.arguments.copy_from(&other.arguments);
         self.covariance.copy_from(&other.covariance);
         if !self.rejected.is_empty() {
             self.rejected.copy_from_slice(&other.rejected);
@@ -110,12 +110,12 @@ impl Estimate {
         workspace: &mut Workspace,
     ) -> Result<Verdict> {
         let Workspace { gain, scratch, results, columns, uncorrected, corrected, .. } = workspace;
-        let Self { drive, covariance: Covariance { partition, matrices }, .. } = self;
-        let time = drive.time();
+        let Self { arguments, covariance: Covariance { partition, matrices }, .. } = self;
+        let time = arguments.time();
         let failure = |cause: &str| cannot_fuse(measurement, time, cause);
 
         let results = &mut results[..measurement.kernel.output_len()];
-        measurement.kernel.run(&drive.arguments, results, scratch);
+        measurement.kernel.run(&arguments.values, results, scratch);
         if !all_finite(results) {
             return Err(failure(NOT_FINITE));
         }
@@ -134,13 +134,13 @@ impl Estimate {
         }
 
         let (numbers, correction) = uncorrected.split_at_mut(block.places.len());
-        numbers.iter_mut().zip(&block.places).for_each(|(number, &place)| *number = drive.arguments[place]);
+        numbers.iter_mut().zip(&block.places).for_each(|(number, &place)| *number = arguments.values[place]);
         correction[..block.errors].copy_from_slice(&gain.correction()[..block.errors]);
         block.retraction.run(uncorrected, corrected, scratch);
         if !all_finite(&corrected[..block.places.len()]) {
             return Err(failure("the corrected state is not finite"));
         }
-        block.places.iter().zip(corrected).for_each(|(&place, number)| drive.arguments[place] = *number);
+        block.places.iter().zip(corrected).for_each(|(&place, number)| arguments.values[place] = *number);
         gain.shrink(&linearized, matrix);
         Ok(Verdict { nis, accepted: true })
     }
@@ -148,7 +148,7 @@ impl Estimate {
     /// What an update does to the covariance alone, given the `results` of the measurement's kernel.
     pub fn shrink(&mut self, measurement: &Measurement, results: &[f64], workspace: &mut Workspace) -> Result<()> {
         let (Workspace { gain, columns, .. }, Covariance { partition, matrices }) = (workspace, &mut self.covariance);
-        let failure = |cause: &str| cannot_fuse(measurement, self.drive.time(), cause);
+        let failure = |cause: &str| cannot_fuse(measurement, self.arguments.time(), cause);
         if !all_finite(results) {
             return Err(failure(NOT_FINITE));
         }
@@ -161,7 +161,7 @@ impl Estimate {
         Ok(())
     }
 
-    /// Advances by the step that the drive is prepared for. On failure the estimate is unusable.
+    /// Advances by the step that the arguments are prepared for. On failure the estimate is unusable.
     ///
     /// `process_noise` replaces the automatic Q and the shared noise's estimate. It must lie within the blocks.
     pub fn predict(&mut self, design: &Design, process_noise: Option<&[f64]>, workspace: &mut Workspace) -> Result<()> {
@@ -169,9 +169,9 @@ impl Estimate {
             self.forget_shared_noise(design);
         }
         let Workspace { propagator, scratch, results, .. } = workspace;
-        design.motion.run(&self.drive.arguments, results, scratch);
+        design.motion.run(&self.arguments.values, results, scratch);
         self.propagate(design, results, process_noise.map_or(Noise::Automatic, Noise::Given), propagator)?;
-        self.drive.advance(design.model(), results);
+        self.arguments.advance(design.model(), results);
         self.forget_shared_noise(design);
         Ok(())
     }
@@ -180,11 +180,11 @@ impl Estimate {
     /// entry in `scales`.
     pub fn predict_holding(&mut self, design: &Design, scales: &[f64], workspace: &mut Workspace) -> Result<()> {
         let Workspace { propagator, scratch, results, .. } = workspace;
-        design.motion.run(&self.drive.arguments, results, scratch);
+        design.motion.run(&self.arguments.values, results, scratch);
         let slopes = results[design.model().layout().state.end..].iter_mut();
         slopes.zip(&design.transition.columns).for_each(|(slope, &column)| *slope *= scales[column]);
         self.propagate(design, results, Noise::Held, propagator)?;
-        self.drive.advance(design.model(), results);
+        self.arguments.advance(design.model(), results);
         Ok(())
     }
 
@@ -210,7 +210,7 @@ impl Estimate {
         noise: Noise<'_>,
         propagator: &mut Propagator,
     ) -> Result<()> {
-        let (model, time) = (design.model(), self.drive.time());
+        let (model, time) = (design.model(), self.arguments.time());
         let failure = |what: String| Error::Filter(format!("cannot predict from t = {time} s: {what} is not finite"));
         let (state, slopes) = results.split_at(model.layout().state.end);
         if !all_finite(state) {
@@ -241,13 +241,13 @@ impl Estimate {
 
     /// Takes the shared noise number `index` for a new draw, of which nothing is known.
     pub fn forget_one(&mut self, design: &Design, index: usize) {
-        self.drive.arguments[design.errors.shared[index].place] = 0.0;
+        self.arguments.values[design.errors.shared[index].place] = 0.0;
         self.covariance.renew(design.states() + index);
     }
 
     /// Takes the shared noise for a new draw, of which nothing is known.
     pub fn forget_shared_noise(&mut self, design: &Design) {
-        design.errors.shared.iter().for_each(|noise| self.drive.arguments[noise.place] = 0.0);
+        design.errors.shared.iter().for_each(|noise| self.arguments.values[noise.place] = 0.0);
         let Covariance { partition, matrices } = &mut self.covariance;
         partition.blocks.iter().zip(matrices).for_each(|(block, matrix)| renew_shared_noise(matrix, block));
     }

@@ -11,7 +11,7 @@ use super::ekf::Snapshot;
 use super::measurement::Origin;
 use super::{Ekf, EkfState, Innovation, Measurement};
 use crate::error::require;
-use crate::runtime::Orders;
+use crate::runtime::StepInputs;
 use crate::{Error, Result};
 
 /// More snapshots cost memory, and with fewer a late reading has further to go back.
@@ -20,9 +20,21 @@ const PREDICTIONS_PER_SNAPSHOT: usize = 16;
 /// Something that was done to a filter. `M` stands for a measurement.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) enum Call<M = Measurement> {
-    Obey { time: Option<f64>, commands: Option<Vec<f64>> },
-    Update { measurement: M, reading: Vec<f64>, noise: Option<Vec<f64>> },
-    Predict { start: f64, dt: f64, process_noise: Option<Vec<f64>> },
+    #[serde(rename = "Obey")]
+    Apply {
+        time: Option<f64>,
+        commands: Option<Vec<f64>>,
+    },
+    Update {
+        measurement: M,
+        reading: Vec<f64>,
+        noise: Option<Vec<f64>>,
+    },
+    Predict {
+        start: f64,
+        dt: f64,
+        process_noise: Option<Vec<f64>>,
+    },
     SetParameters(Vec<f64>),
     SetProcessNoise(Option<Vec<f64>>),
 }
@@ -38,7 +50,7 @@ impl<M> Call<M> {
 
     fn try_map<N>(self, convert: impl FnOnce(M) -> Result<N>) -> Result<Call<N>> {
         Ok(match self {
-            Self::Obey { time, commands } => Call::Obey { time, commands },
+            Self::Apply { time, commands } => Call::Apply { time, commands },
             Self::Update { measurement, reading, noise } => {
                 Call::Update { measurement: convert(measurement)?, reading, noise }
             }
@@ -158,20 +170,20 @@ impl Ekf {
 
     /// Like [`Self::update`], for a reading that was taken at `time`. The filter ends up as if it had come then.
     ///
-    /// `orders` are for the present. A time within a prediction splits that prediction in two.
+    /// `inputs` are for the present. A time within a prediction splits that prediction in two.
     pub fn update_at(
         &mut self,
         time: f64,
         measurement: &Measurement,
         reading: &[f64],
         noise: Option<&[f64]>,
-        orders: Orders<'_>,
+        inputs: StepInputs<'_>,
     ) -> Result<Innovation<'_>> {
-        let now = orders.time.unwrap_or(self.drive().time());
+        let now = inputs.time.unwrap_or(self.arguments().time());
         require!(time.is_finite(), "at must be finite, not {time}");
         require!(now.is_finite(), "t must be finite, not {now}");
         if (time - now).abs() <= slack(now) {
-            return self.update(measurement, reading, noise, orders);
+            return self.update(measurement, reading, noise, inputs);
         }
         let refusal = |cause: &str| {
             Error::Invalid(format!("the reading is from t = {time} s, but the filter is at {now} s and {cause}"))
@@ -193,10 +205,10 @@ impl Ekf {
         twin.go_to(start);
         before.into_iter().try_for_each(|call| twin.repeat(call))?;
         let Innovation { residual, covariance, nis, accepted } =
-            twin.update(measurement, reading, noise, Orders::default())?;
+            twin.update(measurement, reading, noise, StepInputs::default())?;
         let (residual, covariance) = (residual.into_owned().into(), covariance.into_owned().into());
         after.into_iter().try_for_each(|call| twin.repeat(call))?;
-        twin.obey(orders)?;
+        twin.apply(inputs)?;
 
         self.go_to(twin.snapshot());
         if let (Some(history), Some(rewritten)) = (&mut self.history, twin.history) {
@@ -214,16 +226,16 @@ impl Ekf {
         twin
     }
 
-    fn obey(&mut self, orders: Orders<'_>) -> Result<()> {
-        self.estimate.drive.obey(self.design.model(), orders)?;
-        self.remember_orders(orders);
+    fn apply(&mut self, inputs: StepInputs<'_>) -> Result<()> {
+        self.estimate.arguments.apply(self.design.model(), inputs)?;
+        self.remember_inputs(inputs);
         Ok(())
     }
 
     fn repeat(&mut self, call: Call) -> Result<()> {
-        let none = Orders::default();
+        let none = StepInputs::default();
         match call {
-            Call::Obey { time, commands } => self.obey(Orders { time, commands: commands.as_deref() }),
+            Call::Apply { time, commands } => self.apply(StepInputs { time, commands: commands.as_deref() }),
             Call::Update { measurement, reading, noise } => {
                 self.update(&measurement, &reading, noise.as_deref(), none).map(drop)
             }
@@ -239,9 +251,9 @@ impl Ekf {
     }
 
     #[inline]
-    pub(super) fn remember_orders(&mut self, Orders { time, commands }: Orders<'_>) {
+    pub(super) fn remember_inputs(&mut self, StepInputs { time, commands }: StepInputs<'_>) {
         if time.is_some() || commands.is_some() {
-            self.remember(|| Call::Obey { time, commands: commands.map(<[f64]>::to_vec) });
+            self.remember(|| Call::Apply { time, commands: commands.map(<[f64]>::to_vec) });
         }
     }
 
@@ -264,8 +276,8 @@ impl Ekf {
         calls.push(call);
         if span.is_some() && calls.iter().filter_map(Call::span).count() >= PREDICTIONS_PER_SNAPSHOT {
             segments.push_back(Segment { start: self.snapshot(), calls: Vec::new() });
-            let oldest = self.drive().time() - history.span;
-            while segments.get(1).is_some_and(|next| next.start.estimate.drive.time() < oldest - slack(oldest)) {
+            let oldest = self.arguments().time() - history.span;
+            while segments.get(1).is_some_and(|next| next.start.estimate.arguments.time() < oldest - slack(oldest)) {
                 segments.pop_front();
             }
         }

@@ -3,7 +3,8 @@
 use super::{Design, Ekf};
 use crate::Result;
 use crate::error::{all_finite, require};
-use crate::runtime::{Orders, check_dt};
+use crate::runtime::StepInputs;
+use crate::step::check_dt;
 
 /// A silence of more than this many periods is an outage, and no longer jitter.
 const OUTAGE_PERIODS: f64 = 10.0;
@@ -35,7 +36,7 @@ pub struct Log {
     pub inputs: Vec<Stream>,
     /// The tick, in seconds, that the σs of white noise and a given Q refer to.
     pub dt: f64,
-    /// For each of the model's noise channels, whether it is white. The others drive a state such as a bias, whose
+    /// For each of the model's noise channels, whether it is white. The others arguments a state such as a bias, whose
     /// formula already allows for the length of a step.
     pub is_white: Vec<bool>,
 }
@@ -130,21 +131,21 @@ impl Stepper {
         let columns = design.sensors[stream.port].pattern.columns.iter();
         for shared in columns.filter_map(|column| column.checked_sub(design.states())) {
             estimate.forget_one(design, shared);
-            self.held_until[shared] = estimate.drive.time() + OUTAGE_PERIODS * stream.period;
+            self.held_until[shared] = estimate.arguments.time() + OUTAGE_PERIODS * stream.period;
         }
     }
 
     /// Predicts over `gap` seconds.
     fn predict(&mut self, filter: &mut Ekf, gap: f64) -> Result<()> {
         let Ekf { design, estimate, process_noise, workspace, .. } = filter;
-        estimate.drive.prepare(design.model(), gap);
+        estimate.arguments.prepare(design.model(), gap);
         if let Some(matrix) = process_noise {
             self.process_noise.clear();
             self.process_noise.extend(matrix.iter().map(|q| q * (gap / self.dt)));
             return estimate.predict(design, Some(&self.process_noise), workspace);
         }
         // The mean of white noise over a gap has the variance σ²·dt/gap.
-        let (time, averaged) = (estimate.drive.time(), (self.dt / gap).sqrt());
+        let (time, averaged) = (estimate.arguments.time(), (self.dt / gap).sqrt());
         for (noise, scale) in self.scales[design.states()..].iter_mut().enumerate() {
             let is_held = self.held_until.get(noise).is_some_and(|&end| time < end);
             *scale = if self.is_white[noise] && !is_held { averaged } else { 1.0 };
@@ -177,7 +178,7 @@ impl Ekf {
         let input_places = |stream: &Stream| model.inputs[stream.port].range.clone();
         let mut inputs: Vec<_> = log.inputs.iter().map(|each| each.samples(input_places(each).len())).collect();
         let places: Vec<usize> = model.space.places(design.slots()).collect();
-        let (mut stepper, mut commands) = (Stepper::new(&design, log), self.drive().commands().to_vec());
+        let (mut stepper, mut commands) = (Stepper::new(&design, log), self.arguments().commands().to_vec());
         let mut replay = Replay { nis: vec![Vec::new(); readings.len()], ..Replay::default() };
         let rows = log.times.len();
         let reserved = (replay.estimates.try_reserve_exact(rows * places.len()))
@@ -198,8 +199,8 @@ impl Ekf {
                     commands[input_places(stream)].copy_from_slice(value);
                 }
             }
-            self.estimate.drive.obey(model, Orders { time: Some(time), commands: Some(&commands) })?;
-            self.estimate.drive.prepare(model, log.dt);
+            self.estimate.arguments.apply(model, StepInputs { time: Some(time), commands: Some(&commands) })?;
+            self.estimate.arguments.prepare(model, log.dt);
 
             // Sensors that see the same noise at the same time see one draw, so all redrawing comes first.
             for (stream, samples) in log.readings.iter().zip(&mut readings) {
@@ -212,7 +213,7 @@ impl Ekf {
                     nis.push(self.fuse(&sensors[stream.port], reading, None)?.nis);
                 }
             }
-            replay.estimates.extend(places.iter().map(|&place| self.drive().arguments[place]));
+            replay.estimates.extend(places.iter().map(|&place| self.arguments().values[place]));
             replay.sigmas.extend((0..design.states()).map(|state| self.covariance(state, state).max(0.0).sqrt()));
         }
         Ok(replay)

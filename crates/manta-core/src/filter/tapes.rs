@@ -35,12 +35,12 @@ impl FilterTapes {
             })
         };
         let predict = step(0, &|belief, _| {
-            let failed = unrolled.advance(belief);
+            let failed = unrolled.predict(belief, belief[ekf.design().model().layout().dt]);
             unrolled.renew_shared_noise(belief);
             failed
         })?;
         let updates = sensors.iter().zip(gates).map(|(sensor, &gate)| {
-            let fuse = |belief: &mut [Sym], z: &[Sym]| unrolled.update(belief, sensor, z, Sym::constant(1.0), gate);
+            let fuse = |belief: &mut [Sym], z: &[Sym]| unrolled.update(belief, sensor, z, gate);
             sensor.has_noise().then(|| step(sensor.size(), &fuse)).transpose()
         });
         let updates = updates.collect::<std::result::Result<_, _>>()?;

@@ -49,9 +49,9 @@ impl Unrolled {
         pairs.filter(is_tied).for_each(|pair| links.join_all(pair));
         let partition = Partition::new(&design, links)?;
 
-        let (model, drive) = (design.model(), ekf.drive());
+        let (model, arguments) = (design.model(), ekf.arguments());
         let (mut belief, mut triangles) =
-            (drive.nominal_arguments(model, drive.arguments[model.layout().dt])?, Vec::new());
+            (arguments.nominal_arguments(model, arguments.values[model.layout().dt])?, Vec::new());
         for Block { directions, states, errors, .. } in &partition.blocks {
             require!(
                 *states <= MAX_UNROLLED_STATES,
@@ -84,21 +84,19 @@ impl Unrolled {
         &belief[..self.design.model().layout().argument_count()]
     }
 
-    /// Fuses `reading` where it is `valid` and its NIS is within the `gate`. The result is not zero where that failed.
-    pub fn update(&self, belief: &mut [Sym], sensor: &Measurement, reading: &[Sym], valid: Sym, gate: f64) -> Sym {
+    /// Fuses `reading` if its NIS is within the `gate`. The result is not zero where that failed.
+    pub fn update(&self, belief: &mut [Sym], sensor: &Measurement, reading: &[Sym], gate: f64) -> Sym {
         let (pattern, size, homes) = (&sensor.pattern, sensor.size(), &self.partition.homes);
         let index = pattern.columns.first().map_or(0, |&column| homes[column].0);
         let (errors, p) = (self.partition.blocks[index].errors, self.triangles[index]);
 
-        // An invalid reading becomes one that says nothing, whatever NaN it or its model holds.
         let results = sensor.tape.replay(self.arguments(belief));
         let [expected, slopes, noise] = sensor.split(&results);
-        let mut innovation: Vec<Sym> = reading.iter().zip(expected).map(|(&z, &h)| valid.pick(z - h, ZERO)).collect();
+        let mut innovation: Vec<Sym> = reading.iter().zip(expected).map(|(&z, &h)| z - h).collect();
         sensor.periods.shorten(&mut innovation);
-        let entry = |entry: usize| (valid.pick(slopes[entry], ZERO), homes[pattern.columns[entry]].1);
+        let entry = |entry: usize| (slopes[entry], homes[pattern.columns[entry]].1);
         let h: Vec<SparseRow> = (0..size).map(|row| pattern.entries(row).map(entry).collect()).collect();
-        let r =
-            |row: usize, column: usize| valid.pick(noise[row * size + column], if row == column { ONE } else { ZERO });
+        let r = |row: usize, column: usize| noise[row * size + column];
 
         // The rows of P·Hᵀ, and then those of the gain K.
         let times_h = |belief: &[Sym], error: usize| -> Vec<Sym> {
@@ -150,13 +148,8 @@ impl Unrolled {
     }
 
     /// Advances by `dt` seconds. The result is not zero where the mean or a variance is no longer finite.
-    pub fn predict(&self, belief: &mut [Sym], dt: f64) -> Sym {
-        belief[self.design.model().layout().dt] = Sym::constant(dt);
-        self.advance(belief)
-    }
-
-    /// Like [`Self::predict`], by the dt that `belief` holds.
-    pub fn advance(&self, belief: &mut [Sym]) -> Sym {
+    pub fn predict(&self, belief: &mut [Sym], dt: Sym) -> Sym {
+        belief[self.design.model().layout().dt] = dt;
         let (design, layout) = (&self.design, self.design.model().layout());
         let results = design.motion_tape.replay(self.arguments(belief));
         let (state, slopes) = results.split_at(layout.state.end);

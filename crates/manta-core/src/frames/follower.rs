@@ -30,23 +30,23 @@ impl SimFollower {
 
     /// Sets the edges to what the next step of `sim` would start from without noise, unless they show that already.
     pub fn update(&mut self, sim: &Sim, tree: &mut FrameTree) -> Result<()> {
-        let (layout, mut drive) = (sim.model().layout(), sim.drive().clone());
+        let (layout, mut arguments) = (sim.model().layout(), sim.arguments());
         require!(self.kernel.input_len() == layout.argument_count(), "the kinematics do not match the simulation");
         // This latches rated inputs as a step does, so accelerations are those that the sensors are about to read.
-        drive.prepare(sim.model(), drive.arguments[layout.dt]);
-        drive.arguments[layout.noise.clone()].fill(0.0);
-        if drive.arguments == self.shown {
+        arguments.prepare(sim.model(), arguments.values[layout.dt]);
+        arguments.values[layout.noise.clone()].fill(0.0);
+        if arguments.values == self.shown {
             return Ok(());
         }
-        self.kernel.run(&drive.arguments, &mut self.results, &mut self.scratch);
+        self.kernel.run(&arguments.values, &mut self.results, &mut self.scratch);
         if !all_finite(&self.results) {
-            let message = format!("the motion of the frames is not finite at t = {} s", drive.time());
+            let message = format!("the motion of the frames is not finite at t = {} s", arguments.time());
             return Err(Error::Simulation(message + ": a part computed a NaN"));
         }
         for (&frame, numbers) in self.frames.iter().zip(self.results.chunks(LEN)) {
             *tree.motion_mut(frame)? = RelativeMotion::from_slice(numbers);
         }
-        self.shown = drive.arguments;
+        self.shown = arguments.values;
         Ok(())
     }
 }

@@ -9,7 +9,7 @@ mod tick;
 
 use std::ops::Range;
 
-use manta_tape::{Operand, Tape};
+use manta_tape::Tape;
 
 pub use diagnosis::{Finding, FindingKind};
 pub use periods::Periods;
@@ -137,16 +137,5 @@ impl Model {
     /// Where the flag that tells whether `output` is valid is among the tick's results.
     pub fn validity_place(&self, output: usize) -> usize {
         self.layout.state.end + self.outputs.width() + output
-    }
-
-    /// The tick with each noise input fixed at zero unless `is_live` holds for it.
-    pub fn tick_with_noise(&self, is_live: impl Fn(&Port<f64>) -> bool) -> Result<Tape> {
-        Ok(Tape::record(self.layout.argument_count(), |arguments| {
-            let mut arguments = arguments.to_vec();
-            for channel in self.noise.iter().filter(|channel| !is_live(channel)) {
-                arguments[channel.shifted(self.layout.noise.start)].fill(Operand::constant(0.0));
-            }
-            self.tick.replay(&arguments)
-        })?)
     }
 }

@@ -1,23 +1,18 @@
 //! What changes while a model runs. Everything here is allocated up front, so that a step allocates nothing.
 
+mod arguments;
 mod batch;
-mod clock;
-mod course;
-mod drive;
-mod lane_noise;
-mod noise;
+mod checkpoint;
+mod nominal;
 mod recurrence;
 mod sim;
-mod vectors;
 
+pub use arguments::{Arguments, StepInputs};
 pub use batch::Batch;
-pub(crate) use clock::Window;
-pub use course::Course;
-pub(crate) use drive::check_dt;
-pub use drive::{Drive, Orders};
-pub(crate) use lane_noise::LaneChannel;
-pub use noise::{NoiseSeed, NoiseStream};
+pub(crate) use checkpoint::ControllerState;
+pub use checkpoint::SimState;
+pub use nominal::NominalRun;
 pub use recurrence::{Recurrence, RecurrenceState};
-pub(crate) use sim::ControllerState;
-pub use sim::{Sim, SimState};
-pub(crate) use vectors::{LANES, Vectors, prefetch, vectorized};
+pub use sim::Sim;
+
+pub use crate::step::{NoiseSeed, NoiseStream};

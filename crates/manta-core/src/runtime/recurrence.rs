@@ -3,10 +3,9 @@
 use manta_tape::{Backend, Kernel, Tape};
 use serde::{Deserialize, Serialize};
 
-use super::check_dt;
-use super::clock::Clock;
 use crate::error::{all_finite, require};
 use crate::model::Ports;
+use crate::step::{Clock, check_dt};
 use crate::{Error, Result};
 
 /// How many samples are taken in between two calls of the `keep_going` of [`Recurrence::run`].
@@ -28,7 +27,7 @@ impl RecurrenceState {
 
     /// The time in seconds.
     pub fn time(&self) -> f64 {
-        self.clock.time()
+        self.clock.time
     }
 }
 
@@ -85,7 +84,7 @@ impl Recurrence {
         let (states, width) = (self.state.values.len(), self.inputs.width());
         require!(samples.len() == steps.len() * width, "each step needs one row of inputs");
         let mut clock = time.map_or(self.state.clock, Clock::at);
-        require!(clock.time().is_finite(), "t must be finite, not {}", clock.time());
+        require!(clock.time.is_finite(), "t must be finite, not {}", clock.time);
 
         let mut arguments = self.state.values.clone();
         arguments.resize(self.kernel.input_len(), 0.0);
@@ -99,11 +98,10 @@ impl Recurrence {
             check_dt(dt)?;
             self.inputs.check("the input", sample)?;
             arguments[states..][..width].copy_from_slice(sample);
-            arguments[states + width..].copy_from_slice(&[dt, clock.time()]);
+            arguments[states + width..].copy_from_slice(&[dt, clock.time]);
             self.kernel.run(&arguments, &mut results, &mut scratch);
             if !all_finite(&results) {
-                let (name, time) =
-                    (self.results.first_not_finite(&results).map_or("", |port| &port.name), clock.time());
+                let (name, time) = (self.results.first_not_finite(&results).map_or("", |port| &port.name), clock.time);
                 return Err(Error::Simulation(format!("'{name}' is not finite after the step from t = {time} s")));
             }
             arguments[..states].copy_from_slice(&results[..states]);

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::num::NonZero;
 
-use manta_core::arm::{Column, Compiled, Shape};
+use manta_core::arm::{ArmKernel, Column, Shape};
 use manta_tape::Scratch;
 use numpy::ndarray::ArrayView2;
 use numpy::prelude::*;
@@ -44,7 +44,7 @@ thread_local! {
 /// Evaluates `function`. It reads as many of `arguments` as it takes.
 pub fn call<'py>(
     py: Python<'py>,
-    function: &Compiled,
+    function: &ArmKernel,
     arguments: &[Argument<'_, 'py>],
     threads: Option<NonZero<usize>>,
 ) -> Outcome<'py> {
@@ -59,7 +59,7 @@ pub fn call<'py>(
 
 /// Puts the numbers of one state into `target`. Returns false if an argument is a batch.
 #[inline]
-fn gather(function: &Compiled, arguments: &[Argument<'_, '_>], target: &mut Vec<f64>) -> PyResult<bool> {
+fn gather(function: &ArmKernel, arguments: &[Argument<'_, '_>], target: &mut Vec<f64>) -> PyResult<bool> {
     target.clear();
     for (&argument, &size) in arguments.iter().zip(&function.argument_sizes) {
         match argument {
@@ -95,7 +95,7 @@ fn rows<'py>(name: &str, value: &Bound<'py, PyAny>, size: usize) -> PyResult<PyR
 #[inline]
 fn call_once<'py>(
     py: Python<'py>,
-    function: &Compiled,
+    function: &ArmKernel,
     given: &[Argument<'_, 'py>],
     buffers: &mut Buffers,
 ) -> Outcome<'py> {
@@ -113,7 +113,7 @@ fn call_once<'py>(
 
 fn call_on_batch<'py>(
     py: Python<'py>,
-    function: &Compiled,
+    function: &ArmKernel,
     arguments: &[Argument<'_, 'py>],
     threads: Option<NonZero<usize>>,
 ) -> Outcome<'py> {
@@ -157,7 +157,7 @@ fn call_on_batch<'py>(
 
 /// Raises for the argument that is not finite. If all are, the cause lies in the arm.
 #[cold]
-fn explain<'py>(function: &Compiled, arguments: &[Argument<'_, 'py>], state: Unanswered) -> Outcome<'py> {
+fn explain<'py>(function: &ArmKernel, arguments: &[Argument<'_, 'py>], state: Unanswered) -> Outcome<'py> {
     let mut rest = &state.arguments[..];
     for (argument, &size) in arguments.iter().zip(&function.argument_sizes) {
         if let (Some(numbers), Argument::Given(name, _)) = (rest.split_off(..size), argument)

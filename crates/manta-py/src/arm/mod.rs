@@ -5,7 +5,7 @@ mod call;
 use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use manta_core::arm::{self, Compiled, Frame, Function, Goal, Segment, Solver, pose_from_rows};
+use manta_core::arm::{self, ArmKernel, Frame, Function, Goal, Segment, Solver, pose_from_rows};
 use manta_core::spatial::{MassProperties, SpatialVector};
 use nalgebra::{Matrix3, Vector3};
 use pyo3::exceptions::PyValueError;
@@ -57,7 +57,7 @@ pub struct Arm {
 
 impl Arm {
     #[inline]
-    fn compiled(&self, py: Python<'_>, function: Function) -> PyResult<&Compiled> {
+    fn compiled(&self, py: Python<'_>, function: Function) -> PyResult<&ArmKernel> {
         if let Some(compiled) = self.arm.ready(function) {
             return Ok(compiled);
         }

@@ -154,10 +154,10 @@ impl<'a> Session<'a> {
     /// Notes what a step has published, which may be more than the last step of the tick will.
     pub fn observe(&mut self, sim: &Sim) {
         let (model, Telemetry { time, values, signals, .. }) = (sim.model(), &mut self.telemetry);
-        *time = sim.drive().time();
+        *time = sim.time();
         for (&source, (places, is_fresh)) in self.wiring.signals.iter().zip(signals) {
             let renewed = match source {
-                Source::Slot(slot) => Some(&sim.drive().state(model)[model.space.slots[slot].range.clone()]),
+                Source::Slot(slot) => Some(&sim.state()[model.space.slots[slot].range.clone()]),
                 Source::Output(output) => sim.fresh_reading(output),
             };
             if let Some(renewed) = renewed {

@@ -65,6 +65,11 @@ pub enum Lanes {
 }
 
 impl Lanes {
+    /// The most that this machine evaluates at once. Whatever has many evaluations to do asks here.
+    pub fn widest() -> Self {
+        Self::Four
+    }
+
     /// The number of evaluations.
     pub fn count(self) -> usize {
         self as usize

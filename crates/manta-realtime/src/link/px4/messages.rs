@@ -27,7 +27,7 @@ const GAUSS_PER_TESLA: f64 = 1e4;
 const EARTH_RADIUS: f64 = 6_371_000.0;
 /// The least error in metres that a fix claims.
 const BEST_ACCURACY: f64 = 0.1;
-/// Below this speed in m/s a course means nothing.
+/// Below this speed in m/s a run means nothing.
 const SLOWEST_COURSE: f64 = 0.01;
 
 /// Where the world's origin is on the Earth.
@@ -89,7 +89,7 @@ pub(super) fn sensor(time_usec: u64, vehicle: &Vehicle, telemetry: &Telemetry) -
 pub(super) fn gps(time_usec: u64, vehicle: &Vehicle, telemetry: &Telemetry, origin: &Origin) -> HIL_GPS_DATA {
     let [lat, lon, alt] = origin.locate(ned_from_enu(telemetry.signal(FIX)));
     let ([north, east, _], [vn, ve, vd]) = (vehicle.velocity, scaled(vehicle.velocity, 100.0));
-    let (speed, course) = (north.hypot(east), (100.0 * east.atan2(north).to_degrees()).round().rem_euclid(36000.0));
+    let (speed, run) = (north.hypot(east), (100.0 * east.atan2(north).to_degrees()).round().rem_euclid(36000.0));
     // MAVLink defines these as dilutions of precision, but PX4 reads centimetres.
     let accuracy = (100.0 * telemetry.fix_sigma.max(BEST_ACCURACY)).round() as u16;
     HIL_GPS_DATA {
@@ -103,7 +103,7 @@ pub(super) fn gps(time_usec: u64, vehicle: &Vehicle, telemetry: &Telemetry, orig
         vn,
         ve,
         vd,
-        cog: if speed < SLOWEST_COURSE { u16::MAX } else { course as u16 },
+        cog: if speed < SLOWEST_COURSE { u16::MAX } else { run as u16 },
         fix_type: 3,
         satellites_visible: 10,
         id: 0,

@@ -1,12 +1,12 @@
 //! A noise-free run whose commands are known beforehand: what analyses and fits linearise along.
 
-use super::{Orders, Sim};
+use super::{Sim, StepInputs};
 use crate::Result;
 use crate::error::require;
 
 /// Where a run starts, and how it is commanded.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Course {
+pub struct NominalRun {
     /// The model's whole state vector at the start.
     pub state: Vec<f64>,
     /// Every input: either one row for the whole run, or a row for each step.
@@ -19,7 +19,7 @@ pub struct Course {
     pub steps: usize,
 }
 
-impl Course {
+impl NominalRun {
     /// Runs `sim` along it. After each step `visit` gets its number, the arguments of its tick, and `sim`.
     ///
     /// Before each step it asks `keep_going`, and fails if the answer is no.
@@ -30,20 +30,21 @@ impl Course {
         mut visit: impl FnMut(usize, &[f64], &Sim) -> Result<()>,
     ) -> Result<()> {
         let model = sim.model().clone();
-        let (width, state) = (model.inputs.width(), model.layout().state.clone());
+        let (width, layout) = (model.inputs.width(), model.layout());
         let stride = if self.commands.len() == width { 0 } else { width };
         let is_commanded = self.commands.len() == width || Some(self.commands.len()) == self.steps.checked_mul(width);
         require!(self.steps > 0 && is_commanded, "a run needs at least one step, and commands for each");
         sim.reset();
         sim.assign(&self.state, &self.commands[..width])?;
-        let mut arguments = sim.drive().arguments.clone();
+        let mut arguments = sim.arguments().nominal_arguments(&model, self.dt)?;
         for step in 0..self.steps {
             require!(keep_going(), "the run was interrupted");
-            arguments[state.clone()].copy_from_slice(sim.drive().state(&model));
+            arguments[layout.state.clone()].copy_from_slice(sim.state());
+            (arguments[layout.time], arguments[layout.dt]) = (if step == 0 { self.start } else { sim.time() }, self.dt);
             let commands = Some(&self.commands[step * stride..][..width]);
-            sim.step(self.dt, Orders { time: (step == 0).then_some(self.start), commands })?;
-            // The step has replaced the state, but left the latched inputs and the times that it used.
-            arguments[state.end..].copy_from_slice(&sim.drive().arguments[state.end..]);
+            sim.step(self.dt, StepInputs { time: (step == 0).then_some(self.start), commands })?;
+            // The step has replaced the state and the time, but left the inputs that it latched.
+            arguments[layout.inputs.clone()].copy_from_slice(&sim.memory.cells[layout.inputs.clone()]);
             visit(step, &arguments, sim)?;
         }
         Ok(())

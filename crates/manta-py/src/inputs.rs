@@ -1,7 +1,7 @@
 //! Reads the `t=` and `u=` of a step.
 
 use manta_core::model::Model;
-use manta_core::runtime::{Drive, Orders};
+use manta_core::runtime::StepInputs;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyMapping, PyTuple};
 
@@ -58,17 +58,17 @@ impl CommandReader {
     }
 
     #[inline]
-    pub fn orders(
+    pub fn read(
         &mut self,
         model: &Model,
-        drive: &Drive,
+        present: &[f64],
         time: Option<f64>,
         u: Option<&Bound<'_, PyAny>>,
-    ) -> PyResult<Orders<'_>> {
-        let Some(u) = u else { return Ok(Orders { time, commands: None }) };
+    ) -> PyResult<StepInputs<'_>> {
+        let Some(u) = u else { return Ok(StepInputs { time, commands: None }) };
         let Self { index_of, live, commands, numbers } = self;
         commands.clear();
-        commands.extend_from_slice(drive.commands());
+        commands.extend_from_slice(present);
         let is_mapping = visit_items(u, |name, value| {
             let input = item(&model.inputs, look_up(index_of, name)?.extract()?)?;
             read_into(value, || format!("the input '{}'", input.name), numbers)?;
@@ -86,6 +86,6 @@ impl CommandReader {
             }
             places.zip(&*numbers).for_each(|(place, &number)| commands[place] = number);
         }
-        Ok(Orders { time, commands: Some(commands) })
+        Ok(StepInputs { time, commands: Some(commands) })
     }
 }

@@ -1,0 +1,103 @@
+//! The cells and the stages that a closed loop has around its truth, whether it is run once or in a study.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use manta_tape::Tape;
+
+use super::{Controller, Recorded, Reduction, Setup};
+use crate::error::any_not_finite;
+use crate::model::Model;
+use crate::step::{Builder, Phases, Status, Timers, Truth, gather, record_step, scatter};
+
+/// Where the pieces of a loop are in its memory.
+#[derive(Debug, Clone)]
+pub(super) struct LoopCells {
+    pub truth: Truth,
+    /// The controller's parameters, and then its memory.
+    pub controller: Range<usize>,
+    pub controller_memory: Range<usize>,
+    pub controller_timer: Timers,
+}
+
+impl LoopCells {
+    /// Begins the program of `setup`, which must have been checked against `model`.
+    pub fn new(model: Arc<Model>, setup: &Setup, is_noisy: bool) -> (Builder, Self) {
+        let (mut program, truth) = Truth::new(model, is_noisy);
+        program.initial[truth.clock.dt] = setup.timing.dt;
+        let parameters = program.cells(setup.controller.iter().flat_map(|each| each.parameters.clone()));
+        let controller_memory = program.cells(setup.controller.iter().flat_map(|each| each.memory.clone()));
+        let controller_timer = Timers::new(&mut program, [setup.controller.as_ref().and_then(|each| each.rate)]);
+        let controller = parameters.start..controller_memory.end;
+        (program, Self { truth, controller, controller_memory, controller_timer })
+    }
+
+    /// Records the loop. The controller reads the state in the cells `seen`, and each metric is folded into its cell.
+    pub fn phases(
+        &self,
+        program: &mut Builder,
+        setup: &Setup,
+        seen: Range<usize>,
+        metrics: &[(usize, &(Reduction, Tape))],
+        estimate: impl FnOnce(&mut Builder),
+    ) -> Phases {
+        let (truth, controller) = (&self.truth, setup.controller.as_ref());
+        let inputs: Vec<usize> =
+            seen.chain(truth.readings.clone()).chain([truth.clock.time]).chain(self.controller.clone()).collect();
+        let reads_sensors = |Controller { tape, .. }: &Controller| {
+            tape.reach().extend(0..tape.output_count()).iter().any(|&input| truth.readings.contains(&inputs[input]))
+        };
+        let start = program.record(|program| {
+            if controller.is_some_and(reads_sensors) {
+                program.then(|cells| truth.preview_readings(cells));
+            }
+        });
+        let watch = program.record(|program| {
+            program.then(|cells| {
+                let seen = truth.state_and_time(cells);
+                for &(cell, (reduction, tape)) in metrics {
+                    cells[cell] = reduction.fold(cells[cell], tape.replay(&seen)[0]);
+                }
+                if let Some(stop) = &setup.stop {
+                    Status::Stopped.set_if(stop.replay(&seen)[0], &mut cells[truth.status]);
+                }
+            });
+        });
+        let control =
+            |program: &mut Builder| controller.into_iter().for_each(|each| self.control(program, each, &inputs));
+        Phases {
+            start,
+            watch,
+            ..Phases::of_step(program.record(|program| record_step(program, truth, control, estimate)))
+        }
+    }
+
+    fn control(&self, program: &mut Builder, controller: &Controller, inputs: &[usize]) {
+        let (truth, is_due) = (&self.truth, controller.rate.map(|_| program.cell(0.0)));
+        if let Some(is_due) = is_due {
+            program.then(|cells| {
+                cells[is_due] = self.controller_timer.poll(cells, cells[truth.clock.time], cells[truth.clock.dt])[0];
+            });
+        }
+        program.when(is_due, |program| {
+            program.then(|cells| {
+                let results = controller.tape.replay(&gather(cells, inputs.iter().copied()));
+                let commands = controller.places(&truth.model).map(|place| truth.commands.start + place);
+                scatter(cells, commands.chain(self.controller_memory.clone()), &results);
+                Status::Diverged.set_if(any_not_finite(&results), &mut cells[truth.status]);
+            });
+        });
+    }
+
+    /// The cells of the recorded slots.
+    pub fn slots<'a>(&'a self, recorded: &'a Recorded) -> impl Iterator<Item = usize> + 'a {
+        self.truth.model.space.places(&recorded.slots)
+    }
+
+    /// The cells of the recorded inputs as a step applied them, and of the readings that it left.
+    pub fn signals<'a>(&'a self, recorded: &'a Recorded) -> impl Iterator<Item = usize> + 'a {
+        let model = &self.truth.model;
+        let inputs = recorded.inputs.iter().flat_map(|&input| model.inputs[input].shifted(model.layout().inputs.start));
+        inputs.chain(recorded.outputs.iter().flat_map(|&output| self.truth.reading(output)))
+    }
+}

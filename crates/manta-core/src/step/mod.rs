@@ -1,0 +1,31 @@
+//! What happens in a step, stated once and as data.
+//!
+//! ```text
+//!  tick, controller, filter ─► order::record_step ─► Program ─┬─► one lane   Sim, closed loops
+//!                                                             ├─► n lanes    batches, studies
+//!                                                             └─► C text     exports
+//! ```
+//!
+//! A [`Program`] is a list of stages over one flat memory, whose numbers are called *cells*. Start at `order.rs`. The
+//! executor and the C emitter know nothing of physics, rates or clocks.
+
+mod builder;
+mod c;
+mod clock;
+mod executor;
+mod noise;
+mod order;
+mod program;
+mod rates;
+mod truth;
+
+pub(crate) use builder::{Builder, gather, scatter};
+pub use c::{SimSource, timekeeping_tape};
+pub(crate) use clock::{Clock, RateTimer, check_dt};
+pub(crate) use executor::{Executable, Mask, Memory, Workspace};
+pub use noise::{NoiseSeed, NoiseStream};
+pub(crate) use order::record_step;
+pub use program::Status;
+pub(crate) use program::{Assignment, Channel, Phases, Program, Stage};
+pub(crate) use rates::{ClockCells, Timers};
+pub(crate) use truth::Truth;
