@@ -79,8 +79,8 @@ class Sim(Runtime):
     def state(self) -> MutableMapping[str, Any]:
         """The states and inputs as a live `{owner: {name: value}}`.
 
-        Assign to an item or to the whole, or edit an array in place. An array is live until the next step, and a
-        detached copy after it. `copy.deepcopy` gives plain dicts.
+        Assign to an item or to the whole, or edit an array in place. An array is live until the next step or until
+        its item is assigned, and a detached copy after that. `copy.deepcopy` gives plain dicts.
         """
         return self._state
 

@@ -70,6 +70,56 @@ def test_an_array_is_detached_by_the_next_step(sim):
     assert sim.x[:3].tolist() == log[2].tolist()
 
 
+def restore_the_start(sim):
+    sim.restore(TargetNumpy(sim).checkpoint())
+
+
+def assign_its_own_arrays(sim):
+    sim.state = sim.state
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *(assign_item, assign_owner, assign_flat, assign_vector, assign_its_own_arrays, restore_the_start, Sim.reset),
+        lambda sim: sim.state["drone"].update(orientation=(0, 1, 0, 0), velocity=sim.state["drone"]["position"]),
+        lambda sim: sim.run(0.1, dt=0.01),
+    ],
+)
+def test_an_array_that_was_kept_keeps_its_value(sim, change):
+    sim.state["drone"]["angular_velocity"] = (0.3, -1, 2)
+    state = sim.step_n(0.01, 7)["drone"]
+    kept = [*state.values(), sim.x, sim.reading("gyro"), *sim.readings().values()]
+    before = copy.deepcopy(kept)
+    change(sim)
+    sim.step(0.01)
+    np.testing.assert_equal(kept, before)
+
+
+def test_an_assignment_detaches_only_the_array_that_it_replaces(sim):
+    drone = sim.state["drone"]
+    old, velocity = drone["position"], drone["velocity"]
+    old[0] = 4
+    drone["position"] = (1, 2, 3)
+    old[1], drone["position"][2], velocity[:] = 8, 6, 7
+    assert (old.tolist(), sim.x[:3].tolist(), sim.x[7:10].tolist()) == ([4, 8, 5], [1, 2, 6], [7, 7, 7])
+
+
+def test_an_array_that_is_assigned_to_its_own_item_stays_live(sim):
+    position = sim.state["drone"]["position"]
+    sim.state["drone"]["position"] += 1
+    position[0] = 3
+    assert sim.x[:3].tolist() == position.tolist() == [3, 1, 6]
+
+
+def test_a_refused_assignment_leaves_the_array_live(sim):
+    position = sim.state["drone"]["position"]
+    with pytest.raises(ValueError, match="velocity"):
+        sim.state = {"position": (1, 2, 3), "velocity": (0, 0)}
+    position[0] = 3
+    assert sim.x[:3].tolist() == [3, 0, 5]
+
+
 def test_reset_replays_the_run():
     sim = Sim(drone_world(), seed=2)
     first = copy.deepcopy(sim.step_n(0.01, 25, u=[3]))

@@ -23,7 +23,7 @@ class LiveArrays:
         self._native, self._size = native, entries[-1].span.stop if entries else 0
 
     def read(self, entry: Entry) -> Any:
-        """A float, or an array that stays live until the next step."""
+        """A float, or an array that stays live until the next step, or until its entry is assigned."""
         if entry.name in self.arrays:
             return self.arrays[entry.name][1]
         array = self._native.values(entry.span.start, entry.span.stop)
@@ -59,11 +59,11 @@ class LiveArrays:
         for entry, value in changes:
             values[entry.span] = entry.checked(value)
         self._native.assign(values)
-        for entry, _ in changes:
-            if entry.name in self.arrays:
-                array = self.arrays[entry.name][1]
-                array[:] = values[entry.span]
-                self.arrays[entry.name] = (entry, array, array.tobytes())
+        for entry, value in changes:
+            # A user may have kept the live array, so any other value detaches it and is never written into it.
+            if entry.name in self.arrays and self.arrays.pop(entry.name)[1] is value:
+                value[:] = entry.checked(value)
+                self.arrays[entry.name] = (entry, value, value.tobytes())
 
 
 class _View(MutableMapping[str, Any]):
