@@ -18,11 +18,20 @@ class NameTable(dict[str, V]):
     the table through `names`, never by iterating over it.
 
     `others` says what some names outside the table are, such as "an input", for the error when one of them is given.
+    A suffix stands for one of the names in `yielding` only if it fits no other.
     """
 
-    def __init__(self, kind: str, entries: Iterable[tuple[str, V]], others: Mapping[str, str] | None = None) -> None:
+    yielding: frozenset[str] = frozenset()
+
+    def __init__(
+        self,
+        kind: str,
+        entries: Iterable[tuple[str, V]],
+        others: Mapping[str, str] | None = None,
+        yielding: Iterable[str] = (),
+    ) -> None:
         super().__init__(entries)
-        self.kind, self.others = kind, others or {}
+        self.kind, self.others, self.yielding = kind, others or {}, frozenset(yielding)
         self.names = tuple(self)
 
     @cached_property
@@ -37,6 +46,7 @@ class NameTable(dict[str, V]):
     def find(self, key: str) -> str | None:
         """The full name that `key` stands for, or None if there is none. An ambiguous key is a KeyError."""
         matches = self._by_suffix.get(key, []) if isinstance(key, str) else []
+        matches = [name for name in matches if name not in self.yielding] or matches
         if len(matches) > 1:
             raise KeyError(f"ambiguous {self.kind} {key!r}: it could be {listed(matches)}")
         return matches[0] if matches else None
@@ -122,9 +132,11 @@ class SuffixDict(dict[str, V]):
         return dict, (dict(self),)
 
 
-def index_table(kind: str, names: Iterable[str], others: Mapping[str, str] | None = None) -> NameTable[int]:
+def index_table(
+    kind: str, names: Iterable[str], others: Mapping[str, str] | None = None, yielding: Iterable[str] = ()
+) -> NameTable[int]:
     """Maps each name to its position."""
-    return NameTable(kind, ((name, index) for index, name in enumerate(names)), others)
+    return NameTable(kind, ((name, index) for index, name in enumerate(names)), others, yielding)
 
 
 def listed(names: Sequence[str], quoted: Callable[[str], str] = repr) -> str:

@@ -73,8 +73,9 @@ class Description:
     @cached_property
     def parameters(self) -> NameTable[Promotable]:
         """Those that can be made live."""
-        entries = (entry for owner, host in self.hosts for entry in promotables(owner, host).items())
-        return NameTable("promotable parameter", entries, self.kinds)
+        entries = {name: each for owner, host in self.hosts for name, each in promotables(owner, host).items()}
+        yielding = (name for name, each in entries.items() if each.declared._yields_short_names)
+        return NameTable("promotable parameter", entries.items(), self.kinds, yielding)
 
 
 @contextmanager

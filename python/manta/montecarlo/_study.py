@@ -219,7 +219,8 @@ def _sources(world: Description, controller: Controller | None, vary: Mapping[st
         if shared := set(own) & set(names):
             raise ValueError(f"duplicate name {min(shared)!r}: give the controller a name that the world does not use")
         names += own
-    table = index_table("promotable parameter, state or input", names, world.kinds | kinds_of(controller))
+    kinds = world.kinds | kinds_of(controller)
+    table = index_table("promotable parameter, state or input", names, kinds, world.parameters.yielding)
     return table.resolve_items(flattened(vary), "vary")
 
 

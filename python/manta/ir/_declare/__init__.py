@@ -5,6 +5,7 @@ from .declarations import Input, Output, Parameter, PartUpdate, State
 from .host import DeclarationHost, Slot
 from .lock import TRACING
 from .noise import GaussMarkovNoise, Noise, RandomWalkNoise, SynthesizedNoise, WhiteNoise
+from .yielding import newly_added, newly_promotable
 
 __all__ = [
     "TRACING",
@@ -21,4 +22,6 @@ __all__ = [
     "SynthesizedNoise",
     "TickContext",
     "WhiteNoise",
+    "newly_added",
+    "newly_promotable",
 ]

@@ -39,6 +39,9 @@ class Parameter(Declaration):
     bound its value.
     """
 
+    _yields_short_names = False
+    _yields_to_subclasses = False
+
     def __init__(
         self,
         default: Any,

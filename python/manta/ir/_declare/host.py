@@ -15,6 +15,7 @@ from ..manifold import Manifold, _constant, _point, manifold_from_shortcut
 from .declarations import Declaration, Input, Output, Parameter, State
 from .lock import TRACING
 from .noise import Noise
+from .yielding import is_newly_added, own_names
 
 D = TypeVar("D", bound=Declaration)
 
@@ -45,9 +46,17 @@ class DeclarationHost:
         for name, value in list(vars(cls).items()):
             inherited = cls._declarations.get(name)
             # A plain value in a subclass is a new default. A property or a method replaces the declaration.
-            if isinstance(inherited, Parameter | State | Input) and not hasattr(value, "__get__"):
+            is_plain = not hasattr(value, "__get__")
+            if isinstance(inherited, Parameter | State | Input) and is_plain and not is_newly_added(inherited):
                 setattr(cls, name, inherited._with_default(value))
-        attributes = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
+        members = [member for base in reversed(cls.__mro__) for member in vars(base).items()]
+        attributes = dict(members)
+        for name in [name for name, value in attributes.items() if is_newly_added(value) and name in own_names(cls)]:
+            # The name is a constructor's own, or that of a later base, whose member this one would hide.
+            del attributes[name]
+            for value in (value for key, value in members if key == name and not is_newly_added(value)):
+                attributes[name] = value
+                setattr(cls, name, value)
         cls._declarations = {name: value for name, value in attributes.items() if isinstance(value, Declaration)}
         for name in cls._declarations.keys() & {"name", "parent"}:
             raise TypeError(f"{cls.__name__} cannot declare {name!r}, which is reserved; call it something else")
@@ -91,6 +100,10 @@ class DeclarationHost:
     def _given(**keywords: Any) -> dict[str, Any]:
         """The keywords that are not None. The others are left to the declarations, which a subclass may change."""
         return {name: value for name, value in keywords.items() if value is not None}
+
+    def _added(self, name: str) -> Any:
+        """The value of a `newly_added` parameter, or None if this class has a meaning of its own for the name."""
+        return getattr(self, name) if is_newly_added(self._declarations.get(name)) else None
 
     def _declared(self, *kinds: type[D]) -> dict[str, D]:
         return {name: declared for name, declared in self._declarations.items() if isinstance(declared, kinds)}

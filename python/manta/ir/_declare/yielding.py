@@ -1,0 +1,40 @@
+"""Names that a stock class has gained since its release. They give way wherever a program already used them."""
+
+import dis
+import inspect
+from functools import lru_cache
+
+from .declarations import Parameter
+
+
+def newly_promotable(parameter: Parameter) -> Parameter:
+    """Marks a parameter that was once baked in. A short name that also fits an unmarked one means that one."""
+    parameter._yields_short_names = True
+    return parameter
+
+
+def newly_added(parameter: Parameter) -> Parameter:
+    """Marks a parameter that its class once lacked. Its short names yield, and so does its name to a subclass's own.
+
+    Read it with `DeclarationHost._added`.
+    """
+    parameter._yields_to_subclasses = True
+    return newly_promotable(parameter)
+
+
+def is_newly_added(member: object) -> bool:
+    """Whether `newly_added` has marked it."""
+    return isinstance(member, Parameter) and member._yields_to_subclasses
+
+
+@lru_cache(1024)
+def own_names(kind: type) -> frozenset[str]:
+    """The names that `kind` and its bases define, annotate or assign in `__init__`, but for newly added parameters."""
+    names: set[str] = set()
+    for base in kind.__mro__:
+        members = vars(base)
+        names |= {name for name in (*members, *inspect.get_annotations(base)) if not is_newly_added(members.get(name))}
+        if inspect.isfunction(constructor := members.get("__init__")):
+            instructions = dis.get_instructions(inspect.unwrap(constructor))
+            names |= {each.argval for each in instructions if each.opname == "STORE_ATTR"}
+    return frozenset(names)
