@@ -20,6 +20,7 @@ def values():
     yield from (ir.Scalar(1), vector, ir.Wrench(vector, vector), spec, spec.slots[0], ir.POSE, ir.Graph())
     yield from (turn := ir.Quat.identity(from_frame=ir.WorldFrame, to_frame=ir.PartFrame), turn.to_rotmat())
     yield from (ir.ScalarManifold(), ir.R3Manifold(), ir.SO3Manifold())
+    yield ir.Table([(0, 1)], (1, 2))
     yield ir.FrameError("+", expected=ir.WorldFrame, got=ir.PartFrame)
     yield from (kind("why") for kind in (manta.FilterError, manta.SimulationError, manta.ModelWarning))
     yield realtime.LinkTimeout("why")

@@ -43,7 +43,7 @@ PUBLIC = {
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
         GraphServer from_sim""",
-    "manta.ir": " ".join([*IR, *IR.values(), "from_euler to_euler"]),
+    "manta.ir": " ".join([*IR, *IR.values(), "from_euler to_euler Table"]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
     "manta.manipulator": "SerialManipulator ManipulatorDynamics URDFToSerialManipulator",
@@ -142,6 +142,7 @@ MEMBERS = {
     "StateSlot": "ambient_dim ambient_offset manifold name tangent_dim tangent_offset",
     "StateSpec": """ambient_dim boxminus_num boxminus_sym boxplus_num boxplus_sym from_craft from_layout from_world pack
         pack_any slot slots subset tangent_dim to_nested unpack""",
+    "Table": "axes beyond values",
     "Vec3": "cross dot frame mx norm normalize shape x y z",
     "Wrench": "force frame torque zero",
     "ManipulatorDynamics": """Glist Mlist_per_link forward_dynamics forward_dynamics_derivatives from_modern_robotics

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 __all__ = [
     "C_PRELUDE",
+    "MAX_TABLE_LEN",
     "VERSION",
     "Arm",
     "Batch",
@@ -15,6 +16,7 @@ __all__ = [
     "FilterError",
     "FrameTree",
     "Function",
+    "Interpolant",
     "Link",
     "LinkTimeout",
     "Measurement",
@@ -39,6 +41,7 @@ __all__ = [
     "aggregate_inertia",
     "binary",
     "c_statements",
+    "c_tables",
     "evaluate_rows",
     "filter_tapes",
     "kinematics_tape",
@@ -136,6 +139,16 @@ class Tape:
 class Function:
     def __new__(cls, tape: Tape) -> Self: ...
     def __call__(self, inputs: object) -> _Array: ...
+
+MAX_TABLE_LEN: int
+
+@final
+class Interpolant:
+    def __new__(cls, axes: Sequence[_Array], values: _Array, extend: bool) -> Self: ...
+    def axes(self) -> list[_Array]: ...
+    def values(self) -> _Array: ...
+    def at(self, point: _Numbers) -> list[_Number]: ...
+    def at_each(self, points: _Array, results: _Array) -> None: ...
 
 # Assembly
 
@@ -434,6 +447,7 @@ class Arm:
 C_PRELUDE: str
 
 def c_statements(tape: Tape, inputs: Sequence[str], outputs: Sequence[str]) -> str: ...
+def c_tables(tapes: Sequence[Tape]) -> str: ...
 def filter_tapes(filter: Ekf, gates: Sequence[float]) -> tuple[list[float], Tape, list[Tape | None], Tape]: ...
 def sim_source(model: Model) -> tuple[str, list[Tape], list[float], dict[str, tuple[int, int]]]: ...
 def timekeeping_tape(inputs: Sequence[tuple[str, int, float | None]]) -> tuple[Tape, list[float]]: ...

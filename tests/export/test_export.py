@@ -17,6 +17,7 @@ from examples.quadcopter import open_air, quadcopter
 from manta import EKF, LQR, PID, POSE, Madgwick, RecurrenceBlock, Sim, TargetCpp, World, ir
 from manta.parts import Output, PartUpdate, Thruster, WhiteNoise
 from support import NO_LOAD, close, craft_of, custom, drone_world, world_of
+from tabulated import AXES, DEPTHS, terrain_world
 
 STEPS, DT = 1000, 0.002
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
@@ -173,6 +174,48 @@ def test_every_operation_gives_the_same_bits_when_optimised(tmp_path):
     ours = compiled(tmp_path, body, "-O2")(pairs)
     assert_array_equal(ours.view("u8"), block.run(0.1, a=pairs[:, 0], b=pairs[:, 1])["y"].ravel().view("u8"))
     shell(tmp_path, "g++", "-x", "c++", "-std=c++17", *STRICT, "-fsyntax-only", "every_kernels.c")
+
+
+@needs_gcc
+def test_a_table_gives_the_same_bits_within_its_axes_and_beyond(tmp_path):
+    table, rng = ir.Table(AXES, DEPTHS), np.random.default_rng(1)
+
+    class Lookup(RecurrenceBlock):
+        def __init__(self):
+            def recurrence(x, u, dt, t):
+                # The inputs must be finite, so these make infinities and NaN of some.
+                a, b, c = u["point"].ravel()
+                y = table(a * abs(a), b * abs(b), ir.where(c == -1e200, ir.sqrt(c), c))
+                return {}, {"y": ir.where(y < np.inf, y, 99.0)}
+
+            sizes = {"inputs": [("point", 3)], "outputs": [("y", 1)]}
+            self._build_recurrence(name="lookup", state=[], x0={}, recurrence=recurrence, **sizes)
+
+    special = itertools.product([-1e200, -1e6, 0.0, 0.5, 1e6, 1e200], repeat=3)
+    points = np.vstack([list(special), 2 * rng.normal(size=(500, 3))])
+    TargetCpp(block := Lookup(), tmp_path)
+    body = f"lookup b; for (int k = 0; k < {len(points)}; ++k) b.step(0.1, take<lookup::Inputs>()), give(b.outputs);"
+    ours = compiled(tmp_path, body, "-O2")(points)
+    assert_array_equal(ours, block.run(0.1, point=points)["y"].ravel())
+    assert np.count_nonzero(ours == 99.0) == 36
+    shell(tmp_path, "g++", "-x", "c++", "-std=c++17", *STRICT, "-fsyntax-only", "lookup_kernels.c")
+
+
+@needs_gcc
+def test_a_simulator_and_a_filter_define_each_of_their_tables_once(tmp_path):
+    sim, ekf = Sim(terrain_world()), EKF(terrain_world())
+    for each in (sim, ekf):
+        TargetCpp(each, tmp_path)
+    step = "sim.step(0.01), ekf.update_c_terrain_depth(sim.outputs.c_terrain_depth + 0.01), ekf.predict(0.01)"
+    body = f"world_sim sim; world_ekf ekf; for (int k = 0; k < 50; ++k) {step}; give(sim.state, ekf.state);"
+    for _ in range(50):
+        sim.step(0.01)
+        ekf.step(0.01, {"depth": sim.reading("depth") + 0.01})
+    state, estimate = np.split(compiled(tmp_path, body)(), 2)
+    assert_array_equal(state, sim.x)
+    close(estimate, ekf.x, 1e-10)
+    sizes = re.findall(r"static const double \w+\[(\d+)\]", (tmp_path / "world_ekf_kernels.c").read_text())
+    assert [sizes.count(str(size)) for size in (*map(len, AXES), DEPTHS.size, 3 * DEPTHS.size)] == [1] * 5
 
 
 def rated_world():

@@ -426,6 +426,8 @@ VALUES = [
     lambda s: call(ir.clip, 0.5, 0.0, 1.0),
     lambda s: call(ir.where, 1.0, vector(), vector()),
     lambda s: call(ir.interp, 0.5, [0.0, 1.0], [1.0, 2.0]),
+    lambda s: call(ir.Table, [[0.0, 1.0], np.arange(12.0) ** 2], np.ones((2, 12, 3)), beyond="extend"),
+    lambda s: call(ir.Table([[0.0, 1.0]] * 3, np.ones((2, 2, 2))).__call__, 0.5, np.ones(3), Scalar(2.0)),
     *(lambda s, make=make: call(make, 1.0) for make in (Scalar, Scalar.constant, Scalar.from_mx, Scalar.coerce)),
     lambda s: call(in_graph(Scalar.input), "x"),
     lambda s: call(Vec3, X, WorldFrame),

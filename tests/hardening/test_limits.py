@@ -13,6 +13,7 @@ from hardening.confinement import confined, needs_linux
 from manipulator.robots import joint, link, written
 from manta import EKF, BatchSim, Craft, MonteCarlo, Sim, TargetCpp, World
 from manta.estimation import nees, observability_trajectory
+from manta.ir import Table
 from manta.manipulator import ManipulatorDynamics, URDFToSerialManipulator
 from manta.parts import CompositePart, DragSurface, PartUpdate, State
 from manta.realtime import ArduPilotLink, Loop, PX4Link
@@ -223,6 +224,21 @@ def channels_of_ardupilot():
 @limit("at most 4")
 def order_of_drag():
     return partial(DragSurface, "drag", force_tensors=np.zeros((5, 3, 3)))
+
+
+@limit("1 to 6 axes")
+def axes_of_a_table():
+    return partial(Table, [(0, 1)] * 7, np.zeros([2] * 7))
+
+
+@limit("100,000,000")
+def numbers_in_a_table():
+    return partial(Table, [np.arange(1000)] * 3, np.broadcast_to(0.0, [1000] * 3))
+
+
+@limit("GB of memory")
+def memory_of_a_table():
+    return partial(Table, [np.arange(400)] * 3, np.broadcast_to(0.0, [400] * 3))
 
 
 def refusal(prepare):

@@ -21,6 +21,7 @@ from manta import (
     World,
     fields,
     frames,
+    ir,
     parts,
     realtime,
 )
@@ -34,6 +35,11 @@ FIELDS = (fields.GravityField, fields.MagField, fields.FluidField, fields.Collis
 @singledispatch
 def use(made):
     pass
+
+
+@use.register
+def _(table: ir.Table):
+    table(*[0.5] * len(table.axes))
 
 
 @use.register

@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use manta_tape::{Binary, MAX_OPERATIONS, Operand, Real, Sym, Tape, TapeError, Unary};
+use manta_tape::{Binary, MAX_OPERATIONS, Operand, Real, Sym, Table, Tape, TapeError, Unary};
 
 /// The slopes that are not known to be zero, by ascending direction.
 type Slopes<T> = Rc<[(usize, T)]>;
@@ -20,7 +20,8 @@ pub struct Dual<T> {
     /// The value.
     pub value: T,
     /// Its slopes as a weighted sum of earlier values' slopes. The chain rule changes only the weights, whatever the
-    /// number of directions. The sum is taken when the value is reused, at one multiply-add for each term and direction.
+    /// number of directions. The sum is taken when the value is reused, at one multiply-add for each term and
+    /// direction.
     terms: Vec<(T, Slopes<T>)>,
 }
 
@@ -140,6 +141,10 @@ impl<T: Real> Operand for Dual<T> {
                 Self::with_slopes(condition.pick(a.value, b.value), slopes.into())
             }
         }
+    }
+
+    fn load(table: &Table, index: &Self) -> Self {
+        Self::fixed(T::load(table, &index.value))
     }
 
     fn settled(self) -> Self {

@@ -15,6 +15,7 @@ mod error;
 pub mod filter;
 pub mod fit;
 pub mod frames;
+pub mod interpolation;
 pub mod model;
 pub mod runtime;
 pub mod spatial;

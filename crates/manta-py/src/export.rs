@@ -22,6 +22,12 @@ pub fn c_statements(tape: &Tape, inputs: Vec<String>, outputs: Vec<String>) -> P
     Ok(tape.0.to_c(&inputs, &outputs))
 }
 
+/// The C arrays that the statements of the `tapes` read.
+#[pyfunction]
+pub fn c_tables(tapes: Vec<PyRef<'_, Tape>>) -> String {
+    manta_tape::c_tables(tapes.iter().map(|tape| &tape.0))
+}
+
 /// A belief, the prediction, each sensor's update, and the covariance of a belief.
 type Recorded = (Vec<f64>, Tape, Vec<Option<Tape>>, Tape);
 

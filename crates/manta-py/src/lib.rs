@@ -14,6 +14,7 @@ mod fit;
 mod formulas;
 mod frames;
 mod inputs;
+mod interpolation;
 mod links;
 mod model;
 mod realtime;
@@ -41,7 +42,7 @@ mod _core {
     #[pymodule_export]
     use crate::errors::{FilterError, SimulationError};
     #[pymodule_export]
-    use crate::export::{c_statements, filter_tapes, sim_source, timekeeping_tape};
+    use crate::export::{c_statements, c_tables, filter_tapes, sim_source, timekeeping_tape};
     #[pymodule_export]
     use crate::fit::{NominalRun, Predictor};
     #[pymodule_export]
@@ -50,6 +51,8 @@ mod _core {
     };
     #[pymodule_export]
     use crate::frames::{FrameTree, SimFollower, kinematics_tape};
+    #[pymodule_export]
+    use crate::interpolation::Interpolant;
     #[pymodule_export]
     use crate::links::{Link, LinkTimeout};
     #[pymodule_export]
@@ -77,6 +80,8 @@ mod _core {
 
     #[pymodule_export]
     const C_PRELUDE: &str = manta_tape::C_PRELUDE;
+    #[pymodule_export]
+    const MAX_TABLE_LEN: usize = manta_tape::MAX_TABLE_LEN;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 

@@ -68,7 +68,7 @@ impl Function {
     }
 }
 
-fn check_count(expected: usize, given: usize) -> PyResult<()> {
+pub fn check_count(expected: usize, given: usize) -> PyResult<()> {
     if expected == given {
         return Ok(());
     }

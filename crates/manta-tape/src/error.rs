@@ -1,6 +1,6 @@
 //! What can go wrong in making, reading or compiling a tape.
 
-use crate::MAX_OPERATIONS;
+use crate::{MAX_OPERATIONS, MAX_TABLE_LEN};
 
 /// Why a tape could not be made, read or compiled.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -11,6 +11,9 @@ pub enum TapeError {
     /// The graph could not grow beyond so many nodes.
     #[error("the model is too large: the memory ran out after {0} tape operations")]
     OutOfMemory(usize),
+    /// A table was given so many numbers, which is none or more than [`MAX_TABLE_LEN`].
+    #[error("a table must hold from one to {most} million numbers, not {0}", most = MAX_TABLE_LEN / 1_000_000)]
+    TableSize(usize),
     /// An output depends on an input of the graph that is not an input of the tape.
     #[error("a result depends on a traced input that was not declared")]
     UndeclaredInput,

@@ -3,7 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use crate::op::Node;
-use crate::{Sym, Tape, TapeError};
+use crate::table::TableSet;
+use crate::{Sym, Table, Tape, TapeError};
 
 /// The most nodes that a graph or a tape may hold.
 pub const MAX_OPERATIONS: usize = 20_000_000;
@@ -20,6 +21,7 @@ pub struct Graph {
     /// Every other node.
     index_of: FxHashMap<Node, u32>,
     inputs: u32,
+    tables: TableSet,
     /// Why it stopped recording, if it did.
     overflow: Option<TapeError>,
 }
@@ -73,7 +75,7 @@ impl Graph {
             }
         };
         let outputs = outputs.iter().map(&mut place).collect();
-        Tape::from_parts(inputs.len(), nodes, outputs)
+        Tape::with_needed_tables(inputs.len(), nodes, outputs, &self.tables.tables)
     }
 
     /// The nodes that `outputs` depend on and that are not yet keys of `seen`, in recording order. It adds them there.
@@ -108,6 +110,11 @@ impl Graph {
             Sym::Node(index) => index,
             Sym::Constant(value) => self.intern(Node::Constant(value.to_bits())),
         }
+    }
+
+    /// The position of `table` among the graph's own; a new one gets it here.
+    pub(crate) fn table_position(&mut self, table: &Table) -> u32 {
+        self.tables.insert(table)
     }
 
     /// Adds `node` as it is, unless the graph has it already.

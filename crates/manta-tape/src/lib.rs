@@ -25,12 +25,14 @@ mod program;
 mod real;
 mod simplify;
 mod sym;
+mod table;
 mod tape;
 
-pub use backend::{Backend, C_PRELUDE, Kernel, Lanes, Scratch, SharedCode};
+pub use backend::{Backend, C_PRELUDE, Kernel, Lanes, Scratch, SharedCode, c_tables};
 pub use error::TapeError;
 pub use graph::{Graph, MAX_OPERATIONS};
 pub use op::{Binary, Unary};
 pub use real::{Operand, Real};
 pub use sym::Sym;
+pub use table::{MAX_TABLE_LEN, Table};
 pub use tape::{Reach, Tape};

@@ -91,13 +91,15 @@ pub(crate) enum Node {
     Binary(Binary, u32, u32),
     /// A condition, the value where it is not zero, and the value where it is.
     Select(u32, u32, u32),
+    /// The position of a table among those of the graph or tape, and the operand that is the index into it.
+    Load(u32, u32),
 }
 
 impl Node {
     pub(crate) fn operands(self) -> impl Iterator<Item = u32> {
         let (operands, count) = match self {
             Self::Input(_) | Self::Constant(_) => ([0; 3], 0),
-            Self::Unary(_, a) => ([a, 0, 0], 1),
+            Self::Unary(_, a) | Self::Load(_, a) => ([a, 0, 0], 1),
             Self::Binary(_, a, b) => ([a, b, 0], 2),
             Self::Select(condition, a, b) => ([condition, a, b], 3),
         };
@@ -110,6 +112,7 @@ impl Node {
             Self::Unary(op, a) => Self::Unary(op, new(a)),
             Self::Binary(op, a, b) => Self::Binary(op, new(a), new(b)),
             Self::Select(condition, a, b) => Self::Select(new(condition), new(a), new(b)),
+            Self::Load(table, index) => Self::Load(table, new(index)),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 
 use num_traits::{One, Zero};
 
-use crate::{Binary, Unary};
+use crate::{Binary, Table, Unary};
 
 /// A value on which a [`Tape`](crate::Tape) can be replayed.
 pub trait Operand: Clone {
@@ -17,6 +17,8 @@ pub trait Operand: Clone {
     fn binary(op: Binary, a: &Self, b: &Self) -> Self;
     /// `a` where `condition` is not zero, else `b`. A NaN in the other branch does not get through.
     fn select(condition: &Self, a: &Self, b: &Self) -> Self;
+    /// The number of `table` at `index`, as [`Table::at`] finds it.
+    fn load(table: &Table, index: &Self) -> Self;
 
     /// The same value, about to be used several times. One that puts work off should do it now, and only once.
     fn settled(self) -> Self {
@@ -111,6 +113,11 @@ impl Operand for f64 {
     #[inline]
     fn select(condition: &Self, a: &Self, b: &Self) -> Self {
         if *condition != 0.0 { *a } else { *b }
+    }
+
+    #[inline]
+    fn load(table: &Table, index: &Self) -> Self {
+        table.at(*index)
     }
 }
 

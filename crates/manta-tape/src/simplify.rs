@@ -4,7 +4,7 @@
 //! never reordered. Negations move outward, so that `x·(−y)` and `x·y` share one product.
 
 use crate::op::Node;
-use crate::{Binary, Graph, Operand, Sym, Unary};
+use crate::{Binary, Graph, Operand, Sym, Table, Unary};
 
 use Sym::Constant;
 
@@ -56,6 +56,17 @@ impl Graph {
             Sym::Node(_) if a == b => a,
             Sym::Node(condition) => {
                 let node = Node::Select(condition, self.index(a), self.index(b));
+                self.insert(node)
+            }
+        }
+    }
+
+    /// The number of `table` at `index`.
+    pub fn load(&mut self, table: &Table, index: Sym) -> Sym {
+        match index {
+            Constant(index) => Constant(table.at(index)),
+            Sym::Node(index) => {
+                let node = Node::Load(self.table_position(table), index);
                 self.insert(node)
             }
         }

@@ -5,7 +5,7 @@ use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssi
 
 use num_traits::{One, Zero};
 
-use crate::{Binary, Graph, Operand, Real, Unary};
+use crate::{Binary, Graph, Operand, Real, Table, Unary};
 
 /// A constant, or a node of a [`Graph`]. Arithmetic on nodes belongs inside that graph's [`Graph::record`].
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -56,6 +56,10 @@ impl Operand for Sym {
 
     fn select(condition: &Self, a: &Self, b: &Self) -> Self {
         RECORDING.with_borrow_mut(|graph| graph.select(*condition, *a, *b))
+    }
+
+    fn load(table: &Table, index: &Self) -> Self {
+        RECORDING.with_borrow_mut(|graph| graph.load(table, *index))
     }
 }
 

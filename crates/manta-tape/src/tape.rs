@@ -5,9 +5,12 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use crate::op::Node;
-use crate::{Graph, MAX_OPERATIONS, Operand, Sym, TapeError};
+use crate::table::TableSet;
+use crate::{Graph, MAX_OPERATIONS, Operand, Sym, Table, TapeError};
 
-const FORMAT_VERSION: u32 = 1;
+/// The versions of the stored format. A tape takes the lowest that can hold it.
+const PLAIN_VERSION: u32 = 1;
+const VERSION_WITH_TABLES: u32 = 2;
 
 /// A function from numbers to numbers with no branches or loops. Every `Tape` is valid, a deserialised one too.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -17,6 +20,8 @@ pub struct Tape {
     inputs: usize,
     nodes: Vec<Node>,
     outputs: Vec<u32>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    tables: Vec<Table>,
 }
 
 #[derive(Deserialize)]
@@ -25,16 +30,21 @@ struct Unchecked {
     inputs: usize,
     nodes: Vec<Node>,
     outputs: Vec<u32>,
+    #[serde(default)]
+    tables: Vec<Table>,
 }
 
 impl TryFrom<Unchecked> for Tape {
     type Error = TapeError;
 
     fn try_from(stored: Unchecked) -> Result<Self, TapeError> {
-        if stored.version != FORMAT_VERSION {
-            return Err(TapeError::Version(stored.version));
+        match stored.version {
+            PLAIN_VERSION if !stored.tables.is_empty() => Err(TapeError::Damaged("its format version has no tables")),
+            PLAIN_VERSION | VERSION_WITH_TABLES => {
+                Self::from_parts(stored.inputs, stored.nodes, stored.outputs, stored.tables)
+            }
+            unknown => Err(TapeError::Version(unknown)),
         }
-        Self::from_parts(stored.inputs, stored.nodes, stored.outputs)
     }
 }
 
@@ -47,13 +57,32 @@ impl Tape {
         graph.tape(&inputs, &outputs)
     }
 
-    pub(crate) fn from_parts(inputs: usize, nodes: Vec<Node>, outputs: Vec<u32>) -> Result<Self, TapeError> {
-        if inputs.max(nodes.len()).max(outputs.len()) > MAX_OPERATIONS {
+    /// A tape whose `nodes` load from some of the tables `on_offer`. It keeps only those.
+    pub(crate) fn with_needed_tables(
+        inputs: usize,
+        mut nodes: Vec<Node>,
+        outputs: Vec<u32>,
+        on_offer: &[Table],
+    ) -> Result<Self, TapeError> {
+        let mut needed = TableSet::default();
+        for node in &mut nodes {
+            if let Node::Load(table, _) = node {
+                *table = needed.insert(&on_offer[*table as usize]);
+            }
+        }
+        Self::from_parts(inputs, nodes, outputs, needed.tables)
+    }
+
+    fn from_parts(inputs: usize, nodes: Vec<Node>, outputs: Vec<u32>, tables: Vec<Table>) -> Result<Self, TapeError> {
+        if inputs.max(nodes.len()).max(outputs.len()).max(tables.len()) > MAX_OPERATIONS {
             return Err(TapeError::TooLong);
         }
         for (node, index) in nodes.iter().zip(0..) {
             if matches!(*node, Node::Input(position) if position as usize >= inputs) {
                 return Err(TapeError::Damaged("it reads an input that it does not have"));
+            }
+            if matches!(*node, Node::Load(table, _) if table as usize >= tables.len()) {
+                return Err(TapeError::Damaged("it reads a table that it does not have"));
             }
             if node.operands().any(|operand| operand >= index) {
                 return Err(TapeError::Damaged("an operation comes before its operand"));
@@ -62,7 +91,8 @@ impl Tape {
         if outputs.iter().any(|&output| output as usize >= nodes.len()) {
             return Err(TapeError::Damaged("an output is none of its operations"));
         }
-        Ok(Self { version: FORMAT_VERSION, inputs, nodes, outputs })
+        let version = if tables.is_empty() { PLAIN_VERSION } else { VERSION_WITH_TABLES };
+        Ok(Self { version, inputs, nodes, outputs, tables })
     }
 
     /// How many numbers it takes.
@@ -88,6 +118,11 @@ impl Tape {
         }
     }
 
+    /// The tables that it loads from.
+    pub fn tables(&self) -> &[Table] {
+        &self.tables
+    }
+
     /// Evaluates it on any scalar: numbers, [`Sym`]s (which inlines it) or dual numbers (which differentiates it).
     ///
     /// # Panics
@@ -103,6 +138,7 @@ impl Tape {
                 Node::Unary(op, x) => T::unary(op, at(x)),
                 Node::Binary(op, a, b) => T::binary(op, at(a), at(b)),
                 Node::Select(condition, a, b) => T::select(at(condition), at(a), at(b)),
+                Node::Load(table, index) => T::load(&self.tables[table as usize], at(index)),
             };
             values.push(if uses > 1 { value.settled() } else { value });
         }
@@ -143,7 +179,8 @@ impl Tape {
         };
         let nodes = needed.iter().map(node).collect();
         let outputs = outputs.iter().map(|&output| renumbered(self.outputs[output])).collect();
-        (Self::from_parts(inputs.len(), nodes, outputs).expect("a part of a valid tape is valid"), inputs)
+        let excerpt = Self::with_needed_tables(inputs.len(), nodes, outputs, &self.tables);
+        (excerpt.expect("a part of a valid tape is valid"), inputs)
     }
 
     pub(crate) fn nodes(&self) -> &[Node] {

@@ -1,6 +1,6 @@
 //! Every back end gives the interpreter's bits, and the simplifier keeps values.
 
-use manta_tape::{Backend, Binary, Kernel, Lanes, Operand, Real, SharedCode, Tape, Unary};
+use manta_tape::{Backend, Binary, Kernel, Lanes, Operand, Real, SharedCode, Table, Tape, Unary};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -22,6 +22,13 @@ enum Step {
     /// A product that only a sum uses, so that it fuses.
     Fused(Binary, bool, usize, usize, usize),
     Select(usize, usize, usize),
+    /// From a table of some length, at a multiple of an operand.
+    Load(u16, f64, usize),
+}
+
+/// Small integers, which differ from their neighbours and from table to table.
+fn table(len: u16) -> Table {
+    Table::new((0..len).map(|index| f64::from((len + 3 * index) % 11) - 4.0).collect()).unwrap()
 }
 
 fn evaluate<T: Real>(steps: &[Step], inputs: &[T], keep_every: usize) -> Vec<T> {
@@ -35,6 +42,7 @@ fn evaluate<T: Real>(steps: &[Step], inputs: &[T], keep_every: usize) -> Vec<T> 
             Step::Fused(op, true, a, b, c) => T::binary(op, &(at(a) * at(b)), &at(c)),
             Step::Fused(op, false, a, b, c) => T::binary(op, &at(c), &(at(a) * at(b))),
             Step::Select(condition, a, b) => at(condition).pick(at(a), at(b)),
+            Step::Load(len, scale, x) => T::load(&table(len), &(at(x) * T::constant(scale))),
         });
     }
     values.into_iter().rev().step_by(keep_every).collect()
@@ -57,6 +65,8 @@ fn any_step() -> impl Strategy<Value = Step> {
         4 => (sum(), any::<bool>(), operand(), operand(), operand())
             .prop_map(|(op, first, a, b, c)| Step::Fused(op, first, a, b, c)),
         1 => (operand(), operand(), operand()).prop_map(|(condition, a, b)| Step::Select(condition, a, b)),
+        2 => (prop::sample::select(&[1u16, 2, 7, 300][..]), 0.0..1.0, operand())
+            .prop_map(|(len, reach, x)| Step::Load(len, reach * f64::from(len), x)),
     ]
 }
 
@@ -68,6 +78,7 @@ fn exact_step() -> impl Strategy<Value = Step> {
         2 => (prop::sample::select(&UNARY[..2]), 0..8usize).prop_map(|(op, x)| Step::Unary(op, x)),
         6 => (prop::sample::select(exact.to_vec()), 0..8usize, 0..8usize).prop_map(|(op, a, b)| Step::Binary(op, a, b)),
         1 => (0..8usize, 0..8usize, 0..8usize).prop_map(|(condition, a, b)| Step::Select(condition, a, b)),
+        1 => (1..6u16, 0..8usize).prop_map(|(len, x)| Step::Load(len, 1.0, x)),
     ]
 }
 
@@ -171,10 +182,12 @@ proptest! {
 /// Buffers this long are reached through every kind of address: near a pointer, with an index, and far from both.
 #[test]
 fn long_buffers_are_addressed_rightly_and_not_overrun() {
-    for len in [40, 300, 1500, 9000] {
+    // A kernel with a table has fewer registers for addresses.
+    for (len, has_table) in [40, 300, 1500, 9000].into_iter().flat_map(|len| [(len, false), (len, true)]) {
         let tape = Tape::record(len, |x| {
             let early: Vec<_> = x.iter().zip(1..).map(|(&x, k)| x * x + Operand::constant(f64::from(k))).collect();
-            let total = early.iter().fold(x[0], |sum, &term| sum + term);
+            let term = |&term| if has_table { Operand::load(&table(300), &term) } else { term };
+            let total = early.iter().map(term).fold(x[0], |sum, term| sum + term);
             (0..len).map(|k| early[k * 7 % len] * total - x[k * k % len] * early[k]).collect()
         })
         .unwrap();
@@ -187,6 +200,28 @@ fn long_buffers_are_addressed_rightly_and_not_overrun() {
             };
             assert!(run(backends().next().unwrap()) == run(Backend::Interpreter), "{len} numbers on {lanes:?}");
         }
+    }
+}
+
+#[test]
+fn every_back_end_rounds_an_index_down_and_clamps_it() {
+    let below = [f64::NAN, -f64::NAN, f64::NEG_INFINITY, -1e300, -4294967295.0, -1.0, -0.5, -0.0];
+    let above = [5.0, 2147483648.0, 4294967297.0, 1e19, 1e300, f64::MAX, f64::INFINITY, 4.0];
+    let within = [0.0, 5e-324, 1f64.next_down(), 1.0, 1.5, 2.5, 3.0, 4f64.next_down()];
+    let indices = [below, above, within].concat();
+    let expected = [[10.0; 8], [14.0; 8], [10.0, 10.0, 10.0, 11.0, 11.0, 12.0, 13.0, 13.0]].concat();
+    let record = |count| {
+        let table = Table::new(vec![10.0, 11.0, 12.0, 13.0, 14.0]).unwrap();
+        Tape::record(count, |x| x.iter().map(|index| Operand::load(&table, index)).collect()).unwrap()
+    };
+    assert_eq!(record(indices.len()).replay(&indices), expected);
+    for (backend, lanes) in backends().flat_map(|backend| [(backend, Lanes::One), (backend, Lanes::Four)]) {
+        // By the time that it runs, only the kernel holds the table, and freed memory has been written over.
+        let kernel = Kernel::with_backend(&record(indices.len() / lanes.count()), lanes, backend).unwrap();
+        let _litter = std::hint::black_box(vec![vec![-1.0; 5]; 100]);
+        let mut outputs = vec![0.0; indices.len()];
+        kernel.run(&indices, &mut outputs, &mut kernel.scratch());
+        assert_eq!(outputs, expected, "{backend:?} on {lanes:?}");
     }
 }
 

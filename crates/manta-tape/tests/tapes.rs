@@ -1,7 +1,7 @@
 //! Recording, cutting and storing tapes.
 
 use ciborium::{Value, cbor};
-use manta_tape::{Graph, Operand, Real, Sym, Tape, TapeError};
+use manta_tape::{Graph, Operand, Real, Sym, Table, Tape, TapeError, c_tables};
 
 #[test]
 fn equal_expressions_are_recorded_once_whatever_their_order_and_sign() {
@@ -55,8 +55,63 @@ fn a_stored_tape_is_validated() {
     };
     let negation = |input: u32, operand: u32| cbor!([{"Input" => input}, {"Unary" => ["Neg", operand]}]).unwrap();
     assert_eq!(read(1, negation(0, 0), 1).unwrap().replay(&[2.0]), [-2.0]);
-    assert!(read(2, negation(0, 0), 1).unwrap_err().contains("format version 2"));
+    assert!(read(3, negation(0, 0), 1).unwrap_err().contains("format version 3"));
     assert!(read(1, negation(1, 0), 1).unwrap_err().contains("an input"));
     assert!(read(1, negation(0, 1), 1).unwrap_err().contains("before its operand"));
     assert!(read(1, negation(0, 0), 2).unwrap_err().contains("an output"));
+}
+
+/// It loads from each of the `tables` at its one input.
+fn lookups(tables: &[&[f64]]) -> Tape {
+    let load = |numbers: &[f64], index| Sym::load(&Table::new(numbers.to_vec()).unwrap(), &index);
+    Tape::record(1, |x| tables.iter().map(|numbers| load(numbers, x[0])).collect()).unwrap()
+}
+
+#[test]
+fn a_tape_keeps_each_table_that_it_needs_once() {
+    let tape = lookups(&[&[1.0, 2.0], &[3.0, 4.0], &[1.0, 2.0]]);
+    assert_eq!((tape.tables().len(), tape.operation_count(), tape.replay(&[1.0])), (2, 3, vec![2.0, 4.0, 2.0]));
+    let second = Tape::record(1, |x| vec![tape.replay(x)[1]]).unwrap();
+    assert_eq!((second.tables(), second.replay(&[0.0])), (&tape.tables()[1..], vec![3.0]));
+    let folded = Tape::record(0, |_| tape.replay(&[Sym::constant(1.0)])).unwrap();
+    assert_eq!((folded.tables().len(), folded.replay(&[0.0; 0])), (0, vec![2.0, 4.0, 2.0]));
+}
+
+#[test]
+fn only_a_tape_with_tables_is_stored_as_version_2() {
+    let plain = Tape::record(1, |x| x.to_vec()).unwrap();
+    let expected = cbor!({"version" => 1, "inputs" => 1, "nodes" => [{"Input" => 0}], "outputs" => [0]});
+    assert_eq!(Value::serialized(&plain).unwrap(), expected.unwrap());
+    let nodes = cbor!([{"Input" => 0}, {"Load" => [0, 0]}]).unwrap();
+    let expected = cbor!({"version" => 2, "inputs" => 1, "nodes" => nodes, "outputs" => [1], "tables" => [[5.0, 6.0]]});
+    assert_eq!(Value::serialized(&lookups(&[&[5.0, 6.0]])).unwrap(), expected.unwrap());
+}
+
+#[test]
+fn stored_tables_are_validated() {
+    let read = |version: u32, load: [u32; 2], tables: &[&[f64]]| {
+        let nodes = cbor!([{"Input" => 0}, {"Load" => load}]).unwrap();
+        let stored =
+            cbor!({"version" => version, "inputs" => 1, "nodes" => nodes, "outputs" => [1], "tables" => tables});
+        stored.unwrap().deserialized::<Tape>().map_err(|error| error.to_string())
+    };
+    assert_eq!(read(2, [0, 0], &[&[5.0, 6.0]]).unwrap().replay(&[1.0]), [6.0]);
+    assert!(read(1, [0, 0], &[&[5.0]]).unwrap_err().contains("version has no tables"));
+    assert!(read(1, [0, 0], &[]).unwrap_err().contains("a table that it does not have"));
+    assert!(read(2, [1, 0], &[&[5.0]]).unwrap_err().contains("a table that it does not have"));
+    assert!(read(2, [0, 1], &[&[5.0]]).unwrap_err().contains("before its operand"));
+    assert!(read(2, [0, 0], &[&[]]).unwrap_err().contains("numbers, not 0"));
+}
+
+#[test]
+fn c_defines_a_table_once_for_all_the_bodies_that_read_it() {
+    let tapes = [
+        lookups(&[&[7.5, -0.0, f64::NEG_INFINITY, f64::NAN]]),
+        lookups(&[&[8.0], &[7.5, -0.0, f64::NEG_INFINITY, f64::NAN]]),
+    ];
+    let text = c_tables(&tapes);
+    let names: Vec<_> = text.split([' ', '[']).filter(|word| word.starts_with("table_")).collect();
+    assert!(names.len() == 2 && text.contains("7.5, -0.0, -INFINITY, NAN,"), "{text}");
+    let bodies = tapes.map(|tape| tape.to_c(&["x".into()], &["y".into(), "z".into()]));
+    assert!(bodies.iter().all(|body| body.contains(names[0])) && bodies[1].contains(names[1]));
 }

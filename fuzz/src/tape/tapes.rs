@@ -9,6 +9,8 @@ use manta_core::storage::to_bytes;
 use manta_fuzz::number;
 use manta_tape::{Backend, Binary, Kernel, Lanes, Tape, Unary};
 
+use crate::damage::damaged;
+
 const UNARY: [Unary; 9] = {
     use Unary::*;
     [Neg, Abs, Sqrt, Floor, Sin, Cos, Tanh, Exp, Log]
@@ -30,9 +32,13 @@ pub fn write_and_compare(choices: &mut Unstructured<'_>) -> Result<()> {
     let &inputs = choices.choose(&[3, 1, 40, 700, MOST_INPUTS])?;
     let (&rounds, stride) = (choices.choose(&[1, 1, 1, 1, 4, 20, 100, 1500])?, choices.choose_index(100)?);
     let numbers = (0..13).map(|_| number(choices)).collect::<Result<Vec<_>>>()?;
+    let table_count = choices.choose_index(4)?;
+    let tables = (0..table_count).map(|_| table(choices)).collect::<Result<Vec<_>>>()?;
+    let damage: [u8; 32] = if treatment == 5 { choices.arbitrary()? } else { [0; _] };
     let pattern = choices.bytes(choices.len())?;
 
-    let mut writer = Writer { inputs, nodes: vec![tagged("Input", 0)], instructions: 1, is_valid: true };
+    let is_valid = tables.iter().all(|table| !table.is_empty());
+    let mut writer = Writer { inputs, table_count, nodes: vec![tagged("Input", 0)], instructions: 1, is_valid };
     for round in 0..rounds {
         let choices = &mut Unstructured::new(pattern);
         while !choices.is_empty() && writer.instructions < MOST_INSTRUCTIONS {
@@ -41,12 +47,19 @@ pub fn write_and_compare(choices: &mut Unstructured<'_>) -> Result<()> {
     }
     let Writer { nodes, is_valid, .. } = writer;
     let outputs: Vec<usize> = (0..nodes.len()).rev().step_by(keep_every).chain([nodes.len() / 2]).collect();
-    let stored = cbor!({"version" => 1, "inputs" => inputs, "nodes" => nodes, "outputs" => outputs}).unwrap();
-    let tape: Option<Tape> = crate::opened(&to_bytes(&stored));
+    let version = if tables.is_empty() { 1 } else { 2 };
+    let stored = cbor!({
+        "version" => version, "inputs" => inputs, "nodes" => nodes, "outputs" => outputs, "tables" => tables
+    });
+    let tape: Option<Tape> = crate::opened(&to_bytes(&stored.unwrap()));
     assert_eq!(tape.is_some(), is_valid);
 
     let Some(tape) = tape else { return Ok(()) };
     let tape = match treatment {
+        5 => match crate::opened(&damaged(&tape, &mut Unstructured::new(&damage))?) {
+            Some(damaged) => damaged,
+            None => return Ok(()),
+        },
         6 => Tape::record(inputs, |inputs| tape.replay(inputs)).unwrap(),
         7 if rounds < 100 => jacobian_tape(&tape, inputs - 1..inputs).unwrap(),
         _ => tape,
@@ -55,8 +68,21 @@ pub fn write_and_compare(choices: &mut Unstructured<'_>) -> Result<()> {
     Ok(())
 }
 
+/// Its numbers all differ, so that a wrong address shows, and serve as indices themselves. Now and then it is empty.
+fn table(choices: &mut Unstructured<'_>) -> Result<Vec<f64>> {
+    let &len = choices.choose(&[5, 1, 2, 3, 17, 64, 1000, 0])?;
+    let mut numbers: Vec<f64> =
+        (1..=len).map(|place| f64::from(len) * (f64::from(place) * GOLDEN_RATIO).fract()).collect();
+    if !numbers.is_empty() {
+        let place = choices.choose_index(numbers.len())?;
+        numbers[place] = number(choices)?;
+    }
+    Ok(numbers)
+}
+
 struct Writer {
     inputs: usize,
+    table_count: usize,
     nodes: Vec<Value>,
     /// About how many the nodes will be lowered to.
     instructions: usize,
@@ -69,12 +95,15 @@ impl Writer {
         let (unary, binary, [a, b, c]) = (choices.choose(&UNARY)?, choices.choose(&BINARY)?, choices.arbitrary()?);
         let len = self.nodes.len();
         let mut operand = |choice| self.one_of(len, choice, 0);
-        let (node, is_elementary) = match choices.choose_index(8)? {
+        let (node, is_elementary) = match choices.choose_index(10)? {
             0 => (tagged("Input", self.one_of(self.inputs, a, shift)), false),
             1 => (tagged("Constant", number(choices)?.to_bits() ^ (shift as u64) << 32), false),
             2 => (tagged("Unary", (unary, operand(a))), !matches!(unary, Neg | Abs | Sqrt | Floor)),
             3 => (tagged("Select", [a, b, c].map(operand)), false),
             4 | 5 => (tagged("Binary", (binary, operand(a), operand(b))), matches!(binary, Pow | Atan2)),
+            8 | 9 if self.table_count > 0 => {
+                (tagged("Load", (self.one_of(self.table_count, b, shift), self.one_of(len, a, 0))), false)
+            }
             // Sums and products fuse.
             _ => (tagged("Binary", (BINARY[usize::from(c % 3)], operand(a), operand(b))), false),
         };

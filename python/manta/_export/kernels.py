@@ -82,25 +82,31 @@ extern "C" {{
 
 def source(export: Export, prefix: str, header_name: str) -> str:
     """Defines the functions."""
-    functions = "".join(f"\n{_signature(each, prefix)} {{\n{_body(each, prefix)}}}\n" for each in _all_kernels(export))
-    return f'#include "{header_name}"\n\n{_core.C_PRELUDE}{_HELPERS}{functions}'
+    tapes: list[_core.Tape] = []
+    functions = "".join(
+        f"\n{_signature(each, prefix)} {{\n{_body(each, prefix, tapes)}}}\n" for each in _all_kernels(export)
+    )
+    return f'#include "{header_name}"\n\n{_core.C_PRELUDE}{_HELPERS}{_core.c_tables(tapes)}{functions}'
 
 
 def _elements(sizes: Mapping[str, int | None]) -> dict[str, list[str]]:
     return {name: [name] if size is None else [f"{name}[{k}]" for k in range(size)] for name, size in sizes.items()}
 
 
-def _body(kernel: Kernel, prefix: str) -> str:
+def _body(kernel: Kernel, prefix: str, tapes: list[_core.Tape]) -> str:
+    """The statements of `kernel`. Its tapes are added to `tapes`."""
     opening = "    " + " ".join(f"(void){name};" for name in [*kernel.takes, *kernel.gives]) + "\n"
     checks = "\n        && ".join([*["failed == 0.0"] * kernel.can_fail, *kernel.checks])
     closing = f"    return {checks};\n" * bool(checks)
     if isinstance(kernel.body, str):
+        tapes.extend(kernel.tapes)
         return (opening + kernel.body + closing).replace(PREFIX, prefix)
     taken, chain = _elements(kernel.takes), itertools.chain.from_iterable
     with Graph(kernel.name) as graph:
         arguments = {name: graph._trace.inputs(len(elements)) for name, elements in taken.items()}
         results = kernel.body(**arguments)
     tape = graph._trace.tape(list(chain(arguments.values())), list(results))
+    tapes.append(tape)
     given = [*chain(_elements(kernel.gives).values()), *["failed"] * kernel.can_fail]
     statements = _core.c_statements(tape, list(chain(taken.values())), given)
     return "    double failed;\n" * kernel.can_fail + opening + statements + closing

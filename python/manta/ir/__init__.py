@@ -2,6 +2,7 @@
 
 from . import frames, graph, manifold, math, state_spec, types, wrench
 from ._euler import from_euler, to_euler
+from ._table import Table
 from .frames import CraftFrame, Frame, FrameError, ParentFrame, PartFrame, PlanetFrame, WorldFrame
 from .graph import Graph
 from .manifold import Manifold, R3Manifold, ScalarManifold, SO3Manifold
@@ -50,6 +51,7 @@ __all__ = [
     "SlotSet",
     "StateSlot",
     "StateSpec",
+    "Table",
     "Vec3",
     "WorldFrame",
     "Wrench",

@@ -1,6 +1,5 @@
 """Functions of Scalars and plain numbers. Angles are in radians. NumPy's ufuncs of the same meaning work too."""
 
-from itertools import pairwise
 from typing import Any, overload
 
 from .. import _core
@@ -136,10 +135,6 @@ def interp(x: ScalarLike, xs: object, ys: object) -> Scalar:
         raise ValueError(f"interp: xs and ys must be flat and of one length, not {knots.shape} and {heights.shape}")
     if (knots[1:] < knots[:-1]).any():
         raise ValueError("interp: xs must be increasing")
-    points, x = list(zip(knots.tolist(), heights.tolist(), strict=True)), Scalar.coerce(x)
-    # A NaN fails every comparison below, and so comes out as itself.
-    result = where(x < points[0][0], points[0][1], x)
-    for (x0, y0), (x1, y1) in pairwise(points):
-        if x1 > x0:
-            result = where(x >= x0, y0 + (y1 - y0) / (x1 - x0) * (x - x0), result)
-    return where(x >= points[-1][0], points[-1][1], result)
+    (between,) = _core.Interpolant([knots], heights, extend=False).at([_number(x)])
+    # Here the level part begins at the last point itself, where a Table still has its last interval's slope.
+    return where(Scalar.coerce(x) >= knots[-1], heights[-1], scalar(between))

@@ -2,8 +2,9 @@
 
 use std::fmt::Write;
 
-use crate::Tape;
 use crate::program::{Instruction, MANTISSA_BITS, Op1, Op2, Program, Value};
+use crate::table::TableSet;
+use crate::{Table, Tape};
 
 /// What a file needs ahead of the bodies that [`Tape::to_c`] gives. It is valid C++ too.
 pub const C_PRELUDE: &str = r#"#include <math.h>
@@ -23,9 +24,36 @@ static inline bits bits_of(double x) { union { double x; bits b; } both; both.x 
 static inline double double_of(bits b) { union { double x; bits b; } both; both.b = b; return both.x; }
 "#;
 
+/// The `static const` arrays that the bodies of the `tapes` read, each once. They go after [`C_PRELUDE`].
+pub fn c_tables<'a>(tapes: impl IntoIterator<Item = &'a Tape>) -> String {
+    const NUMBERS_PER_LINE: usize = 4;
+    let (mut distinct, mut text) = (TableSet::default(), String::new());
+    for table in tapes.into_iter().flat_map(Tape::tables) {
+        distinct.insert(table);
+    }
+    for table in &distinct.tables {
+        let _ = writeln!(text, "\nstatic const double {}[{}] = {{", table_name(table), table.numbers().len());
+        for line in table.numbers().chunks(NUMBERS_PER_LINE) {
+            let _ = writeln!(text, "    {},", line.iter().map(initialiser).collect::<Vec<_>>().join(", "));
+        }
+        text.push_str("};\n");
+    }
+    text
+}
+
+/// It follows from the contents, so that bodies that were written apart agree on it.
+fn table_name(table: &Table) -> String {
+    format!("table_{:016x}", table.digest())
+}
+
+/// `number` as a constant expression.
+fn initialiser(number: &f64) -> String {
+    format!("{number:?}").replace("inf", "INFINITY").replace("NaN", "NAN")
+}
+
 impl Tape {
     /// C statements that read the expressions `inputs` and assign to the lvalues `outputs`, which must not overlap
-    /// them. Their variables are `v` and a number.
+    /// them. Their variables are `v` and a number. The tables that they read come from [`c_tables`].
     ///
     /// # Panics
     /// If there are too few `inputs` or `outputs`.
@@ -56,6 +84,11 @@ impl Tape {
                     format!("fma({product}{}, {}, {addend}{})", double(a), double(b), double(c))
                 }
                 Instruction::Select(mask, a, b) => format!("{} ? {} : {}", bits(mask), double(a), double(b)),
+                Instruction::Load(table, index) => {
+                    let (table, index) = (&program.tables[table as usize], double(index));
+                    let (name, last) = (table_name(table), table.last_index());
+                    format!("{name}[{index} >= {last} ? {last} : {index} > 0 ? (long){index} : 0]")
+                }
             };
             let kind = if names.is_bits(index) { "bits" } else { "double" };
             let _ = writeln!(body, "    const {kind} v{index} = {expression};");

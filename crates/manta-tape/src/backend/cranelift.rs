@@ -16,22 +16,27 @@ use cranelift_module::{Module, default_libcall_names};
 use rustc_hash::FxHashMap;
 
 use super::{Buffers, Code, Lanes, Vector, backend_error};
-use crate::TapeError;
 use crate::program::{Instruction, MANTISSA_BITS, Op1, Op2, Program, Value};
+use crate::{Table, TapeError};
 
+/// Longer chunks take disproportionately longer to compile, and shorter ones pass more values through the scratch. It
+/// is a round number, with no measurement on record.
 const CHUNK_LEN: usize = 1024;
 
 type Chunk = unsafe extern "C" fn(inputs: *const f64, outputs: *mut f64, scratch: *mut Vector);
 
-pub(super) struct Compiled {
+/// A program as machine code: a function for each chunk, to be called in order.
+pub(super) struct ChunkedCode {
     chunks: Vec<Chunk>,
     lanes: Lanes,
     scratch_len: usize,
+    /// The code holds the addresses of their numbers.
+    _tables: Vec<Table>,
     /// Owns the code. The mutex is never locked: it only makes the module shareable.
     module: Option<Mutex<JITModule>>,
 }
 
-impl Code for Compiled {
+impl Code for ChunkedCode {
     fn scratch_len(&self) -> usize {
         self.scratch_len
     }
@@ -41,14 +46,15 @@ impl Code for Compiled {
             let (inputs, outputs) = (inputs.as_ptr().wrapping_add(lane), outputs.as_mut_ptr().wrapping_add(lane));
             for chunk in &self.chunks {
                 // SAFETY: `self.module` keeps the code mapped. It touches only this lane of the program's input
-                // and output positions, and `scratch_len` numbers of scratch; `Buffers` holds all of those.
+                // and output positions, and `scratch_len` numbers of scratch; `Buffers` holds all of those. It
+                // also reads the tables, which `self` keeps alive, at indices that it clamps to their lengths.
                 unsafe { chunk(inputs, outputs, scratch.as_mut_ptr()) };
             }
         }
     }
 }
 
-impl Drop for Compiled {
+impl Drop for ChunkedCode {
     fn drop(&mut self) {
         if let Some(Ok(module)) = self.module.take().map(Mutex::into_inner) {
             // SAFETY: the only pointers to the code are in `self.chunks`, and no call can outlast `self`.
@@ -57,10 +63,16 @@ impl Drop for Compiled {
     }
 }
 
-pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<Compiled, TapeError> {
+pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<ChunkedCode, TapeError> {
     let slots = slots_between_chunks(program);
     // The module goes into its owner first, so that a failure below frees what was mapped.
-    let mut compiled = Compiled { chunks: Vec::new(), lanes, scratch_len: slots.len(), module: None };
+    let mut compiled = ChunkedCode {
+        chunks: Vec::new(),
+        lanes,
+        scratch_len: slots.len(),
+        _tables: program.tables.clone(),
+        module: None,
+    };
     let module = compiled.module.insert(Mutex::new(host_module()?)).get_mut().map_err(backend_error)?;
     let (mut context, mut builder_context) = (module.make_context(), FunctionBuilderContext::new());
     let mut functions = Vec::new();
@@ -163,6 +175,7 @@ impl<'a, 'b> Translator<'a, 'b> {
                     let mask = self.cast(I64, mask);
                     self.builder.ins().select(mask, a, b)
                 }
+                Instruction::Load(table, index) => self.load(&self.program.tables[table as usize], index),
                 Instruction::Output(position, value) => {
                     let value = self.value(value);
                     self.store(value, self.outputs, position as usize * self.lanes.count());
@@ -215,6 +228,19 @@ impl<'a, 'b> Translator<'a, 'b> {
         let holds = self.builder.ins().fcmp(comparison, a, b);
         let mask = self.builder.ins().bmask(I64, holds);
         self.cast(F64, mask)
+    }
+
+    fn load(&mut self, table: &Table, index: Value) -> ir::Value {
+        let index = self.value(index);
+        // This conversion takes NaN to zero.
+        let index = self.builder.ins().fcvt_to_sint_sat(I64, index);
+        let [first, last, size, start] = [0, table.last_index(), size_of::<f64>(), table.address()]
+            .map(|number| self.builder.ins().iconst(I64, number as i64));
+        let index = self.builder.ins().smax(index, first);
+        let index = self.builder.ins().smin(index, last);
+        let offset = self.builder.ins().imul(index, size);
+        let address = self.builder.ins().iadd(start, offset);
+        self.builder.ins().load(F64, MemFlagsData::trusted(), address, 0)
     }
 
     /// An operand. One from outside the chunk is loaded at its first use.

@@ -28,6 +28,7 @@ impl Code for Interpreter {
                         signed(signs.negate_product, at(a)).mul_add(at(b), signed(signs.negate_addend, at(c)))
                     }
                     Instruction::Select(mask, a, b) => at(if at(mask).to_bits() != 0 { a } else { b }),
+                    Instruction::Load(table, index) => self.program.tables[table as usize].at(at(index)),
                     Instruction::Output(position, value) => {
                         outputs[place(position)] = at(value);
                         continue;

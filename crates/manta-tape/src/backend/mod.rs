@@ -11,7 +11,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::{Arc, LazyLock};
 
-pub use c::C_PRELUDE;
+pub use c::{C_PRELUDE, c_tables};
 pub use sharing::SharedCode;
 
 use crate::program::Program;

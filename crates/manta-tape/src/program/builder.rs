@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Instruction, Op1, Op2, Program, Signs, Value};
+use crate::Table;
 
 const SIGN_BIT: u64 = 1 << 63;
 
@@ -73,7 +74,7 @@ impl Builder {
         self.xor(x, flip)
     }
 
-    pub fn finish(self) -> Program {
+    pub fn finish(self, tables: Vec<Table>) -> Program {
         let mut needed = vec![false; self.instructions.len()];
         for (index, instruction) in self.instructions.iter().enumerate().rev() {
             needed[index] |= matches!(instruction, Instruction::Output(..));
@@ -81,6 +82,6 @@ impl Builder {
                 instruction.operands().for_each(|operand| needed[operand as usize] = true);
             }
         }
-        Program { instructions: self.instructions }.rearranged((0..needed.len()).filter(|&index| needed[index]))
+        Program { instructions: self.instructions, tables }.rearranged((0..needed.len()).filter(|&index| needed[index]))
     }
 }

@@ -22,7 +22,7 @@ impl Program {
                 lowering.builder.push(Instruction::Output(position, value));
             }
         }
-        lowering.builder.finish()
+        lowering.builder.finish(tape.tables().to_vec())
     }
 }
 
@@ -47,6 +47,7 @@ impl Lowering<'_> {
                 };
                 self.builder.select(mask, self.value(a), self.value(b))
             }
+            Node::Load(table, index) => self.builder.push(Instruction::Load(table, self.value(index))),
         }
     }
 

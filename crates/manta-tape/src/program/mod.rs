@@ -9,6 +9,8 @@ mod lower;
 #[cfg(target_arch = "x86_64")]
 mod schedule;
 
+use crate::Table;
+
 /// The index of an instruction, standing for its result.
 pub(crate) type Value = u32;
 
@@ -59,6 +61,8 @@ pub(crate) enum Instruction {
     Fma(Signs, Value, Value, Value),
     /// A mask, the value where it is set, and the value where it is not.
     Select(Value, Value, Value),
+    /// The position of a table, and an index into it, which every back end clamps as [`Table::at`] does.
+    Load(u32, Value),
     /// Writes a value to the output at a position.
     Output(u32, Value),
 }
@@ -67,7 +71,7 @@ impl Instruction {
     fn operands_mut(&mut self) -> impl Iterator<Item = &mut Value> {
         match self {
             Self::Input(_) | Self::Constant(_) => [None, None, None],
-            Self::Op1(_, a) | Self::Output(_, a) => [Some(a), None, None],
+            Self::Op1(_, a) | Self::Load(_, a) | Self::Output(_, a) => [Some(a), None, None],
             Self::Op2(_, a, b) => [Some(a), Some(b), None],
             Self::Fma(_, a, b, c) | Self::Select(a, b, c) => [Some(a), Some(b), Some(c)],
         }
@@ -84,11 +88,12 @@ impl Instruction {
     }
 }
 
-/// Instructions in the order to run them. Operands come before their uses, and input and output positions are
-/// within the counts of the tape that it was lowered from: the back ends' memory safety rests on both.
+/// Instructions in the order to run them. Operands come before their uses, and the positions of inputs, outputs
+/// and tables are within the counts of the tape that it was lowered from: the back ends' memory safety rests on both.
 #[derive(Debug)]
 pub(crate) struct Program {
     pub instructions: Vec<Instruction>,
+    pub tables: Vec<Table>,
 }
 
 impl Program {
@@ -101,6 +106,6 @@ impl Program {
             renumbered[index] = place;
             instruction
         });
-        Self { instructions: instructions.collect() }
+        Self { instructions: instructions.collect(), tables: self.tables.clone() }
     }
 }

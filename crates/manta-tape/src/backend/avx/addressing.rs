@@ -12,9 +12,13 @@ const WINDOW: i32 = 256;
 const SPARE: [General; 11] = [0, 3, 5, 8, 9, 10, 11, 13, 14, 15, 12];
 
 /// What the index registers hold, in windows. Scaled by 1, 2, 4 or 8, they reach sixteen windows around each pointer.
+/// No two of those are the same window, and each index register is one pointer fewer, so [`Addressing::new`] tries
+/// each kernel with them and without.
 const STRIDES: [i32; 4] = [1, -1, 3, -3];
 
-/// About the bytes that it takes to save, set and restore a register.
+/// About the bytes that it takes to save, set and restore a register: a push, a `lea` and a pop are up to 11. It is
+/// an estimate, and was not timed. Less gives short kernels pointers that do not pay for themselves, and more leaves
+/// long addresses.
 const REGISTER_COST: usize = 16;
 
 /// A place in memory: `pointer + (index << shift) + displacement`.
@@ -58,9 +62,10 @@ pub(super) struct Addressing {
 }
 
 impl Addressing {
-    /// The shorter of two plans: with index registers, or with more pointers instead.
-    pub fn new(traffic: &Traffic) -> Self {
-        let [plain, indexed] = [&[][..], &STRIDES].map(|strides| Self::greedy(traffic, strides));
+    /// The shorter of two plans: with index registers, or with more pointers instead. Neither uses the `reserved` ones.
+    pub fn new(traffic: &Traffic, reserved: &[General]) -> Self {
+        let spare: Vec<General> = SPARE.into_iter().filter(|register| !reserved.contains(register)).collect();
+        let [plain, indexed] = [&[][..], &STRIDES].map(|strides| Self::greedy(traffic, &spare, strides));
         if indexed.bytes_saved > plain.bytes_saved + STRIDES.len() * REGISTER_COST { indexed } else { plain }
     }
 
@@ -76,8 +81,8 @@ impl Addressing {
     }
 
     /// Gives one register after another to the window where it saves the most.
-    fn greedy(traffic: &Traffic, strides: &[i32]) -> Self {
-        let (index_registers, spare) = SPARE.split_at(strides.len());
+    fn greedy(traffic: &Traffic, spare: &[General], strides: &[i32]) -> Self {
+        let (index_registers, spare) = spare.split_at(strides.len());
         let mut plan = Self {
             pointers: Vec::new(),
             indices: index_registers

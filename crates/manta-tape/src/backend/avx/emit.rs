@@ -2,6 +2,7 @@
 
 use super::encode::{Addend, Assembler, Base, Place, Register};
 use super::registers::Registers;
+use crate::Table;
 use crate::backend::Lanes;
 use crate::program::{Instruction, Op2, Program, Signs, Value};
 
@@ -12,8 +13,10 @@ pub(super) struct Emitted {
 }
 
 pub(super) fn emit(program: &Program, lanes: Lanes) -> Emitted {
-    let mut emitter =
-        Emitter { assembler: Assembler::new(lanes), registers: Registers::new(program), constants: Vec::new() };
+    // The constants begin with the first and the last index of each table.
+    let constants = program.tables.iter().flat_map(|table| [0.0, table.last_index() as f64]).collect();
+    let assembler = Assembler::new(lanes, program.tables.iter().map(Table::address).collect());
+    let mut emitter = Emitter { assembler, registers: Registers::new(program), constants, lanes };
     for (&instruction, index) in program.instructions.iter().zip(0..) {
         emitter.registers.begin(index);
         if let Some(register) = emitter.instruction(index, instruction) {
@@ -29,6 +32,7 @@ struct Emitter {
     assembler: Assembler,
     registers: Registers,
     constants: Vec<f64>,
+    lanes: Lanes,
 }
 
 impl Emitter {
@@ -74,7 +78,25 @@ impl Emitter {
                 Some(target)
             }
             Instruction::Fma(signs, a, b, c) => Some(self.fma(signs, [a, b, c])),
+            Instruction::Load(table, index) => {
+                let (index, clamped) = (self.fetch(index), self.target(instruction));
+                let [first, last] = [0, 1].map(|end| Place::Memory(Base::Constants, 2 * table + end));
+                self.assembler.clamp(clamped, index, first, last);
+                Some(self.load(table, clamped))
+            }
         }
+    }
+
+    /// Reads `table` at the clamped index in the register `index`, which holds no value and may be overwritten.
+    fn load(&mut self, table: u32, index: Register) -> Register {
+        if self.lanes == Lanes::One {
+            self.assembler.load_entry(index, table, index);
+            return index;
+        }
+        let target = self.registers.vacate_other_than(&[index], &mut self.assembler);
+        let mask = self.registers.vacate_other_than(&[index, target], &mut self.assembler);
+        self.assembler.gather(target, table, index, mask);
+        target
     }
 
     /// A fused multiply-add overwrites one of its operands: at best a dying one, else a fresh copy of one.

@@ -14,6 +14,9 @@ pub(super) type General = u8;
 const CALLEE_SAVED: [General; 6] = [3, 5, 12, 13, 14, 15];
 /// As an index, rsp stands for none.
 const NO_INDEX: General = 4;
+/// A kernel with tables keeps rax for the address of the one that it reads, and r11 for the index.
+const TABLE_POINTER: General = 0;
+const TABLE_INDEX: General = 11;
 
 /// The buffers of a kernel, in the order of its arguments.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,6 +41,8 @@ impl Base {
 pub(super) enum Place {
     Register(Register),
     Memory(Base, u32),
+    /// The position of a table, and the register with the index: a general one, or for a gather a vector.
+    Entry(u32, u8),
 }
 
 /// Which of its `target`, its `source` register and its `place` a fused multiply-add adds.
@@ -81,11 +86,12 @@ struct Pending {
 pub(super) struct Assembler {
     instructions: Vec<Pending>,
     lanes: Lanes,
+    table_addresses: Vec<usize>,
 }
 
 impl Assembler {
-    pub fn new(lanes: Lanes) -> Self {
-        Self { instructions: Vec::new(), lanes }
+    pub fn new(lanes: Lanes, table_addresses: Vec<usize>) -> Self {
+        Self { instructions: Vec::new(), lanes, table_addresses }
     }
 
     /// The whole function: what was assembled, between the code that sets up and restores the general registers.
@@ -101,7 +107,8 @@ impl Assembler {
                 traffic.add(base, self.offset(position));
             }
         }
-        let addressing = Addressing::new(&traffic);
+        let reserved: &[General] = if self.table_addresses.is_empty() { &[] } else { &[TABLE_POINTER, TABLE_INDEX] };
+        let addressing = Addressing::new(&traffic, reserved);
         let Addressing { pointers, indices, .. } = &addressing;
         let used = pointers.iter().map(|pointer| pointer.register).chain(indices.iter().map(|index| index.0));
         let saved = used.filter(|register| CALLEE_SAVED.contains(register));
@@ -120,7 +127,17 @@ impl Assembler {
             code.extend([0x48 | register >> 3, 0xC7, 0xC0 | register & 7]);
             code.extend(value.to_le_bytes());
         }
-        self.instructions.iter().for_each(|instruction| self.encode(instruction, &addressing, &mut code));
+        let mut pointed_at = None;
+        for instruction in &self.instructions {
+            if let Place::Entry(table, _) = instruction.place
+                && pointed_at.replace(table) != Some(table)
+            {
+                // mov TABLE_POINTER, address
+                code.extend([0x48, 0xB8 | TABLE_POINTER]);
+                code.extend(self.table_addresses[table as usize].to_le_bytes());
+            }
+            self.encode(instruction, &addressing, &mut code);
+        }
         code.extend(saved.rev().flat_map(|register| on_stack(POP, register)));
         code.extend(VZEROUPPER.into_iter().chain([RET]));
         code
@@ -203,6 +220,30 @@ impl Assembler {
         self.instruction(packed(3, 0x4B), target, if_clear, if_set).immediate = Some(mask << 4);
     }
 
+    /// Keeps `x` between two bounds. A maximum with NaN is its second operand, so NaN becomes the lower one.
+    pub fn clamp(&mut self, target: Register, x: Register, low: Place, high: Place) {
+        self.instruction(self.arithmetic(0x5F), target, x, low);
+        self.instruction(self.arithmetic(0x5D), target, target, high);
+    }
+
+    /// For one lane: reads `table` at `index`, which must be clamped to it.
+    pub fn load_entry(&mut self, target: Register, table: u32, index: Register) {
+        // vcvttsd2si
+        self.instruction(self.arithmetic(0x2C), TABLE_INDEX, NO_SOURCE, Place::Register(index));
+        self.load(target, Place::Entry(table, TABLE_INDEX));
+    }
+
+    /// For four lanes: reads `table` at `indices`, which must be clamped to it. The three registers must differ, and
+    /// all are overwritten.
+    pub fn gather(&mut self, target: Register, table: u32, indices: Register, mask: Register) {
+        // vcvttpd2dq, and vpcmpeqd to set every bit of the mask
+        self.instruction(packed(1, 0xE6), indices, NO_SOURCE, Place::Register(indices));
+        self.instruction(packed(1, 0x76), mask, mask, Place::Register(mask));
+        // vgatherdpd merges into its target, and would wait for what was there before.
+        self.op2(Op2::Xor, target, target, Place::Register(target));
+        self.instruction(Opcode { wide: true, ..packed(2, 0x92) }, target, mask, Place::Entry(table, indices));
+    }
+
     /// The scalar or the packed form of an instruction, whichever the lanes need.
     fn arithmetic(&self, byte: u8) -> Opcode {
         Opcode { prefix: if self.lanes == Lanes::One { 3 } else { 1 }, ..packed(1, byte) }
@@ -221,8 +262,13 @@ impl Assembler {
                 let address = addressing.address(base, self.offset(position));
                 (address.pointer, Some(address))
             }
+            Place::Entry(_, index) => {
+                let index = Some((index, size_of::<f64>().ilog2() as u8));
+                (TABLE_POINTER, Some(Address { pointer: TABLE_POINTER, index, displacement: 0 }))
+            }
         };
-        let (index, shift) = address.and_then(|address| address.index).unwrap_or((NO_INDEX, 0));
+        let scaled_index = address.and_then(|address| address.index);
+        let (index, shift) = scaled_index.unwrap_or((NO_INDEX, 0));
         let is_low = |register: u8| u8::from(register < 8);
         let tail = (!source & 15) << 3 | u8::from(self.lanes == Lanes::Four) << 2 | opcode.prefix;
         if opcode.map == 1 && !opcode.wide && other < 8 && index < 8 {
@@ -237,7 +283,7 @@ impl Assembler {
         if let Some(Address { displacement, .. }) = address {
             let (mode, len) = if i8::try_from(displacement).is_ok() { (0x40, 1) } else { (0x80, 4) };
             // The number of r12 is the one that announces a SIB byte, so as a pointer it always has one.
-            if index != NO_INDEX || other & 7 == HAS_SIB {
+            if scaled_index.is_some() || other & 7 == HAS_SIB {
                 code.extend([mode | register | HAS_SIB, shift << 6 | (index & 7) << 3 | other & 7]);
             } else {
                 code.push(mode | register | other & 7);

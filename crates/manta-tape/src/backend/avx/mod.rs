@@ -9,19 +9,22 @@ mod registers;
 use memmap2::{Mmap, MmapMut};
 
 use super::{Buffers, Code, Lanes, Vector, backend_error};
-use crate::TapeError;
 use crate::program::Program;
+use crate::{Table, TapeError};
 
 /// The arguments arrive in the registers that [`encode::Base`] names, on Windows too.
 type Entry = unsafe extern "sysv64" fn(*const f64, *mut f64, *mut Vector, *const Vector);
 
-pub(super) struct Compiled {
+/// A program as one function of machine code, with the data that it reads.
+pub(super) struct AvxCode {
     code: Mmap,
     constants: Vec<Vector>,
+    /// The code holds the addresses of their numbers.
+    _tables: Vec<Table>,
     scratch_len: usize,
 }
 
-pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<Compiled, TapeError> {
+pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<AvxCode, TapeError> {
     if !(is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")) {
         return Err(backend_error("this processor lacks AVX2 or FMA"));
     }
@@ -31,14 +34,15 @@ pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<Compiled, TapeE
 
     let repeated: Vec<f64> = emitted.constants.iter().flat_map(|&x| std::iter::repeat_n(x, lanes.count())).collect();
     let padded = |numbers: &[f64]| Vector(std::array::from_fn(|index| numbers.get(index).copied().unwrap_or(0.0)));
-    Ok(Compiled {
+    Ok(AvxCode {
         code: memory.make_exec().map_err(backend_error)?,
         constants: repeated.chunks(4).map(padded).collect(),
+        _tables: program.tables.clone(),
         scratch_len: emitted.spill_slots * lanes.count(),
     })
 }
 
-impl Code for Compiled {
+impl Code for AvxCode {
     fn scratch_len(&self) -> usize {
         self.scratch_len
     }
@@ -47,7 +51,8 @@ impl Code for Compiled {
         // SAFETY: `code` is executable and holds one function of this signature, in instructions that `compile`
         // found the processor to have. It restores every register that is not the caller's to save, and
         // touches only the program's input and output positions, `scratch_len` numbers of scratch, and the
-        // constants. `Buffers` holds the first three.
+        // constants. `Buffers` holds the first three. It also reads the tables, which `self` keeps alive, at
+        // indices that it clamps to their lengths.
         unsafe {
             let entry = std::mem::transmute::<*const u8, Entry>(self.code.as_ptr());
             entry(inputs.as_ptr(), outputs.as_mut_ptr(), scratch.as_mut_ptr(), self.constants.as_ptr());

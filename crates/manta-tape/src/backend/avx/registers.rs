@@ -1,5 +1,6 @@
 //! Register allocation for straight-line code. Every use is known ahead, so when registers run out, the value that
-//! is needed last gives way (Belady's rule).
+//! is needed last gives way. That is the algorithm MIN of Belady (1966), "A study of replacement algorithms for a
+//! virtual-storage computer", with values for his blocks and registers for his memory.
 
 use super::encode::{Assembler, Base, Place, Register};
 use crate::program::{Program, Value};
@@ -8,7 +9,9 @@ const REGISTER_COUNT: usize = 16;
 const NEVER: u32 = u32::MAX;
 
 /// Values that die within so many instructions have spill slots of their own. Those are few and busy, so they get the
-/// shortest addresses.
+/// shortest addresses. A longer life sends more values there, which takes more slots than short addresses reach, and
+/// a shorter one leaves more spills with long addresses. It came with the scheduler's early last uses, and the two
+/// together made long kernels about a tenth shorter. How other values did was not recorded.
 const SHORT_LIFE: u32 = 300;
 
 #[derive(Clone, Copy)]
@@ -94,8 +97,15 @@ impl Registers {
     /// A register that holds nothing. Operands of the present instruction are needed soonest, so until
     /// [`Self::retire`] they keep theirs.
     pub fn vacate(&mut self, assembler: &mut Assembler) -> Register {
+        self.vacate_other_than(&[], assembler)
+    }
+
+    /// Like [`Self::vacate`], for an instruction that has `taken` some registers already.
+    #[inline]
+    pub fn vacate_other_than(&mut self, taken: &[Register], assembler: &mut Assembler) -> Register {
         let wait = |holder: &Option<Value>| holder.map_or(NEVER, |value| self.values[value as usize].next_use);
-        let register = (0..REGISTER_COUNT).rev().max_by_key(|&register| wait(&self.holders[register])).unwrap_or(0);
+        let others = (0..REGISTER_COUNT).rev().filter(|&register| !taken.contains(&(register as Register)));
+        let register = others.max_by_key(|&register| wait(&self.holders[register])).unwrap_or(0);
         if let Some(evicted) = self.holders[register].take() {
             let evicted = &mut self.values[evicted as usize];
             evicted.register = None;
