@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -107,3 +109,54 @@ def test_the_jacobian_of_a_mixed_expression_matches_finite_differences(x):
 
     value, slope = compiled(function, Vec3[WorldFrame])
     close(slope(x), slopes(lambda d: value(x + d), 3), 1e-7)
+
+
+CANCELLING = {
+    "square": lambda x, k: x * x,
+    "power": lambda x, k: x**2,
+    "cube": lambda x, k: x * x * x,
+    "multiple": lambda x, k: 9.81 * x,
+    "traced multiple": lambda x, k: k * x,
+    "energy": lambda x, k: 0.35 * x * x,
+    "traced energy": lambda x, k: k * x * x,
+    "multiple of a square": lambda x, k: 0.5 * k * x**2,
+    "drag": lambda x, k: x * abs(x),
+}
+SATURATIONS = {
+    "clip": lambda b, a: ir.clip(b, -a, a),
+    "where": lambda b, a: where(b > a, a, where(b < -a, -a, b)),
+    "an equal input": lambda b, a: b,
+}
+
+
+@pytest.mark.parametrize("is_traced", [False, True])
+@pytest.mark.parametrize("saturation", SATURATIONS)
+@pytest.mark.parametrize("name", CANCELLING)
+def test_equal_products_cancel_exactly(name, saturation, is_traced):
+    product, limited = CANCELLING[name], SATURATIONS[saturation]
+    for limit, side, order in itertools.product([0.7, 9.81, 0.1, 1 / 3, 1.0], [1, -1], [1, -1]):
+        with Graph() as graph:
+            a, b, k = map(Scalar.input, "abk")
+            a = a if is_traced else limit
+            # At the lower limit an odd function cancels in a sum.
+            first, second = [product(side * a, k), product(limited(b, a), k)][::order]
+            graph.output(ir.sqrt(first - second), "y")
+        assert graph.compile()(a=limit, b=side * (limit if saturation == "an equal input" else 20.0), k=1.3)["y"] == 0
+
+
+@pytest.mark.parametrize(
+    "gap",
+    [
+        lambda v, c: v.x * v.x - (v.y * v.y + v.z * v.z),
+        lambda v, c: v.x * (v.x + 1) - c * (c + 1),
+        lambda v, c: v.x * v.y - c * ir.maximum(v.z, v.y),
+    ],
+)
+@given(st.floats(0.1, 10))
+def test_a_limit_is_met_exactly_within_a_longer_formula(gap, limit):
+    value, _ = compiled(lambda v: gap(v, ir.minimum(2 * v.y, v.x)), Vec3[WorldFrame])
+    assert value((limit, limit, 0)) == 0
+
+
+def test_one_less_a_square_keeps_its_digits():
+    assert compiled(lambda x: 1 - x * x)[0](1 - 2**-30) == 2**-29 - 2**-60

@@ -96,6 +96,8 @@ impl Graph {
             (Sym::Node(index), Constant(outer)) => {
                 if let Node::Binary(Binary::Mul, x, factor) = self.node(index)
                     && let Constant(inner) = self.sym(factor)
+                    // k·a·a must round alike whether a is a constant or a node, so that the two can cancel.
+                    && (inner != outer || is_power_of_two(inner))
                     && (inner * outer).is_normal()
                 {
                     return self.product(Sym::Node(x), Constant(inner * outer));
@@ -157,7 +159,10 @@ fn precedes(a: Sym, b: Sym) -> bool {
     }
 }
 
+pub(crate) fn is_power_of_two(x: f64) -> bool {
+    x.is_normal() && x.to_bits().trailing_zeros() >= f64::MANTISSA_DIGITS - 1
+}
+
 fn has_exact_reciprocal(x: f64) -> bool {
-    let is_power_of_two = x.to_bits().trailing_zeros() >= f64::MANTISSA_DIGITS - 1;
-    is_power_of_two && x.is_normal() && x.recip().is_normal()
+    is_power_of_two(x) && x.recip().is_normal()
 }

@@ -1,6 +1,7 @@
-//! Turns a tape into a program, fusing each product that only one sum uses into that sum.
+//! Turns a tape into a program, fusing each product that only one sum uses into that sum, unless it may cancel.
 
 use super::builder::Builder;
+use super::fusion::may_cancel;
 use super::{Instruction, Op1, Program, Signs, Value};
 use crate::op::Node;
 use crate::{Binary, Tape, Unary};
@@ -102,8 +103,9 @@ impl Lowering<'_> {
     }
 
     fn sum(&mut self, left: u32, right: u32, subtract: bool) -> Value {
+        let may_fuse = !may_cancel(self.nodes, left, right, subtract);
         let factors = |index| match self.only_used_here(index) {
-            Some(Node::Binary(Binary::Mul, a, b)) => Some((self.value(a), self.value(b))),
+            Some(Node::Binary(Binary::Mul, a, b)) if may_fuse => Some((self.value(a), self.value(b))),
             _ => None,
         };
         let (left_value, right_value) = (self.value(left), self.value(right));

@@ -5,6 +5,7 @@
 
 mod builder;
 mod elementary;
+mod fusion;
 mod lower;
 #[cfg(target_arch = "x86_64")]
 mod schedule;
