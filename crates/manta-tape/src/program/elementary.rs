@@ -1,6 +1,8 @@
 //! Elementary functions as branch-free primitives, good to a few units in the last place.
 //!
-//! Each reduces its argument to a small interval, on which a Taylor series converges below one rounding error.
+//! Each reduces its argument to a small interval, on which a Taylor series converges below one rounding error. The
+//! reductions of sin, cos and exp subtract their constant in pieces, as in Cody and Waite (1980), "Software Manual for
+//! the Elementary Functions".
 
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, FRAC_PI_8, LN_2, LOG2_E, PI, SQRT_2};
 

@@ -1,14 +1,19 @@
 //! Reorders instructions for a machine with few registers. No result changes.
 //!
-//! The recorded order is kept where nothing speaks against it, since a formula's steps mostly belong together. The
-//! constants of the passes are the best that were measured on the benchmarks' kernels.
+//! The recorded order is kept where nothing speaks against it, since a formula's steps mostly belong together.
+//!
+//! The constants of the passes are the best that were found by timing the benchmarks' kernels, unless their comments
+//! say otherwise. Those timings were not kept, and are from one machine. After changing a constant, compare the suites
+//! `quad`, `montecarlo` and `growth`, which have short and long kernels.
 
 mod latency;
 mod registers;
 
 use super::{Instruction, Program, Value};
 
-/// A longer program outgrows the instruction cache, and then pays more for a spill than for a short wait.
+/// A longer program outgrows the instruction cache, and then pays more for a spill than for a short wait. Too low a
+/// limit leaves short kernels waiting, and too high a one makes long ones spill. At four bytes or more for each
+/// instruction, this many fill a first-level cache of 32 kB.
 const LONG_PROGRAM: usize = 8_000;
 
 impl Program {

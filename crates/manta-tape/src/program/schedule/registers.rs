@@ -3,14 +3,34 @@
 use super::Readers;
 use crate::program::{Program, Value};
 
-/// For about so many instructions after its last use, a value is taken to be still in a register.
+/// For about so many instructions after its last use, a value is taken to be still in a register. With fewer,
+/// readers that could have freed a register stay where they are. With more, readers move for values that have been
+/// spilled already, and then their own results wait in registers.
 const RECENT: usize = 60;
 
-/// How many values are taken to be in registers at once.
+/// How many values are taken to be in registers at once: the sixteen of AVX2, less two for what is being computed.
+/// With fewer the order misses operands that are at hand, and with more it counts on ones that are not.
 const HELD: usize = 14;
 
-/// How many of a value's readers are looked at, which keeps the work linear.
+/// How many of a value's readers are looked at, which keeps the work linear. More give a wider choice, and take
+/// longer to compile.
 const FEW_READERS: usize = 8;
+
+// An instruction's merit. Only the ratios of these weights matter. They came with the tuning of the chain of fifty
+// joints, as did the two constants above.
+
+/// Its result is held, so placing it frees a register. This outweighs two new operands, and so a formula is finished
+/// before another is begun.
+const FREES_REGISTER: usize = 200;
+/// For each operand that is held, and needs no load.
+const OPERAND_AT_HAND: usize = 60;
+/// Against each operand that nothing placed so far reads, which takes a register from here on.
+const NEW_OPERAND: usize = 100;
+/// Against each load of an operand. It is about half of what a new operand can cost, a store and a load.
+const LOAD: usize = 50;
+/// Against each quarter of a doubling of its distance from its recorded place. More keeps the recorded order, and less
+/// lets a shared operand pull in far formulas, whose other operands must then be spilled.
+const REMOTENESS: usize = 4;
 
 impl Program {
     /// Works from the end, and each time takes the instruction that best fits the values then held in registers.
@@ -30,8 +50,8 @@ impl Program {
                     // One operand can be read straight from memory.
                     let loads = (self.operands_of(index).count() - new - at_hand).saturating_sub(1);
                     let remoteness = ((last - index + 1) as u128).pow(4).ilog2() as usize;
-                    let gain = 200 * usize::from(is_held[index]) + 60 * at_hand;
-                    gain as i64 - (100 * new + 50 * loads + 4 * remoteness) as i64
+                    let gain = FREES_REGISTER * usize::from(is_held[index]) + OPERAND_AT_HAND * at_hand;
+                    gain as i64 - (NEW_OPERAND * new + LOAD * loads + REMOTENESS * remoteness) as i64
                 };
                 let near = held.iter().flat_map(|&value| readers.of(value).rev().take(FEW_READERS).chain([value]));
                 let ready = near.filter(|&index| !is_placed[index] && unplaced_readers[index] == 0).chain([last]);
