@@ -1,7 +1,7 @@
 //! Hands the traced parts of a world to the core, and gets the tick back.
 
 use manta_core::dynamics::{Axes, Integrator, Joint, JointKind, Load, Part, PartTree};
-use manta_core::model::{self, FindingKind, Layout};
+use manta_core::model::{self, ContinuousState, FindingKind, Layout, Manifold};
 use manta_core::spatial::{MassProperties, Motion, Quaternion, SpatialVector};
 use manta_tape::{Real, Sym};
 use nalgebra::{Matrix3, Vector3};
@@ -127,6 +127,24 @@ impl TracedCraft {
     }
 }
 
+/// A State that is integrated, with the fields of `manta._compiler.continuous.ContinuousRecord`.
+#[derive(FromPyObject)]
+struct ContinuousRecord<'py> {
+    start: usize,
+    stop: usize,
+    manifold: Option<(PyRef<'py, Tape>, PyRef<'py, Tape>)>,
+    law: Vec<Number>,
+    is_lag: bool,
+}
+
+impl ContinuousRecord<'_> {
+    fn state(&self, trace: &Trace) -> PyResult<ContinuousState> {
+        let manifold = self.manifold.as_ref().map(|(plus, minus)| Manifold::new(plus.0.clone(), minus.0.clone()));
+        let (manifold, law) = (manifold.transpose().or_raise()?, trace.syms(&self.law)?);
+        Ok(ContinuousState { places: self.start..self.stop.max(self.start), manifold, law, is_lag: self.is_lag })
+    }
+}
+
 /// A craft's index, what is amiss, and the index of the joint where one is meant.
 type Finding = (usize, &'static str, Option<usize>);
 
@@ -146,6 +164,7 @@ impl TracedWorld {
         arguments: [Vec<Number>; 4],
         times: [Number; 2],
         crafts: Vec<PyRef<'_, TracedCraft>>,
+        continuous: Vec<ContinuousRecord<'_>>,
         results: Vec<Number>,
     ) -> PyResult<Self> {
         let [state, inputs, noise, parameters] = arguments.each_ref().map(Vec::len);
@@ -153,6 +172,7 @@ impl TracedWorld {
             layout: Layout::new(state, inputs, noise, parameters),
             arguments: trace.syms(arguments.iter().flatten().chain(&times))?,
             crafts: crafts.iter().map(|craft| craft.craft.clone()).collect(),
+            continuous: continuous.iter().map(|record| record.state(&trace)).collect::<PyResult<_>>()?,
             results: trace.syms(&results)?,
         };
         Ok(Self { trace, world })

@@ -1,5 +1,6 @@
 """The steps of a build."""
 
+import itertools
 from collections.abc import Iterable
 from contextlib import ExitStack
 
@@ -18,6 +19,7 @@ from .kinematics import Kinematics
 from .model import LiveParameter, Model, RatedPort
 from .symbols import Symbols
 from .tracer import Tracer
+from .weight import check_weights
 
 _DT_BEFORE_ANY_STEP = 0.01
 
@@ -58,7 +60,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
     results += [x for reading in tracer.readings.values() for x in reading.numbers]
     results += [reading.valid for reading in tracer.readings.values()]
     times = symbols.t._numbers + symbols.dt._numbers
-    traced = _core.TracedWorld(graph._trace, arguments, times, tracer.crafts, results)
+    traced = _core.TracedWorld(graph._trace, arguments, times, tracer.crafts, symbols.continuous, results)
     _refuse_loads_that_need_accelerations(traced, tracer)
 
     def vector(groups: list[dict[str, Array]]) -> list[float]:
@@ -68,6 +70,10 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
     tick, findings = traced.tick(integrator, vector([values[0], values[1], sigmas, values[3]]))
     for finding in findings:
         _warn_of_missing_inertia(world, *finding)
+    if tracer.own_loads:
+        numbers = [x for load in tracer.own_loads for x in load.numbers]
+        tape = graph._trace.tape([*itertools.chain(*arguments), *times], numbers)
+        check_weights(tracer.own_loads, tape, world.placements, spec, vector(values))
     return Model(
         name=world.name,
         crafts=[each.craft.name for each in world.placements],

@@ -1,11 +1,12 @@
-"""The traced inputs that stand for declarations, and the next states written in their terms."""
+"""The traced inputs that stand for declarations, and the next states and derivatives written in their terms."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..ir import Graph, Quat, Scalar
-from ..ir._declare import DeclarationHost
+from ..ir import Graph, Quat, Scalar, StateSpec
+from ..ir._declare import DeclarationHost, Lag, StateUpdate
 from ..ir._value import Number, column, flatten, like, numbers_of
+from .continuous import ContinuousRecord, continuous_record
 
 
 class Symbols:
@@ -14,6 +15,7 @@ class Symbols:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.t, self.dt = Scalar.input("t"), Scalar.input("dt")
+        self.continuous: list[ContinuousRecord] = []
         self._next: dict[str, list[Number]] = {}
 
     def declare(self, owner: str, host: DeclarationHost, live_parameters: Collection[str]) -> dict[str, Any]:
@@ -38,16 +40,30 @@ class Symbols:
             self.graph._add_input(name, size, column)
         return numbers_of(self.graph.inputs[name], name, size)
 
+    def write_update(self, owner: str, host: DeclarationHost, update: StateUpdate, spec: StateSpec) -> None:
+        """Takes the next values and the derivatives that `host` gave for its States, which are slots of `spec`."""
+        new_state, derivatives = update._split()
+        self.write_states(owner, host, new_state)
+        for name, value in derivatives.items():
+            present, what = self._state(owner, host, name), f"{host!r}: the derivative of {name}"
+            self.continuous.append(continuous_record(spec.slot(f"{owner}.{name}"), present, value, what))
+
     def write_states(self, owner: str, host: DeclarationHost, new_state: Mapping[str, object]) -> None:
         """Takes the next values that `host` gave for its States."""
-        declared = host.state_declarations()
         for name, value in new_state.items():
-            if name not in declared:
-                raise KeyError(f"{host!r} wrote the unknown state {name!r}; it declares {list(declared)}")
-            following = like(self.graph.inputs[f"{owner}.{name}"], value, f"{host!r}: the new {name}")
+            if isinstance(value, Lag):
+                raise TypeError(f"{host!r}: the Lag of {name!r} belongs in derivatives, not in new_state")
+            following = like(self._state(owner, host, name), value, f"{host!r}: the new {name}")
             self._next[f"{owner}.{name}"] = flatten(
                 following.normalize() if isinstance(following, Quat) else following
             )[0]
+
+    def _state(self, owner: str, host: DeclarationHost, name: str) -> Any:
+        """The typed value of a State that `host` has written."""
+        declared = host.state_declarations()
+        if name not in declared:
+            raise KeyError(f"{host!r} wrote the unknown state {name!r}; it declares {list(declared)}")
+        return self.graph.inputs[f"{owner}.{name}"]
 
     def next_numbers(self, name: str, size: int) -> list[Number]:
         """The next value of a slot, which is its present one unless it was written."""

@@ -1,5 +1,6 @@
 """Runs every part's, disturbance's and coupling's code once, and collects what it does."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -7,15 +8,17 @@ from .. import _core
 from .._base import checks
 from .._base.blame import blaming, user_line
 from ..couplings import Coupling
+from ..craft._placement import Placement
 from ..fields import Disturbance
 from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
-from ..ir._declare import PartUpdate, TickContext
+from ..ir._declare import PartUpdate, StateUpdate, TickContext
 from ..ir._declare.context import Scene
 from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint, Part
 from .description import Description
 from .manifolds import frame_names
 from .symbols import Symbols
+from .weight import OwnLoad, declared_weight, own_load, weight_of
 
 _AXES = {WorldFrame: "world", CraftFrame: "craft", PartFrame: "part"}
 
@@ -34,11 +37,12 @@ class Tracer:
     """Traces a world whose hosts all show their symbols. `state` holds the numbers of the slots of `spec`."""
 
     def __init__(self, world: Description, symbols: Symbols, spec: StateSpec, state: list[Number]) -> None:
-        self._world, self._symbols = world, symbols
+        self._world, self._symbols, self._spec = world, symbols, spec
         self._contexts: dict[int, TickContext] = {}
         self.readings: dict[str, Reading] = {}
         self.rates: dict[str, float] = {}
         self.loads: list[tuple[str, list[Number]]] = []
+        self.own_loads: list[OwnLoad] = []
         self.crafts: list[_core.TracedCraft] = []
         scene = Scene(symbols.t, symbols.dt, world.fields, world.planets)
         for placement in world.placements:
@@ -63,7 +67,7 @@ class Tracer:
             efforts: list[Number] = []
             for part in placement.craft.parts:
                 with blaming(name := f"{placement.craft.name}.{part.name}"):
-                    self._trace_part(name, part)
+                    self._trace_part(name, part, placement)
                     if isinstance(part, ArticulatedJoint):
                         efforts += Scalar.coerce(part.effort(self._contexts[id(part)]))._numbers
                         self.loads.append((name, efforts[-1:]))
@@ -73,20 +77,33 @@ class Tracer:
                 self._trace_coupling(coupling)
         for disturbance in disturbances:
             with blaming(name := str(disturbance.name)):
-                new_state = disturbance.update(self._symbols.t, self._symbols.dt)
-                self._symbols.write_states(name, disturbance, new_state or {})
+                self._trace_disturbance(name, disturbance)
 
-    def _trace_part(self, name: str, part: Part) -> None:
-        result = part.update(self._contexts[id(part)])
+    def _trace_disturbance(self, name: str, disturbance: Disturbance) -> None:
+        result = disturbance.update(self._symbols.t, self._symbols.dt) or {}
+        if isinstance(result, PartUpdate) or not isinstance(result, Mapping | StateUpdate):
+            raise TypeError(
+                f"{disturbance!r}: update must return a dict of next values or a manta.fields.StateUpdate, "
+                f"not {type(result).__name__}"
+            )
+        update = result if isinstance(result, StateUpdate) else StateUpdate(result)
+        self._symbols.write_update(name, disturbance, update, self._spec)
+
+    def _trace_part(self, name: str, part: Part, placement: Placement) -> None:
+        result = part.update(ctx := self._contexts[id(part)])
         if not isinstance(result, Wrench | PartUpdate):
             raise TypeError(f"{part!r}: update must return a Wrench or a PartUpdate, not {type(result).__name__}")
         update = PartUpdate(result) if isinstance(result, Wrench) else result
-        if isinstance(part, ArticulatedJoint) and update.new_state.keys() & {part._COORDINATE, "rate"}:
+        if isinstance(part, ArticulatedJoint) and {*update.new_state, *update.derivatives} & {part._COORDINATE, "rate"}:
             raise ValueError(
                 f"{part!r}: a joint's own motion is integrated, and cannot be written; override effort(ctx)"
             )
         self._add_load(name, part, update.wrench)
-        self._symbols.write_states(name, part, update.new_state)
+        if load := own_load(placement, ctx, self._contexts[id(placement.craft.root)], update.wrench):
+            self.own_loads.append(load)
+        if part.contributes_inertia and declared_weight(part):
+            self._add_load(name, part, weight_of(ctx))
+        self._symbols.write_update(name, part, update, self._spec)
         self._take_outputs(name, part, update)
 
     def _take_outputs(self, name: str, part: Part, update: PartUpdate) -> None:

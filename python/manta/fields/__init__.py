@@ -1,5 +1,6 @@
 """What fills a world: gravity, fluids, magnetism, solids and shapes. A field is the sum of its disturbances."""
 
+from ..ir._declare import StateUpdate
 from ._atmosphere import StandardAtmosphere
 from ._collision import CollisionField, Contact, HalfSpace, Sphere
 from ._field import Disturbance, Field
@@ -26,6 +27,7 @@ __all__ = [
     "SemanticEllipsoid",
     "Sphere",
     "StandardAtmosphere",
+    "StateUpdate",
     "UniformFluid",
     "UniformGravity",
     "UniformMag",

@@ -11,7 +11,7 @@ import numpy as np
 from .._base import checks
 from .._base.names import name_among
 from ..ir import Scalar, Vec3, WorldFrame
-from ..ir._declare import DeclarationHost, TickContext
+from ..ir._declare import DeclarationHost, StateUpdate, TickContext
 from ..ir._value import Tagged
 
 F = TypeVar("F", bound="Field")
@@ -62,8 +62,8 @@ class Disturbance(DeclarationHost):
         """What it adds at `point` (m, world axes) and time `t` (s)."""
         raise NotImplementedError(f"{self!r} must override contribute_at_sym(point, t)")
 
-    def update(self, t: Scalar, dt: Scalar) -> Mapping[str, Any] | None:
-        """The next values of its States, by name. By default they are held."""
+    def update(self, t: Scalar, dt: Scalar) -> Mapping[str, Any] | StateUpdate | None:
+        """The next values of its States by name, or a `StateUpdate` to give derivatives. By default they are held."""
         return None
 
     def ride_on(self, world: WorldView, craft: CraftView, part: DeclarationHost) -> Self:

@@ -17,13 +17,15 @@ class Part(DeclarationHost):
     `transform` is its origin in metres in its parent's output frame, and `mount_orientation` takes its axes to that
     frame's. A build fails unless the world has each field class in `requires_fields` and a planet of the class
     `requires_planet`. With `contributes_inertia`, its attributes `mass` (kg), and `moi` and `products` (kg·m², about
-    its origin and in its axes) if it has them, count toward the craft's.
+    its origin and in its axes) if it has them, count toward the craft's. With `contributes_weight` too, the weight of
+    that mass is added to its wrench. Set that to False to say that it is meant to have none.
     """
 
     _HOW_TO_WRITE = "return PartUpdate(wrench, new_state={})"
     requires_fields: ClassVar[tuple[type, ...]] = ()
     requires_planet: ClassVar[type | None] = None
     contributes_inertia: ClassVar[bool] = False
+    contributes_weight: ClassVar[bool | None] = None
     name: str
     parent: "CompositePart | None"
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._base.blame import warn
-from ..fields import Field, FluidField, FluidState
+from ..fields import Field, FluidField, FluidState, GravityField
 from ..ir import Scalar, Vec3, WorldFrame, Wrench
 from ..ir._declare import TickContext
 from ._part import Part
@@ -34,3 +34,9 @@ def density_and_airspeed(part: Part, ctx: TickContext) -> tuple[Scalar, Vec3]:
 def pure_force(force: Vec3) -> Wrench:
     """A force at the part's origin, with no torque."""
     return Wrench(force, Vec3[force.frame](0.0, 0.0, 0.0))
+
+
+def weight(ctx: TickContext, mass: object) -> Wrench:
+    """Of `mass` kg at the part's origin. It is in world axes, so that it never passes through the attitude."""
+    gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
+    return pure_force(gravity * Scalar.coerce(mass))

@@ -1,8 +1,9 @@
-//! Advances positions, attitudes and their velocities by one step.
+//! Advances positions, attitudes, their velocities and first-order states by one step.
 
 use manta_tape::Real;
 use nalgebra::Vector3;
 
+use super::lag::{Lag, LagStep};
 use crate::spatial::Quaternion;
 
 /// The rule for one step.
@@ -14,7 +15,16 @@ pub enum Integrator {
     Rk4,
 }
 
-/// Where the integrated quantities are in a state vector. Everything else is held.
+/// How a state vector changes at one instant.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Rates<T> {
+    /// The derivative of each velocity and each first-order state, in its place. It is zero elsewhere.
+    pub of_state: Vec<T>,
+    /// The numbers that follow a target instead. Every instant must list the same places.
+    pub lags: Vec<Lag<T>>,
+}
+
+/// Where the positions and attitudes are in a state vector, with their velocities.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Coordinates {
     /// The places of a number and of its rate.
@@ -24,7 +34,7 @@ pub struct Coordinates {
 }
 
 impl Coordinates {
-    /// Every place that is integrated.
+    /// Every place that they take.
     pub fn places(&self) -> impl Iterator<Item = usize> {
         let linear = self.linear.iter().flat_map(|&(position, rate)| [position, rate]);
         linear.chain(self.attitudes.iter().flat_map(|&(attitude, rate)| (attitude..attitude + 4).chain(rate..rate + 3)))
@@ -59,21 +69,28 @@ impl Coordinates {
 }
 
 impl Integrator {
-    /// The state `dt` seconds after time `t`.
+    /// The state `dt` seconds after time `t`, where `rates(state, time)` says how it changes.
     ///
-    /// `accelerations(state, time)` gives a vector like the state, with each rate's derivative in that rate's place
-    /// and zero elsewhere. The quaternions that it is handed always have unit length.
+    /// The quaternions that `rates` is handed always have unit length.
     pub fn advance<T: Real>(
         self,
         coordinates: &Coordinates,
         state: &[T],
         (t, dt): (T, T),
-        accelerations: impl Fn(&[T], T) -> Vec<T>,
+        rates: impl Fn(&[T], T) -> Rates<T>,
     ) -> Vec<T> {
         let moved = |slope: &[T], step: T| state.iter().zip(slope).map(|(&x, &k)| x + step * k).collect::<Vec<T>>();
+        let mut first = rates(state, t);
+        let mut lags: Vec<_> = first.lags.iter().map(|&lag| LagStep::new(lag, state, dt)).collect();
+        let mut seen = state.to_vec();
+        if self == Self::Rk4 && !lags.is_empty() {
+            seen = with_lags(seen, &lags, LagStep::first_stage);
+            first = rates(&seen, t);
+        }
+        add_stage(&mut lags, &first, &seen);
         let next = match self {
             Self::Euler => {
-                let mut next = moved(&accelerations(state, t), dt);
+                let mut next = with_lags(moved(&first.of_state, dt), &lags, LagStep::euler_end);
                 for &(position, rate) in &coordinates.linear {
                     next[position] = state[position] + dt * next[rate];
                 }
@@ -81,19 +98,31 @@ impl Integrator {
                     .map_attitudes(&next, next.clone(), |attitude, spin| attitude * Quaternion::exp(&(spin * dt)))
             }
             Self::Rk4 => {
-                let stage = |slope: &[T], step: T| {
-                    let trial = moved(slope, step);
-                    coordinates.derivative(&trial, accelerations(&coordinates.normalized(&trial), t + step))
+                let mut stage = |slope: &[T], step: T| {
+                    let trial = with_lags(moved(slope, step), &lags, LagStep::next_stage);
+                    let found = rates(&coordinates.normalized(&trial), t + step);
+                    add_stage(&mut lags, &found, &trial);
+                    coordinates.derivative(&trial, found.of_state)
                 };
                 let (half, two) = (dt * T::constant(0.5), T::constant(2.0));
-                let k1 = coordinates.derivative(state, accelerations(state, t));
+                let k1 = coordinates.derivative(state, first.of_state);
                 let k2 = stage(&k1, half);
                 let k3 = stage(&k2, half);
                 let k4 = stage(&k3, dt);
                 let sum: Vec<T> = (0..state.len()).map(|i| k1[i] + two * k2[i] + two * k3[i] + k4[i]).collect();
-                moved(&sum, dt * T::constant(1.0 / 6.0))
+                with_lags(moved(&sum, dt * T::constant(1.0 / 6.0)), &lags, LagStep::next_stage)
             }
         };
         coordinates.normalized(&next)
     }
+}
+
+/// `state`, with the `value` of each lag in its place.
+fn with_lags<T: Real>(mut state: Vec<T>, lags: &[LagStep<T>], value: fn(&LagStep<T>) -> T) -> Vec<T> {
+    lags.iter().for_each(|step| state[step.lag.place] = value(step));
+    state
+}
+
+fn add_stage<T: Real>(lags: &mut [LagStep<T>], rates: &Rates<T>, state: &[T]) {
+    lags.iter_mut().zip(&rates.lags).for_each(|(step, lag)| step.add_stage(lag, state));
 }

@@ -71,6 +71,11 @@ impl<T: Real> PartTree<T> {
         self.parts.len()
     }
 
+    /// Every part's mass, and the entries of its inertia tensor.
+    pub fn inertia_numbers(&self) -> impl Iterator<Item = T> {
+        self.parts.iter().flat_map(|part| part.inertia.tensor.iter().chain([&part.inertia.mass])).copied()
+    }
+
     /// The links.
     pub fn multibody(&self) -> &Multibody<T> {
         &self.multibody

@@ -1,6 +1,6 @@
 //! Finds, at build time, the loads that a craft drops for want of inertia.
 
-use manta_tape::{Graph, Sym};
+use manta_tape::{Graph, Real, Sym};
 
 use super::TracedWorld;
 use crate::Result;
@@ -54,20 +54,31 @@ pub(super) fn diagnose<'a>(
         }
     }
     let tape = graph.tape(&world.arguments, &sizes)?;
-    let probes = [0.0, 1.0, -1.0].map(|reach| tape.replay(&probe(world, coordinates, typical, reach)));
+    let held = held_places(graph, world, coordinates)?;
+    let probes = [0.0, 1.0, -1.0].map(|reach| tape.replay(&probe(world, &held, typical, reach)));
     let is_confirmed = |index: usize| probes.iter().any(|at| at[2 * index] > NEGLIGIBLE_LOSS * at[2 * index + 1]);
     Ok(suspects.into_iter().enumerate().filter(|(index, _)| is_confirmed(*index)).map(|(_, found)| found).collect())
 }
 
+/// The arguments that a probe leaves alone, since other values may be impossible.
+fn held_places(graph: &Graph, world: &TracedWorld, coordinates: &Coordinates) -> Result<Vec<usize>> {
+    // What an inertia depends on could make it negative.
+    let inertias = world.crafts.iter().flat_map(|craft| craft.tree.inertia_numbers());
+    let inertias: Vec<Sym> = inertias.filter(|number| number.as_constant().is_none()).collect();
+    let mut held = graph.tape(&world.arguments, &inertias)?.reach().extend(0..inertias.len());
+    // A craft cannot gain spin about an axis with no inertia, so it is not given any here.
+    held.extend(
+        coordinates.attitudes.iter().flat_map(|&(attitude, rate)| (attitude..attitude + 4).chain(rate..rate + 3)),
+    );
+    Ok(held)
+}
+
 /// `typical`, with states and inputs moved by uneven amounts up to `reach`, so that idle and balanced loads show.
-fn probe(world: &TracedWorld, coordinates: &Coordinates, typical: &[f64], reach: f64) -> Vec<f64> {
+fn probe(world: &TracedWorld, held: &[usize], typical: &[f64], reach: f64) -> Vec<f64> {
     let mut probe = typical.to_vec();
     for (place, value) in probe[..world.layout.inputs.end].iter_mut().enumerate() {
         *value += reach * (0.25 + 0.75 * (place as f64 * std::f64::consts::E).fract());
     }
-    // A craft cannot gain spin about an axis with no inertia, so it is not given any here.
-    for &(attitude, rate) in &coordinates.attitudes {
-        (attitude..attitude + 4).chain(rate..rate + 3).for_each(|place| probe[place] = typical[place]);
-    }
+    held.iter().for_each(|&place| probe[place] = typical[place]);
     probe
 }

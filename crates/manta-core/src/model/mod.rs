@@ -1,5 +1,6 @@
 //! A world as one pure function, the tick, together with the names of what goes in and out.
 
+mod continuous;
 mod diagnosis;
 mod linearize;
 mod periods;
@@ -11,6 +12,7 @@ use std::ops::Range;
 
 use manta_tape::Tape;
 
+pub use continuous::ContinuousState;
 pub use diagnosis::{Finding, FindingKind};
 pub use periods::Periods;
 pub(crate) use ports::check_numbers;

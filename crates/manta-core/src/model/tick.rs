@@ -1,16 +1,16 @@
 //! Assembles the tick from what the parts' code recorded.
 //!
 //! That code is traced once, at the start of a step. Sensors may read accelerations, which are not known until
-//! every load is, so the trace sees placeholders for them. Here the loads become a function that the integrator
-//! replays at each of its stages, and the placeholders are filled in.
+//! every load is, so the trace sees placeholders for them. Here the loads and the derivatives become functions
+//! that the integrator replays at each of its stages, and the placeholders are filled in.
 
 use manta_tape::{Graph, Operand, Sym, Tape};
 use nalgebra::Vector3;
 
-use super::Layout;
 use super::diagnosis::{Finding, diagnose};
+use super::{ContinuousState, Layout};
 use crate::Result;
-use crate::dynamics::{Coordinates, Integrator, JointMotion, Load, PartTree, Response};
+use crate::dynamics::{Coordinates, Integrator, JointMotion, Load, PartTree, Rates, Response};
 use crate::error::require;
 use crate::frames::RelativeMotion;
 use crate::spatial::{Motion, Quaternion};
@@ -18,7 +18,7 @@ use crate::spatial::{Motion, Quaternion};
 /// A craft within a trace: its parts, their motions, and the loads that they have put on it so far.
 #[derive(Debug, Clone)]
 pub struct TracedCraft {
-    tree: PartTree<Sym>,
+    pub(super) tree: PartTree<Sym>,
     /// Where position, orientation, velocity and angular velocity start in the state, unless the craft is fixed.
     base_place: Option<usize>,
     joint_places: Vec<(usize, usize)>,
@@ -136,6 +136,8 @@ pub struct TracedWorld {
     pub arguments: Vec<Sym>,
     /// The crafts.
     pub crafts: Vec<TracedCraft>,
+    /// The parts' and disturbances' States that are integrated.
+    pub continuous: Vec<ContinuousState>,
     /// The tick's results as the parts wrote them. The entries of what is integrated are not read.
     pub results: Vec<Sym>,
 }
@@ -145,31 +147,21 @@ impl TracedWorld {
     ///
     /// `typical` holds each noise input's standard deviation. No load may depend on an acceleration.
     pub fn tick(&self, graph: &mut Graph, integrator: Integrator, typical: &[f64]) -> Result<(Tape, Vec<Finding>)> {
-        let Self { layout, arguments, crafts, results } = self;
-        let mut coordinates = Coordinates::default();
-        crafts.iter().for_each(|craft| craft.add_coordinates(&mut coordinates));
+        let Self { layout, arguments, crafts, results, .. } = self;
         require!(
-            [arguments.len(), typical.len()] == [layout.argument_count(); 2]
-                && results.len() >= layout.state.end
-                && coordinates.places().all(|place| layout.state.contains(&place)),
+            [arguments.len(), typical.len()] == [layout.argument_count(); 2] && results.len() >= layout.state.end,
             "the traced world does not match its layout"
         );
-
         let responses = self.responses(graph);
-        let accelerations = self.accelerations(graph, &responses)?;
+        let flow = Flow::new(self, graph, integrator, &responses)?;
         let written = self.with_placeholders(graph, results)?;
 
         let mut step = Graph::default();
         let arguments = step.inputs(arguments.len());
         let results = step.record(|| {
-            let mut results = written.replay(&self.solve_placeholders(&accelerations, &arguments));
-            let (state, times) = (&arguments[layout.state.clone()], (arguments[layout.time], arguments[layout.dt]));
-            let next = integrator.advance(&coordinates, state, times, |state, time| {
-                let mut stage = [state, &arguments[layout.state.end..]].concat();
-                stage[layout.time] = time;
-                accelerations.replay(&stage)
-            });
-            coordinates.places().for_each(|place| results[place] = next[place]);
+            let mut results = written.replay(&self.solve_placeholders(&flow.accelerations, &arguments));
+            let next = flow.advance(&arguments, arguments[layout.dt]);
+            flow.places().for_each(|place| results[place] = next[place]);
             results
         });
         // One craft after another keeps few values alive. The last goes with the readings.
@@ -181,7 +173,7 @@ impl TracedWorld {
         let stages: Vec<_> = crafts[..crafts.len().saturating_sub(1)].iter().map(stage).collect();
         let tick = step.staged_tape(&arguments, &results, &stages)?;
         let shortfalls = responses.iter().map(|response| &response.shortfall);
-        Ok((tick, diagnose(graph, self, &coordinates, shortfalls, typical)?))
+        Ok((tick, diagnose(graph, self, &flow.coordinates, shortfalls, typical)?))
     }
 
     /// From the tick's arguments to the motion of each frame on its parent, as [`RelativeMotion::to_array`] gives it.
@@ -239,7 +231,85 @@ impl TracedWorld {
 
     /// `arguments` followed by what the placeholders stand for there.
     fn solve_placeholders(&self, accelerations: &Tape, arguments: &[Sym]) -> Vec<Sym> {
-        let solved = accelerations.replay(arguments);
+        self.with_accelerations(arguments, &accelerations.replay(arguments))
+    }
+
+    /// `arguments` followed by the placeholders' values, which are among the `solved` accelerations.
+    fn with_accelerations(&self, arguments: &[Sym], solved: &[Sym]) -> Vec<Sym> {
         arguments.iter().copied().chain(self.placeholders().map(|(_, place)| solved[place])).collect()
+    }
+}
+
+/// The differential equation of a world, and the rule that integrates it.
+struct Flow<'a> {
+    world: &'a TracedWorld,
+    integrator: Integrator,
+    coordinates: Coordinates,
+    /// From the arguments to the derivative of each velocity, in its place in the state.
+    accelerations: Tape,
+    /// From the arguments and the placeholders to the continuous states' laws, end to end.
+    laws: Tape,
+}
+
+impl<'a> Flow<'a> {
+    fn new(world: &'a TracedWorld, graph: &Graph, integrator: Integrator, responses: &[Response<Sym>]) -> Result<Self> {
+        let (mut coordinates, end) = (Coordinates::default(), world.layout.state.end);
+        world.crafts.iter().for_each(|craft| craft.add_coordinates(&mut coordinates));
+        require!(
+            coordinates.places().all(|place| place < end)
+                && world.continuous.iter().all(|state| state.is_consistent() && state.places.end <= end),
+            "what the traced world integrates does not match its state"
+        );
+        let laws: Vec<Sym> = world.continuous.iter().flat_map(|state| &state.law).copied().collect();
+        let (accelerations, laws) = (world.accelerations(graph, responses)?, world.with_placeholders(graph, &laws)?);
+        Ok(Self { world, integrator, coordinates, accelerations, laws })
+    }
+
+    /// Every place in the state that is integrated.
+    fn places(&self) -> impl Iterator<Item = usize> {
+        self.coordinates.places().chain(self.world.continuous.iter().flat_map(|state| state.places.clone()))
+    }
+
+    /// The state `span` seconds after that in `arguments`, with what is not integrated held.
+    ///
+    /// The span may be zero, or a piece of the step. Parts see the dt in `arguments` whatever it is.
+    fn advance(&self, arguments: &[Sym], span: Sym) -> Vec<Sym> {
+        let TracedWorld { layout, continuous, .. } = self.world;
+        // The integrator's vector is the state, followed by the continuous states' offsets from their start.
+        let mut vector = arguments[layout.state.clone()].to_vec();
+        vector.extend(continuous.iter().flat_map(|state| vec![Sym::constant(0.0); state.tangent_dim()]));
+        let rates = |vector: &[Sym], time| self.rates(arguments, vector, time);
+        self.state_of(&self.integrator.advance(&self.coordinates, &vector, (arguments[layout.time], span), rates))
+    }
+
+    /// How the integrator's `vector` changes at `time`.
+    fn rates(&self, arguments: &[Sym], vector: &[Sym], time: Sym) -> Rates<Sym> {
+        let layout = &self.world.layout;
+        let mut stage = [&self.state_of(vector), &arguments[layout.state.end..]].concat();
+        stage[layout.time] = time;
+        let mut rates = Rates { of_state: self.accelerations.replay(&stage), lags: Vec::new() };
+        let mut laws = self.laws.replay(&self.world.with_accelerations(&stage, &rates.of_state)).into_iter();
+        for (state, offset) in self.offsets(vector) {
+            let law: Vec<Sym> = laws.by_ref().take(state.law.len()).collect();
+            state.add_rates(vector, offset, &law, &mut rates);
+        }
+        rates
+    }
+
+    /// The state that the integrator's `vector` stands for.
+    fn state_of(&self, vector: &[Sym]) -> Vec<Sym> {
+        let mut whole = vector[self.world.layout.state.clone()].to_vec();
+        for (state, offset) in self.offsets(vector) {
+            whole[state.places.clone()].copy_from_slice(&state.moved(vector, offset));
+        }
+        whole
+    }
+
+    /// Each continuous state, with its offset in the integrator's `vector`.
+    fn offsets<'b>(&self, vector: &'b [Sym]) -> impl Iterator<Item = (&'a ContinuousState, &'b [Sym])> + use<'a, 'b> {
+        self.world.continuous.iter().scan(self.world.layout.state.end, move |end, state| {
+            let start = std::mem::replace(end, *end + state.tangent_dim());
+            Some((state, &vector[start..*end]))
+        })
     }
 }

@@ -5,6 +5,7 @@ from .declarations import Input, Output, Parameter, PartUpdate, State
 from .host import DeclarationHost, Slot
 from .lock import TRACING
 from .noise import GaussMarkovNoise, Noise, RandomWalkNoise, SynthesizedNoise, WhiteNoise
+from .updates import Lag, StateUpdate, SteppedLag
 from .yielding import newly_added, newly_promotable
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "DeclarationHost",
     "GaussMarkovNoise",
     "Input",
+    "Lag",
     "Noise",
     "Output",
     "Parameter",
@@ -19,6 +21,8 @@ __all__ = [
     "RandomWalkNoise",
     "Slot",
     "State",
+    "StateUpdate",
+    "SteppedLag",
     "SynthesizedNoise",
     "TickContext",
     "WhiteNoise",

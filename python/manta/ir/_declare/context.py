@@ -96,6 +96,7 @@ class TickContext:
         self.t, self.dt, self._fields, self._planets = scene
         self._owner, self._craft, self._index = owner, craft, index
         self._part, self._is_jointed = part, is_jointed
+        self._fields_read: set[type] = set()
 
     @cached_property
     def _in_world(self) -> _Motion:
@@ -142,6 +143,7 @@ class TickContext:
 
     def field(self, cls: type[T]) -> T:
         """The world's field of that class, or else an empty one. It leaves out what this craft does not feel."""
+        self._fields_read.add(cls)
         field: Any = find_field(self._fields, cls)
         return cls() if field is None else field._as_felt_by(self._owner)
 

@@ -12,6 +12,7 @@ from ..._base.checks import Array
 from ..frames import _Tag
 from ..manifold import Manifold, SO3Manifold, _flat, _point, manifold_from_shortcut
 from ..wrench import Wrench
+from .updates import StateUpdate
 
 
 class Declaration:
@@ -73,8 +74,9 @@ class Parameter(Declaration):
 
 
 class State(Declaration):
-    """A value that `update` carries from tick to tick, starting at `init`. It is held within a step.
+    """A value that `update` carries from tick to tick, starting at `init`.
 
+    It is held within a step, unless `update` gives its derivative.
     `manifold` is "R1", "R3" or an instance, and `frame` tags an R3. A constructor keyword sets the initial value.
     """
 
@@ -128,12 +130,13 @@ class Output(Declaration):
         return "Output()" if self.period is None else f"Output(period={self.period!r})"
 
 
-class PartUpdate:
+class PartUpdate(StateUpdate):
     """All that a part does in one tick.
 
-    `wrench` acts at the part's origin. `new_state` maps States to their next values; the others are held. `outputs`
-    maps every Output to its reading. `rates` maps an Output or an Input to the rate in Hz at which it is published or
-    latched; None is every tick. `valid` maps an Output to a Scalar that is 0 or NaN while filters must not use it.
+    `wrench` acts at the part's origin. `new_state` maps States to their next values, and `derivatives` maps States to
+    their rates per second or to a `Lag`; the others are held. `outputs` maps every Output to its reading. `rates` maps
+    an Output or an Input to the rate in Hz at which it is published or latched; None is every tick. `valid` maps an
+    Output to a Scalar that is 0 or NaN while filters must not use it.
     """
 
     def __init__(
@@ -143,18 +146,17 @@ class PartUpdate:
         outputs: Mapping[str, Any] | None = None,
         rates: Mapping[str, float | None] | None = None,
         valid: Mapping[str, Any] | None = None,
+        derivatives: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(wrench, Wrench):
             raise TypeError(
                 f"a PartUpdate needs a wrench, not {wrench!r}. For a part that exerts no load, such as a sensor, "
                 "pass Wrench.zero(PartFrame), with both names from manta.ir."
             )
+        super().__init__(new_state, derivatives)
         self.wrench = wrench
-        given = {"new_state": new_state, "outputs": outputs, "rates": rates, "valid": valid}
-        self.new_state, self.outputs, self.rates, self.valid = (
-            {} if value is None else dict(checks.mapping(value, f"a PartUpdate's {what}", "names to values"))
-            for what, value in given.items()
-        )
+        self.outputs, self.rates, self.valid = self._named(outputs=outputs, rates=rates, valid=valid)
 
     def __repr__(self) -> str:
-        return f"PartUpdate({self.wrench}, new_state={list(self.new_state)}, outputs={list(self.outputs)})"
+        derivatives = f", derivatives={list(self.derivatives)}" if self.derivatives else ""
+        return f"PartUpdate({self.wrench}, new_state={list(self.new_state)}, outputs={list(self.outputs)}{derivatives})"

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..._base import checks
-from ...ir import PartFrame, Vec3, Wrench, exp
-from ...ir._declare import Input, Parameter, PartUpdate, State, TickContext, WhiteNoise
+from ...ir import PartFrame, Scalar, Vec3, Wrench
+from ...ir._declare import Input, Parameter, PartUpdate, State, SteppedLag, TickContext, WhiteNoise
 from .._part import Part
 
 
@@ -12,8 +12,8 @@ class Thruster(Part):
     """A load that follows the Input `throttle`, x, which is not clamped. All vectors are in part axes.
 
     The force is `force`·x + `force_quad`·x² + `force_noise` in N, and the torque likewise in N·m. With `reversible`,
-    x·|x| replaces x². With a positive `time_constant` (s), x is the State `level`, which lags the throttle. The
-    throttle is latched at `command_rate` Hz if that is given.
+    x·|x| replaces x². With a positive `time_constant` (s), x is the State `level`, which lags the throttle, and
+    the time constant is promotable. The throttle is latched at `command_rate` Hz if that is given.
     """
 
     force = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
@@ -21,7 +21,7 @@ class Thruster(Part):
     torque = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
     torque_quad = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
     command_rate = Parameter(None)
-    time_constant = Parameter(0.0, lower=0.0)
+    time_constant = Parameter(0.0, manifold="R1", lower=0.0)
     reversible = Parameter(False)
     throttle = Input(0.0)
     level = State(0.0)
@@ -34,26 +34,45 @@ class Thruster(Part):
             checks.positive(self.command_rate, f"{self!r}: command_rate")
 
     def _check_values(self) -> None:
+        if self.time_constant is None:
+            self.time_constant = 0.0
+        checks.number(self.time_constant, f"{self!r}: time_constant")
         super()._check_values()
         checks.flag(self.reversible, f"{self!r}: reversible")
-        if self.time_constant is not None:
-            checks.number(self.time_constant, f"{self!r}: time_constant")
+
+    def _has_lag(self) -> bool:
+        """Only a positive time constant can have been promoted."""
+        tau = self.time_constant
+        if isinstance(tau, Scalar) and not tau._is_constant:
+            return True
+        return tau is not None and checks.number(tau, f"{self!r}: time_constant") != 0
 
     def state_declarations(self) -> dict[str, State]:
         """`level` is a State only if the thruster lags."""
-        lags = self.time_constant is not None and checks.number(self.time_constant, f"{self!r}: time_constant")
-        return {name: state for name, state in super().state_declarations().items() if name != "level" or lags}
+        declared = super().state_declarations()
+        return {name: state for name, state in declared.items() if name != "level" or self._has_lag()}
+
+    def promotable_parameter_declarations(self) -> dict[str, Parameter]:
+        """`time_constant` is promotable only if the thruster lags, since it would otherwise have no `level` to move."""
+        declared = super().promotable_parameter_declarations()
+        return {name: each for name, each in declared.items() if name != "time_constant" or self._has_lag()}
+
+    def _kinds(self) -> dict[str, str]:
+        baked = "a parameter that is baked in while it is 0; build with a positive one, which may then be set to 0"
+        return super()._kinds() | ({} if self._has_lag() else {"time_constant": baked})
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The load, and the next level."""
-        x, new_state = self.throttle, {}
-        if self.time_constant:
-            x = self.level
-            new_state["level"] = self.throttle + (x - self.throttle) * exp(-ctx.dt / self.time_constant)
+        """The load, and the lag of the level. `new_state` holds the level that the lag comes to."""
+        x, new_state, derivatives = self.throttle, {}, {}
+        if self._has_lag():
+            x, lag = self.level, SteppedLag(self.throttle, self.time_constant, self.level, ctx.dt)
+            new_state["level"], derivatives["level"] = lag.following, lag
         square, vector = x * (abs(x) if self.reversible else x), Vec3[PartFrame].coerce
         force = vector(self.force) * x + vector(self.force_quad) * square + self.force_noise
         torque = vector(self.torque) * x + vector(self.torque_quad) * square + self.torque_noise
-        return PartUpdate(Wrench(force, torque), new_state, rates={"throttle": self.command_rate})
+        return PartUpdate(
+            Wrench(force, torque), new_state, rates={"throttle": self.command_rate}, derivatives=derivatives
+        )
 
 
 class ProcessNoise(Part):

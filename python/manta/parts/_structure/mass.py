@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...fields import GravityField
-from ...ir import PartFrame, Scalar, WorldFrame, Wrench
+from ...ir import PartFrame, Wrench
 from ...ir._declare import Parameter, TickContext
 from .._part import Part
-from .._surroundings import pure_force
+from .._surroundings import weight
 
 
 def inertia_tensor(moi: Any, products: Any) -> list[list[Any]]:
@@ -44,6 +43,5 @@ class Mass(Part):
             raise ValueError(f"{self!r}: moi and products give a negative principal moment")
 
     def update(self, ctx: TickContext) -> Wrench:
-        """Its weight. It stays in world axes, so that it never passes through the craft's attitude."""
-        gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
-        return pure_force(gravity * Scalar.coerce(self.mass))
+        """Its weight, in world axes."""
+        return weight(ctx, self.mass)
