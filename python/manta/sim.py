@@ -204,18 +204,36 @@ class Sim(Runtime):
         states = {name: checks.plain(x) for name, x in following.items()}
         return SuffixDict(states | {name: checks.reading(x) for name, x in readings.items()})
 
-    def linearize(self, dt: float) -> tuple[Array, Array]:
-        """(F, B): how the state after a noiseless step of `dt` seconds depends on the present state and inputs.
+    def derivatives(self) -> Array:
+        """The rate per second of the present state, in tangent space, with the present inputs and no noise.
 
-        Both are exact, and in tangent space.
+        A State that is written in `new_state` has the rate that it tends to as the step shrinks. One with no such rate
+        counts as held, with a warning.
         """
         self._live.apply_edits()
-        states, inputs = self.spec.tangent_dim, self._model.input_size
-        both = self._native.linearize(dt).reshape(states, states + inputs)
-        for slot in self.spec.slots:
-            if not np.isfinite(both[slot._tangent]).all():
-                raise _core.SimulationError(f"the derivative of {slot.name!r} is not finite at t = {self.time:g} s")
-        return both[:, :states].copy(), both[:, states:].copy()
+        derivatives = self._model.derivatives
+        rate, jumps = derivatives.rate.of(self._native)
+        if jumps:
+            derivatives.warn_of_jumps(jumps)
+        return rate
+
+    def linearize(self, dt: float | None = None, *, outputs: Iterable[str] | None = None) -> tuple[Array, ...]:
+        """The exact linear model at the present state and inputs, in tangent space and with no noise.
+
+        With `dt` it is (F, B), of a step of that many seconds. Without, it is the continuous (A, B), which are the
+        limits of (F − I)/dt and B/dt. With `outputs`, which names outputs or states, C and D follow, with their rows in
+        that order.
+        """
+        if self._live_arrays:
+            self._live.apply_edits()
+        derivatives = self._model.derivatives
+        if outputs is not None:
+            matrices, jumps = derivatives.state_space(self._native, dt, outputs)
+        else:
+            matrices, jumps = (derivatives.continuous if dt is None else derivatives.discrete).of(self._native, dt)
+        if jumps:
+            derivatives.warn_of_jumps(jumps)
+        return matrices
 
     def checkpoint(self) -> Checkpoint:
         """Everything that changes during a run: state, clock, inputs, parameters, noise and held values."""

@@ -16,6 +16,7 @@ pub mod filter;
 pub mod fit;
 pub mod frames;
 pub mod interpolation;
+pub mod linearization;
 pub mod model;
 pub mod runtime;
 pub mod spatial;

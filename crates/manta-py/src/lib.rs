@@ -15,6 +15,7 @@ mod formulas;
 mod frames;
 mod inputs;
 mod interpolation;
+mod linearization;
 mod links;
 mod model;
 mod realtime;
@@ -53,6 +54,8 @@ mod _core {
     use crate::frames::{FrameTree, SimFollower, kinematics_tape};
     #[pymodule_export]
     use crate::interpolation::Interpolant;
+    #[pymodule_export]
+    use crate::linearization::{Linearization, StateRate};
     #[pymodule_export]
     use crate::links::{Link, LinkTimeout};
     #[pymodule_export]

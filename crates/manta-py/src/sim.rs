@@ -51,6 +51,14 @@ fn noise_seed(noise: Option<(u64, u64)>) -> Option<NoiseSeed> {
     noise.map(|(seed, run)| NoiseSeed { seed, run })
 }
 
+impl Sim {
+    /// The tick's arguments for a noiseless step of `dt` seconds from here.
+    pub fn nominal_arguments(&self, dt: f64) -> PyResult<Vec<f64>> {
+        let sim = &self.running.take()?.sim;
+        sim.arguments().nominal_arguments(sim.model(), dt).or_raise()
+    }
+}
+
 #[pymethods]
 impl Sim {
     /// `input_index` maps a name or suffix to the index of its input. `noise` is a seed and a run.
@@ -144,13 +152,6 @@ impl Sim {
             readings.set_item(&self.output_names[output], typed_value(py, reading)?)?;
         }
         Ok(readings)
-    }
-
-    /// The matrix [F B], row by row.
-    fn linearize<'py>(&self, py: Python<'py>, dt: f64) -> PyResult<Array<'py>> {
-        let sim = &self.running.take()?.sim;
-        let arguments = sim.arguments().nominal_arguments(sim.model(), dt).or_raise()?;
-        Ok(sim.model().linearize(&arguments).into_pyarray(py))
     }
 
     fn reset(&self) -> PyResult<()> {

@@ -13,6 +13,7 @@ from .._base.checks import Array
 from .._base.names import NameTable, flattened, index_table
 from ..ir import Manifold, StateSpec
 from ..ir.manifold import _flat, _point
+from .derivatives import Derivatives
 from .inertia import LiveInertia
 from .kinematics import Kinematics
 from .manifolds import load_spec, manifold_tapes, operations_key, store_spec
@@ -124,6 +125,11 @@ class Model:
     def function(self) -> _core.Function:
         """The tick as machine code, with every noise input live."""
         return _core.Function(self.tick)
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        """The tick's rate of change and linear models."""
+        return Derivatives(self.native, self.spec, NameTable("output", sizes(self.outputs).items(), self.kinds))
 
     @cached_property
     def entries(self) -> dict[str, Entry]:

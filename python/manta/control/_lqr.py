@@ -66,8 +66,6 @@ class LQR(Modelled):
             self.u_ref[model.input_spans[name]] = value
 
         tick = _Linearized.at(model, self.x_ref, self.u_ref, self.dt)
-        if not (np.isfinite(tick.F).all() and np.isfinite(tick.B).all()):
-            raise ValueError("the model's derivatives are not finite at x_ref and u_ref")
         slots = index_table("slot", self.spec._names, model.kinds)
         self.regulated = slots.resolve_all(_influenced(self.spec, tick.F, tick.B) if regulate is None else regulate)
         if not self.regulated:
@@ -78,7 +76,13 @@ class LQR(Modelled):
         self.A, self.B, drift = tick.over(self._places(self.regulated))
         owners = [name for name in self.regulated for _ in range(self.spec.slot(name).tangent_dim)]
         weights = self._weights(Q, R)
-        costly, cut_off = _riccati.costly_directions(self.A, weights[0]), self._inputs_cut_off(tick)
+        costly, cut_off = _riccati.costly_directions(self.A, weights[0]), ""
+        for name, through in self._inputs_cut_off(tick).items():
+            self.B[:, model.input_spans[name]] = 0.0
+            cut_off = cut_off or (
+                f"K is zero for the input {name!r}, which acts only through {listed(through)}. "
+                "Add the state that it drives to regulate=."
+            )
         try:
             self.K, self.P = _riccati.solve(self.A, self.B, *weights, costly, owners)
         except RuntimeError as error:
@@ -115,18 +119,32 @@ class LQR(Modelled):
             _riccati.named_weights(R, "R", NameTable("input", sizes(self._model.inputs).items(), kinds), definite=True),
         )
 
-    def _inputs_cut_off(self, tick: "_Linearized") -> str | None:
-        """The complaint if an input reaches the regulated slots only through frozen ones, as through a lag."""
-        moves = _riccati.significant(tick.B)
+    def _inputs_cut_off(self, tick: "_Linearized") -> dict[str, list[str]]:
+        """The inputs that reach the regulated slots only through frozen ones, as through a lag, each with those."""
+        cut_off = {}
         for name, span in self._model.input_spans.items():
-            moved = [slot.name for slot in self.spec.slots if moves[slot._tangent, span].any()]
-            reached = set(_influenced(self.spec, tick.F, tick.B[:, span]))
-            if set(moved).isdisjoint(self.regulated) and reached.intersection(self.regulated):
-                return (
-                    f"K is zero for the input {name!r}, which acts only through {listed(moved)}. "
-                    "Add the state that it drives to regulate=."
-                )
-        return None
+            moved = _moved(self.spec, tick.B[:, span])
+            if not set(moved) <= set(self.regulated):
+                moved = self._states_driven(span) or moved
+                reached = _influenced(self.spec, tick.F, tick.B[:, span])
+                if set(moved).isdisjoint(self.regulated) and set(reached).intersection(self.regulated):
+                    cut_off[name] = moved
+        return cut_off
+
+    def _states_driven(self, span: slice) -> list[str]:
+        """The parts' States whose rates the inputs in `span` set, if they do nothing else.
+
+        Such a State passes a little of the input on within the step, but a gain made for that little would be wrong.
+        """
+        continuous = _core.Linearization(self._model.native, is_continuous=True, is_reused=False)
+        try:
+            (_, B), jumps = continuous.at(_arguments(self._model, self.x_ref, self.u_ref, 0.0))
+        except _core.SimulationError:
+            return []
+        driven = _moved(self.spec, B[:, span])
+        is_load = any(name.endswith((".velocity", ".angular_velocity", ".rate")) for name in driven)
+        may_jump = any(self.spec.slots[slot].name in self.regulated for slot in jumps)
+        return [] if is_load or may_jump else driven
 
     def _changed_but_frozen(self, state: object, before: Array, after: Array) -> list[StateSlot]:
         """The slots that are not regulated and that `state` changes. A whole state singles out none."""
@@ -230,17 +248,23 @@ class _Linearized(NamedTuple):
 
     @classmethod
     def at(cls, model: Model, x: Array, u: Array, dt: float) -> "_Linearized":
-        spec, sim = model.spec, _core.Sim(model.native, model.input_index, None)
-        sim.assign(np.concatenate([x, u]))
-        jacobian = sim.linearize(dt).reshape(spec.tangent_dim, spec.tangent_dim + u.size)
-        drift = np.full(spec.tangent_dim, np.nan)
-        if np.isfinite(jacobian).all():
-            sim.step(dt, None, None)
-            drift = spec.boxminus_num(sim.values(0, spec.ambient_dim), x) / dt
-        return cls(jacobian[:, : spec.tangent_dim], jacobian[:, spec.tangent_dim :], drift)
+        spec, arguments = model.spec, _arguments(model, x, u, dt)
+        try:
+            (F, B), _ = _core.Linearization(model.native, is_continuous=False, is_reused=False).at(arguments)
+        except _core.SimulationError as error:
+            raise ValueError(f"the model's derivatives are not finite at x_ref and u_ref: {error}") from None
+        following = np.array(model.tick.replay(arguments)[: spec.ambient_dim], float)
+        if not np.isfinite(following).all():
+            raise _core.SimulationError("a step from x_ref and u_ref gives a state that is not finite")
+        return cls(F, B, spec.boxminus_num(following, x) / dt)
 
     def over(self, places: NDArray[np.intp]) -> "_Linearized":
         return _Linearized(self.F[np.ix_(places, places)], self.B[places], self.drift[places])
+
+
+def _arguments(model: Model, x: Array, u: Array, dt: float) -> list[float]:
+    """The tick's, at the start of a run."""
+    return [*x.tolist(), *u.tolist(), *model.initial[x.size + u.size : -1], dt]
 
 
 def _warn_of_drift(drift: Array, owners: list[str]) -> None:
@@ -260,6 +284,12 @@ def _warn_of_drift(drift: Array, owners: list[str]) -> None:
 
 def _is_traced(value: object) -> bool:
     return isinstance(value, Value) or (isinstance(value, np.ndarray) and value.dtype == object)
+
+
+def _moved(spec: StateSpec, B: Array) -> list[str]:
+    """The slots in whose rows `B` has an entry."""
+    moves = _riccati.significant(B)
+    return [slot.name for slot in spec.slots if moves[slot._tangent].any()]
 
 
 def _influenced(spec: StateSpec, F: Array, B: Array) -> list[str]:

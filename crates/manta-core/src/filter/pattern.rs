@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use manta_tape::Sym;
+use manta_tape::{Real, Sym};
 
 use crate::dual::Dual;
 
@@ -16,7 +16,7 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     /// The pattern and the values of the slopes of `rows` along the directions below `limit`.
-    pub fn of(rows: &[Dual<Sym>], limit: usize) -> (Self, Vec<Sym>) {
+    pub fn of<T: Real>(rows: &[Dual<T>], limit: usize) -> (Self, Vec<T>) {
         let (mut pattern, mut values) = (Self { starts: vec![0], columns: Vec::new() }, Vec::new());
         for row in rows {
             for (column, slope) in row.slopes().take_while(|entry| entry.0 < limit) {

@@ -1,9 +1,9 @@
-//! The tick's derivatives in tangent space.
+//! The dual numbers from which every Jacobian of a model is made.
 
 use manta_tape::Real;
 
 use super::Model;
-use crate::dual::{Dual, jacobian, seeded};
+use crate::dual::{Dual, seeded};
 
 impl Model {
     /// The arguments `at` as dual numbers, with the noise at zero. The `slots` are x ⊞ δ, and the first directions are
@@ -23,12 +23,5 @@ impl Model {
     pub fn departure<T: Real>(&self, chosen: &[usize], state: &[Dual<T>]) -> Vec<Dual<T>> {
         let nominal: Vec<_> = state.iter().map(|number| Dual::fixed(number.value)).collect();
         self.space.boxminus(chosen, state, &nominal)
-    }
-
-    /// The matrix [F B], row by row: the next state's derivative by the state and by the inputs.
-    pub fn linearize(&self, arguments: &[f64]) -> Vec<f64> {
-        let all: Vec<usize> = (0..self.space.slots.len()).collect();
-        let next = self.tick.replay(&self.perturbed(arguments, &all, self.layout.inputs.clone()));
-        jacobian(&self.departure(&all, &next), self.space.tangent_dim(&all) + self.inputs.width())
     }
 }

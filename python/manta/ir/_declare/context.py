@@ -128,7 +128,7 @@ class TickContext:
 
     @property
     def acceleration(self) -> ByFrame:
-        """Of the part's origin, in m/s². Outputs and new states may depend on it, but a wrench may not."""
+        """Of the part's origin, in m/s². Outputs and States may depend on it, but a wrench may not."""
         return ByFrame(self, "acceleration")
 
     @property
@@ -138,7 +138,7 @@ class TickContext:
 
     @property
     def angular_acceleration(self) -> ByFrame:
-        """In rad/s². Outputs and new states may depend on it, but a wrench may not."""
+        """In rad/s². Outputs and States may depend on it, but a wrench may not."""
         return ByFrame(self, "angular_acceleration")
 
     def field(self, cls: type[T]) -> T:

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._base import checks
 from ...ir import PartFrame, Scalar, Vec3, Wrench
-from ...ir._declare import Input, Parameter, PartUpdate, State, SteppedLag, TickContext, WhiteNoise
+from ...ir._declare import Input, Parameter, PartUpdate, State, SteppedLag, TickContext, WhiteNoise, newly_promotable
 from .._part import Part
 
 
@@ -21,7 +21,7 @@ class Thruster(Part):
     torque = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
     torque_quad = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
     command_rate = Parameter(None)
-    time_constant = Parameter(0.0, manifold="R1", lower=0.0)
+    time_constant = newly_promotable(Parameter(0.0, manifold="R1", lower=0.0))
     reversible = Parameter(False)
     throttle = Input(0.0)
     level = State(0.0)
