@@ -29,7 +29,7 @@ def values():
 def declarations():
     yield from (parts.Parameter(1), parts.State(1), parts.Input(1), parts.Output(), parts.DeclarationHost())
     yield from (parts.WhiteNoise(), parts.RandomWalkNoise(), parts.GaussMarkovNoise(tau=1))
-    yield from (parts.SynthesizedNoise(1), parts.PartUpdate(NO_LOAD))
+    yield from (parts.SynthesizedNoise(1), parts.PartUpdate(NO_LOAD), parts.Lag(1, 1), fields.StateUpdate())
 
 
 def stock_parts():

@@ -38,7 +38,7 @@ PUBLIC = {
         SigmaHorizonReport resolve_sensor_set""",
     "manta.fields": """CollisionField Contact CurrentFlow DipoleMag Disturbance Field FluidField FluidState GravityField
         HalfSpace J2Gravity MagField OpticalField PointMassGravity SemanticEllipsoid Sphere StandardAtmosphere
-        UniformFluid UniformGravity UniformMag Wind""",
+        StateUpdate UniformFluid UniformGravity UniformMag Wind""",
     "manta.fit": "Fit FitResult Prior Window",
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
@@ -49,10 +49,11 @@ PUBLIC = {
     "manta.manipulator": "SerialManipulator ManipulatorDynamics URDFToSerialManipulator",
     "manta.montecarlo": "BatchSim MonteCarlo MonteCarloResult load",
     "manta.parts": """DVL IMU ArticulatedJoint BBoxCamera Barometer CentroidCamera Collider CompositePart
-        DeclarationHost DragSurface FieldSource GaussMarkovNoise GravitySource Input LinearTrajectory MagneticSource
-        Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy PositionSensor
-        PrismaticJoint ProcessNoise ProjectiveCamera RandomWalkNoise RevoluteJoint RootPart RotationalDrag State
-        SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise Wrench hover""",
+        DeclarationHost DragSurface FieldSource GaussMarkovNoise GravitySource Input Lag LinearTrajectory
+        MagneticSource Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy
+        PositionSensor PrismaticJoint ProcessNoise ProjectiveCamera RandomWalkNoise RevoluteJoint RootPart
+        RotationalDrag State SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise
+        Wrench hover""",
     "manta.planets": "Earth Planet SeaWaves",
     "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
     "manta.sim": "Sim NoiseDriver",
@@ -77,7 +78,9 @@ MEMBERS = {
         resolved_signal_manifold state_manifold synthesize""",
     "Output": "default period",
     "Parameter": "default frame lower manifold upper",
-    "PartUpdate": "new_state outputs rates valid wrench",
+    "Lag": "target time_constant",
+    "StateUpdate": "derivatives new_state",
+    "PartUpdate": "outputs rates valid wrench",
     "RandomWalkNoise": "frame sigma signal_manifold",
     "State": "default frame init manifold",
     "SynthesizedNoise": "signal_sym state_update",
@@ -173,8 +176,8 @@ MEMBERS = {
     "Mass": "mass moi products",
     "Naca00xx": "CD_0 CL_max area chord_axis induced_k normal_axis",
     "OpticalSource": "label semi_axes",
-    "Part": """contributes_inertia mount_orientation name parent prepare_build register_disturbances requires_fields
-        requires_planet transform update""",
+    "Part": """contributes_inertia contributes_weight mount_orientation name parent prepare_build
+        register_disturbances requires_fields requires_planet transform update""",
     "PointBuoy": "volume",
     "PositionSensor": "position position_noise position_noise_sigma rate",
     "PrismaticJoint": "displacement force_cmd stall_force",
@@ -202,8 +205,8 @@ MEMBERS = {
     "UdpLink": "close port",
     "Trajectory": "error estimate inputs keys nis plot readings rejected sigma skipped times to_pandas",
     "NoiseDriver": "run seed",
-    "Sim": """attach_driver checkpoint initial_state input_names linearize outputs reading readings reset restore run
-        set_parameters spec state step step_n tick time x""",
+    "Sim": """attach_driver checkpoint derivatives initial_state input_names linearize outputs reading readings reset
+        restore run set_parameters spec state step step_n tick time x""",
     "World": """add_coupling add_craft add_field add_planet couplings crafts fields finalize get_field
         get_or_create_field integrator name planets""",
 }

@@ -144,7 +144,9 @@ PARTS = [
     lambda s: call(parts.WhiteNoise, "R3", frame=PartFrame, sigma=1.0),
     lambda s: call(parts.RandomWalkNoise, "R1", frame=PartFrame, sigma=1.0),
     lambda s: call(parts.GaussMarkovNoise, "R3", frame=PartFrame, sigma=1.0, tau=1.0),
-    lambda s: call(parts.PartUpdate, NO_LOAD, {"level": 1.0}, {"y": 1.0}, {"y": 10.0}, {"y": 1.0}),
+    lambda s: call(parts.PartUpdate, NO_LOAD, {"level": 1.0}, {"y": 1.0}, {"y": 10.0}, {"y": 1.0}, {"heat": 1.0}),
+    lambda s: call(fields.StateUpdate, {"level": 1.0}, {"heat": 1.0}),
+    lambda s: call(parts.Lag, 1.0, 0.1),
 ]
 
 EARTH = {
@@ -216,7 +218,8 @@ SIMULATION = [
     lambda s: call(s.sim.step_n, 0.01, 3, t=1.0, u=U),
     lambda s: call(s.sim.run, 0.03, dt=0.01, controller=Damper(), estimator=s.plain_ekf, **LOOP),
     lambda s: call(s.sim.tick, 0.01, 1.0, velocity=X, **U),
-    lambda s: call(s.sim.linearize, 0.01),
+    lambda s: call(s.sim.linearize, 0.01, outputs=GPS),
+    lambda s: call(s.sim.derivatives),
     lambda s: call(s.sim.reading, "gps.position"),
     lambda s: call(s.sim.attach_driver, manta.NoiseDriver(2)),
     lambda s: call(s.sim.set_parameters, {"body.mass": 3.0, "body.moi": ONES}),

@@ -68,7 +68,17 @@ def _(declared):
 
 @use.register
 def _(update: parts.PartUpdate):
-    use(custom(lambda self, ctx: update, level=parts.State(0.0), y=parts.Output()))
+    use(custom(lambda self, ctx: update, level=parts.State(0.0), heat=parts.State(0.0), y=parts.Output()))
+
+
+@use.register
+def _(update: fields.StateUpdate):
+    use(parts.PartUpdate(NO_LOAD, update.new_state, {"y": 1.0}, derivatives=update.derivatives))
+
+
+@use.register
+def _(lag: parts.Lag):
+    use(fields.StateUpdate(derivatives={"heat": lag}))
 
 
 @use.register
