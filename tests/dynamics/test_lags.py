@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from dynamics.convergence import TURNS, UNTURNED, gains, solved
 from examples.quadcopter import MASS, MOI, ROTORS
-from manta import LQR, ModelWarning, MonteCarlo, Sim, World
+from manta import LQR, Fit, ModelWarning, MonteCarlo, Prior, Sim, Window, World
 from manta.fields import GravityField
 from manta.ir import Scalar, WorldFrame, clip, cos, sin, where
-from manta.parts import Lag, Mass, Output, Parameter, PartUpdate, State, Thruster
-from support import NO_LOAD, G, close, craft_of, custom, push, quaternion, rotation, slopes, world_of
+from manta.parts import Lag, Mass, Output, Parameter, PartUpdate, PositionSensor, State, Thruster
+from support import NO_LOAD, G, body, close, craft_of, custom, push, quaternion, rotation, slopes, world_of
 
 
 def pushed(kind=Thruster, integrator="rk4", **keywords):
@@ -203,3 +203,16 @@ def test_a_regulator_that_leaves_out_a_lag_does_not_use_its_input():
         lqr = LQR(world, x_ref={}, regulate=["velocity"], Q=(1, 0, 0))
     assert not lqr.K[0].any()
     assert lqr.K[1, 0] > 0.9
+
+
+def test_a_fit_finds_a_time_constant_that_is_shorter_than_the_step():
+    def world(tau):
+        return world_of(
+            Thruster("t", force=(1, 0, 0), time_constant=tau), PositionSensor("gps", position_noise_sigma=1e-6)
+        )
+
+    times = 0.01 * np.arange(50)
+    travel = (times**2 / 2 - 0.004 * times - 0.004**2 * np.expm1(-times / 0.004)) / body().mass
+    window = Window({}, {"throttle": 1.0}, {"gps.position": np.outer(travel, (1, 0, 0))}, dt=0.01)
+    result = Fit(world(0.05), {"time_constant": Prior(sigma=1.0)}).solve(window)
+    assert result.values["time_constant"] == pytest.approx(0.004, rel=1e-3)
