@@ -211,6 +211,7 @@ class Model:
         periods: Sequence[float | None],
         tick: Tape,
         initial: Sequence[float],
+        initial_spread: Tape | None,
     ) -> Self: ...
 
 # Frames

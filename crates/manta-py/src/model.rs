@@ -19,7 +19,7 @@ pub struct Model(pub Arc<model::Model>);
 impl Model {
     /// Each slot names its manifold by its index in `manifolds`, which holds (boxplus, boxminus) pairs.
     #[new]
-    #[pyo3(signature = (*, manifolds, slots, inputs, noise, parameters, outputs, periods, tick, initial))]
+    #[pyo3(signature = (*, manifolds, slots, inputs, noise, parameters, outputs, periods, tick, initial, initial_spread))]
     #[allow(clippy::too_many_arguments, reason = "Python passes them by keyword")]
     fn new(
         manifolds: Vec<(PyRef<'_, Tape>, PyRef<'_, Tape>)>,
@@ -31,6 +31,7 @@ impl Model {
         periods: Vec<Option<f64>>,
         tick: &Tape,
         initial: Vec<f64>,
+        initial_spread: Option<&Tape>,
     ) -> PyResult<Self> {
         let manifolds =
             manifolds.iter().map(|(plus, minus)| Manifold::new(plus.0.clone(), minus.0.clone()).map(Arc::new));
@@ -45,6 +46,7 @@ impl Model {
             periods,
             tick: tick.0.clone(),
             initial,
+            initial_spread: initial_spread.map(|tape| tape.0.clone()),
         };
         Ok(Self(Arc::new(model::Model::new(description).or_raise()?)))
     }

@@ -87,7 +87,8 @@ class Model:
     """`tick` takes the state, inputs, noise, parameters, t and dt, which start as `initial`.
 
     It gives the next state, the readings, and a flag for each output that is zero while it is not valid. `periods`
-    has an entry for each number of the readings.
+    has an entry for each number of the readings. `initial_spread` takes the tick's arguments to the standard
+    deviation at which a noisy run draws the start of each number of the state.
     """
 
     name: str
@@ -103,6 +104,7 @@ class Model:
     initial: list[float]
     kinematics: Kinematics | None = None
     inertias: tuple[LiveInertia, ...] = ()
+    initial_spread: _core.Tape | None = None
 
     @cached_property
     def native(self) -> _core.Model:
@@ -119,6 +121,7 @@ class Model:
             periods=self.periods,
             tick=self.tick,
             initial=self.initial,
+            initial_spread=self.initial_spread,
         )
 
     @cached_property
@@ -218,6 +221,7 @@ class Model:
     def store(self) -> dict[str, Any]:
         """As built-in types only, so that loading needs neither the user's classes nor our private ones."""
         ports = {kind: [tuple(port) for port in getattr(self, kind)] for kind in _PORT_TYPES}
+        tapes = {key: tape.to_bytes() for key in _OPTIONAL_TAPES if (tape := getattr(self, key)) is not None}
         return {
             "name": self.name,
             "crafts": self.crafts,
@@ -228,7 +232,9 @@ class Model:
             "output_frames": self.output_frames,
             "inertias": [tuple(each) for each in self.inertias],
             "periods": self.periods,
-        } | ports
+            **ports,
+            **tapes,
+        }
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> "Model":
@@ -236,6 +242,7 @@ class Model:
         ports: dict[str, Any] = {kind: [make(*port) for port in stored[kind]] for kind, make in _PORT_TYPES.items()}
         spec = load_spec(stored["slots"])
         tick = _core.Tape.from_bytes(stored["tick"])
+        tapes: dict[str, Any] = {key: _core.Tape.from_bytes(stored[key]) for key in _OPTIONAL_TAPES if key in stored}
         kinematics = Kinematics.load(stored["kinematics"]) if stored.get("kinematics") else None
         return cls(
             name=stored["name"],
@@ -248,10 +255,12 @@ class Model:
             inertias=tuple(LiveInertia(*each) for each in stored.get("inertias", ())),
             periods=stored.get("periods", [None] * sum(sizes(ports["outputs"]).values())),
             **ports,
+            **tapes,
         )
 
 
 _PORT_TYPES = {"inputs": RatedPort, "noise": NoisePort, "parameters": LiveParameter, "outputs": RatedPort}
+_OPTIONAL_TAPES = ("initial_spread",)
 
 
 class Modelled:

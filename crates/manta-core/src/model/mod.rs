@@ -3,6 +3,7 @@
 mod continuous;
 mod diagnosis;
 mod linearize;
+mod noise;
 mod periods;
 mod ports;
 mod space;
@@ -69,6 +70,9 @@ pub struct Description {
     pub tick: Tape,
     /// The arguments at the start of a run.
     pub initial: Vec<f64>,
+    /// From the arguments to a standard deviation for each number of the state, at which a noisy run draws its start
+    /// about `initial`. It is the constant 0 where nothing is drawn, and reads only the parameters.
+    pub initial_spread: Option<Tape>,
 }
 
 /// A checked [`Description`]. It is immutable, and shared by every run.
@@ -89,7 +93,7 @@ impl std::ops::Deref for Model {
 impl Model {
     /// Checks that the pieces fit together.
     pub fn new(description: Description) -> Result<Self> {
-        let Description { space, inputs, noise, parameters, outputs, periods, tick, initial } = &description;
+        let Description { space, inputs, noise, parameters, outputs, periods, tick, initial, .. } = &description;
         let layout = Layout::new(space.slots.width(), inputs.width(), noise.width(), parameters.width());
         require!(
             tick.input_count() == layout.argument_count()
@@ -106,18 +110,13 @@ impl Model {
             let is_valid = periods[port.range.clone()].iter().flatten().all(|&each| each.is_finite() && each > 0.0);
             require!(is_valid, "the period of '{}' must be finite and positive", port.name);
         }
-        for port in noise.iter() {
-            require!(
-                port.detail.is_finite() && port.detail >= 0.0,
-                "the σ of '{}' must be finite and not negative",
-                port.name
-            );
-        }
         space.slots.check("the initial state", &initial[layout.state.clone()])?;
         inputs.check("the initial input", &initial[layout.inputs.clone()])?;
         parameters.check("the parameter", &initial[layout.parameters.clone()])?;
         require!(all_finite(initial), "the model's initial noise, time and dt must be finite");
-        Ok(Self { description, layout })
+        let model = Self { description, layout };
+        model.check_noise()?;
+        Ok(model)
     }
 
     /// Where each kind of argument is.
