@@ -72,9 +72,9 @@ MEMBERS = {
     "Craft": "add aggregate_inertials from_urdf initial_state link name parts root sample_noise total_mass",
     "DeclarationHost": """input_declarations noise_R noise_declarations output_declarations
         promotable_parameter_declarations state_declarations""",
-    "GaussMarkovNoise": "frame sigma signal_manifold tau",
+    "GaussMarkovNoise": "frame sigma signal_manifold stationary tau",
     "Input": "default",
-    "Noise": """contributes_state default driver_input_name initial_state_entries is_active kind
+    "Noise": """contributes_state default density driver_input_name initial_sigma initial_state_entries is_active kind
         resolved_signal_manifold state_manifold synthesize""",
     "Output": "default period",
     "Parameter": "default frame lower manifold upper",
@@ -112,7 +112,7 @@ MEMBERS = {
     "UniformFluid": "density velocity",
     "UniformGravity": "g_vec",
     "UniformMag": "B_vec",
-    "Wind": "gust gust_sigma gust_tau mean",
+    "Wind": "gust gust_initial_sigma gust_sigma gust_stationary gust_tau mean",
     "Fit": "solve",
     "FitResult": "apply converged labels objective plot posterior_sigma prior_sigma summary values weak_directions",
     "Prior": "log lower mean sigma upper",
@@ -160,33 +160,35 @@ MEMBERS = {
         times to_pandas varied""",
     "ArticulatedJoint": "axis damping effort mode rate",
     "BBoxCamera": "bbox_sigma",
-    "Barometer": "pressure pressure_noise pressure_noise_sigma rate",
+    "Barometer": "pressure pressure_noise pressure_noise_density pressure_noise_sigma rate",
     "CentroidCamera": "pixel_sigma",
     "Collider": "damping friction stiffness",
     "CompositePart": "add children walk",
-    "DVL": "rate velocity velocity_noise velocity_noise_sigma",
+    "DVL": "rate velocity velocity_noise velocity_noise_density velocity_noise_sigma",
     "DragSurface": "directional_quadratic force_tensors isotropic_quadratic scale torque_tensors",
     "FieldSource": "contribute_at_sym felt_by_own_craft field_class",
     "GravitySource": "GM eps",
     "IMU": """accel accel_bias accel_bias_sigma accel_noise accel_noise_sigma gyro gyro_bias gyro_bias_sigma gyro_noise
-        gyro_noise_sigma rate""",
+        gyro_noise_sigma rate accel_bias_initial_sigma accel_noise_density gyro_bias_initial_sigma
+        gyro_noise_density""",
     "LinearTrajectory": "angular_velocity orientation start velocity",
     "MagneticSource": "eps moment",
-    "Magnetometer": "B B_noise B_noise_sigma rate",
+    "Magnetometer": "B B_noise B_noise_density B_noise_sigma rate",
     "Mass": "mass moi products",
     "Naca00xx": "CD_0 CL_max area chord_axis induced_k normal_axis",
     "OpticalSource": "label semi_axes",
     "Part": """contributes_inertia contributes_weight mount_orientation name parent prepare_build
         register_disturbances requires_fields requires_planet transform update""",
     "PointBuoy": "volume",
-    "PositionSensor": "position position_noise position_noise_sigma rate",
+    "PositionSensor": "position position_noise position_noise_density position_noise_sigma rate",
     "PrismaticJoint": "displacement force_cmd stall_force",
-    "ProcessNoise": "force_noise force_noise_sigma torque_noise torque_noise_sigma",
+    "ProcessNoise": """force_noise force_noise_density force_noise_sigma torque_noise torque_noise_density
+        torque_noise_sigma""",
     "ProjectiveCamera": "cx cy fx fy height noise_sigma rate set_targets width",
     "RevoluteJoint": "angle stall_torque torque_cmd",
     "RotationalDrag": "linear quadratic",
     "Thruster": """command_rate force force_noise force_noise_sigma force_quad level reversible throttle time_constant
-        torque torque_noise torque_noise_sigma torque_quad""",
+        torque torque_noise torque_noise_sigma torque_quad force_noise_density torque_noise_density""",
     "TrajectoryEndpoint": "kd_att kd_pos kp_att kp_pos mass pos_error trajectory",
     "TrajectorySample": "acceleration angular_velocity orientation position velocity",
     "Earth": """ATMOSPHERE_SCALE_HEIGHT DIPOLE J2 MU R_EQ SIDEREAL air_density atmosphere_scale_height dipole_moment

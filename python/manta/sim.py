@@ -192,10 +192,8 @@ class Sim(Runtime):
         `flat` gives states, inputs and noise inputs by name; the others have their initial values. The result has the
         next states and the outputs, by full name.
         """
-        model, parameters = self._model, self._native.parameters()
-        arguments = self._tick_overlay.apply(np.array(model.initial), flat)
-        arguments[-2 - parameters.size :] = [*parameters, checks.number(t, "t"), checks.positive(dt, "dt")]
-        results = model.function(arguments)
+        model, times = self._model, (checks.number(t, "t"), checks.positive(dt, "dt"))
+        results = model.function(self._tick_overlay.apply(model.arguments(self._native.parameters(), *times), flat))
         following = {slot.name: results[slot._ambient] for slot in self.spec.slots}
         for name, value in following.items():
             if not np.isfinite(value).all():

@@ -15,7 +15,7 @@ from benches.workloads import HOVERING, quad_world
 from boat import boat
 from examples.quadcopter import open_air, quadcopter
 from manta import EKF, LQR, PID, POSE, Madgwick, RecurrenceBlock, Sim, TargetCpp, World, ir
-from manta.parts import Output, PartUpdate, Thruster, WhiteNoise
+from manta.parts import IMU, Output, PartUpdate, ProcessNoise, Thruster, WhiteNoise
 from support import NO_LOAD, close, craft_of, custom, drone_world, world_of
 from tabulated import AXES, DEPTHS, terrain_world
 
@@ -231,6 +231,27 @@ def rated_world():
     world = drone_world("drone", "other", gps_rate=30, command_rate=45)
     world.crafts[0].add(custom(update, height=Output(), noise=WhiteNoise("R1", sigma=0.1)))
     return world
+
+
+@needs_gcc
+def test_a_filter_follows_densities_and_live_levels(tmp_path):
+    imu = IMU("imu", accel_noise_density=(0.01, 0.02, 0.03), accel_bias_initial_sigma=0.5, rate=200)
+    world = world_of(ProcessNoise("n", force_noise_density=1), imu)
+    ekf = EKF(world, sensors=["accel"], parameters=["force_noise_density"])
+    TargetCpp(ekf, tmp_path)
+    body = """
+        world_ekf ekf;
+        give(ekf.covariance());
+        ekf.parameters.c_n_force_noise_density = {0.1, 0.2, 0.3};
+        for (int step = 1; step < 4; ++step)
+            if (!(ekf.update_c_imu_accel({1, 2, 3}) && ekf.predict(0.004 * step))) return 1;
+        give(ekf.state, ekf.covariance());"""
+    first = ekf.P
+    ekf.set_parameters({"force_noise_density": (0.1, 0.2, 0.3)})
+    for step in range(1, 4):
+        ekf.update("accel", (1, 2, 3))
+        ekf.predict(0.004 * step)
+    close(compiled(tmp_path, body)(), flat(first, ekf.x, ekf.P))
 
 
 @needs_gcc

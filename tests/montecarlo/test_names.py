@@ -33,7 +33,7 @@ def metric(read):
     [
         ({"vary": {"time_constant": [1]}}, "'drone.lift.time_constant' is a parameter that is baked in"),
         ({"vary": {"gain": [1]}}, "'controller.gain' is a parameter that is baked in"),
-        ({"vary": {"gyro_noise_sigma": [1]}}, "is a setting of a noise channel"),
+        ({"record": ["gyro_noise_sigma"]}, "'drone.imu.gyro_noise_sigma' is a parameter"),
         ({"vary": {"gyro": [1]}}, "'drone.imu.gyro' is an output"),
         ({"vary": {"body.mas": [1]}}, "did you mean 'drone.body.mass'"),
         ({"record": ["mass"]}, "'drone.body.mass' is a parameter"),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from manta import ModelWarning, NoiseDriver, Sim
-from manta.parts import IMU, Barometer, Magnetometer
+from manta.parts import IMU, Barometer, Magnetometer, PositionSensor
 from manta.realtime import LinkTimeout, Loop, PX4Link
 from realtime.rigs import (
     FIELD,
@@ -52,6 +52,13 @@ def on_a_serial_port(**options):
 
 def fields(message, names):
     return [getattr(message, name) for name in names.split()]
+
+
+@pytest.mark.parametrize(("rate", "centimetres"), [(None, 200), (25, 50)])
+def test_the_accuracy_of_a_fix_is_the_largest_sigma_of_its_density(rate, centimetres):
+    gps = PositionSensor("gps", position_noise_density=(0.05, 0.05, 0.1), rate=rate)
+    with in_lockstep(probe_of(*(sensors() | {"gps": gps}).values()), 0, rate=200, substeps=2) as (_, _, messages):
+        assert messages["HIL_GPS"].eph == centimetres
 
 
 def test_signs_and_units_axis_by_axis():

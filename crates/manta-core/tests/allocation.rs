@@ -34,6 +34,7 @@ fn pendulums() -> Arc<Model> {
         periods: vec![Some(std::f64::consts::TAU), None, None, None],
         tick: tick.unwrap(),
         initial: vec![0.1; 14],
+        noise_scale: None,
         initial_spread: None,
     };
     Arc::new(Model::new(description).unwrap())

@@ -167,6 +167,14 @@ impl Ekf {
         ekf.predict(dt, inputs, read_optional(process_noise, "Q")?.as_deref()).or_raise()
     }
 
+    fn expect_step(&self, dt: f64) -> PyResult<()> {
+        self.running.take()?.ekf.expect_step(dt).or_raise()
+    }
+
+    fn initial_variances(&self, otherwise: f64) -> PyResult<Vec<f64>> {
+        Ok(self.running.take()?.ekf.initial_variances(otherwise))
+    }
+
     /// Returns the innovation, its covariance, the NIS, and whether the reading was accepted.
     fn update<'py>(
         &self,

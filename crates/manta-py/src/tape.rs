@@ -41,6 +41,14 @@ impl Tape {
         apply(&inputs, |inputs| self.0.replay(inputs))
     }
 
+    /// The positions of the inputs that the `outputs` depend on.
+    fn reach(&self, outputs: Vec<usize>) -> PyResult<Vec<usize>> {
+        if outputs.iter().any(|&output| output >= self.0.output_count()) {
+            return Err(PyValueError::new_err(format!("the function has only {} results", self.0.output_count())));
+        }
+        Ok(self.0.reach().extend(outputs))
+    }
+
     /// The tape of its Jacobian, row by row, by the inputs from `start` up to `stop`.
     fn jacobian(&self, start: usize, stop: usize) -> PyResult<Self> {
         dual::jacobian_tape(&self.0, start..stop).map(Self).or_raise()

@@ -44,6 +44,7 @@ fn craft() -> Arc<Model> {
         periods: vec![None; 13],
         tick: tick.unwrap(),
         initial: vec![0.5; 31],
+        noise_scale: None,
         initial_spread: None,
     };
     Arc::new(Model::new(description).unwrap())

@@ -50,6 +50,7 @@ impl StoredModel {
             periods: self.periods,
             tick: self.tick,
             initial: self.initial,
+            noise_scale: None,
             initial_spread: None,
         };
         Model::new(description).map(Arc::new)

@@ -79,6 +79,15 @@ def vector(value: object, what: str, size: int = 3) -> Array:
     return array.reshape(size)
 
 
+def for_each_axis(value: object, what: str, size: int) -> Array:
+    """A `vector`, for all of whose numbers one may stand."""
+    array = finite(value, what)
+    if array.size not in (1, size):
+        expected = "a number" if size == 1 else f"a number, or one for each of {size} axes"
+        raise ValueError(f"{what} must be {expected}, but has shape {array.shape}")
+    return np.full(size, array.ravel())
+
+
 def number(value: object, what: str) -> float:
     """One finite number."""
     return float(vector(value, what, 1)[0])

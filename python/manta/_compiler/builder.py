@@ -17,6 +17,7 @@ from .description import Description, described
 from .inertia import LiveInertia
 from .kinematics import Kinematics
 from .model import LiveParameter, Model, RatedPort
+from .noise import NoiseLevels
 from .symbols import Symbols
 from .tracer import Tracer
 from .weight import check_weights
@@ -33,12 +34,13 @@ def build(world: World, parameters: Iterable[str] | None = None, integrator: str
 def build_described(world: Description, parameters: Iterable[str] | None, integrator: str | None = None) -> Model:
     """`build`, for a caller that has more to ask of the description."""
     integrator = checks.choice(world.integrator if integrator is None else integrator, "integrator", INTEGRATORS)
-    chosen = [] if parameters is None else world.parameters.resolve_all(parameters)
-    return _trace(world, dict(world.parameters[name].promoted() for name in chosen), integrator)
+    chosen = [] if parameters is None else [world.parameters[name] for name in world.parameters.resolve_all(parameters)]
+    return _trace(world.with_live(chosen), dict(each.promoted() for each in chosen), integrator)
 
 
 def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str) -> Model:
-    slots, inputs, noise, hosts = world.states, world.inputs, world.noise, world.hosts
+    slots, inputs, hosts, levels = world.states, world.inputs, world.hosts, NoiseLevels(world.noise, live)
+    noise = levels.ports()
     spec = StateSpec.from_layout((slot.name, slot.manifold) for slot in slots)
     values = [
         {slot.name: slot.initial for slot in slots},
@@ -66,7 +68,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
     def vector(groups: list[dict[str, Array]]) -> list[float]:
         return [x for group in groups for value in group.values() for x in value.tolist()] + [0.0, _DT_BEFORE_ANY_STEP]
 
-    sigmas = {port.name: np.full(port.size, port.sigma) for port in noise}
+    sigmas = {each.name: np.full(each.size, each.sigma or each.density) for each in world.noise}
     tick, findings = traced.tick(integrator, vector([values[0], values[1], sigmas, values[3]]))
     for finding in findings:
         _warn_of_missing_inertia(world, *finding)
@@ -74,12 +76,12 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         numbers = [x for load in tracer.own_loads for x in load.numbers]
         tape = graph._trace.tape([*itertools.chain(*arguments), *times], numbers)
         check_weights(tracer.own_loads, tape, world.placements, spec, vector(values))
-    return Model(
+    model = Model(
         name=world.name,
         crafts=[each.craft.name for each in world.placements],
         spec=spec,
         inputs=[RatedPort(slot.name, slot.initial.size, tracer.rates.get(slot.name)) for slot in inputs],
-        noise=list(noise),
+        noise=noise,
         parameters=list(live),
         outputs=[RatedPort(name, len(each.numbers), tracer.rates.get(name)) for name, each in tracer.readings.items()],
         output_frames={name: each.frames for name, each in tracer.readings.items()},
@@ -93,6 +95,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
             if isinstance(host, Mass) and values[3].keys() & {f"{owner}.moi", f"{owner}.products"}
         ),
     )
+    return levels.complete(model)
 
 
 def _refuse_loads_that_need_accelerations(traced: _core.TracedWorld, tracer: Tracer) -> None:

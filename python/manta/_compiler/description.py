@@ -1,9 +1,9 @@
 """Reads a World once, into the description that every later step takes."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,12 +16,12 @@ from ..couplings import Coupling
 from ..craft._placement import Placement
 from ..fields import Field
 from ..ir import Manifold
-from ..ir._declare import TRACING, DeclarationHost, Parameter, Slot
+from ..ir._declare import TRACING, DeclarationHost, NoiseInput, NoiseLevel, Parameter, Slot
 from ..ir.manifold import _point
 from ..parts._part import MAX_PARTS
 from ..planets import Planet
 from ..world import World
-from .model import LiveParameter, NoisePort
+from .model import LiveParameter
 
 
 class Promotable(NamedTuple):
@@ -32,17 +32,24 @@ class Promotable(NamedTuple):
     declared: Parameter
     manifold: Manifold
 
+    @property
+    def key(self) -> str:
+        """The name of its host's attribute."""
+        return self.name.rpartition(".")[2]
+
     def promoted(self) -> tuple[LiveParameter, Array]:
         """The live parameter, and its present value."""
         name, bounds = self.name, (self.declared.lower, self.declared.upper)
-        value = _point(self.manifold, getattr(self.host, name.rpartition(".")[2], self.declared.default), name)
+        value, is_level = getattr(self.host, self.key, self.declared.default), isinstance(self.declared, NoiseLevel)
+        size = self.manifold.ambient_dim
+        numbers = checks.for_each_axis(value, name, size) if is_level else _point(self.manifold, value, name)
         lower, upper = (None if x is None else tuple(np.ravel(x).tolist()) for x in bounds)
-        return LiveParameter(name, value.size, lower, upper, self.manifold.kind == "quat"), value
+        return LiveParameter(name, size, lower, upper, self.manifold.kind == "quat", is_level), numbers
 
 
 def promotables(owner: str, host: DeclarationHost) -> dict[str, Promotable]:
     """Those of `host`, whose full name is `owner`."""
-    declared = ((f"{owner}.{key}", each) for key, each in host.promotable_parameter_declarations().items())
+    declared = ((f"{owner}.{key}", each) for key, each in host._promotables().items())
     return {name: Promotable(name, host, each, each.manifold) for name, each in declared if each.manifold is not None}
 
 
@@ -62,7 +69,19 @@ class Description:
     hosts: tuple[tuple[str, DeclarationHost], ...]
     states: tuple[Slot, ...]
     inputs: tuple[Slot, ...]
-    noise: tuple[NoisePort, ...]
+    noise: tuple[NoiseInput, ...]
+    read_states: Callable[[], list[Slot]]
+
+    def with_live(self, parameters: Iterable[Promotable]) -> "Description":
+        """The same, where a channel has its state if one of these is its level, even though that is zero now."""
+        levels = (each for each in parameters if isinstance(each.declared, NoiseLevel))
+        idle = [each for each in levels if not each.promoted()[1].any()]
+        if not idle:
+            return self
+        with ExitStack() as stack:
+            for each in idle:
+                stack.enter_context(each.host._showing({each.key: 1.0}))
+            return replace(self, states=tuple(self.read_states()), noise=_noise_inputs(self.hosts))
 
     @cached_property
     def kinds(self) -> dict[str, str]:
@@ -85,7 +104,6 @@ def described(world: World) -> Iterator[Description]:
     with TRACING:
         hosts = tuple(world.finalize()._hosts())
         _check(world, hosts)
-        noise = ((f"{owner}.{name}", *rest) for owner, host in hosts for name, *rest in host._noise_inputs())
         yield Description(
             name=world.name,
             integrator=world.integrator,
@@ -96,8 +114,13 @@ def described(world: World) -> Iterator[Description]:
             hosts=hosts,
             states=tuple(world._slots()),
             inputs=tuple(world._inputs()),
-            noise=tuple(map(NoisePort._make, noise)),
+            noise=_noise_inputs(hosts),
+            read_states=world._slots,
         )
+
+
+def _noise_inputs(hosts: Iterable[tuple[str, DeclarationHost]]) -> tuple[NoiseInput, ...]:
+    return tuple(each.under(owner) for owner, host in hosts for each in host._noise_inputs())
 
 
 def _check(world: World, hosts: tuple[tuple[str, DeclarationHost], ...]) -> None:

@@ -11,6 +11,7 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.names import NameTable, flattened, index_table
+from .._base.tables import split_columns
 from ..ir import Manifold, StateSpec
 from ..ir.manifold import _flat, _point
 from .derivatives import Derivatives
@@ -28,7 +29,7 @@ class RatedPort(NamedTuple):
 
 
 class NoisePort(NamedTuple):
-    """A white noise input, with its standard deviation per tick."""
+    """A white noise input, with the standard deviation at which it is drawn. The model's `noise_scale` then applies."""
 
     name: str
     size: int
@@ -43,11 +44,14 @@ class LiveParameter(NamedTuple):
     lower: tuple[float, ...] | None
     upper: tuple[float, ...] | None
     is_quaternion: bool
+    # A σ or a density, for all of whose axes one number may stand.
+    is_noise_level: bool = False
 
     def checked(self, value: object) -> Array:
         """`value` as numbers that this parameter may take."""
         what = f"the parameter {self.name!r}"
-        numbers = checks.unit_quaternion(value, what) if self.is_quaternion else checks.vector(value, what, self.size)
+        read = checks.for_each_axis if self.is_noise_level else checks.vector
+        numbers = checks.unit_quaternion(value, what) if self.is_quaternion else read(value, what, self.size)
         checks.within(numbers, what, *(x and checks.plain(np.array(x)) for x in (self.lower, self.upper)))
         return numbers
 
@@ -87,8 +91,8 @@ class Model:
     """`tick` takes the state, inputs, noise, parameters, t and dt, which start as `initial`.
 
     It gives the next state, the readings, and a flag for each output that is zero while it is not valid. `periods`
-    has an entry for each number of the readings. `initial_spread` takes the tick's arguments to the standard
-    deviation at which a noisy run draws the start of each number of the state.
+    has an entry for each number of the readings. Two tapes take the tick's arguments: `noise_scale` to the factor on
+    each number of a draw of the noise, and `initial_spread` to the σ at which a noisy run draws its start.
     """
 
     name: str
@@ -104,6 +108,7 @@ class Model:
     initial: list[float]
     kinematics: Kinematics | None = None
     inertias: tuple[LiveInertia, ...] = ()
+    noise_scale: _core.Tape | None = None
     initial_spread: _core.Tape | None = None
 
     @cached_property
@@ -116,6 +121,7 @@ class Model:
             slots=[(slot.name, index_of[operations_key(slot.manifold)]) for slot in self.spec.slots],
             inputs=self.inputs,
             noise=self.noise,
+            noise_scale=self.noise_scale,
             parameters=[(port.name, port.size) for port in self.parameters],
             outputs=self.outputs,
             periods=self.periods,
@@ -162,6 +168,15 @@ class Model:
         """Whether each noise input is a signal itself, and not the driver of a state such as a bias."""
         drivers = {f"{slot.name}_driver" for slot in self.spec.slots}
         return [port.name not in drivers for port in self.noise]
+
+    def arguments(self, parameters: Array, t: float, dt: float) -> Array:
+        """A fresh vector of the tick's arguments at the start, but for these."""
+        return np.array([*self.initial[: -2 - parameters.size], *parameters, t, dt])
+
+    def noise_sigmas(self, parameters: Array, dt: float) -> dict[str, Array]:
+        """The standard deviations of each noise input, at these live `parameters` and in steps of `dt` seconds."""
+        sigmas = self.native.noise_sigmas(self.arguments(parameters, 0.0, dt).tolist())
+        return split_columns(np.array(sigmas), sizes(self.noise))
 
     def initial_state(self) -> Array:
         """A fresh vector of the state at the start."""
@@ -260,7 +275,7 @@ class Model:
 
 
 _PORT_TYPES = {"inputs": RatedPort, "noise": NoisePort, "parameters": LiveParameter, "outputs": RatedPort}
-_OPTIONAL_TAPES = ("initial_spread",)
+_OPTIONAL_TAPES = ("noise_scale", "initial_spread")
 
 
 class Modelled:

@@ -1,10 +1,11 @@
 """The traced inputs that stand for declarations, and the next states and derivatives written in their terms."""
 
 from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 from ..ir import Graph, Quat, Scalar, StateSpec
-from ..ir._declare import DeclarationHost, Lag, StateUpdate
+from ..ir._declare import DeclarationHost, Lag, NoiseLevel, StateUpdate
 from ..ir._value import Number, column, flatten, like, numbers_of
 from .continuous import ContinuousRecord, continuous_record
 
@@ -22,16 +23,18 @@ class Symbols:
         """Makes the typed values that the attributes of `host` show during a trace."""
         frame = host._DEFAULT_FRAME
         manifolds = {slot.name: slot.manifold for slot in host._own_states() + host._input_slots()}
-        for name, parameter in host.promotable_parameter_declarations().items():
-            if parameter.manifold is not None and f"{owner}.{name}" in live_parameters:
-                manifolds[name] = parameter.manifold
+        promotable = host._promotables() if live_parameters else {}
+        live = {name: each for name, each in promotable.items() if f"{owner}.{name}" in live_parameters}
+        manifolds |= {name: each.manifold for name, each in live.items() if each.manifold is not None}
         values = {name: space.ir_input(f"{owner}.{name}", default_frame=frame) for name, space in manifolds.items()}
-        for name, noise in host.noise_declarations().items():
-            full_name = f"{owner}.{name}"
-            made = noise.synthesize(base_name=full_name, name=name, dt=self.dt, default_frame=frame, owner=host)
-            values[name] = made.signal_sym
-            if made.state_update is not None:
-                self._next[full_name] = flatten(made.state_update[1])[0]
+        levels = {name: values[name] for name, each in live.items() if isinstance(each, NoiseLevel)}
+        with host._showing(levels) if levels else nullcontext():
+            for name, noise in host.noise_declarations().items():
+                full_name = f"{owner}.{name}"
+                made = noise.synthesize(base_name=full_name, name=name, dt=self.dt, default_frame=frame, owner=host)
+                values[name] = made.signal_sym
+                if made.state_update is not None:
+                    self._next[full_name] = flatten(made.state_update[1])[0]
         return values
 
     def numbers(self, name: str, size: int) -> list[Number]:

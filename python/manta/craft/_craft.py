@@ -12,7 +12,7 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.names import NameTable
 from ..ir import CraftFrame, R3Manifold, Scalar, SO3Manifold, WorldFrame
-from ..ir._declare import Slot
+from ..ir._declare import NoiseInput, Parameter, Slot
 from ..ir._scalar import scalar
 from ..ir.manifold import _flat, _point
 from ..parts import ArticulatedJoint, CompositePart, Part, RootPart
@@ -99,15 +99,29 @@ class Craft:
     def initial_state(self, **overrides: object) -> dict[str, Any]:
         """A flat dict of its states, its inputs and its zeroed noise inputs, with `overrides` laid over them."""
         slots = self._slots() + self._inputs()
-        slots += [Slot(name, _flat(size), np.zeros(size)) for name, size, _ in self._noise_inputs()]
+        slots += [Slot(each.name, _flat(each.size), np.zeros(each.size)) for each in self._noise_inputs()]
         values = {slot.name: slot.initial for slot in slots} | self._checked(slots, overrides)
         return {name: checks.plain(value) for name, value in values.items()}
 
-    def sample_noise(self, rng: "np.random.Generator") -> dict[str, Any]:
-        """One tick's draw of each noise input, by the names of `initial_state`."""
+    def sample_noise(self, rng: "np.random.Generator", dt: float | None = None) -> dict[str, Any]:
+        """One tick's draw of each noise input, by the names of `initial_state`.
+
+        A density needs the step `dt` in seconds, unless its sensor has a `rate`.
+        """
         if not callable(getattr(rng, "normal", None)):
             raise TypeError(f"rng must be a generator such as np.random.default_rng(0), not {rng!r}")
-        return {name: checks.plain(rng.normal(0.0, sigma, size)) for name, size, sigma in self._noise_inputs()}
+        step = None if dt is None else checks.positive(dt, "dt")
+        sigmas = {}
+        for part in self.parts:
+            for each in part._noise_inputs():
+                if each.density and part.output_declarations() and "rate" not in part._declared(Parameter):
+                    raise ValueError(
+                        f"{part!r}: {each.channel} has a density, but only a build can tell the rate of its readings; "
+                        "declare a Parameter called rate, which is None for every step"
+                    )
+                sigma = part._noise_sigma(each.channel, step) if each.density else each.sigma
+                sigmas[each.under(part.name).name] = np.full(each.size, sigma)
+        return {name: checks.plain(rng.normal(0.0, sigma, sigma.size)) for name, sigma in sigmas.items()}
 
     def _slots(self, *, fixed: bool = False) -> list[Slot]:
         base = [] if fixed else [Slot(name, space, space.default_value()) for name, space in _BASE_MANIFOLDS.items()]
@@ -116,10 +130,8 @@ class Craft:
     def _inputs(self) -> list[Slot]:
         return [slot.under(part.name) for part in self.parts for slot in part._input_slots()]
 
-    def _noise_inputs(self) -> list[tuple[str, int, float]]:
-        return [
-            (f"{part.name}.{name}", size, sigma) for part in self.parts for name, size, sigma in part._noise_inputs()
-        ]
+    def _noise_inputs(self) -> list[NoiseInput]:
+        return [each.under(part.name) for part in self.parts for each in part._noise_inputs()]
 
     def _checked(self, slots: Iterable[Slot], values: Mapping[str, object]) -> dict[str, Array]:
         """`values`, keyed by the full names of the `slots` that they are for."""

@@ -15,8 +15,13 @@ from .._base.tables import Named, split_columns
 from ._arguments import Control, nominal_run, resolve_sensor_set, spread_over
 from .ekf import EKF
 
-DEFAULT_VARIANCE = 0.1
-"""That of every state at the start of an analysis."""
+_DEFAULT_VARIANCE = 0.1
+
+
+def first_covariance(ekf: EKF, P0: object) -> Array:
+    """`P0`, or by default that of an analysis: 0.1·I, but a start that is drawn has the variance of its draw."""
+    variances = ekf._native.initial_variances(_DEFAULT_VARIANCE)
+    return checks.covariance(variances if P0 is None else P0, "P0", len(variances))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +89,8 @@ def sigma_horizon(
     """Propagates P for `horizon` seconds as `ekf.step` would along a noise-free run, with each sensor at its rate.
 
     The run starts at `t0` from the world's initial state, with `state` laid over it. `control` is `{input: value}`, or
-    a function of the time that returns one. `P0` (by default 0.1·I) and `Q` are scalars, diagonals or matrices. The
+    a function of the time that returns one. `P0` and `Q` are scalars, diagonals or matrices. By default P0 is 0.1·I,
+    but a start that a noisy run draws has the variance of that draw. The
     Jacobians are evaluated at `samples` points, and the result is kept at up to `record`.
     """
     chosen = resolve_sensor_set(ekf, sensors)
@@ -97,7 +103,7 @@ def sigma_horizon(
     steps, size, positions = max(1, round(horizon / dt)), ekf.spec.tangent_dim, index_table("sensor", ekf.sensors)
     refreshed = spread_over(steps, checks.count(samples, "samples", 1) + 1)
     recorded = spread_over(steps, checks.count(record, "record", 2))
-    start = checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size)
+    start = first_covariance(ekf, P0)
     added = ekf.Q if Q is None else checks.covariance(Q, "Q", size)
     run = nominal_run(ekf, state, control, t0, dt, steps)
     records, last = ekf._native.horizon(run, [positions[name] for name in names], start, added, refreshed, recorded)

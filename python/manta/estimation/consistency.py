@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from .._compiler import manifold_tapes
 from .._runtime import loop as _loop
 from ..world import World, builds_world
 from ._arguments import Control, commands_over
-from ._horizon import DEFAULT_VARIANCE
+from ._horizon import first_covariance
 from .ekf import EKF
 
 __all__ = ["NEESReport", "nees"]
@@ -127,7 +127,8 @@ def nees(
 ) -> NEESReport:
     """Tests the filter of `world` on `runs` noisy simulations of it, each of `steps` steps of `dt` seconds.
 
-    Each estimate starts at the truth ⊞ N(0, `P0`), by default with 0.1·I. `control` is `{input: value}`, or a function
+    Each estimate starts at the truth ⊞ N(0, `P0`), by default with 0.1·I. Where the model draws a start, the truth
+    takes that error instead, by default at the model's own variance. `control` is `{input: value}`, or a function
     of the time that returns one. `Q` replaces the filter's own. The first `warmup` steps, by default a fifth, do not
     count. With an `observable_basis` B, only Bᵀe and BᵀPB do. `alpha` bounds the chance of a false alarm.
     Directions in which P has no variance, such as the state of a lag without noise, do not count.
@@ -143,7 +144,7 @@ def nees(
     size = ekf.spec.tangent_dim
     require_room(runs * (size + ekf.spec.ambient_dim), f"the starts of {runs:,} runs", "do fewer runs")
     basis = None if observable_basis is None else _checked_basis(observable_basis, size)
-    ekf.reset(P=checks.covariance(DEFAULT_VARIANCE if P0 is None else P0, "P0", size))
+    ekf.reset(P=first_covariance(ekf, P0))
     ekf.Q = Q
     commands = commands_over(ekf._model, ekf._inputs, control, 0.0, dt, steps)
     schedule = np.broadcast_to(commands, (steps, commands.shape[1]))
@@ -175,12 +176,19 @@ def _summed_scores(ekf: EKF, dt: float, schedule: Array, basis: Array | None, ru
     shape = (steps + 1, 1 + len(ekf.spec.slots), 2)
     batch = min(runs, max(LANES * threads, _SCORES_AT_A_TIME // math.prod(shape)))
     require_room((batch + 2) * math.prod(shape), "the NEES of every step", "take fewer steps")
+    # The errors at the start are drawn here, from P. They are the truth's where the model says that it has a spread.
+    slots, drawn = ekf.spec.slots, model.native.drawn_slots()
+    owners = ["truth" if index in drawn else "estimate" for index in range(len(slots))]
     study = _core.Study(
-        model.native,
+        (replace(model, initial_spread=None) if drawn else model).native,
         _loop.setup(model, _loop.Timing(dt, steps, _loop.EVERY_STEP), None, None, _loop.Columns.of(model, ())),
-        estimator=(*ekf._for_loop(), ekf._gate_limits()),
+        estimator=ekf._for_study(dt),
         metrics=[],
-        varied=[("estimate", place) for place in ekf._places.tolist()],
+        varied=[
+            (owner, slot.ambient_offset + k)
+            for owner, slot in zip(owners, slots, strict=True)
+            for k in range(slot.ambient_dim)
+        ],
         noisy=True,
         schedule=schedule,
         basis=None if basis is None else basis.T,
@@ -208,7 +216,7 @@ def _checked_basis(given: object, size: int) -> Array:
 
 
 def _starts(ekf: EKF, runs: int, seed: int) -> Array:
-    """A row for each run: the filter's estimate ⊞ a draw from its covariance."""
+    """A row for each run: the filter's estimate ⊞ a draw from its covariance. The truth's slots go the other way."""
     # As correlations, so that a small variance is not lost in the rounding of a large one.
     covariance = ekf.P
     sigmas = np.sqrt(np.diag(covariance))
@@ -216,6 +224,8 @@ def _starts(ekf: EKF, runs: int, seed: int) -> Array:
     variances, axes = np.linalg.eigh(covariance / scales / scales[:, None])
     root = (axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
     errors = np.random.default_rng(seed).standard_normal((runs, len(root))) @ root * sigmas
+    for index in ekf._model.native.drawn_slots():
+        errors[:, ekf.spec.slots[index]._tangent] *= -1
     means = np.tile(ekf.x, (runs, 1))
     return np.hstack(
         [

@@ -48,7 +48,8 @@ class UpdateResult:
 class EKF(Runtime):
     """A filter derived from the same tick as a Sim, with exact Jacobians. A call that fails leaves it as it was.
 
-    It starts at the world's initial state with P = 0.01·I. `sensors` names the outputs to use, and `inputs` the inputs
+    It starts at the world's initial state with P = 0.01·I, except that a state whose start a noisy run draws has the
+    variance of that draw. `sensors` names the outputs to use, and `inputs` the inputs
     that can be set; both default to all. `track` maps crafts to the least that must be estimated of them: whatever
     those slots and the sensors depend on is added. `parameters` and `integrator` are as for a Sim.
 
@@ -108,10 +109,19 @@ class EKF(Runtime):
         self._trace = partial(_trace_measurement, design, self._spec.ambient_dim)
         self._remembered = lru_cache(_REMEMBERED_FUNCTIONS)(self._trace)
         self._readings = _ReadingTable(options["sensors"], model.output_index.names, self._lacking_sigma())
+        self._may_guess_step = model.native.has_density()
         self._gates: dict[str, float] = dict(options.get("gates", {}))
         self._history: float = options.get("history", 0.0)
         gates, inputs = [self._gates.get(name) for name in self.sensors], list(self._inputs.values())
         self._native = _core.Ekf(design, self._inputs, inputs, self._readings, gates, self._history)
+
+    def _for_study(self, dt: float) -> tuple[_core.Ekf, list[int], list[float]]:
+        """As a study in steps of `dt` seconds takes it: `_for_loop`, and the gates."""
+        native, inputs = self._for_loop()
+        if self._model.native.has_density():
+            native = self.__copy__()._native
+            native.expect_step(dt)
+        return native, inputs, self._gate_limits()
 
     def _gate_limits(self) -> list[float]:
         """Each sensor's gate, which is infinite if it has none."""
@@ -125,6 +135,21 @@ class EKF(Runtime):
                 sigmas.setdefault(port.name.rpartition(".")[0], []).append(port.sigma)
         noiseless = (name for name in self.sensors if not self._sensors[name].has_noise)
         return {name for name in noiseless if not all(sigmas.get(name.rpartition(".")[0], [0.0]))}
+
+    def _warn_if_step_is_guessed(self, sensor: str) -> None:
+        """Before the first prediction, nothing tells the period of a sensor that has a density and no rate."""
+        model, parameters, part = self._model, self._native.parameters(), sensor.rpartition(".")[0]
+        dt = model.initial[-1]
+        sigmas, finer = model.noise_sigmas(parameters, dt), model.noise_sigmas(parameters, dt / 2)
+        if self.time != 0:
+            self._may_guess_step = False
+        elif any(name.rpartition(".")[0] == part and (sigmas[name] != finer[name]).any() for name in sigmas):
+            self._may_guess_step = False
+            warn(
+                f"{sensor!r} has a density but no rate, and the filter has not yet stepped, so it takes this reading "
+                f"to last {dt:g} s: give the sensor a rate, or call step",
+                RuntimeWarning,
+            )
 
     def _for_loop(self) -> tuple[_core.Ekf, list[int]]:
         """As a loop takes it, with the positions of those of its inputs that follow the truth's."""
@@ -232,6 +257,8 @@ class EKF(Runtime):
         """
         if isinstance(target, str):
             measurement = self._sensors[target]
+            if self._may_guess_step and R is None:
+                self._warn_if_step_is_guessed(self._sensors.resolve(target))
         elif not callable(target):
             raise TypeError(f"update takes a sensor's name or a function of the state, not {target!r}")
         elif R is None:
@@ -258,7 +285,8 @@ class EKF(Runtime):
 
         The present estimate is taken to be that of the log's earliest time, and the filter ends at its latest. `dt`
         is the tick in seconds that the σs of white noise refer to; by default it is the fastest stream's median
-        period. Rows with NaN are skipped. The result has the estimate after the updates at each time.
+        period. A density needs none. Rows with NaN are skipped. The result has the estimate after the updates at each
+        time.
         """
         return replay(self, readings, {} if inputs is None else inputs, dt)
 

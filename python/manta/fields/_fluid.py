@@ -1,6 +1,6 @@
 """Air and water."""
 
-from typing import Self
+from typing import Any, Self
 
 from ..ir import Scalar, Vec3, WorldFrame
 from ..ir._declare import GaussMarkovNoise, Parameter
@@ -81,7 +81,8 @@ class Wind(Disturbance):
 
     `gust` is a Gauss-Markov state with the standard deviation `gust_sigma` (m/s) on each axis and the correlation time
     `gust_tau` (s). An EKF estimates it, so with a long `gust_tau` it stands for an unknown steady wind.
-    By default `mean` and `gust_sigma` are zero, and `gust_tau` is 5.
+    By default `mean` and `gust_sigma` are zero, and `gust_tau` is 5. The gust starts at zero, unless it is
+    `stationary`: then each noisy run starts at a draw of `gust_sigma`. That keyword is short for `gust_stationary`.
     """
 
     field_value_shape = FluidField.value_shape
@@ -92,12 +93,17 @@ class Wind(Disturbance):
     def __init__(
         self,
         mean: object = None,
-        gust_sigma: float | None = None,
+        gust_sigma: object = None,
         gust_tau: float | None = None,
         *,
+        stationary: bool | None = None,
         name: str | None = None,
+        **overrides: Any,
     ) -> None:
-        super().__init__(name, **self._given(mean=mean, gust_sigma=gust_sigma, gust_tau=gust_tau))
+        if stationary is not None and "gust_stationary" in overrides:
+            raise ValueError("Wind: give stationary or gust_stationary, not both")
+        given = self._given(mean=mean, gust_sigma=gust_sigma, gust_tau=gust_tau, gust_stationary=stationary)
+        super().__init__(name, **given, **overrides)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
         """Its velocity."""

@@ -41,6 +41,8 @@ class Fit:
             raise ValueError("a fit needs at least one parameter")
         with described(world) as description:
             self._model = model = build_described(description, list(parameters))
+        for port in (port for port in model.parameters if port.is_noise_level):
+            raise ValueError(f"a fit predicts without noise, so it cannot find {port.name!r}")
         table = description.parameters
         priors = table.resolve_keys(parameters, "parameters")
         declared = {name: np.array(model.initial[span]) for name, span in model.parameter_spans.items()}

@@ -91,7 +91,9 @@ class BatchSim(Modelled):
         table, places = self._native.parameters().reshape(self.n, sum(port.size for port in ports)), spans(ports)
         for key, given in values.items():
             port = ports[self._model.parameter_index[key]]
-            rows = self._table(given, what := f"the parameter {port.name!r}", port.size)
+            numbers = checks.finite(given, what := f"the parameter {port.name!r}")
+            is_for_all_axes = port.is_noise_level and numbers.shape in ((self.n,), (self.n, 1))
+            rows = self._table(numbers, what, 1 if is_for_all_axes else port.size)
             if port.is_quaternion:
                 rows = checks.unit_quaternions(rows, what)
             else:

@@ -110,7 +110,7 @@ class MonteCarlo:
         self._native = _core.Study(
             model.native,
             _loop.setup(model, self._timing, traced, stop, columns),
-            estimator=(*estimator._for_loop(), estimator._gate_limits()) if estimator else None,
+            estimator=estimator._for_study(timing.dt) if estimator else None,
             metrics=list(tapes.values()),
             varied=[place for variation in self._variations for place in variation.places],
             noisy=checks.flag(noise, "noise"),

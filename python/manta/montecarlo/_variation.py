@@ -42,6 +42,9 @@ class Variation:
     A pickled study names this class by its path and holds its attributes, so neither may change.
     """
 
+    # Whether one number, or a distribution of one, serves for all axes.
+    _is_noise_level = False
+
     def __init__(self, target: Target, source: Any) -> None:
         self.name, self.size = target.name, target.manifold.ambient_dim
         self.places = [(target.owner, place) for place in range(target.span.start, target.span.stop)]
@@ -49,6 +52,7 @@ class Variation:
         self._bounds = (None, None) if target.bounds is None else (target.bounds.lower, target.bounds.upper)
         self._is_flat, self._directions = isinstance(target.manifold, _Flat), target.manifold.tangent_dim
         self._what = f"vary[{self.name!r}]"
+        self._is_noise_level = target.bounds is not None and target.bounds.is_noise_level
         self._distribution, self._table = None, None
         if any(hasattr(source, method) for method in ("ppf", "icdf", "rvs")):
             self._distribution = self._frozen(source)
@@ -73,7 +77,8 @@ class Variation:
             raise TypeError(
                 f"{self._what} must be a frozen scipy.stats distribution or an array, not {source!r}"
             ) from None
-        table = table[:, None] if table.ndim == 1 and self.size == 1 else table
+        if table.ndim and table.shape[1:] in ((), (1,)) and (self.size == 1 or self._is_noise_level):
+            table = table.reshape(-1, 1).repeat(self.size, axis=1)
         if table.ndim != 2 or not len(table) or table.shape[1] != self.size:
             raise ValueError(f"{self._what} must have a row of {self.size} for each run, not the shape {table.shape}")
         return checks.unit_quaternions(table, self._what) if self._manifold["kind"] == "quat" else table
@@ -98,7 +103,7 @@ class Variation:
         if not np.isfinite(draws).all():
             raise ValueError(f"{self._what} draws numbers that are NaN or infinite; check the distribution's arguments")
         if self._is_flat:
-            return draws
+            return draws if draws.shape[1] == self.size else draws.repeat(self.size, axis=1)
         return evaluate_rows(self._boxplus, np.tile(self._nominal, (len(runs), 1)), draws)
 
     @cached_property
@@ -110,6 +115,8 @@ class Variation:
         shape, key = (len(runs), self._directions), f"vary {self.name}"
         quantile = getattr(source, "ppf", None) or getattr(source, "icdf", None)
         try:
+            if self._is_noise_level and np.size(quantile(0.5) if quantile else source.rvs(random_state=0)) == 1:
+                shape = (len(runs), 1)
             if quantile is None:
                 return np.array([source.rvs(random_state=each) for each in _generators(seed, runs, key)]).reshape(shape)
             with np.errstate(invalid="ignore"):

@@ -18,8 +18,8 @@ class Link(ABC):
     _native: _core.Link
 
     @abstractmethod
-    def _wire(self, sim: Sim) -> Wiring:
-        """Finds its channels and signals in `sim`."""
+    def _wire(self, sim: Sim, dt: float) -> Wiring:
+        """Finds its channels and signals in `sim`, which takes steps of `dt` seconds."""
 
     @property
     def port(self) -> int | None:
@@ -62,7 +62,7 @@ class UdpLink(Link):
         self._inputs, self._outputs = _names(inputs, "inputs"), _names(outputs, "outputs")
         self._native = _core.Link.udp(*_address(host, port), checks.flag(lockstep, "lockstep"), _timeout(timeout))
 
-    def _wire(self, sim: Sim) -> Wiring:
+    def _wire(self, sim: Sim, dt: float) -> Wiring:
         channels = [(place, 0.0, 1.0) for name in self._inputs for place in input_places(sim._model, name)]
         table = signal_table(sim._model)
         return Wiring(channels, [table[name] for name in self._outputs])
@@ -105,8 +105,8 @@ class PX4Link(Link):
             speed = checks.count(baud, "baud", 1, 2**32 - 1)
             self._native = _core.Link.px4_serial(os.fspath(serial), speed, place, _timeout(timeout))
 
-    def _wire(self, sim: Sim) -> Wiring:
-        wiring = wire_autopilot(sim._model, self._motors, self._sensors, "PX4Link")
+    def _wire(self, sim: Sim, dt: float) -> Wiring:
+        wiring = wire_autopilot(sim, dt, self._motors, self._sensors, "PX4Link")
         if sim._native.noise() is None:
             warn("the Sim has no seed, so its barometer and magnetometer have no noise, and PX4 takes them for failed")
         return wiring
@@ -131,8 +131,8 @@ class ArduPilotLink(Link):
         self._motors, self._sensors = checked_motors(motors, 32), {"imu": imu}
         self._native = _core.Link.ardupilot(*_address(host, port), _timeout(timeout))
 
-    def _wire(self, sim: Sim) -> Wiring:
-        return wire_autopilot(sim._model, self._motors, self._sensors, "ArduPilotLink")
+    def _wire(self, sim: Sim, dt: float) -> Wiring:
+        return wire_autopilot(sim, dt, self._motors, self._sensors, "ArduPilotLink")
 
 
 def _address(host: object, port: object) -> tuple[str, int]:

@@ -8,8 +8,10 @@ import numpy as np
 
 from .._base import checks
 from .._base.blame import warn
+from .._base.checks import Array
 from .._base.names import NameTable, listed
 from .._compiler import Model, sizes, spans
+from ..sim import Sim
 
 Channel: TypeAlias = tuple[int, float, float]
 """A place among the inputs, and its values when the channel is 0 and 1."""
@@ -67,8 +69,11 @@ def checked_motors(motors: Iterable[object], most: int) -> list[Motor | None]:
     return checked
 
 
-def wire_autopilot(model: Model, motors: list[Motor | None], wanted: Mapping[str, str | None], link: str) -> Wiring:
+def wire_autopilot(
+    sim: Sim, dt: float, motors: list[Motor | None], wanted: Mapping[str, str | None], link: str
+) -> Wiring:
     """The `motors`, the motion of their craft, and its `wanted` sensors, by keyword and with any given name."""
+    model = sim._model
     channels = [motor and _channel(model, *motor) for motor in motors]
     crafts = sorted({model.input_index.resolve(motor[0]).partition(".")[0] for motor in motors if motor})
     if len(crafts) > 1:
@@ -81,11 +86,12 @@ def wire_autopilot(model: Model, motors: list[Motor | None], wanted: Mapping[str
     names += [f"{part}.{output}" for keyword, part in parts.items() for output in _SENSORS[keyword][1]]
 
     _warn_if_turned(model, craft, parts["imu"])
+    sigmas = model.noise_sigmas(sim._native.parameters(), dt)
     for part in (parts[keyword] for keyword in ("magnetometer", "barometer") if keyword in parts):
-        if _largest_sigma(model, part) == 0:
+        if _largest_sigma(sigmas, part) == 0:
             warn(f"{part!r} has no noise, and PX4 takes a reading that never changes for a failed sensor; give it a σ")
     return Wiring(
-        channels, [table[name] for name in names], _largest_sigma(model, parts["gps"]) if "gps" in parts else 0
+        channels, [table[name] for name in names], _largest_sigma(sigmas, parts["gps"]) if "gps" in parts else 0
     )
 
 
@@ -111,8 +117,8 @@ def _sensor(model: Model, craft: str, keyword: str, name: str | None, link: str)
     return fitting[0]
 
 
-def _largest_sigma(model: Model, part: str) -> float:
-    return max((port.sigma for port in model.noise if port.name.startswith(f"{part}.")), default=0.0)
+def _largest_sigma(sigmas: Mapping[str, Array], part: str) -> float:
+    return max((float(each.max()) for name, each in sigmas.items() if name.startswith(f"{part}.")), default=0.0)
 
 
 def _warn_if_turned(model: Model, craft: str, imu: str) -> None:

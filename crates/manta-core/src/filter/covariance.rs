@@ -97,6 +97,16 @@ impl Covariance {
         matrix[(noise, noise)] = 1.0;
     }
 
+    /// Multiplies the error in `direction` by `factor`, as a change of its unit does.
+    pub fn rescale(&mut self, direction: usize, factor: f64) {
+        let (block, error) = self.partition.homes[direction];
+        let matrix = &mut self.matrices[block];
+        for other in 0..self.partition.blocks[block].errors {
+            matrix[(error, other)] *= factor;
+            matrix[(other, error)] *= factor;
+        }
+    }
+
     /// The covariance of two errors.
     pub fn get(&self, row: usize, column: usize) -> f64 {
         let ((block, row), (other_block, column)) = (self.partition.homes[row], self.partition.homes[column]);

@@ -25,14 +25,6 @@ pub struct Selection {
     pub owners: Vec<usize>,
 }
 
-/// One number of a noise channel with σ > 0.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct NoiseInput {
-    /// Its place among the tick's arguments.
-    pub place: usize,
-    pub sigma: f64,
-}
-
 /// The compiled, immutable half of a filter.
 ///
 /// Directions are numbered: the tracked states, then the shared noise, then all other noise. The first two kinds are
@@ -57,8 +49,12 @@ pub(super) struct ErrorSpace {
     pub model: Arc<Model>,
     pub slots: Vec<usize>,
     pub states: usize,
-    pub shared: Vec<NoiseInput>,
-    unshared: Vec<NoiseInput>,
+    /// The places among the tick's arguments of the noise that both moves the state and reaches a sensor.
+    pub shared: Vec<usize>,
+    /// Those of all other noise that is active.
+    unshared: Vec<usize>,
+    /// Whether any σ depends on dt.
+    pub has_density: bool,
 }
 
 impl Design {
@@ -193,12 +189,9 @@ impl ErrorSpace {
         require!(states > 0, "the filter has no state to estimate");
 
         let seen = BTreeSet::from_iter(seen);
-        let (shared, unshared) = (model.noise.iter().filter(|channel| channel.detail > 0.0))
-            .flat_map(|channel| {
-                channel.shifted(layout.noise.start).map(|place| NoiseInput { place, sigma: channel.detail })
-            })
-            .partition(|noise| moving.contains(&noise.place) && seen.contains(&noise.place));
-        Ok(Self { model, slots, states, shared, unshared })
+        let (shared, unshared) = model.active_noise().partition(|place| moving.contains(place) && seen.contains(place));
+        let has_density = model.has_density(layout.noise.clone());
+        Ok(Self { model, slots, states, shared, unshared, has_density })
     }
 
     /// How many errors there are.
@@ -211,9 +204,9 @@ impl ErrorSpace {
         self.len() + self.unshared.len()
     }
 
-    /// The noise inputs, in the order of their directions.
-    pub fn noise(&self) -> impl Iterator<Item = &NoiseInput> {
-        self.shared.iter().chain(&self.unshared)
+    /// The places of the noise, in the order of its directions.
+    pub fn noise(&self) -> impl Iterator<Item = usize> {
+        self.shared.iter().chain(&self.unshared).copied()
     }
 
     /// For the next state and then the entries of [F L], the group in `links` of the slot that each belongs to.
@@ -241,8 +234,8 @@ impl ErrorSpace {
 
     /// The tick's arguments with every direction seeded. Shared noise has its estimate as its value; other noise is zero.
     fn perturbed(&self, arguments: &[Sym]) -> Vec<Dual<Sym>> {
-        let mut perturbed = self.model.perturbed(arguments, &self.slots, self.noise().map(|noise| noise.place));
-        self.shared.iter().for_each(|noise| perturbed[noise.place].value = arguments[noise.place]);
+        let mut perturbed = self.model.perturbed(arguments, &self.slots, self.noise());
+        self.shared.iter().for_each(|&place| perturbed[place].value = arguments[place]);
         perturbed
     }
 }

@@ -17,7 +17,7 @@ use crate::error::{all_finite, require};
 use crate::runtime::{Arguments, StepInputs};
 use crate::step::check_dt;
 
-/// The variance of every state when a filter starts.
+/// The variance of a state when a filter starts, unless the model says how widely that start is spread.
 const INITIAL_VARIANCE: f64 = 0.01;
 
 /// How a reading compared with its prediction.
@@ -86,9 +86,10 @@ pub struct Ekf {
 }
 
 impl Ekf {
-    /// A filter at the model's initial state, with P = 0.01·I.
+    /// A filter at the model's initial state. P is diagonal: 0.01, or the variance at which a start is drawn.
     pub fn new(design: Arc<Design>) -> Result<Self> {
-        let covariance = Covariance::new(&design, design.links.clone(), initial_covariance)?;
+        let variances = initial_variances(&design, &design.model().initial, INITIAL_VARIANCE);
+        let covariance = Covariance::new(&design, design.links.clone(), diagonal(&variances))?;
         let mut workspace = Workspace::default();
         workspace.fit(&design, &covariance.partition);
         let estimate = Estimate { arguments: Arguments::new(design.model()), covariance, rejected: Vec::new() };
@@ -142,6 +143,11 @@ impl Ekf {
         directions.clone().flat_map(move |row| directions.clone().map(move |column| self.covariance(row, column)))
     }
 
+    /// For each direction, the variance at which its start is drawn with the present parameters, or else `otherwise`.
+    pub fn initial_variances(&self, otherwise: f64) -> Vec<f64> {
+        initial_variances(&self.design, &self.estimate.arguments.values, otherwise)
+    }
+
     /// How many independent groups of states there are.
     pub fn block_count(&self) -> usize {
         self.estimate.covariance.matrices.len()
@@ -170,6 +176,23 @@ impl Ekf {
         Ok(())
     }
 
+    /// Takes the next readings to begin a step of `dt` seconds, and not one as long as the last. Only the σ of a
+    /// density depends on that.
+    pub fn expect_step(&mut self, dt: f64) -> Result<()> {
+        check_dt(dt)?;
+        if self.set_step(dt) {
+            self.remember(|| Call::ExpectStep(dt));
+        }
+        Ok(())
+    }
+
+    /// [`Self::expect_step`], unchecked and not remembered. Tells whether it has changed anything.
+    #[inline]
+    pub(super) fn set_step(&mut self, dt: f64) -> bool {
+        let errors = &self.design.errors;
+        errors.has_density && std::mem::replace(&mut self.estimate.arguments.values[errors.model.layout().dt], dt) != dt
+    }
+
     /// Replaces the estimate of the model's whole state vector, the covariance, or both. The history starts again.
     pub fn assign(&mut self, state: Option<&[f64]>, covariance: Option<&[f64]>) -> Result<()> {
         let states = self.design.states();
@@ -189,7 +212,8 @@ impl Ekf {
 
     /// Goes back to the start. The parameters and Q stay.
     pub fn reset(&mut self) -> Result<()> {
-        self.replace_covariance(self.design.links.clone(), initial_covariance)?;
+        let variances = self.initial_variances(INITIAL_VARIANCE);
+        self.replace_covariance(self.design.links.clone(), diagonal(&variances))?;
         self.estimate.arguments = self.arguments().restarted(self.design.model());
         self.estimate.rejected.fill(0);
         self.restart_history();
@@ -282,14 +306,18 @@ impl Ekf {
         let design = Arc::clone(&self.design);
         let fused = || design.sensors.iter().enumerate().filter(|(_, sensor)| sensor.has_noise());
         let start = inputs.time.unwrap_or(self.arguments().time());
-        self.transaction(inputs, |filter| {
+        let is_new_step = self.transaction(inputs, |filter| {
+            let is_new_step = filter.set_step(dt);
             for (index, sensor) in fused() {
                 reading(index).map(|reading| filter.fuse(sensor, reading, None)).transpose()?;
             }
-            filter.advance(dt, None)
+            filter.advance(dt, None).map(|()| is_new_step)
         })?;
         if self.history.is_some() {
             self.remember_inputs(inputs);
+            if is_new_step {
+                self.remember(|| Call::ExpectStep(dt));
+            }
             for (sensor, reading) in fused().filter_map(|(index, sensor)| Some((sensor, reading(index)?))) {
                 self.remember(|| Call::update(sensor, reading, None));
             }
@@ -349,8 +377,20 @@ impl Ekf {
     }
 }
 
-fn initial_covariance(row: usize, column: usize) -> f64 {
-    if row == column { INITIAL_VARIANCE } else { 0.0 }
+fn initial_variances(design: &Design, arguments: &[f64], otherwise: f64) -> Vec<f64> {
+    let (model, mut variances) = (design.model(), vec![otherwise; design.states()]);
+    if let Some(tape) = &model.initial_spread {
+        let (spreads, drawn) = (tape.replay(arguments), model.drawn_slots());
+        for (slot, tangent) in model.space.tangent_ranges(design.slots()).filter(|(slot, _)| drawn.contains(slot)) {
+            let spreads = &spreads[model.space.slots[slot].range.clone()];
+            variances[tangent].iter_mut().zip(spreads).for_each(|(variance, spread)| *variance = spread * spread);
+        }
+    }
+    variances
+}
+
+fn diagonal(entries: &[f64]) -> impl Fn(usize, usize) -> f64 {
+    |row, column| if row == column { entries[row] } else { 0.0 }
 }
 
 fn check_matrix(name: &str, matrix: &[f64], size: usize) -> Result<()> {

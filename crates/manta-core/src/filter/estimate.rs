@@ -241,13 +241,13 @@ impl Estimate {
 
     /// Takes the shared noise number `index` for a new draw, of which nothing is known.
     pub fn forget_one(&mut self, design: &Design, index: usize) {
-        self.arguments.values[design.errors.shared[index].place] = 0.0;
+        self.arguments.values[design.errors.shared[index]] = 0.0;
         self.covariance.renew(design.states() + index);
     }
 
     /// Takes the shared noise for a new draw, of which nothing is known.
     pub fn forget_shared_noise(&mut self, design: &Design) {
-        design.errors.shared.iter().for_each(|noise| self.arguments.values[noise.place] = 0.0);
+        design.errors.shared.iter().for_each(|&place| self.arguments.values[place] = 0.0);
         let Covariance { partition, matrices } = &mut self.covariance;
         partition.blocks.iter().zip(matrices).for_each(|(block, matrix)| renew_shared_noise(matrix, block));
     }

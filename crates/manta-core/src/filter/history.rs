@@ -37,6 +37,7 @@ pub(super) enum Call<M = Measurement> {
     },
     SetParameters(Vec<f64>),
     SetProcessNoise(Option<Vec<f64>>),
+    ExpectStep(f64),
 }
 
 impl<M> Call<M> {
@@ -57,6 +58,7 @@ impl<M> Call<M> {
             Self::Predict { start, dt, process_noise } => Call::Predict { start, dt, process_noise },
             Self::SetParameters(values) => Call::SetParameters(values),
             Self::SetProcessNoise(matrix) => Call::SetProcessNoise(matrix),
+            Self::ExpectStep(dt) => Call::ExpectStep(dt),
         })
     }
 }
@@ -137,8 +139,10 @@ impl History {
             calls[..index].iter().rposition(|call| call.span().is_some()).map_or(0, |previous| previous + 1)
         } else {
             if time < start + dt - slack {
-                let parts = [calls[index].part(start, time - start), calls[index].part(time, dt - (time - start))];
-                calls.splice(index..=index, parts);
+                let (first, second) =
+                    (calls[index].part(start, time - start), calls[index].part(time, dt - (time - start)));
+                // Readings go on being those of whole steps.
+                calls.splice(index..=index, [first, Call::ExpectStep(dt), second, Call::ExpectStep(dt)]);
             }
             index + 1
         };
@@ -242,6 +246,7 @@ impl Ekf {
             Call::Predict { dt, process_noise, .. } => self.predict(dt, none, process_noise.as_deref()),
             Call::SetParameters(values) => self.set_parameters(&values),
             Call::SetProcessNoise(matrix) => self.set_process_noise(matrix),
+            Call::ExpectStep(dt) => self.expect_step(dt),
         }
     }
 

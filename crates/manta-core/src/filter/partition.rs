@@ -62,7 +62,7 @@ pub(super) struct Block {
     pub states: usize,
     pub errors: usize,
     pub transition: Vec<TransitionRow>,
-    /// The places among the tick's arguments of its slots, then of its shared noise.
+    /// The places among the tick's arguments of its slots, its shared noise, and what the σs of that depend on.
     pub places: Vec<usize>,
     /// From the numbers at `places` and a correction of the errors, to the corrected numbers.
     pub retraction: Kernel,
@@ -132,14 +132,16 @@ impl Block {
             .collect();
 
         let shared: Vec<_> = directions[states..errors].iter().map(|&d| space.shared[d - space.states]).collect();
-        let places: Vec<_> = space.model.space.places(slots).chain(shared.iter().map(|noise| noise.place)).collect();
+        let sigma_arguments = space.model.sigma_arguments(shared.iter().copied());
+        let places: Vec<_> = space.model.space.places(slots).chain(shared.clone()).chain(sigma_arguments).collect();
         let tape = Tape::record(places.len() + errors, |inputs| {
             let (numbers, correction) = inputs.split_at(places.len());
             let mut arguments = vec![Sym::constant(0.0); space.model.layout().argument_count()];
             places.iter().zip(numbers).for_each(|(&place, &number)| arguments[place] = number);
             space.model.space.boxplus(slots, &mut arguments, correction);
-            for (noise, &step) in shared.iter().zip(&correction[states..]) {
-                arguments[noise.place] += Sym::constant(noise.sigma) * step;
+            let sigmas = space.model.with_sigmas(&arguments);
+            for (&place, &step) in shared.iter().zip(&correction[states..]) {
+                arguments[place] += sigmas[place] * step;
             }
             places.iter().map(|&place| arguments[place]).collect()
         })?;

@@ -34,9 +34,9 @@ pub struct Log {
     pub readings: Vec<Stream>,
     /// Each holds until its next sample.
     pub inputs: Vec<Stream>,
-    /// The tick, in seconds, that the σs of white noise and a given Q refer to.
+    /// The tick, in seconds, that the σs of white noise and a given Q refer to. A density needs none.
     pub dt: f64,
-    /// For each of the model's noise channels, whether it is white. The others arguments a state such as a bias, whose
+    /// For each of the model's noise channels, whether it is white. The others drive a state such as a bias, whose
     /// formula already allows for the length of a step.
     pub is_white: Vec<bool>,
 }
@@ -87,6 +87,12 @@ impl Log {
         Ok(())
     }
 
+    /// The time that one sample of the readings `stream` stands for: its sensor's own period, or else the stream's.
+    fn sample_period(&self, design: &Design, stream: &Stream) -> f64 {
+        let rate = design.model().outputs[design.outputs[stream.port]].detail;
+        rate.map_or(stream.period, |rate| rate.recip().max(self.dt))
+    }
+
     /// Into how many predictions the time from `start` to `end` is cut. Only an outage of every stream takes several.
     fn steps_between(&self, start: f64, end: f64) -> Result<usize> {
         let periods = self.readings.iter().chain(&self.inputs).map(|stream| stream.period);
@@ -100,13 +106,33 @@ impl Log {
     }
 }
 
+/// What the σ of a noise refers to.
+#[derive(Clone, Copy)]
+enum Basis {
+    /// It drives a state, at any length of step.
+    Driver,
+    /// One tick of the log.
+    Tick,
+    /// The dt among the arguments.
+    Density,
+}
+
+/// The present draw of a shared noise.
+#[derive(Clone, Copy)]
+struct Draw {
+    /// The time until which it lasts, unless its sensor has a sample first.
+    end: f64,
+    /// For a density, the period whose σ is the unit of its error.
+    period: f64,
+}
+
 /// What keeps the process noise right when steps have any length.
 struct Stepper {
     dt: f64,
-    /// For each noise direction, whether it is white.
-    is_white: Vec<bool>,
-    /// For each shared noise, the time until which its present draw lasts unless its sensor has a sample first.
-    held_until: Vec<f64>,
+    /// One for each noise direction.
+    bases: Vec<Basis>,
+    /// One for each shared noise.
+    draws: Vec<Draw>,
     /// For each direction, the factor on its column of [F L].
     scales: Vec<f64>,
     process_noise: Vec<f64>,
@@ -115,23 +141,39 @@ struct Stepper {
 impl Stepper {
     fn new(design: &Design, log: &Log) -> Self {
         let (model, errors) = (design.model(), &design.errors);
-        let channels = errors.noise().map(|noise| model.noise.index_at(noise.place - model.layout().noise.start));
+        let basis = |place: usize| match log.is_white[model.noise.index_at(place - model.layout().noise.start)] {
+            _ if model.has_density([place]) => Basis::Density,
+            true => Basis::Tick,
+            false => Basis::Driver,
+        };
         Self {
             dt: log.dt,
-            is_white: channels.map(|channel| log.is_white[channel]).collect(),
-            held_until: vec![f64::NEG_INFINITY; errors.shared.len()],
+            bases: errors.noise().map(basis).collect(),
+            draws: vec![Draw { end: f64::NEG_INFINITY, period: log.dt }; errors.shared.len()],
             scales: vec![1.0; errors.direction_count()],
             process_noise: Vec::new(),
         }
     }
 
     /// Draws anew the shared noise that the sensor of `stream` is about to sample.
-    fn redraw(&mut self, filter: &mut Ekf, stream: &Stream) {
+    fn redraw(&mut self, filter: &mut Ekf, log: &Log, stream: &Stream) {
         let Ekf { design, estimate, .. } = filter;
+        let end = estimate.arguments.time() + OUTAGE_PERIODS * stream.period;
         let columns = design.sensors[stream.port].pattern.columns.iter();
         for shared in columns.filter_map(|column| column.checked_sub(design.states())) {
             estimate.forget_one(design, shared);
-            self.held_until[shared] = estimate.arguments.time() + OUTAGE_PERIODS * stream.period;
+            self.draws[shared] = Draw { end, period: log.sample_period(design, stream) };
+        }
+    }
+
+    /// Readies the filter for a sample that stands for `period` seconds. Every density then has the σ of that period.
+    fn expect(&mut self, filter: &mut Ekf, period: f64) {
+        filter.set_step(period);
+        for (shared, draw) in self.draws.iter_mut().enumerate() {
+            if matches!(self.bases[shared], Basis::Density) && draw.period != period {
+                filter.estimate.covariance.rescale(filter.design.states() + shared, (period / draw.period).sqrt());
+                draw.period = period;
+            }
         }
     }
 
@@ -144,13 +186,17 @@ impl Stepper {
             self.process_noise.extend(matrix.iter().map(|q| q * (gap / self.dt)));
             return estimate.predict(design, Some(&self.process_noise), workspace);
         }
-        // The mean of white noise over a gap has the variance σ²·dt/gap.
-        let (time, averaged) = (estimate.arguments.time(), (self.dt / gap).sqrt());
+        let time = estimate.arguments.time();
         for (noise, scale) in self.scales[design.states()..].iter_mut().enumerate() {
-            let is_held = self.held_until.get(noise).is_some_and(|&end| time < end);
-            *scale = if self.is_white[noise] && !is_held { averaged } else { 1.0 };
+            *scale = match (self.bases[noise], self.draws.get(noise).filter(|draw| time < draw.end)) {
+                // The mean of white noise over a gap has the variance σ²·dt/gap.
+                (Basis::Tick, None) => (self.dt / gap).sqrt(),
+                // The column holds the σ of this gap, which is not the unit of the draw's error.
+                (Basis::Density, Some(draw)) => (gap / draw.period).sqrt(),
+                _ => 1.0,
+            };
         }
-        let unheld = || (0..self.held_until.len()).filter(|&shared| self.held_until[shared] <= time);
+        let unheld = || (0..self.draws.len()).filter(|&shared| self.draws[shared].end <= time);
         unheld().for_each(|shared| estimate.forget_one(design, shared));
         estimate.predict_holding(design, &self.scales, workspace)?;
         unheld().for_each(|shared| estimate.forget_one(design, shared));
@@ -205,17 +251,19 @@ impl Ekf {
             // Sensors that see the same noise at the same time see one draw, so all redrawing comes first.
             for (stream, samples) in log.readings.iter().zip(&mut readings) {
                 if samples.peek().is_some_and(|sample| sample.0 == row) {
-                    stepper.redraw(self, stream);
+                    stepper.redraw(self, log, stream);
                 }
             }
             for ((stream, samples), nis) in log.readings.iter().zip(&mut readings).zip(&mut replay.nis) {
                 while let Some((_, reading)) = samples.next_if(|sample| sample.0 == row) {
+                    stepper.expect(self, log.sample_period(&design, stream));
                     nis.push(self.fuse(&sensors[stream.port], reading, None)?.nis);
                 }
             }
             replay.estimates.extend(places.iter().map(|&place| self.arguments().values[place]));
             replay.sigmas.extend((0..design.states()).map(|state| self.covariance(state, state).max(0.0).sqrt()));
         }
+        stepper.expect(self, log.dt);
         Ok(replay)
     }
 }

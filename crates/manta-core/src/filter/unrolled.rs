@@ -75,7 +75,7 @@ impl Unrolled {
     fn renew_block(&self, belief: &mut [Sym], index: usize) {
         let (block, p) = (&self.partition.blocks[index], self.triangles[index]);
         for noise in block.states..block.errors {
-            belief[self.design.errors.shared[block.directions[noise] - self.design.states()].place] = ZERO;
+            belief[self.design.errors.shared[block.directions[noise] - self.design.states()]] = ZERO;
             (0..=noise).for_each(|other| belief[p.at(noise, other)] = if other == noise { ONE } else { ZERO });
         }
     }

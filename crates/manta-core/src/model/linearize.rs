@@ -11,8 +11,8 @@ impl Model {
     pub fn perturbed<T: Real>(&self, at: &[T], slots: &[usize], places: impl Iterator<Item = usize>) -> Vec<Dual<T>> {
         let (noise, mut values) = (&self.layout.noise, [at, &vec![T::zero(); self.space.tangent_dim(slots)]].concat());
         values[noise.clone()].fill(T::zero());
-        let sigma = |place| self.noise[self.noise.index_at(place - noise.start)].detail;
-        let slope = |place| T::constant(if noise.contains(&place) { sigma(place) } else { 1.0 });
+        let sigmas = self.with_sigmas(at);
+        let slope = |place| if noise.contains(&place) { sigmas[place] } else { T::one() };
         let mut perturbed = seeded(&values, (at.len()..values.len()).chain(places), slope);
         let delta = perturbed.split_off(at.len());
         self.space.boxplus(slots, &mut perturbed, &delta);

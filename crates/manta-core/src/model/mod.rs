@@ -58,8 +58,11 @@ pub struct Description {
     pub space: StateSpace,
     /// Commands. Each may have a rate in Hz at which it is latched.
     pub inputs: Ports<Option<f64>>,
-    /// White noise inputs, each with its standard deviation per tick.
+    /// White noise inputs, each with the standard deviation at which it is drawn.
     pub noise: Ports<f64>,
+    /// From the arguments to a factor on each number of the noise, which turns a draw into what the tick takes. It serves
+    /// σs that differ by axis or are live, and densities, so it reads only the parameters and dt.
+    pub noise_scale: Option<Tape>,
     /// The parameters that can change without a rebuild.
     pub parameters: Ports<()>,
     /// Readings. Each may have a rate in Hz at which it is published.

@@ -113,6 +113,7 @@ impl Truth {
     fn arguments(&self, cells: &[Sym]) -> Vec<Sym> {
         let layout = self.model.layout();
         let mut arguments = cells[..layout.argument_count()].to_vec();
+        self.model.scale_noise(&mut arguments);
         for channel in self.model.noise.iter().filter(|channel| !self.is_drawn(channel)) {
             arguments[channel.shifted(layout.noise.start)].fill(ZERO);
         }

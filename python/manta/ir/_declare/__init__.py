@@ -4,7 +4,7 @@ from .context import TickContext
 from .declarations import Input, Output, Parameter, PartUpdate, State
 from .host import DeclarationHost, Slot
 from .lock import TRACING
-from .noise import GaussMarkovNoise, Noise, RandomWalkNoise, SynthesizedNoise, WhiteNoise
+from .noise import GaussMarkovNoise, Noise, NoiseInput, NoiseLevel, RandomWalkNoise, SynthesizedNoise, WhiteNoise
 from .updates import Lag, StateUpdate, SteppedLag
 from .yielding import newly_added, newly_promotable
 
@@ -15,6 +15,8 @@ __all__ = [
     "Input",
     "Lag",
     "Noise",
+    "NoiseInput",
+    "NoiseLevel",
     "Output",
     "Parameter",
     "PartUpdate",

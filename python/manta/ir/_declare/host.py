@@ -14,7 +14,7 @@ from ..frames import CraftFrame, _Tag
 from ..manifold import Manifold, _constant, _point, manifold_from_shortcut
 from .declarations import Declaration, Input, Output, Parameter, State
 from .lock import TRACING
-from .noise import Noise
+from .noise import Noise, NoiseInput
 from .yielding import is_newly_added, own_names
 
 D = TypeVar("D", bound=Declaration)
@@ -64,7 +64,7 @@ class DeclarationHost:
     def __init__(self, **overrides: Any) -> None:
         values = {name: declared.default for name, declared in self._declared(Parameter, State, Input).items()}
         for name, noise in DeclarationHost.noise_declarations(self).items():
-            values |= noise._settings(name, self)
+            values |= noise._with_keywords(name, self, overrides)
         for name in overrides:
             if name not in values:
                 raise TypeError(
@@ -128,21 +128,51 @@ class DeclarationHost:
         """The Parameters that have a manifold, by name."""
         return {name: declared for name, declared in self._declared(Parameter).items() if declared.manifold is not None}
 
-    def noise_R(self, name: str) -> Any:
-        """The variance per tick of a noise channel's input: σ² for a scalar channel, else σ²I."""
+    def _promotables(self) -> dict[str, Parameter]:
+        """Those, and the levels of its noise."""
+        levels = (
+            each
+            for name, noise in self.noise_declarations().items()
+            for each in noise._promotable_levels(name, self).items()
+        )
+        declared = self.promotable_parameter_declarations()
+        return declared | {name: level for name, level in levels if name not in self._declarations.keys() | declared}
+
+    def noise_R(self, name: str, dt: float | None = None) -> Any:
+        """The variance per tick of a noise channel's input: σ² for a scalar channel, else a diagonal matrix.
+
+        A density needs the time between samples. That is `dt` seconds, or 1/`rate` if the class declares such a
+        Parameter and that is longer.
+        """
         channels = self.noise_declarations()
         if checks.instance(name, "name", str) not in channels:
             raise KeyError(f"{self!r}: unknown noise channel {name!r}; it has {list(channels)}")
-        variance, size = channels[name]._sigma(name, self) ** 2, channels[name].signal_manifold.tangent_dim
-        return variance if size == 1 else variance * np.eye(size)
+        size = channels[name].signal_manifold.tangent_dim
+        variances = np.full(size, self._noise_sigma(name, dt)) ** 2
+        return float(variances[0]) if size == 1 else np.diag(variances)
+
+    def _noise_sigma(self, name: str, dt: float | None) -> Any:
+        """The σ of the channel `name` outside a build, where only a Parameter can tell the rate of a reading."""
+        noise, periods = self.noise_declarations()[name], [] if dt is None else [checks.positive(dt, "dt")]
+        noise._check_settings(name, self)
+        settings = noise._settings(name, self)
+        if not settings.get("density"):
+            return settings["sigma"]
+        if "rate" in self._declared(Parameter) and (rate := getattr(self, "rate", None)) is not None:
+            periods.append(1 / checks.positive(rate, f"{self!r}: rate"))
+        if not periods:
+            raise ValueError(f"{self!r}: {name} has a density, so its σ depends on the step; pass dt")
+        return np.divide(settings["density"], np.sqrt(max(periods)))
 
     def _kinds(self) -> dict[str, str]:
         """What each of its names is, in words."""
         kinds = dict.fromkeys(self._declared(Parameter), "a parameter that is baked in, since it has no manifold=")
         for name, noise in self.noise_declarations().items():
             kinds[name] = "a noise channel"
-            kinds |= dict.fromkeys(noise._settings(name, self), "a setting of a noise channel, which is baked in")
-        kinds |= dict.fromkeys(self.promotable_parameter_declarations(), "a parameter")
+            kinds |= dict.fromkeys(
+                noise._setting_keywords(name, self).values(), "a setting of a noise channel, which is baked in"
+            )
+        kinds |= dict.fromkeys(self._promotables(), "a parameter")
         kinds |= dict.fromkeys(self.state_declarations(), "a state")
         kinds |= dict.fromkeys(self.input_declarations(), "an input")
         return kinds | dict.fromkeys(self.output_declarations(), "an output")
@@ -155,7 +185,7 @@ class DeclarationHost:
             elif isinstance(declared, State | Input):
                 self._slot(name, declared)
             elif isinstance(declared, Noise):
-                declared._settings(name, self)
+                declared._check_settings(name, self)
 
     def _slot(self, name: str, declared: State | Input) -> Slot:
         untagged = declared.manifold if isinstance(declared, State) else declared._manifold
@@ -178,12 +208,9 @@ class DeclarationHost:
     def _input_slots(self) -> list[Slot]:
         return [self._slot(name, declared) for name, declared in self.input_declarations().items()]
 
-    def _noise_inputs(self) -> Iterator[tuple[str, int, float]]:
-        """The name, the size and the σ of each white input."""
-        for name, noise in self.noise_declarations().items():
-            driver, entries = noise.driver_input_name(name), noise.initial_state_entries(name, self)
-            if driver in entries:
-                yield driver, np.size(entries[driver]), noise._sigma(name, self) if noise.is_active(self, name) else 0.0
+    def _noise_inputs(self) -> list[NoiseInput]:
+        inputs = (noise._white_input(name, self) for name, noise in self.noise_declarations().items())
+        return [each for each in inputs if each is not None]
 
     @contextmanager
     def _showing(self, values: Mapping[str, object]) -> Iterator[None]:

@@ -1,17 +1,53 @@
-"""Noise channels. The framework uses only their public methods, so a user can add a kind."""
+"""Noise channels. The framework calls only their public methods, so a user can add a kind."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._base import checks
+from .._value import Value
 from ..frames import _Tag
-from ..manifold import Manifold, manifold_from_shortcut
+from ..manifold import Manifold, _flat, manifold_from_shortcut
 from ..math import exp, sqrt, tanh
 from ..types import Scalar
-from .declarations import Declaration
+from .declarations import Declaration, Parameter
+from .yielding import own_names
+
+Level: TypeAlias = float | tuple[float, ...]
+"""A σ or a density: one number for all axes, or one for each if they differ. So it is true unless all are zero."""
+
+LEVELS = ("sigma", "density", "initial_sigma")
+
+
+class NoiseInput(NamedTuple):
+    """The white input that drives `channel`, with that channel's settings."""
+
+    name: str
+    channel: str
+    size: int
+    sigma: Level = 0.0
+    density: Level = 0.0
+    initial_sigma: Level = 0.0
+    stationary: bool = False
+
+    def under(self, owner: str) -> "NoiseInput":
+        """The same, with the names `<owner>.<name>`."""
+        return self._replace(name=f"{owner}.{self.name}", channel=f"{owner}.{self.channel}")
+
+
+class NoiseLevel(Parameter):
+    """One of a channel's `LEVELS`, as a promotable parameter. One number serves for all of its axes."""
+
+    _yields_short_names = True
+
+    def __init__(self, default: Level, size: int, frame: _Tag | None) -> None:
+        self.default, self.frame, self.lower, self.upper = default, frame, 0.0, None
+        self.manifold = manifold_from_shortcut(_flat(size), frame=frame)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,26 +61,100 @@ class SynthesizedNoise:
 class Noise(Declaration, ABC):
     """A random signal in `signal_manifold` ("R1", "R3" or an instance); `frame` tags an R3.
 
-    It gives its owner the keyword and attribute `<name>_sigma`, which defaults to `sigma`. Every kind is driven by one
-    white input of that standard deviation per tick.
+    Every kind is driven by one white input, whose standard deviation per tick is `sigma`. A kind without a state may
+    have a `density` instead, in the signal's unit per √Hz. One with a state starts each noisy run at a draw of standard
+    deviation `initial_sigma`. Each is a number, or one for each axis, and is the default of its owner's promotable
+    keyword and attribute `<name>_sigma`, `<name>_density` or `<name>_initial_sigma`.
     """
 
     kind: ClassVar[str]
     contributes_state: ClassVar[bool] = False
+    # The defaults of the settings whose names an owner's class, or a subclass of this one, may have for its own.
+    _yielding_defaults: Mapping[str, Any] = {}
 
     def __init__(
-        self, signal_manifold: Manifold | str = "R3", *, frame: _Tag | None = None, sigma: float = 0.0
+        self,
+        signal_manifold: Manifold | str = "R3",
+        *,
+        frame: _Tag | None = None,
+        sigma: Any = 0.0,
+        density: Any = 0.0,
+        initial_sigma: Any = 0.0,
     ) -> None:
         self.signal_manifold = manifold_from_shortcut(signal_manifold, frame=frame)
         self.frame = frame
-        self.sigma = checks.non_negative(sigma, "a Noise's sigma")
+        self.sigma = self._checked_setting("sigma", sigma, "a Noise's sigma")
+        given = {"density": density, "initial_sigma": initial_sigma}
+        levels = {key: self._checked_setting(key, value, f"a Noise's {key}") for key, value in given.items()}
+        if levels.pop("density" if self.contributes_state else "initial_sigma"):
+            raise ValueError("only a white noise has a density, and only one with a state has an initial_sigma")
+        self._yielding_defaults = levels
+        _refuse_both({"sigma": self.sigma, **levels}, "a Noise", "")
 
-    def _settings(self, name: str, owner: object) -> dict[str, float]:
-        """The keywords that the channel `name` gives its owner, with their checked present values."""
-        return {f"{name}_sigma": self._sigma(name, owner)}
+    @cached_property
+    def density(self) -> Level:
+        """The default of `<name>_density`."""
+        return self._yielding_defaults.get("density", 0.0)  # type: ignore[no-any-return]
 
-    def _sigma(self, name: str, owner: object) -> float:
-        return checks.non_negative(getattr(owner, f"{name}_sigma", self.sigma), f"{owner!r}: {name}_sigma")
+    @cached_property
+    def initial_sigma(self) -> Level:
+        """The default of `<name>_initial_sigma`."""
+        return self._yielding_defaults.get("initial_sigma", 0.0)  # type: ignore[no-any-return]
+
+    def _checked_setting(self, key: str, value: object, what: str) -> Any:
+        """`value` as the setting `key` takes it."""
+        if key not in LEVELS:
+            return checks.flag(value, what) if key == "stationary" else checks.positive(value, what)
+        numbers = checks.for_each_axis(value, what, self.signal_manifold.tangent_dim)
+        checks.non_negative(numbers.min(), what)
+        return tuple(numbers.tolist()) if np.ptp(numbers) else float(numbers[0])
+
+    def _setting_defaults(self) -> dict[str, Any]:
+        """Of all its settings, by the endings of their names."""
+        return {"sigma": self.sigma, **self._yielding_defaults}
+
+    def _setting_keywords(self, name: str, owner: object) -> dict[str, str]:
+        """The keyword and attribute that the channel `name` gives its owner for each setting."""
+        taken, keywords = own_names(type(owner)), {key: f"{name}_{key}" for key in self._setting_defaults()}
+        return {key: word for key, word in keywords.items() if key not in self._yielding_defaults or word not in taken}
+
+    def _settings(self, name: str, owner: object) -> dict[str, Any]:
+        """The checked present value of each setting. One that is live is a typed value."""
+        settings = self._setting_defaults()
+        for key, keyword in self._setting_keywords(name, owner).items():
+            value = getattr(owner, keyword, settings[key])
+            # A build asks often, and nearly every level is a plain float.
+            is_plain = type(value) is float and key in LEVELS and 0 <= value < math.inf
+            if not (is_plain or _is_live(owner, keyword, value)):
+                value = self._checked_setting(key, value, f"{owner!r}: {keyword}")
+            settings[key] = value
+        return settings
+
+    def _check_settings(self, name: str, owner: object) -> None:
+        _refuse_both(self._settings(name, owner), repr(owner), f"{name}_")
+
+    def _with_keywords(self, name: str, owner: object, given: Mapping[str, object]) -> dict[str, Any]:
+        """The values of its keywords for a constructor that was `given` some. A σ and a density displace each other."""
+        keywords, settings = self._setting_keywords(name, owner), self._settings(name, owner)
+        if "density" in keywords and (found := given.keys() & {keywords["sigma"], keywords["density"]}):
+            _refuse_both({key: keywords[key] in found for key in ("sigma", "density")}, repr(owner), f"{name}_")
+            settings |= {"sigma": 0.0, "density": 0.0}
+        return {keyword: settings[key] for key, keyword in keywords.items()}
+
+    def _promotable_levels(self, name: str, owner: object) -> dict[str, NoiseLevel]:
+        """Its promotable settings, by keyword."""
+        size, defaults = self.signal_manifold.tangent_dim, self._setting_defaults()
+        keywords = self._setting_keywords(name, owner).items()
+        return {keyword: NoiseLevel(defaults[key], size, self.frame) for key, keyword in keywords if key in LEVELS}
+
+    def _white_input(self, name: str, owner: object) -> NoiseInput | None:
+        """Its white input, if it has one."""
+        driver, entries = self.driver_input_name(name), self.initial_state_entries(name, owner)
+        if driver not in entries:
+            return None
+        settings = self._settings(name, owner) if self.is_active(owner, name) else {}
+        settings.pop("tau", None)
+        return NoiseInput(driver, name, np.size(entries[driver]), **settings)
 
     def resolved_signal_manifold(self, *, default_frame: _Tag | None = None) -> Manifold:
         """The signal's manifold, with an untagged R3 in `default_frame`."""
@@ -55,15 +165,16 @@ class Noise(Declaration, ABC):
         return self.resolved_signal_manifold(default_frame=default_frame) if self.contributes_state else None
 
     def is_active(self, owner: object, name: str) -> bool:
-        """Whether the channel `name` of `owner` has σ > 0."""
-        return self._sigma(name, owner) > 0
+        """Whether the channel `name` of `owner` has a σ, a density or an initial σ that is live or not zero."""
+        settings = self._settings(name, owner)
+        return any(isinstance(settings[key], Value) or settings[key] for key in LEVELS if key in settings)
 
     def driver_input_name(self, name: str) -> str:
         """The name of the white input that drives the channel `name`."""
         return f"{name}_driver" if self.contributes_state else name
 
     def initial_state_entries(self, name: str, owner: object) -> dict[str, Any]:
-        """Zeros for the channel's state and its input, by name. A channel with a state and σ = 0 has neither."""
+        """Zeros for the channel's state and its input, by name. One with a state has neither unless it is active."""
         if self.contributes_state and not self.is_active(owner, name):
             return {}
         size = self.signal_manifold.ambient_dim
@@ -81,11 +192,28 @@ class Noise(Declaration, ABC):
         """Declares the channel's state and input in the active Graph, under its full name `base_name`."""
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.signal_manifold}, sigma={self.sigma})"
+        shown = (f"{key}={value}" for key, value in self._setting_defaults().items() if value or key == "sigma")
+        return f"{type(self).__name__}({self.signal_manifold}, {', '.join(shown)})"
+
+
+def _is_live(owner: object, keyword: str, value: object) -> bool:
+    """Whether `value` is a typed one that a trace shows in place of the owner's own."""
+    hidden = getattr(owner, "_hidden", None)
+    return isinstance(value, Value) and hidden is not None and hidden.get(keyword) is not value
+
+
+def _refuse_both(settings: Mapping[str, object], owner: str, prefix: str) -> None:
+    for first, second in (("sigma", "density"), ("initial_sigma", "stationary")):
+        if settings.get(first) and settings.get(second):
+            raise ValueError(f"{owner}: give {prefix}{first} or {prefix}{second}, not both")
 
 
 class WhiteNoise(Noise):
-    """A draw that is independent at each tick, with standard deviation σ per tick."""
+    """A draw that is independent at each tick, with standard deviation σ per tick.
+
+    With a density, σ is density/√period. The period is the step, or that of a slower reading if the channel reaches
+    nothing else.
+    """
 
     kind = "white"
 
@@ -97,7 +225,7 @@ class WhiteNoise(Noise):
 
 
 class _Recursive(Noise):
-    """A state b that starts at zero, with b⁺ = decay·b + gain·driver."""
+    """A state b whose mean starts at zero, with b⁺ = decay·b + gain·driver."""
 
     contributes_state = True
 
@@ -107,7 +235,7 @@ class _Recursive(Noise):
     def synthesize(
         self, *, base_name: str, name: str, dt: Scalar, default_frame: _Tag, owner: object
     ) -> SynthesizedNoise:
-        """The state, or zero if σ is zero."""
+        """The state, or zero if the channel is not active."""
         manifold = self.signal_manifold
         if not self.is_active(owner, name):
             return SynthesizedNoise(manifold.ir_zero(default_frame=default_frame))
@@ -129,27 +257,38 @@ class RandomWalkNoise(_Recursive):
 class GaussMarkovNoise(_Recursive):
     """A signal that forgets over `tau` seconds: b⁺ = φb + √(1 − φ²)·driver, with φ = exp(−dt/τ).
 
-    σ is its standard deviation once settled. It also gives its owner the keyword and attribute `<name>_tau`.
+    σ is its standard deviation once settled. If it is `stationary`, each noisy run starts at a draw of that σ. It also
+    gives its owner the keywords and attributes `<name>_tau` and `<name>_stationary`.
     """
 
     kind = "gauss_markov"
 
     def __init__(
-        self, signal_manifold: Manifold | str = "R3", *, frame: _Tag | None = None, sigma: float = 0.0, tau: float
+        self,
+        signal_manifold: Manifold | str = "R3",
+        *,
+        frame: _Tag | None = None,
+        sigma: Any = 0.0,
+        tau: float,
+        initial_sigma: Any = 0.0,
+        stationary: bool = False,
     ) -> None:
-        super().__init__(signal_manifold, frame=frame, sigma=sigma)
+        super().__init__(signal_manifold, frame=frame, sigma=sigma, initial_sigma=initial_sigma)
         self.tau = checks.positive(tau, "a GaussMarkovNoise's tau")
+        is_stationary = checks.flag(stationary, "a GaussMarkovNoise's stationary")
+        self._yielding_defaults = {**self._yielding_defaults, "stationary": is_stationary}
+        _refuse_both(self._yielding_defaults, "a GaussMarkovNoise", "")
 
-    def _settings(self, name: str, owner: object) -> dict[str, float]:
-        """`<name>_sigma` and `<name>_tau`."""
-        tau = checks.positive(getattr(owner, f"{name}_tau", self.tau), f"{owner!r}: {name}_tau")
-        return super()._settings(name, owner) | {f"{name}_tau": tau}
+    @cached_property
+    def stationary(self) -> bool:
+        """The default of `<name>_stationary`."""
+        return bool(self._yielding_defaults.get("stationary"))
+
+    def _setting_defaults(self) -> dict[str, Any]:
+        return super()._setting_defaults() | {"tau": self.tau}
 
     def _decay_and_gain(self, dt: Scalar, name: str, owner: object) -> tuple[Scalar, Scalar]:
-        periods = dt / self._settings(name, owner)[f"{name}_tau"]
+        periods = dt / self._settings(name, owner)["tau"]
         decay = exp(-periods)
         # This is 1 − φ², without the cancellation when τ is far longer than dt.
         return decay, sqrt(tanh(periods) * (1.0 + decay * decay))
-
-    def __repr__(self) -> str:
-        return f"{super().__repr__().removesuffix(')')}, tau={self.tau})"

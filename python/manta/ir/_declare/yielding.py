@@ -2,9 +2,11 @@
 
 import dis
 import inspect
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 from .declarations import Parameter
+
+_OWN_NAMES: WeakKeyDictionary[type, frozenset[str]] = WeakKeyDictionary()
 
 
 def newly_promotable(parameter: Parameter) -> Parameter:
@@ -27,14 +29,12 @@ def is_newly_added(member: object) -> bool:
     return isinstance(member, Parameter) and member._yields_to_subclasses
 
 
-@lru_cache(1024)
 def own_names(kind: type) -> frozenset[str]:
     """The names that `kind` and its bases define, annotate or assign in `__init__`, but for newly added parameters."""
-    names: set[str] = set()
-    for base in kind.__mro__:
-        members = vars(base)
-        names |= {name for name in (*members, *inspect.get_annotations(base)) if not is_newly_added(members.get(name))}
-        if inspect.isfunction(constructor := members.get("__init__")):
-            instructions = dis.get_instructions(inspect.unwrap(constructor))
-            names |= {each.argval for each in instructions if each.opname == "STORE_ATTR"}
-    return frozenset(names)
+    if kind not in _OWN_NAMES:
+        members = vars(kind)
+        names = {name for name in (*members, *inspect.get_annotations(kind)) if not is_newly_added(members.get(name))}
+        if inspect.isfunction(constructor := inspect.unwrap(members.get("__init__", kind))):
+            names |= {each.argval for each in dis.get_instructions(constructor) if each.opname == "STORE_ATTR"}
+        _OWN_NAMES[kind] = frozenset(names).union(*map(own_names, kind.__bases__))
+    return _OWN_NAMES[kind]
