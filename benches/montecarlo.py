@@ -17,10 +17,9 @@ from manta import EKF, LQR, MonteCarlo, NoiseDriver, Sim
 from .harness import Growth, Row, alternate
 from .peers import casadi_quad, mujoco_quad
 from .peers.casadi_quad import DT, HOVER
-from .workloads import quad_world
+from .workloads import AT_REST, quad_world
 
 STEPS = 500
-AT_REST = {"orientation": (1, 0, 0, 0), "velocity": (0, 0, 0), "angular_velocity": (0, 0, 0)}
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from manta.parts import Mass, RevoluteJoint
 from .peers.casadi_quad import HOVER, X0
 
 START = {"position": X0[:3], "orientation": X0[3:7], "velocity": X0[7:10], "angular_velocity": X0[10:13]}
+AT_REST = {"orientation": (1, 0, 0, 0), "velocity": (0, 0, 0), "angular_velocity": (0, 0, 0)}
 HOVERING = {f"t{index}.throttle": thrust for index, thrust in enumerate(HOVER)}
 
 

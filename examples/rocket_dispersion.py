@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from manta import Craft, MonteCarlo, World
+from manta import Craft, Event, MonteCarlo, World
 from manta.fields import FluidField, GravityField, StandardAtmosphere, Wind
-from manta.ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, clip, interp
+from manta.ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, interp
 from manta.montecarlo import MonteCarloResult
-from manta.parts import DragSurface, Mass, Naca00xx, Parameter, Part, PartUpdate, State
+from manta.parts import DragSurface, Mass, Naca00xx, Parameter, Part, PartUpdate, State, Switch
 
 # A made-up motor of about 600 N·s: seconds from ignition, and newtons.
 THRUST_CURVE = np.array([(0, 0), (0.04, 420), (0.15, 380), (1.2, 340), (1.6, 220), (1.9, 40), (2.0, 0)])
@@ -26,7 +26,7 @@ RAIL_TIME, RAIL_SPEED, RAIL_LEAN = 0.2, 22.0, np.radians(-5)
 class Motor(Part):
     """Thrust along z from the curve, times `strength`. Its mass burns away in proportion to the impulse."""
 
-    contributes_inertia = True
+    contributes_inertia = contributes_weight = True
     strength = Parameter(1.0, manifold="R1", lower=0.0)
     mass = State(0.9 * PROPELLANT)
 
@@ -34,10 +34,10 @@ class Motor(Part):
         times, thrusts = THRUST_CURVE.T
         impulse = np.sum(np.diff(times) * (thrusts[1:] + thrusts[:-1]) / 2)
         nominal = interp(ctx.t + RAIL_TIME, times, thrusts)
-        thrust = ctx.orientation.apply(Vec3[PartFrame](0, 0, nominal * Scalar.coerce(self.strength)))
-        weight = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t) * self.mass
-        left = clip(self.mass - PROPELLANT * nominal * ctx.dt / impulse, 0, None)
-        return PartUpdate(Wrench(thrust + weight, Vec3[WorldFrame](0, 0, 0)), new_state={"mass": left})
+        thrust = Vec3[PartFrame](0, 0, nominal * Scalar.coerce(self.strength))
+        return PartUpdate(
+            Wrench(thrust, Vec3[PartFrame](0, 0, 0)), derivatives={"mass": -PROPELLANT * nominal / impulse}
+        )
 
 
 class Parachute(Part):
@@ -45,14 +45,16 @@ class Parachute(Part):
 
     drag_area = Parameter(0.2, manifold="R1", lower=0.0)
     filled = State(0.0)
+    filling = State(0.0)
 
     def update(self, ctx):
         air = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t)
         flow = air.velocity - ctx.velocity[WorldFrame]
         drag = flow * (0.5 * air.density * flow.norm() * self.drag_area * self.filled**2)
-        has_fired = (self.filled > 0) | (ctx.velocity[WorldFrame].z < 0)
-        filled = clip(self.filled + has_fired * ctx.dt, 0, 1)
-        return PartUpdate(Wrench(drag, Vec3[WorldFrame](0, 0, 0)), new_state={"filled": filled})
+        fires = Switch(ctx.velocity[WorldFrame].z, {"filling": self.filled < 1})
+        is_full = Switch(1 - self.filled, {"filled": 1.0, "filling": 0.0})
+        wrench = Wrench(drag, Vec3[WorldFrame](0, 0, 0))
+        return PartUpdate(wrench, derivatives={"filled": self.filling}, switches=[fires, is_full])
 
 
 def launch_site() -> World:
@@ -63,7 +65,7 @@ def launch_site() -> World:
     for name, normal in (("fins_x", (1, 0, 0)), ("fins_y", (0, 1, 0))):
         rocket.add(Naca00xx(name, area=0.015, chord_axis=(0, 0, 1), normal_axis=normal, transform=(0, 0, -0.55)))
     rocket.add(Parachute("parachute", transform=(0, 0, 0.3)))
-    air = FluidField().add(StandardAtmosphere()).add(Wind(gust_sigma=1.0, gust_tau=5.0, name="wind"))
+    air = FluidField().add(StandardAtmosphere()).add(Wind(gust_sigma=1.0, gust_tau=5.0, stationary=True, name="wind"))
     world = World().add_field(GravityField((0, 0, -9.81))).add_field(air)
     along, lean = np.array([np.sin(RAIL_LEAN), 0, np.cos(RAIL_LEAN)]), RAIL_LEAN / 2
     world.add_craft(
@@ -90,7 +92,7 @@ def main(folder: Path, runs: int = 2000) -> None:
             "top speed (m/s)": ("max", lambda x, t: x["rocket"]["velocity"].norm()),
             "descent (m/s)": ("final", lambda x, t: -x["rocket"]["velocity"].z),
         },
-        stop=lambda x, t: x["rocket"]["position"].z < 0,
+        events={"landing": Event(lambda x, t: x["rocket"]["position"].z, direction=-1, terminal=True)},
         record=["rocket.position"],
         record_rate=2,
     )

@@ -30,6 +30,7 @@ def declarations():
     yield from (parts.Parameter(1), parts.State(1), parts.Input(1), parts.Output(), parts.DeclarationHost())
     yield from (parts.WhiteNoise(), parts.RandomWalkNoise(), parts.GaussMarkovNoise(tau=1))
     yield from (parts.SynthesizedNoise(1), parts.PartUpdate(NO_LOAD), parts.Lag(1, 1), fields.StateUpdate())
+    yield from (parts.Switch(1, {}), manta.Event(max), manta.EventRecord(1.0, {}, 1))
 
 
 def stock_parts():

@@ -24,7 +24,7 @@ PUBLIC = {
         Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Madgwick Mahony
         IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir manipulator montecarlo parts
         planets
-        TargetCpp realtime""",
+        TargetCpp realtime Event EventRecord""",
     "manta.checkpoint": "Checkpoint",
     "manta.control": "LQR PID ControlContext Controller RecurrenceBlock",
     "manta.couplings": "Coupling Tether",
@@ -53,7 +53,7 @@ PUBLIC = {
         MagneticSource Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy
         PositionSensor PrismaticJoint ProcessNoise ProjectiveCamera RandomWalkNoise RevoluteJoint RootPart
         RotationalDrag State SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise
-        Wrench hover""",
+        Switch Wrench hover""",
     "manta.planets": "Earth Planet SeaWaves",
     "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
     "manta.sim": "Sim NoiseDriver",
@@ -79,8 +79,11 @@ MEMBERS = {
     "Output": "default period",
     "Parameter": "default frame lower manifold upper",
     "Lag": "target time_constant",
-    "StateUpdate": "derivatives new_state",
-    "PartUpdate": "outputs rates valid wrench",
+    "StateUpdate": "derivatives new_state switches",
+    "Switch": "new_state value",
+    "Event": "direction f terminal",
+    "EventRecord": "count state time",
+    "PartUpdate": "delays outputs rates valid wrench",
     "RandomWalkNoise": "frame sigma signal_manifold",
     "State": "default frame init manifold",
     "SynthesizedNoise": "signal_sym state_update",
@@ -156,35 +159,36 @@ MEMBERS = {
     "URDFToSerialManipulator": "dynamics end_effector_name joint_names link_names num_dofs serial_manipulator",
     "BatchSim": "diverged input_names n reading reset set_parameters spec step times x",
     "MonteCarlo": "replay run",
-    "MonteCarloResult": """complete end_time final final_estimate history metrics nees plot runs seed status summary
-        times to_pandas varied""",
+    "MonteCarloResult": """complete end_time events final final_estimate history metrics nees plot runs seed status
+        summary times to_pandas varied""",
     "ArticulatedJoint": "axis damping effort mode rate",
     "BBoxCamera": "bbox_sigma",
-    "Barometer": "pressure pressure_noise pressure_noise_density pressure_noise_sigma rate",
+    "Barometer": "delay pressure pressure_noise pressure_noise_density pressure_noise_sigma rate",
     "CentroidCamera": "pixel_sigma",
     "Collider": "damping friction stiffness",
     "CompositePart": "add children walk",
-    "DVL": "rate velocity velocity_noise velocity_noise_density velocity_noise_sigma",
+    "DVL": "delay rate velocity velocity_noise velocity_noise_density velocity_noise_sigma",
     "DragSurface": "directional_quadratic force_tensors isotropic_quadratic scale torque_tensors",
     "FieldSource": "contribute_at_sym felt_by_own_craft field_class",
     "GravitySource": "GM eps",
-    "IMU": """accel accel_bias accel_bias_sigma accel_noise accel_noise_sigma gyro gyro_bias gyro_bias_sigma gyro_noise
+    "IMU": """delay
+        accel accel_bias accel_bias_sigma accel_noise accel_noise_sigma gyro gyro_bias gyro_bias_sigma gyro_noise
         gyro_noise_sigma rate accel_bias_initial_sigma accel_noise_density gyro_bias_initial_sigma
         gyro_noise_density""",
     "LinearTrajectory": "angular_velocity orientation start velocity",
     "MagneticSource": "eps moment",
-    "Magnetometer": "B B_noise B_noise_density B_noise_sigma rate",
+    "Magnetometer": "delay B B_noise B_noise_density B_noise_sigma rate",
     "Mass": "mass moi products",
     "Naca00xx": "CD_0 CL_max area chord_axis induced_k normal_axis",
     "OpticalSource": "label semi_axes",
     "Part": """contributes_inertia contributes_weight mount_orientation name parent prepare_build
         register_disturbances requires_fields requires_planet transform update""",
     "PointBuoy": "volume",
-    "PositionSensor": "position position_noise position_noise_density position_noise_sigma rate",
+    "PositionSensor": "delay position position_noise position_noise_density position_noise_sigma rate",
     "PrismaticJoint": "displacement force_cmd stall_force",
     "ProcessNoise": """force_noise force_noise_density force_noise_sigma torque_noise torque_noise_density
         torque_noise_sigma""",
-    "ProjectiveCamera": "cx cy fx fy height noise_sigma rate set_targets width",
+    "ProjectiveCamera": "cx cy delay fx fy height noise_sigma rate set_targets width",
     "RevoluteJoint": "angle stall_torque torque_cmd",
     "RotationalDrag": "linear quadratic",
     "Thruster": """command_rate force force_noise force_noise_sigma force_quad level reversible throttle time_constant
@@ -205,7 +209,7 @@ MEMBERS = {
     "TimingReport": """compute dropped ended_by lateness malformed overruns plot rate received skipped steps summary
         trajectory""",
     "UdpLink": "close port",
-    "Trajectory": "error estimate inputs keys nis plot readings rejected sigma skipped times to_pandas",
+    "Trajectory": "error estimate events inputs keys nis plot readings rejected sigma skipped times to_pandas",
     "NoiseDriver": "run seed",
     "Sim": """attach_driver checkpoint derivatives initial_state input_names linearize outputs reading readings reset
         restore run set_parameters spec state step step_n tick time x""",

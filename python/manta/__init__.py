@@ -10,7 +10,7 @@ from . import control, couplings, estimation, fields, ir, parts, planets
 from ._base.blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
-from ._runtime import TargetNumpy, Trajectory
+from ._runtime import Event, EventRecord, TargetNumpy, Trajectory
 from .control import LQR, PID, Controller, RecurrenceBlock
 from .couplings import Coupling
 from .craft import Craft
@@ -61,6 +61,8 @@ __all__ = [
     "Controller",
     "Coupling",
     "Craft",
+    "Event",
+    "EventRecord",
     "FilterError",
     "Fit",
     "IMUIntegrator",

@@ -14,6 +14,7 @@ __all__ = [
     "Design",
     "Ekf",
     "FilterError",
+    "Flow",
     "FrameTree",
     "Function",
     "Interpolant",
@@ -183,7 +184,10 @@ class TracedWorld:
         results: _Numbers,
     ) -> Self: ...
     def depend_on_acceleration(self, values: _Numbers) -> bool: ...
-    def tick(self, integrator: str, typical: Sequence[float]) -> tuple[Tape, list[tuple[int, str, int | None]]]: ...
+    def function(self, flow: Flow, values: _Numbers) -> Tape: ...
+    def tick(
+        self, integrator: str, typical: Sequence[float]
+    ) -> tuple[Tape, Flow, list[tuple[int, str, int | None]]]: ...
 
 @final
 class StateRate:
@@ -199,6 +203,12 @@ class Linearization:
     def at(self, arguments: Sequence[float]) -> tuple[tuple[_Array, ...], list[int]]: ...
 
 @final
+class Flow:
+    @staticmethod
+    def from_bytes(data: bytes) -> Flow: ...
+    def to_bytes(self) -> bytes: ...
+
+@final
 class Model:
     def __new__(
         cls,
@@ -211,11 +221,15 @@ class Model:
         parameters: Sequence[tuple[str, int]],
         outputs: Sequence[tuple[str, int, float | None]],
         periods: Sequence[float | None],
+        delays: Sequence[float],
         tick: Tape,
+        flow: Flow | None,
+        switches: tuple[Sequence[tuple[str, Sequence[int]]], Tape] | None,
         initial: Sequence[float],
         initial_spread: Tape | None,
     ) -> Self: ...
     def noise_sigmas(self, arguments: Sequence[float]) -> list[float]: ...
+    def tick(self) -> Tape: ...
     def has_density(self) -> bool: ...
     def drawn_slots(self) -> list[int]: ...
 
@@ -283,7 +297,7 @@ class Sim:
     def step_n(self, dt: float, n: int, t: float | None, u: object) -> None: ...
     def run(
         self, setup: Setup, estimator: tuple[Ekf, Sequence[int]] | None
-    ) -> tuple[_Array, _Array, NDArray[np.bool_]]: ...
+    ) -> tuple[_Array, _Array, NDArray[np.bool_], _Array]: ...
     @property
     def time(self) -> float: ...
     def values(self, start: int, stop: int) -> _Array: ...
@@ -321,6 +335,7 @@ class Setup:
         record_rate: float,
         controller: object,
         stop: Tape | None,
+        events: Sequence[tuple[Tape, int, bool]],
         recorded: Sequence[Sequence[int]],
     ) -> Self: ...
 

@@ -16,6 +16,7 @@ from ._base.names import SuffixDict, by_owner
 from ._compiler import Model, Overlay, build, spans
 from ._runtime import LiveArrays, LiveState, Runtime, Signals, Trajectory
 from ._runtime import loop as _loop
+from ._runtime.events import Event, event_records
 from ._runtime.loop import AnyController, StateFunction, trace_controller
 from .checkpoint import Checkpoint
 from .estimation.ekf import EKF
@@ -141,12 +142,15 @@ class Sim(Runtime):
         record: Iterable[str] | None = None,
         record_rate: float | None = None,
         stop: StateFunction | None = None,
+        events: Mapping[str, Event] | None = None,
     ) -> Trajectory:
         """Advances this simulation and the `estimator` by `duration` seconds, in a closed loop and without the GIL.
 
         At each step the `controller` reads the estimate, or else the truth; the simulation steps; and the estimator
         fuses the new readings and predicts. It ends early once `stop(x, t)` holds for the truth. Ctrl-C stops it
         between steps, and a failure undoes all. A later run with a like controller goes on with this one's States.
+
+        `events` maps names to Events, which are located within their step. A terminal one ends the run there.
 
         `record` names states, inputs and outputs, by default every state; "all" is every one of each. There is a row
         for each step, or at `record_rate` Hz, and one for the end. A row holds the state and the estimate at its time,
@@ -159,12 +163,14 @@ class Sim(Runtime):
         require_room(size, "the trajectory", "record fewer names, or give a lower record_rate")
 
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
-        setup = _loop.setup(model, timing, traced, stop, columns)
+        watched = _loop.checked_events(events)
+        setup = _loop.setup(model, timing, traced, columns, stop, watched)
         with self._live.stepping():
-            times, rows, fresh = self._native.run(setup, ekf._for_loop() if ekf else None)
+            times, rows, fresh, findings = self._native.run(setup, ekf._for_loop() if ekf else None)
         trajectory = columns.trajectory(times, rows, estimated)
         is_new = dict(zip(columns.outputs, fresh.reshape(len(times), len(columns.outputs)).T, strict=True))
         trajectory._signals = Signals(self.spec._names, self.input_names, is_new)
+        trajectory.events = event_records(watched, self.spec._sizes, findings)
         return trajectory
 
     def outputs(self) -> dict[str, dict[str, Any]]:
@@ -190,7 +196,8 @@ class Sim(Runtime):
         """One step as a pure function, which leaves the simulation alone.
 
         `flat` gives states, inputs and noise inputs by name; the others have their initial values. The result has the
-        next states and the outputs, by full name.
+        next states and the outputs, by full name. As in a filter, a switch acts at the end of the step, and a delayed
+        sensor reads the state stepped back.
         """
         model, times = self._model, (checks.number(t, "t"), checks.positive(dt, "dt"))
         results = model.function(self._tick_overlay.apply(model.arguments(self._native.parameters(), *times), flat))

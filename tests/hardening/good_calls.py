@@ -147,7 +147,10 @@ PARTS = [
     lambda s: call(parts.GaussMarkovNoise, frame=PartFrame, sigma=ONES, tau=1.0, initial_sigma=1.0),
     lambda s: call(parts.GaussMarkovNoise, "R3", tau=1.0, stationary=True),
     lambda s: call(parts.PartUpdate, NO_LOAD, {"level": 1.0}, {"y": 1.0}, {"y": 10.0}, {"y": 1.0}, {"heat": 1.0}),
-    lambda s: call(fields.StateUpdate, {"level": 1.0}, {"heat": 1.0}),
+    lambda s: call(parts.PartUpdate, NO_LOAD, outputs={"y": 1.0}, switches=[parts.Switch(1.0, {})], delays={"y": 0.1}),
+    lambda s: call(fields.StateUpdate, {"level": 1.0}, {"heat": 1.0}, [parts.Switch(1.0, {})]),
+    lambda s: call(parts.Switch, 1.0, {"level": 1.0}),
+    lambda s: call(parts.PositionSensor, "p", delay=0.1),
     lambda s: call(parts.Lag, 1.0, 0.1),
 ]
 
@@ -211,9 +214,11 @@ FIELDS = [
 ]
 
 LOOP = {"record": ["c.position"], "record_rate": 50.0, "stop": lambda x, t: height(x, t) > 1e3}
+LOOP["events"] = {"low": manta.Event(height)}
 SIMULATION = [
     lambda s: call(manta.Sim, s.world, seed=1, parameters=MASS, integrator="euler"),
     lambda s: call(manta.NoiseDriver, 1, 2),
+    lambda s: call(manta.Event, height, direction=-1, terminal=True),
     lambda s: call(manta.TargetNumpy, s.sim),
     lambda s: call(s.sim.step, 0.01, t=1.0, u=U),
     lambda s: call(s.sim.step, 0.01, u=np.ones(1)),

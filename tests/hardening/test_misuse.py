@@ -28,7 +28,7 @@ HOOKS = """update effort contribute_at_sym compute_wrenches_sym register_disturb
     is_active driver_input_name initial_state_entries state_manifold resolved_signal_manifold"""
 # manta makes these, or they are only bases. A TickContext's own methods take classes, and serve only inside a trace.
 NOT_MADE_BY_USERS = """Checkpoint ControlContext Durations FitResult GraphServer MonteCarloResult NEESReport Snapshot
-    ObservabilityReport SigmaHorizonReport SynthesizedNoise TickContext TimingReport Trajectory UpdateResult
+    ObservabilityReport SigmaHorizonReport SynthesizedNoise TickContext TimingReport Trajectory UpdateResult EventRecord
     ArticulatedJoint DeclarationHost EdgeFrameToFrame FrameError"""
 
 

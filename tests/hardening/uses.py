@@ -11,6 +11,7 @@ from manta import (
     BatchSim,
     Controller,
     Craft,
+    Event,
     Fit,
     MonteCarlo,
     Planet,
@@ -74,6 +75,17 @@ def _(update: parts.PartUpdate):
 @use.register
 def _(update: fields.StateUpdate):
     use(parts.PartUpdate(NO_LOAD, update.new_state, {"y": 1.0}, derivatives=update.derivatives))
+    use(parts.PartUpdate(NO_LOAD, outputs={"y": 1.0}, switches=update.switches))
+
+
+@use.register
+def _(switch: parts.Switch):
+    use(fields.StateUpdate(switches=[switch]))
+
+
+@use.register
+def _(event: Event):
+    Sim(hopper_world()).run(0.02, dt=0.01, events={"e": event})
 
 
 @use.register

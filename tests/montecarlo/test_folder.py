@@ -102,8 +102,8 @@ def test_a_damaged_manifest_is_rewritten_but_a_strangers_is_not(study, expected,
         load(tmp_path)
     study.run(64, seed=1, out=tmp_path)
     stored, before = json.loads(manifest.read_text()), files(tmp_path)
-    manifest.write_text(json.dumps(stored | {"version": 2}))
-    with pytest.raises(ValueError, match="format version 2"):
+    manifest.write_text(json.dumps(stored | {"version": 3}))
+    with pytest.raises(ValueError, match="format version 3"):
         study.run(64, seed=1, out=tmp_path)
     manifest.write_text('{"format": "manta.mont')
     with pytest.raises(ValueError, match="damaged"):

@@ -91,7 +91,7 @@ def test_damaged_bytes_of_a_study_are_refused(study):
     data = study._native.to_bytes()
     for damaged in (
         data[:-9],
-        data.replace(b"version\x01", b"version\x02", 1),
+        data.replace(b"version\x02", b"version\x03", 1),
         data.replace(b"dtime\x18", b"dtime\x19\xff", 1),
     ):
         with pytest.raises(ValueError, match=r"damaged|format version|cannot read"):

@@ -22,6 +22,7 @@ pub mod runtime;
 pub mod spatial;
 pub mod step;
 pub mod storage;
+mod subnormals;
 mod threads;
 pub mod urdf;
 mod vectors;

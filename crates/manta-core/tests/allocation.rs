@@ -2,20 +2,22 @@
 
 use std::sync::Arc;
 
+use ciborium::cbor;
 use manta_core::filter::{Design, Ekf, Selection};
-use manta_core::model::{Description, Manifold, Model, Ports, StateSpace};
+use manta_core::model::{Description, Manifold, Model, Ports, StateSpace, Switch, Switches};
 use manta_core::runtime::{NoiseSeed, Sim, StepInputs};
-use manta_tape::{Real, Tape};
+use manta_tape::{Real, Sym, Tape};
 
 /// Two pendulums, each with a rated command, a rated sensor, and an accelerometer that shares its process noise.
+/// A switch kicks the first as it turns back, and the second has a delayed encoder.
 fn pendulums() -> Arc<Model> {
     let line = [Tape::record(2, |x| vec![x[0] + x[1]]), Tape::record(2, |x| vec![x[0] - x[1]])].map(Result::unwrap);
     let line = Arc::new(Manifold::new(line[0].clone(), line[1].clone()).unwrap());
     let names = |items: &'static [&str]| {
         ["a", "b"].into_iter().flat_map(move |owner| items.iter().map(move |item| format!("{owner}.{item}")))
     };
-    let tick = Tape::record(14, |x| {
-        let (dt, mut results) = (x[13], [Vec::new(), Vec::new()]);
+    let tick = Tape::record(15, |x| {
+        let (dt, mut results) = (x[14], [Vec::new(), Vec::new()]);
         for k in 0..2 {
             let (angle, rate, noise) = (x[2 * k], x[2 * k + 1], &x[6 + 3 * k..]);
             let acceleration = x[4 + k] - angle.sin() + noise[0];
@@ -24,6 +26,15 @@ fn pendulums() -> Arc<Model> {
         }
         [results.concat(), vec![dt; 4]].concat()
     });
+    let zero = Sym::Constant(0.0);
+    let accelerations =
+        Tape::record(15, |x| (0..2).flat_map(|k| [zero, x[4 + k] - x[2 * k].sin() + x[6 + 3 * k]]).collect()).unwrap();
+    let laws = Tape::record(15, |_| Vec::new()).unwrap();
+    let flow = cbor!({
+        "integrator" => "Euler", "coordinates" => {"linear" => [(0, 1), (2, 3)], "attitudes" => []}, "continuous" => [],
+        "accelerations" => accelerations, "velocities" => [], "laws" => laws,
+    });
+    let kick = Tape::record(15, |x| vec![x[1], x[1] - Sym::Constant(1e-4)]).unwrap();
     let description = Description {
         space: StateSpace::new(names(&["angle", "rate"]).map(|name| (name, line.clone()))).unwrap(),
         inputs: Ports::new(names(&["torque"]).map(|name| (name, 1, Some(50.0)))).unwrap(),
@@ -33,7 +44,10 @@ fn pendulums() -> Arc<Model> {
             .unwrap(),
         periods: vec![Some(std::f64::consts::TAU), None, None, None],
         tick: tick.unwrap(),
-        initial: vec![0.1; 14],
+        flow: flow.unwrap().deserialized().unwrap(),
+        switches: Some(Switches { list: vec![Switch { owner: "a".into(), places: vec![1] }], tape: kick }),
+        delays: vec![0.0, 0.0, 0.035, 0.0],
+        initial: vec![0.1; 15],
         noise_scale: None,
         initial_spread: None,
     };

@@ -9,6 +9,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::errors::{OrRaise, item};
+use crate::model::Flow;
 use crate::tape::Tape;
 use crate::trace::{Number, Trace};
 
@@ -138,10 +139,10 @@ struct ContinuousRecord<'py> {
 }
 
 impl ContinuousRecord<'_> {
-    fn state(&self, trace: &Trace) -> PyResult<ContinuousState> {
+    fn state(&self) -> PyResult<ContinuousState> {
         let manifold = self.manifold.as_ref().map(|(plus, minus)| Manifold::new(plus.0.clone(), minus.0.clone()));
-        let (manifold, law) = (manifold.transpose().or_raise()?, trace.syms(&self.law)?);
-        Ok(ContinuousState { places: self.start..self.stop.max(self.start), manifold, law, is_lag: self.is_lag })
+        let manifold = manifold.transpose().or_raise()?;
+        Ok(ContinuousState { places: self.start..self.stop.max(self.start), manifold, is_lag: self.is_lag })
     }
 }
 
@@ -157,22 +158,23 @@ pub struct TracedWorld {
 
 #[pymethods]
 impl TracedWorld {
-    /// `arguments` holds the state, the inputs, the noise and the parameters.
+    /// `arguments` holds the state, the inputs, the noise, the switches' sides and the parameters.
     #[new]
     fn new(
         trace: Trace,
-        arguments: [Vec<Number>; 4],
+        arguments: [Vec<Number>; 5],
         times: [Number; 2],
         crafts: Vec<PyRef<'_, TracedCraft>>,
         continuous: Vec<ContinuousRecord<'_>>,
         results: Vec<Number>,
     ) -> PyResult<Self> {
-        let [state, inputs, noise, parameters] = arguments.each_ref().map(Vec::len);
+        let [state, inputs, noise, sides, parameters] = arguments.each_ref().map(Vec::len);
         let world = model::TracedWorld {
-            layout: Layout::new(state, inputs, noise, parameters),
+            layout: Layout::new(state, inputs, noise, sides, parameters),
             arguments: trace.syms(arguments.iter().flatten().chain(&times))?,
             crafts: crafts.iter().map(|craft| craft.craft.clone()).collect(),
-            continuous: continuous.iter().map(|record| record.state(&trace)).collect::<PyResult<_>>()?,
+            continuous: continuous.iter().map(ContinuousRecord::state).collect::<PyResult<_>>()?,
+            laws: trace.syms(continuous.iter().flat_map(|record| &record.law))?,
             results: trace.syms(&results)?,
         };
         Ok(Self { trace, world })
@@ -183,16 +185,22 @@ impl TracedWorld {
         self.world.depend_on_acceleration(&self.trace.graph(), &self.trace.syms(&values)?).or_raise()
     }
 
-    /// The tick, and where inertia is lacking.
-    fn tick(&self, py: Python<'_>, integrator: &str, typical: Vec<f64>) -> PyResult<(Tape, Vec<Finding>)> {
+    /// `values` as a function of the tick's arguments.
+    fn function(&self, flow: &Flow, values: Vec<Number>) -> PyResult<Tape> {
+        let values = self.trace.syms(&values)?;
+        self.world.function(&self.trace.graph(), &flow.0, &values).map(Tape).or_raise()
+    }
+
+    /// The plain tick, the flow, and where inertia is lacking.
+    fn tick(&self, py: Python<'_>, integrator: &str, typical: Vec<f64>) -> PyResult<(Tape, Flow, Vec<Finding>)> {
         let integrator = one_of("integrator", integrator, &[("euler", Integrator::Euler), ("rk4", Integrator::Rk4)])?;
-        let (tick, findings) =
+        let (tick, flow, findings) =
             py.detach(|| self.world.tick(&mut self.trace.graph(), integrator, &typical)).or_raise()?;
         let findings = findings.into_iter().map(|finding| match finding.kind {
             FindingKind::SingularMassMatrix => (finding.craft, "singular", None),
             FindingKind::LostTorque => (finding.craft, "lost torque", None),
             FindingKind::LostEffort(joint) => (finding.craft, "lost effort", Some(joint)),
         });
-        Ok((Tape(tick), findings.collect()))
+        Ok((Tape(tick), Flow(flow), findings.collect()))
     }
 }

@@ -4,6 +4,7 @@ use manta_core::closed_loop::{
     self, Controller, Detail, Estimator, Junction, Plan, Recipe, Recorded, Reduction, Runs, Sampling, Timing, Varied,
 };
 use manta_core::runtime::{NoiseSeed, NoiseStream};
+use manta_core::step::Event;
 use manta_core::storage;
 use manta_tape::Backend;
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
@@ -35,7 +36,7 @@ pub struct Setup(pub closed_loop::Setup);
 #[pymethods]
 impl Setup {
     /// A `record_rate` of 0 records only the end, and an infinite one every step. `recorded` holds the indices of
-    /// slots, of inputs and of outputs.
+    /// slots, of inputs and of outputs. An event is its tape, its direction, and whether it is terminal.
     #[new]
     fn new(
         dt: f64,
@@ -43,6 +44,7 @@ impl Setup {
         record_rate: f64,
         controller: Option<TracedController<'_>>,
         stop: Option<&Tape>,
+        events: Vec<(PyRef<'_, Tape>, i8, bool)>,
         recorded: [Vec<usize>; 3],
     ) -> Self {
         let sampling = match record_rate {
@@ -55,7 +57,12 @@ impl Setup {
         });
         let ([slots, inputs, outputs], stop) = (recorded, stop.map(|tape| tape.0.clone()));
         let (timing, recorded) = (Timing { dt, steps, sampling }, Recorded { slots, inputs, outputs });
-        Self(closed_loop::Setup { timing, controller, stop, recorded })
+        let event = |(tape, direction, is_terminal): (PyRef<'_, Tape>, _, _)| Event {
+            tape: tape.0.clone(),
+            direction,
+            is_terminal,
+        };
+        Self(closed_loop::Setup { timing, controller, stop, events: events.into_iter().map(event).collect(), recorded })
     }
 }
 

@@ -59,7 +59,7 @@ mod _core {
     #[pymodule_export]
     use crate::links::{Link, LinkTimeout};
     #[pymodule_export]
-    use crate::model::Model;
+    use crate::model::{Flow, Model};
     #[pymodule_export]
     use crate::realtime::{PacedRun, Pacer};
     #[pymodule_export]

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use manta_core::model::{self, Description, Manifold, Ports, StateSpace};
+use manta_core::model::{self, Description, Manifold, Ports, StateSpace, Switch, Switches};
+use manta_core::storage;
 use pyo3::prelude::*;
 
 use crate::errors::{OrRaise, item};
@@ -10,6 +11,26 @@ use crate::tape::{Tape, check_count};
 
 /// A name, a size, and a rate in Hz if it has one.
 pub type RatedPort = (String, usize, Option<f64>);
+
+/// Each switch's owner and the places that it sets, and the tape of them all.
+type SwitchRecords<'py> = (Vec<(String, Vec<usize>)>, PyRef<'py, Tape>);
+
+/// What a tick integrates.
+#[pyclass(frozen, module = "manta._core")]
+pub struct Flow(pub model::Flow);
+
+#[pymethods]
+impl Flow {
+    /// Reads what `to_bytes` wrote. A model checks it.
+    #[staticmethod]
+    fn from_bytes(data: &[u8]) -> PyResult<Self> {
+        storage::from_bytes(data).map(Self).or_raise()
+    }
+
+    fn to_bytes(&self) -> Vec<u8> {
+        storage::to_bytes(&self.0)
+    }
+}
 
 /// A tick, with the names of what goes in and out.
 #[pyclass(frozen, module = "manta._core")]
@@ -19,7 +40,10 @@ pub struct Model(pub Arc<model::Model>);
 impl Model {
     /// Each slot names its manifold by its index in `manifolds`, which holds (boxplus, boxminus) pairs.
     #[new]
-    #[pyo3(signature = (*, manifolds, slots, inputs, noise, noise_scale, parameters, outputs, periods, tick, initial, initial_spread))]
+    #[pyo3(signature = (
+        *, manifolds, slots, inputs, noise, noise_scale, parameters, outputs, periods, delays, tick, flow, switches, initial,
+        initial_spread
+    ))]
     #[allow(clippy::too_many_arguments, reason = "Python passes them by keyword")]
     fn new(
         manifolds: Vec<(PyRef<'_, Tape>, PyRef<'_, Tape>)>,
@@ -30,7 +54,10 @@ impl Model {
         parameters: Vec<(String, usize)>,
         outputs: Vec<RatedPort>,
         periods: Vec<Option<f64>>,
+        delays: Vec<f64>,
         tick: &Tape,
+        flow: Option<&Flow>,
+        switches: Option<SwitchRecords<'_>>,
         initial: Vec<f64>,
         initial_spread: Option<&Tape>,
     ) -> PyResult<Self> {
@@ -46,7 +73,13 @@ impl Model {
             parameters: Ports::new(parameters.into_iter().map(|(name, size)| (name, size, ()))).or_raise()?,
             outputs: Ports::new(outputs).or_raise()?,
             periods,
+            delays,
             tick: tick.0.clone(),
+            flow: flow.map(|flow| flow.0.clone()),
+            switches: switches.map(|(list, tape)| Switches {
+                list: list.into_iter().map(|(owner, places)| Switch { owner, places }).collect(),
+                tape: tape.0.clone(),
+            }),
             initial,
             initial_spread: initial_spread.map(|tape| tape.0.clone()),
         };
@@ -67,5 +100,10 @@ impl Model {
     /// The indices of the slots whose start a noisy run draws.
     fn drawn_slots(&self) -> Vec<usize> {
         self.0.drawn_slots()
+    }
+
+    /// The tick, with the switches and the delays put in.
+    fn tick(&self) -> Tape {
+        Tape(self.0.tick.clone())
     }
 }

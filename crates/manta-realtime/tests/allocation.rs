@@ -43,6 +43,9 @@ fn craft() -> Arc<Model> {
         outputs: Ports::new(sensors().map(|(k, size)| (format!("z{k}"), size, (k == 4).then_some(500.0)))).unwrap(),
         periods: vec![None; 13],
         tick: tick.unwrap(),
+        flow: None,
+        switches: None,
+        delays: vec![0.0; 5],
         initial: vec![0.5; 31],
         noise_scale: None,
         initial_spread: None,
@@ -64,6 +67,7 @@ fn run_without_allocating(link: Option<(&mut dyn Link, usize)>) -> (Report, Vec<
         timing: Timing { dt: 5e-5, steps: 1, sampling: Sampling::EveryStep },
         controller: Some(controller),
         stop: None,
+        events: Vec::new(),
         recorded: Recorded { slots: vec![0], inputs: vec![1], outputs: vec![4] },
     };
     let closed_loop = ClosedLoop::new(&setup, &sim, Some((&ekf, &junction))).unwrap();

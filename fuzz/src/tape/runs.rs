@@ -4,7 +4,7 @@ use ciborium::Value;
 use manta_core::Result;
 use manta_core::closed_loop::{Detail, Plan, Runs, Study};
 use manta_core::filter::{Ekf, EkfState};
-use manta_core::runtime::{StepInputs, RecurrenceState, Sim, SimState};
+use manta_core::runtime::{RecurrenceState, Sim, SimState, StepInputs};
 use manta_core::storage::{from_bytes, to_bytes};
 use manta_tape::Backend;
 

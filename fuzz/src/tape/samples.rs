@@ -2,14 +2,16 @@
 
 use std::sync::{Arc, LazyLock};
 
+use ciborium::cbor;
 use manta_core::Result;
 use manta_core::closed_loop::{
     Controller, Estimator, Junction, Plan, Recipe, Recorded, Reduction, Sampling, Setup, Timing, Varied,
 };
 use manta_core::filter::{Design, Ekf, Selection};
-use manta_core::model::{Description, Manifold, Model, Ports, StateSpace};
-use manta_core::runtime::{NoiseSeed, StepInputs, Recurrence, Sim};
-use manta_tape::{Real, Tape};
+use manta_core::model::{Description, Flow, Manifold, Model, Ports, StateSpace, Switch, Switches};
+use manta_core::runtime::{NoiseSeed, Recurrence, Sim, StepInputs};
+use manta_core::step::Event;
+use manta_tape::{Real, Sym, Tape};
 use serde::{Deserialize, Serialize};
 
 pub const DT: f64 = 0.01;
@@ -34,7 +36,12 @@ pub struct StoredModel {
     parameters: Vec<(String, usize, ())>,
     outputs: Vec<(String, usize, Option<f64>)>,
     periods: Vec<Option<f64>>,
+    delays: Vec<f64>,
     tick: Tape,
+    flow: Option<Flow>,
+    switches: Option<Switches>,
+    noise_scale: Option<Tape>,
+    initial_spread: Option<Tape>,
     initial: Vec<f64>,
 }
 
@@ -50,22 +57,43 @@ impl StoredModel {
             periods: self.periods,
             tick: self.tick,
             initial: self.initial,
-            noise_scale: None,
-            initial_spread: None,
+            delays: self.delays,
+            flow: self.flow,
+            switches: self.switches,
+            noise_scale: self.noise_scale,
+            initial_spread: self.initial_spread,
         };
         Model::new(description).map(Arc::new)
     }
 
-    /// A pendulum with a rated command and sensor, a sensor that shares its process noise, and a state on its own.
+    /// A pendulum with a rated command and sensor, a delayed sensor that shares its process noise, and a state on its
+    /// own, whose start is drawn and which a switch resets.
     fn pendulum() -> Result<Self> {
         let (plus, minus) = (Tape::record(2, |x| vec![x[0] + x[1]])?, Tape::record(2, |x| vec![x[0] - x[1]])?);
-        let tick = Tape::record(10, |x| {
-            let &[angle, rate, heat, torque, push, misread, jitter, gravity, _, dt] = x else { unreachable!() };
+        let tick = Tape::record(11, |x| {
+            let &[angle, rate, heat, torque, push, misread, jitter, _, gravity, _, dt] = x else { unreachable!() };
             let acceleration = torque + push - gravity * angle.sin();
             let state = [angle + dt * rate, rate + dt * acceleration, heat - dt * heat];
             [&state[..], &[angle + misread, acceleration + jitter], &[dt; 2]].concat()
         })?;
+        let zero = Sym::Constant(0.0);
+        let accelerations = Tape::record(11, |x| vec![zero, x[3] + x[4] - x[8] * x[0].sin(), zero])?;
+        let laws = Tape::record(11, |x| vec![-x[2]])?;
+        let heat = cbor!({"places" => (2..3), "manifold" => null, "is_lag" => false}).unwrap();
+        let flow = cbor!({
+            "integrator" => "Rk4", "coordinates" => {"linear" => [(0, 1)], "attitudes" => []}, "continuous" => [heat],
+            "accelerations" => accelerations, "velocities" => [], "laws" => laws,
+        });
+        let reset = Switch { owner: "heater".into(), places: vec![2] };
         Ok(Self {
+            delays: vec![0.0, 1.5 * DT],
+            flow: flow.unwrap().deserialized().unwrap(),
+            switches: Some(Switches {
+                list: vec![reset],
+                tape: Tape::record(11, |x| vec![Sym::Constant(1.5 * DT) - x[9], x[0]])?,
+            }),
+            noise_scale: Some(Tape::record(11, |x| vec![x[8], x[10], x[8]])?),
+            initial_spread: Some(Tape::record(11, |x| vec![zero, zero, x[8]])?),
             slots: ["angle", "rate", "heat"].map(|name| (name.into(), plus.clone(), minus.clone())).into(),
             inputs: vec![("torque".into(), 1, Some(50.0))],
             noise: ["push", "misread", "jitter"].map(|name| (name.into(), 1, 0.1)).into(),
@@ -73,7 +101,7 @@ impl StoredModel {
             outputs: vec![("encoder".into(), 1, Some(30.0)), ("accelerometer".into(), 1, None)],
             periods: vec![Some(std::f64::consts::TAU), None],
             tick,
-            initial: vec![0.1; 10],
+            initial: vec![0.1; 11],
         })
     }
 }
@@ -116,6 +144,11 @@ fn plan(truth: &Arc<Model>, ekf: &Ekf) -> Result<Plan> {
     let setup = Setup {
         timing: Timing { dt: DT, steps: 6, sampling: Sampling::Rate(40.0) },
         controller: Some(Controller { tape, inputs: vec![0], parameters, memory, rate: Some(50.0), identity }),
+        events: vec![Event {
+            tape: Tape::record(4, |x| vec![x[3] - Sym::Constant(0.045)])?,
+            direction: 1,
+            is_terminal: true,
+        }],
         stop: Some(Tape::record(4, |x| vec![x[2].less(x[3])])?),
         recorded: Recorded { slots: vec![0], inputs: vec![0], outputs: vec![0] },
     };

@@ -62,20 +62,23 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
     results += [x for reading in tracer.readings.values() for x in reading.numbers]
     results += [reading.valid for reading in tracer.readings.values()]
     times = symbols.t._numbers + symbols.dt._numbers
+    arguments.insert(3, graph._trace.inputs(len(switches := symbols.switches)))
     traced = _core.TracedWorld(graph._trace, arguments, times, tracer.crafts, symbols.continuous, results)
     _refuse_loads_that_need_accelerations(traced, tracer)
 
     def vector(groups: list[dict[str, Array]]) -> list[float]:
-        return [x for group in groups for value in group.values() for x in value.tolist()] + [0.0, _DT_BEFORE_ANY_STEP]
+        numbers = [[x for value in group.values() for x in value.tolist()] for group in groups]
+        return [*itertools.chain(*numbers[:3]), *[0.0] * len(switches), *numbers[3], 0.0, _DT_BEFORE_ANY_STEP]
 
     sigmas = {each.name: np.full(each.size, each.sigma or each.density) for each in world.noise}
-    tick, findings = traced.tick(integrator, vector([values[0], values[1], sigmas, values[3]]))
+    tick, flow, findings = traced.tick(integrator, vector([values[0], values[1], sigmas, values[3]]))
     for finding in findings:
         _warn_of_missing_inertia(world, *finding)
     if tracer.own_loads:
         numbers = [x for load in tracer.own_loads for x in load.numbers]
         tape = graph._trace.tape([*itertools.chain(*arguments), *times], numbers)
         check_weights(tracer.own_loads, tape, world.placements, spec, vector(values))
+    switching = [*(each.value for each in switches), *(x for each in switches for x in each.numbers)]
     model = Model(
         name=world.name,
         crafts=[each.craft.name for each in world.placements],
@@ -86,7 +89,11 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         outputs=[RatedPort(name, len(each.numbers), tracer.rates.get(name)) for name, each in tracer.readings.items()],
         output_frames={name: each.frames for name, each in tracer.readings.items()},
         periods=[period for each in tracer.readings.values() for period in each.periods],
+        delays=[each.delay for each in tracer.readings.values()],
         tick=tick,
+        flow=flow,
+        switches=[(each.owner, each.places) for each in switches],
+        switching=traced.function(flow, switching) if switches else None,
         initial=vector(values),
         kinematics=Kinematics.of(world.planets, (each.craft for each in world.placements), traced),
         inertias=tuple(

@@ -88,11 +88,14 @@ def spans(ports: Iterable[_Port], start: int = 0) -> dict[str, slice]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
-    """`tick` takes the state, inputs, noise, parameters, t and dt, which start as `initial`.
+    """`tick` takes the state, inputs, noise, switches' sides, parameters, t and dt, which start as `initial`.
 
     It gives the next state, the readings, and a flag for each output that is zero while it is not valid. `periods`
     has an entry for each number of the readings. Two tapes take the tick's arguments: `noise_scale` to the factor on
     each number of a draw of the noise, and `initial_spread` to the σ at which a noisy run draws its start.
+
+    The core puts in the `delays` of the outputs and the `switches`, each of which is its owner and the places that it
+    sets. `switching` gives their values, and then their new numbers. A model of format version 1 has no `flow`.
     """
 
     name: str
@@ -106,6 +109,10 @@ class Model:
     periods: list[float | None]
     tick: _core.Tape
     initial: list[float]
+    delays: list[float]
+    flow: _core.Flow | None
+    switches: list[tuple[str, list[int]]]
+    switching: _core.Tape | None = None
     kinematics: Kinematics | None = None
     inertias: tuple[LiveInertia, ...] = ()
     noise_scale: _core.Tape | None = None
@@ -125,7 +132,10 @@ class Model:
             parameters=[(port.name, port.size) for port in self.parameters],
             outputs=self.outputs,
             periods=self.periods,
+            delays=self.delays,
             tick=self.tick,
+            flow=self.flow,
+            switches=self.switching and (self.switches, self.switching),
             initial=self.initial,
             initial_spread=self.initial_spread,
         )
@@ -133,7 +143,7 @@ class Model:
     @cached_property
     def function(self) -> _core.Function:
         """The tick as machine code, with every noise input live."""
-        return _core.Function(self.tick)
+        return _core.Function(self.native.tick())
 
     @cached_property
     def derivatives(self) -> Derivatives:
@@ -247,6 +257,9 @@ class Model:
             "output_frames": self.output_frames,
             "inertias": [tuple(each) for each in self.inertias],
             "periods": self.periods,
+            "delays": self.delays,
+            "flow": self.flow and self.flow.to_bytes(),
+            "switches": self.switches,
             **ports,
             **tapes,
         }
@@ -269,13 +282,16 @@ class Model:
             output_frames=stored.get("output_frames", {}),
             inertias=tuple(LiveInertia(*each) for each in stored.get("inertias", ())),
             periods=stored.get("periods", [None] * sum(sizes(ports["outputs"]).values())),
+            delays=stored.get("delays", [0.0] * len(ports["outputs"])),
+            flow=_core.Flow.from_bytes(stored["flow"]) if stored.get("flow") else None,
+            switches=stored.get("switches", []),
             **ports,
             **tapes,
         )
 
 
 _PORT_TYPES = {"inputs": RatedPort, "noise": NoisePort, "parameters": LiveParameter, "outputs": RatedPort}
-_OPTIONAL_TAPES = ("noise_scale", "initial_spread")
+_OPTIONAL_TAPES = ("noise_scale", "initial_spread", "switching")
 
 
 class Modelled:

@@ -2,12 +2,22 @@
 
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 from ..ir import Graph, Quat, Scalar, StateSpec
 from ..ir._declare import DeclarationHost, Lag, NoiseLevel, StateUpdate
 from ..ir._value import Number, column, flatten, like, numbers_of
 from .continuous import ContinuousRecord, continuous_record
+
+
+class SwitchRecord(NamedTuple):
+    """A switch of the host `owner`: its value, the places in the state that it sets, and what it sets them to."""
+
+    owner: str
+    value: Number
+    places: list[int]
+    numbers: list[Number]
 
 
 class Symbols:
@@ -17,6 +27,7 @@ class Symbols:
         self.graph = graph
         self.t, self.dt = Scalar.input("t"), Scalar.input("dt")
         self.continuous: list[ContinuousRecord] = []
+        self.switches: list[SwitchRecord] = []
         self._next: dict[str, list[Number]] = {}
 
     def declare(self, owner: str, host: DeclarationHost, live_parameters: Collection[str]) -> dict[str, Any]:
@@ -44,22 +55,28 @@ class Symbols:
         return numbers_of(self.graph.inputs[name], name, size)
 
     def write_update(self, owner: str, host: DeclarationHost, update: StateUpdate, spec: StateSpec) -> None:
-        """Takes the next values and the derivatives that `host` gave for its States, which are slots of `spec`."""
+        """Takes the next values, derivatives and switches that `host` gave for its States, the slots of `spec`."""
         new_state, derivatives = update._split()
         self.write_states(owner, host, new_state)
         for name, value in derivatives.items():
             present, what = self._state(owner, host, name), f"{host!r}: the derivative of {name}"
             self.continuous.append(continuous_record(spec.slot(f"{owner}.{name}"), present, value, what))
+        for switch in update.switches:
+            numbers = [self._new_numbers(owner, host, *item) for item in switch.new_state.items()]
+            spans = [spec.slot(f"{owner}.{name}")._ambient for name in switch.new_state]
+            places = [place for span in spans for place in range(span.start, span.stop)]
+            self.switches.append(SwitchRecord(owner, flatten(switch.value)[0][0], places, [*chain(*numbers)]))
 
     def write_states(self, owner: str, host: DeclarationHost, new_state: Mapping[str, object]) -> None:
         """Takes the next values that `host` gave for its States."""
         for name, value in new_state.items():
-            if isinstance(value, Lag):
-                raise TypeError(f"{host!r}: the Lag of {name!r} belongs in derivatives, not in new_state")
-            following = like(self._state(owner, host, name), value, f"{host!r}: the new {name}")
-            self._next[f"{owner}.{name}"] = flatten(
-                following.normalize() if isinstance(following, Quat) else following
-            )[0]
+            self._next[f"{owner}.{name}"] = self._new_numbers(owner, host, name, value)
+
+    def _new_numbers(self, owner: str, host: DeclarationHost, name: str, value: object) -> list[Number]:
+        if isinstance(value, Lag):
+            raise TypeError(f"{host!r}: the Lag of {name!r} belongs in derivatives, not in new_state")
+        following = like(self._state(owner, host, name), value, f"{host!r}: the new {name}")
+        return flatten(following.normalize() if isinstance(following, Quat) else following)[0]
 
     def _state(self, owner: str, host: DeclarationHost, name: str) -> Any:
         """The typed value of a State that `host` has written."""

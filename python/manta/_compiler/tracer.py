@@ -31,6 +31,7 @@ class Reading:
     valid: Number
     frames: list[str | None]
     periods: list[float | None]
+    delay: float
 
 
 class Tracer:
@@ -108,7 +109,7 @@ class Tracer:
 
     def _take_outputs(self, name: str, part: Part, update: PartUpdate) -> None:
         outputs = list(part.output_declarations())
-        for key in (*update.outputs, *update.valid):
+        for key in (*update.outputs, *update.valid, *update.delays):
             if key not in outputs:
                 raise KeyError(f"{part!r} wrote the unknown output {key!r}; it declares {outputs}")
         for key in outputs:
@@ -120,7 +121,8 @@ class Tracer:
             frames = frame_names(value._tags if isinstance(value, Value) else ())
             numbers = flatten(value)[0]
             periods = part.output_declarations()[key]._periods_of(len(numbers), f"{part!r}: the output {key!r}")
-            self.readings[f"{name}.{key}"] = Reading(numbers, valid, frames, periods)
+            delay = checks.non_negative(update.delays.get(key) or 0.0, f"{part!r}: the delay of {key}")
+            self.readings[f"{name}.{key}"] = Reading(numbers, valid, frames, periods, delay)
         for key, rate in update.rates.items():
             if key not in outputs and key not in part.input_declarations():
                 raise KeyError(f"{part!r} gave a rate to the unknown output or input {key!r}")

@@ -56,13 +56,19 @@ def _simulator(sim: Sim) -> Export:
         lines = (template.format(array, f"next_memory + {cells[key][0]}") for key, array in arrays.items())
         return "".join(f"    copy({line}, {cells[key][1]});\n" for line, key in zip(lines, arrays, strict=True))
 
+    # As in Python, a change of state from outside is no crossing.
+    forget_sides = (
+        f"    for (int k = 0; k < {state.size}; ++k) {{\n"
+        f"        for (int j = 0; state[k] != memory[k] && j < {cells['sides'][1]}; ++j) "
+        f"next_memory[{cells['sides'][0]} + j] = 0.0;\n    }}\n"
+    )
     advance = Kernel(
         "advance",
-        "Advances by dt seconds, without noise, and applies the rates. The clock is the time, and a number that starts\n"
-        "as 0. The outputs are the latest readings, and fresh tells for each whether it is new and valid.",
+        "Advances by dt seconds, without noise, and applies the rates. The clock is the time, and a number that\n"
+        "starts as 0. The outputs are the latest readings, and fresh tells for each whether it is new and valid.",
         {**given, "memory": len(memory), "clock": 2, "dt": None},
         {**found, "fresh": flags, "next_memory": len(memory), "next_clock": 2},
-        f"    copy(memory, next_memory, {len(memory)});\n"
+        f"    copy(memory, next_memory, {len(memory)});\n{forget_sides if cells['sides'][1] else ''}"
         + copies("{0}, {1}", **{key: key for key in given}, time="clock", remainder="clock + 1", dt="&dt")
         + f"    {{\n    double *const cells = next_memory;\n{statements}    }}\n"
         + copies("{1}, {0}", state="next_state", outputs="outputs", fresh="fresh", time="next_clock")
@@ -111,9 +117,12 @@ class _Belief:
         def places(names: Iterable[str]) -> list[int]:
             return [place for name in names for place in range(len(numbers))[model.entries[name].span]]
 
+        # The switches' sides follow the noise.
+        noise = model.spec.ambient_dim + model.input_size
+        sides = noise + sum(port.size for port in model.noise)
         self.places = {
             "state": places(ekf.spec._names),
-            "memory": places(port.name for port in model.noise) + list(range(dt + 1, len(numbers))),
+            "memory": [*range(noise, sides + len(model.switches)), *range(dt + 1, len(numbers))],
             "inputs": places(ekf.input_names),
             "parameters": [place for span in model.parameter_spans.values() for place in range(span.start, span.stop)],
             "t": [dt - 1],

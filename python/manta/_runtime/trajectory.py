@@ -15,6 +15,7 @@ from .._base.plotting import components, labelled, legend, panels, title, unit
 from .._base.tables import Named, evaluate_rows, flat_columns
 from .._compiler import load_manifold, manifold_tapes, store_manifold
 from ..ir import StateSpec
+from .events import EventRecord
 
 
 class Signals(NamedTuple):
@@ -31,9 +32,11 @@ class Trajectory:
     With an estimator, `estimate[slot]` is (samples, dim), and `sigma[slot]` holds standard deviations in tangent
     space. A replayed log has no truth, so there indexing gives the estimate. It also has, by sensor, each reading's
     normalised innovation squared in `nis`, and how many readings were `rejected` by a gate or `skipped` as gaps.
+    `events[name]` tells what became of each Event that the run was given.
     """
 
     _signals: Signals | None = None
+    events: Mapping[str, EventRecord] = Named("event", {})
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
-from .._base.formats import FORMAT_VERSION, require_readable
+from .._base.formats import FIRST_VERSION, require_readable
 from .._base.names import NameTable
 from .._base.tables import split_columns
 from .._compiler import load_spec, store_spec
@@ -183,10 +183,10 @@ class RecurrenceBlock:
         slots = store_spec(self.spec)
         own = {name: value for name, value in vars(self).items() if name not in ("spec", "_tape", "_native")}
         run = self._native.save()
-        return {"version": FORMAT_VERSION, "slots": slots, "tape": self._tape.to_bytes(), "run": run, "own": own}
+        return {"version": FIRST_VERSION, "slots": slots, "tape": self._tape.to_bytes(), "run": run, "own": own}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        require_readable(stored.get("version"), f"pickled {type(self).__name__}")
+        require_readable(stored.get("version"), f"pickled {type(self).__name__}", FIRST_VERSION)
         vars(self).update(stored["own"])
         self.spec = load_spec(stored["slots"])
         self._tape = _core.Tape.from_bytes(stored["tape"])

@@ -181,7 +181,7 @@ def _summed_scores(ekf: EKF, dt: float, schedule: Array, basis: Array | None, ru
     owners = ["truth" if index in drawn else "estimate" for index in range(len(slots))]
     study = _core.Study(
         (replace(model, initial_spread=None) if drawn else model).native,
-        _loop.setup(model, _loop.Timing(dt, steps, _loop.EVERY_STEP), None, None, _loop.Columns.of(model, ())),
+        _loop.setup(model, _loop.Timing(dt, steps, _loop.EVERY_STEP), None, _loop.Columns.of(model, ())),
         estimator=ekf._for_study(dt),
         metrics=[],
         varied=[

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
-from .._base.formats import FORMAT_VERSION, require_readable
+from .._base.formats import FIRST_VERSION, require_readable
 from . import _description
 
 
@@ -178,10 +178,10 @@ class SerialManipulator:
         super().__setattr__(name, value)
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
-        return FORMAT_VERSION, {name: value for name, value in vars(self).items() if name != "_native"}
+        return FIRST_VERSION, {name: value for name, value in vars(self).items() if name != "_native"}
 
     def __setstate__(self, state: tuple[int, dict[str, Any]]) -> None:
-        require_readable(state[0], f"pickled {type(self).__name__}")
+        require_readable(state[0], f"pickled {type(self).__name__}", FIRST_VERSION)
         vars(self).update(state[1])
         self._build()
 

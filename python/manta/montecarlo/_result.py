@@ -13,6 +13,7 @@ from .._base.optional import require
 from .._base.plotting import components, labelled, literal, panels
 from .._base.reports import aligned
 from .._base.tables import Named, flat_columns, split_columns
+from .._runtime.events import event_records
 from ._rows import STATUSES, RowLayout, Tables
 
 _PERCENTILES = (1, 5, 50, 95, 99)
@@ -34,7 +35,8 @@ class MonteCarloResult:
     for a number, else (runs, dim). `final[slot]` and `final_estimate[slot]` are (runs, dim) at the end time: a run
     that diverged has its last finite state there, and NaN in `metrics[name]`, which is (runs,). `history[name]` is
     (runs, samples, dim) at `times`, and NaN after a run's end. So is `nees`, (runs, samples), which is None without an
-    estimator. `complete` is false if a folder lacks some of the runs that were asked for.
+    estimator. `events[name]` has each run's `time`, `state` and `count` of an Event. `complete` is false if a folder
+    lacks some of the runs that were asked for.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class MonteCarloResult:
         self.final = Named("slot", split_columns(parts["final"], layout.final))
         self.final_estimate = Named("estimated slot", split_columns(parts["estimate"], layout.estimate))
         self.metrics = Named("metric", zip(layout.metrics, parts["metrics"].T, strict=True))
+        self.events = event_records(layout.events, layout.final, parts["events"])
         history = split_columns(parts["slots"], layout.slots) | split_columns(parts["signals"], layout.signals)
         self.history = Named("recorded name", history, others)
         self.nees = parts["nees"][..., 0] if layout.estimate else None
@@ -96,11 +99,16 @@ class MonteCarloResult:
         return Summary("\n".join([self._counts(), *(lines if len(table) > 1 else []), *notes]))
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row for each run: its status, end time, metrics, what varied, and the `final.` states."""
+        """A DataFrame with a row for each run: its status, end time, metrics, what varied, and the `final.` states.
+
+        An event has the columns `events.<name>.time` and `events.<name>.count`.
+        """
         pandas = require("pandas", "pandas")
         columns: dict[str, Any] = {"status": self.status, "end_time": self.end_time, **self.metrics}
         columns |= flat_columns(self.varied) | flat_columns(self.final, "final.")
         columns |= flat_columns(self.final_estimate, "final_estimate.")
+        for name, event in self.events.items():
+            columns |= {f"events.{name}.time": event.time, f"events.{name}.count": event.count}
         return pandas.DataFrame(columns, index=pandas.Index(self.runs, name="run"))
 
     def plot(self, name: str, *more: str) -> Any:

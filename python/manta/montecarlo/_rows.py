@@ -1,6 +1,6 @@
 """The table in which results are computed, sent and stored: a row for each run."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._base.checks import Array
 from .._base.tables import split_columns
+from .._runtime.events import findings_width
 
 Indices: TypeAlias = NDArray[np.uint64]
 
@@ -18,9 +19,9 @@ STATUSES = ("finished", "stopped", "diverged", "invalid")
 class RowLayout:
     """The names and sizes in a row.
 
-    It holds the index of the status, the end time, the final state, the final estimate, the metrics, and the samples.
-    A sample holds the recorded slots, the NEES if there is an estimate, and the recorded inputs and outputs. What
-    varies has a table of its own.
+    It holds the index of the status, the end time, the final state, the final estimate, the metrics, what the events
+    found, and the samples. A sample holds the recorded slots, the NEES if there is an estimate, and the recorded inputs
+    and outputs. What varies has a table of its own.
     """
 
     varied: dict[str, int]
@@ -29,11 +30,13 @@ class RowLayout:
     metrics: list[str]
     slots: dict[str, int]
     signals: dict[str, int]
+    events: list[str] = field(default_factory=list)
 
     @property
     def _head(self) -> dict[str, int]:
         final, estimate = sum(self.final.values()), sum(self.estimate.values())
-        return {"status": 1, "end_time": 1, "final": final, "estimate": estimate, "metrics": len(self.metrics)}
+        head = {"status": 1, "end_time": 1, "final": final, "estimate": estimate, "metrics": len(self.metrics)}
+        return head | {"events": len(self.events) * findings_width(self.final)}
 
     @property
     def _sample(self) -> dict[str, int]:

@@ -17,8 +17,9 @@ from .._base.memory import require_room
 from .._base.names import flattened, index_table
 from .._base.processors import available_threads
 from .._compiler import Description, LiveInertia, Model, build_described, described, load_spec, promotables, store_spec
-from .._runtime import Trajectory
+from .._runtime import Event, Trajectory
 from .._runtime import loop as _loop
+from .._runtime.events import event_records
 from .._runtime.loop import (
     END_ONLY,
     EVERY_STEP,
@@ -58,6 +59,7 @@ class MonteCarlo:
     distribution, or to an array with a row for each run. An orientation's distribution is over a rotation vector in
     radians, applied with ⊞. `metrics` maps a name to (reduction, f), where f(x, t) is a number and the reduction is
     "min", "max", "mean", "rms" or "final". A run ends once `stop(x, t)` holds. Both see the truth, and are traced once.
+    `events` maps names to Events, which are located within their step; a terminal one ends a run there, as "stopped".
     `record` names the states, inputs and outputs to keep, or is "all", at `record_rate` Hz or at every step.
     """
 
@@ -78,6 +80,7 @@ class MonteCarlo:
         record: Iterable[str] | None = (),
         record_rate: float | None = None,
         noise: bool = True,
+        events: Mapping[str, Event] | None = None,
     ) -> None:
         timing = Timing.checked(duration, dt, record_rate, END_ONLY)
         estimator = checks.optional(estimator, "estimator", EKF)
@@ -98,7 +101,7 @@ class MonteCarlo:
         self._everything, tapes = Columns.everything(model), _metrics(model, metrics)
         columns = Columns.of(model, record, description.kinds | kinds_of(feedback))
         self._timing = replace(timing, rate=EVERY_STEP) if columns.width(None) and record_rate is None else timing
-        self._estimated = estimator.spec if estimator else None
+        self._estimated, watched = estimator.spec if estimator else None, _loop.checked_events(events)
         self._layout = RowLayout(
             varied={variation.name: variation.size for variation in self._variations},
             final=self._everything.slots,
@@ -106,10 +109,11 @@ class MonteCarlo:
             metrics=list(tapes),
             slots=columns.slots,
             signals=columns.signals,
+            events=list(watched),
         )
         self._native = _core.Study(
             model.native,
-            _loop.setup(model, self._timing, traced, stop, columns),
+            _loop.setup(model, self._timing, traced, columns, stop, watched),
             estimator=estimator._for_study(timing.dt) if estimator else None,
             metrics=list(tapes.values()),
             varied=[place for variation in self._variations for place in variation.places],
@@ -177,8 +181,12 @@ class MonteCarlo:
         times, head = self._native.times(True), self._layout.head_width
         row = np.empty((1, head + len(times) * width))
         self._native.run(seed, runs, draws.values, row, threads=1, replay=True)
-        times = times[times <= row[0, 1]]
-        return self._everything.trajectory(times, row[0, head:][: len(times) * width].copy(), self._estimated)
+        # A terminal event ends a run between two steps.
+        times = np.append(times[times < row[0, 1]], row[0, 1])
+        trajectory = self._everything.trajectory(times, row[0, head:][: len(times) * width].copy(), self._estimated)
+        findings = self._layout.split(row[:, :head], 0)["events"][0].copy()
+        trajectory.events = event_records(self._layout.events, self._layout.final, findings)
+        return trajectory
 
     def _fingerprint(self) -> str:
         described = json.dumps([self._layout.store(), [variation.fingerprint for variation in self._variations]])

@@ -12,6 +12,7 @@ from ..ir._declare import (
     PartUpdate,
     RandomWalkNoise,
     State,
+    Switch,
     SynthesizedNoise,
     WhiteNoise,
 )
@@ -65,6 +66,7 @@ __all__ = [
     "RootPart",
     "RotationalDrag",
     "State",
+    "Switch",
     "SynthesizedNoise",
     "TetherEndpoint",
     "Thruster",

@@ -106,7 +106,7 @@ class Loop:
 
         timing = _loop.Timing(1 / (options.rate * options.substeps), 1, _loop.EVERY_STEP)
         traced = None if controller is None else trace_controller(controller, model, self._ekf, timing.dt)
-        self._setup = _loop.setup(model, timing, traced, None, self._columns)
+        self._setup = _loop.setup(model, timing, traced, self._columns)
         self._link = None if link is None else (link._native, link._wire(sim, timing.dt))
         self._places = {name: input_places(model, name) for name in model.input_index.names}
         self._refuse_two_drivers(traced.inputs if traced else [])

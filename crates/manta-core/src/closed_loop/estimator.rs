@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use manta_tape::Sym;
+use manta_tape::{Real, Sym};
 
 use super::Junction;
 use crate::Result;
 use crate::error::require;
 use crate::filter::{Ekf, Unrolled};
-use crate::step::{Builder, Status, Timers, Truth, scatter};
+use crate::step::{Builder, Status, TOLERANCE, Timers, Truth, scatter};
 
 /// The filter of a study.
 #[derive(Debug, Clone, Copy)]
@@ -67,8 +67,9 @@ impl<'a> FilterCells<'a> {
         design.model().space.places(design.slots()).map(|place| self.belief.start + place).collect()
     }
 
-    /// Fuses what the step of `truth` has published, and predicts over its `dt` seconds.
-    pub fn follow(&self, program: &mut Builder, truth: &Truth, dt: f64) {
+    /// Fuses what the step of `truth` has published, and predicts over it: `dt` seconds, unless the cell `lasted`
+    /// is not the truth's dt.
+    pub fn follow(&self, program: &mut Builder, truth: &Truth, dt: f64, lasted: usize) {
         let (Self { unrolled, belief, .. }, Estimator { ekf, junction, gates, .. }) = (self, self.estimator);
         let (model, layout) = (ekf.design().model(), ekf.design().model().layout());
         let (time, applied) = (belief.start + layout.time, belief.start + layout.inputs.start);
@@ -101,10 +102,16 @@ impl<'a> FilterCells<'a> {
         }
 
         program.then(|cells| {
-            let failed = unrolled.predict(&mut cells[belief.clone()], Sym::Constant(dt));
+            let span = match lasted == truth.clock.dt {
+                true => Sym::Constant(dt),
+                false => cells[lasted].max(Sym::Constant(TOLERANCE * dt)),
+            };
+            let failed = unrolled.predict(&mut cells[belief.clone()], span);
             Status::Diverged.set_if(failed, &mut cells[truth.status]);
             cells[time] = cells[truth.clock.time];
         });
+        program
+            .when(Some(truth.is_flush_due), |program| program.then(|cells| unrolled.flush(&mut cells[belief.clone()])));
     }
 
     /// Writes the standard deviations, the NEES, and what [`Estimator::itemised`] adds.

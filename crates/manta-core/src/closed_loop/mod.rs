@@ -17,5 +17,5 @@ pub use estimator::Estimator;
 pub use junction::Junction;
 pub use plan::{Detail, Plan, Recipe, Varied};
 pub use setup::{Controller, Recorded, Reduction, Sampling, Setup, Timing};
-pub use single::{ClosedLoop, Log, run};
+pub use single::{ClosedLoop, Log, Outcome, run};
 pub use study::{Runs, Study};

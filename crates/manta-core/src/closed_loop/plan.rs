@@ -71,7 +71,8 @@ impl Columns {
 /// A closed loop's program, and the cells that a study writes and reads. It refers to no model, and can be stored.
 ///
 /// A run's row of results holds its [`Status`](crate::step::Status), the time at which it ended, the truth's state
-/// and the filter's tracked slots at that time, the metrics, and then the samples. What the run did not reach is NaN.
+/// and the filter's tracked slots at that time, the metrics, what each event found, and then the samples.
+/// What the run did not reach is NaN.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     pub(super) version: u32,
@@ -84,6 +85,10 @@ pub struct Plan {
     pub(super) scheduled: (Vec<usize>, Vec<f64>),
     pub(super) finals: Vec<usize>,
     pub(super) metrics: Vec<(usize, Reduction)>,
+    /// The cells of what the events found.
+    pub(super) findings: Vec<usize>,
+    /// The cell that tells how long the last step lasted, if an event can end a run within one.
+    pub(super) lasted: Option<usize>,
     pub(super) sampled: Columns,
     pub(super) replayed: Columns,
 }
@@ -104,10 +109,11 @@ impl Plan {
         let metrics: Vec<_> = metrics.iter().map(|metric| (program.cell(metric.0.start()), metric)).collect();
         let filter = estimator.map(|estimator| FilterCells::new(&mut program, estimator)).transpose()?;
         let (truth, filter) = (&cells.truth, filter.as_ref());
-        let follow =
-            |program: &mut Builder| filter.iter().for_each(|each| each.follow(program, truth, setup.timing.dt));
+        let follow = |program: &mut Builder| {
+            filter.iter().for_each(|each| each.follow(program, truth, setup.timing.dt, cells.events.lasted))
+        };
         let mut phases =
-            cells.phases(&mut program, setup, filter.map_or(truth.state(), FilterCells::state), &metrics, follow);
+            cells.phases(&mut program, setup, true, filter.map_or(truth.state(), FilterCells::state), &metrics, follow);
         phases.probe =
             program.record(|program| filter.iter().for_each(|each| program.then(|cells| each.probe(cells, truth))));
 
@@ -126,6 +132,8 @@ impl Plan {
             scheduled: schedule.map(|rows| (truth.commands.clone().collect(), rows.to_vec())).unwrap_or_default(),
             finals: truth.state().chain(estimate.clone()).collect(),
             metrics: metrics.iter().map(|&(cell, metric)| (cell, metric.0)).collect(),
+            findings: cells.events.findings.clone().collect(),
+            lasted: cells.events.ended.map(|_| cells.events.lasted),
             sampled: columns(&setup.recorded, scores.collect()),
             replayed: columns(&Recorded::everything(model), estimate.into_iter().chain(sigmas).collect()),
         })
@@ -150,8 +158,9 @@ impl Plan {
     pub(super) fn check(&self) -> Result<()> {
         let (scheduled, schedule) = &self.scheduled;
         let columns = [&self.sampled, &self.replayed].into_iter().flat_map(|each| [&each.before, &each.after]);
-        let lists = [&self.varied, scheduled, &self.finals].into_iter().chain(columns).flatten();
-        let mut cells = lists.chain(self.metrics.iter().map(|metric| &metric.0)).chain([&self.time]);
+        let lists = [&self.varied, scheduled, &self.finals, &self.findings].into_iter().chain(columns).flatten();
+        let mut cells =
+            lists.chain(self.metrics.iter().map(|metric| &metric.0)).chain([&self.time]).chain(&self.lasted);
         require!(
             self.program.is_sound()
                 && cells.all(|&cell| cell < self.program.initial.len())
@@ -183,7 +192,7 @@ impl Plan {
 
     /// How many numbers of a row come before the samples.
     pub(super) fn head_width(&self) -> usize {
-        2 + self.finals.len() + self.metrics.len()
+        2 + self.finals.len() + self.metrics.len() + self.findings.len()
     }
 }
 

@@ -8,12 +8,14 @@ use manta_tape::Tape;
 use super::{Controller, Recorded, Reduction, Setup};
 use crate::error::any_not_finite;
 use crate::model::Model;
-use crate::step::{Builder, Phases, Status, Timers, Truth, gather, record_step, scatter};
+use crate::step::{Builder, Events, Phases, Status, Timers, Truth, gather, record_step, scatter};
+use crate::subnormals::{NEGLIGIBLE, flush};
 
 /// Where the pieces of a loop are in its memory.
 #[derive(Debug, Clone)]
 pub(super) struct LoopCells {
     pub truth: Truth,
+    pub events: Events,
     /// The controller's parameters, and then its memory.
     pub controller: Range<usize>,
     pub controller_memory: Range<usize>,
@@ -29,14 +31,17 @@ impl LoopCells {
         let controller_memory = program.cells(setup.controller.iter().flat_map(|each| each.memory.clone()));
         let controller_timer = Timers::new(&mut program, [setup.controller.as_ref().and_then(|each| each.rate)]);
         let controller = parameters.start..controller_memory.end;
-        (program, Self { truth, controller, controller_memory, controller_timer })
+        let events = Events::new(&mut program, &truth, &setup.events);
+        (program, Self { truth, events, controller, controller_memory, controller_timer })
     }
 
     /// Records the loop. The controller reads the state in the cells `seen`, and each metric is folded into its cell.
+    /// The loop starts with the truth's first step, or else takes over a run that is under way.
     pub fn phases(
         &self,
         program: &mut Builder,
         setup: &Setup,
+        is_first_step: bool,
         seen: Range<usize>,
         metrics: &[(usize, &(Reduction, Tape))],
         estimate: impl FnOnce(&mut Builder),
@@ -48,12 +53,20 @@ impl LoopCells {
             tape.reach().extend(0..tape.output_count()).iter().any(|&input| truth.readings.contains(&inputs[input]))
         };
         let start = program.record(|program| {
-            if controller.is_some_and(reads_sensors) {
-                program.then(|cells| truth.preview_readings(cells));
+            if is_first_step {
+                truth.start(program);
+                if controller.is_some_and(reads_sensors) {
+                    program.then(|cells| truth.preview_readings(cells));
+                }
             }
+            program.then(|cells| self.events.start(cells, truth));
         });
         let watch = program.record(|program| {
             program.then(|cells| {
+                self.events
+                    .ended
+                    .iter()
+                    .for_each(|&ended| Status::Stopped.set_if(cells[ended], &mut cells[truth.status]));
                 let seen = truth.state_and_time(cells);
                 for &(cell, (reduction, tape)) in metrics {
                     cells[cell] = reduction.fold(cells[cell], tape.replay(&seen)[0]);
@@ -65,11 +78,8 @@ impl LoopCells {
         });
         let control =
             |program: &mut Builder| controller.into_iter().for_each(|each| self.control(program, each, &inputs));
-        Phases {
-            start,
-            watch,
-            ..Phases::of_step(program.record(|program| record_step(program, truth, control, estimate)))
-        }
+        let step = program.record(|program| record_step(program, truth, &self.events, control, estimate));
+        Phases { start, watch, probe: Vec::new(), step }
     }
 
     fn control(&self, program: &mut Builder, controller: &Controller, inputs: &[usize]) {
@@ -84,6 +94,7 @@ impl LoopCells {
                 let results = controller.tape.replay(&gather(cells, inputs.iter().copied()));
                 let commands = controller.places(&truth.model).map(|place| truth.commands.start + place);
                 scatter(cells, commands.chain(self.controller_memory.clone()), &results);
+                flush(&mut cells[self.controller_memory.clone()], NEGLIGIBLE);
                 Status::Diverged.set_if(any_not_finite(&results), &mut cells[truth.status]);
             });
         });

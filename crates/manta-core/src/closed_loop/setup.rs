@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::error::require;
 use crate::model::Model;
-use crate::step::{RateTimer, check_dt};
+use crate::step::{Event, RateTimer, check_dt};
 
 /// Which steps get a row. The end always gets one.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -122,6 +122,8 @@ pub struct Setup {
     pub controller: Option<Controller>,
     /// From the truth's state and t, to a number that ends the run once it is not zero.
     pub stop: Option<Tape>,
+    /// The crossings to watch for.
+    pub events: Vec<Event>,
     /// What to record.
     pub recorded: Recorded,
 }
@@ -134,7 +136,8 @@ impl Setup {
         require!(
             lists.iter().all(|(indices, count)| indices.iter().all(|index| index < count))
                 && self.controller.as_ref().is_none_or(|controller| controller.fits(truth, seen))
-                && self.stop.as_ref().is_none_or(|stop| is_gauge(stop, truth)),
+                && self.stop.as_ref().is_none_or(|stop| is_gauge(stop, truth))
+                && self.events.iter().all(|event| is_gauge(&event.tape, truth)),
             "the loop does not match its model"
         );
         self.timing.check()

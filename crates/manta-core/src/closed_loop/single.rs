@@ -7,7 +7,7 @@ use super::{Junction, Recorded, Setup};
 use crate::error::all_finite;
 use crate::filter::Ekf;
 use crate::runtime::{ControllerState, Sim, StepInputs};
-use crate::step::{Builder, Mask, Stage, Truth};
+use crate::step::{Builder, Mask, Stage, TOLERANCE, Truth};
 use crate::{Error, Result};
 
 /// Asking whether to go on costs about as much as a small model's step.
@@ -22,16 +22,26 @@ pub struct Log {
     pub rows: Vec<f64>,
 }
 
+/// What a finished run has to tell.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Outcome {
+    /// Its samples.
+    pub log: Log,
+    /// Row after row, whether each recorded output was newly published and valid.
+    pub fresh: Vec<bool>,
+    /// Event after event: how often it happened, and the time and the state at which it first did, or else NaN.
+    pub findings: Vec<f64>,
+}
+
 /// Advances `sim`, and a filter with it. If a step fails, all are undone.
 ///
-/// It asks `keep_going` between steps, and stops where it is if the answer is no. With the log it returns, row after
-/// row, whether each recorded output was newly published and valid.
+/// It asks `keep_going` between steps, and stops where it is if the answer is no.
 pub fn run(
     setup: &Setup,
     sim: &mut Sim,
     estimator: Option<(&mut Ekf, &Junction)>,
     mut keep_going: impl FnMut() -> bool,
-) -> Result<(Log, Vec<bool>)> {
+) -> Result<Outcome> {
     let mut closed = ClosedLoop::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)))?;
     let Setup { timing, recorded, .. } = setup;
     let (mut log, mut fresh, mut samples) = (Log::default(), Vec::new(), timing.samples().peekable());
@@ -52,8 +62,9 @@ pub fn run(
     closed.record_states(recorded, &mut log);
     log.rows.extend(closed.signals(recorded).map(|_| f64::NAN));
     fresh.extend(recorded.outputs.iter().map(|_| false));
+    let findings = closed.sim.memory.cells[closed.cells.events.findings.clone()].to_vec();
     closed.write_back(sim, estimator.map(|(ekf, _)| ekf));
-    Ok((log, fresh))
+    Ok(Outcome { log, fresh, findings })
 }
 
 /// A closed loop under way. It works on copies, until they are [written back](Self::write_back).
@@ -81,14 +92,12 @@ impl<'a> ClosedLoop<'a> {
         }
         let seen = follower.as_ref().map_or(cells.truth.state(), |follower| follower.shown.clone());
         let follow = |program: &mut Builder| follower.iter().for_each(|_| program.push(Stage::Filter));
-        let phases = cells.phases(&mut program, setup, seen, &[], follow);
+        let phases = cells.phases(&mut program, setup, !sim.has_stepped(), seen, &[], follow);
 
         let mut copy = Sim::running(&cells.truth.finish(program, phases)?, cells.truth.clone(), sim.noise())?;
         copy.continue_from(sim);
         copy.begin(setup.timing.dt, StepInputs::default())?;
-        if !copy.has_stepped() {
-            copy.executable.run(&copy.executable.phases.start, &mut copy.memory, &mut copy.workspace, Mask::FIRST);
-        }
+        copy.executable.run(&copy.executable.phases.start, &mut copy.memory, &mut copy.workspace, Mask::FIRST);
         Ok(Self { setup, cells, sim: copy, follower })
     }
 }
@@ -139,13 +148,14 @@ impl ClosedLoop<'_> {
 
     #[inline]
     fn advance(&mut self) -> Result<()> {
-        let (start, mut filtered) = (self.sim.time(), Ok(()));
+        let (start, lasted, mut filtered) = (self.sim.time(), self.cells.events.lasted, Ok(()));
         let Sim { truth, executable, memory, workspace, .. } = &mut self.sim;
         if let Some(Follower { ekf, shown, .. }) = &self.follower {
             memory.cells[shown.clone()].copy_from_slice(ekf.state());
         }
         let follow = &mut |cells: &[f64]| {
-            filtered = self.follower.as_mut().map_or(Ok(()), |follower| follower.follow(truth, cells, start));
+            filtered =
+                self.follower.as_mut().map_or(Ok(()), |follower| follower.follow(truth, cells, start, cells[lasted]));
             filtered.is_ok()
         };
         match executable.run_with_filter(&executable.phases.step, memory, workspace, Mask::FIRST, follow) {
@@ -199,11 +209,15 @@ impl<'a> Follower<'a> {
         Self { ekf: ekf.clone(), junction, commands, shown }
     }
 
-    /// Fuses what the step of `truth` from the time `start` has published, and predicts over that step.
-    fn follow(&mut self, truth: &Truth, cells: &[f64], start: f64) -> Result<()> {
+    /// Fuses what the step of `truth` from the time `start` has published, and predicts for as long as it `lasted`.
+    fn follow(&mut self, truth: &Truth, cells: &[f64], start: f64, lasted: f64) -> Result<()> {
         let Self { ekf, junction, commands, .. } = self;
         junction.pass_commands(&truth.model, &cells[truth.commands.clone()], ekf.design().model(), commands);
         let inputs = StepInputs { time: (ekf.arguments().time() != start).then_some(start), commands: Some(commands) };
-        ekf.step(cells[truth.clock.dt], |sensor| truth.fresh_reading(cells, junction.sensors[sensor]?), inputs)
+        ekf.step(
+            lasted.max(TOLERANCE * cells[truth.clock.dt]),
+            |sensor| truth.fresh_reading(cells, junction.sensors[sensor]?),
+            inputs,
+        )
     }
 }

@@ -124,7 +124,7 @@ impl Worker<'_> {
             running = executable.run(&phases.watch, &mut self.memory, &mut self.workspace, running);
             if is_sampled {
                 executable.run(&phases.probe, &mut self.memory, &mut self.workspace, watched);
-                self.record(before, watched, column, rows);
+                self.record(before, self.on_the_grid(watched), column, rows);
             }
             if step == timing.steps || running == Mask::NONE || self.cancelled.load(Ordering::Relaxed) {
                 break;
@@ -160,6 +160,14 @@ impl Worker<'_> {
         })
     }
 
+    /// Those of the `lanes` that are at the time of a sample. A replay has a row for the end, wherever that is.
+    fn on_the_grid(&self, lanes: Mask) -> Mask {
+        let Some(lasted) = self.plan.lasted.filter(|_| self.detail == Detail::Study) else { return lanes };
+        Mask::of(self.executable.lanes.count(), |lane| {
+            lanes.has(lane) && self.memory.get(lasted, lane) == self.plan.timing.dt
+        })
+    }
+
     fn record(&self, cells: &[usize], lanes: Mask, column: usize, rows: &mut [f64]) {
         for (lane, row) in rows.chunks_exact_mut(self.width).enumerate().filter(|(lane, _)| lanes.has(*lane)) {
             row[column..].iter_mut().zip(cells).for_each(|(number, &cell)| *number = self.memory.get(cell, lane));
@@ -175,6 +183,7 @@ impl Worker<'_> {
             if status == Status::Diverged.code() { f64::NAN } else { reduction.finish(at(cell), states) }
         };
         let head = [status, at(plan.time)].into_iter().chain(plan.finals.iter().map(|&cell| at(cell)));
-        row.iter_mut().zip(head.chain(plan.metrics.iter().map(metric))).for_each(|(number, value)| *number = value);
+        let head = head.chain(plan.metrics.iter().map(metric)).chain(plan.findings.iter().map(|&cell| at(cell)));
+        row.iter_mut().zip(head).for_each(|(number, value)| *number = value);
     }
 }

@@ -76,6 +76,19 @@ impl Plan {
             }),
         };
         let (version, program) = (FORMAT_VERSION, program.finish(STATUS, clock.steps, phases)?);
-        Ok(super::Plan { version, timing, program, varied, time: now, scheduled, finals, metrics, sampled, replayed })
+        Ok(super::Plan {
+            version,
+            timing,
+            program,
+            varied,
+            time: now,
+            scheduled,
+            finals,
+            metrics,
+            findings: Vec::new(),
+            lasted: None,
+            sampled,
+            replayed,
+        })
     }
 }

@@ -2,12 +2,13 @@
 
 use manta_tape::Real;
 use nalgebra::Vector3;
+use serde::{Deserialize, Serialize};
 
 use super::lag::{Lag, LagStep};
 use crate::spatial::Quaternion;
 
 /// The rule for one step.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Integrator {
     /// Semi-implicit Euler: velocities first, then poses from the new velocities. One evaluation.
     Euler,
@@ -25,7 +26,7 @@ pub struct Rates<T> {
 }
 
 /// Where the positions and attitudes are in a state vector, with their velocities.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Coordinates {
     /// The places of a number and of its rate.
     pub linear: Vec<(usize, usize)>,
@@ -38,6 +39,15 @@ impl Coordinates {
     pub fn places(&self) -> impl Iterator<Item = usize> {
         let linear = self.linear.iter().flat_map(|&(position, rate)| [position, rate]);
         linear.chain(self.attitudes.iter().flat_map(|&(attitude, rate)| (attitude..attitude + 4).chain(rate..rate + 3)))
+    }
+
+    /// The state so many `seconds` earlier, had the `rates` held. Integrating backward would blow up whatever is damped.
+    pub fn step_back<T: Real>(&self, state: &[T], rates: &Rates<T>, seconds: T) -> Vec<T> {
+        let back = |span: T| state.iter().zip(&rates.of_state).map(|(&x, &rate)| x - span * rate).collect::<Vec<T>>();
+        let (halfway, mut earlier) = (back(T::constant(0.5) * seconds), back(seconds));
+        self.linear.iter().for_each(|&(position, rate)| earlier[position] -= seconds * halfway[rate]);
+        rates.lags.iter().for_each(|lag| earlier[lag.place] = lag.step_back(state[lag.place], seconds));
+        self.map_attitudes(&halfway, earlier, |attitude, spin| attitude * Quaternion::exp(&(spin * -seconds)))
     }
 
     /// Writes `function(attitude, angular velocity)` of each attitude in `state` to its place in `target`.

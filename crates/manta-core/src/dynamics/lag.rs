@@ -31,6 +31,13 @@ impl<T: Real> Lag<T> {
     fn tau(&self) -> T {
         self.time_constant.max(T::zero()) + T::constant(SHORTEST_LAG)
     }
+
+    /// A guess at its value so many `seconds` before it was `present`. It is right to first order for a slow lag, and
+    /// holds a fast one, whose present rate says nothing of that long ago.
+    pub(super) fn step_back(&self, present: T, seconds: T) -> T {
+        let periods = (seconds / self.tau()).min(T::constant(SETTLED));
+        present - (self.target - present) * periods * (-periods).exp()
+    }
 }
 
 /// The functions of z = −h/τ from which a step's weights are made.

@@ -9,6 +9,7 @@ use super::partition::{Block, Links, Partition};
 use super::rows::Rows;
 use crate::Result;
 use crate::error::{all_finite, require};
+use crate::subnormals::{NEGLIGIBLE_COVARIANCE, flush};
 
 /// A symmetric matrix over the errors that is zero between blocks.
 #[derive(Debug, Clone)]
@@ -105,6 +106,11 @@ impl Covariance {
             matrix[(error, other)] *= factor;
             matrix[(other, error)] *= factor;
         }
+    }
+
+    /// Sets what has become negligible to zero.
+    pub fn flush(&mut self) {
+        self.matrices.iter_mut().for_each(|matrix| flush(matrix.numbers_mut(), NEGLIGIBLE_COVARIANCE));
     }
 
     /// The covariance of two errors.

@@ -32,7 +32,7 @@ pub struct Selection {
 #[derive(Debug)]
 pub struct Design {
     pub(super) errors: ErrorSpace,
-    /// Gives the next state, and then the entries of [F L].
+    /// Gives the next state, the entries of [F L], and the next sides of the switches.
     pub(super) motion: Kernel,
     pub(super) motion_tape: Tape,
     pub(super) transition: Pattern,
@@ -73,6 +73,7 @@ impl Design {
             let mut motion = arguments[state].to_vec();
             model.space.places(&errors.slots).for_each(|place| motion[place] = results[place].value);
             motion.extend(slopes);
+            motion.extend(results[model.validity_place(model.outputs.len())..].iter().map(|side| side.value));
             (results, transition, motion)
         });
         let stages = transition.by_column(&motion, model.layout().state.end);
@@ -217,6 +218,7 @@ impl ErrorSpace {
             groups[space.slots[slot].range.clone()].fill(links.root(tangent.start));
         }
         (0..self.states).for_each(|row| groups.extend(transition.entries(row).map(|_| links.root(row))));
+        groups.extend(self.model.layout().sides.clone().map(|_| untracked));
         groups
     }
 

@@ -204,6 +204,7 @@ impl Ekf {
         }
         if let Some(state) = state {
             self.estimate.arguments.values[..state.len()].copy_from_slice(state);
+            self.estimate.arguments.values[self.design.model().layout().sides.clone()].fill(0.0);
         }
         self.estimate.forget_shared_noise(&self.design);
         self.restart_history();

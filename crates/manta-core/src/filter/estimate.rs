@@ -9,6 +9,7 @@ use super::propagate::Propagator;
 use super::{Design, Measurement};
 use crate::error::all_finite;
 use crate::runtime::Arguments;
+use crate::subnormals::{NEGLIGIBLE, flush, is_flush_due};
 use crate::{Error, Result};
 
 const NOT_FINITE: &str = "its model or its Jacobian is not finite at the estimate";
@@ -171,7 +172,7 @@ impl Estimate {
         let Workspace { propagator, scratch, results, .. } = workspace;
         design.motion.run(&self.arguments.values, results, scratch);
         self.propagate(design, results, process_noise.map_or(Noise::Automatic, Noise::Given), propagator)?;
-        self.arguments.advance(design.model(), results);
+        self.advance(design, &results[..design.motion.output_len()]);
         self.forget_shared_noise(design);
         Ok(())
     }
@@ -184,8 +185,22 @@ impl Estimate {
         let slopes = results[design.model().layout().state.end..].iter_mut();
         slopes.zip(&design.transition.columns).for_each(|(slope, &column)| *slope *= scales[column]);
         self.propagate(design, results, Noise::Held, propagator)?;
-        self.arguments.advance(design.model(), results);
+        self.advance(design, &results[..design.motion.output_len()]);
         Ok(())
+    }
+
+    /// Ends a prediction, given the `results` of the motion kernel.
+    #[inline]
+    fn advance(&mut self, design: &Design, results: &[f64]) {
+        let (model, layout) = (design.model(), design.model().layout());
+        let is_flushed = is_flush_due(self.arguments.time(), self.arguments.values[layout.dt]) != 0.0;
+        self.arguments.advance(model, results);
+        let values = &mut self.arguments.values;
+        values[layout.sides.clone()].iter_mut().rev().zip(results.iter().rev()).for_each(|(side, new)| *side = *new);
+        if is_flushed {
+            model.space.places(design.slots()).for_each(|place| flush(&mut values[place..=place], NEGLIGIBLE));
+            self.covariance.flush();
+        }
     }
 
     /// What a prediction does to the covariance alone, given the `results` of the motion kernel.

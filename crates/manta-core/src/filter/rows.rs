@@ -62,6 +62,11 @@ impl Rows {
         }
     }
 
+    /// Every entry, and the padding.
+    pub fn numbers_mut(&mut self) -> &mut [f64] {
+        self.quads.as_flattened_mut()
+    }
+
     /// Copies a matrix of the same shape.
     pub fn copy_from(&mut self, other: &Self) {
         self.quads.copy_from_slice(&other.quads);

@@ -36,6 +36,8 @@ impl FilterTapes {
         };
         let predict = step(0, &|belief, _| {
             let failed = unrolled.predict(belief, belief[ekf.design().model().layout().dt]);
+            // A function with no branches has to flush at every step.
+            unrolled.flush(belief);
             unrolled.renew_shared_noise(belief);
             failed
         })?;

@@ -17,6 +17,7 @@ use super::symmetric::{Factors, Triangle, dot, subtract_products};
 use super::{Design, Ekf, Measurement};
 use crate::Result;
 use crate::error::{any_not_finite, require};
+use crate::subnormals::{NEGLIGIBLE, NEGLIGIBLE_COVARIANCE, flush};
 
 /// The most states that one block may have. Its code grows with their cube.
 const MAX_UNROLLED_STATES: usize = 128;
@@ -154,11 +155,19 @@ impl Unrolled {
         let results = design.motion_tape.replay(self.arguments(belief));
         let (state, slopes) = results.split_at(layout.state.end);
         belief[..state.len()].copy_from_slice(state);
+        belief[layout.sides.clone()].copy_from_slice(&results[results.len() - layout.sides.len()..]);
         for (block, &p) in self.partition.blocks.iter().zip(&self.triangles) {
             self.propagate(belief, block, p, slopes);
         }
         let variances = (0..design.states()).map(|direction| self.covariance(belief, direction, direction));
         any_not_finite(&state.iter().copied().chain(variances).collect::<Vec<_>>())
+    }
+
+    /// Sets what has become negligible to zero.
+    pub fn flush(&self, belief: &mut [Sym]) {
+        let layout = self.design.model().layout();
+        self.design.model().space.places(self.design.slots()).for_each(|at| flush(&mut belief[at..=at], NEGLIGIBLE));
+        flush(&mut belief[layout.argument_count()..], NEGLIGIBLE_COVARIANCE);
     }
 
     /// P ← F·P·Fᵀ + L·Lᵀ on one block, given the entries of [F L].

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use manta_tape::Sym;
+use serde::{Deserialize, Serialize};
 
 use super::Manifold;
 use crate::dual::{Dual, jacobian};
@@ -13,15 +14,14 @@ use crate::dynamics::{Lag, Rates};
 
 const ZERO: Sym = Sym::Constant(0.0);
 
-/// A continuous state within a trace.
-#[derive(Debug, Clone)]
+/// A continuous state. Its *law* is its rate in tangent space, or for a lag the point that it tends to and then its
+/// time constant in s.
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ContinuousState {
     /// Its places in the state vector.
     pub places: Range<usize>,
     /// What it lives on, unless that is a vector space.
     pub manifold: Option<Manifold>,
-    /// Its rate in tangent space. For a lag it is the point that it tends to, and then its time constant in s.
-    pub law: Vec<Sym>,
     /// Whether it is a first-order lag.
     pub is_lag: bool,
 }
@@ -31,10 +31,14 @@ impl ContinuousState {
         self.manifold.as_ref().map_or(self.places.len(), Manifold::tangent_dim)
     }
 
-    /// Whether its sizes agree.
-    pub(super) fn is_consistent(&self) -> bool {
-        self.manifold.as_ref().is_none_or(|manifold| manifold.ambient_dim() == self.places.len())
-            && self.law.len() == if self.is_lag { self.places.len() + 1 } else { self.tangent_dim() }
+    pub(super) fn law_len(&self) -> usize {
+        if self.is_lag { self.places.len() + 1 } else { self.tangent_dim() }
+    }
+
+    /// Whether its sizes agree, and it lies within a state of so many `numbers`.
+    pub(super) fn fits(&self, numbers: usize) -> bool {
+        let fits = |manifold: &Manifold| manifold.is_consistent() && manifold.ambient_dim() == self.places.len();
+        self.places.start < self.places.end && self.places.end <= numbers && self.manifold.as_ref().is_none_or(fits)
     }
 
     /// Its value at `offset` from where it is in the state `start`.

@@ -1,12 +1,15 @@
 //! A world as one pure function, the tick, together with the names of what goes in and out.
 
+mod completion;
 mod continuous;
 mod diagnosis;
+mod flow;
 mod linearize;
 mod noise;
 mod periods;
 mod ports;
 mod space;
+mod switches;
 mod tick;
 
 use std::ops::Range;
@@ -15,22 +18,28 @@ use manta_tape::Tape;
 
 pub use continuous::ContinuousState;
 pub use diagnosis::{Finding, FindingKind};
+pub use flow::Flow;
 pub use periods::Periods;
 pub(crate) use ports::check_numbers;
 pub use ports::{Port, Ports};
 pub use space::{Manifold, StateSpace};
+pub(crate) use switches::{FALLING, Side};
+pub use switches::{Switch, Switches};
 pub use tick::{TracedCraft, TracedWorld};
 
 use crate::Result;
 use crate::error::{all_finite, require};
 
-/// Where each kind of number is among a tick's arguments: state, inputs, noise, parameters, then t and dt.
+/// Where each kind of number is among a tick's arguments: state, inputs, noise, sides, parameters, then t and dt.
+///
+/// A switch's *side* tells where its value was last seen: 1 is above zero.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[allow(missing_docs, reason = "the type's own line says it all")]
 pub struct Layout {
     pub state: Range<usize>,
     pub inputs: Range<usize>,
     pub noise: Range<usize>,
+    pub sides: Range<usize>,
     pub parameters: Range<usize>,
     pub time: usize,
     pub dt: usize,
@@ -38,11 +47,12 @@ pub struct Layout {
 
 impl Layout {
     /// The layout for so many numbers of each kind.
-    pub fn new(state: usize, inputs: usize, noise: usize, parameters: usize) -> Self {
+    pub fn new(state: usize, inputs: usize, noise: usize, switches: usize, parameters: usize) -> Self {
         let inputs = state..state + inputs;
         let noise = inputs.end..inputs.end + noise;
-        let parameters = noise.end..noise.end + parameters;
-        Self { state: 0..state, inputs, noise, time: parameters.end, dt: parameters.end + 1, parameters }
+        let sides = noise.end..noise.end + switches;
+        let parameters = sides.end..sides.end + parameters;
+        Self { state: 0..state, inputs, noise, sides, time: parameters.end, dt: parameters.end + 1, parameters }
     }
 
     /// How many arguments there are.
@@ -70,7 +80,16 @@ pub struct Description {
     /// For each number of the readings, the period after which it means the same again, if it has one.
     pub periods: Vec<Option<f64>>,
     /// From the arguments to the next state, the readings, and for each output a flag that is 0 while it is invalid.
+    ///
+    /// It is given *plain*, with no switches and no delays. A [`Model`] puts those in, and its tick also gives the
+    /// next sides.
     pub tick: Tape,
+    /// What the tick integrates. Switches and delays need it.
+    pub flow: Option<Flow>,
+    /// The switches, if there are any.
+    pub switches: Option<Switches>,
+    /// For each output, how many seconds earlier the instant is that it describes.
+    pub delays: Vec<f64>,
     /// The arguments at the start of a run.
     pub initial: Vec<f64>,
     /// From the arguments to a standard deviation for each number of the state, at which a noisy run draws its start
@@ -83,6 +102,8 @@ pub struct Description {
 pub struct Model {
     description: Description,
     layout: Layout,
+    /// The tick as it was given, if that differs.
+    plain_tick: Option<Tape>,
 }
 
 impl std::ops::Deref for Model {
@@ -97,11 +118,16 @@ impl Model {
     /// Checks that the pieces fit together.
     pub fn new(description: Description) -> Result<Self> {
         let Description { space, inputs, noise, parameters, outputs, periods, tick, initial, .. } = &description;
-        let layout = Layout::new(space.slots.width(), inputs.width(), noise.width(), parameters.width());
+        let Description { flow, switches, delays, .. } = &description;
+        let sides = switches.as_ref().map_or(0, |switches| switches.list.len());
+        let layout = Layout::new(space.slots.width(), inputs.width(), noise.width(), sides, parameters.width());
         require!(
             tick.input_count() == layout.argument_count()
                 && initial.len() == layout.argument_count()
                 && periods.len() == outputs.width()
+                && delays.len() == outputs.len()
+                && flow.as_ref().is_none_or(|flow| flow.fits(&layout))
+                && switches.as_ref().is_none_or(|each| each.fits(layout.argument_count(), layout.state.end))
                 && tick.output_count() == space.slots.width() + outputs.width() + outputs.len(),
             "the model's tape does not match its states, inputs and outputs"
         );
@@ -109,7 +135,12 @@ impl Model {
             let is_valid = port.detail.is_none_or(|rate| rate.is_finite() && rate > 0.0);
             require!(is_valid, "the rate of '{}' must be finite and positive", port.name);
         }
-        for port in outputs.iter() {
+        for (port, delay) in outputs.iter().zip(delays) {
+            require!(
+                delay.is_finite() && *delay >= 0.0,
+                "the delay of '{}' must be finite and not negative",
+                port.name
+            );
             let is_valid = periods[port.range.clone()].iter().flatten().all(|&each| each.is_finite() && each > 0.0);
             require!(is_valid, "the period of '{}' must be finite and positive", port.name);
         }
@@ -117,9 +148,14 @@ impl Model {
         inputs.check("the initial input", &initial[layout.inputs.clone()])?;
         parameters.check("the parameter", &initial[layout.parameters.clone()])?;
         require!(all_finite(initial), "the model's initial noise, time and dt must be finite");
-        let model = Self { description, layout };
+        let model = Self { description, layout, plain_tick: None };
         model.check_noise()?;
-        Ok(model)
+        model.completed()
+    }
+
+    /// The tick with no switches and no delays.
+    pub fn plain_tick(&self) -> &Tape {
+        self.plain_tick.as_ref().unwrap_or(&self.tick)
     }
 
     /// Where each kind of argument is.

@@ -4,13 +4,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use manta_tape::{Operand, Tape};
+use serde::{Deserialize, Serialize};
 
 use super::Ports;
 use crate::Result;
 use crate::error::require;
 
 /// A manifold, given by its two operations as tapes, so that a user's own is like any other.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Manifold {
     plus: Tape,
     minus: Tape,
@@ -19,10 +20,14 @@ pub struct Manifold {
 impl Manifold {
     /// `plus` takes (x, δ) to x ⊞ δ, and `minus` takes (a, b) to a ⊟ b.
     pub fn new(plus: Tape, minus: Tape) -> Result<Self> {
-        let (ambient, tangent) = (plus.output_count(), minus.output_count());
-        let fits = plus.input_count() == ambient + tangent && minus.input_count() == 2 * ambient;
-        require!(fits, "a manifold's boxplus and boxminus disagree on its dimensions");
-        Ok(Self { plus, minus })
+        let manifold = Self { plus, minus };
+        require!(manifold.is_consistent(), "a manifold's boxplus and boxminus disagree on its dimensions");
+        Ok(manifold)
+    }
+
+    pub(super) fn is_consistent(&self) -> bool {
+        let (ambient, tangent) = (self.ambient_dim(), self.tangent_dim());
+        self.plus.input_count() == ambient + tangent && self.minus.input_count() == 2 * ambient
     }
 
     /// How many numbers store a point.

@@ -8,9 +8,9 @@ use manta_tape::{Graph, Operand, Sym, Tape};
 use nalgebra::Vector3;
 
 use super::diagnosis::{Finding, diagnose};
-use super::{ContinuousState, Layout};
+use super::{ContinuousState, Flow, Layout};
 use crate::Result;
-use crate::dynamics::{Coordinates, Integrator, JointMotion, Load, PartTree, Rates, Response};
+use crate::dynamics::{Coordinates, Integrator, JointMotion, Load, PartTree, Response};
 use crate::error::require;
 use crate::frames::RelativeMotion;
 use crate::spatial::{Motion, Quaternion};
@@ -138,29 +138,36 @@ pub struct TracedWorld {
     pub crafts: Vec<TracedCraft>,
     /// The parts' and disturbances' States that are integrated.
     pub continuous: Vec<ContinuousState>,
+    /// Their laws, end to end.
+    pub laws: Vec<Sym>,
     /// The tick's results as the parts wrote them. The entries of what is integrated are not read.
     pub results: Vec<Sym>,
 }
 
 impl TracedWorld {
-    /// The tick, and where inertia is lacking when a run starts from the arguments `typical`.
+    /// The plain tick, the flow, and where inertia is lacking when a run starts from the arguments `typical`.
     ///
     /// `typical` holds each noise input's standard deviation. No load may depend on an acceleration.
-    pub fn tick(&self, graph: &mut Graph, integrator: Integrator, typical: &[f64]) -> Result<(Tape, Vec<Finding>)> {
+    pub fn tick(
+        &self,
+        graph: &mut Graph,
+        integrator: Integrator,
+        typical: &[f64],
+    ) -> Result<(Tape, Flow, Vec<Finding>)> {
         let Self { layout, arguments, crafts, results, .. } = self;
         require!(
             [arguments.len(), typical.len()] == [layout.argument_count(); 2] && results.len() >= layout.state.end,
             "the traced world does not match its layout"
         );
         let responses = self.responses(graph);
-        let flow = Flow::new(self, graph, integrator, &responses)?;
+        let flow = self.flow(graph, integrator, &responses)?;
         let written = self.with_placeholders(graph, results)?;
 
         let mut step = Graph::default();
         let arguments = step.inputs(arguments.len());
         let results = step.record(|| {
             let mut results = written.replay(&self.solve_placeholders(&flow.accelerations, &arguments));
-            let next = flow.advance(&arguments, arguments[layout.dt]);
+            let next = flow.advance(layout, &arguments, arguments[layout.dt]);
             flow.places().for_each(|place| results[place] = next[place]);
             results
         });
@@ -173,7 +180,8 @@ impl TracedWorld {
         let stages: Vec<_> = crafts[..crafts.len().saturating_sub(1)].iter().map(stage).collect();
         let tick = step.staged_tape(&arguments, &results, &stages)?;
         let shortfalls = responses.iter().map(|response| &response.shortfall);
-        Ok((tick, diagnose(graph, self, &flow.coordinates, shortfalls, typical)?))
+        let findings = diagnose(graph, self, &flow.coordinates, shortfalls, typical)?;
+        Ok((tick, flow, findings))
     }
 
     /// From the tick's arguments to the motion of each frame on its parent, as [`RelativeMotion::to_array`] gives it.
@@ -231,85 +239,33 @@ impl TracedWorld {
 
     /// `arguments` followed by what the placeholders stand for there.
     fn solve_placeholders(&self, accelerations: &Tape, arguments: &[Sym]) -> Vec<Sym> {
-        self.with_accelerations(arguments, &accelerations.replay(arguments))
-    }
-
-    /// `arguments` followed by the placeholders' values, which are among the `solved` accelerations.
-    fn with_accelerations(&self, arguments: &[Sym], solved: &[Sym]) -> Vec<Sym> {
+        let solved = accelerations.replay(arguments);
         arguments.iter().copied().chain(self.placeholders().map(|(_, place)| solved[place])).collect()
     }
-}
 
-/// The differential equation of a world, and the rule that integrates it.
-struct Flow<'a> {
-    world: &'a TracedWorld,
-    integrator: Integrator,
-    coordinates: Coordinates,
-    /// From the arguments to the derivative of each velocity, in its place in the state.
-    accelerations: Tape,
-    /// From the arguments and the placeholders to the continuous states' laws, end to end.
-    laws: Tape,
-}
-
-impl<'a> Flow<'a> {
-    fn new(world: &'a TracedWorld, graph: &Graph, integrator: Integrator, responses: &[Response<Sym>]) -> Result<Self> {
-        let (mut coordinates, end) = (Coordinates::default(), world.layout.state.end);
-        world.crafts.iter().for_each(|craft| craft.add_coordinates(&mut coordinates));
-        require!(
-            coordinates.places().all(|place| place < end)
-                && world.continuous.iter().all(|state| state.is_consistent() && state.places.end <= end),
-            "what the traced world integrates does not match its state"
-        );
-        let laws: Vec<Sym> = world.continuous.iter().flat_map(|state| &state.law).copied().collect();
-        let (accelerations, laws) = (world.accelerations(graph, responses)?, world.with_placeholders(graph, &laws)?);
-        Ok(Self { world, integrator, coordinates, accelerations, laws })
+    fn flow(&self, graph: &Graph, integrator: Integrator, responses: &[Response<Sym>]) -> Result<Flow> {
+        let mut coordinates = Coordinates::default();
+        self.crafts.iter().for_each(|craft| craft.add_coordinates(&mut coordinates));
+        let mismatch = "what the traced world integrates does not match its state";
+        require!(coordinates.places().all(|place| place < self.layout.state.end), "{mismatch}");
+        let flow = Flow {
+            integrator,
+            coordinates,
+            continuous: self.continuous.clone(),
+            accelerations: self.accelerations(graph, responses)?,
+            velocities: self.placeholders().map(|(_, place)| place).collect(),
+            laws: self.with_placeholders(graph, &self.laws)?,
+        };
+        require!(flow.fits(&self.layout), "{mismatch}");
+        Ok(flow)
     }
 
-    /// Every place in the state that is integrated.
-    fn places(&self) -> impl Iterator<Item = usize> {
-        self.coordinates.places().chain(self.world.continuous.iter().flat_map(|state| state.places.clone()))
-    }
-
-    /// The state `span` seconds after that in `arguments`, with what is not integrated held.
-    ///
-    /// The span may be zero, or a piece of the step. Parts see the dt in `arguments` whatever it is.
-    fn advance(&self, arguments: &[Sym], span: Sym) -> Vec<Sym> {
-        let TracedWorld { layout, continuous, .. } = self.world;
-        // The integrator's vector is the state, followed by the continuous states' offsets from their start.
-        let mut vector = arguments[layout.state.clone()].to_vec();
-        vector.extend(continuous.iter().flat_map(|state| vec![Sym::constant(0.0); state.tangent_dim()]));
-        let rates = |vector: &[Sym], time| self.rates(arguments, vector, time);
-        self.state_of(&self.integrator.advance(&self.coordinates, &vector, (arguments[layout.time], span), rates))
-    }
-
-    /// How the integrator's `vector` changes at `time`.
-    fn rates(&self, arguments: &[Sym], vector: &[Sym], time: Sym) -> Rates<Sym> {
-        let layout = &self.world.layout;
-        let mut stage = [&self.state_of(vector), &arguments[layout.state.end..]].concat();
-        stage[layout.time] = time;
-        let mut rates = Rates { of_state: self.accelerations.replay(&stage), lags: Vec::new() };
-        let mut laws = self.laws.replay(&self.world.with_accelerations(&stage, &rates.of_state)).into_iter();
-        for (state, offset) in self.offsets(vector) {
-            let law: Vec<Sym> = laws.by_ref().take(state.law.len()).collect();
-            state.add_rates(vector, offset, &law, &mut rates);
-        }
-        rates
-    }
-
-    /// The state that the integrator's `vector` stands for.
-    fn state_of(&self, vector: &[Sym]) -> Vec<Sym> {
-        let mut whole = vector[self.world.layout.state.clone()].to_vec();
-        for (state, offset) in self.offsets(vector) {
-            whole[state.places.clone()].copy_from_slice(&state.moved(vector, offset));
-        }
-        whole
-    }
-
-    /// Each continuous state, with its offset in the integrator's `vector`.
-    fn offsets<'b>(&self, vector: &'b [Sym]) -> impl Iterator<Item = (&'a ContinuousState, &'b [Sym])> + use<'a, 'b> {
-        self.world.continuous.iter().scan(self.world.layout.state.end, move |end, state| {
-            let start = std::mem::replace(end, *end + state.tangent_dim());
-            Some((state, &vector[start..*end]))
-        })
+    /// `values` as a function of the tick's arguments, in a world that has this `flow`.
+    pub fn function(&self, graph: &Graph, flow: &Flow, values: &[Sym]) -> Result<Tape> {
+        require!(flow.fits(&self.layout), "the flow is that of another world");
+        let values = self.with_placeholders(graph, values)?;
+        Ok(Tape::record(self.arguments.len(), |arguments| {
+            values.replay(&self.solve_placeholders(&flow.accelerations, arguments))
+        })?)
     }
 }

@@ -35,7 +35,18 @@ impl Batch {
         for (index, seed) in (0..count).filter_map(|index| Some((index, seed?))) {
             executable.seed(&mut memories[index / lanes], index % lanes, NoiseSeed { seed, run: index as u64 });
         }
-        Ok(Self { truth, workspace: executable.workspace(), executable, count, memories })
+        let mut batch = Self { truth, workspace: executable.workspace(), executable, count, memories };
+        batch.start();
+        Ok(batch)
+    }
+
+    /// Does what comes before the first step, for those that have not taken it.
+    fn start(&mut self) {
+        let Self { truth, executable, memories, workspace, .. } = self;
+        for memory in memories.iter_mut().filter(|_| !executable.phases.start.is_empty()) {
+            let waiting = Mask::of(executable.lanes.count(), |lane| memory.get(truth.clock.steps, lane) == 0.0);
+            executable.run(&executable.phases.start, memory, workspace, waiting);
+        }
     }
 
     /// The model.
@@ -94,20 +105,24 @@ impl Batch {
         table
     }
 
-    /// Replaces the states. One that had diverged runs again if its state has changed.
+    /// Replaces the states. One whose state has changed runs again if it had diverged, and fires no switch by it.
     pub fn set_states(&mut self, table: &[f64]) -> Result<()> {
         let (before, width, lanes) = (self.states(), self.truth.state().len(), self.executable.lanes.count());
         self.set_table("the states", self.truth.state(), table)?;
         for index in (0..self.count).filter(|index| before[index * width..][..width] != table[index * width..][..width])
         {
-            self.memories[index / lanes].set([self.truth.status], index % lanes, &[Status::Running.code()]);
+            for cell in self.truth.model.layout().sides.clone().chain([self.truth.status]) {
+                self.memories[index / lanes].set([cell], index % lanes, &[0.0]);
+            }
         }
         Ok(())
     }
 
     /// Replaces the live parameters.
     pub fn set_parameters(&mut self, table: &[f64]) -> Result<()> {
-        self.set_table("the parameters", self.model().layout().parameters.clone(), table)
+        self.set_table("the parameters", self.model().layout().parameters.clone(), table)?;
+        self.start();
+        Ok(())
     }
 
     fn set_table(&mut self, what: &str, cells: Range<usize>, table: &[f64]) -> Result<()> {
@@ -128,6 +143,7 @@ impl Batch {
             memory.set(0..kept.start, lane, initial);
             memory.set(kept.end..initial.len(), lane, &initial[kept.end..]);
         }
+        self.start();
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! A simulator's run as it is stored. It names what it holds, so it does not depend on the layout of the cells.
+//! A simulator's run as it is stored.
 
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +21,9 @@ pub struct SimState {
     publishers: Vec<(RateTimer, bool)>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     controller: Option<ControllerState>,
+    /// The drawn start and the delay lines, as their cells.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    history: Vec<f64>,
 }
 
 /// What a controller remembers.
@@ -56,17 +59,19 @@ impl Sim {
             published: [self.state(), self.held_readings(), &cells[truth.fresh.clone()]].concat(),
             publishers: (0..self.model().outputs.len()).map(|output| (timer(output), true)).collect(),
             controller: self.controller.clone(),
+            history: truth.copy_of_history(cells),
         }
     }
 
     /// Goes on from `state`, which must come from a simulation of the same model.
     pub fn restore(&mut self, state: SimState) -> Result<()> {
-        let (SimState { arguments, steps, noise, published, publishers, controller }, model) =
+        let (SimState { arguments, steps, noise, published, publishers, controller, history }, model) =
             (state, self.model().clone());
         require!(
             arguments.fits(&model)
                 && steps <= 1 << f64::MANTISSA_DIGITS
                 && published.len() == model.validity_place(model.outputs.len())
+                && history.len() == self.truth.history.len()
                 && publishers.len() == model.outputs.len(),
             "the checkpoint does not fit this simulation"
         );
@@ -84,6 +89,7 @@ impl Sim {
                 cells[cell] = f64::from(was_due && published[model.validity_place(output)] != 0.0);
             }
         }
+        cells[truth.history.clone()].copy_from_slice(&history);
         self.controller = controller;
         Ok(())
     }

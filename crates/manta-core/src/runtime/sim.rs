@@ -32,21 +32,32 @@ impl Sim {
     /// Compiles `model` and stands at its initial state. Without a seed there is no noise.
     pub fn new(model: Arc<Model>, noise: Option<NoiseSeed>) -> Result<Self> {
         let (program, truth) = Truth::open_loop(model, noise.is_some())?;
-        Self::running(&program, truth, noise)
+        let mut sim = Self::running(&program, truth, noise)?;
+        sim.start();
+        Ok(sim)
     }
 
     /// A simulator at the start of `program`, which may hold more than the `truth`.
     pub(crate) fn running(program: &Program, truth: Truth, noise: Option<NoiseSeed>) -> Result<Self> {
         let executable = Arc::new(Executable::new(program, Lanes::One, None)?);
-        let (mut memory, workspace, backup) = (executable.memory(), executable.workspace(), vec![0.0; truth.len]);
+        let (mut memory, workspace, backup) =
+            (executable.memory(), executable.workspace(), vec![0.0; truth.history.end]);
         noise.into_iter().for_each(|seed| executable.seed(&mut memory, 0, seed));
         Ok(Self { truth, executable, memory, workspace, noise, controller: None, backup })
     }
 
     /// Goes on from where `other`, a simulator of the same model, is.
     pub(crate) fn continue_from(&mut self, other: &Self) {
-        self.memory.cells[..self.truth.len].copy_from_slice(&other.memory.cells[..self.truth.len]);
+        let len = self.truth.history.end;
+        self.memory.cells[..len].copy_from_slice(&other.memory.cells[..len]);
         self.controller.clone_from(&other.controller);
+    }
+
+    /// Does what comes before the first step, unless that has been taken.
+    pub(crate) fn start(&mut self) {
+        if !self.has_stepped() {
+            self.executable.run(&self.executable.phases.start, &mut self.memory, &mut self.workspace, Mask::FIRST);
+        }
     }
 
     /// The model.
@@ -93,13 +104,17 @@ impl Sim {
         }
         self.noise = noise;
         noise.into_iter().for_each(|seed| self.executable.seed(&mut self.memory, 0, seed));
+        self.start();
         Ok(())
     }
 
-    /// Replaces the state vector and the commands.
+    /// Replaces the state vector and the commands. A change of state is no crossing, so it fires no switch.
     pub fn assign(&mut self, state: &[f64], commands: &[f64]) -> Result<()> {
         self.model().space.slots.check("the state", state)?;
         self.apply(StepInputs { time: None, commands: Some(commands) })?;
+        if state != self.state() {
+            self.memory.cells[self.truth.model.layout().sides.clone()].fill(0.0);
+        }
         self.memory.cells[self.truth.state()].copy_from_slice(state);
         Ok(())
     }
@@ -108,6 +123,7 @@ impl Sim {
     pub fn set_parameters(&mut self, values: &[f64]) -> Result<()> {
         self.model().parameters.check("the parameter", values)?;
         self.memory.cells[self.truth.model.layout().parameters.clone()].copy_from_slice(values);
+        self.start();
         Ok(())
     }
 
@@ -117,6 +133,7 @@ impl Sim {
         self.executable.restart(&mut self.memory);
         self.memory.set(self.truth.model.layout().parameters.clone(), 0, &parameters);
         self.controller = None;
+        self.start();
     }
 
     /// The latest published reading of `output`, or `None` before the first step.
@@ -137,6 +154,12 @@ impl Sim {
     /// The latest published readings of all outputs, end to end. They mean nothing before the first step.
     pub fn held_readings(&self) -> &[f64] {
         &self.memory.cells[self.truth.readings.clone()]
+    }
+
+    /// For each switch, the seconds into the last step at which it last fired, or NaN. It is empty if none fired.
+    pub(crate) fn cuts(&self) -> &[f64] {
+        let cuts = self.truth.cuts.as_ref().filter(|cuts| self.memory.cells[cuts.count] > 0.0);
+        cuts.map_or(&[], |cuts| &self.memory.cells[cuts.instants.clone()])
     }
 
     /// Whether it has taken a step since the start.
@@ -162,6 +185,7 @@ impl Sim {
         mut keep_going: impl FnMut() -> bool,
     ) -> Result<()> {
         self.begin(dt, inputs)?;
+        self.backup.extend_from_slice(&self.memory.cells[self.truth.before_rings..self.truth.history.end]);
         let steps_per_poll = (OPERATIONS_PER_POLL / (self.executable.operations_per_step + 100)).max(1) as u64;
         let mut remaining = count;
         while remaining > 0 {
@@ -179,7 +203,8 @@ impl Sim {
     #[inline]
     pub(crate) fn begin(&mut self, dt: f64, inputs: StepInputs<'_>) -> Result<()> {
         check_dt(dt)?;
-        self.backup.copy_from_slice(&self.memory.cells[..self.truth.len]);
+        self.backup.clear();
+        self.backup.extend_from_slice(&self.memory.cells[..self.truth.before_rings]);
         self.apply(inputs)?;
         self.memory.cells[self.truth.clock.dt] = dt;
         Ok(())
@@ -211,7 +236,7 @@ impl Sim {
     #[cold]
     pub(crate) fn undo(&mut self) -> (f64, Vec<f64>) {
         let found = (self.time(), self.workspace.with_rejected(&self.memory.cells));
-        self.memory.cells[..self.truth.len].copy_from_slice(&self.backup);
+        self.memory.cells[..self.backup.len()].copy_from_slice(&self.backup);
         found
     }
 
@@ -219,10 +244,28 @@ impl Sim {
     #[cold]
     pub(crate) fn explain_divergence(&self, time: f64, cells: &[f64]) -> Error {
         let model = self.model();
+        if let Some((cuts, switches)) = self.truth.cuts.as_ref().zip(model.switches.as_ref()) {
+            let owner = |index: Option<usize>| &switches.list[index.unwrap_or(0)].owner;
+            if cells[cuts.count].is_nan() {
+                let values = switches.values(&cells[..model.layout().argument_count()]);
+                let suspect = values.iter().position(|value| value.is_nan()).or((values.len() == 1).then_some(0));
+                let whose = suspect.map_or(String::new(), |_| format!(" of '{}'", owner(suspect)));
+                return Error::Simulation(format!("the value of a switch{whose} is NaN in the step from t = {time} s"));
+            }
+            if cells[cuts.count] > cuts.limit() as f64 {
+                let (instants, limit) = (&cells[cuts.instants.clone()], cuts.limit());
+                let latest = instants.iter().fold(0.0, |latest, instant| instant.max(latest));
+                return Error::Simulation(format!(
+                    "the step from t = {time} s needs more than the limit of {limit} cuts, the last at a switch of '{}': \
+                     give switches that undo each other a gap between their thresholds, or shorten dt",
+                    owner(instants.iter().position(|&instant| instant == latest))
+                ));
+            }
+        }
         let is_bad = |&output: &usize| self.truth.fresh_reading(cells, output).is_some_and(|each| !all_finite(each));
         let slot = model.space.slots.first_not_finite(cells).map(|slot| &slot.name);
         let name = slot.or_else(|| (0..model.outputs.len()).find(is_bad).map(|output| &model.outputs[output].name));
-        let what = name.map_or("the sum of the states and the readings".to_owned(), |name| format!("'{name}'"));
+        let what = name.map_or("the state".to_owned(), |name| format!("'{name}'"));
         Error::Simulation(format!(
             "{what} is not finite after the step from t = {time} s: a part computed a NaN, or dt is too long for the \
              stiffest force"

@@ -83,6 +83,12 @@ impl Builder {
         self.stages.push(Stage::When(cell, body));
     }
 
+    /// Appends `body`, to run again and again while the cell `condition` is not zero.
+    pub fn repeat(&mut self, condition: usize, body: impl FnOnce(&mut Self)) {
+        let body = self.record(body);
+        self.stages.push(Stage::While(condition, body));
+    }
+
     /// The stages that `body` appends, by themselves.
     pub fn record(&mut self, body: impl FnOnce(&mut Self)) -> Vec<Stage> {
         self.end_stage();
@@ -97,6 +103,11 @@ impl Builder {
         let Self { initial, channels, failure, .. } = self;
         failure.map_or(Ok(Program { initial, status, steps, channels, phases }), |failure| Err(failure.into()))
     }
+}
+
+/// Not zero where any of the `conditions`, which are not negative, is not.
+pub(crate) fn any(conditions: &[Sym]) -> Sym {
+    conditions.iter().fold(Sym::Constant(0.0), |sum, &condition| sum + condition)
 }
 
 /// The values at some `places`.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use manta_tape::{Sym, Tape};
 
+use super::program::MOST_REPEATS;
 use super::{Builder, ClockCells, Stage, Status, Timers, Truth};
 use crate::Result;
 use crate::model::{Model, Ports};
@@ -30,6 +31,7 @@ impl SimSource {
         let one = |cell: usize| cell..cell + 1;
         let cells = vec![
             ("state", truth.state()),
+            ("sides", truth.model.layout().sides.clone()),
             ("inputs", truth.commands.clone()),
             ("parameters", truth.model.layout().parameters.clone()),
             ("time", one(truth.clock.time)),
@@ -63,6 +65,25 @@ impl SimSource {
                 Stage::When(cell, body) => {
                     writeln!(text, "    if (cells[{cell}] != 0.0) {{")?;
                     self.write(body, status)?;
+                }
+                Stage::While(cell, body) => {
+                    writeln!(text, "    for (long turn = 0; cells[{cell}] != 0.0; ++turn) {{")?;
+                    writeln!(text, "    if (turn == {MOST_REPEATS}) return 0;")?;
+                    self.write(body, status)?;
+                }
+                Stage::Store(ref row) | Stage::Fetch(ref row) => {
+                    let (index, last, len) = (format!("cells[{}]", row.index), row.last_index(), row.cells.len());
+                    writeln!(
+                        text,
+                        "    {{\n    const long row = {index} > {last} ? {last} : {index} > 0 ? (long){index} : 0;"
+                    )?;
+                    let mut sides = [format!("{}", row.cells.start), format!("{} + row * {len}", row.table.start)];
+                    sides.rotate_left(usize::from(matches!(stage, Stage::Fetch(_))));
+                    writeln!(
+                        text,
+                        "    for (int k = 0; k < {len}; ++k) cells[{} + k] = cells[{} + k];",
+                        sides[1], sides[0]
+                    )?;
                 }
                 Stage::Draw(_) | Stage::Filter => unreachable!("a noiseless open loop has neither"),
             }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use manta_tape::{Backend, Kernel, Lanes, Scratch};
 
 use super::noise::{self, NoiseSeed, NoiseStream};
-use super::{Channel, Phases, Program, Stage, Status};
+use super::program::MOST_REPEATS;
+use super::{Channel, Phases, Program, Row, Stage, Status};
 use crate::Result;
 use crate::vectors::{AlignedNumbers, vectorized, with_lane_count};
 
@@ -215,6 +216,9 @@ impl<const L: usize> Machine<'_, L> {
                 Stage::Assign(assignment) => mask = self.assign(assignment, mask),
                 Stage::Draw(channels) => self.draw(channels.clone()),
                 Stage::When(cell, body) => mask = self.run_where(*cell, body, mask),
+                Stage::While(cell, body) => mask = self.run_while(*cell, body, mask),
+                Stage::Store(row) => self.copy(row, mask, |in_table, outside| (outside, in_table)),
+                Stage::Fetch(row) => self.copy(row, mask, |in_table, outside| (in_table, outside)),
                 Stage::Filter if (self.filter)(self.cells.as_flattened()) => {}
                 Stage::Filter => return Mask::NONE,
             }
@@ -225,8 +229,35 @@ impl<const L: usize> Machine<'_, L> {
     /// Runs `body` on those lanes of `mask` on which `cell` is not zero.
     #[inline(always)]
     fn run_where(&mut self, cell: usize, body: &[CompiledStage], mask: Mask) -> Mask {
-        let chosen = mask.0 & Mask::of(L, |lane| self.cells[cell][lane] != 0.0).0;
+        let chosen = self.chosen(cell, mask);
         if chosen == 0 { mask } else { Mask(mask.0 & !chosen | self.run_nested(body, Mask(chosen)).0) }
+    }
+
+    #[inline(always)]
+    fn chosen(&self, cell: usize, mask: Mask) -> u32 {
+        mask.0 & Mask::of(L, |lane| self.cells[cell][lane] != 0.0).0
+    }
+
+    fn run_while(&mut self, cell: usize, body: &[CompiledStage], mut mask: Mask) -> Mask {
+        for _ in 0..MOST_REPEATS {
+            if self.chosen(cell, mask) == 0 {
+                return mask;
+            }
+            mask = self.run_where(cell, body, mask);
+        }
+        let endless = self.chosen(cell, mask);
+        blend(&mut self.cells[self.executable.status], &[Status::Diverged.code(); L], Mask(endless));
+        Mask(mask.0 & !endless)
+    }
+
+    /// `direction` takes a cell in the table and its counterpart outside to the source and the target.
+    fn copy(&mut self, row: &Row, mask: Mask, direction: fn(usize, usize) -> (usize, usize)) {
+        for lane in (0..L).filter(|&lane| mask.has(lane)) {
+            for (in_table, outside) in (row.start(self.cells[row.index][lane])..).zip(row.cells.clone()) {
+                let (source, target) = direction(in_table, outside);
+                self.cells[target][lane] = self.cells[source][lane];
+            }
+        }
     }
 
     #[inline(never)]

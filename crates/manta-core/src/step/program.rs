@@ -56,8 +56,36 @@ pub(crate) enum Stage<A = Assignment> {
     Draw(Range<usize>),
     /// Runs the stages if the cell is not zero.
     When(usize, Vec<Stage<A>>),
+    /// Runs the stages for as long as the cell is not zero. After [`MOST_REPEATS`] the run diverges.
+    While(usize, Vec<Stage<A>>),
+    /// Copies cells to a row of a table.
+    Store(Row),
+    /// Copies a row of a table to cells.
+    Fetch(Row),
     /// Calls the filter whose algebra is loops, and not a tape. It has one lane.
     Filter,
+}
+
+/// No sound program comes near it. It keeps a damaged one from running for ever.
+pub(super) const MOST_REPEATS: u32 = 1 << 16;
+
+/// Some cells, and the row of as many in a table of cells that the cell `index` chooses.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Row {
+    pub cells: Range<usize>,
+    pub table: Range<usize>,
+    pub index: usize,
+}
+
+impl Row {
+    pub fn last_index(&self) -> usize {
+        self.table.len() / self.cells.len() - 1
+    }
+
+    /// The first cell of the row at `index`. Whatever that is, the row lies within the table.
+    pub fn start(&self, index: f64) -> usize {
+        self.table.start + (index as usize).min(self.last_index()) * self.cells.len()
+    }
 }
 
 /// A noise channel that is drawn.
@@ -82,11 +110,6 @@ pub(crate) struct Phases<A = Assignment> {
 }
 
 impl<A> Phases<A> {
-    /// Only a step.
-    pub fn of_step(step: Vec<Stage<A>>) -> Self {
-        Self { start: Vec::new(), watch: Vec::new(), probe: Vec::new(), step }
-    }
-
     pub fn all(&self) -> impl Iterator<Item = &Stage<A>> {
         [&self.start, &self.watch, &self.probe, &self.step].into_iter().flatten()
     }
@@ -109,6 +132,9 @@ fn try_map<A, B>(stages: &[Stage<A>], convert: &mut dyn FnMut(&A) -> Result<B>) 
             Stage::Assign(assignment) => Stage::Assign(convert(assignment)?),
             Stage::Draw(channels) => Stage::Draw(channels.clone()),
             Stage::When(cell, body) => Stage::When(*cell, try_map(body, convert)?),
+            Stage::While(cell, body) => Stage::While(*cell, try_map(body, convert)?),
+            Stage::Store(row) => Stage::Store(row.clone()),
+            Stage::Fetch(row) => Stage::Fetch(row.clone()),
             Stage::Filter => Stage::Filter,
         })
     });
@@ -133,14 +159,17 @@ impl Program {
     pub fn is_sound(&self) -> bool {
         self.status.max(self.steps) < self.initial.len()
             && self.channels.iter().all(|channel| self.has_cells(&channel.cells))
-            && self.phases.all().all(|stage| self.can_run(stage))
+            && self.phases.all().all(|stage| self.can_run(stage, true))
     }
 
     fn has_cells(&self, cells: &Range<usize>) -> bool {
         cells.start <= cells.end && cells.end <= self.initial.len()
     }
 
-    fn can_run(&self, stage: &Stage) -> bool {
+    fn can_run(&self, stage: &Stage, may_loop: bool) -> bool {
+        let can_run_if = |cell: usize, body: &[Stage], may_loop| {
+            cell < self.initial.len() && body.iter().all(|stage| self.can_run(stage, may_loop))
+        };
         match stage {
             Stage::Assign(Assignment { tape, writes }) => {
                 tape.input_count() <= self.initial.len()
@@ -148,12 +177,19 @@ impl Program {
                     && writes.iter().map(Range::len).sum::<usize>() == tape.output_count()
             }
             Stage::Draw(channels) => self.channels.get(channels.clone()).is_some(),
-            Stage::When(cell, body) => *cell < self.initial.len() && body.iter().all(|stage| self.can_run(stage)),
+            Stage::When(cell, body) => can_run_if(*cell, body, may_loop),
+            Stage::While(cell, body) => may_loop && can_run_if(*cell, body, false),
+            Stage::Store(row) | Stage::Fetch(row) => {
+                self.has_cells(&row.cells)
+                    && self.has_cells(&row.table)
+                    && (1..=row.table.len()).contains(&row.cells.len())
+                    && row.index < self.initial.len()
+            }
             Stage::Filter => true,
         }
     }
 
-    /// About how many tape operations a step takes.
+    /// About how many tape operations a step takes, if nothing crosses zero in it.
     pub fn operations_per_step(&self) -> usize {
         fn count(stages: &[Stage]) -> usize {
             let of_stage = |stage: &Stage| match stage {

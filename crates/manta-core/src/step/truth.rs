@@ -5,10 +5,13 @@ use std::sync::Arc;
 
 use manta_tape::{Operand, Real, Sym};
 
-use super::{Builder, Channel, ClockCells, Phases, Program, Status, Timers, record_step};
+use super::delay::DelayLine;
+use super::start::DrawnStart;
+use super::{Builder, Channel, ClockCells, Cuts, Events, Phases, Program, Status, Timers, record_step};
 use crate::Result;
 use crate::error::any_not_finite;
 use crate::model::{Model, Port};
+use crate::subnormals::is_flush_due;
 
 const ZERO: Sym = Sym::Constant(0.0);
 
@@ -28,8 +31,14 @@ pub(crate) struct Truth {
     pub fresh: Range<usize>,
     pub input_timers: Timers,
     pub output_timers: Timers,
-    /// How many cells there are. They are all that a run carries from one step to the next.
-    pub len: usize,
+    pub is_flush_due: usize,
+    pub cuts: Option<Cuts>,
+    drawn_start: DrawnStart,
+    delay_lines: Vec<DelayLine>,
+    /// The cells of those two. They end the truth's cells, which are all that a run carries from step to step.
+    pub history: Range<usize>,
+    /// How many cells come before the delay lines' rings.
+    pub before_rings: usize,
 }
 
 impl Truth {
@@ -42,26 +51,41 @@ impl Truth {
             true => program.cells(model.initial[layout.inputs.clone()].iter().copied()),
             false => layout.inputs.clone(),
         };
-        let truth = Self {
+        let sides = layout.sides.len();
+        let mut truth = Self {
             clock: ClockCells::new(&mut program, layout.time, layout.dt),
             status: program.cell(Status::Running.code()),
             readings: program.zeros(model.outputs.width()),
             fresh: program.cells(model.outputs.iter().map(|_| 1.0)),
             input_timers: Timers::of_ports(&mut program, &model.inputs),
             output_timers: Timers::of_ports(&mut program, &model.outputs),
-            len: program.initial.len(),
+            is_flush_due: program.cell(0.0),
+            cuts: (sides > 0).then(|| Cuts { count: program.cell(0.0), instants: program.zeros(sides) }),
+            history: program.zeros(0),
+            drawn_start: DrawnStart::new(&mut program, &model),
+            delay_lines: DelayLine::all(&mut program, &model),
+            before_rings: program.initial.len(),
             commands,
             is_noisy,
             model,
         };
+        truth.delay_lines.iter_mut().for_each(|line| line.add_ring(&mut program));
+        truth.history.end = program.initial.len();
         (program, truth)
     }
 
     /// The program of `model` by itself, with no controller and no filter.
     pub fn open_loop(model: Arc<Model>, is_noisy: bool) -> Result<(Program, Self)> {
         let (mut program, truth) = Self::new(model, is_noisy);
-        let step = program.record(|program| record_step(program, &truth, |_| {}, |_| {}));
-        Ok((truth.finish(program, Phases::of_step(step))?, truth))
+        let (start, events) = (program.record(|program| truth.start(program)), Events::new(&mut program, &truth, &[]));
+        let step = program.record(|program| record_step(program, &truth, &events, |_| {}, |_| {}));
+        Ok((truth.finish(program, Phases { start, watch: Vec::new(), probe: Vec::new(), step })?, truth))
+    }
+
+    /// What comes before the first step. It can be run again until then.
+    pub fn start(&self, program: &mut Builder) {
+        self.drawn_start.draw(program, &self.model, self.is_noisy);
+        program.end_stage();
     }
 
     pub fn finish(&self, program: Builder, phases: Phases) -> Result<Program> {
@@ -85,9 +109,17 @@ impl Truth {
         (cells[self.clock.steps] > 0.0 && cells[self.fresh.start + output] != 0.0).then(|| &cells[self.reading(output)])
     }
 
+    /// A copy of the [history](Self::history) among the `cells`, without what a step that was undone may have left.
+    pub fn copy_of_history(&self, cells: &[f64]) -> Vec<f64> {
+        let mut copy = cells[..self.history.end].to_vec();
+        self.delay_lines.iter().for_each(|line| copy[line.spare_entry(cells)].fill(0.0));
+        copy.split_off(self.history.start)
+    }
+
     /// Whether the reading of `output` is valid whenever it is published.
     pub fn is_always_valid(&self, output: usize) -> bool {
-        self.model.tick.constant_output(self.model.validity_place(output)).is_some_and(|flag| flag != 0.0)
+        let flag = self.model.tick.constant_output(self.model.validity_place(output));
+        self.model.delays[output] == 0.0 && flag.is_some_and(|flag| flag != 0.0)
     }
 
     /// The cell that tells whether `output` is fresh, unless it is after every step.
@@ -96,7 +128,7 @@ impl Truth {
             .then_some(self.fresh.start + output)
     }
 
-    /// The state and then the time, as a metric takes them.
+    /// The state and then the time, as a metric or an event takes them. The tick's arguments serve as `cells` too.
     pub fn state_and_time(&self, cells: &[Sym]) -> Vec<Sym> {
         [&cells[self.state()], &[cells[self.clock.time]]].concat()
     }
@@ -110,7 +142,7 @@ impl Truth {
     }
 
     /// The tick's arguments. Noise that is not drawn is known to be zero, and so costs nothing.
-    fn arguments(&self, cells: &[Sym]) -> Vec<Sym> {
+    pub(super) fn arguments(&self, cells: &[Sym]) -> Vec<Sym> {
         let layout = self.model.layout();
         let mut arguments = cells[..layout.argument_count()].to_vec();
         self.model.scale_noise(&mut arguments);
@@ -134,10 +166,15 @@ impl Truth {
         self.input_timers.sample(cells, self.times(cells), &self.model.inputs, &commands, applied);
     }
 
+    pub(super) fn remember_the_present(&self, program: &mut Builder) {
+        self.delay_lines.iter().for_each(|line| line.advance(program, |cells| self.arguments(cells)));
+    }
+
     /// The tick's results. The run diverges unless the state and the valid readings among them are finite.
     pub(super) fn tick(&self, cells: &mut [Sym]) -> Vec<Sym> {
-        let model = &self.model;
-        let results = model.tick.replay(&self.arguments(cells));
+        let (model, arguments) = (&self.model, self.arguments(cells));
+        let mut results = model.plain_tick().replay(&arguments);
+        self.delay_lines.iter().for_each(|line| line.read(cells, model, &arguments, &mut results));
         let mut checked = results[self.state()].to_vec();
         for output in 0..model.outputs.len() {
             let valid = results[model.validity_place(output)];
@@ -158,8 +195,12 @@ impl Truth {
         }
     }
 
-    pub(super) fn take_state(&self, cells: &mut [Sym], results: &[Sym]) {
-        cells[self.state()].copy_from_slice(&results[self.state()]);
+    /// Moves on by so many `seconds`, to the state in the cells `next`.
+    pub(super) fn end_step(&self, cells: &mut [Sym], next: Range<usize>, seconds: Sym) {
+        cells.copy_within(next, self.state().start);
+        cells[self.is_flush_due] = is_flush_due(cells[self.clock.time], cells[self.clock.dt]);
+        self.clock.advance(cells, seconds);
+        self.delay_lines.iter().for_each(|line| line.age(cells, seconds));
     }
 
     /// Stands the noiseless readings of the present in for those that no step has yet published.
@@ -167,7 +208,7 @@ impl Truth {
         let (layout, mut arguments) = (self.model.layout(), self.arguments(cells));
         arguments[layout.inputs.clone()].copy_from_slice(&cells[self.commands.clone()]);
         arguments[layout.noise.clone()].fill(Sym::constant(0.0));
-        let results = self.model.tick.replay(&arguments);
+        let results = self.model.plain_tick().replay(&arguments);
         cells[self.readings.clone()].copy_from_slice(&results[layout.state.end..][..self.readings.len()]);
     }
 }

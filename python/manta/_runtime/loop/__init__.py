@@ -1,6 +1,6 @@
 """The closed loop of a controller, a simulator and an estimator, for `Sim.run`, studies and paced loops."""
 
-from .description import END_ONLY, EVERY_STEP, Columns, Timing, setup
+from .description import END_ONLY, EVERY_STEP, Columns, Timing, checked_events, setup
 from .tracing import (
     AnyController,
     StateFunction,
@@ -20,6 +20,7 @@ __all__ = [
     "Timing",
     "TracedController",
     "as_controller",
+    "checked_events",
     "kinds_of",
     "setup",
     "trace_controller",

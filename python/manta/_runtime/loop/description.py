@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass
 
+import numpy as np
+
 from ... import _core
 from ..._base import checks
 from ..._base.checks import Array
@@ -11,7 +13,7 @@ from ..._base.names import index_table
 from ..._base.tables import split_columns
 from ..._compiler import Model, sizes
 from ...ir import StateSpec
-from .. import Trajectory
+from .. import Event, Trajectory
 from .tracing import StateFunction, TracedController, trace_state_function
 
 END_ONLY, EVERY_STEP = 0.0, math.inf
@@ -98,9 +100,28 @@ class Columns:
         return Trajectory(times, slots | signals, spec=estimated, estimate=estimate, sigma=sigma)
 
 
+def checked_events(events: object) -> dict[str, Event]:
+    """The argument `events`, which may be None."""
+    given = checks.mapping({} if events is None else events, "events", "names to Events")
+    hint = "wrap a function of (x, t) in manta.Event"
+    return {
+        checks.instance(name, "the name of an event", str): checks.instance(event, f"events[{name!r}]", Event, hint)
+        for name, event in given.items()
+    }
+
+
 def setup(
-    model: Model, timing: Timing, controller: TracedController | None, stop: StateFunction | None, columns: Columns
+    model: Model,
+    timing: Timing,
+    controller: TracedController | None,
+    columns: Columns,
+    stop: StateFunction | None = None,
+    events: Mapping[str, Event] | None = None,
 ) -> _core.Setup:
     """The loop as the core takes it."""
     condition = None if stop is None else trace_state_function(stop, model, "stop")
-    return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, columns.indices(model))
+    crossings = [
+        (trace_state_function(event.f, model, f"the event {name}"), int(np.sign(event.direction)), bool(event.terminal))
+        for name, event in (events or {}).items()
+    ]
+    return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, crossings, columns.indices(model))

@@ -5,7 +5,7 @@ from .declarations import Input, Output, Parameter, PartUpdate, State
 from .host import DeclarationHost, Slot
 from .lock import TRACING
 from .noise import GaussMarkovNoise, Noise, NoiseInput, NoiseLevel, RandomWalkNoise, SynthesizedNoise, WhiteNoise
-from .updates import Lag, StateUpdate, SteppedLag
+from .updates import Lag, StateUpdate, SteppedLag, Switch
 from .yielding import newly_added, newly_promotable
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "State",
     "StateUpdate",
     "SteppedLag",
+    "Switch",
     "SynthesizedNoise",
     "TickContext",
     "WhiteNoise",

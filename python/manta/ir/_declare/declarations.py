@@ -1,7 +1,7 @@
 """The class attributes with which a part says what it has, and what its `update` returns."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..._base.checks import Array
 from ..frames import _Tag
 from ..manifold import Manifold, SO3Manifold, _flat, _point, manifold_from_shortcut
 from ..wrench import Wrench
-from .updates import StateUpdate
+from .updates import StateUpdate, Switch
 
 
 class Declaration:
@@ -136,7 +136,8 @@ class PartUpdate(StateUpdate):
     `wrench` acts at the part's origin. `new_state` maps States to their next values, and `derivatives` maps States to
     their rates per second or to a `Lag`; the others are held. `outputs` maps every Output to its reading. `rates` maps
     an Output or an Input to the rate in Hz at which it is published or latched; None is every tick. `valid` maps an
-    Output to a Scalar that is 0 or NaN while filters must not use it.
+    Output to a Scalar that is 0 or NaN while filters must not use it. Each of the `switches` sets States within a
+    step. `delays` maps an Output to the seconds by which its reading is late.
     """
 
     def __init__(
@@ -147,15 +148,18 @@ class PartUpdate(StateUpdate):
         rates: Mapping[str, float | None] | None = None,
         valid: Mapping[str, Any] | None = None,
         derivatives: Mapping[str, Any] | None = None,
+        switches: Iterable[Switch] | None = None,
+        delays: Mapping[str, float | None] | None = None,
     ) -> None:
         if not isinstance(wrench, Wrench):
             raise TypeError(
                 f"a PartUpdate needs a wrench, not {wrench!r}. For a part that exerts no load, such as a sensor, "
                 "pass Wrench.zero(PartFrame), with both names from manta.ir."
             )
-        super().__init__(new_state, derivatives)
+        super().__init__(new_state, derivatives, switches)
         self.wrench = wrench
         self.outputs, self.rates, self.valid = self._named(outputs=outputs, rates=rates, valid=valid)
+        (self.delays,) = self._named(delays=delays)
 
     def __repr__(self) -> str:
         derivatives = f", derivatives={list(self.derivatives)}" if self.derivatives else ""

@@ -1,11 +1,11 @@
 """How an `update` says what becomes of its States."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..._base import checks
-from .._value import flatten
+from .._value import flatten, numbers_of
 from ..math import exp, maximum
 from ..types import Scalar
 
@@ -44,17 +44,39 @@ class SteppedLag(Lag):
         self.following = target + (present - target) * exp(-dt / maximum(time_constant, _SHORTEST_LAG))
 
 
+class Switch:
+    """When the traced number `value` falls through zero, the States named in `new_state` take those values.
+
+    A simulation cuts its step at that instant, evaluates the new values there, and goes on. A filter takes the switch
+    at the end of the step. A value that starts at or below zero must first rise above it.
+    """
+
+    def __init__(self, value: Any, new_state: Mapping[str, Any]) -> None:
+        numbers_of(value, "a Switch's value", 1)
+        self.value = value
+        self.new_state = dict(checks.mapping(new_state, "a Switch's new_state", "names to values"))
+
+    def __repr__(self) -> str:
+        return f"Switch(new_state={list(self.new_state)})"
+
+
 class StateUpdate:
     """What becomes of some States. Those that it does not name are held.
 
     `new_state` maps States to their values after the step. `derivatives` maps States to their rates per second, or to
-    a `Lag`, and those are integrated with the crafts. On a manifold, a rate is a tangent vector as ⊞ takes it.
+    a `Lag`, and those are integrated with the crafts. On a manifold, a rate is a tangent vector as ⊞ takes it. Each of
+    the `switches` sets States within a step.
     """
 
     def __init__(
-        self, new_state: Mapping[str, Any] | None = None, derivatives: Mapping[str, Any] | None = None
+        self,
+        new_state: Mapping[str, Any] | None = None,
+        derivatives: Mapping[str, Any] | None = None,
+        switches: Iterable[Switch] | None = None,
     ) -> None:
         self.new_state, self.derivatives = self._named(new_state=new_state, derivatives=derivatives)
+        listed = checks.listing([] if switches is None else switches, "switches", "Switches")
+        self.switches = [checks.instance(each, "each of the switches", Switch) for each in listed]
         self._split()
 
     def _named(self, **given: Mapping[str, Any] | None) -> list[dict[str, Any]]:

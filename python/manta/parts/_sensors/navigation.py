@@ -1,27 +1,30 @@
 """Sensors. Each reads at the start of a step, at `rate` Hz, or at every step if that is None."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ..._base import checks
 from ...fields import FluidField, GravityField, MagField
 from ...ir import PartFrame, WorldFrame, Wrench
-from ...ir._declare import Output, Parameter, PartUpdate, RandomWalkNoise, TickContext, WhiteNoise
+from ...ir._declare import Output, Parameter, PartUpdate, RandomWalkNoise, TickContext, WhiteNoise, newly_added
 from .._part import Part
 from .._surroundings import needed_field_value
 
 
 class Sensor(Part):
-    """A part that only reads."""
+    """A part that only reads. Its readings describe the instant `delay` seconds before they are published."""
 
     rate = Parameter(None)
+    delay = newly_added(Parameter(0.0, lower=0.0))
 
     def __init__(self, name: str, **overrides: Any) -> None:
         super().__init__(name, **overrides)
         if self.rate is not None:
             checks.positive(self.rate, f"{self!r}: rate")
 
-    def _publish(self, **readings: Any) -> PartUpdate:
-        return PartUpdate(Wrench.zero(PartFrame), outputs=readings, rates=dict.fromkeys(readings, self.rate))
+    def _publish(self, valid: Mapping[str, Any] | None = None, /, **readings: Any) -> PartUpdate:
+        rates, delays = dict.fromkeys(readings, self.rate), dict.fromkeys(readings, self._added("delay"))
+        return PartUpdate(Wrench.zero(PartFrame), outputs=readings, rates=rates, valid=valid, delays=delays)
 
 
 class IMU(Sensor):

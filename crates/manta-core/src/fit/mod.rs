@@ -3,10 +3,13 @@
 //! The tick is differentiated once, sparsely, by the state and the parameters. A run chains those derivatives from
 //! step to step, so the size of the compiled code does not grow with the number of unknowns.
 
+mod cuts;
+
 use std::sync::Arc;
 
 use manta_tape::{Graph, Kernel, Tape};
 
+use self::cuts::CutStep;
 use crate::Result;
 use crate::dual::{Dual, jacobian, seeded};
 use crate::error::require;
@@ -27,6 +30,7 @@ pub struct Predictor {
     pattern: Pattern,
     /// Gives the readings, and then the entries of `pattern`.
     kernel: Kernel,
+    cut_step: Option<CutStep>,
 }
 
 /// The readings of a run.
@@ -61,7 +65,8 @@ impl Predictor {
         let kernel =
             Kernel::new(&graph.staged_tape(&arguments, &results, &pattern.by_column(&results, places.len()))?);
         let periods = model.periods_of(outputs);
-        Ok(Self { sim: Sim::new(model, None)?, decode, places, periods, pattern, kernel })
+        let cut_step = CutStep::new(&model)?;
+        Ok(Self { sim: Sim::new(model, None)?, decode, places, periods, pattern, kernel, cut_step })
     }
 
     /// The readings along `run`. It often asks `keep_going`, and fails if the answer is no.
@@ -76,13 +81,17 @@ impl Predictor {
         let reserved = prediction.slopes.try_reserve_exact(run.steps.saturating_mul(self.places.len() * count));
         require!(reserved.is_ok(), "there is no memory for a window of {} steps", run.steps);
 
-        run.follow(&mut sim, keep_going, |_, arguments, _| {
+        run.follow(&mut sim, keep_going, |_, arguments, sim| {
             self.kernel.run(arguments, &mut results, &mut scratch);
             let (readings, slopes) = results.split_at(self.places.len());
             for (index, row) in after.chunks_exact_mut(count).enumerate() {
-                row.fill(0.0);
-                for (slope, column) in terms(slopes, &self.pattern.columns, self.pattern.entries(index)) {
-                    row.iter_mut().zip(&before[column * count..][..count]).for_each(|(sum, by)| *sum += slope * by);
+                chain(row, terms(slopes, &self.pattern.columns, self.pattern.entries(index)), &before);
+            }
+            if let Some(cut_step) = self.cut_step.as_ref().filter(|_| !sim.cuts().is_empty()) {
+                let (model, layout) = (sim.model(), sim.model().layout());
+                let seeded = model.perturbed(arguments, &[], layout.state.clone().chain(layout.parameters.clone()));
+                for (row, next) in after.chunks_exact_mut(count).zip(cut_step.next_state(model, &seeded, sim.cuts())) {
+                    chain(row, next.slopes().map(|(column, slope)| (slope, column)), &before);
                 }
             }
             let (of_state, of_readings) = after.split_at(states * count);
@@ -132,5 +141,15 @@ impl Predictor {
         let parameters = self.decode.replay(&seeded(unknowns, 0..unknowns.len(), |_| 1.0));
         sim.set_parameters(&parameters.iter().map(|parameter| parameter.value).collect::<Vec<_>>())?;
         Ok((sim, parameters))
+    }
+}
+
+/// The chain rule: makes `row` the sum of the rows of `earlier`, each times the slope that `slopes` gives for it.
+#[inline]
+fn chain(row: &mut [f64], slopes: impl Iterator<Item = (f64, usize)>, earlier: &[f64]) {
+    let count = row.len();
+    row.fill(0.0);
+    for (slope, index) in slopes {
+        row.iter_mut().zip(&earlier[index * count..][..count]).for_each(|(sum, by)| *sum += slope * by);
     }
 }
