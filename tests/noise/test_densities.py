@@ -19,6 +19,7 @@ from manta.parts import (
     ProcessNoise,
     RandomWalkNoise,
     State,
+    Switch,
     WhiteNoise,
 )
 from support import NO_LOAD, close, craft_of, custom, push, report, world_of
@@ -219,3 +220,24 @@ def test_a_kind_of_noise_keeps_an_attribute_of_its_own_called_density():
     part = custom(lambda self, ctx: report(y=Vec3[CraftFrame](*self.n)), n=Hail(), y=Output())
     assert (type(part).n.density, part.n_density) == (900, 0)
     close(part.noise_R("n"), 4 * np.eye(3))
+
+
+def test_a_delayed_sensor_keeps_its_own_period():
+    ours, unit = (
+        readings(PositionSensor("gps", rate=25, delay=0.05, **{key: 1}), "gps.position", 0.01)
+        for key in ("position_noise_density", "position_noise_sigma")
+    )
+    assert np.abs(unit[-1]).min() > 0
+    close(ours, 5 * unit)
+
+
+def test_a_step_that_a_switch_cuts_keeps_the_draw_of_the_whole_step():
+    def update(self, ctx):
+        return PartUpdate(NO_LOAD, switches=[Switch(0.003 - ctx.t, {"fired": 1.0})])
+
+    parts = ([], [custom(update, fired=State(0.0))])
+    worlds = (world_of(ProcessNoise("n", force_noise_density=1), *each) for each in parts)
+    whole, cut = (Sim(world, seed=0, parameters=["n.force_noise_density"]).step(0.01)["c"] for world in worlds)
+    assert cut["fired"] == 1
+    assert whole["velocity"].all()
+    close(cut["velocity"], whole["velocity"])
