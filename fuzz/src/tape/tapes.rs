@@ -93,7 +93,7 @@ impl Writer {
     fn add_node(&mut self, choices: &mut Unstructured<'_>, shift: usize) -> Result<()> {
         use {Binary::*, Unary::*};
         let (unary, binary, [a, b, c]) = (choices.choose(&UNARY)?, choices.choose(&BINARY)?, choices.arbitrary()?);
-        let len = self.nodes.len();
+        let (len, tables) = (self.nodes.len(), self.table_count);
         let mut operand = |choice| self.one_of(len, choice, 0);
         let (node, is_elementary) = match choices.choose_index(10)? {
             0 => (tagged("Input", self.one_of(self.inputs, a, shift)), false),
@@ -101,9 +101,7 @@ impl Writer {
             2 => (tagged("Unary", (unary, operand(a))), !matches!(unary, Neg | Abs | Sqrt | Floor)),
             3 => (tagged("Select", [a, b, c].map(operand)), false),
             4 | 5 => (tagged("Binary", (binary, operand(a), operand(b))), matches!(binary, Pow | Atan2)),
-            8 | 9 if self.table_count > 0 => {
-                (tagged("Load", (self.one_of(self.table_count, b, shift), self.one_of(len, a, 0))), false)
-            }
+            8 | 9 if tables > 0 => (tagged("Load", (self.one_of(tables, b, shift), self.one_of(len, a, 0))), false),
             // Sums and products fuse.
             _ => (tagged("Binary", (BINARY[usize::from(c % 3)], operand(a), operand(b))), false),
         };
