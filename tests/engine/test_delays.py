@@ -152,6 +152,26 @@ def test_a_fit_allows_for_the_delay():
     close(result.values["lift.force"], (3, 0, 0), 1e-7)
 
 
+@pytest.mark.parametrize(("steps", "tolerance"), [([0.01], 1e-9), ([0.02, 0.005], 1e-9), ([0.003], 1e-3)])
+def test_a_fit_compares_a_delayed_reading_with_the_inputs_of_its_time(steps, tolerance):
+    def pushed(gain):
+        return world_of(Thruster("push", force=(gain, 0, 0)), IMU("imu", delay=0.1))
+
+    windows = []
+    for dt in steps:
+        sim, throttle = Sim(pushed(2.0)), np.sin(10 * np.arange(0, 1, dt))
+        start, felt = sim.x, [sim.reading("accel") for command in throttle if sim.step(dt, u={"throttle": command})]
+        windows.append(Window(start, u={"throttle": throttle}, z={"accel": felt}, dt=dt))
+    found = Fit(pushed(1.0), {"push.force": None}).solve(windows)
+    assert found.values["force"] == pytest.approx((2, 0, 0), abs=2 * tolerance)
+
+
+def test_a_fit_says_that_its_window_is_shorter_than_the_delay():
+    fit = Fit(cruising(), {"gps.transform": None})
+    with pytest.raises(ValueError, match="delayed from before its window"):
+        fit.solve(Window(None, z={"gps.position": np.zeros((10, 3))}, dt=0.01))
+
+
 def test_a_subclass_keeps_its_own_delay():
     class Older(PositionSensor):
         delay = Parameter("long")

@@ -16,6 +16,7 @@ from .._compiler import Model, build_described, described
 from ..ir._value import Column
 from ..ir.graph import _record
 from ..world import World, builds_world
+from ._delays import moved_back, with_remaining_delays
 from ._result import Comparison, FitResult
 from ._unknowns import Prior, Unknown
 from ._window import Window, checked_window
@@ -94,9 +95,9 @@ class _Problem:
         if not listed:
             raise ValueError("a fit needs at least one window")
         checked = [checked_window(model, window, f"window {index}") for index, window in enumerate(listed)]
-        self._runs = [run for run, _ in checked]
+        self._runs, steps = [run for run, _ in checked], [float(each.dt) for each in listed]
         self._sizes = {name: size for name, size, _ in model.outputs if any(name in z for _, z in checked)}
-        self._measured = [self._table(z) for _, z in checked]
+        self._measured = [self._table(moved_back(model, z, dt)) for dt, (_, z) in zip(steps, checked, strict=True)]
         self._times: list[Any] = [
             each.t0 + each.dt * np.arange(len(z), dtype=float) for each, z in zip(listed, self._measured, strict=True)
         ]
@@ -110,14 +111,18 @@ class _Problem:
             raise ValueError(f"the priors start {owner!r} with moi and products that give a negative principal moment")
         self._typical = np.concatenate([each.scale for each in unknowns])
         outputs = [model.output_index[name] for name in self._sizes]
-        self._predictor = _core.Predictor(model.native, outputs, _decoder(unknowns))
+        models = {dt: with_remaining_delays(model, dt) for dt in set(steps)}
+        decoder = _decoder(unknowns)
+        predictors = {each: _core.Predictor(each.native, outputs, decoder) for each in set(models.values())}
+        self._predictors = [predictors[models[dt]] for dt in steps]
 
         given = index_table("sensor", model.output_index.names).resolve_keys(weights, "weights")
-        self._scales = [self._root_weights(run, given) for run in self._runs]
+        self._scales = [self._root_weights(index, given) for index in range(len(listed))]
         self._used = [~np.isnan(z) & (scale > 0) for z, scale in zip(self._measured, self._scales, strict=True)]
         self._count = sum(int(used.sum()) for used in self._used) + int(np.isfinite(self._sigma).sum())
         if not any(used.any() for used in self._used):
-            raise ValueError("the windows have nothing to fit: every reading is a gap or has no weight")
+            early = ", or is delayed from before its window" if any(model.delays) else ""
+            raise ValueError(f"the windows have nothing to fit: every reading is a gap or has no weight{early}")
         self._last: tuple[bytes, tuple[Array, Array]] | None = None
 
     def impossible_inertia(self, numbers: Array) -> str | None:
@@ -166,9 +171,9 @@ class _Problem:
                 columns[is_whole] = readings[name][is_whole]
         return table
 
-    def _root_weights(self, run: _core.NominalRun, given: dict[str, Any]) -> Array:
-        weights = []
-        for name, variances in split_columns(self._predictor.variances(self.start, run), self._sizes).items():
+    def _root_weights(self, index: int, given: dict[str, Any]) -> Array:
+        weights, of_all = [], self._predictors[index].variances(self.start, self._runs[index])
+        for name, variances in split_columns(of_all, self._sizes).items():
             if name in given:
                 weight = checks.finite(given[name], f"the weight of {name!r}").ravel()
                 if weight.size not in (1, variances.size) or (weight < 0).any():
@@ -182,14 +187,14 @@ class _Problem:
 
     def _predict(self, numbers: Array, index: int) -> tuple[Array, Array]:
         try:
-            readings, slopes = self._predictor.predict(numbers, self._runs[index])
+            readings, slopes = self._predictors[index].predict(numbers, self._runs[index])
         except _core.SimulationError as error:
             raise _core.SimulationError(f"window {index}: {error}") from None
         shape = self._measured[index].shape
         return readings.reshape(shape), slopes.reshape(*shape, numbers.size)
 
-    def _misses(self, predicted: Array, measured: Array) -> Array:
-        return self._predictor.misses(predicted, measured).reshape(measured.shape)
+    def _misses(self, predicted: Array, index: int) -> Array:
+        return self._predictors[index].misses(predicted, self._measured[index]).reshape(predicted.shape)
 
     def evaluate(self, numbers: Array) -> tuple[Array, Array]:
         """The residuals and their Jacobian. The optimiser asks for one and then the other, so the last pair is kept."""
@@ -199,10 +204,10 @@ class _Problem:
 
     def _evaluate(self, numbers: Array) -> tuple[Array, Array]:
         residuals, rows, signal = [], [], 0.0
-        for index, (measured, scale, used) in enumerate(zip(self._measured, self._scales, self._used, strict=True)):
+        for index, (scale, used) in enumerate(zip(self._scales, self._used, strict=True)):
             readings, slopes = self._predict(numbers, index)
             with np.errstate(over="ignore", invalid="ignore"):
-                residuals.append((self._misses(readings, measured) * scale)[used])
+                residuals.append((self._misses(readings, index) * scale)[used])
                 rows.append((slopes * scale[:, None])[used])
                 signal += np.square((readings * scale)[used]).sum()
                 if not np.isfinite(signal + np.square(rows[-1]).sum()):
@@ -228,7 +233,8 @@ class _Problem:
         for index, times in enumerate(self._times):
             measured = np.where(self._used[index], self._measured[index], np.nan)
             predicted = self._predict(numbers, index)[0]
-            tables = (measured, predicted, self._misses(predicted, measured) * self._scales[index])
+            misses = np.where(self._used[index], self._misses(predicted, index), np.nan)
+            tables = (measured, predicted, misses * self._scales[index])
             pieces = [split_columns(table, self._sizes) for table in tables]
             for name, own in found.items():
                 own.append(Comparison(times, *(piece[name] for piece in pieces)))
