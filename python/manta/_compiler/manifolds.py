@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,17 @@ def manifold_tapes(manifold: Manifold) -> tuple[_core.Tape, _core.Tape]:
     """The tapes of ⊞ and ⊟."""
     if isinstance(manifold, _TapedManifold):
         return _core.Tape.from_bytes(manifold.plus), _core.Tape.from_bytes(manifold.minus)
+    if type(manifold) in _STOCK.values():
+        return _stock_tapes(manifold.kind)
+    return _record_operations(manifold)
+
+
+@cache
+def _stock_tapes(kind: str) -> tuple[_core.Tape, _core.Tape]:
+    return _record_operations(_STOCK[kind]())
+
+
+def _record_operations(manifold: Manifold) -> tuple[_core.Tape, _core.Tape]:
     ambient, tangent, name = manifold.ambient_dim, manifold.tangent_dim, type(manifold).__name__
     return (
         _record(manifold.boxplus_sym, [ambient, tangent], f"the result of {name}.boxplus_sym", ambient),

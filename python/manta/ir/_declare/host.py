@@ -38,6 +38,7 @@ class DeclarationHost:
     _DEFAULT_FRAME: ClassVar[_Tag] = CraftFrame
     _HOW_TO_WRITE: ClassVar[str] = "return {}"
     _declarations: ClassVar[dict[str, Declaration]] = {}
+    _by_kinds: ClassVar[dict[object, dict[str, Any]]] = {}
     # While it shows typed values: its attributes as they were before, and will be again.
     _hidden: Mapping[str, Any] | None = None
 
@@ -58,6 +59,7 @@ class DeclarationHost:
                 attributes[name] = value
                 setattr(cls, name, value)
         cls._declarations = {name: value for name, value in attributes.items() if isinstance(value, Declaration)}
+        cls._by_kinds = {}
         for name in cls._declarations.keys() & {"name", "parent"}:
             raise TypeError(f"{cls.__name__} cannot declare {name!r}, which is reserved; call it something else")
 
@@ -106,7 +108,9 @@ class DeclarationHost:
         return getattr(self, name) if is_newly_added(self._declarations.get(name)) else None
 
     def _declared(self, *kinds: type[D]) -> dict[str, D]:
-        return {name: declared for name, declared in self._declarations.items() if isinstance(declared, kinds)}
+        if kinds not in self._by_kinds:
+            self._by_kinds[kinds] = {name: each for name, each in self._declarations.items() if isinstance(each, kinds)}
+        return self._by_kinds[kinds].copy()
 
     def state_declarations(self) -> dict[str, State]:
         """The States by name. Override this, or one of its like, to vary the declarations by instance."""
