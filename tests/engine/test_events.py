@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.integrate import solve_ivp
 
-from manta import EKF, Event, MonteCarlo, Sim
+from manta import EKF, Event, MonteCarlo, Sim, SimulationError
 from manta.fields import GravityField
 from manta.ir import WorldFrame
 from manta.montecarlo import load
-from manta.parts import PartUpdate, PositionSensor, State
+from manta.parts import PartUpdate, PositionSensor, State, Switch
 from stored.make_version_1 import FOLDER
 from support import NO_LOAD, G, close, custom, drone_world, push, refused, world_of
 
@@ -139,3 +139,35 @@ def test_bad_events_are_refused(events, error, match):
     sim = Sim(thrown())
     with refused(sim, error, match):
         sim.run(1, dt=0.1, events=events)
+
+
+@pytest.mark.parametrize(("direction", "count"), [(-1, 3), (0, 6), (1, 3)])
+def test_a_flag_rises_and_falls(direction, count):
+    event = Event(lambda x, t: np.sin(20 * t + 4) > 0, direction=direction)
+    assert Sim(world_of()).run(1, dt=0.01, events={"e": event}).events["e"].count == count
+
+
+@pytest.mark.parametrize(("direction", "count"), [(-1, 1), (0, 1), (1, 0)])
+def test_a_state_that_a_switch_holds_at_zero_crosses_once(direction, count):
+    def update(self, ctx):
+        empty = Switch(self.fuel, {"fuel": 0.0, "lit": 0.0})
+        return PartUpdate(NO_LOAD, derivatives={"fuel": -self.lit * (1 + ctx.t)}, switches=[empty])
+
+    sim = Sim(world_of(custom(update, fuel=State(1.0), lit=State(1.0))))
+    event = Event(lambda x, t: x["c"]["p.fuel"], direction=direction)
+    assert sim.run(2, dt=0.1, events={"e": event}).events["e"].count == count
+
+
+def test_a_divergence_names_its_slot_under_events_too():
+    sim = Sim(
+        world_of(custom(lambda self, ctx: PartUpdate(NO_LOAD, derivatives={"a": np.sqrt(0.55 - ctx.t)}), a=State(0.0)))
+    )
+    with refused(sim, SimulationError, r"'c\.p\.a' is not finite after the step from t = 0\.5"):
+        sim.run(1, dt=0.1, events={"e": Event(lambda x, t: t - 9)})
+
+
+def test_a_second_run_like_the_first_starts_its_events_afresh():
+    sim, events = Sim(world_of()), {"e": Event(lambda x, t: np.sin(np.pi * t + 0.5))}
+    found = [sim.run(1, dt=0.1, events=events).events["e"] for _ in range(4)]
+    assert [each.count for each in found] == [1] * 4
+    close([each.time for each in found], np.arange(1, 5) - 0.5 / np.pi)

@@ -69,10 +69,7 @@ def timed():
 def test_a_timed_switch_fires_at_its_instant_on_and_off_the_grid(timed, steps, fraction, dt):
     timed.reset()
     timed.set_parameters({"until": (until := (steps + fraction) * dt)})
-    for _ in range(63):
-        # Assigning a state makes it forget the side, so the sign alone must be enough.
-        timed.state["c"]["position"][1] += 1.0
-        timed.step(dt)
+    timed.step_n(dt, 63)
     close([speed(timed), timed.x[0]], [until, until * (63 * dt - until / 2)], 1e-10)
 
 
@@ -219,3 +216,26 @@ def test_lanes_do_not_feel_each_others_cuts():
         sim.set_parameters({"until": until})
         sim.step_n(0.3, 4)
         assert_array_equal(np.hstack([final[run] for final in result.final.values()]), sim.x)
+
+
+def test_assigning_a_state_that_a_switch_does_not_read_loses_no_crossing():
+    world = world_of(pulse(lambda self, ctx: 0.5 - self.command))
+    sim, batch, ekf = Sim(world), BatchSim(world, 1), EKF(world)
+    for each in (sim, batch, ekf):
+        each.step(0.1)
+    sim.state = {"position": (1, 0, 0)}
+    batch.x = [sim.x]
+    ekf.reset(sim.x)
+    for each in (sim, batch, ekf):
+        each.step(0.1, u={"command": [1.0]})
+    assert [each.x.ravel()[-1] for each in (sim, batch, ekf)] == [0, 0, 0]
+
+
+def test_a_fit_refuses_a_switch_that_fires_twice_in_a_step():
+    def update(self, ctx):
+        refill = Switch(self.left, {"left": self.portion})
+        return PartUpdate(NO_LOAD, outputs={"seen": self.left}, derivatives={"left": -1.0}, switches=[refill])
+
+    world = world_of(custom(update, portion=Parameter(0.04, manifold="R1"), left=State(0.02), seen=Output()))
+    with pytest.raises(ValueError, match="fires more than once"):
+        Fit(world, {"portion": None}).solve([Window({}, {}, {"seen": np.zeros(5)}, dt=0.1)], weights={"seen": 1.0})

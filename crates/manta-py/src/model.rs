@@ -102,6 +102,11 @@ impl Model {
         self.0.drawn_slots()
     }
 
+    /// The place of each switch's side among the tick's arguments, with the places in the state that its value reads.
+    fn sides_and_reads(&self) -> Vec<(usize, Vec<usize>)> {
+        self.0.sides_and_reads().map(|(side, reads)| (side, reads.to_vec())).collect()
+    }
+
     /// The tick, with the switches and the delays put in.
     fn tick(&self) -> Tape {
         Tape(self.0.tick.clone())

@@ -59,7 +59,7 @@ impl Job {
             junction = Some(Junction::new(sim.model(), running.ekf.design(), inputs).or_raise()?);
         }
         let ekf = filter.as_mut().map(|running| &mut running.ekf);
-        let closed_loop = ClosedLoop::new(setup, sim, ekf.as_deref().zip(junction.as_ref())).or_raise()?;
+        let closed_loop = ClosedLoop::new(setup, sim, ekf.as_deref().zip(junction.as_ref()), &mut None).or_raise()?;
 
         let mut port = self.link.as_ref().map(|(link, _)| link.get().open.take()).transpose()?;
         let mut wired = None;

@@ -38,6 +38,7 @@ pub fn interruptibly<R: Send>(py: Python<'_>, work: impl FnOnce(&mut dyn FnMut()
 pub struct Running {
     pub sim: runtime::Sim,
     commands: CommandReader,
+    last_loop: Option<closed_loop::LoopProgram>,
 }
 
 /// One run of a model.
@@ -68,18 +69,18 @@ impl Sim {
         warn_if_interpreted(py, sim.backend())?;
         let commands = CommandReader::new(input_index, (0..model.0.inputs.len()).collect());
         let output_names = model.0.outputs.iter().map(|output| PyString::new(py, &output.name).unbind()).collect();
-        Ok(Self { running: Exclusive::new(Running { sim, commands }), output_names })
+        Ok(Self { running: Exclusive::new(Running { sim, commands, last_loop: None }), output_names })
     }
 
     #[pyo3(signature = (dt, t, u, /))]
     fn step(&self, dt: f64, t: Option<f64>, u: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
-        let Running { sim, commands } = &mut *self.running.take()?;
+        let Running { sim, commands, .. } = &mut *self.running.take()?;
         let inputs = commands.read(sim.model(), sim.commands(), t, u)?;
         sim.step(dt, inputs).or_raise()
     }
 
     fn step_n(&self, py: Python<'_>, dt: f64, n: u64, t: Option<f64>, u: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
-        let Running { sim, commands } = &mut *self.running.take()?;
+        let Running { sim, commands, .. } = &mut *self.running.take()?;
         let inputs = commands.read(sim.model(), sim.commands(), t, u)?;
         interruptibly(py, |keep_going| sim.step_n(dt, n, inputs, keep_going))?.or_raise()
     }
@@ -92,14 +93,15 @@ impl Sim {
         setup: &Setup,
         estimator: Option<(Bound<'py, Ekf>, Vec<usize>)>,
     ) -> PyResult<(Array<'py>, Array<'py>, Bound<'py, PyArray1<bool>>, Array<'py>)> {
-        let (sim, mut joined) = (&mut self.running.take()?.sim, None);
+        let (Running { sim, last_loop, .. }, mut joined) = (&mut *self.running.take()?, None);
         if let Some((filter, inputs)) = &estimator {
             let running = filter.get().running.take()?;
             joined = Some((Junction::new(sim.model(), running.ekf.design(), inputs).or_raise()?, running));
         }
         let estimator = joined.as_mut().map(|(junction, running)| (&mut running.ekf, &*junction));
         let closed_loop::Outcome { log, fresh, findings } =
-            interruptibly(py, |keep_going| closed_loop::run(&setup.0, sim, estimator, keep_going))?.or_raise()?;
+            interruptibly(py, |keep_going| closed_loop::run(&setup.0, sim, estimator, last_loop, keep_going))?
+                .or_raise()?;
         Ok((log.times.into_pyarray(py), log.rows.into_pyarray(py), fresh.into_pyarray(py), findings.into_pyarray(py)))
     }
 

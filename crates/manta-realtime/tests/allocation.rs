@@ -70,7 +70,7 @@ fn run_without_allocating(link: Option<(&mut dyn Link, usize)>) -> (Report, Vec<
         events: Vec::new(),
         recorded: Recorded { slots: vec![0], inputs: vec![1], outputs: vec![4] },
     };
-    let closed_loop = ClosedLoop::new(&setup, &sim, Some((&ekf, &junction))).unwrap();
+    let closed_loop = ClosedLoop::new(&setup, &sim, Some((&ekf, &junction)), &mut None).unwrap();
     let link = link.map(|(link, outputs)| {
         let signals = (0..4).map(Source::Slot).chain((0..outputs).map(Source::Output)).collect();
         let channels = vec![Some(Channel { place: 1, low: 0.0, high: 8.0 })];

@@ -57,10 +57,10 @@ def _simulator(sim: Sim) -> Export:
         return "".join(f"    copy({line}, {cells[key][1]});\n" for line, key in zip(lines, arrays, strict=True))
 
     # As in Python, a change of state from outside is no crossing.
-    forget_sides = (
-        f"    for (int k = 0; k < {state.size}; ++k) {{\n"
-        f"        for (int j = 0; state[k] != memory[k] && j < {cells['sides'][1]}; ++j) "
-        f"next_memory[{cells['sides'][0]} + j] = 0.0;\n    }}\n"
+    forget_sides = "".join(
+        f"    if (state[{place}] != memory[{place}]) next_memory[{side}] = 0.0;\n"
+        for side, reads in model.native.sides_and_reads()
+        for place in reads
     )
     advance = Kernel(
         "advance",
@@ -68,7 +68,7 @@ def _simulator(sim: Sim) -> Export:
         "starts as 0. The outputs are the latest readings, and fresh tells for each whether it is new and valid.",
         {**given, "memory": len(memory), "clock": 2, "dt": None},
         {**found, "fresh": flags, "next_memory": len(memory), "next_clock": 2},
-        f"    copy(memory, next_memory, {len(memory)});\n{forget_sides if cells['sides'][1] else ''}"
+        f"    copy(memory, next_memory, {len(memory)});\n{forget_sides}"
         + copies("{0}, {1}", **{key: key for key in given}, time="clock", remainder="clock + 1", dt="&dt")
         + f"    {{\n    double *const cells = next_memory;\n{statements}    }}\n"
         + copies("{1}, {0}", state="next_state", outputs="outputs", fresh="fresh", time="next_clock")

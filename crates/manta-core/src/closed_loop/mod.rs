@@ -6,6 +6,7 @@
 
 mod estimator;
 mod junction;
+mod loop_program;
 mod plan;
 mod recording;
 mod setup;
@@ -15,6 +16,7 @@ mod version_1;
 
 pub use estimator::Estimator;
 pub use junction::Junction;
+pub use loop_program::LoopProgram;
 pub use plan::{Detail, Plan, Recipe, Varied};
 pub use setup::{Controller, Recorded, Reduction, Sampling, Setup, Timing};
 pub use single::{ClosedLoop, Log, Outcome, run};

@@ -20,6 +20,8 @@ pub(super) struct LoopCells {
     pub controller: Range<usize>,
     pub controller_memory: Range<usize>,
     pub controller_timer: Timers,
+    /// The cells of those two.
+    pub controller_state: Range<usize>,
 }
 
 impl LoopCells {
@@ -31,8 +33,9 @@ impl LoopCells {
         let controller_memory = program.cells(setup.controller.iter().flat_map(|each| each.memory.clone()));
         let controller_timer = Timers::new(&mut program, [setup.controller.as_ref().and_then(|each| each.rate)]);
         let controller = parameters.start..controller_memory.end;
+        let controller_state = controller_memory.start..program.initial.len();
         let events = Events::new(&mut program, &truth, &setup.events);
-        (program, Self { truth, events, controller, controller_memory, controller_timer })
+        (program, Self { truth, events, controller, controller_memory, controller_timer, controller_state })
     }
 
     /// Records the loop. The controller reads the state in the cells `seen`, and each metric is folded into its cell.

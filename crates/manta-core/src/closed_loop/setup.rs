@@ -66,7 +66,7 @@ impl Timing {
 }
 
 /// Traced feedback.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Controller {
     /// Takes a state, the truth's readings, t, the parameters and the memory. Gives the commands and the next memory.
     pub tape: Tape,
@@ -98,7 +98,7 @@ impl Controller {
 }
 
 /// The indices of the truth's slots, inputs and outputs that a row holds.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 #[allow(missing_docs, reason = "the type's own line says it all")]
 pub struct Recorded {
     pub slots: Vec<usize>,
@@ -114,7 +114,7 @@ impl Recorded {
 }
 
 /// A closed loop, less the simulator and the filter.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Setup {
     /// The steps and the samples.
     pub timing: Timing,

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
+use super::loop_program::{LoopProgram, Source};
 use super::recording::LoopCells;
 use super::{Junction, Recorded, Setup};
 use crate::error::all_finite;
 use crate::filter::Ekf;
 use crate::runtime::{ControllerState, Sim, StepInputs};
-use crate::step::{Builder, Mask, Stage, TOLERANCE, Truth};
+use crate::step::{Mask, TOLERANCE, Truth};
 use crate::{Error, Result};
 
 /// Asking whether to go on costs about as much as a small model's step.
@@ -35,14 +36,16 @@ pub struct Outcome {
 
 /// Advances `sim`, and a filter with it. If a step fails, all are undone.
 ///
-/// It asks `keep_going` between steps, and stops where it is if the answer is no.
+/// It asks `keep_going` between steps, and stops where it is if the answer is no. `last` is as for
+/// [`ClosedLoop::new`].
 pub fn run(
     setup: &Setup,
     sim: &mut Sim,
     estimator: Option<(&mut Ekf, &Junction)>,
+    last: &mut Option<LoopProgram>,
     mut keep_going: impl FnMut() -> bool,
 ) -> Result<Outcome> {
-    let mut closed = ClosedLoop::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)))?;
+    let mut closed = ClosedLoop::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)), last)?;
     let Setup { timing, recorded, .. } = setup;
     let (mut log, mut fresh, mut samples) = (Log::default(), Vec::new(), timing.samples().peekable());
     for step in 0..timing.steps {
@@ -75,30 +78,44 @@ pub struct ClosedLoop<'a> {
     /// It runs the whole loop's program.
     sim: Sim,
     follower: Option<Follower<'a>>,
+    /// The controller's memory and timer before the present call.
+    controller_backup: Vec<f64>,
 }
 
 impl<'a> ClosedLoop<'a> {
-    /// Starts from where `sim` and the filter are.
-    pub fn new(setup: &'a Setup, sim: &Sim, estimator: Option<(&Ekf, &'a Junction)>) -> Result<Self> {
+    /// Starts from where `sim` and the filter are. `last` is the program of the last loop of `sim`, if it had one, and
+    /// becomes this one's.
+    pub fn new(
+        setup: &'a Setup,
+        sim: &Sim,
+        estimator: Option<(&Ekf, &'a Junction)>,
+        last: &mut Option<LoopProgram>,
+    ) -> Result<Self> {
         setup.check(sim.model(), estimator.map_or(sim.model(), |(ekf, _)| ekf.design().model()))?;
-        let (mut program, cells) = LoopCells::new(sim.model().clone(), setup, sim.noise().is_some());
-        let follower = estimator.map(|(ekf, junction)| Follower::new(&mut program, ekf, junction));
+        let source = Source::new(setup, sim, estimator.map(|(ekf, _)| ekf));
+        let LoopProgram { cells, shown, executable, .. } = match last.take().filter(|last| last.source == source) {
+            Some(program) => last.insert(program),
+            None => last.insert(LoopProgram::new(source, sim)?),
+        };
+        let mut copy = Sim::running(executable.clone(), cells.truth.clone(), sim.noise());
+        copy.continue_from(sim);
         if let Some((kept, controller)) = sim.controller.as_ref().zip(setup.controller.as_ref())
             && kept.identity == controller.identity
             && kept.memory.len() == controller.memory.len()
         {
-            program.initial[cells.controller_memory.clone()].copy_from_slice(&kept.memory);
-            cells.controller_timer.set(&mut program.initial, 0, kept.timer);
+            copy.memory.cells[cells.controller_memory.clone()].copy_from_slice(&kept.memory);
+            cells.controller_timer.set(&mut copy.memory.cells, 0, kept.timer);
         }
-        let seen = follower.as_ref().map_or(cells.truth.state(), |follower| follower.shown.clone());
-        let follow = |program: &mut Builder| follower.iter().for_each(|_| program.push(Stage::Filter));
-        let phases = cells.phases(&mut program, setup, !sim.has_stepped(), seen, &[], follow);
-
-        let mut copy = Sim::running(&cells.truth.finish(program, phases)?, cells.truth.clone(), sim.noise())?;
-        copy.continue_from(sim);
         copy.begin(setup.timing.dt, StepInputs::default())?;
-        copy.executable.run(&copy.executable.phases.start, &mut copy.memory, &mut copy.workspace, Mask::FIRST);
-        Ok(Self { setup, cells, sim: copy, follower })
+        executable.run(&executable.phases.start, &mut copy.memory, &mut copy.workspace, Mask::FIRST);
+        let follower = estimator.map(|(ekf, junction)| Follower {
+            ekf: ekf.clone(),
+            junction,
+            commands: ekf.arguments().commands().to_vec(),
+            shown: shown.clone(),
+        });
+        let controller_backup = copy.memory.cells[cells.controller_state.clone()].to_vec();
+        Ok(Self { setup, cells: cells.clone(), sim: copy, follower, controller_backup })
     }
 }
 
@@ -134,6 +151,7 @@ impl ClosedLoop<'_> {
     #[inline]
     pub fn step(&mut self, commands: &mut [f64]) -> Result<()> {
         self.sim.begin(self.setup.timing.dt, StepInputs { time: None, commands: Some(commands) })?;
+        self.controller_backup.copy_from_slice(&self.sim.memory.cells[self.cells.controller_state.clone()]);
         self.advance()?;
         commands.copy_from_slice(self.sim.commands());
         Ok(())
@@ -168,6 +186,7 @@ impl ClosedLoop<'_> {
     #[cold]
     fn undo(&mut self, of_filter: Option<Error>) -> Error {
         let ((time, cells), truth) = (self.sim.undo(), &self.cells.truth);
+        self.sim.memory.cells[self.cells.controller_state.clone()].copy_from_slice(&self.controller_backup);
         let what = match truth.model.inputs.first_not_finite(&cells[truth.commands.clone()]) {
             Some(input) => format!("command for '{}'", input.name),
             None if !all_finite(&cells[self.cells.controller_memory.clone()]) => "own state".to_owned(),
@@ -203,12 +222,7 @@ struct Follower<'a> {
     shown: Range<usize>,
 }
 
-impl<'a> Follower<'a> {
-    fn new(program: &mut Builder, ekf: &Ekf, junction: &'a Junction) -> Self {
-        let (commands, shown) = (ekf.arguments().commands().to_vec(), program.zeros(ekf.state().len()));
-        Self { ekf: ekf.clone(), junction, commands, shown }
-    }
-
+impl Follower<'_> {
     /// Fuses what the step of `truth` from the time `start` has published, and predicts for as long as it `lasted`.
     fn follow(&mut self, truth: &Truth, cells: &[f64], start: f64, lasted: f64) -> Result<()> {
         let Self { ekf, junction, commands, .. } = self;

@@ -203,8 +203,9 @@ impl Ekf {
             self.replace_covariance(links, |row, column| matrix[row * states + column])?;
         }
         if let Some(state) = state {
-            self.estimate.arguments.values[..state.len()].copy_from_slice(state);
-            self.estimate.arguments.values[self.design.model().layout().sides.clone()].fill(0.0);
+            let values = &mut self.estimate.arguments.values;
+            self.design.model().stale_sides(values, state).into_iter().for_each(|side| values[side] = 0.0);
+            values[..state.len()].copy_from_slice(state);
         }
         self.estimate.forget_shared_noise(&self.design);
         self.restart_history();

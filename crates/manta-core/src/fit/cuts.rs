@@ -8,7 +8,9 @@ use manta_tape::{Binary, Operand, Tape};
 
 use crate::Result;
 use crate::dual::Dual;
+use crate::error::require;
 use crate::model::{Model, Switches};
+use crate::runtime::Sim;
 
 type Number = Dual<f64>;
 
@@ -32,8 +34,9 @@ impl CutStep {
         Ok(Some(Self { flow, switches }))
     }
 
-    /// The state after the step from `arguments`, in which the switches fired at the `instants`, or not if NaN.
-    pub fn next_state(&self, model: &Model, arguments: &[Number], instants: &[f64]) -> Vec<Number> {
+    /// The state after the step from `arguments`, which `sim` has just taken and cut.
+    pub fn next_state(&self, sim: &Sim, arguments: &[Number]) -> Result<Vec<Number>> {
+        let (model, instants) = (sim.model(), sim.cuts());
         let (layout, mut next) = (model.layout(), model.plain_tick().replay(arguments));
         let advance = |from: &[Number], origin: &Number, instant: &Number| {
             let state = self.flow.replay(&[from, &[Number::binary(Binary::Sub, instant, origin)]].concat());
@@ -41,6 +44,12 @@ impl CutStep {
         };
         let mut cuts: Vec<f64> = instants.iter().copied().filter(|instant| !instant.is_nan()).collect();
         cuts.sort_by(f64::total_cmp);
+        // A simulator keeps only the last instant of each switch, and switches that fire together make one cut.
+        require!(
+            cuts.len() >= sim.cut_count(),
+            "a switch fires more than once in the step that ends at t = {} s, which a fit cannot follow; shorten dt",
+            sim.time()
+        );
         cuts.dedup();
 
         let (mut present, mut origin) = (arguments.to_vec(), Number::constant(0.0));
@@ -64,6 +73,6 @@ impl CutStep {
         let end = advance(&present, &origin, &arguments[layout.dt]);
         model.integrated_places().into_iter().for_each(|place| next[place] = end[place].clone());
         next.truncate(layout.state.end);
-        next
+        Ok(next)
     }
 }

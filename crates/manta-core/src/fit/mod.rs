@@ -87,10 +87,10 @@ impl Predictor {
             for (index, row) in after.chunks_exact_mut(count).enumerate() {
                 chain(row, terms(slopes, &self.pattern.columns, self.pattern.entries(index)), &before);
             }
-            if let Some(cut_step) = self.cut_step.as_ref().filter(|_| !sim.cuts().is_empty()) {
+            if let Some(cut_step) = self.cut_step.as_ref().filter(|_| sim.cut_count() > 0) {
                 let (model, layout) = (sim.model(), sim.model().layout());
                 let seeded = model.perturbed(arguments, &[], layout.state.clone().chain(layout.parameters.clone()));
-                for (row, next) in after.chunks_exact_mut(count).zip(cut_step.next_state(model, &seeded, sim.cuts())) {
+                for (row, next) in after.chunks_exact_mut(count).zip(cut_step.next_state(sim, &seeded)?) {
                     chain(row, next.slopes().map(|(column, slope)| (slope, column)), &before);
                 }
             }

@@ -26,6 +26,17 @@ impl Model {
         outputs.iter().flat_map(|&output| self.reading_range(output).chain([self.validity_place(output)]))
     }
 
+    /// The place of each switch's side among the arguments, with the places in the state that its value reads.
+    pub fn sides_and_reads(&self) -> impl Iterator<Item = (usize, &[usize])> {
+        self.layout.sides.clone().zip(self.switch_reads.iter().map(Vec::as_slice))
+    }
+
+    /// The places of the sides to forget when the state is set from outside, since that is no crossing.
+    pub(crate) fn stale_sides(&self, before: &[f64], after: &[f64]) -> Vec<usize> {
+        let moved = self.sides_and_reads().filter(|(_, reads)| reads.iter().any(|&at| before[at] != after[at]));
+        moved.map(|(side, _)| side).collect()
+    }
+
     /// `arguments`, moved to the instant `time` at which the state is `state`.
     pub(crate) fn arguments_at<T: Clone>(&self, arguments: &[T], state: &[T], time: T) -> Vec<T> {
         let mut moved = [state, &arguments[state.len()..]].concat();

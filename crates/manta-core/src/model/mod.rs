@@ -23,7 +23,7 @@ pub use periods::Periods;
 pub(crate) use ports::check_numbers;
 pub use ports::{Port, Ports};
 pub use space::{Manifold, StateSpace};
-pub(crate) use switches::{FALLING, Side};
+pub(crate) use switches::{Side, Watched};
 pub use switches::{Switch, Switches};
 pub use tick::{TracedCraft, TracedWorld};
 
@@ -104,6 +104,8 @@ pub struct Model {
     layout: Layout,
     /// The tick as it was given, if that differs.
     plain_tick: Option<Tape>,
+    /// For each switch, the places in the state that its value reads.
+    switch_reads: Vec<Vec<usize>>,
 }
 
 impl std::ops::Deref for Model {
@@ -148,7 +150,8 @@ impl Model {
         inputs.check("the initial input", &initial[layout.inputs.clone()])?;
         parameters.check("the parameter", &initial[layout.parameters.clone()])?;
         require!(all_finite(initial), "the model's initial noise, time and dt must be finite");
-        let model = Self { description, layout, plain_tick: None };
+        let switch_reads = switches.as_ref().map_or_else(Vec::new, |switches| switches.reads(layout.state.end));
+        let model = Self { description, layout, plain_tick: None, switch_reads };
         model.check_noise()?;
         model.completed()
     }

@@ -31,6 +31,12 @@ impl Switches {
             && places().all(|&place| place < numbers)
     }
 
+    /// For each, the places that its value reads in a state of so many `numbers`.
+    pub(super) fn reads(&self, numbers: usize) -> Vec<Vec<usize>> {
+        let of = |switch| self.tape.reach().extend([switch]).into_iter().filter(|&place| place < numbers).collect();
+        (0..self.list.len()).map(of).collect()
+    }
+
     /// The value of each.
     pub(crate) fn values<T: Operand>(&self, arguments: &[T]) -> Vec<T> {
         let mut values = self.tape.replay(arguments);
@@ -48,17 +54,28 @@ impl Switches {
     }
 }
 
-/// The side of zero on which a value was last seen: 1 or −1, or 0 if it cannot cross before it has left zero.
+/// What is watched for a crossing of zero.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Watched {
+    /// It fires only by falling from above zero.
+    Switch,
+    /// With its direction: −1 for a fall, 1 for a rise, and 0 for both. It also crosses by leaving zero, unless it goes
+    /// on in the direction in which it got there.
+    Event(i8),
+}
+
+/// Where a value was last seen: one of the constants below, or 0 for a switch that has not been seen.
 ///
 /// It is remembered, so that a crossing is not lost when the value jumps between two steps.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Side<T>(pub T);
 
-/// The side of an event that began at zero and has stayed there. It crosses by leaving, as in SciPy's `solve_ivp`.
+const ABOVE: f64 = 1.0;
+const BELOW: f64 = -1.0;
+const ROSE_TO_ZERO: f64 = 0.5;
+const FELL_TO_ZERO: f64 = -0.5;
+/// An event that has been zero from the start crosses by leaving either way, as in SciPy's `solve_ivp`.
 const BEGAN_AT_ZERO: f64 = 2.0;
-
-/// The direction of a crossing from above.
-pub(crate) const FALLING: i8 = -1;
 
 impl<T: Real> Side<T> {
     /// That of an event whose first `value` this is.
@@ -66,29 +83,42 @@ impl<T: Real> Side<T> {
         Self(T::constant(BEGAN_AT_ZERO)).after(value)
     }
 
-    /// The side once `value` has been seen. A NaN changes nothing.
-    pub fn after(self, value: T) -> Self {
-        let at_zero = self.0.equal(T::constant(BEGAN_AT_ZERO)).pick(self.0, T::zero());
-        let otherwise = value.less(T::zero()).pick(-T::one(), value.equal(T::zero()).pick(at_zero, self.0));
-        Self(T::zero().less(value).pick(T::one(), otherwise))
+    fn is(self, side: f64) -> T {
+        self.0.equal(T::constant(side))
     }
 
-    /// 1 if getting to `value` is a crossing in `direction`: −1 for falling, 1 for rising, and 0 for both. Else 0.
-    pub fn is_crossed(self, value: T, direction: i8) -> T {
-        let falls = |from: f64, value: T| {
-            let leaves = self.0.equal(T::constant(BEGAN_AT_ZERO)).pick(value.less(T::zero()), T::zero());
-            self.0.equal(T::constant(from)).pick(T::binary(Binary::LessEqual, &value, &T::zero()), leaves)
-        };
-        match direction.signum() {
-            -1 => falls(1.0, value),
-            1 => falls(-1.0, -value),
-            _ => falls(1.0, value) + falls(-1.0, -value),
+    /// The side once `value` has been seen. A NaN changes nothing.
+    pub fn after(self, value: T) -> Self {
+        let at_zero = self.is(BELOW).pick(T::constant(ROSE_TO_ZERO), self.0);
+        let at_zero = self.is(ABOVE).pick(T::constant(FELL_TO_ZERO), at_zero);
+        let otherwise = value.less(T::zero()).pick(T::constant(BELOW), value.equal(T::zero()).pick(at_zero, self.0));
+        Self(T::zero().less(value).pick(T::constant(ABOVE), otherwise))
+    }
+
+    /// Like [`Self::after`], at an instant that was located. A value that has only just crossed is taken to be at zero,
+    /// so that it does not cross back if a switch then sets it to zero.
+    pub fn at_crossing(self, value: T) -> Self {
+        let otherwise = self.is_crossed(value, Watched::Event(1)).pick(T::constant(ROSE_TO_ZERO), self.after(value).0);
+        Self(self.is_crossed(value, Watched::Event(-1)).pick(T::constant(FELL_TO_ZERO), otherwise))
+    }
+
+    /// 1 if getting to `value` is a crossing, and else 0.
+    pub fn is_crossed(self, value: T, watched: Watched) -> T {
+        let reaches = |from: f64, value: T| self.is(from) * T::binary(Binary::LessEqual, &value, &T::zero());
+        let leaves = |from: f64, value: T| (self.is(from) + self.is(BEGAN_AT_ZERO)) * value.less(T::zero());
+        let falls = || reaches(ABOVE, value) + leaves(ROSE_TO_ZERO, value);
+        let rises = || reaches(BELOW, -value) + leaves(FELL_TO_ZERO, -value);
+        match watched {
+            Watched::Switch => reaches(ABOVE, value),
+            Watched::Event(..0) => falls(),
+            Watched::Event(0) => falls() + rises(),
+            Watched::Event(1..) => rises(),
         }
     }
 
     /// Follows a switch through a step in which its value goes from `start` to `end`. It is not zero if that fires it.
     pub fn follow(&mut self, start: T, end: T) -> T {
-        let fires = self.is_crossed(start, FALLING) + self.after(start).is_crossed(end, FALLING);
+        let fires = self.is_crossed(start, Watched::Switch) + self.after(start).is_crossed(end, Watched::Switch);
         *self = self.after(start).after(end);
         fires
     }

@@ -107,11 +107,11 @@ impl Batch {
 
     /// Replaces the states. One whose state has changed runs again if it had diverged, and fires no switch by it.
     pub fn set_states(&mut self, table: &[f64]) -> Result<()> {
-        let (before, width, lanes) = (self.states(), self.truth.state().len(), self.executable.lanes.count());
+        let (before, width, lanes) = (self.states(), self.truth.state().len().max(1), self.executable.lanes.count());
         self.set_table("the states", self.truth.state(), table)?;
-        for index in (0..self.count).filter(|index| before[index * width..][..width] != table[index * width..][..width])
-        {
-            for cell in self.truth.model.layout().sides.clone().chain([self.truth.status]) {
+        let rows = before.chunks_exact(width).zip(table.chunks_exact(width)).enumerate();
+        for (index, (before, after)) in rows.filter(|(_, (before, after))| before != after) {
+            for cell in self.truth.model.stale_sides(before, after).into_iter().chain([self.truth.status]) {
                 self.memories[index / lanes].set([cell], index % lanes, &[0.0]);
             }
         }

@@ -7,7 +7,7 @@ use manta_tape::{Backend, Lanes};
 use super::{ControllerState, NoiseSeed, StepInputs};
 use crate::error::all_finite;
 use crate::model::Model;
-use crate::step::{Clock, Executable, Mask, Memory, Program, Truth, Workspace, check_dt};
+use crate::step::{Clock, Executable, Mask, Memory, Truth, Workspace, check_dt};
 use crate::{Error, Result};
 
 /// About how many tape operations run between two calls of the `keep_going` of [`Sim::step_n`].
@@ -32,18 +32,17 @@ impl Sim {
     /// Compiles `model` and stands at its initial state. Without a seed there is no noise.
     pub fn new(model: Arc<Model>, noise: Option<NoiseSeed>) -> Result<Self> {
         let (program, truth) = Truth::open_loop(model, noise.is_some())?;
-        let mut sim = Self::running(&program, truth, noise)?;
+        let mut sim = Self::running(Executable::new(&program, Lanes::One, None)?.into(), truth, noise);
         sim.start();
         Ok(sim)
     }
 
-    /// A simulator at the start of `program`, which may hold more than the `truth`.
-    pub(crate) fn running(program: &Program, truth: Truth, noise: Option<NoiseSeed>) -> Result<Self> {
-        let executable = Arc::new(Executable::new(program, Lanes::One, None)?);
+    /// A simulator at the start of a program on one lane, which may hold more than the `truth`.
+    pub(crate) fn running(executable: Arc<Executable>, truth: Truth, noise: Option<NoiseSeed>) -> Self {
         let (mut memory, workspace, backup) =
             (executable.memory(), executable.workspace(), vec![0.0; truth.history.end]);
         noise.into_iter().for_each(|seed| executable.seed(&mut memory, 0, seed));
-        Ok(Self { truth, executable, memory, workspace, noise, controller: None, backup })
+        Self { truth, executable, memory, workspace, noise, controller: None, backup }
     }
 
     /// Goes on from where `other`, a simulator of the same model, is.
@@ -112,9 +111,7 @@ impl Sim {
     pub fn assign(&mut self, state: &[f64], commands: &[f64]) -> Result<()> {
         self.model().space.slots.check("the state", state)?;
         self.apply(StepInputs { time: None, commands: Some(commands) })?;
-        if state != self.state() {
-            self.memory.cells[self.truth.model.layout().sides.clone()].fill(0.0);
-        }
+        self.model().stale_sides(self.state(), state).into_iter().for_each(|side| self.memory.cells[side] = 0.0);
         self.memory.cells[self.truth.state()].copy_from_slice(state);
         Ok(())
     }
@@ -156,10 +153,15 @@ impl Sim {
         &self.memory.cells[self.truth.readings.clone()]
     }
 
-    /// For each switch, the seconds into the last step at which it last fired, or NaN. It is empty if none fired.
+    /// For each switch, the seconds into the last step at which it last fired, or NaN. It means something only if that
+    /// step was cut.
     pub(crate) fn cuts(&self) -> &[f64] {
-        let cuts = self.truth.cuts.as_ref().filter(|cuts| self.memory.cells[cuts.count] > 0.0);
-        cuts.map_or(&[], |cuts| &self.memory.cells[cuts.instants.clone()])
+        self.truth.cuts.as_ref().map_or(&[], |cuts| &self.memory.cells[cuts.instants.clone()])
+    }
+
+    /// How often the last step was cut.
+    pub(crate) fn cut_count(&self) -> usize {
+        self.truth.cuts.as_ref().map_or(0, |cuts| self.memory.cells[cuts.count] as usize)
     }
 
     /// Whether it has taken a step since the start.
@@ -265,6 +267,10 @@ impl Sim {
         let is_bad = |&output: &usize| self.truth.fresh_reading(cells, output).is_some_and(|each| !all_finite(each));
         let slot = model.space.slots.first_not_finite(cells).map(|slot| &slot.name);
         let name = slot.or_else(|| (0..model.outputs.len()).find(is_bad).map(|output| &model.outputs[output].name));
+        // A step that can be cut has not yet replaced the state, so its tick is taken again.
+        let mut arguments = cells[..model.layout().argument_count()].to_vec();
+        model.scale_noise(&mut arguments);
+        let name = name.or_else(|| Some(&model.space.slots.first_not_finite(&model.tick.replay(&arguments))?.name));
         let what = name.map_or("the state".to_owned(), |name| format!("'{name}'"));
         Error::Simulation(format!(
             "{what} is not finite after the step from t = {time} s: a part computed a NaN, or dt is too long for the \

@@ -31,7 +31,6 @@ impl SimSource {
         let one = |cell: usize| cell..cell + 1;
         let cells = vec![
             ("state", truth.state()),
-            ("sides", truth.model.layout().sides.clone()),
             ("inputs", truth.commands.clone()),
             ("parameters", truth.model.layout().parameters.clone()),
             ("time", one(truth.clock.time)),

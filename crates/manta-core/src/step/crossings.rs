@@ -10,7 +10,7 @@ use manta_tape::{Operand, Real, Sym};
 
 use super::{Builder, Events, Status, Truth, any, gather, scatter};
 use crate::error::any_not_finite;
-use crate::model::{FALLING, Side};
+use crate::model::{Side, Watched};
 
 /// A crossing is located to this fraction of the step.
 pub(crate) const TOLERANCE: f64 = 1e-12;
@@ -91,10 +91,11 @@ impl<'a> Crossings<'a> {
         });
     }
 
-    /// The cell of each side, with the direction in which a crossing counts.
-    fn watched(&self) -> impl Iterator<Item = (usize, i8)> {
-        let switches = self.truth.model.layout().sides.clone().map(|cell| (cell, FALLING));
-        switches.chain(self.events.sides.clone().zip(self.events.list.iter().map(|event| event.direction)))
+    /// The cell of each side, with what it is the side of.
+    fn watched(&self) -> impl Iterator<Item = (usize, Watched)> {
+        let switches = self.truth.model.layout().sides.clone().map(|cell| (cell, Watched::Switch));
+        switches
+            .chain(self.events.sides.clone().zip(self.events.list.iter().map(|event| Watched::Event(event.direction))))
     }
 
     /// The tick's arguments at an `instant` at which the state is `state`.
@@ -120,9 +121,9 @@ impl<'a> Crossings<'a> {
         let (at_start, at_end) =
             (self.switch_values(&truth.arguments(cells)), self.values(&self.arguments(cells, &end, dt)));
         let (mut crossed, mut sides) = (Vec::new(), Vec::new());
-        for (index, ((cell, direction), &end)) in self.watched().zip(&at_end).enumerate() {
+        for (index, ((cell, watched), &end)) in self.watched().zip(&at_end).enumerate() {
             let mut side = Side(cells[cell]);
-            crossed.push(at_start.get(index).map_or(side.is_crossed(end, direction), |&start| side.follow(start, end)));
+            crossed.push(at_start.get(index).map_or(side.is_crossed(end, watched), |&start| side.follow(start, end)));
             sides.push((cell, side.after(end).0));
         }
         let is_searching = any(&crossed);
@@ -155,7 +156,8 @@ impl<'a> Crossings<'a> {
         // The search moves on to the trial, unless that lies some way beyond a crossing.
         let overshoots = is_located.pick(ZERO, is_late);
         for ((cell, _), &value) in self.watched().zip(&values) {
-            cells[cell] = overshoots.pick(cells[cell], Side(cells[cell]).after(value).0);
+            let side = Side(cells[cell]);
+            cells[cell] = is_late.pick(is_located.pick(side.at_crossing(value).0, side.0), side.after(value).0);
         }
         self.bracket.narrow(cells, trial, &values, overshoots);
         let is_spent = cells[self.bracket.early].less(cells[self.bracket.late]).pick(is_located, ONE);
@@ -178,7 +180,7 @@ impl<'a> Crossings<'a> {
     fn crossed(&self, cells: &[Sym], values: &[Sym]) -> Vec<Sym> {
         self.watched()
             .zip(values)
-            .map(|((cell, direction), &value)| Side(cells[cell]).is_crossed(value, direction))
+            .map(|((cell, watched), &value)| Side(cells[cell]).is_crossed(value, watched))
             .collect()
     }
 

@@ -5,12 +5,12 @@ use std::ops::Range;
 use manta_tape::{Real, Sym, Tape};
 
 use super::{Builder, Truth};
-use crate::model::Side;
+use crate::model::{Side, Watched};
 
 const ZERO: Sym = Sym::Constant(0.0);
 
 /// Something to watch for.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Event {
     /// From the state and t to the number that crosses zero.
     pub tape: Tape,
@@ -84,7 +84,7 @@ impl Events {
             for (((event, value), side), crossed) in
                 self.list.iter().zip(values).zip(self.sides.clone()).zip(crossed.clone())
             {
-                cells[crossed] = Side(cells[side]).is_crossed(value, event.direction);
+                cells[crossed] = Side(cells[side]).is_crossed(value, Watched::Event(event.direction));
                 cells[side] = Side(cells[side]).after(value).0;
             }
             cells[any] = super::any(&cells[crossed.clone()]);

@@ -186,6 +186,9 @@ impl Executable {
         mask: Mask,
         filter: FilterCall<'_>,
     ) -> Mask {
+        if stages.is_empty() {
+            return mask;
+        }
         let Memory { cells, streams, .. } = memory;
         with_lane_count!(self.lanes, |L| {
             let (cells, streams) = (cells.as_chunks_mut::<L>().0, streams.as_chunks::<L>().0);
@@ -282,11 +285,11 @@ impl<const L: usize> Machine<'_, L> {
             }
         }
         // Vector by vector, as the kernel wrote them. A wider load would wait until those writes have reached the cache.
-        let writes = assignment.writes.iter().zip(results);
+        let (cells, writes) = (&mut *self.cells, assignment.writes.iter().zip(results));
         if taken == Self::ALL {
-            writes.for_each(|(&cell, result)| self.cells[cell] = *result);
+            writes.for_each(|(&cell, result)| cells[cell] = *result);
         } else {
-            writes.for_each(|(&cell, result)| blend(&mut self.cells[cell], result, taken));
+            writes.for_each(|(&cell, result)| blend(&mut cells[cell], result, taken));
         }
         going_on
     }

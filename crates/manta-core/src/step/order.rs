@@ -7,8 +7,8 @@ use crate::subnormals::{NEGLIGIBLE, flush};
 /// Records one step of `truth`, from the time t to t + dt, in which it watches for `events`.
 ///
 /// A closed loop supplies `control`, which writes commands, and `estimate`, which feeds a filter. The truth's own
-/// stages are never merged with theirs, so a flight has the same bits whoever watches it. What a model does not use
-/// leaves no stage behind.
+/// stages are never merged with theirs, so a flight has the same bits with them and without. What a model does not
+/// use leaves no stage behind.
 pub(crate) fn record_step(
     program: &mut Builder,
     truth: &Truth,
