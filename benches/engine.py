@@ -9,17 +9,17 @@ from examples.quadcopter import quadcopter
 from manta import EKF, LQR, MonteCarlo, Sim
 from manta.parts import Thruster
 
-from .harness import Row, alternate
+from .harness import Growth, alternate
 from .peers.casadi_quad import DT, HOVER
 from .workloads import AT_REST, quad_world
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Growth]:
     yield from late_in_a_run()
     yield linearizing()
 
 
-def late_in_a_run() -> Iterator[Row]:
+def late_in_a_run() -> Iterator[Growth]:
     """With motor lags, variances and errors decay, and would by then be subnormal."""
     craft = quadcopter()
     for part in craft.parts:
@@ -44,18 +44,18 @@ def late_in_a_run() -> Iterator[Row]:
 
             return run
 
-        times = alternate((going_on(late), 1_000), (going_on(early), 1_000))
-        yield Row(f"lagging quad, LQR, EKF, {label}: 58 to 60 s", times[0], "its first 2 s", times[1], 1 / 1.15)
+        times = alternate((going_on(early), 1_000), (going_on(late), 1_000))
+        yield Growth(f"first → last 2 s of 60: lagging quad {label}", *times, 1.15)
 
     def study(seconds: float) -> Callable[[int], object]:
         flights = MonteCarlo(world, dt=DT, duration=seconds, controller=lqr, estimator=EKF(world))
         return lambda count: flights.run(round(count * DT / seconds), seed=0, threads=1, progress=False)
 
-    times = alternate((study(60.0), 120_000), (study(2.0), 120_000), rounds=5)
-    yield Row("the same in a study: a step of 60 s runs", times[0], "one of 2 s runs", times[1], 1 / 1.15)
+    times = alternate((study(2.0), 120_000), (study(60.0), 120_000))
+    yield Growth("2 s → 60 s runs: the same in a study, a step", *times, 1.15)
 
 
-def linearizing() -> Row:
+def linearizing() -> Growth:
     sim, ekf, certain = Sim(quad_world()), EKF(quad_world()), EKF(quad_world())
     # The filter's F shows in what its covariance gains over that of one with none.
     F, _ = sim.linearize(DT)
@@ -73,5 +73,5 @@ def linearizing() -> Row:
         for _ in range(count):
             ekf.predict(DT)
 
-    times = alternate((ours, 2_000), (theirs, 2_000))
-    return Row("quad: sim.linearize(dt) from Python", times[0], "ekf.predict", times[1], 1 / 3)
+    times = alternate((theirs, 2_000), (ours, 2_000))
+    return Growth("ekf.predict → sim.linearize: quad, from Python", *times, 3)

@@ -33,7 +33,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Growth:
-    """Seconds for a small case and for one ten times its size, which should cost at most `limit` times as much."""
+    """Seconds for a small case and for a larger or harder one, which should cost at most `limit` times as much."""
 
     work: str
     small: float
