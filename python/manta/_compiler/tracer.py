@@ -121,7 +121,8 @@ class Tracer:
             frames = frame_names(value._tags if isinstance(value, Value) else ())
             numbers = flatten(value)[0]
             periods = part.output_declarations()[key]._periods_of(len(numbers), f"{part!r}: the output {key!r}")
-            delay = checks.non_negative(update.delays.get(key) or 0.0, f"{part!r}: the delay of {key}")
+            delay = update.delays.get(key)
+            delay = 0.0 if delay is None else checks.non_negative(delay, f"{part!r}: the delay of {key}")
             self.readings[f"{name}.{key}"] = Reading(numbers, valid, frames, periods, delay)
         for key, rate in update.rates.items():
             if key not in outputs and key not in part.input_declarations():
