@@ -1,9 +1,11 @@
 """Builders and oracles that many tests share. The oracles use nothing of manta's numerics."""
 
+import os
 import pickle
 import re
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,13 @@ from manta.parts import IMU, Mass, Part, PartUpdate, PositionSensor, Thruster
 G = np.array([0.0, 0.0, -9.81])
 NO_LOAD = Wrench.zero(PartFrame)
 PYTHON_BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def published(name):
+    """A file of published reference data, in the folder that MANTA_DATA names. The test skips without it."""
+    if not (file := Path(os.environ.get("MANTA_DATA", "."), name)).exists():
+        pytest.skip(f"MANTA_DATA does not name a folder with {name}")
+    return file
 
 
 def close(actual, expected, tolerance=1e-12):

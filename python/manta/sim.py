@@ -72,6 +72,7 @@ class Sim(Runtime):
         self._live = LiveArrays(model, self._native)
         self._state = LiveState(self._live, model.crafts)
         self._live_arrays = self._live.arrays
+        self._watches_step = bool(model.step_limits)
 
     def _options(self) -> dict[str, Any]:
         return {}
@@ -117,6 +118,8 @@ class Sim(Runtime):
         `t` sets the clock first. `u` sets inputs, which persist: a dict, or a vector in the order of `input_names`.
         The readings after a step describe the state before it.
         """
+        if self._watches_step and self._model.check_step(dt):
+            self._watches_step = False
         if self._live_arrays:
             self._live.apply_edits()
             self._native.step(dt, t, u)
@@ -128,6 +131,8 @@ class Sim(Runtime):
     def step_n(self, dt: float, n: int, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
         """Takes `n` steps without the GIL, and returns `state`. Ctrl-C stops it between steps; a failure undoes all."""
         steps = checks.count(n, "n")
+        if self._watches_step and self._model.check_step(dt):
+            self._watches_step = False
         with self._live.stepping():
             self._native.step_n(dt, steps, t, u)
         return self._state

@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use manta_tape::{Binary, MAX_OPERATIONS, Operand, Real, Sym, Table, Tape, TapeError, Unary};
+use manta_tape::{Binary, Graph, MAX_OPERATIONS, Operand, Real, Sym, Table, Tape, TapeError, Unary};
 
 /// The slopes that are not known to be zero, by ascending direction.
 type Slopes<T> = Rc<[(usize, T)]>;
@@ -170,6 +170,22 @@ pub fn jacobian<T: Real>(values: &[Dual<T>], directions: usize) -> Vec<T> {
         }
     }
     matrix
+}
+
+/// The dense Jacobian of `values` by some inputs of their `graph`, row by row, with `point` put in for those `variables`.
+///
+/// A slope that is not finite, as at the foot of a square root, is zero.
+pub fn slopes_at(graph: &mut Graph, values: &[Sym], variables: &[Sym], point: &[Sym]) -> Result<Vec<Sym>, TapeError> {
+    let others: Vec<_> = graph.inputs_of(values).filter(|input| !variables.contains(input)).collect();
+    let (tape, count) = (graph.tape(&[variables, &others].concat(), values)?, variables.len());
+    Ok(graph.record(|| {
+        let slopes =
+            jacobian(&tape.replay(&seeded(&[point, &others].concat(), 0..count, |_| Sym::constant(1.0))), count);
+        slopes
+            .into_iter()
+            .map(|slope| slope.abs().less(Sym::constant(f64::MAX)).pick(slope, Sym::constant(0.0)))
+            .collect()
+    }))
 }
 
 /// The tape of the dense Jacobian of `tape` by the inputs in `by`, row by row. It takes the same inputs.

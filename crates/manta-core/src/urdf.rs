@@ -1,4 +1,4 @@
-//! Picks out of a URDF document the attributes that describe a mechanism, in one pass and in bounded memory.
+//! Picks out of a URDF document the attributes that describe a mechanism and its shapes, in one pass and in bounded memory.
 //!
 //! The parser knows only XML's five built-in entities, so nothing is ever fetched or expanded.
 
@@ -10,6 +10,8 @@ use quick_xml::{Reader, XmlVersion};
 use crate::{Error, Result};
 
 const MAX_LINKS: usize = 10_000;
+/// One more than this is kept, to show that there were too many.
+pub const MAX_SHAPES: usize = 100_000;
 const MAX_DEPTH: usize = 256;
 
 /// If the element `tag` is read where its `parent` has that path: its own path below `robot`, and the attributes.
@@ -26,8 +28,17 @@ fn wanted(parent: &str, tag: &str) -> Option<(&'static str, &'static [&'static s
         ("joint", "origin") => ("joint/origin", &["xyz", "rpy", "quat_xyzw"]),
         ("joint", "axis") => ("joint/axis", &["xyz"]),
         ("joint", "limit") => ("joint/limit", &["lower", "upper", "effort"]),
-        ("joint", "dynamics") => ("joint/dynamics", &["damping"]),
+        ("joint", "dynamics") => ("joint/dynamics", &["damping", "friction"]),
         ("joint", "mimic") => ("joint/mimic", &["joint"]),
+        ("link", "collision" | "visual") => ("shape", &[]),
+        ("shape", "origin") => ("shape/origin", &["xyz", "rpy", "quat_xyzw"]),
+        ("shape", "geometry") => ("shape/geometry", &[]),
+        ("shape/geometry", "sphere") => ("shape/geometry/sphere", &["radius"]),
+        ("shape/geometry", "box") => ("shape/geometry/box", &["size"]),
+        ("shape/geometry", "cylinder") => ("shape/geometry/cylinder", &["radius", "length"]),
+        ("shape/geometry", "mesh") => ("shape/geometry/mesh", &["filename", "scale"]),
+        ("" | "shape", "material") => ("shape/material", &["name"]),
+        ("shape/material", "color") => ("shape/material/color", &["rgba"]),
         _ => return None,
     })
 }
@@ -45,6 +56,9 @@ pub struct Outline {
     pub name: Option<String>,
     pub links: Vec<Item>,
     pub joints: Vec<Item>,
+    /// The links' `collision` and `visual` elements, and the robot's own `material`s. The item "shape" gives the `tag`
+    /// of each, and the number of its `link`. An element that is malformed has only an `error`.
+    pub shapes: Vec<Item>,
 }
 
 /// Reads `text`. An error names the line.
@@ -102,6 +116,9 @@ impl Walk {
             }
         };
         let Some((path, names)) = wanted(parent, tag) else { return Ok(None) };
+        if path.starts_with("shape") {
+            return Ok(self.enter_shape(element, parent, path, names));
+        }
         let items = if path.starts_with("link") { &mut self.outline.links } else { &mut self.outline.joints };
         if parent.is_empty() {
             if items.len() >= MAX_LINKS {
@@ -112,6 +129,27 @@ impl Walk {
         let Some(item) = items.last_mut().filter(|item| !item.contains_key(path)) else { return Ok(None) };
         item.insert(path, attributes(element, names)?);
         Ok(Some(path))
+    }
+
+    /// A mechanism needs no shapes, so nothing in them keeps it from being read.
+    fn enter_shape(
+        &mut self,
+        element: &BytesStart<'_>,
+        parent: &str,
+        path: &'static str,
+        names: &[&'static str],
+    ) -> Option<&'static str> {
+        let Outline { shapes, links, .. } = &mut self.outline;
+        if !parent.starts_with("shape") {
+            if shapes.len() > MAX_SHAPES {
+                return None;
+            }
+            let own = [("tag", element.name().0.to_owned()), ("link", links.len().to_string())];
+            shapes.push(Item::from([("shape", own.into())]));
+        }
+        let found = attributes(element, names).unwrap_or_else(|error| [("error", format!("{error:.300}"))].into());
+        shapes.last_mut()?.entry(path).or_insert(found);
+        Some(path)
     }
 }
 

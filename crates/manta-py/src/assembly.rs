@@ -4,11 +4,12 @@ use manta_core::dynamics::{Axes, Integrator, Joint, JointKind, Load, Part, PartT
 use manta_core::model::{self, ContinuousState, FindingKind, Layout, Manifold};
 use manta_core::spatial::{MassProperties, Motion, Quaternion, SpatialVector};
 use manta_tape::{Real, Sym};
-use nalgebra::{Matrix3, Vector3};
+use nalgebra::Matrix3;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::errors::{OrRaise, item};
+use crate::mechanics::{ContactRecord, JointRecord, WeldRecord, spatial_inertia};
 use crate::model::Flow;
 use crate::tape::Tape;
 use crate::trace::{Number, Trace};
@@ -30,15 +31,14 @@ fn one_of<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> PyResult<T>
 }
 
 fn part_tree(trace: &Trace, records: &[PartRecord]) -> PyResult<PartTree<Sym>> {
-    let vector = |numbers: &[Number; 3]| trace.syms(numbers).map(Vector3::from_vec);
     let joint = |(kind, axis): &(String, [Number; 3])| {
         let kind = one_of("joint", kind, &[("revolute", JointKind::Revolute), ("prismatic", JointKind::Prismatic)])?;
-        PyResult::Ok(Joint { kind, axis: vector(axis)? })
+        PyResult::Ok(Joint { kind, axis: trace.vector(axis)? })
     };
     let part = |record: &PartRecord| {
         Ok(Part {
             parent: record.parent,
-            offset: vector(&record.offset)?,
+            offset: trace.vector(&record.offset)?,
             mount: Quaternion::from_slice(&trace.syms(&record.mount)?),
             joint: record.joint.as_ref().map(joint).transpose()?,
             inertia: MassProperties::centred(
@@ -118,13 +118,35 @@ impl TracedCraft {
     /// Adds a wrench at a part's origin, in "world", "craft" or "part" axes.
     fn add_load(&mut self, part: usize, axes: &str, force: [Number; 3], torque: [Number; 3]) -> PyResult<()> {
         let axes = one_of("axes", axes, &[("world", Axes::World), ("craft", Axes::Craft), ("part", Axes::Part)])?;
-        let [linear, angular] = [self.trace.syms(&force)?, self.trace.syms(&torque)?].map(Vector3::from_vec);
+        let (linear, angular) = (self.trace.vector(&force)?, self.trace.vector(&torque)?);
         self.craft.add_load(Load { part, axes, wrench: SpatialVector { angular, linear } }).or_raise()
     }
 
-    /// Sets each joint's effort.
-    fn set_efforts(&mut self, efforts: Vec<Number>) -> PyResult<()> {
-        self.craft.set_efforts(self.trace.syms(&efforts)?).or_raise()
+    /// Adds a 6×6 inertia at a part's origin, in its axes and with the linear terms first.
+    fn add_inertia(&mut self, part: usize, matrix: [Number; 36]) -> PyResult<()> {
+        self.craft.add_inertia(part, spatial_inertia(&self.trace, &matrix)?).or_raise()
+    }
+
+    /// Adds a contact of a part.
+    fn add_contact(&mut self, part: usize, contact: ContactRecord) -> PyResult<()> {
+        self.craft.add_contact(contact.contact(&self.trace, part)?).or_raise()
+    }
+
+    /// Sets what acts within each joint.
+    fn set_joint_laws(&mut self, laws: Vec<JointRecord>) -> PyResult<()> {
+        self.craft.set_joint_laws(laws.iter().map(|record| record.law(&self.trace)).collect::<PyResult<_>>()?);
+        Ok(())
+    }
+
+    /// The mass of all its parts.
+    fn mass(&self) -> Number {
+        self.trace.number(self.craft.mass(&mut self.trace.graph()))
+    }
+
+    /// The number of a part's link, and the 6×6 matrix from its wrench to its acceleration, angular terms first.
+    fn mobility(&self, part: usize) -> PyResult<(usize, Vec<Number>)> {
+        let (body, matrix) = self.craft.mobility(&mut self.trace.graph(), part).or_raise()?;
+        Ok((body, matrix.iter().map(|&sym| self.trace.number(sym)).collect()))
     }
 }
 
@@ -165,6 +187,7 @@ impl TracedWorld {
         arguments: [Vec<Number>; 5],
         times: [Number; 2],
         crafts: Vec<PyRef<'_, TracedCraft>>,
+        welds: Vec<WeldRecord>,
         continuous: Vec<ContinuousRecord<'_>>,
         results: Vec<Number>,
     ) -> PyResult<Self> {
@@ -173,6 +196,7 @@ impl TracedWorld {
             layout: Layout::new(state, inputs, noise, sides, parameters),
             arguments: trace.syms(arguments.iter().flatten().chain(&times))?,
             crafts: crafts.iter().map(|craft| craft.craft.clone()).collect(),
+            welds: welds.iter().map(|record| record.weld(&trace)).collect::<PyResult<_>>()?,
             continuous: continuous.iter().map(ContinuousRecord::state).collect::<PyResult<_>>()?,
             laws: trace.syms(continuous.iter().flat_map(|record| &record.law))?,
             results: trace.syms(&results)?,

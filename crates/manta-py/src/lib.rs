@@ -17,6 +17,7 @@ mod inputs;
 mod interpolation;
 mod linearization;
 mod links;
+mod mechanics;
 mod model;
 mod realtime;
 mod recurrence;
@@ -85,6 +86,8 @@ mod _core {
     const C_PRELUDE: &str = manta_tape::C_PRELUDE;
     #[pymodule_export]
     const MAX_TABLE_LEN: usize = manta_tape::MAX_TABLE_LEN;
+    #[pymodule_export]
+    const MAX_URDF_SHAPES: usize = manta_core::urdf::MAX_SHAPES;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use manta_tape::{Graph, Operand, Sym};
+use nalgebra::Vector3;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -60,6 +61,10 @@ impl Trace {
         numbers.into_iter().map(|number| self.sym(number)).collect()
     }
 
+    pub fn vector(&self, numbers: &[Number; 3]) -> PyResult<Vector3<Sym>> {
+        self.syms(numbers).map(Vector3::from_vec)
+    }
+
     pub fn number(&self, sym: Sym) -> Number {
         match sym {
             Sym::Constant(value) => Number::Constant(value),
@@ -87,6 +92,14 @@ impl Trace {
     fn tape(&self, inputs: Vec<Number>, outputs: Vec<Number>) -> PyResult<Tape> {
         let (inputs, outputs) = (self.syms(&inputs)?, self.syms(&outputs)?);
         self.graph().tape(&inputs, &outputs).map(Tape).or_raise()
+    }
+
+    /// The Jacobian of `values` by the inputs `variables`, row by row, where those have the values of `point`.
+    fn slopes(&self, values: Vec<Number>, variables: Vec<Number>, point: Vec<Number>) -> PyResult<Vec<Number>> {
+        crate::tape::check_count(variables.len(), point.len())?;
+        let (values, variables, point) = (self.syms(&values)?, self.syms(&variables)?, self.syms(&point)?);
+        let slopes = manta_core::dual::slopes_at(&mut self.graph(), &values, &variables, &point).or_raise()?;
+        Ok(slopes.into_iter().map(|sym| self.number(sym)).collect())
     }
 }
 

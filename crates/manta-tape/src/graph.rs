@@ -78,6 +78,12 @@ impl Graph {
         Tape::with_needed_tables(inputs.len(), nodes, outputs, &self.tables.tables)
     }
 
+    /// The inputs that `outputs` depend on.
+    pub fn inputs_of(&self, outputs: &[Sym]) -> impl Iterator<Item = Sym> + use<'_> {
+        let needed = self.needed_by(outputs, &mut FxHashMap::default());
+        needed.into_iter().filter(|&index| matches!(self.node(index), Node::Input(_))).map(Sym::Node)
+    }
+
     /// The nodes that `outputs` depend on and that are not yet keys of `seen`, in recording order. It adds them there.
     fn needed_by(&self, outputs: &[Sym], seen: &mut FxHashMap<u32, u32>) -> Vec<u32> {
         let mut needed = Vec::new();

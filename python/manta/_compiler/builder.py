@@ -1,7 +1,7 @@
 """The steps of a build."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
 from ..ir import Graph, StateSpec
+from ..ir._value import Number
 from ..parts import Mass
 from ..world import INTEGRATORS, World
 from .description import Description, described
@@ -18,6 +19,7 @@ from .inertia import LiveInertia
 from .kinematics import Kinematics
 from .model import LiveParameter, Model, RatedPort
 from .noise import NoiseLevels
+from .step_limits import step_limits
 from .symbols import Symbols
 from .tracer import Tracer
 from .weight import check_weights
@@ -63,7 +65,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
     results += [reading.valid for reading in tracer.readings.values()]
     times = symbols.t._numbers + symbols.dt._numbers
     arguments.insert(3, graph._trace.inputs(len(switches := symbols.switches)))
-    traced = _core.TracedWorld(graph._trace, arguments, times, tracer.crafts, symbols.continuous, results)
+    traced = _core.TracedWorld(graph._trace, arguments, times, tracer.crafts, tracer.welds, symbols.continuous, results)
     _refuse_loads_that_need_accelerations(traced, tracer)
 
     def vector(groups: list[dict[str, Array]]) -> list[float]:
@@ -78,6 +80,10 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         numbers = [x for load in tracer.own_loads for x in load.numbers]
         tape = graph._trace.tape([*itertools.chain(*arguments), *times], numbers)
         check_weights(tracer.own_loads, tape, world.placements, spec, vector(values))
+
+    def at_start(numbers: Sequence[Number]) -> Array:
+        return np.array(graph._trace.tape([*itertools.chain(*arguments), *times], numbers).replay(vector(values)))
+
     switching = [*(each.value for each in switches), *(x for each in switches for x in each.numbers)]
     model = Model(
         name=world.name,
@@ -96,6 +102,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         switching=traced.function(flow, switching) if switches else None,
         initial=vector(values),
         kinematics=Kinematics.of(world.planets, (each.craft for each in world.placements), traced),
+        step_limits=tuple(step_limits(tracer.springs, at_start, integrator)),
         inertias=tuple(
             LiveInertia(owner, np.ravel(host.moi).tolist(), np.ravel(host.products).tolist())
             for owner, host in hosts
@@ -110,7 +117,8 @@ def _refuse_loads_that_need_accelerations(traced: _core.TracedWorld, tracer: Tra
         name = next(name for name, numbers in tracer.loads if traced.depend_on_acceleration(numbers))
         raise ValueError(
             f"the load of {name!r} depends on an acceleration, but a wrench must be a function of state only, since "
-            "accelerations follow from the loads. Keep the acceleration in a State, and use it one tick later."
+            "accelerations follow from the loads. For a load that opposes the acceleration, use an AddedMass, or "
+            "give a PartUpdate an added_inertia."
         )
 
 

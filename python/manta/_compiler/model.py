@@ -1,5 +1,6 @@
 """A built world: its tick, and the names of what goes in and out. It is immutable, and holds no part."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import NameTable, flattened, index_table
 from .._base.tables import split_columns
@@ -54,6 +56,14 @@ class LiveParameter(NamedTuple):
         numbers = checks.unit_quaternion(value, what) if self.is_quaternion else read(value, what, self.size)
         checks.within(numbers, what, *(x and checks.plain(np.array(x)) for x in (self.lower, self.upper)))
         return numbers
+
+
+class StepLimit(NamedTuple):
+    """`cause` is unstable in steps longer than `seconds`, and `cure` says what else can be done."""
+
+    seconds: float
+    cause: str
+    cure: str
 
 
 class Entry(NamedTuple):
@@ -115,6 +125,7 @@ class Model:
     switching: _core.Tape | None = None
     kinematics: Kinematics | None = None
     inertias: tuple[LiveInertia, ...] = ()
+    step_limits: tuple[StepLimit, ...] = ()
     noise_scale: _core.Tape | None = None
     initial_spread: _core.Tape | None = None
 
@@ -173,6 +184,22 @@ class Model:
     def parameter_spans(self) -> Mapping[str, slice]:
         """The place of each live parameter among the tick's arguments, which end with them, t and dt."""
         return spans(self.parameters, len(self.initial) - 2 - sum(port.size for port in self.parameters))
+
+    @cached_property
+    def longest_step(self) -> float:
+        """Above this many seconds, `check_step` warns."""
+        return min((limit.seconds for limit in self.step_limits), default=math.inf)
+
+    def check_step(self, dt: object) -> bool:
+        """Warns if steps of `dt` seconds are unstable, and tells whether it did. The core refuses what is no step."""
+        if not (isinstance(dt, float | int | np.floating) and self.longest_step < dt < math.inf):
+            return False
+        seconds, cause, cure = min(self.step_limits)
+        warn(
+            f"a step of {dt:g} s is too long for {cause}, so the run may gain energy or diverge. "
+            f"Keep the step below {seconds:.2g} s, or {cure}."
+        )
+        return True
 
     def white_channels(self) -> list[bool]:
         """Whether each noise input is a signal itself, and not the driver of a state such as a bias."""
@@ -256,6 +283,7 @@ class Model:
             "kinematics": self.kinematics and self.kinematics.store(),
             "output_frames": self.output_frames,
             "inertias": [tuple(each) for each in self.inertias],
+            "step_limits": [tuple(each) for each in self.step_limits],
             "periods": self.periods,
             "delays": self.delays,
             "flow": self.flow and self.flow.to_bytes(),
@@ -281,6 +309,7 @@ class Model:
             kinematics=kinematics,
             output_frames=stored.get("output_frames", {}),
             inertias=tuple(LiveInertia(*each) for each in stored.get("inertias", ())),
+            step_limits=tuple(StepLimit(*each) for each in stored.get("step_limits", ())),
             periods=stored.get("periods", [None] * sum(sizes(ports["outputs"]).values())),
             delays=stored.get("delays", [0.0] * len(ports["outputs"])),
             flow=_core.Flow.from_bytes(stored["flow"]) if stored.get("flow") else None,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .. import _core
 from .._base import checks
 from .._base.blame import blaming, user_line
-from ..couplings import Coupling
+from ..couplings import Coupling, Weld
 from ..craft._placement import Placement
 from ..fields import Disturbance
 from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
@@ -17,6 +17,8 @@ from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint, Part
 from .description import Description
 from .manifolds import frame_names
+from .mechanics import JointRecord, WeldRecord, contact_record, inertia_numbers, joint_record, weld_record
+from .step_limits import Spring, trace_springs
 from .symbols import Symbols
 from .weight import OwnLoad, declared_weight, own_load, weight_of
 
@@ -45,6 +47,8 @@ class Tracer:
         self.loads: list[tuple[str, list[Number]]] = []
         self.own_loads: list[OwnLoad] = []
         self.crafts: list[_core.TracedCraft] = []
+        self.welds: list[WeldRecord] = []
+        self.springs: list[tuple[object, list[Spring]]] = []
         scene = Scene(symbols.t, symbols.dt, world.fields, world.planets)
         for placement in world.placements:
             self.crafts.append(placement.trace(symbols.graph._trace, spec, state))
@@ -62,17 +66,20 @@ class Tracer:
                     )
                 stack.enter_context(rider._showing({"_traced_source": self._contexts[id(rider._source_part)]}))
             self._trace_hosts(disturbances)
+            self.springs = trace_springs(self._world, self._contexts)
 
     def _trace_hosts(self, disturbances: list[Disturbance]) -> None:
+        initial = {slot.name: slot.initial for slot in self._world.states}
         for placement, traced in zip(self._world.placements, self.crafts, strict=True):
-            efforts: list[Number] = []
+            laws: list[JointRecord] = []
             for part in placement.craft.parts:
                 with blaming(name := f"{placement.craft.name}.{part.name}"):
                     self._trace_part(name, part, placement)
                     if isinstance(part, ArticulatedJoint):
-                        efforts += Scalar.coerce(part.effort(self._contexts[id(part)]))._numbers
-                        self.loads.append((name, efforts[-1:]))
-            traced.set_efforts(efforts)
+                        start = initial[f"{name}.{part._COORDINATE}"].item()
+                        laws.append(joint_record(part, self._contexts[id(part)], start))
+                        self.loads.append((name, [laws[-1].effort]))
+            traced.set_joint_laws(laws)
         for coupling in self._world.couplings:
             with blaming(str(coupling.name)):
                 self._trace_coupling(coupling)
@@ -100,12 +107,22 @@ class Tracer:
                 f"{part!r}: a joint's own motion is integrated, and cannot be written; override effort(ctx)"
             )
         self._add_load(name, part, update.wrench)
+        self._add_implicit_loads(name, ctx, update)
         if load := own_load(placement, ctx, self._contexts[id(placement.craft.root)], update.wrench):
             self.own_loads.append(load)
         if part.contributes_inertia and declared_weight(part):
             self._add_load(name, part, weight_of(ctx))
         self._symbols.write_update(name, part, update, self._spec)
         self._take_outputs(name, part, update)
+
+    def _add_implicit_loads(self, name: str, ctx: TickContext, update: PartUpdate) -> None:
+        if update.added_inertia is not None:
+            numbers = inertia_numbers(update.added_inertia, f"{ctx._part!r}: added_inertia")
+            ctx._craft.add_inertia(ctx._index, numbers)
+            self.loads.append((name, numbers))
+        for record in map(contact_record, update.contacts):
+            ctx._craft.add_contact(ctx._index, record)
+            self.loads.append((name, record.numbers()))
 
     def _take_outputs(self, name: str, part: Part, update: PartUpdate) -> None:
         outputs = list(part.output_declarations())
@@ -137,6 +154,11 @@ class Tracer:
             raise TypeError(f"{coupling!r}: compute_wrenches_sym must return two Wrenches")
         for part, wrench in zip(parts, wrenches, strict=True):
             self._add_load(str(coupling.name), part, wrench)
+        if isinstance(coupling, Weld):
+            contexts = [self._contexts[id(part)] for part in parts]
+            ends = [(self.crafts.index(ctx._craft), ctx._index) for ctx in contexts]
+            self.welds.append(weld_record(coupling, ends, contexts[0]))
+            self._symbols.write_update(str(coupling.name), coupling, coupling._update(*contexts), self._spec)
 
     def _add_load(self, name: str, part: Part, wrench: Wrench) -> None:
         if wrench.frame not in _AXES:

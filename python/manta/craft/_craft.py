@@ -19,7 +19,8 @@ from ..parts import ArticulatedJoint, CompositePart, Part, RootPart
 from ..parts._part import MAX_PARTS
 from ._mechanism import mass_of, part_records
 from ._urdf import read_robot
-from ._urdf.assembly import assemble, craft_name
+from ._urdf.assembly import Physics, assemble, craft_name
+from ._urdf.shapes import Shapes
 
 _P = TypeVar("_P", bound=Part)
 
@@ -31,6 +32,13 @@ _BASE_MANIFOLDS = {
 }
 
 
+def _chosen_links(contacts: object) -> bool | list[str]:
+    if contacts is None or isinstance(contacts, bool | np.bool_):
+        return bool(contacts)
+    names = [contacts] if isinstance(contacts, str) else checks.listing(contacts, "contacts", "links' names")
+    return [checks.instance(name, "each of the contacts", str) for name in names]
+
+
 class Craft:
     """A tree of parts under `root`. Worlds may share one.
 
@@ -39,6 +47,8 @@ class Craft:
     """
 
     __module__ = "manta.craft"
+    # The geometry of its links, if it is from a URDF file.
+    _shapes: Shapes | None = None
 
     def __init__(self, name: str) -> None:
         self.name = checks.identifier(name, "a craft")
@@ -46,15 +56,33 @@ class Craft:
         self._links: dict[str, CompositePart] = {}
 
     @classmethod
-    def from_urdf(cls, path: str | os.PathLike[str], *, name: str | None = None) -> Self:
+    def from_urdf(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        name: str | None = None,
+        limits: bool | None = None,
+        friction: bool | None = None,
+        armature: float = 0.0,
+        contacts: bool | str | Iterable[str] | None = None,
+    ) -> Self:
         """The whole tree of a URDF file as joints and masses. Its frame is the root link's, and its name the robot's.
 
-        A joint has the file's damping, and is "saturating" if the file gives it an effort. Position limits are not
-        enforced, and a mimic joint moves independently.
+        A joint has the file's damping and this `armature` (kg·m² or kg), and is "saturating" if the file gives it an
+        effort. A mimic joint moves independently. True for `limits` or `friction` enforces the file's position limits
+        or dry friction, and False leaves them out. None leaves them out too, but warns if the file has some.
+
+        `contacts` names the links whose collision spheres, boxes and cylinders become ContactPoints. True is all.
         """
+        physics = Physics(
+            None if limits is None else checks.flag(limits, "limits"),
+            None if friction is None else checks.flag(friction, "friction"),
+            checks.non_negative(armature, "armature"),
+            _chosen_links(contacts),
+        )
         robot = read_robot(path, max_parts=MAX_PARTS)
         craft = cls(craft_name(robot) if name is None else name)
-        craft._links = assemble(robot, craft.root)
+        craft._links, craft._shapes = assemble(robot, craft.root, physics), robot.shapes
         return craft
 
     def link(self, name: str) -> CompositePart:

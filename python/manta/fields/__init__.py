@@ -1,11 +1,12 @@
 """What fills a world: gravity, fluids, magnetism, solids and shapes. A field is the sum of its disturbances."""
 
-from ..ir._declare import StateUpdate
+from ..ir._declare import StateUpdate, Surface
 from ._atmosphere import StandardAtmosphere
-from ._collision import CollisionField, Contact, HalfSpace, Sphere
+from ._collision import CollisionField, Contact, HalfSpace, Solid, Sphere
 from ._field import Disturbance, Field
 from ._fluid import CurrentFlow, FluidField, FluidState, UniformFluid, Wind
 from ._gravity import GravityField, J2Gravity, PointMassGravity, UniformGravity
+from ._heightfield import Heightfield
 from ._magnetic import DipoleMag, MagField, UniformMag
 from ._optical import OpticalField, SemanticEllipsoid
 
@@ -20,14 +21,17 @@ __all__ = [
     "FluidState",
     "GravityField",
     "HalfSpace",
+    "Heightfield",
     "J2Gravity",
     "MagField",
     "OpticalField",
     "PointMassGravity",
     "SemanticEllipsoid",
+    "Solid",
     "Sphere",
     "StandardAtmosphere",
     "StateUpdate",
+    "Surface",
     "UniformFluid",
     "UniformGravity",
     "UniformMag",

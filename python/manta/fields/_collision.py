@@ -4,8 +4,12 @@ from typing import Self
 
 from .._base import checks
 from ..ir import Scalar, Vec3, WorldFrame, maximum, where
-from ..ir._declare import Parameter
+from ..ir._declare import Parameter, Surface
 from ._field import Disturbance, Field
+from ._gradients import material_acceleration
+
+# How far below a ball, in m, a solid that tells only of depths is looked for.
+_PROBE_DEPTH = 0.05
 
 
 class Contact:
@@ -40,7 +44,7 @@ class Contact:
 
 
 class CollisionField(Field):
-    """The solids that Colliders touch. Its value is a Contact."""
+    """The solids that ContactPoints, Wheels and Colliders touch. Its value is a Contact."""
 
     value_shape = Contact
 
@@ -52,14 +56,56 @@ class CollisionField(Field):
         """Adds a Sphere, and returns the field."""
         return self.add(Sphere(center, radius))
 
+    def surfaces_at_sym(
+        self, center: object, t: object, radius: object = 0.0, down: object = (0, 0, -1)
+    ) -> list[Surface]:
+        """Each solid's surface as a ball of `radius` m about `center` (m, world axes) meets it at the time `t` (s).
 
-class HalfSpace(Disturbance):
+        A disturbance that is no Solid tells nothing of gaps. It is probed along the unit vector `down`, and meets the
+        ball at its lowest point.
+        """
+        point, below = Vec3[WorldFrame].coerce(center), Vec3[WorldFrame].coerce(down)
+        return [
+            self._surface(each, point, Scalar.coerce(t), Scalar.coerce(radius), below) for each in self._disturbances
+        ]
+
+    def _surface(self, solid: Disturbance, center: Vec3, t: Scalar, radius: Scalar, down: Vec3) -> Surface:
+        if isinstance(solid, Solid) and type(solid).contribute_at_sym is Solid.contribute_at_sym:
+            with solid._showing_initial_values():
+                surface = checks.instance(solid.surface_at_sym(center, t), f"{solid!r}: its surface", Surface)
+                if surface.velocity._is_constant:
+                    return Surface(surface.depth + radius, surface.normal, surface.velocity, surface.acceleration)
+                touched = solid.surface_at_sym(center - surface.normal * radius, t)
+            return Surface(surface.depth + radius, surface.normal, touched.velocity, touched.acceleration)
+
+        probe = center + down * (radius + _PROBE_DEPTH)
+        contact = self._contribution(solid, probe, t)
+        normal, depth = contact.penetration.normalize(), contact.penetration.norm()
+        carried = material_acceleration(lambda p, t: self._contribution(solid, p, t).surface_velocity, probe, t)
+        depth = where(depth > 0.0, depth + _PROBE_DEPTH * down.dot(normal), -_PROBE_DEPTH)
+        return Surface(depth, normal, contact.surface_velocity, carried)
+
+
+class Solid(Disturbance):
+    """A disturbance of the CollisionField that knows how far off its surface is, from outside too."""
+
+    field_value_shape = CollisionField.value_shape
+
+    def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
+        """Its surface as seen from `point` (m, world axes) at the time `t` (s)."""
+        raise NotImplementedError(f"{self!r} must override surface_at_sym(point, t)")
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
+        """The depth of `point` below the surface, and that surface's velocity if it is touched."""
+        surface = self.surface_at_sym(point, t)
+        return Contact(surface.normal * maximum(0.0, surface.depth), surface.velocity * (surface.depth > 0.0))
+
+
+class HalfSpace(Solid):
     """The solid behind the plane through `origin` (m) whose outward normal is `normal`, both in world axes.
 
     By default it is all that lies below z = 0.
     """
-
-    field_value_shape = CollisionField.value_shape
 
     origin = Parameter((0.0, 0.0, 0.0), manifold="R3")
     normal = Parameter((0.0, 0.0, 1.0))
@@ -71,16 +117,14 @@ class HalfSpace(Disturbance):
     def _unit_normal(self) -> checks.Array:
         return checks.direction(self.normal, f"{self!r}: normal")
 
-    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
-        """The depth of `point` below the plane."""
+    def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
+        """The plane."""
         normal = Vec3[WorldFrame](self._unit_normal())
-        return Contact(normal * maximum(0.0, normal.dot(Vec3[WorldFrame].coerce(self.origin) - point)))
+        return Surface(normal.dot(Vec3[WorldFrame].coerce(self.origin) - point), normal)
 
 
-class Sphere(Disturbance):
+class Sphere(Solid):
     """A solid ball of `radius` (m) about `center` (m, world axes)."""
-
-    field_value_shape = CollisionField.value_shape
 
     center = Parameter((0.0, 0.0, 0.0), manifold="R3")
     radius = Parameter(1.0, manifold="R1", lower=0.0)
@@ -92,7 +136,7 @@ class Sphere(Disturbance):
         super()._check_values()
         checks.positive(self.radius, f"{self!r}: radius")
 
-    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
-        """The depth of `point` below the surface."""
+    def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
+        """Where it is nearest to `point`."""
         arm = point - Vec3[WorldFrame].coerce(self.center)
-        return Contact(arm.normalize() * maximum(0.0, Scalar.coerce(self.radius) - arm.norm()))
+        return Surface(Scalar.coerce(self.radius) - arm.norm(), arm.normalize())

@@ -1,11 +1,13 @@
 """The serial arm that runs from a URDF's root to one of its links."""
 
 import os
+from functools import cached_property
 
 import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.blame import warn
 from .._base.checks import Array
 from ..craft._mechanism import PartRecord
 from ..craft._urdf import Joint, Origin, Robot, read_robot
@@ -47,12 +49,23 @@ class URDFToSerialManipulator:
             inertias[index] = _description.spatial_inertia(mass[0], np.zeros(3), tensor.reshape(3, 3))
             frames[index, :3, 3] += frames[index, :3, :3] @ centre
 
-        self.dynamics = ManipulatorDynamics(*geometry, inertias, frames)
+        dynamics = ManipulatorDynamics(*geometry, inertias, frames)
         self.serial_manipulator = SerialManipulator(*geometry, inertias)
-        for arm in (self.dynamics, self.serial_manipulator):
+        for arm in (dynamics, self.serial_manipulator):
             arm.joint_limits = [joint.limits for joint in joints]
-        self.dynamics._joint_names = tuple(self.joint_names)
-        self.dynamics._build()
+        dynamics._joint_names = tuple(self.joint_names)
+        dynamics._build()
+        self._file, self._dynamics = robot.file, dynamics
+
+    @cached_property
+    def dynamics(self) -> ManipulatorDynamics:
+        """The arm with its inertias. It warns if the file gives it none."""
+        if self.num_dofs and not np.any(self._dynamics.Glist):
+            warn(
+                f"{self._file}: no link of the arm has an <inertial>, so its mass matrix and its efforts are zero. "
+                "Add them to the file, or use serial_manipulator for kinematics alone."
+            )
+        return self._dynamics
 
     def __repr__(self) -> str:
         return f"<URDFToSerialManipulator of {self.num_dofs} joints, to {self.end_effector_name!r}>"
@@ -63,7 +76,7 @@ def _default_tip(robot: Robot) -> str:
     for joint in robot.joints:
         is_independent, movable, total = ranks[joint.parent]
         ranks[joint.child] = (is_independent and joint.mimics is None, movable + joint.is_movable, total + 1)
-    parents = {joint.parent for joint in robot.joints}
+    parents = {joint.parent for joint in robot.joints if ranks[joint.child][0]}
     return max((link for link in robot.links if link not in parents), key=ranks.__getitem__)
 
 

@@ -70,6 +70,7 @@ class BatchSim(Modelled):
 
         `u` sets inputs, which persist: an (n, inputs) array, or a dict from names to a row for each simulator.
         """
+        self._model.check_step(dt)
         if isinstance(u, Mapping):
             commands, places = self._native.commands().reshape(self.n, self._model.input_size), self._model.input_spans
             for key, values in u.items():

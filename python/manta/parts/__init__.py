@@ -11,6 +11,7 @@ from ..ir._declare import (
     Parameter,
     PartUpdate,
     RandomWalkNoise,
+    SoftContact,
     State,
     Switch,
     SynthesizedNoise,
@@ -19,6 +20,8 @@ from ..ir._declare import (
 from ._aero.drag import DragSurface, RotationalDrag
 from ._aero.wing import Naca00xx
 from ._contact.collider import Collider
+from ._contact.point import ContactPoint, Wheel
+from ._marine.added_mass import AddedMass
 from ._marine.buoy import PointBuoy
 from ._part import CompositePart, Part, RootPart
 from ._propulsion.thruster import ProcessNoise, Thruster
@@ -28,16 +31,19 @@ from ._sources import FieldSource, GravitySource, MagneticSource, OpticalSource
 from ._structure.endpoints import LinearTrajectory, TetherEndpoint, TrajectoryEndpoint, TrajectorySample, hover
 from ._structure.joints import ArticulatedJoint, PrismaticJoint, RevoluteJoint
 from ._structure.mass import Mass
+from ._structure.motor import Motor
 
 __all__ = [
     "DVL",
     "IMU",
+    "AddedMass",
     "ArticulatedJoint",
     "BBoxCamera",
     "Barometer",
     "CentroidCamera",
     "Collider",
     "CompositePart",
+    "ContactPoint",
     "DeclarationHost",
     "DragSurface",
     "FieldSource",
@@ -49,6 +55,7 @@ __all__ = [
     "MagneticSource",
     "Magnetometer",
     "Mass",
+    "Motor",
     "Naca00xx",
     "Noise",
     "OpticalSource",
@@ -65,6 +72,7 @@ __all__ = [
     "RevoluteJoint",
     "RootPart",
     "RotationalDrag",
+    "SoftContact",
     "State",
     "Switch",
     "SynthesizedNoise",
@@ -72,6 +80,7 @@ __all__ = [
     "Thruster",
     "TrajectoryEndpoint",
     "TrajectorySample",
+    "Wheel",
     "WhiteNoise",
     "Wrench",
     "hover",

@@ -4,7 +4,8 @@ from typing import Any
 
 from .._base.blame import warn
 from ..fields import Field, FluidField, FluidState, GravityField
-from ..ir import Scalar, Vec3, WorldFrame, Wrench
+from ..fields._gradients import material_acceleration, slopes
+from ..ir import Mat3, Scalar, Vec3, WorldFrame, Wrench
 from ..ir._declare import TickContext
 from ._part import Part
 
@@ -29,6 +30,17 @@ def density_and_airspeed(part: Part, ctx: TickContext) -> tuple[Scalar, Vec3]:
     """The fluid's density in kg/m³, and the part's velocity through the fluid in m/s and part axes."""
     fluid = needed_fluid(part, ctx)
     return fluid.density, ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - fluid.velocity)
+
+
+def fluid_acceleration(ctx: TickContext) -> Vec3:
+    """That of the fluid itself at the part, in m/s² and world axes."""
+    fluid = ctx.field(FluidField)
+    return material_acceleration(lambda p, t: fluid.value_at_sym(p, t).velocity, ctx.position[WorldFrame], ctx.t)
+
+
+def gravity_gradient(ctx: TickContext) -> Mat3:
+    """The derivative of gravity by the position, at the part, in 1/s² and world axes."""
+    return slopes(ctx.field(GravityField).value_at_sym, ctx.position[WorldFrame], ctx.t)[0]
 
 
 def pure_force(force: Vec3) -> Wrench:

@@ -3,7 +3,6 @@
 from .._base import checks
 from ..fields import (
     CollisionField,
-    Contact,
     DipoleMag,
     FluidField,
     GravityField,
@@ -11,9 +10,10 @@ from ..fields import (
     MagField,
     PointMassGravity,
     Sphere,
+    Surface,
 )
 from ..fields._field import WorldView
-from ..ir import Scalar, Vec3
+from ..ir import Scalar, Vec3, WorldFrame
 from ._planet import Planet
 from ._sea_and_air import SeaAndAir, SeaWaves
 
@@ -22,7 +22,7 @@ class Earth(Planet):
     """A round Earth with gravity, a sea, an atmosphere, a solid surface and a magnetic dipole.
 
     It is still unless `rotation_rate` (rad/s) is given, such as `Earth.SIDEREAL`. The surface lies `sea_level` m above
-    `R_EQ`, and is solid for Colliders if `surface_collision`. Water and air (kg/m³) blend over ±`surface_smoothing` m,
+    `R_EQ`, and is solid if `surface_collision`. Water and air (kg/m³) blend over ±`surface_smoothing` m,
     and the air thins by e over each `atmosphere_scale_height` m. `gravity_mu` is in m³/s², and `dipole_moment`, such as
     `Earth.DIPOLE`, in A·m².
 
@@ -102,6 +102,7 @@ class _Ground(Sphere):
         super().__init__(earth.center.copy(), earth.planet_radius, name=name)
         self._earth = earth
 
-    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
-        penetration = super().contribute_at_sym(point, t).penetration
-        return Contact(penetration, self._earth.ground_velocity(point) * (penetration.norm() > 0.0))
+    def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
+        still, velocity = super().surface_at_sym(point, t), self._earth.ground_velocity(point)
+        spin = Vec3[WorldFrame](self._earth.omega_vec_world())
+        return Surface(still.depth, still.normal, velocity, spin.cross(velocity))

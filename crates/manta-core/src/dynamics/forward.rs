@@ -6,6 +6,7 @@
 use manta_tape::Real;
 use nalgebra::Vector3;
 
+use super::forcing::{Forcing, JointInertia};
 use super::pseudo_inverse::{is_significant, pseudo_inverse};
 use super::{JointKind, Multibody};
 use crate::spatial::{Pose, SpatialInertia, SpatialVector};
@@ -41,6 +42,10 @@ pub struct Response<T: Real> {
     pub joints: Vec<T>,
     /// Where inertia was lacking.
     pub shortfall: Shortfall<T>,
+    /// Each body's spatial acceleration, in its own frame.
+    pub(super) bodies: Vec<SpatialVector<T>>,
+    /// What each joint moves while its parent is held and the joints beyond it are free.
+    pub(super) joint_inertias: Vec<T>,
 }
 
 /// Where a multibody lacks inertia, and what load was dropped for want of it.
@@ -59,22 +64,26 @@ pub struct Shortfall<T> {
 }
 
 /// A body together with all that it carries.
-struct Articulated<T: Real> {
-    inertia: SpatialInertia<T>,
+pub(super) struct Articulated<T: Real> {
+    pub inertia: SpatialInertia<T>,
     /// The wrench that would keep it from accelerating.
-    bias: SpatialVector<T>,
+    pub bias: SpatialVector<T>,
     /// The rough size of its mass and moments with the joints locked, to tell inertia from rounding error.
-    mass: T,
-    moment: T,
+    pub mass: T,
+    pub moment: T,
 }
 
 /// What the inward pass leaves at a joint for the outward one.
-struct Pivot<T: Real> {
-    momentum: SpatialVector<T>,
-    inverse_inertia: T,
+pub(super) struct Pivot<T: Real> {
+    pub momentum: SpatialVector<T>,
+    pub inverse_inertia: T,
+    moved_inertia: T,
     spare_effort: T,
     has_inertia: T,
 }
+
+/// Each body's twist in its own frame, and the acceleration that each link has from its joint's rate alone.
+pub(super) type Twists<T> = (Vec<SpatialVector<T>>, Vec<SpatialVector<T>>);
 
 impl<T: Real> Multibody<T> {
     /// The accelerations at the given joint `coordinates` and `rates`, under joint `efforts` (N·m or N) and one
@@ -87,23 +96,15 @@ impl<T: Real> Multibody<T> {
         efforts: &[T],
         wrenches: &[SpatialVector<T>],
     ) -> Response<T> {
+        let (efforts, wrenches) = (efforts.to_vec(), wrenches.to_vec());
+        self.respond(base, coordinates, rates, &Forcing { efforts, wrenches, ..Forcing::none(self.links.len()) })
+    }
+
+    /// [`Self::forward_dynamics`], where loads may oppose the accelerations.
+    pub(super) fn respond(&self, base: &Base<T>, coordinates: &[T], rates: &[T], forcing: &Forcing<T>) -> Response<T> {
         let poses = self.link_poses(coordinates);
-        let (twists, drifts) = self.twists(base, &poses, rates);
-        let mut bodies: Vec<_> = (self.inertias().zip(&twists).zip(wrenches))
-            .map(|((rigid, twist), &wrench)| {
-                let inertia = rigid.to_spatial();
-                let bias = twist.cross_momentum(&(inertia * *twist)) - wrench;
-                Articulated { inertia, bias, mass: rigid.mass, moment: rigid.tensor.trace() }
-            })
-            .collect();
-        let scale = bodies.iter().fold(T::zero(), |sum, body| sum + body.bias.magnitude());
-
-        let mut pivots: Vec<_> = (0..self.links.len())
-            .rev()
-            .map(|index| self.hand_to_parent(index, &mut bodies, &poses[index], drifts[index], efforts[index]))
-            .collect();
-        pivots.reverse();
-
+        let twists = self.twists(base, &poses, rates);
+        let ((bodies, pivots, scale), drifts) = (self.articulate(&poses, &twists, forcing), twists.1);
         let (base, base_is_singular, base_lost) = match *base {
             Base::Fixed { acceleration } => {
                 (SpatialVector { linear: acceleration, ..SpatialVector::zero() }, T::zero(), T::zero())
@@ -120,16 +121,41 @@ impl<T: Real> Multibody<T> {
         }
         let joint_has_inertia = pivots.iter().map(|pivot| pivot.has_inertia).collect();
         let shortfall = Shortfall { base_is_singular, base_lost, joint_has_inertia, joint_lost, scale };
-        Response { base, joints, shortfall }
+        let joint_inertias = pivots.iter().map(|pivot| pivot.moved_inertia).collect();
+        Response { base, joints, shortfall, bodies: accelerations, joint_inertias }
     }
 
-    /// Each body's twist in its own frame, and the acceleration that each link has from its joint's rate alone.
-    pub(super) fn twists(
+    /// The inward pass. It also gives the size of all loads together.
+    pub(super) fn articulate(
         &self,
-        base: &Base<T>,
         poses: &[Pose<T>],
-        rates: &[T],
-    ) -> (Vec<SpatialVector<T>>, Vec<SpatialVector<T>>) {
+        (twists, drifts): &Twists<T>,
+        forcing: &Forcing<T>,
+    ) -> (Vec<Articulated<T>>, Vec<Pivot<T>>, T) {
+        let mut bodies: Vec<_> = (self.inertias().zip(twists).zip(&forcing.wrenches).zip(&forcing.inertias))
+            .map(|(((rigid, twist), &wrench), &added)| {
+                let mut inertia = rigid.to_spatial();
+                let bias = twist.cross_momentum(&(inertia * *twist)) - wrench;
+                inertia += added;
+                Articulated {
+                    inertia,
+                    bias,
+                    mass: rigid.mass + added.translational.trace(),
+                    moment: inertia.rotational.trace(),
+                }
+            })
+            .collect();
+        let scale = bodies.iter().fold(T::zero(), |sum, body| sum + body.bias.magnitude());
+
+        let mut pivots: Vec<_> = (0..self.links.len())
+            .rev()
+            .map(|index| self.hand_to_parent(index, &mut bodies, &poses[index], drifts[index], forcing))
+            .collect();
+        pivots.reverse();
+        (bodies, pivots, scale)
+    }
+
+    pub(super) fn twists(&self, base: &Base<T>, poses: &[Pose<T>], rates: &[T]) -> Twists<T> {
         let mut twists = vec![SpatialVector::zero()];
         if let Base::Floating { angular_velocity } = *base {
             twists[0].angular = angular_velocity;
@@ -150,18 +176,23 @@ impl<T: Real> Multibody<T> {
         bodies: &mut [Articulated<T>],
         pose: &Pose<T>,
         drift: SpatialVector<T>,
-        effort: T,
+        forcing: &Forcing<T>,
     ) -> Pivot<T> {
         let (link, Articulated { inertia, bias, mass, moment }) = (&self.links[index], &bodies[index + 1]);
         let unit_twist = link.joint.unit_twist();
         let momentum = *inertia * unit_twist;
-        let joint_inertia = unit_twist.dot(&momentum);
+        let (effort, JointInertia { armature, implicit, least }) =
+            (forcing.efforts[index], forcing.joint_inertias[index]);
+        let moved_inertia = unit_twist.dot(&momentum) + armature;
+        let joint_inertia =
+            if least.is_zero() { moved_inertia + implicit } else { (moved_inertia + implicit).max(least) };
         let has_inertia =
-            is_significant(joint_inertia, if link.joint.kind == JointKind::Revolute { *moment } else { *mass });
+            is_significant(moved_inertia, if link.joint.kind == JointKind::Revolute { *moment } else { *mass });
         let inverse_inertia = has_inertia.pick(T::one() / joint_inertia, T::zero());
         let spare_effort = effort - unit_twist.dot(bias);
 
-        let felt = inertia.through_joint(&unit_twist, inverse_inertia);
+        let is_free = [armature, implicit, least].iter().all(T::is_zero);
+        let felt = inertia.through_joint(&unit_twist, inverse_inertia, is_free);
         let felt_bias = *bias + felt * drift + momentum * (spare_effort * inverse_inertia);
         let (mass, moment) = (*mass, *moment + *mass * pose.translation.dot(&pose.translation));
         let parent = &mut bodies[link.parent];
@@ -169,13 +200,13 @@ impl<T: Real> Multibody<T> {
         parent.bias += pose.wrench_to_parent(&felt_bias);
         parent.mass += mass;
         parent.moment += moment;
-        Pivot { momentum, inverse_inertia, spare_effort, has_inertia }
+        Pivot { momentum, inverse_inertia, moved_inertia, spare_effort, has_inertia }
     }
 }
 
 impl<T: Real> Articulated<T> {
     /// The acceleration when it floats, whether it lacks inertia in some direction, and the load lost there.
-    fn respond(&self) -> (SpatialVector<T>, T, T) {
+    pub fn respond(&self) -> (SpatialVector<T>, T, T) {
         let SpatialInertia { rotational, coupling, translational } = self.inertia;
         let (inverse_mass, mass_is_regular) = pseudo_inverse(&translational, self.mass);
         // Eliminating translation leaves the equation of rotation about the centre of mass.

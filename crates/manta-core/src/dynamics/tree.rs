@@ -76,6 +76,11 @@ impl<T: Real> PartTree<T> {
         self.parts.iter().flat_map(|part| part.inertia.tensor.iter().chain([&part.inertia.mass])).copied()
     }
 
+    /// The mass of all parts, in kg.
+    pub fn mass(&self) -> T {
+        self.multibody.inertias().fold(T::zero(), |sum, body| sum + body.mass)
+    }
+
     /// The links.
     pub fn multibody(&self) -> &Multibody<T> {
         &self.multibody

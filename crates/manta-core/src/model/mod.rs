@@ -2,6 +2,7 @@
 
 mod completion;
 mod continuous;
+mod craft;
 mod diagnosis;
 mod flow;
 mod linearize;
@@ -17,6 +18,7 @@ use std::ops::Range;
 use manta_tape::Tape;
 
 pub use continuous::ContinuousState;
+pub use craft::TracedCraft;
 pub use diagnosis::{Finding, FindingKind};
 pub use flow::Flow;
 pub use periods::Periods;
@@ -25,7 +27,7 @@ pub use ports::{Port, Ports};
 pub use space::{Manifold, StateSpace};
 pub(crate) use switches::{Side, Watched};
 pub use switches::{Switch, Switches};
-pub use tick::{TracedCraft, TracedWorld};
+pub use tick::TracedWorld;
 
 use crate::Result;
 use crate::error::{all_finite, require};

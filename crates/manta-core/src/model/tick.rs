@@ -8,124 +8,12 @@ use manta_tape::{Graph, Operand, Sym, Tape};
 use nalgebra::Vector3;
 
 use super::diagnosis::{Finding, diagnose};
-use super::{ContinuousState, Flow, Layout};
+use super::{ContinuousState, Flow, Layout, TracedCraft};
 use crate::Result;
-use crate::dynamics::{Coordinates, Integrator, JointMotion, Load, PartTree, Response};
+use crate::dynamics::{Coordinates, Integrator, Response, Weld, solve};
 use crate::error::require;
 use crate::frames::RelativeMotion;
 use crate::spatial::{Motion, Quaternion};
-
-/// A craft within a trace: its parts, their motions, and the loads that they have put on it so far.
-#[derive(Debug, Clone)]
-pub struct TracedCraft {
-    pub(super) tree: PartTree<Sym>,
-    /// Where position, orientation, velocity and angular velocity start in the state, unless the craft is fixed.
-    base_place: Option<usize>,
-    joint_places: Vec<(usize, usize)>,
-    motion: Motion<Sym>,
-    joints: Vec<JointMotion<Sym>>,
-    efforts: Vec<Sym>,
-    loads: Vec<Load<Sym>>,
-}
-
-const ORIENTATION: usize = 3;
-const VELOCITY: usize = 7;
-const ANGULAR_VELOCITY: usize = 10;
-const BASE_LEN: usize = 13;
-
-impl TracedCraft {
-    /// A craft that is free. Its position, orientation, velocity and angular velocity start at `place` in `state`.
-    /// `joint_places` holds the places of each joint's coordinate and rate.
-    pub fn floating(
-        graph: &mut Graph,
-        tree: PartTree<Sym>,
-        state: &[Sym],
-        place: usize,
-        joint_places: Vec<(usize, usize)>,
-    ) -> Result<Self> {
-        require!(place < state.len() && state.len() - place >= BASE_LEN, "a craft lies outside the state");
-        let vector = |offset: usize| Vector3::from_column_slice(&state[place + offset..][..3]);
-        let motion = Motion {
-            orientation: Quaternion::from_slice(&state[place + ORIENTATION..]),
-            position: vector(0),
-            velocity: vector(VELOCITY),
-            acceleration: Vector3::from_vec(graph.inputs(3)),
-            angular_velocity: vector(ANGULAR_VELOCITY),
-            angular_acceleration: Vector3::from_vec(graph.inputs(3)),
-        };
-        Ok(Self { base_place: Some(place), ..Self::fixed(graph, tree, state, motion, joint_places)? })
-    }
-
-    /// A craft that is welded to the world with the pose of `motion`.
-    pub fn fixed(
-        graph: &mut Graph,
-        tree: PartTree<Sym>,
-        state: &[Sym],
-        motion: Motion<Sym>,
-        joint_places: Vec<(usize, usize)>,
-    ) -> Result<Self> {
-        let are_inside = joint_places.iter().all(|&(coordinate, rate)| coordinate.max(rate) < state.len());
-        require!(are_inside && joint_places.len() == tree.multibody().links.len(), "a joint lies outside the state");
-        let joint = |&(coordinate, rate): &(usize, usize)| JointMotion {
-            coordinate: state[coordinate],
-            rate: state[rate],
-            acceleration: graph.input(),
-        };
-        let joints: Vec<_> = joint_places.iter().map(joint).collect();
-        let efforts = vec![Sym::constant(0.0); joints.len()];
-        Ok(Self { tree, base_place: None, joint_places, motion, joints, efforts, loads: Vec::new() })
-    }
-
-    /// Each part's motion relative to the world, and relative to the craft's frame.
-    pub fn motions(&self, graph: &mut Graph) -> [Vec<Motion<Sym>>; 2] {
-        graph.record(|| [self.motion, Motion::identity()].map(|craft| self.tree.motions(&craft, &self.joints)))
-    }
-
-    /// Adds a load.
-    pub fn add_load(&mut self, load: Load<Sym>) -> Result<()> {
-        require!(load.part < self.tree.part_count(), "a load acts on a part that the craft does not have");
-        self.loads.push(load);
-        Ok(())
-    }
-
-    /// Sets the torque (N·m) or force (N) with which each joint drives its moving side.
-    pub fn set_efforts(&mut self, efforts: Vec<Sym>) -> Result<()> {
-        require!(efforts.len() == self.joints.len(), "each joint needs one effort");
-        self.efforts = efforts;
-        Ok(())
-    }
-
-    /// The placeholder of each acceleration, with the place of the rate whose derivative it is.
-    fn placeholders(&self) -> Vec<(Sym, usize)> {
-        let joints = self.joints.iter().map(|joint| joint.acceleration);
-        self.by_rate(&self.motion.acceleration, &self.motion.angular_acceleration, joints)
-    }
-
-    fn by_rate(
-        &self,
-        linear: &Vector3<Sym>,
-        angular: &Vector3<Sym>,
-        joints: impl Iterator<Item = Sym>,
-    ) -> Vec<(Sym, usize)> {
-        let base =
-            self.base_place.iter().flat_map(|place| linear.iter().chain(angular).copied().zip(place + VELOCITY..));
-        base.chain(joints.zip(self.joint_places.iter().map(|places| places.1))).collect()
-    }
-
-    fn response(&self) -> Response<Sym> {
-        let (coordinates, rates): (Vec<_>, Vec<_>) =
-            self.joints.iter().map(|joint| (joint.coordinate, joint.rate)).unzip();
-        self.tree.response(&self.motion, self.base_place.is_some(), (&coordinates, &rates), &self.efforts, &self.loads)
-    }
-
-    fn add_coordinates(&self, coordinates: &mut Coordinates) {
-        if let Some(place) = self.base_place {
-            coordinates.linear.extend((place..place + 3).zip(place + VELOCITY..));
-            coordinates.attitudes.push((place + ORIENTATION, place + ANGULAR_VELOCITY));
-        }
-        coordinates.linear.extend(&self.joint_places);
-    }
-}
 
 /// All that was recorded of a world.
 #[derive(Debug)]
@@ -136,6 +24,8 @@ pub struct TracedWorld {
     pub arguments: Vec<Sym>,
     /// The crafts.
     pub crafts: Vec<TracedCraft>,
+    /// What joins them.
+    pub welds: Vec<Weld<Sym>>,
     /// The parts' and disturbances' States that are integrated.
     pub continuous: Vec<ContinuousState>,
     /// Their laws, end to end.
@@ -159,7 +49,7 @@ impl TracedWorld {
             [arguments.len(), typical.len()] == [layout.argument_count(); 2] && results.len() >= layout.state.end,
             "the traced world does not match its layout"
         );
-        let responses = self.responses(graph);
+        let responses = self.responses(graph)?;
         let flow = self.flow(graph, integrator, &responses)?;
         let written = self.with_placeholders(graph, results)?;
 
@@ -198,7 +88,7 @@ impl TracedWorld {
             let parts = self.crafts.iter().flat_map(|craft| craft.tree.mounted_motions(&craft.motion, &craft.joints));
             planets.chain(parts).flat_map(|motion| RelativeMotion::from(motion).to_array()).collect::<Vec<_>>()
         });
-        let responses = self.responses(graph);
+        let responses = self.responses(graph)?;
         let (accelerations, motions) =
             (self.accelerations(graph, &responses)?, self.with_placeholders(graph, &motions)?);
         Ok(Tape::record(self.arguments.len(), |arguments| {
@@ -212,8 +102,16 @@ impl TracedWorld {
         Ok(tape.reach().extend(0..values.len()).into_iter().any(|input| input >= self.arguments.len()))
     }
 
-    fn responses(&self, graph: &mut Graph) -> Vec<Response<Sym>> {
-        graph.record(|| self.crafts.iter().map(|craft| craft.response()).collect())
+    fn responses(&self, graph: &mut Graph) -> Result<Vec<Response<Sym>>> {
+        self.crafts.iter().try_for_each(TracedCraft::require_laws)?;
+        for (craft, part) in self.welds.iter().flat_map(Weld::parts) {
+            require!(craft < self.crafts.len(), "a weld holds a craft that the world does not have");
+            self.crafts[craft].require_part(part)?;
+        }
+        Ok(graph.record(|| {
+            let crafts: Vec<_> = self.crafts.iter().map(TracedCraft::instant).collect();
+            solve(&crafts, &self.welds, self.arguments[self.layout.dt])
+        }))
     }
 
     /// From the arguments to the derivative of each rate, which is at that rate's place in the state.

@@ -74,6 +74,11 @@ pub struct SpatialInertia<T: Real> {
 }
 
 impl<T: Real> SpatialInertia<T> {
+    /// None.
+    pub fn zero() -> Self {
+        MassProperties::zero().to_spatial()
+    }
+
     /// The same inertia in the parent frame of `pose`.
     pub fn to_parent(&self, pose: &Pose<T>) -> Self {
         let (arm, turned) = (skew(&pose.translation), rotated(&pose.rotation, &self.coupling));
@@ -83,9 +88,9 @@ impl<T: Real> SpatialInertia<T> {
         Self { rotational: symmetric(rotational), coupling, translational }
     }
 
-    /// What is felt through a joint that only turns or only slides, freely, along `unit_twist`. `inverse_inertia` is
-    /// one over the inertia along that.
-    pub fn through_joint(&self, unit_twist: &SpatialVector<T>, inverse_inertia: T) -> Self {
+    /// What is felt through a joint that only turns or only slides, along `unit_twist`. `inverse_inertia` is one
+    /// over the inertia along that, with the joint's own. One that `is_free` has none of its own.
+    pub fn through_joint(&self, unit_twist: &SpatialVector<T>, inverse_inertia: T, is_free: bool) -> Self {
         let momentum = *self * *unit_twist;
         let weighted = momentum * inverse_inertia;
         let mut felt = Self {
@@ -93,6 +98,9 @@ impl<T: Real> SpatialInertia<T> {
             coupling: self.coupling - weighted.angular * momentum.linear.transpose(),
             translational: symmetric(self.translational - weighted.linear * momentum.linear.transpose()),
         };
+        if !is_free {
+            return felt;
+        }
         // Nothing is felt along the joint. Where that is a frame's axis, a tape can leave out a row and a column.
         if let Some(axis) = frame_axis(&unit_twist.angular) {
             felt.rotational.fill_row(axis, T::zero());

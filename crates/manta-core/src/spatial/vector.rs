@@ -38,6 +38,21 @@ impl<T: Real> SpatialVector<T> {
         Self { angular: Vector3::zeros(), linear: Vector3::zeros() }
     }
 
+    /// From the first six `numbers`, the angular ones first.
+    pub fn from_slice(numbers: &[T]) -> Self {
+        Self { angular: Vector3::from_column_slice(&numbers[..3]), linear: Vector3::from_column_slice(&numbers[3..6]) }
+    }
+
+    /// The angular numbers, and then the linear ones.
+    pub fn to_array(&self) -> [T; 6] {
+        std::array::from_fn(|index| if index < 3 { self.angular[index] } else { self.linear[index - 3] })
+    }
+
+    /// 1 at that `index` of [`Self::to_array`], and 0 elsewhere.
+    pub fn unit(index: usize) -> Self {
+        Self::from_slice(&[0, 1, 2, 3, 4, 5].map(|each| if each == index { T::one() } else { T::zero() }))
+    }
+
     /// The power in watts of a wrench on a twist.
     pub fn dot(&self, other: &Self) -> T {
         self.angular.dot(&other.angular) + self.linear.dot(&other.linear)

@@ -119,6 +119,7 @@ def setup(
     events: Mapping[str, Event] | None = None,
 ) -> _core.Setup:
     """The loop as the core takes it."""
+    model.check_step(timing.dt)
     condition = None if stop is None else trace_state_function(stop, model, "stop")
     crossings = [
         (trace_state_function(event.f, model, f"the event {name}"), int(np.sign(event.direction)), bool(event.terminal))

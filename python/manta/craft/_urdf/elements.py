@@ -51,7 +51,10 @@ class Inertial:
 
 @dataclass(frozen=True)
 class Joint:
-    """A joint. `axis` is a unit vector in the child's frame. An `effort` of zero means that it has no drive."""
+    """A joint. `axis` is a unit vector in the child's frame. An `effort` of zero means that it has no drive.
+
+    A `friction` that cannot be read is the error's text, since only a craft that is to have friction needs it.
+    """
 
     name: str
     kind: str
@@ -63,6 +66,7 @@ class Joint:
     effort: float = 0.0
     damping: float = 0.0
     mimics: str | None = None
+    friction: float | str = 0.0
 
     @property
     def is_movable(self) -> bool:
@@ -71,13 +75,13 @@ class Joint:
 
 
 class Element:
-    """The `number`th link or joint of a file."""
+    """The `number`th link or joint of a file, or an element with no name, which has a `label`."""
 
-    def __init__(self, tag: str, number: int, item: Item) -> None:
+    def __init__(self, tag: str, number: int, item: Item, label: str | None = None) -> None:
         self._tag, self._label = tag, f"{tag} number {number}"
         self._children = {path.removeprefix(tag).lstrip("/"): attributes for path, attributes in item.items()}
-        self.name = self._text("", "name")
-        self._label = f"{tag} {shown(self.name)}"
+        self.name = label or self._text("", "name")
+        self._label = label or f"{tag} {shown(self.name)}"
 
     def inertial(self) -> Inertial | None:
         """A link's mass, or None if it has none."""
@@ -85,11 +89,9 @@ class Element:
         if not has_tensor and "inertial/mass" not in self._children:
             return None
         mass = self._size("inertial/mass", "value")
-        moi = [
-            self._numbers("inertial/inertia", name, None if has_tensor else "0")[0] for name in ("ixx", "iyy", "izz")
-        ]
-        products = [self._numbers("inertial/inertia", name, "0")[0] for name in ("ixy", "ixz", "iyz")]
-        origin, tensor = self._origin("inertial/origin"), np.array(inertia_tensor(moi, products))
+        moi = [self.numbers("inertial/inertia", name, None if has_tensor else "0")[0] for name in ("ixx", "iyy", "izz")]
+        products = [self.numbers("inertial/inertia", name, "0")[0] for name in ("ixy", "ixz", "iyz")]
+        origin, tensor = self.origin("inertial/origin"), np.array(inertia_tensor(moi, products))
         return Inertial(origin, mass, tensor) if mass or any(moi + products) else None
 
     def joint(self) -> Joint:
@@ -101,15 +103,21 @@ class Element:
             )
         if kind not in (*MOVABLE, "fixed", "floating"):
             raise ValueError(f"{self._label} has the unknown type {shown(kind)}")
-        common = (self.name, kind, self._text("parent", "link"), self._text("child", "link"), self._origin("origin"))
+        common = (self.name, kind, self._text("parent", "link"), self._text("child", "link"), self.origin("origin"))
         if kind not in MOVABLE:
             return Joint(*common)
 
-        axis = checks.direction(self._numbers("axis", "xyz", "1 0 0", count=3), self._place("axis", "xyz"))
-        low, high, effort = (self._numbers("limit", name, "0", math.inf)[0] for name in ("lower", "upper", "effort"))
+        axis = checks.direction(self.numbers("axis", "xyz", "1 0 0", count=3), self._place("axis", "xyz"))
+        low, high, effort = (self.numbers("limit", name, "0", math.inf)[0] for name in ("lower", "upper", "effort"))
         is_bounded = kind != "continuous" and low < high
+        friction: float | str
+        try:
+            friction = self._size("dynamics", "friction", "0")
+        except ValueError as error:
+            friction = str(error)
         return Joint(
             *common,
+            friction=friction,
             axis=tuple(axis.tolist()),
             limits=(low, high) if is_bounded else (None, None),
             effort=math.inf if effort < 0 else effort,
@@ -117,19 +125,20 @@ class Element:
             mimics=self._text("mimic", "joint") if "mimic" in self._children else None,
         )
 
-    def _origin(self, path: str) -> Origin:
-        return Origin(tuple(self._numbers(path, "xyz", "0 0 0", count=3)), tuple(self._orientation(path)))
+    def origin(self, path: str) -> Origin:
+        """The frame that the child at `path` gives."""
+        return Origin(tuple(self.numbers(path, "xyz", "0 0 0", count=3)), tuple(self._orientation(path)))
 
     def _orientation(self, path: str) -> list[float]:
         if "quat_xyzw" in (attributes := self._children.get(path, {})):
             if "rpy" in attributes:
                 raise ValueError(f"{self._place(path, 'quat_xyzw')} and rpy are both given; keep one")
-            *vector, scalar = self._numbers(path, "quat_xyzw", None, count=4)
+            *vector, scalar = self.numbers(path, "quat_xyzw", None, count=4)
             if not (length := math.hypot(scalar, *vector)):
                 raise ValueError(f"{self._place(path, 'quat_xyzw')} must not be zero")
             return [number / length for number in (scalar, *vector)]
         orientation: list[float] = [1.0, 0.0, 0.0, 0.0]
-        for axis, angle in enumerate(self._numbers(path, "rpy", "0 0 0", count=3)):
+        for axis, angle in enumerate(self.numbers(path, "rpy", "0 0 0", count=3)):
             if angle:
                 turn = [math.cos(angle / 2), *(math.sin(angle / 2) * (axis == index) for index in range(3))]
                 orientation = cast("list[float]", _core.quaternion_product(turn, orientation))
@@ -150,9 +159,10 @@ class Element:
             return text
         raise ValueError(f"{self._place(path, attribute)} = {shown(text)} {problem}")
 
-    def _numbers(
+    def numbers(
         self, path: str, attribute: str, default: str | None, largest: float = _LARGEST, *, count: int = 1
     ) -> list[float]:
+        """The `count` numbers of an `attribute` of the child at `path`."""
         text = self._text(path, attribute, default)
         words = text.split(maxsplit=count)
         if len(words) == count and all(map(_NUMBER.fullmatch, words)):
@@ -168,7 +178,7 @@ class Element:
         raise ValueError(f"{self._place(path, attribute)} = {shown(text)} is a bad number: {problem}")
 
     def _size(self, path: str, attribute: str, default: str | None = None) -> float:
-        (number,) = self._numbers(path, attribute, default)
+        (number,) = self.numbers(path, attribute, default)
         if number < 0:
             raise ValueError(f"{self._place(path, attribute)} = {number} is a bad number: it must not be negative")
         return number

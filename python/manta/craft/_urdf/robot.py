@@ -11,6 +11,7 @@ from ... import _core
 from ..._base.blame import warn
 from ..._base.names import listed
 from .elements import MOVABLE, Element, Inertial, Item, Joint, shown
+from .shapes import Shapes
 from .text import read_text
 
 
@@ -23,6 +24,7 @@ class Robot:
     links: dict[str, Inertial | None]
     root: str
     joints: list[Joint]
+    shapes: Shapes
 
 
 def read_robot(path: str | os.PathLike[str], *, max_parts: int | None = None) -> Robot:
@@ -32,12 +34,12 @@ def read_robot(path: str | os.PathLike[str], *, max_parts: int | None = None) ->
     """
     file = os.fsdecode(path)
     try:
-        name, link_items, joint_items = _core.urdf_outline(read_text(file))
+        name, link_items, joint_items, shape_items = _core.urdf_outline(read_text(file))
         if max_parts is not None and _part_count(link_items, joint_items) > max_parts:
             raise ValueError(f"its links, inertials and movable joints are more than the limit of {max_parts:,} parts")
         links = {link.name: link.inertial() for link in _elements("link", link_items)}
         joints = [joint.joint() for joint in _elements("joint", joint_items)]
-        robot = Robot(file, name, links, *_tree(links, joints))
+        robot = Robot(file, name, links, *_tree(links, joints), Shapes(file, list(links), shape_items))
         _check_floating_joints(robot)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None

@@ -1,5 +1,6 @@
 """What parts, disturbances and couplings declare and see. `manta.parts` and `manta.craft` make it public."""
 
+from .contacts import SoftContact, Surface
 from .context import TickContext
 from .declarations import Input, Output, Parameter, PartUpdate, State
 from .host import DeclarationHost, Slot
@@ -22,9 +23,11 @@ __all__ = [
     "PartUpdate",
     "RandomWalkNoise",
     "Slot",
+    "SoftContact",
     "State",
     "StateUpdate",
     "SteppedLag",
+    "Surface",
     "Switch",
     "SynthesizedNoise",
     "TickContext",

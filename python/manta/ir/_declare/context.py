@@ -141,6 +141,11 @@ class TickContext:
         """In rad/s². Outputs and States may depend on it, but a wrench may not."""
         return ByFrame(self, "angular_acceleration")
 
+    @property
+    def craft_mass(self) -> Scalar:
+        """The mass of the whole craft, in kg. It follows masses that are live, or that are States."""
+        return Scalar._of([self._craft.mass()])
+
     def field(self, cls: type[T]) -> T:
         """The world's field of that class, or else an empty one. It leaves out what this craft does not feel."""
         self._fields_read.add(cls)

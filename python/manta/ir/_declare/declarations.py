@@ -12,6 +12,7 @@ from ..._base.checks import Array
 from ..frames import _Tag
 from ..manifold import Manifold, SO3Manifold, _flat, _point, manifold_from_shortcut
 from ..wrench import Wrench
+from .contacts import SoftContact
 from .updates import StateUpdate, Switch
 
 
@@ -138,6 +139,10 @@ class PartUpdate(StateUpdate):
     an Output or an Input to the rate in Hz at which it is published or latched; None is every tick. `valid` maps an
     Output to a Scalar that is 0 or NaN while filters must not use it. Each of the `switches` sets States within a
     step. `delays` maps an Output to the seconds by which its reading is late.
+
+    Two kinds of load depend on the accelerations, and so are not in the wrench. `added_inertia` is a symmetric 6×6
+    matrix M in part axes, with the linear terms first: the part also feels −M·(acceleration, angular acceleration).
+    `contacts` lists its SoftContacts.
     """
 
     def __init__(
@@ -150,6 +155,9 @@ class PartUpdate(StateUpdate):
         derivatives: Mapping[str, Any] | None = None,
         switches: Iterable[Switch] | None = None,
         delays: Mapping[str, float | None] | None = None,
+        *,
+        added_inertia: Any = None,
+        contacts: Iterable[SoftContact] | None = None,
     ) -> None:
         if not isinstance(wrench, Wrench):
             raise TypeError(
@@ -160,6 +168,9 @@ class PartUpdate(StateUpdate):
         self.wrench = wrench
         self.outputs, self.rates, self.valid = self._named(outputs=outputs, rates=rates, valid=valid)
         (self.delays,) = self._named(delays=delays)
+        self.added_inertia = added_inertia
+        listed = checks.listing([] if contacts is None else contacts, "contacts", "SoftContacts")
+        self.contacts = [checks.instance(each, "each of the contacts", SoftContact) for each in listed]
 
     def __repr__(self) -> str:
         derivatives = f", derivatives={list(self.derivatives)}" if self.derivatives else ""

@@ -1,4 +1,4 @@
-"""Contact."""
+"""Contact as an explicit spring."""
 
 from ...fields import CollisionField
 from ...ir import Scalar, WorldFrame, Wrench, maximum
@@ -14,7 +14,7 @@ class Collider(Part):
 
     At the depth d along the normal n, and with v relative to the surface, the normal force is
     max(0, `stiffness`·d − `damping`·v·n) and the tangential one is −`friction`·vₜ. `stiffness` is in N/m. The other two
-    are in N·s/m, and fade out over the last 0.1 mm of contact.
+    are in N·s/m, and fade out over the last 0.1 mm of contact. A ContactPoint needs no tuning, and holds on a slope.
     """
 
     stiffness = Parameter(5e3, manifold="R1", lower=0.0)

@@ -1,17 +1,43 @@
 """Joints. The parts that a joint carries ride on its moving side."""
 
-from typing import Any, ClassVar
+import math
+from typing import Any, ClassVar, NamedTuple
 
 from ..._base import checks
-from ...ir import Scalar, clip
-from ...ir._declare import Input, Parameter, State, TickContext
+from ...ir import Scalar, clip, maximum
+from ...ir._declare import Input, Parameter, State, TickContext, newly_added
 from .._part import CompositePart
+
+_SERVO_COMMANDS = {"position": "position_cmd", "velocity": "velocity_cmd"}
+_SERVO_COMMAND = Input(0.0)
+
+
+def _size(default: float = 0.0) -> Parameter:
+    return newly_added(Parameter(default, manifold="R1", lower=0.0))
+
+
+class SpringDamper(NamedTuple):
+    """An effort, and by how much it falls with the joint's coordinate and with its rate."""
+
+    effort: Scalar
+    stiffness: Scalar
+    damping: Scalar
+
+    def clipped(self, limit: Scalar) -> "SpringDamper":
+        """Kept within ±`limit`. Beyond that it has the slopes of the straight line to zero, which cannot overshoot."""
+        share = limit / maximum(abs(self.effort), limit + 1e-100)
+        return SpringDamper(clip(self.effort, -limit, limit), self.stiffness * share, self.damping * share)
 
 
 class ArticulatedJoint(CompositePart):
     """The base of both joints. Its own frame is the fixed side, and `axis` is in that frame.
 
-    A "passive" joint feels only its `damping`. A "saturating" one also follows its command, up to its stall limit.
+    Every joint feels its `damping`, its `dry_friction`, a spring of `spring_stiffness` about `spring_rest`, and stops
+    at its `limits`. `armature` is the inertia of a rotor behind a gear, as the joint feels it.
+
+    A "passive" one has no drive. A "saturating" one follows its command, up to its stall limit. Within that limit, a
+    "position" servo adds `kp`·(`position_cmd` − coordinate) − `kd`·rate, and a "velocity" servo adds
+    `kd`·(`velocity_cmd` − rate). Only a servo has its input.
     """
 
     _KIND: ClassVar[str]
@@ -23,24 +49,89 @@ class ArticulatedJoint(CompositePart):
     axis = Parameter((0.0, 0.0, 1.0))
     mode = Parameter("passive")
     damping = Parameter(0.0, manifold="R1", lower=0.0)
+    limits = newly_added(Parameter(None))
+    dry_friction = _size()
+    armature = _size()
+    spring_stiffness = _size()
+    spring_rest = newly_added(Parameter(0.0, manifold="R1"))
+    kp = _size(100.0)
+    kd = _size(10.0)
 
     def __init__(self, name: str, **overrides: Any) -> None:
         if not hasattr(self, "_KIND"):
             raise TypeError("ArticulatedJoint is only a base: use RevoluteJoint or PrismaticJoint")
+        for key in (overrides.keys() & _SERVO_COMMANDS.values()) - self._declarations.keys():
+            setattr(self, key, overrides.pop(key))
+            if self._command_of(overrides.get("mode", self.mode)) != key:
+                raise TypeError(f"{type(self).__name__}({name!r}): {key} needs mode={key.removesuffix('_cmd')!r}")
         super().__init__(name, **overrides)
         self.axis = tuple(checks.direction(self.axis, f"{self!r}: axis").tolist())
 
+    @staticmethod
+    def _command_of(mode: object) -> str | None:
+        return _SERVO_COMMANDS.get(mode) if isinstance(mode, str) else None
+
     def _check_values(self) -> None:
         super()._check_values()
-        checks.choice(self.mode, f"{self!r}: mode", ("passive", "saturating"))
+        checks.choice(self.mode, f"{self!r}: mode", ("passive", "saturating", *_SERVO_COMMANDS))
+        self._stops()
+        if command := self._command_of(self.mode):
+            self._slot(command, _SERVO_COMMAND)
+
+    def input_declarations(self) -> dict[str, Input]:
+        """A servo also has its command."""
+        command = self._command_of(self.mode)
+        return ({command: _SERVO_COMMAND} if command else {}) | super().input_declarations()
+
+    def _stops(self) -> list[float | None]:
+        """The low limit and the high one, or None where there is none."""
+        if (limits := self._added("limits")) is None:
+            return [None, None]
+        what = f"{self!r}: limits"
+        pair = checks.listing(limits, what, "a low and a high limit")
+        if len(pair) != 2:
+            raise ValueError(f"{what} must be a pair (low, high), not {limits!r}")
+        low, high = (
+            None if x is None or (isinstance(x, float) and x == open_end) else checks.number(x, what)
+            for x, open_end in zip(pair, (-math.inf, math.inf), strict=True)
+        )
+        if low is not None and high is not None and low > high:
+            raise ValueError(f"{what} must have the low one first, but are {limits!r}")
+        return [low, high]
+
+    def _setting(self, name: str) -> Scalar:
+        """A parameter, or zero if a subclass has a meaning of its own for that name."""
+        value = self._added(name)
+        return Scalar.coerce(0.0 if value is None else value)
+
+    def _drive(self) -> SpringDamper:
+        """What the commands ask for, before the stall limit."""
+        zero, effort = Scalar(0.0), getattr(self, self._COMMAND)
+        if not (command := self._command_of(self.mode)):
+            return SpringDamper(effort, zero, zero)
+        target, kp, kd = getattr(self, command), Scalar.coerce(self.kp), Scalar.coerce(self.kd)
+        if self.mode == "velocity":
+            return SpringDamper(effort + kd * (target - self.rate), zero, kd)
+        return SpringDamper(effort + kp * (target - getattr(self, self._COORDINATE)) - kd * self.rate, kp, kd)
+
+    def _spring_damper(self) -> SpringDamper:
+        stiffness, damping = self._setting("spring_stiffness"), Scalar.coerce(self.damping)
+        stretch = getattr(self, self._COORDINATE) - self._setting("spring_rest")
+        passive = SpringDamper(-damping * self.rate - stiffness * stretch, stiffness, damping)
+        if self.mode == "passive":
+            return passive
+        drive = self._drive().clipped(Scalar.coerce(getattr(self, self._STALL)))
+        return SpringDamper(*(a + b for a, b in zip(passive, drive, strict=True)))
+
+    def _armature(self) -> Scalar:
+        return self._setting("armature")
 
     def effort(self, ctx: TickContext) -> Scalar:
-        """The torque (N·m) or force (N) that drives the moving side along the axis. Override it to add a spring."""
-        effort: Scalar = -Scalar.coerce(self.damping) * self.rate
-        if self.mode == "saturating":
-            stall = Scalar.coerce(getattr(self, self._STALL))
-            effort += clip(getattr(self, self._COMMAND), -stall, stall)
-        return effort
+        """The torque (N·m) or force (N) on the moving side along the axis, apart from the stops and dry friction.
+
+        Override it to add a law of your own.
+        """
+        return self._spring_damper().effort
 
 
 class RevoluteJoint(ArticulatedJoint):

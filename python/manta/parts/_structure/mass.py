@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...ir import PartFrame, Wrench
-from ...ir._declare import Parameter, TickContext
+from ..._base import checks
+from ...ir import Mat3, PartFrame, Vec3, Wrench
+from ...ir._declare import Parameter, TickContext, newly_added
 from .._part import Part
-from .._surroundings import weight
+from .._surroundings import gravity_gradient, weight
 
 
 def inertia_tensor(moi: Any, products: Any) -> list[list[Any]]:
@@ -28,7 +29,8 @@ class Mass(Part):
     """A rigid lump with its centre at the part's origin. By default it is a point.
 
     `mass` is in kg. `moi` is the diagonal of its inertia tensor about its centre, and `products` holds the tensor's
-    entries xy, xz and yz, all in kg·m² and in part axes.
+    entries xy, xz and yz, all in kg·m² and in part axes. Where gravity is not uniform, that inertia feels a torque,
+    unless `gravity_gradient` is False.
     """
 
     contributes_inertia = True
@@ -36,12 +38,23 @@ class Mass(Part):
     mass = Parameter(1.0, manifold="R1", lower=0.0)
     moi = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     products = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
+    gravity_gradient = newly_added(Parameter(True))
 
     def _check_values(self) -> None:
         super()._check_values()
+        if (choice := self._added("gravity_gradient")) is not None:
+            checks.flag(choice, f"{self!r}: gravity_gradient")
         if not is_real_inertia(np.ravel(self.moi), np.ravel(self.products)):
             raise ValueError(f"{self!r}: moi and products give a negative principal moment")
 
     def update(self, ctx: TickContext) -> Wrench:
-        """Its weight, in world axes."""
-        return weight(ctx, self.mass)
+        """Its weight and the gravity-gradient torque, in world axes."""
+        load, choice = weight(ctx, self.mass), self._added("gravity_gradient")
+        # A subclass that has its own meaning for that name brings its own torque.
+        if not choice or load.force._is_constant:
+            return load
+        tensor = inertia_tensor(Vec3[PartFrame].coerce(self.moi), Vec3[PartFrame].coerce(self.products))
+        turn = ctx.orientation.to_rotmat()
+        product = (turn.transpose() @ gravity_gradient(ctx) @ turn @ Mat3[PartFrame, PartFrame](tensor)).mx
+        torque = Vec3[PartFrame]([product[j, k] - product[k, j] for j, k in ((1, 2), (2, 0), (0, 1))])
+        return Wrench(load.force, turn @ torque)
