@@ -12,7 +12,7 @@ unexport MAKEFLAGS MFLAGS
 FUZZ_FLAGS := --manifest-path fuzz/Cargo.toml --locked --no-default-features --target-dir target \
 	--config profile.release.opt-level=3
 
-.PHONY: demo test python-tests rust-tests bench lint build wheel sdist check-wheel check-installs dev-tools
+.PHONY: demo test python-tests rust-tests check-long bench lint build wheel sdist check-wheel check-installs dev-tools
 
 demo: build
 	$(RUN) examples/quadcopter_study.py
@@ -27,6 +27,9 @@ python-tests: build
 # Leaving a crate out would change the features of shared dependencies, and so compile them again.
 rust-tests: build
 	$(CARGO) test --release --workspace
+
+check-long: build
+	$(RUN) -m pytest -m long
 
 lint: build
 	$(CARGO) fmt --check

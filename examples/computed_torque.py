@@ -36,7 +36,7 @@ def follow(joints: list[str], reference: tuple[np.ndarray, ...], control) -> np.
     """The joint angles of the simulated arm, which starts at rest and a little off the plan."""
     world = World().add_field(GravityField((0, 0, -9.81)))
     start = {f"{joint}.angle": angle + 0.05 for joint, angle in zip(joints, reference[0][0], strict=True)}
-    world.add_craft(Craft.from_urdf(URDF, name="arm"), fixed=True, **start)
+    world.add_craft(Craft.from_urdf(URDF, name="arm", limits=True), fixed=True, **start)
     sim, angles = Sim(world), []
     for wanted, wanted_rate, wanted_acceleration in zip(*reference, strict=True):
         q, dq = (np.array([sim.state["arm"][f"{joint}.{name}"] for joint in joints]) for name in ("angle", "rate"))

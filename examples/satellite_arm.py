@@ -18,7 +18,7 @@ JOINTS, DT, DURATION = ("waist", "shoulder", "elbow"), 0.01, 30.0
 
 def satellite() -> Craft:
     """The arm, with a bus below its base. A nearby station tracks three markers on the bus and one on the tool."""
-    craft = Craft.from_urdf(URDF, name="satellite")
+    craft = Craft.from_urdf(URDF, name="satellite", limits=True)
     bus = craft.link("base")
     bus.add(Mass("bus", mass=80.0, moi=(5.0, 6.0, 4.0), transform=(0, 0, -0.4)))
     bus.add(IMU("imu", gyro_noise_sigma=1e-3, accel_noise_sigma=5e-3))

@@ -8,7 +8,7 @@ import numpy as np
 import manta
 from loops import MASS, lifter, puck
 from manta import estimation, fields, frames, ir, manipulator, parts, planets, realtime
-from manta.couplings import Tether
+from manta.couplings import Tether, Weld
 from support import NO_LOAD, craft_of, custom, world_of
 
 ORIGIN, UP = (0, 0, 0), (0, 0, 1)
@@ -47,7 +47,9 @@ def surroundings():
     yield from (fields.UniformFluid(1), fields.CurrentFlow(UP), fields.Wind(), fields.StandardAtmosphere())
     yield from (fields.SemanticEllipsoid(ORIGIN, (1, 1, 1)), manta.Planet(), planets.Earth(), planets.SeaWaves(1, 9))
     a, b = (craft_of(parts.TetherEndpoint("eye"), name=name) for name in "ab")
-    yield from (manta.Coupling(), Tether(a, "eye", b, "eye", stiffness=1))
+    yield from (manta.Coupling(), Tether(a, "eye", b, "eye", stiffness=1), Weld(a, b))
+    yield from (fields.Solid(), fields.Heightfield([0, 1], [0, 1], np.eye(2)), surface := fields.Surface(0, UP))
+    yield parts.SoftContact(surface, 1, 1)
 
 
 def contexts():

@@ -27,7 +27,7 @@ PUBLIC = {
         TargetCpp realtime Event EventRecord""",
     "manta.checkpoint": "Checkpoint",
     "manta.control": "LQR PID ControlContext Controller RecurrenceBlock",
-    "manta.couplings": "Coupling Tether",
+    "manta.couplings": "Coupling Tether Weld",
     "manta.craft": "Craft TickContext",
     "manta.estimation": """EKF UpdateResult measurement_component measurement_slot Madgwick Mahony IMUIntegrator
         observability observability_trajectory ObservabilityReport sigma_horizon SigmaHorizonReport resolve_sensor_set
@@ -38,7 +38,7 @@ PUBLIC = {
         SigmaHorizonReport resolve_sensor_set""",
     "manta.fields": """CollisionField Contact CurrentFlow DipoleMag Disturbance Field FluidField FluidState GravityField
         HalfSpace J2Gravity MagField OpticalField PointMassGravity SemanticEllipsoid Sphere StandardAtmosphere
-        StateUpdate UniformFluid UniformGravity UniformMag Wind""",
+        Heightfield Solid Surface StateUpdate UniformFluid UniformGravity UniformMag Wind""",
     "manta.fit": "Fit FitResult Prior Window",
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
@@ -53,14 +53,14 @@ PUBLIC = {
         MagneticSource Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy
         PositionSensor PrismaticJoint ProcessNoise ProjectiveCamera RandomWalkNoise RevoluteJoint RootPart
         RotationalDrag State SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise
-        Switch Wrench hover""",
+        Switch Wrench hover AddedMass ContactPoint Motor SoftContact Wheel""",
     "manta.planets": "Earth Planet SeaWaves",
     "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
     "manta.sim": "Sim NoiseDriver",
     "manta.world": "World",
 }  # What each class adds to the members of its public bases, the attributes of its instances included.
 MEMBERS = {
-    "TickContext": """R_craft_from_part acceleration angular_acceleration angular_velocity dt field has_field
+    "TickContext": """R_craft_from_part acceleration angular_acceleration angular_velocity craft_mass dt field has_field
         orientation planet planets position t velocity""",
     "Checkpoint": "time",
     "ControlContext": "dt readings t",
@@ -83,7 +83,17 @@ MEMBERS = {
     "Switch": "new_state value",
     "Event": "direction f terminal",
     "EventRecord": "count state time",
-    "PartUpdate": "delays outputs rates valid wrench",
+    "PartUpdate": "added_inertia contacts delays outputs rates valid wrench",
+    "SoftContact": "damping grips mu offset stiffness surface traction traction_mu",
+    "Surface": "acceleration depth normal velocity",
+    "Solid": "surface_at_sym",
+    "Heightfield": "origin",
+    "Weld": "attached release release_when",
+    "AddedMass": "matrix reference_density rotational spheroid translational",
+    "ContactPoint": "damping_ratio mu radius time_constant",
+    "Wheel": """brake damping_ratio drive mu radius rolling_resistance steering strut_damping strut_stiffness
+        time_constant""",
+    "Motor": "gear_ratio resistance rotor_inertia torque_constant voltage",
     "RandomWalkNoise": "frame sigma signal_manifold",
     "State": "default frame init manifold",
     "SynthesizedNoise": "signal_sym state_update",
@@ -94,7 +104,7 @@ MEMBERS = {
     "ObservabilityReport": "basis observable plot rank sensors singular_values summary tangent_dim unobservable",
     "SigmaHorizonReport": "P_final dt horizon plot sensors sigma0 sigmaT sigmas summary times",
     "UpdateResult": "S accepted innovation nis",
-    "CollisionField": "add_half_space add_sphere",
+    "CollisionField": "add_half_space add_sphere surfaces_at_sym",
     "Contact": "penetration surface_velocity zero",
     "CurrentFlow": "velocity",
     "DipoleMag": "eps moment position",
@@ -161,7 +171,7 @@ MEMBERS = {
     "MonteCarlo": "replay run",
     "MonteCarloResult": """complete end_time events final final_estimate history metrics nees plot runs seed status
         summary times to_pandas varied""",
-    "ArticulatedJoint": "axis damping effort mode rate",
+    "ArticulatedJoint": "armature axis damping dry_friction effort kd kp limits mode rate spring_rest spring_stiffness",
     "BBoxCamera": "bbox_sigma",
     "Barometer": "delay pressure pressure_noise pressure_noise_density pressure_noise_sigma rate",
     "CentroidCamera": "pixel_sigma",
@@ -178,7 +188,7 @@ MEMBERS = {
     "LinearTrajectory": "angular_velocity orientation start velocity",
     "MagneticSource": "eps moment",
     "Magnetometer": "delay B B_noise B_noise_density B_noise_sigma rate",
-    "Mass": "mass moi products",
+    "Mass": "gravity_gradient mass moi products",
     "Naca00xx": "CD_0 CL_max area chord_axis induced_k normal_axis",
     "OpticalSource": "label semi_axes",
     "Part": """contributes_inertia contributes_weight mount_orientation name parent prepare_build

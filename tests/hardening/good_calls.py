@@ -67,7 +67,9 @@ def matrix():
 WORLDS = [
     lambda s: call(manta.World, "w", integrator="euler"),
     lambda s: call(manta.Craft, "c"),
-    lambda s: call(manta.Craft.from_urdf, CRANE, name="crane"),
+    lambda s: call(
+        manta.Craft.from_urdf, CRANE, name="crane", limits=True, friction=True, armature=0.1, contacts=False
+    ),
     lambda s: call(s.crane.link, "hook"),
     lambda s: call(s.craft.add, parts.Mass("more")),
     lambda s: call(s.craft.root.add, parts.Mass("more")),
@@ -111,7 +113,7 @@ def edit(kind, name, **required):
 DECLARED = (parts.Parameter, parts.State, parts.Input)
 PLAIN_PARTS = """Barometer Collider CompositePart DVL GravitySource IMU MagneticSource Magnetometer Mass Naca00xx
     OpticalSource PointBuoy PositionSensor PrismaticJoint ProcessNoise RevoluteJoint RotationalDrag TetherEndpoint
-    Thruster"""
+    Thruster AddedMass ContactPoint Motor Wheel"""
 CAMERA = {"width": 64, "height": 48, "hfov_deg": 60.0, "fx": 50.0, "fy": 50.0, "cx": 32.0, "cy": 24.0}
 PARTS = [
     *(lambda s, name=name: with_every_keyword(getattr(parts, name)) for name in PLAIN_PARTS.split()),
@@ -152,6 +154,25 @@ PARTS = [
     lambda s: call(parts.Switch, 1.0, {"level": 1.0}),
     lambda s: call(parts.PositionSensor, "p", delay=0.1),
     lambda s: call(parts.Lag, 1.0, 0.1),
+    lambda s: call(parts.RevoluteJoint, "p", mode="position", position_cmd=1.0, limits=(-1.0, 1.0)),
+    lambda s: call(parts.AddedMass, "p", matrix=np.eye(6), reference_density=1.0),
+    lambda s: call(parts.AddedMass.spheroid, "p", length=2.0, diameter=1.0, density=1.0),
+    lambda s: call(
+        parts.SoftContact,
+        fields.Surface(0, Z),
+        1.0,
+        1.0,
+        offset=X,
+        mu=1.0,
+        grips=[(X, 1.0)],
+        traction=X,
+        traction_mu=1.0,
+    ),
+    lambda s: call(fields.Surface, 0.1, Z, X, X),
+    lambda s: call(fields.Solid, "d"),
+    lambda s: call(fields.Heightfield, (0.0, 1.0), (0.0, 1.0), np.eye(2), origin=X, name="d"),
+    lambda s: call(fields.CollisionField().add_half_space().surfaces_at_sym, X, 0.0, 0.1, Z),
+    lambda s: call(couplings.Weld, *s.pair.crafts, part_a="hook", part_b="hook", release_when=lambda a, b: 1 - a.t),
 ]
 
 EARTH = {

@@ -108,7 +108,7 @@ class Scene:
 
     _MAKERS = {  # noqa: RUF012
         "craft": hopper,
-        "crane": lambda: Craft.from_urdf(CRANE),
+        "crane": lambda: Craft.from_urdf(CRANE, limits=True, friction=True),
         "world": hopper_world,
         "rail": rail_world,
         "pair": pair_world,

@@ -15,7 +15,7 @@ def joints_of(craft):
 
 
 def test_joints_take_their_settings_from_the_file():
-    craft = Craft.from_urdf(CRANE)
+    craft = Craft.from_urdf(CRANE, limits=False, friction=False)
     joints = joints_of(craft)
     assert (craft.name, list(joints)) == ("crane", ["slew", "boom", "reach", "_2nd_arm"])
     assert (joints["slew"].mode, joints["slew"].stall_torque, joints["slew"].damping) == ("saturating", 40, 0.5)
@@ -27,7 +27,7 @@ def test_joints_take_their_settings_from_the_file():
 
 
 def test_a_copy_has_its_own_links():
-    twin = pickle.loads(pickle.dumps(Craft.from_urdf(CRANE)))
+    twin = pickle.loads(pickle.dumps(Craft.from_urdf(CRANE, limits=False, friction=False)))
     assert twin.link("hook") in twin.parts
 
 
@@ -57,7 +57,7 @@ def test_a_mimic_joint_becomes_independent(tmp_path):
 def test_a_command_is_limited_by_the_effort(effort, torque, tmp_path):
     hinge = joint("ab", "a", "b", inside=f'<limit effort="{effort}" lower="0" upper="0.1"/>')
     world = World()
-    world.add_craft(Craft.from_urdf(written(tmp_path, link("a"), link("b"), hinge)), fixed=True)
+    world.add_craft(Craft.from_urdf(written(tmp_path, link("a"), link("b"), hinge), limits=False), fixed=True)
     state = Sim(world).step(1.0, u={"torque_cmd": 50})
     assert state["robot"]["ab.angle"] == pytest.approx(torque / 0.1 / 2)
 

@@ -84,7 +84,9 @@ def test_a_body_with_a_hinged_fin_conserves_the_energy_and_the_impulse_of_body_a
 def test_it_scales_with_the_density_only_if_it_has_a_reference():
     for reference, mass in ((None, 11), (1000, 3.5)):
         added, thrust = AddedMass("a", translational=(10, 0, 0), reference_density=reference), push((1, 0, 0))
-        world = afloat(Mass("body"), added, custom(lambda self, ctx, load=thrust: load), fluid=FluidField(250.0))
+        world = afloat(
+            Mass("body", moi=(1, 1, 1)), added, custom(lambda self, ctx, load=thrust: load), fluid=FluidField(250.0)
+        )
         close(Sim(world).derivatives()[6], 1 / mass)
 
 

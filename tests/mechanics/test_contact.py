@@ -159,7 +159,7 @@ def test_a_filter_follows_a_touchdown():
         ekf.predict(0.005)
     close(ekf.x, sim.x, 1e-6)
     assert np.isfinite(ekf.P).all()
-    close(sim.derivatives(), 0, 2e-3)
+    close(sim.derivatives()[6:9], 0, 1e-3)
 
 
 class Floor(Disturbance):

@@ -42,7 +42,8 @@ def test_a_spring_and_damper_that_the_step_resolves_keep_the_fourth_order():
 def test_a_rod_falls_onto_its_stop_and_stays(sign, dt, integrator):
     sim = Sim(rod(limits=(-0.5, 0.5), gravity=sign * G, integrator=integrator))
     angles = sign * sim.run(2, dt=dt)["angle"]
-    assert angles.max() < 0.52
+    # It arrives at 5.3 rad/s, and goes on for less than a step.
+    assert angles.max() < 0.5 + 5.3 * dt
     close(angles[-1], 0.5, 1e-4)
 
 
@@ -81,8 +82,9 @@ def test_friction_and_armature_agree_with_mujoco():
     sim, data = Sim(world), mujoco.MjData(model)
     for _ in range(20):
         mujoco.mj_step(model, data, 1000)
-        end = advance(sim, 0.5, 0.002)
-        close([end["upper.angle"], end["lower.angle"]], data.qpos, 1e-3)
+        end = advance(sim, 0.5, 0.0005)
+        # MuJoCo's own angles move by 1.5 mrad between steps of 2 ms and 1 ms.
+        np.testing.assert_allclose([end["upper.angle"], end["lower.angle"]], data.qpos, rtol=0, atol=2e-3)
     close([end["upper.rate"], end["lower.rate"]], 0, 1e-6)
 
 

@@ -35,6 +35,17 @@ def arguments(rng, turn):
         "Mass": {"mass": size(), "moi": 1 + size(3), "products": 0.1 * vector()},
         "PointBuoy": {"volume": size()},
         "Collider": {"stiffness": 10 * size(), "damping": size(), "friction": size()},
+        "AddedMass": {
+            "translational": size(3),
+            "rotational": size(3),
+            "matrix": np.eye(6) + 0.5,
+            "reference_density": 2,
+        },
+        "ContactPoint": {"mu": 0.2 * size(), "radius": 0.1 * size(), "time_constant": 4 * size()},
+        "Wheel": {"mu": 0.2 * size(), "radius": 0.1 * size(), "strut_stiffness": size(), "strut_damping": size()}
+        | {"steering": rng.normal(), "brake": 0.4 * size(), "drive": rng.normal()},
+        "Motor": {"axis": vector(), "rate": rng.normal(), "voltage": size(), "torque_constant": size()}
+        | {"rotor_inertia": size(), "gear_ratio": size(), "spring_stiffness": size(), "armature": size()},
         "Thruster": loads | {"throttle": vector()[0], "level": vector()[0], "time_constant": 0.1, "reversible": True},
         "ProcessNoise": {"force_noise_sigma": size(), "torque_noise_sigma": size()},
         "RevoluteJoint": joint | {"stall_torque": size(), "torque_cmd": 2 * rng.normal(), "angle": rng.normal()},

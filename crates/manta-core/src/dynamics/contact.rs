@@ -1,14 +1,16 @@
 //! Points that press on a surface, with Coulomb friction.
 
+use std::collections::BTreeMap;
+
 use manta_tape::Real;
 use nalgebra::{Matrix3, Vector3};
 
 use super::forcing::{BodyFrame, Forcing};
-use super::implicit::{Push, TINY, coulomb_damping};
+use super::implicit::{Push, TINY, coulomb_damping, usage};
 use super::{Instant, Response};
 use crate::spatial::{Pose, SpatialInertia, SpatialVector, norm};
 
-/// A stuck contact slips at less than this share of the speed that its friction takes off in a step, which on the Earth
+/// A stuck contact slips at less than this share of the speed that its load would give it in a step, which on the Earth
 /// is 1 µm/s at 10 ms. Its inverse is how far the mass matrix is stiffened, and so how many digits are lost.
 const CREEP: f64 = 1e-5;
 
@@ -17,7 +19,7 @@ const CREEP: f64 = 1e-5;
 pub struct Friction<T: Real> {
     /// The most force that it gives for each newton of load.
     pub mu: T,
-    /// The one unit vector along which it acts, or `None` for the whole tangent plane.
+    /// The one unit vector along which it acts, which turns with the part, or `None` for the whole tangent plane.
     pub direction: Option<Vector3<T>>,
 }
 
@@ -51,18 +53,26 @@ struct Grip<T: Real> {
     mu: T,
     /// Takes a velocity to the slip that it opposes.
     projector: Matrix3<T>,
+    /// The slip at the horizon, if nothing accelerates.
+    slip: Vector3<T>,
     /// The present estimate, in N·s/m.
-    damping: Option<T>,
+    damping: T,
 }
 
 /// A contact within a solution. Vectors are in the axes of its body, and relative to the surface.
 struct Touch<T: Real> {
     frame: BodyFrame<T>,
+    craft_from_body: Matrix3<T>,
     normal: Vector3<T>,
-    velocity: Vector3<T>,
     push: Push<T>,
     grips: Vec<Grip<T>>,
     traction: (Vector3<T>, T),
+    /// As the last pass found it.
+    acceleration: Vector3<T>,
+    /// The best guess at its normal force, in N.
+    load: T,
+    /// Not zero if it pushed in the last pass.
+    pushed: T,
 }
 
 /// The contacts of one craft, on their way to a solution.
@@ -72,23 +82,58 @@ pub(super) struct Contacts<T: Real> {
     horizon: T,
 }
 
+/// The grips at one place in their contacts' lists, on one body or else on the whole craft.
+type Group = (usize, Option<usize>);
+
 impl<T: Real> Contacts<T> {
     pub fn new(instant: &Instant<'_, T>, horizon: T) -> Self {
         let touches = instant.loading.contacts.iter().map(|contact| Touch::new(instant, contact, horizon)).collect();
-        Self { touches, mass: instant.tree.mass(), horizon }
+        Self { touches, mass: instant.tree.mass() + T::constant(TINY), horizon }
     }
 
     /// Adds their laws to `forcing`, made linear about the `last` solution, or about no acceleration.
     pub fn add_to(&mut self, forcing: &mut Forcing<T>, last: Option<&Response<T>>) {
-        let acceleration =
-            |touch: &Touch<T>| last.map_or(Vector3::zeros(), |last| touch.frame.acceleration(last).linear);
-        let accelerations: Vec<_> = self.touches.iter().map(acceleration).collect();
-        let loads = self.touches.iter().zip(&accelerations).map(|(touch, each)| touch.push.at(touch.normal.dot(each)));
-        // The contacts share the craft's mass as they share its weight, so all of them break away together.
-        let reach = self.horizon * loads.fold(T::zero(), |sum, load| sum + load) / (self.mass + T::constant(TINY));
-        for (touch, acceleration) in self.touches.iter_mut().zip(&accelerations) {
-            touch.add_to(forcing, acceleration, self.horizon, reach);
+        let (horizon, mass) = (self.horizon, self.mass);
+        let usages = last.map(|last| {
+            self.touches.iter_mut().for_each(|touch| touch.learn(last, mass));
+            self.usages()
+        });
+        // The speed that friction with a coefficient of 1 takes off the craft.
+        let reach = horizon * self.touches.iter().fold(T::zero(), |sum, touch| sum + touch.load) / mass;
+        for touch in &mut self.touches {
+            for (place, grip) in touch.grips.iter_mut().enumerate() {
+                let (speed, limit) = (norm(&grip.slip_at(&touch.acceleration, horizon)), grip.mu * touch.load);
+                // Feet break away only together. One that did so alone would drop its load on the others, and they
+                // would take turns.
+                let used = usages.as_ref().map_or(T::one(), |usages| {
+                    let together = usages[&(place, Some(touch.frame.body))].max(usages[&(place, None)]);
+                    usage(grip.damping * speed, limit).min(T::one()).max(together)
+                });
+                grip.damping = coulomb_damping(limit, (speed, used), grip.mu * reach, reach * T::constant(CREEP));
+            }
+            touch.add_to(forcing, horizon);
         }
+    }
+
+    /// The net friction of each group in the last pass, as a share of what it can give.
+    fn usages(&self) -> BTreeMap<Group, T> {
+        let mut sums = BTreeMap::new();
+        for touch in &self.touches {
+            for (place, grip) in touch.grips.iter().enumerate() {
+                let force = touch.craft_from_body * (grip.slip_at(&touch.acceleration, self.horizon) * grip.damping);
+                for body in [Some(touch.frame.body), None] {
+                    let (net, limit) = sums.entry((place, body)).or_insert((Vector3::zeros(), T::zero()));
+                    (*net, *limit) = (*net + force, *limit + grip.mu * touch.load);
+                }
+            }
+        }
+        sums.into_iter().map(|(group, (net, limit))| (group, usage(norm(&net), limit))).collect()
+    }
+}
+
+impl<T: Real> Grip<T> {
+    fn slip_at(&self, acceleration: &Vector3<T>, horizon: T) -> Vector3<T> {
+        self.slip + self.projector * acceleration * horizon
     }
 }
 
@@ -99,41 +144,51 @@ impl<T: Real> Touch<T> {
         let at = |translation| instant.frame(site.body, Pose { translation, ..Pose::identity() });
         let origin = site.body_from_site.translation;
         let mut frame = at(origin + body_from_world * contact.offset);
-        let velocity =
-            body_from_world * (instant.motion.velocity - contact.surface_velocity) + instant.twist_of(&frame).linear;
+        let twist = instant.twist_of(&frame);
+        let velocity = body_from_world * (instant.motion.velocity - contact.surface_velocity) + twist.linear;
         // The point of contact stays under the origin of a ball that rolls, so it does not swing round with the body.
         frame.drift.linear = at(origin).drift.linear - body_from_world * contact.surface_acceleration;
 
         let normal = body_from_world * contact.normal;
         let grip = |&Friction { mu, direction }: &Friction<T>| {
-            let projector = direction
-                .map_or(Matrix3::identity() - along(&normal), |direction| along(&(body_from_world * direction)));
-            Grip { mu, projector, damping: None }
+            let (projector, velocity) = match direction {
+                None => (Matrix3::identity() - along(&normal), velocity),
+                Some(direction) => {
+                    (along(&(body_from_world * direction)), velocity - twist.angular.cross(&velocity) * horizon)
+                }
+            };
+            Grip { mu, projector, slip: projector * velocity, damping: T::zero() }
         };
+        let push = Push::new(contact.depth, normal.dot(&velocity), contact.stiffness, contact.damping, horizon);
         Self {
             frame,
+            craft_from_body: instant.craft_from_bodies[site.body].rotation,
             normal,
-            velocity,
-            push: Push::new(contact.depth, normal.dot(&velocity), contact.stiffness, contact.damping, horizon),
+            push,
             grips: contact.frictions.iter().map(grip).collect(),
             traction: (body_from_world * contact.traction.0, contact.traction.1),
+            acceleration: Vector3::zeros(),
+            // Friction from a load that is too large could stop a slide at once, so the damper is left out.
+            load: push.at(T::zero()).min(contact.stiffness * contact.depth.max(T::zero())),
+            pushed: T::zero(),
         }
     }
 
-    /// `reach` is the speed that friction with a coefficient of 1 takes off within the `horizon`.
-    fn add_to(&mut self, forcing: &mut Forcing<T>, acceleration: &Vector3<T>, horizon: T, reach: T) {
-        let outward = self.normal.dot(acceleration);
-        let (load, (push, push_inertia)) = (self.push.at(outward), self.push.linear_at(outward));
-        let (traction, most) = (self.traction.0, self.traction.1 * load);
+    fn learn(&mut self, last: &Response<T>, mass: T) {
+        self.acceleration = self.frame.acceleration(last).linear;
+        let outward = self.normal.dot(&self.acceleration);
+        self.load = self.pushed.pick(self.push.at(outward), self.push.on(mass, outward));
+    }
+
+    fn add_to(&mut self, forcing: &mut Forcing<T>, horizon: T) {
+        let (push, push_inertia) = self.push.linear_at(self.normal.dot(&self.acceleration));
+        self.pushed = push_inertia;
+        let (traction, most) = (self.traction.0, self.traction.1 * self.load);
         let carried = most / (norm(&traction).max(most) + T::constant(TINY));
         let (mut force, mut inertia) = (self.normal * push + traction * carried, along(&self.normal) * push_inertia);
-        for grip in &mut self.grips {
-            let (speed, limit) = (norm(&(grip.projector * (self.velocity + acceleration * horizon))), grip.mu * load);
-            let slip = (speed, grip.damping.map_or(limit, |damping| damping * speed));
-            let damping = coulomb_damping(limit, slip, grip.mu * reach, grip.mu * reach * T::constant(CREEP));
-            force -= grip.projector * self.velocity * damping;
-            inertia += grip.projector * (damping * horizon);
-            grip.damping = Some(damping);
+        for grip in &self.grips {
+            force -= grip.slip * grip.damping;
+            inertia += grip.projector * (grip.damping * horizon);
         }
         let wrench = SpatialVector { linear: force, ..SpatialVector::zero() };
         forcing.add_inertial(&self.frame, wrench, &SpatialInertia { translational: inertia, ..SpatialInertia::zero() });

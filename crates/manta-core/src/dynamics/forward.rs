@@ -4,10 +4,10 @@
 //! orbit dwarfs everything else, never enters.
 
 use manta_tape::Real;
-use nalgebra::Vector3;
+use nalgebra::{DMatrix, Vector3};
 
 use super::forcing::{Forcing, JointInertia};
-use super::pseudo_inverse::{is_significant, pseudo_inverse};
+use super::pseudo_inverse::{eliminate, is_significant, pseudo_inverse};
 use super::{JointKind, Multibody};
 use crate::spatial::{Pose, SpatialInertia, SpatialVector};
 
@@ -109,7 +109,9 @@ impl<T: Real> Multibody<T> {
             Base::Fixed { acceleration } => {
                 (SpatialVector { linear: acceleration, ..SpatialVector::zero() }, T::zero(), T::zero())
             }
-            Base::Floating { .. } => bodies[0].respond(),
+            Base::Floating { .. } => {
+                bodies[0].respond(forcing.inertias.iter().any(|added| *added != SpatialInertia::zero()))
+            }
         };
         let (mut accelerations, mut joints, mut joint_lost) = (vec![base], Vec::new(), Vec::new());
         for (index, (link, pivot)) in self.links.iter().zip(&pivots).enumerate() {
@@ -206,7 +208,15 @@ impl<T: Real> Multibody<T> {
 
 impl<T: Real> Articulated<T> {
     /// The acceleration when it floats, whether it lacks inertia in some direction, and the load lost there.
-    pub fn respond(&self) -> (SpatialVector<T>, T, T) {
+    ///
+    /// One that `is_stiffened`, as by a contact that sticks, may be many times heavier in some directions than in others.
+    pub fn respond(&self, is_stiffened: bool) -> (SpatialVector<T>, T, T) {
+        let (acceleration, is_regular) = if is_stiffened { self.by_elimination() } else { self.by_pseudo_inverses() };
+        let is_singular = T::one() - is_regular;
+        (acceleration, is_singular, is_singular * (self.inertia * acceleration + self.bias).magnitude())
+    }
+
+    fn by_pseudo_inverses(&self) -> (SpatialVector<T>, T) {
         let SpatialInertia { rotational, coupling, translational } = self.inertia;
         let (inverse_mass, mass_is_regular) = pseudo_inverse(&translational, self.mass);
         // Eliminating translation leaves the equation of rotation about the centre of mass.
@@ -215,9 +225,16 @@ impl<T: Real> Articulated<T> {
             pseudo_inverse(&(rotational - lever * coupling.transpose()), self.moment);
         let angular = inverse_tensor * (lever * self.bias.linear - self.bias.angular);
         let linear = -(inverse_mass * self.bias.linear) - lever.transpose() * angular;
+        (SpatialVector { angular, linear }, mass_is_regular * tensor_is_regular)
+    }
 
-        let acceleration = SpatialVector { angular, linear };
-        let is_singular = T::one() - mass_is_regular * tensor_is_regular;
-        (acceleration, is_singular, is_singular * (self.inertia * acceleration + self.bias).magnitude())
+    fn by_elimination(&self) -> (SpatialVector<T>, T) {
+        // Translation goes first, so that it is a rotation that is held where inertia is lacking.
+        let swapped = |vector: SpatialVector<T>| SpatialVector { angular: vector.linear, linear: vector.angular };
+        let columns = (0..6).flat_map(|axis| swapped(self.inertia * swapped(SpatialVector::unit(axis))).to_array());
+        let (matrix, loads) = (DMatrix::from_iterator(6, 6, columns), swapped(self.bias * -T::one()).to_array());
+        let scales = [[self.mass; 3], [self.moment; 3]].concat();
+        let (accelerations, is_regular) = eliminate(matrix, loads.to_vec(), &scales, &[T::one(); 6]);
+        (swapped(SpatialVector::from_slice(&accelerations)), is_regular)
     }
 }

@@ -38,6 +38,11 @@ impl<T: Real> Push<T> {
         (self.force - self.inertia * acceleration).max(T::zero())
     }
 
+    /// The force on a body of that `mass`, which would have the outward `acceleration` without it.
+    pub fn on(&self, mass: T, acceleration: T) -> T {
+        self.at(acceleration) * (mass / (mass + self.inertia))
+    }
+
     /// The force and the inertia of the straight piece of the law on which `acceleration` lies.
     pub fn linear_at(&self, acceleration: T) -> (T, T) {
         let pushes = (self.inertia * acceleration).less(self.force);
@@ -45,11 +50,17 @@ impl<T: Real> Push<T> {
     }
 }
 
+/// A `force` as a share of its `limit`.
+pub(super) fn usage<T: Real>(force: T, limit: T) -> T {
+    // The bound keeps derivatives finite where the limit has fallen to zero.
+    (force / (limit + T::constant(TINY))).min(T::constant(1e6))
+}
+
 /// The damping with which a damper gives Coulomb friction of the size `limit`. A damper cannot add energy, however wrong
 /// this estimate is.
 ///
-/// The last estimate left a slip of `speed` under a friction of `force`. `reach` is the speed that the `limit` takes
+/// The last estimate left a slip of `speed`, with that [`usage`] of the limit. `reach` is the speed that the limit takes
 /// off within the horizon. What is stuck slips at less than `creep`.
-pub(super) fn coulomb_damping<T: Real>(limit: T, (speed, force): (T, T), reach: T, creep: T) -> T {
-    limit * limit / ((limit * speed + reach * (force - limit)).max(limit * creep) + T::constant(TINY))
+pub(super) fn coulomb_damping<T: Real>(limit: T, (speed, usage): (T, T), reach: T, creep: T) -> T {
+    limit / ((speed + reach * (usage - T::one())).max(creep) + T::constant(TINY))
 }

@@ -3,7 +3,7 @@
 use manta_tape::Real;
 
 use super::forcing::Forcing;
-use super::implicit::{Push, TINY, coulomb_damping};
+use super::implicit::{Push, TINY, coulomb_damping, usage};
 use super::{Instant, Response};
 
 /// A stop is as stiff as gives the joint's own inertia this time constant, in s. Stiffer ones take more passes to solve.
@@ -91,11 +91,11 @@ impl<T: Real> Joints<T> {
             let (effort, inertia) = (&mut forcing.efforts[*index], &mut forcing.joint_inertias[*index].implicit);
             let acceleration = last.map_or(T::zero(), |last| last.joints[*index]);
             let speed = (*rate + self.horizon * acceleration).abs();
-            let (force, reach) = last.map_or((*friction, T::zero()), |last| {
+            let (used, reach) = last.map_or((T::one(), T::zero()), |last| {
                 let moved = last.joint_inertias[*index].abs() + *inertia + T::constant(TINY);
-                (*damping * speed, self.horizon * *friction / moved)
+                (usage(*damping * speed, *friction), self.horizon * *friction / moved)
             });
-            *damping = coulomb_damping(*friction, (speed, force), reach, T::constant(CREEP));
+            *damping = coulomb_damping(*friction, (speed, used), reach, T::constant(CREEP));
             *effort -= *damping * *rate;
             *inertia += *damping * self.horizon;
             for (sign, stop) in stops {

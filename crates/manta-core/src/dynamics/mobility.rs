@@ -26,7 +26,7 @@ impl<T: Real> PartTree<T> {
         let at_rest = multibody.twists(&Base::at_rest(), &poses, &vec![T::zero(); laws.len()]);
         let (articulated, pivots, _) = multibody.articulate(&poses, &at_rest, &forcing);
 
-        let pushed = |wrench| Articulated { bias: SpatialVector::zero() - wrench, ..articulated[0] }.respond().0;
+        let pushed = |wrench| Articulated { bias: SpatialVector::zero() - wrench, ..articulated[0] }.respond(false).0;
         let mut bodies = vec![if floating { matrix_of(pushed) } else { Matrix6::zeros() }];
         let mut joints = Vec::new();
         for ((link, pose), pivot) in multibody.links.iter().zip(&poses).zip(&pivots) {

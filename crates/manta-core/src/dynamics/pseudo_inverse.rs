@@ -1,7 +1,7 @@
 //! Inverting an inertia that may be singular, without a branch, since its numbers may be live parameters.
 
 use manta_tape::Real;
-use nalgebra::Matrix3;
+use nalgebra::{DMatrix, Matrix3};
 
 /// An inertia this much smaller than the terms that it was computed from is taken for rounding error.
 const NEGLIGIBLE: f64 = 1e-12;
@@ -28,6 +28,28 @@ pub(super) fn pseudo_inverse<T: Real>(matrix: &Matrix3<T>, scale: T) -> (Matrix3
     let of_matrix = by_rank(zero, -one / minors, one / (trace * trace));
     let of_identity = by_rank(zero, trace / minors, zero);
     (adjugate * of_adjugate + matrix * of_matrix + Matrix3::identity() * of_identity, rank_three)
+}
+
+/// Solves a symmetric positive semi-definite system by Gaussian elimination, and gives 1 if it has full rank, else 0.
+///
+/// It reads the upper triangle. An unknown stays zero if it is not `used`, or if its pivot is lost in the rounding of
+/// its one of the `scales`. Unlike [`pseudo_inverse`], it leaves a small residual however unequal the eigenvalues are.
+pub(super) fn eliminate<T: Real>(mut matrix: DMatrix<T>, mut values: Vec<T>, scales: &[T], used: &[T]) -> (Vec<T>, T) {
+    let (size, mut inverses, mut is_regular) = (values.len(), Vec::new(), T::one());
+    for k in 0..size {
+        let counts = used[k] * is_significant(matrix[(k, k)], scales[k]);
+        inverses.push(counts.pick(T::one() / matrix[(k, k)], T::zero()));
+        is_regular *= counts;
+        for i in k + 1..size {
+            let factor = matrix[(k, i)] * inverses[k];
+            (i..size).for_each(|j| matrix[(i, j)] = matrix[(i, j)] - factor * matrix[(k, j)]);
+            values[i] = values[i] - factor * values[k];
+        }
+    }
+    for k in (0..size).rev() {
+        values[k] = (k + 1..size).fold(values[k], |rest, j| rest - matrix[(k, j)] * values[j]) * inverses[k];
+    }
+    (values, is_regular)
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use manta_tape::Real;
 use nalgebra::{DMatrix, Vector3};
 
 use super::forcing::{BodyFrame, Forcing};
-use super::pseudo_inverse::is_significant;
+use super::pseudo_inverse::eliminate;
 use super::{Base, Instant, Response};
 use crate::spatial::{Pose, SpatialVector};
 
@@ -108,7 +108,9 @@ impl<T: Real> Welds<T> {
                 }
             }
         }
-        let wrenches = solve_semidefinite(mobility, missing, &self.holds);
+        // The rows of a second hold-down follow from the first's only to the digits that the crafts' solutions keep.
+        let scales = mobility.diagonal() * T::constant(1e3);
+        let (wrenches, _) = eliminate(mobility, missing, scales.as_slice(), &self.holds);
         for side in &self.sides {
             let wrench = SpatialVector::from_slice(&wrenches[6 * side.weld..]) * side.sign;
             forcings[side.craft].iter_mut().for_each(|forcing| forcing.add_wrench(&side.frame, &wrench));
@@ -129,25 +131,4 @@ impl<T: Real> Side<T> {
             if instant.floating { Base::Floating { angular_velocity: Vector3::zeros() } } else { Base::at_rest() };
         instant.tree.multibody().respond(&base, &instant.coordinates, &vec![T::zero(); instant.rates.len()], &forcing)
     }
-}
-
-/// Gaussian elimination on a symmetric matrix, of which it reads the upper triangle. An unknown stays zero if it is not
-/// `used`, or if earlier rows imply its own, as those of a second hold-down do.
-fn solve_semidefinite<T: Real>(mut matrix: DMatrix<T>, mut values: Vec<T>, used: &[T]) -> Vec<T> {
-    // Elimination loses more digits than the sum of a few inertias does.
-    let (size, scales) = (values.len(), matrix.diagonal() * T::constant(1e3));
-    let mut inverses = Vec::new();
-    for k in 0..size {
-        let pivot = matrix[(k, k)];
-        inverses.push((used[k] * is_significant(pivot, scales[k])).pick(T::one() / pivot, T::zero()));
-        for i in k + 1..size {
-            let factor = matrix[(k, i)] * inverses[k];
-            (i..size).for_each(|j| matrix[(i, j)] = matrix[(i, j)] - factor * matrix[(k, j)]);
-            values[i] = values[i] - factor * values[k];
-        }
-    }
-    for k in (0..size).rev() {
-        values[k] = (k + 1..size).fold(values[k], |rest, j| rest - matrix[(k, j)] * values[j]) * inverses[k];
-    }
-    values
 }

@@ -53,8 +53,10 @@ class Mass(Part):
         # A subclass that has its own meaning for that name brings its own torque.
         if not choice or load.force._is_constant:
             return load
-        tensor = inertia_tensor(Vec3[PartFrame].coerce(self.moi), Vec3[PartFrame].coerce(self.products))
+        (xx, yy, zz), products = (Vec3[PartFrame].coerce(each) for each in (self.moi, self.products))
+        # The torque is ∫r × G·r dm, which takes the second moments ∫r·rᵀ dm.
+        tensor = inertia_tensor(((yy + zz - xx) / 2, (xx + zz - yy) / 2, (xx + yy - zz) / 2), -products)
         turn = ctx.orientation.to_rotmat()
         product = (turn.transpose() @ gravity_gradient(ctx) @ turn @ Mat3[PartFrame, PartFrame](tensor)).mx
-        torque = Vec3[PartFrame]([product[j, k] - product[k, j] for j, k in ((1, 2), (2, 0), (0, 1))])
+        torque = Vec3[PartFrame]([product[k, j] - product[j, k] for j, k in ((1, 2), (2, 0), (0, 1))])
         return Wrench(load.force, turn @ torque)
