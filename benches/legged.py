@@ -23,7 +23,7 @@ FILE = next(Path(file.locate()) for file in files("example-robot-data") if file.
 FEET = ("FR_foot", "FL_foot", "RR_foot", "RL_foot")
 STANCE = {"hip": 0.0, "thigh": 0.9, "calf": -1.8}
 KP, KD, HEIGHT, MU = 100.0, 2.0, 0.3, 0.8
-STEPS = (0.02, 0.01, 0.005, 0.004, 0.002, 0.001)
+STEPS = (0.02, 0.0125, 0.01, 0.008, 0.00625, 0.005, 0.004, 0.002, 0.001)
 SECONDS, RUNS = 3, 16
 # Over the last second, in m and rad.
 QUIET = 1e-3
@@ -46,13 +46,12 @@ def mujoco_go1() -> tuple[mujoco.MjModel, mujoco.MjData, np.ndarray]:
     spec = specification(FILE, FEET)
     angles = [STANCE[joint.name.split("_")[1]] for joint in spec.joints]
     for joint, angle in zip(spec.joints, angles, strict=True):
-        gains = {"biastype": mujoco.mjtBias.mjBIAS_AFFINE, "biasprm": [KP * angle, -KP] + [0] * 8}
+        gains = {"biastype": mujoco.mjtBias.mjBIAS_AFFINE, "biasprm": [KP * angle, -KP, -KD] + [0] * 7}
         spec.add_actuator(target=joint.name, trntype=mujoco.mjtTrn.mjTRN_JOINT, **gains)
     spec.worldbody.first_body().add_freejoint()
     spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=(0, 0, 1))
     model = spec.compile()
-    # As joint damping, MuJoCo's Euler rule takes the servos' damping implicitly. That stands at its longest steps.
-    model.dof_damping[6:] += KD
+    # Its default rule stands at longer steps here than `implicitfast` does, or than with KD as the joints' damping.
     model.geom_friction[:, 0] = MU
     data, kind = mujoco.MjData(model), mujoco.mjtState.mjSTATE_FULLPHYSICS
     data.qpos = [0, 0, HEIGHT, 1, 0, 0, 0, *angles]
@@ -70,6 +69,8 @@ def longest_quiet_step(poses: Callable[[float], np.ndarray]) -> tuple[float, np.
 
 
 def rows() -> Iterator[Row]:
+    # MuJoCo would otherwise write a log of each step at which it diverges.
+    mujoco.set_mju_user_warning(lambda _: None)
     world, (model, data, start) = go1(), mujoco_go1()
     sim, joints = Sim(world), [model.joint(index).name for index in range(1, model.njnt)]
 
@@ -104,3 +105,4 @@ def rows() -> Iterator[Row]:
     times = alternate((ours, SECONDS), (theirs, SECONDS), (our_batch, RUNS * SECONDS), (their_batch, RUNS * SECONDS))
     yield Row(f"Go1 standing at {dt * 1e3:g} ms: a simulated second", times[0], peer, times[1], 3, 6)
     yield Row("the same in a study, on one thread", times[2], f"{peer}, rollout", times[3], 8, 25)
+    yield Row("one step of it", times[0] * dt, "MuJoCo's step", times[1] * their_dt, 1)

@@ -19,10 +19,11 @@ BUS_MOI, WHEEL_MOI = np.array([0.30, 0.35, 0.20]), 2e-4
 
 def satellite() -> Craft:
     craft = Craft("sat")
-    craft.add(Mass("bus", mass=12.0, moi=BUS_MOI))
+    # With no torque from outside, the angular momentum must stay as it is.
+    craft.add(Mass("bus", mass=12.0, moi=BUS_MOI, gravity_gradient=False))
     for name, axis in zip("xyz", np.eye(3), strict=True):
         wheel = craft.add(RevoluteJoint(f"wheel_{name}", axis=axis, mode="saturating", stall_torque=0.004))
-        wheel.add(Mass(f"rotor_{name}", mass=0.15, moi=WHEEL_MOI * (1 + axis) / 2))
+        wheel.add(Mass(f"rotor_{name}", mass=0.15, moi=WHEEL_MOI * (1 + axis) / 2, gravity_gradient=False))
     return craft
 
 

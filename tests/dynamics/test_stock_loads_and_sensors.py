@@ -90,7 +90,8 @@ def test_quadratic_drag_has_a_zero_block_at_rest():
 def test_a_joint_feels_its_damping_and_its_clipped_command(joint, options, command, acceleration):
     part = joint("j", rate=3, **options)
     part.add(Mass("load", mass=4, moi=(0.5, 0.5, 0.5)))
-    close(Sim(world_of(part, fixed=True, integrator="euler")).step(1, u=[command])["c"]["j.rate"], 3 + acceleration)
+    sim = Sim(world_of(part, fixed=True, integrator="euler"))
+    close(sim.step(0.125, u=[command])["c"]["j.rate"], 3 + 0.125 * acceleration)
 
 
 def test_an_accelerometer_reads_g_upward_at_rest_and_zero_once_dropped():
@@ -130,8 +131,8 @@ def test_a_part_that_is_useless_without_its_field_warns(part, field):
         (Mass, "mass moi products"),
         (Thruster, "force force_quad torque torque_quad"),
         (DragSurface, "scale"),
-        (RevoluteJoint, "damping stall_torque"),
-        (PrismaticJoint, "damping stall_force"),
+        (RevoluteJoint, "damping stall_torque dry_friction armature spring_stiffness spring_rest"),
+        (PrismaticJoint, "damping stall_force dry_friction armature spring_stiffness spring_rest"),
         (IMU, ""),
     ],
 )

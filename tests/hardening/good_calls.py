@@ -169,7 +169,6 @@ PARTS = [
         traction_mu=1.0,
     ),
     lambda s: call(fields.Surface, 0.1, Z, X, X),
-    lambda s: call(fields.Solid, "d"),
     lambda s: call(fields.Heightfield, (0.0, 1.0), (0.0, 1.0), np.eye(2), origin=X, name="d"),
     lambda s: call(fields.CollisionField().add_half_space().surfaces_at_sym, X, 0.0, 0.1, Z),
     lambda s: call(couplings.Weld, *s.pair.crafts, part_a="hook", part_b="hook", release_when=lambda a, b: 1 - a.t),

@@ -25,7 +25,7 @@ SHARE = 1 if IN_FULL else 0.1
 
 # manta calls these while it traces, and users override them.
 HOOKS = """update effort contribute_at_sym compute_wrenches_sym register_disturbances prepare_build synthesize settings
-    is_active driver_input_name initial_state_entries state_manifold resolved_signal_manifold"""
+    surface_at_sym is_active driver_input_name initial_state_entries state_manifold resolved_signal_manifold"""
 # manta makes these, or they are only bases. A TickContext's own methods take classes, and serve only inside a trace.
 NOT_MADE_BY_USERS = """Checkpoint ControlContext Durations FitResult GraphServer MonteCarloResult NEESReport Snapshot
     ObservabilityReport SigmaHorizonReport SynthesizedNoise TickContext TimingReport Trajectory UpdateResult EventRecord

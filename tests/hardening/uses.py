@@ -26,7 +26,7 @@ from manta import (
     parts,
     realtime,
 )
-from manta.couplings import Tether
+from manta.couplings import Tether, Weld
 from manta.manipulator import SerialManipulator
 from support import NO_LOAD, custom, world_of
 
@@ -122,10 +122,10 @@ def _(planet: Planet):
 
 
 @use.register
-def _(tether: Tether):
+def _(tether: Tether | Weld):
     world = World()
-    world.add_craft(tether.craft_a)
-    world.add_craft(tether.craft_b)
+    for craft in dict.fromkeys([tether.craft_a, tether.craft_b]):
+        world.add_craft(craft)
     world.add_coupling(tether)
     use(world)
 

@@ -79,7 +79,8 @@ def test_the_serial_arm_agrees(file):
 
 @each_robot
 def test_the_floating_craft_agrees(file):
-    craft, model = Craft.from_urdf(file, name="robot"), pin.buildModelFromUrdf(str(file), pin.JointModelFreeFlyer())
+    craft = Craft.from_urdf(file, name="robot", limits=False, friction=False)
+    model = pin.buildModelFromUrdf(str(file), pin.JointModelFreeFlyer())
     parts = {part.name: part for part in craft.parts if isinstance(part, ArticulatedJoint)}
     joints = [parts.pop(re.sub(r"\W|^(?=\d)", "_", name)) for name in model.names[2:]]
     assert not parts
@@ -109,11 +110,6 @@ def test_the_floating_craft_agrees(file):
     world.add_craft(craft, **initial)
     sim = Sim(world)
 
-    def rates():
-        names = ["velocity", "angular_velocity", *(f"{part.name}.rate" for part in joints)]
-        return np.hstack([sim.state["robot"][name] for name in names])
-
-    # An Euler step of one second adds the accelerations to the rates.
-    before = rates()
-    sim.step(1.0)
-    assert_close(rates() - before, expected, conditioned(pin.crba(model, data, configuration)))
+    names, rate = ["velocity", "angular_velocity", *(f"{part.name}.rate" for part in joints)], sim.derivatives()
+    accelerations = np.hstack([rate[sim.spec.slot(f"robot.{name}")._tangent] for name in names])
+    assert_close(accelerations, expected, conditioned(pin.crba(model, data, configuration)))

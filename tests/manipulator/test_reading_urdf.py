@@ -130,7 +130,8 @@ def test_an_unphysical_inertia_warns(load, moi, tmp_path):
 
 
 def test_a_singular_joint_is_named_as_in_the_file(tmp_path):
-    arm = URDFToSerialManipulator(written(tmp_path, A, '<link name="b"/>', AB)).dynamics
+    with pytest.warns(ModelWarning, match="<inertial>"):
+        arm = URDFToSerialManipulator(written(tmp_path, A, '<link name="b"/>', AB)).dynamics
     with pytest.raises(ValueError, match=r"singular.*joint 0 \('ab'\)"):
         arm.forward_dynamics([0], [0], [0])
 
@@ -138,8 +139,8 @@ def test_a_singular_joint_is_named_as_in_the_file(tmp_path):
 def test_a_mimic_joint_on_the_path_is_refused(tmp_path):
     file = written(tmp_path, A, B, C, AB, joint("bc", "b", "c", inside=MIMIC))
     with pytest.raises(ValueError, match=r"robot\.urdf: joint 'bc' is a mimic joint"):
-        URDFToSerialManipulator(file)
-    assert URDFToSerialManipulator(file, tip_link="b").num_dofs == 1
+        URDFToSerialManipulator(file, tip_link="c")
+    assert URDFToSerialManipulator(file).end_effector_name == "b"
 
 
 def hinged(inside):

@@ -78,7 +78,7 @@ def test_parts_are_counted_before_any_number_is_read(kind, message, tmp_path):
 
 
 def test_a_bolted_craft_moves_and_senses_as_the_serial_arm_says():
-    loaded, craft = URDFToSerialManipulator(UR5), Craft.from_urdf(UR5)
+    loaded, craft = URDFToSerialManipulator(UR5), Craft.from_urdf(UR5, limits=False)
     craft.link("ee_link").add(PositionSensor("marker"))
     q, dq, tau = np.random.default_rng(0).uniform(-2, 2, (3, 6))
     world = World(integrator="euler").add_field(GravityField((0, 0, -9.81)))

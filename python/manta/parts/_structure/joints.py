@@ -83,6 +83,12 @@ class ArticulatedJoint(CompositePart):
         command = self._command_of(self.mode)
         return ({command: _SERVO_COMMAND} if command else {}) | super().input_declarations()
 
+    def promotable_parameter_declarations(self) -> dict[str, Parameter]:
+        """Only a servo has gains to promote."""
+        declared = super().promotable_parameter_declarations()
+        idle = () if self._command_of(self.mode) else [name for name in ("kp", "kd") if self._added(name) is not None]
+        return {name: each for name, each in declared.items() if name not in idle}
+
     def _stops(self) -> list[float | None]:
         """The low limit and the high one, or None where there is none."""
         if (limits := self._added("limits")) is None:
