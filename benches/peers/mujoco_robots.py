@@ -13,6 +13,9 @@ def specification(file: Path, spheres_of: tuple[str, ...] = ()) -> mujoco.MjSpec
     for link in robot.findall("link"):
         for shape in link.findall("visual") + ([] if link.get("name") in spheres_of else link.findall("collision")):
             link.remove(shape)
+    # A craft's mimic joints move independently, and both must have the same mechanism.
+    for joint in robot.findall("joint[mimic]"):
+        joint.remove(joint.find("mimic"))
     for extension in robot.findall("mujoco"):
         robot.remove(extension)
     # MuJoCo refuses the singular tensors that many files give to their massless frames.

@@ -154,6 +154,13 @@ PARTS = [
     lambda s: call(parts.Switch, 1.0, {"level": 1.0}),
     lambda s: call(parts.PositionSensor, "p", delay=0.1),
     lambda s: call(parts.Lag, 1.0, 0.1),
+    lambda s: call(
+        parts.PartUpdate,
+        NO_LOAD,
+        outputs={"y": 1.0},
+        added_inertia=np.eye(6),
+        contacts=[parts.SoftContact(fields.Surface(0, Z), 1, 1)],
+    ),
     lambda s: call(parts.RevoluteJoint, "p", mode="position", position_cmd=1.0, limits=(-1.0, 1.0)),
     lambda s: call(parts.AddedMass, "p", matrix=np.eye(6), reference_density=1.0),
     lambda s: call(parts.AddedMass.spheroid, "p", length=2.0, diameter=1.0, density=1.0),
@@ -171,7 +178,9 @@ PARTS = [
     lambda s: call(fields.Surface, 0.1, Z, X, X),
     lambda s: call(fields.Heightfield, (0.0, 1.0), (0.0, 1.0), np.eye(2), origin=X, name="d"),
     lambda s: call(fields.CollisionField().add_half_space().surfaces_at_sym, X, 0.0, 0.1, Z),
-    lambda s: call(couplings.Weld, *s.pair.crafts, part_a="hook", part_b="hook", release_when=lambda a, b: 1 - a.t),
+    lambda s: call(
+        couplings.Weld, *s.pair.crafts, part_a="hook", part_b="hook", release_when=lambda a, b: 1 - a.t, name="w"
+    ),
 ]
 
 EARTH = {

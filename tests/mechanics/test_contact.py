@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from manta import EKF, BatchSim, ModelWarning, MonteCarlo, Sim, World
-from manta.couplings import Tether
-from manta.fields import CollisionField, Contact, Disturbance, GravityField, Heightfield
-from manta.ir import Vec3, WorldFrame, maximum
-from manta.parts import Collider, ContactPoint, Mass, TetherEndpoint, Thruster, Wheel
+from manta.couplings import Tether, Weld
+from manta.fields import CollisionField, Contact, Disturbance, GravityField, Heightfield, Solid, Surface
+from manta.ir import Vec3, WorldFrame, maximum, where
+from manta.parts import AddedMass, Collider, ContactPoint, Mass, TetherEndpoint, Thruster, Wheel
 from manta.planets import Earth
 from mechanics.ground import G, advance, lander, placed, ring, size_of, slope
 from support import close, craft_of, quaternion, rotation
@@ -234,3 +234,51 @@ def test_a_steered_tricycle_turns_on_the_circle_of_its_geometry():
     end = advance(Sim(placed(slope(0), craft, velocity=(2, 0, 0))), 3, 0.005, u={"f0.steering": 0.3})
     forward = (rotation(end["orientation"]).T @ end["velocity"])[0]
     assert forward / end["angular_velocity"][2] == pytest.approx(3 / np.tan(0.3), rel=1e-3)
+
+
+def carrying(world, *masses):
+    """With a chain of crafts of those masses welded to the one that it has."""
+    for index, mass in enumerate(masses):
+        load = craft_of(Mass("body", mass=mass, moi=[0.01 * mass] * 3), name=f"load{index}")
+        holder = world.crafts[-1]
+        world.add_coupling(Weld(holder, world.add_craft(load, position=(0, 0, 0.03)), name=f"weld{index}"))
+    return world
+
+
+@pytest.mark.parametrize(("welded", "added"), [((2,), 0), ((1, 1000), 0), ((), 3), ((), 300)])
+def test_friction_breaks_away_and_holds_under_mass_that_is_welded_on_or_added(welded, added):
+    for degrees in (30, 25):
+        craft = lander(1.0, 4, AddedMass("fluid", translational=[added] * 3), mu=0.5)
+        end = advance(Sim(carrying(placed(slope(degrees), craft), *welded)), 2, 0.002)
+        expected = G * max(0, np.sin(np.radians(degrees)) - 0.5 * np.cos(np.radians(degrees))) / (1 + added)
+        assert end["velocity"][0] == pytest.approx(2 * expected, rel=0.02, abs=1e-6)
+
+
+def test_struts_carry_what_is_welded_on():
+    end = advance(Sim(carrying(placed(slope(0), cart()), 2e4)), 3, 0.005)
+    assert 0.3 * size_of(100.0) - end["position"][2] == pytest.approx(G * 0.04**2 / 4, rel=1e-3)
+
+
+def test_a_ball_flies_freely_over_a_kerb():
+    world = World().add_field(CollisionField().add(Heightfield([-5, 0, 0.01, 5], [0], [[0], [0], [0.15], [0.15]])))
+    world.add_craft(craft_of(Mass("body"), ContactPoint("skin", radius=0.1)), position=(-1, 0, 1), velocity=(1, 0, 0))
+    close(advance(Sim(world), 2, 0.002)["velocity"], (1, 0, 0))
+
+
+class Slab(Disturbance):
+    field_value_shape = Contact
+
+    def contribute_at_sym(self, point, t):
+        depth = maximum(0, 0.02 - abs(point.z + 0.02))
+        return Contact(Vec3[WorldFrame](0, 0, where(point.z > -0.02, depth, -depth)))
+
+
+class Unscaled(Solid):
+    def surface_at_sym(self, point, t):
+        return Surface(-point.z, (0, 0, 3))
+
+
+@pytest.mark.parametrize("solid", [Slab, Unscaled])
+def test_a_thin_solid_and_one_with_a_long_normal_carry_a_craft(solid):
+    world = World().add_field(GravityField((0, 0, -G))).add_field(CollisionField().add(solid()))
+    close(advance(Sim(placed(world, lander(), gap=0.06)), 2, 0.002)["position"], (0, 0, 0.3 * size_of(1.5)), 1e-4)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from manta import Sim, World
+from manta import LQR, ModelWarning, Sim, World
 from manta.fields import GravityField
 from manta.parts import Mass, Motor, Parameter, PrismaticJoint, RevoluteJoint
 from mechanics.ground import G, advance
@@ -152,3 +152,31 @@ def test_a_subclass_keeps_its_own_meaning_of_a_new_name():
 def test_bad_settings_are_refused(options, error, match):
     with pytest.raises(error, match=match):
         RevoluteJoint("j", **options)
+
+
+def test_a_stop_holds_a_light_link_against_a_heavy_load():
+    servo = rod(0.005, 0.02, limits=(-0.5, 0.5), mode="position", position_cmd=1)
+    close(advance(Sim(servo), 1, 0.002)["j.angle"], 0.5, 1e-4)
+
+    craft = link = craft_of()
+    for name, mass in (("a", 1e-3), ("b", 100)):
+        link = link.add(PrismaticJoint(name, limits=(-0.1, 0.1)))
+        link.add(Mass(f"{name}_mass", mass=mass))
+    world = World().add_field(GravityField((0, 0, -G)))
+    world.add_craft(craft, fixed=True)
+    end = advance(Sim(world), 2, 0.002)
+    close([end["a.displacement"], end["b.displacement"]], -0.1, 1e-4)
+
+
+def test_an_effort_that_replaces_the_stock_one_is_taken_as_it_is():
+    class Own(RevoluteJoint):
+        def effort(self, ctx):
+            return 1e-3 * self.damping
+
+    close(advance(Sim(rod(kind=Own, gravity=0, damping=500)), 1, 0.01)["j.rate"], 0.5 * 12)
+
+
+def test_a_regulator_warns_that_dry_friction_locks_its_model():
+    world = rod(gravity=0, mode="saturating", dry_friction=1e-4)
+    with pytest.warns(ModelWarning, match="dry_friction"):
+        LQR(world, x_ref={}, dt=0.01)

@@ -134,3 +134,7 @@ def test_bad_ends_are_refused():
     world.add_coupling(Weld(world.add_craft(craft), Earth()))
     with pytest.raises(ValueError, match="not in this world"):
         Sim(world)
+
+
+def test_a_release_that_is_due_at_the_start_comes_after_the_first_step():
+    assert stack(release_when=lambda a, b: -a.t).step(0.01)["weld"]["attached"] == 0

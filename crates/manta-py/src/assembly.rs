@@ -138,7 +138,12 @@ impl TracedCraft {
         Ok(())
     }
 
-    /// The mass of all its parts.
+    /// Sets the mass of the crafts that are welded to it.
+    fn set_welded_mass(&mut self, mass: Number) -> PyResult<()> {
+        self.trace.sym(&mass).map(|mass| self.craft.set_welded_mass(mass))
+    }
+
+    /// The mass of all its parts and of what is welded to it.
     fn mass(&self) -> Number {
         self.trace.number(self.craft.mass(&mut self.trace.graph()))
     }

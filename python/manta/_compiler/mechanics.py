@@ -1,12 +1,14 @@
 """Joints' laws, contacts, added inertias and welds as the plain records that the core takes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..couplings import Weld
-from ..ir import Scalar
+from ..craft import Craft
+from ..ir import Scalar, maximum
 from ..ir._declare import SoftContact, TickContext
 from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint
@@ -28,12 +30,9 @@ class JointRecord(NamedTuple):
 
 def joint_record(joint: ArticulatedJoint, ctx: TickContext, start: float) -> JointRecord:
     """With the attributes of `joint` as they show now."""
-    effort, stiffness, damping = joint._spring_damper()
-    if type(joint).effort is not ArticulatedJoint.effort:
-        effort = Scalar.coerce(joint.effort(ctx))
-    sizes = (effort, stiffness, damping, joint._armature(), joint._setting("dry_friction"))
-    first, second, third, fourth, fifth = map(_one, sizes)
-    return JointRecord(first, second, third, fourth, fifth, joint._stops(), start)
+    sizes = (joint.effort(ctx), *ctx._effort_slopes, joint._stock_armature(), joint._stock_setting("dry_friction"))
+    effort, stiffness, damping, armature, friction = (_one(Scalar.coerce(each)) for each in sizes)
+    return JointRecord(effort, stiffness, damping, armature, friction, joint._stock_stops(), start)
 
 
 class ContactRecord(NamedTuple):
@@ -68,7 +67,7 @@ def contact_record(contact: SoftContact) -> ContactRecord:
     surface = contact.surface
     return ContactRecord(
         offset=contact.offset._numbers,
-        normal=surface.normal._numbers,
+        normal=surface.normal.normalize()._numbers,
         depth=_one(surface.depth),
         surface_velocity=surface.velocity._numbers,
         surface_acceleration=surface.acceleration._numbers,
@@ -107,6 +106,17 @@ def weld_record(weld: Weld, ends: Sequence[tuple[int, int]], ctx: TickContext) -
     planet = weld._ground(ctx.planets)
     ground = [planet.center.tolist(), planet.omega_vec_world().tolist()]
     return WeldRecord(ends[0], None if weld._is_grounded else ends[1], ground, _one(weld._holds()))
+
+
+def welded_masses(welds: Sequence[Weld], masses: Mapping[Craft, Scalar]) -> dict[Craft, Scalar]:
+    """For each of the crafts with these `masses`, that of the others to which a chain of `welds` now holds it."""
+    joined = {a: dict.fromkeys(masses, Scalar(0.0)) for a in masses}
+    for weld in welds:
+        a, b = weld.craft_a, weld.craft_b
+        joined[a][b] = joined[b][a] = maximum(joined[a][b], weld._holds())
+    for between, a, b in product(masses, repeat=3):
+        joined[a][b] = maximum(joined[a][b], joined[a][between] * joined[between][b])
+    return {a: sum((joined[a][b] * masses[b] for b in masses if b is not a), Scalar(0.0)) for a in masses}
 
 
 def _one(value: Value) -> Number:

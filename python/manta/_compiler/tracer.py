@@ -17,7 +17,15 @@ from ..ir._value import Number, Value, flatten
 from ..parts import ArticulatedJoint, Part
 from .description import Description
 from .manifolds import frame_names
-from .mechanics import JointRecord, WeldRecord, contact_record, inertia_numbers, joint_record, weld_record
+from .mechanics import (
+    JointRecord,
+    WeldRecord,
+    contact_record,
+    inertia_numbers,
+    joint_record,
+    weld_record,
+    welded_masses,
+)
 from .step_limits import Spring, trace_springs
 from .symbols import Symbols
 from .weight import OwnLoad, declared_weight, own_load, weight_of
@@ -65,8 +73,15 @@ class Tracer:
                         "give each world its own fields"
                     )
                 stack.enter_context(rider._showing({"_traced_source": self._contexts[id(rider._source_part)]}))
+            self._share_masses()
             self._trace_hosts(disturbances)
             self.springs = trace_springs(self._world, self._contexts)
+
+    def _share_masses(self) -> None:
+        welds = [each for each in self._world.couplings if isinstance(each, Weld) and each.craft_a is not each.craft_b]
+        roots = {craft: self._contexts[id(craft.root)] for each in welds for craft in (each.craft_a, each.craft_b)}
+        for craft, mass in welded_masses(welds, {craft: root.craft_mass for craft, root in roots.items()}).items():
+            roots[craft]._craft.set_welded_mass(mass._numbers[0])
 
     def _trace_hosts(self, disturbances: list[Disturbance]) -> None:
         initial = {slot.name: slot.initial for slot in self._world.states}

@@ -18,6 +18,7 @@ from .._compiler import Model, Modelled, Overlay, build, sizes
 from ..ir import Scalar, SO3Manifold, StateSlot, StateSpec
 from ..ir._value import Column, Value, column, numbers_of
 from ..ir.graph import _record
+from ..parts import ArticulatedJoint
 from ..world import World, builds_world
 from . import _riccati
 
@@ -60,6 +61,12 @@ class LQR(Modelled):
         self._model = model = build(world)
         if not model.inputs:
             raise ValueError(f"the world {model.name!r} has no Part Inputs, so there is nothing to regulate it with")
+        joints = (part for craft in world.crafts for part in craft.parts if isinstance(part, ArticulatedJoint))
+        if sticking := [joint.name for joint in joints if joint._added("dry_friction")]:
+            warn(
+                f"joint {listed(sticking)} has dry_friction, which locks it in a linear model at rest, so the gains "
+                "are not to be trusted. Design the LQR on the same world without that friction."
+            )
         self.x_ref = self._overlay.apply(model.initial_state(), {} if x_ref is None else x_ref)
         self.u_ref = model.initial_inputs()
         for name, value in model.checked_inputs({} if u_ref is None else u_ref, "u_ref").items():

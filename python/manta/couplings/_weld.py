@@ -73,8 +73,12 @@ class Weld(Coupling):
         return where((self.attached > 0.5) & (self.release <= 0.5), 1.0, 0.0)
 
     def _update(self, ctx_a: TickContext, ctx_b: TickContext) -> StateUpdate:
-        switches = [] if self.release_when is None else [Switch(self.release_when(ctx_a, ctx_b), {"attached": 0.0})]
-        return StateUpdate({"attached": self._holds()}, switches=switches)
+        if self.release_when is None:
+            return StateUpdate({"attached": self._holds()})
+        # A switch does not fire on a value that starts at or below zero.
+        switch = Switch(self.release_when(ctx_a, ctx_b), {"attached": 0.0})
+        is_due = Scalar.coerce(switch.value) <= 0.0
+        return StateUpdate({"attached": where(is_due, 0.0, self._holds())}, switches=[switch])
 
     def _ground(self, planets: tuple[Planet, ...]) -> Planet:
         """What it is held to, if that is no craft. A planet that does not turn stands for the world."""

@@ -78,12 +78,16 @@ class CollisionField(Field):
                 touched = solid.surface_at_sym(center - surface.normal * radius, t)
             return Surface(surface.depth + radius, surface.normal, touched.velocity, touched.acceleration)
 
-        probe = center + down * (radius + _PROBE_DEPTH)
+        lowest = center + down * radius
+        touched, ahead = (self._contribution(solid, lowest + down * lead, t) for lead in (0.0, _PROBE_DEPTH))
+        # The probe may have passed through a thin solid, or be nearer to its far side.
+        is_inside, is_near = touched.penetration.norm() > 0.0, ahead.penetration.dot(down) < 0.0
+        probe = where(is_inside, lowest, lowest + down * _PROBE_DEPTH)
         contact = self._contribution(solid, probe, t)
-        normal, depth = contact.penetration.normalize(), contact.penetration.norm()
+        normal = contact.penetration.normalize()
+        depth = where(is_inside | is_near, contact.penetration.norm() + (probe - lowest).dot(normal), -_PROBE_DEPTH)
         carried = material_acceleration(lambda p, t: self._contribution(solid, p, t).surface_velocity, probe, t)
-        depth = where(depth > 0.0, depth + _PROBE_DEPTH * down.dot(normal), -_PROBE_DEPTH)
-        return Surface(depth, normal, contact.surface_velocity, carried)
+        return Surface(depth, normal * (is_inside | is_near), contact.surface_velocity, carried)
 
 
 class Solid(Disturbance):

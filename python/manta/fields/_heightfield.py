@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..ir import Scalar, Table, Vec3, WorldFrame
+from ..ir import Scalar, Table, Vec3, WorldFrame, maximum, where
 from ..ir._declare import Parameter, Surface
 from ._collision import Solid
 from ._gradients import slopes
@@ -41,4 +41,7 @@ class Heightfield(Solid):
             return Vec3[WorldFrame](0.0, 0.0, z - self._heights(x, y))
 
         normal = (slopes(above, point, t)[0].transpose() @ Vec3[WorldFrame](0.0, 0.0, 1.0)).normalize()
-        return Surface(-above(point, t).dot(normal), normal)
+        depth = -above(point, t).dot(normal)
+        # The plane of a steep cell goes on into the air, where there is nothing to touch.
+        clearance = maximum(0.0, above(point + normal * depth, t).z)
+        return Surface(where(depth < 0.0, depth - clearance, depth), normal)

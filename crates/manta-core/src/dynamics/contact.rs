@@ -57,6 +57,8 @@ struct Grip<T: Real> {
     slip: Vector3<T>,
     /// The present estimate, in N·s/m.
     damping: T,
+    /// 1 if the last pass let it break away, else 0.
+    broke_away: T,
 }
 
 /// A contact within a solution. Vectors are in the axes of its body, and relative to the surface.
@@ -88,7 +90,10 @@ type Group = (usize, Option<usize>);
 impl<T: Real> Contacts<T> {
     pub fn new(instant: &Instant<'_, T>, horizon: T) -> Self {
         let touches = instant.loading.contacts.iter().map(|contact| Touch::new(instant, contact, horizon)).collect();
-        Self { touches, mass: instant.tree.mass() + T::constant(TINY), horizon }
+        // Too much mass only slows a breakaway by a step or two, so an added one counts in full on every axis.
+        let added = instant.loading.added_inertias.iter().map(|(_, inertia)| inertia.translational.trace());
+        let mass = added.fold(instant.tree.mass() + instant.loading.welded_mass, |sum, mass| sum + mass);
+        Self { touches, mass: mass + T::constant(TINY), horizon }
     }
 
     /// Adds their laws to `forcing`, made linear about the `last` solution, or about no acceleration.
@@ -109,6 +114,8 @@ impl<T: Real> Contacts<T> {
                     let together = usages[&(place, Some(touch.frame.body))].max(usages[&(place, None)]);
                     usage(grip.damping * speed, limit).min(T::one()).max(together)
                 });
+                // If that went too far, as against a stiff servo, it must not stick again in the same step.
+                let used = used.max(std::mem::replace(&mut grip.broke_away, T::one().less(used)));
                 grip.damping = coulomb_damping(limit, (speed, used), grip.mu * reach, reach * T::constant(CREEP));
             }
             touch.add_to(forcing, horizon);
@@ -157,7 +164,7 @@ impl<T: Real> Touch<T> {
                     (along(&(body_from_world * direction)), velocity - twist.angular.cross(&velocity) * horizon)
                 }
             };
-            Grip { mu, projector, slip: projector * velocity, damping: T::zero() }
+            Grip { mu, projector, slip: projector * velocity, damping: T::zero(), broke_away: T::zero() }
         };
         let push = Push::new(contact.depth, normal.dot(&velocity), contact.stiffness, contact.damping, horizon);
         Self {

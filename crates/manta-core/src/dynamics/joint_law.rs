@@ -6,8 +6,9 @@ use super::forcing::Forcing;
 use super::implicit::{Push, TINY, coulomb_damping, usage};
 use super::{Instant, Response};
 
-/// A stop is as stiff as gives the joint's own inertia this time constant, in s. Stiffer ones take more passes to solve.
-const STOP_TIME_CONSTANT: f64 = 5e-4;
+/// A stop's stiffness, in N/m or N·m/rad, for each kg of its craft and for one more. The craft's whole weight then
+/// presses it by 0.04 mm. The joint's own inertia is no measure, since a light link may carry a heavy load.
+const STOP_STIFFNESS: f64 = 2.5e5;
 /// A joint that is beyond its stop returns with this time constant, in s. A shorter one would fling it.
 const STOP_RETURN_TIME: f64 = 0.05;
 /// A stuck joint moves at less than this, in rad/s or m/s.
@@ -41,7 +42,7 @@ impl<T: Real> JointLaw<T> {
     }
 
     fn needs_mobility(&self) -> bool {
-        self.limits.iter().any(Option::is_some) || !self.stiffness.is_zero() || !self.damping.is_zero()
+        !self.stiffness.is_zero() || !self.damping.is_zero()
     }
 }
 
@@ -72,10 +73,10 @@ impl<T: Real> Joints<T> {
         };
         add_smooth(laws, &mobilities, &instant.rates, forcing, dt);
 
+        let stiffness = (instant.tree.mass() + instant.loading.welded_mass + T::one()) * T::constant(STOP_STIFFNESS);
+        let damping = stiffness * T::constant(STOP_RETURN_TIME);
         let rough = laws.iter().enumerate().filter(|(_, law)| law.is_rough()).map(|(index, law)| {
-            let (coordinate, rate, mobility) = (instant.coordinates[index], instant.rates[index], mobilities[index]);
-            let stiffness = mobility.pick(T::one() / mobility, T::one()) * T::constant(STOP_TIME_CONSTANT.powi(-2));
-            let damping = stiffness * T::constant(STOP_RETURN_TIME);
+            let (coordinate, rate) = (instant.coordinates[index], instant.rates[index]);
             let stop = |(limit, sign): (Option<T>, T)| {
                 Some((sign, Push::new(sign * (limit? - coordinate), sign * rate, stiffness, damping, horizon)))
             };

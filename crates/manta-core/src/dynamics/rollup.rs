@@ -38,6 +38,8 @@ pub struct Loading<T: Real> {
     pub added_inertias: Vec<(usize, SpatialInertia<T>)>,
     /// Where they meet surfaces.
     pub contacts: Vec<Contact<T>>,
+    /// The mass of the crafts that are welded to it, in kg.
+    pub welded_mass: T,
 }
 
 /// A craft in one state.

@@ -64,7 +64,13 @@ impl TracedCraft {
             acceleration: graph.input(),
         };
         let joints: Vec<_> = joint_places.iter().map(joint).collect();
-        let loading = Loading { loads: vec![], joints: vec![], added_inertias: vec![], contacts: vec![] };
+        let loading = Loading {
+            loads: vec![],
+            joints: vec![],
+            added_inertias: vec![],
+            contacts: vec![],
+            welded_mass: Sym::Constant(0.0),
+        };
         Ok(Self { tree, base_place: None, joint_places, motion, joints, loading })
     }
 
@@ -93,9 +99,14 @@ impl TracedCraft {
         self.loading.joints = laws;
     }
 
-    /// The mass of all its parts, in kg.
+    /// Sets the mass, in kg, of the crafts that are welded to it.
+    pub fn set_welded_mass(&mut self, mass: Sym) {
+        self.loading.welded_mass = mass;
+    }
+
+    /// The mass of all its parts and of what is welded to it, in kg.
     pub fn mass(&self, graph: &mut Graph) -> Sym {
-        graph.record(|| self.tree.mass())
+        graph.record(|| self.tree.mass() + self.loading.welded_mass)
     }
 
     /// As [`PartTree::mobility_of`] gives it. The joints must have their laws.

@@ -34,6 +34,8 @@ class Surface:
     def __init__(self, depth: Any, normal: Any, velocity: Any = _ZERO, acceleration: Any = _ZERO) -> None:
         self.depth: Scalar = _typed(depth, "a Surface's depth", 1)
         self.normal: Vec3 = _typed(normal, "a Surface's normal")
+        if self.normal._is_constant and abs(float(self.normal.norm()) - 1) > 1e-9:
+            self.normal = self.normal.normalize()
         self.velocity: Vec3 = _typed(velocity, "a Surface's velocity")
         self.acceleration: Vec3 = _typed(acceleration, "a Surface's acceleration")
 

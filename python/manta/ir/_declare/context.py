@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from ... import _core
 from ..._base.blame import warn
+from .._scalar import ScalarLike
 from .._value import numbers_of
 from ..frames import CraftFrame, ParentFrame, PartFrame, WorldFrame, _Tag
 from ..types import Mat3, Quat, Scalar, Vec3
@@ -97,6 +98,8 @@ class TickContext:
         self._owner, self._craft, self._index = owner, craft, index
         self._part, self._is_jointed = part, is_jointed
         self._fields_read: set[type] = set()
+        # A joint's stiffness and damping. They stay zero if a subclass replaces the stock effort.
+        self._effort_slopes: tuple[ScalarLike, ScalarLike] = (0.0, 0.0)
 
     @cached_property
     def _in_world(self) -> _Motion:
@@ -143,7 +146,7 @@ class TickContext:
 
     @property
     def craft_mass(self) -> Scalar:
-        """The mass of the whole craft, in kg. It follows masses that are live, or that are States."""
+        """The mass in kg of the whole craft and of all that is welded to it. It follows masses that change."""
         return Scalar._of([self._craft.mass()])
 
     def field(self, cls: type[T]) -> T:

@@ -37,7 +37,7 @@ class AddedMass(Part):
         if a < b:
             raise ValueError(f"{what}: the length must be at least the diameter, but {length} < {diameter}")
         mass = 4 / 3 * math.pi * checks.positive(density, f"{what}: density") * a * b * b
-        axial, lateral, turning = _lamb_factors(b / a)
+        axial, lateral, turning = _lamb_factors(max(diameter / length, 1e-100))
         moment = turning * mass * (a * a + b * b) / 5
         diagonal = {
             "translational": (axial * mass, lateral * mass, lateral * mass),

@@ -16,6 +16,10 @@ def _size(default: float = 0.0) -> Parameter:
     return newly_added(Parameter(default, manifold="R1", lower=0.0))
 
 
+def _servo_command(mode: object) -> str | None:
+    return _SERVO_COMMANDS.get(mode) if isinstance(mode, str) else None
+
+
 class SpringDamper(NamedTuple):
     """An effort, and by how much it falls with the joint's coordinate and with its rate."""
 
@@ -62,34 +66,30 @@ class ArticulatedJoint(CompositePart):
             raise TypeError("ArticulatedJoint is only a base: use RevoluteJoint or PrismaticJoint")
         for key in (overrides.keys() & _SERVO_COMMANDS.values()) - self._declarations.keys():
             setattr(self, key, overrides.pop(key))
-            if self._command_of(overrides.get("mode", self.mode)) != key:
+            if _servo_command(overrides.get("mode", self.mode)) != key:
                 raise TypeError(f"{type(self).__name__}({name!r}): {key} needs mode={key.removesuffix('_cmd')!r}")
         super().__init__(name, **overrides)
         self.axis = tuple(checks.direction(self.axis, f"{self!r}: axis").tolist())
 
-    @staticmethod
-    def _command_of(mode: object) -> str | None:
-        return _SERVO_COMMANDS.get(mode) if isinstance(mode, str) else None
-
     def _check_values(self) -> None:
         super()._check_values()
         checks.choice(self.mode, f"{self!r}: mode", ("passive", "saturating", *_SERVO_COMMANDS))
-        self._stops()
-        if command := self._command_of(self.mode):
+        self._stock_stops()
+        if command := _servo_command(self.mode):
             self._slot(command, _SERVO_COMMAND)
 
     def input_declarations(self) -> dict[str, Input]:
         """A servo also has its command."""
-        command = self._command_of(self.mode)
+        command = _servo_command(self.mode)
         return ({command: _SERVO_COMMAND} if command else {}) | super().input_declarations()
 
     def promotable_parameter_declarations(self) -> dict[str, Parameter]:
         """Only a servo has gains to promote."""
         declared = super().promotable_parameter_declarations()
-        idle = () if self._command_of(self.mode) else [name for name in ("kp", "kd") if self._added(name) is not None]
+        idle = () if _servo_command(self.mode) else [name for name in ("kp", "kd") if self._added(name) is not None]
         return {name: each for name, each in declared.items() if name not in idle}
 
-    def _stops(self) -> list[float | None]:
+    def _stock_stops(self) -> list[float | None]:
         """The low limit and the high one, or None where there is none."""
         if (limits := self._added("limits")) is None:
             return [None, None]
@@ -105,39 +105,41 @@ class ArticulatedJoint(CompositePart):
             raise ValueError(f"{what} must have the low one first, but are {limits!r}")
         return [low, high]
 
-    def _setting(self, name: str) -> Scalar:
+    def _stock_setting(self, name: str) -> Scalar:
         """A parameter, or zero if a subclass has a meaning of its own for that name."""
         value = self._added(name)
         return Scalar.coerce(0.0 if value is None else value)
 
-    def _drive(self) -> SpringDamper:
+    def _stock_drive(self) -> SpringDamper:
         """What the commands ask for, before the stall limit."""
         zero, effort = Scalar(0.0), getattr(self, self._COMMAND)
-        if not (command := self._command_of(self.mode)):
+        if not (command := _servo_command(self.mode)):
             return SpringDamper(effort, zero, zero)
         target, kp, kd = getattr(self, command), Scalar.coerce(self.kp), Scalar.coerce(self.kd)
         if self.mode == "velocity":
             return SpringDamper(effort + kd * (target - self.rate), zero, kd)
         return SpringDamper(effort + kp * (target - getattr(self, self._COORDINATE)) - kd * self.rate, kp, kd)
 
-    def _spring_damper(self) -> SpringDamper:
-        stiffness, damping = self._setting("spring_stiffness"), Scalar.coerce(self.damping)
-        stretch = getattr(self, self._COORDINATE) - self._setting("spring_rest")
+    def _stock_law(self) -> SpringDamper:
+        stiffness, damping = self._stock_setting("spring_stiffness"), Scalar.coerce(self.damping)
+        stretch = getattr(self, self._COORDINATE) - self._stock_setting("spring_rest")
         passive = SpringDamper(-damping * self.rate - stiffness * stretch, stiffness, damping)
         if self.mode == "passive":
             return passive
-        drive = self._drive().clipped(Scalar.coerce(getattr(self, self._STALL)))
+        drive = self._stock_drive().clipped(Scalar.coerce(getattr(self, self._STALL)))
         return SpringDamper(*(a + b for a, b in zip(passive, drive, strict=True)))
 
-    def _armature(self) -> Scalar:
-        return self._setting("armature")
+    def _stock_armature(self) -> Scalar:
+        return self._stock_setting("armature")
 
     def effort(self, ctx: TickContext) -> Scalar:
         """The torque (N·m) or force (N) on the moving side along the axis, apart from the stops and dry friction.
 
         Override it to add a law of your own.
         """
-        return self._spring_damper().effort
+        law = self._stock_law()
+        ctx._effort_slopes = (law.stiffness, law.damping)
+        return law.effort
 
 
 class RevoluteJoint(ArticulatedJoint):

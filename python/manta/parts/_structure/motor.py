@@ -27,15 +27,17 @@ class Motor(RevoluteJoint):
     def _check_values(self) -> None:
         super()._check_values()
         checks.choice(self.mode, f"{self!r}: mode", ("saturating",))
+        if self.torque_cmd != 0:
+            raise ValueError(f"{self!r}: it takes a voltage, and no torque_cmd")
 
     def input_declarations(self) -> dict[str, Input]:
         """Its voltage takes the place of `torque_cmd`."""
         return {name: each for name, each in super().input_declarations().items() if name != self._COMMAND}
 
-    def _drive(self) -> SpringDamper:
+    def _stock_drive(self) -> SpringDamper:
         gain = Scalar.coerce(self.gear_ratio) * self.torque_constant
         by_volt = gain / self.resistance
-        return SpringDamper(by_volt * (self.voltage - gain * self.rate) + self.torque_cmd, Scalar(0.0), by_volt * gain)
+        return SpringDamper(by_volt * (self.voltage - gain * self.rate), Scalar(0.0), by_volt * gain)
 
-    def _armature(self) -> Scalar:
-        return super()._armature() + Scalar.coerce(self.gear_ratio) ** 2 * Scalar.coerce(self.rotor_inertia)
+    def _stock_armature(self) -> Scalar:
+        return super()._stock_armature() + Scalar.coerce(self.gear_ratio) ** 2 * Scalar.coerce(self.rotor_inertia)
