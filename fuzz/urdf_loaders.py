@@ -88,10 +88,15 @@ def use_craft(craft: Craft) -> None:
         assert np.isfinite(sim.x).all()
 
 
+def with_all_physics(file: Path) -> Craft:
+    """With the file's limits, friction and collision shapes."""
+    return Craft.from_urdf(file, limits=True, friction=True, contacts=True)
+
+
 def check(file: Path) -> int:
     """How many loaders accept the file. A refusal must be a short ValueError that names it."""
     accepted = 0
-    for load, use in ((URDFToSerialManipulator, use_arm), (Craft.from_urdf, use_craft)):
+    for load, use in ((URDFToSerialManipulator, use_arm), (Craft.from_urdf, use_craft), (with_all_physics, use_craft)):
         try:
             loaded = load(file)
         except ValueError as error:

@@ -20,13 +20,15 @@ const JOINT: &[(&str, &[&str])] = &[
     ("joint/origin", ORIGIN),
     ("joint/axis", &["xyz"]),
     ("joint/limit", &["lower", "upper", "effort"]),
-    ("joint/dynamics", &["damping"]),
+    ("joint/dynamics", &["damping", "friction"]),
     ("joint/mimic", &["joint"]),
 ];
 
 fuzz_target!(|data: &[u8]| {
     let text = &String::from_utf8_lossy(data);
-    let read = outline(text).map_err(|error| error.to_string());
+    let mut read = outline(text).map_err(|error| error.to_string());
+    // Of a shape, this compares what it is and whose. What is within it is read as a joint's elements are.
+    read.iter_mut().flat_map(|outline| &mut outline.shapes).for_each(|shape| shape.retain(|&path, _| path == "shape"));
     if let Err(message) = &read {
         let line = message.strip_prefix("line ").and_then(|rest| rest.split(':').next()?.parse().ok());
         assert!(line.is_some_and(|line| (1..=text.split('\n').count()).contains(&line)), "{message}");
@@ -54,7 +56,23 @@ fn expected(robot: Node<'_, '_>) -> Option<Outline> {
     }
     let items = |name, paths| children(robot, name).map(|element| item(element, paths)).collect();
     let name = attributes(robot, &["name"]).remove("name");
-    Some(Outline { name, links: items("link", LINK), joints: items("joint", JOINT) })
+    Some(Outline { name, links: items("link", LINK), joints: items("joint", JOINT), shapes: shapes(robot) })
+}
+
+fn shapes(robot: Node<'_, '_>) -> Vec<Item> {
+    let (mut shapes, mut links) = (Vec::new(), 0);
+    for element in robot.children().filter(Node::is_element) {
+        links += usize::from(tag(element) == "link");
+        let tags = match tag(element) {
+            "link" => element.children().filter(Node::is_element).map(tag).collect(),
+            other => vec![other],
+        };
+        let wanted: &[&str] = if tag(element) == "link" { &["collision", "visual"] } else { &["material"] };
+        for tag in tags.into_iter().filter(|tag| wanted.contains(tag)) {
+            shapes.push(Item::from([("shape", [("tag", tag.to_owned()), ("link", links.to_string())].into())]));
+        }
+    }
+    shapes
 }
 
 fn item(element: Node<'_, '_>, paths: &[(&'static str, &[&'static str])]) -> Item {

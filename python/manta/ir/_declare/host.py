@@ -185,7 +185,9 @@ class DeclarationHost:
         """Checks the values of the class's declarations. A build does it again, since they may have been edited."""
         for name, declared in self._declarations.items():
             if isinstance(declared, Parameter):
-                declared._checked(getattr(self, name), f"{self!r}: {name}")
+                # Such a default is our own, and a model should not pay to check what it does not use.
+                if (value := getattr(self, name)) is not declared.default or not is_newly_added(declared):
+                    declared._checked(value, f"{self!r}: {name}")
             elif isinstance(declared, State | Input):
                 self._slot(name, declared)
             elif isinstance(declared, Noise):
