@@ -72,18 +72,20 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         numbers = [[x for value in group.values() for x in value.tolist()] for group in groups]
         return [*itertools.chain(*numbers[:3]), *[0.0] * len(switches), *numbers[3], 0.0, _DT_BEFORE_ANY_STEP]
 
+    def tape_of(numbers: Sequence[Number]) -> _core.Tape:
+        return graph._trace.tape([*itertools.chain(*arguments), *times], numbers)
+
+    def at_start(numbers: Sequence[Number]) -> Array:
+        return np.array(tape_of(numbers).replay(initial))
+
+    initial = vector(values)
     sigmas = {each.name: np.full(each.size, each.sigma or each.density) for each in world.noise}
     tick, flow, findings = traced.tick(integrator, vector([values[0], values[1], sigmas, values[3]]))
     for finding in findings:
         _warn_of_missing_inertia(world, *finding)
     if tracer.own_loads:
-        numbers = [x for load in tracer.own_loads for x in load.numbers]
-        tape = graph._trace.tape([*itertools.chain(*arguments), *times], numbers)
-        check_weights(tracer.own_loads, tape, world.placements, spec, vector(values))
-
-    def at_start(numbers: Sequence[Number]) -> Array:
-        return np.array(graph._trace.tape([*itertools.chain(*arguments), *times], numbers).replay(vector(values)))
-
+        tape = tape_of([x for load in tracer.own_loads for x in load.numbers])
+        check_weights(tracer.own_loads, tape, world.placements, spec, initial)
     switching = [*(each.value for each in switches), *(x for each in switches for x in each.numbers)]
     model = Model(
         name=world.name,
@@ -100,7 +102,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         flow=flow,
         switches=[(each.owner, each.places) for each in switches],
         switching=traced.function(flow, switching) if switches else None,
-        initial=vector(values),
+        initial=initial,
         kinematics=Kinematics.of(world.planets, (each.craft for each in world.placements), traced),
         step_limits=tuple(step_limits(tracer.springs, at_start, integrator)),
         inertias=tuple(

@@ -8,11 +8,12 @@ import numpy as np
 
 from .._base.checks import Array
 from ..couplings import Tether
-from ..fields import CollisionField, GravityField
+from ..fields import CollisionField
 from ..ir import Scalar, Vec3, WorldFrame
 from ..ir._declare import TickContext
 from ..ir._value import Number, Value
 from ..parts import Collider
+from ..parts._surroundings import gravity
 from .description import Description
 from .model import StepLimit
 
@@ -41,8 +42,7 @@ def trace_springs(world: Description, contexts: Mapping[int, TickContext]) -> li
 
     def foot(part: Collider) -> Iterator[Spring]:
         ctx = contexts[id(part)]
-        point = ctx.position[WorldFrame]
-        down = ctx.field(GravityField).value_at_sym(point, ctx.t).normalize()
+        point, down = ctx.position[WorldFrame], gravity(ctx).normalize()
         if surfaces := ctx.field(CollisionField).surfaces_at_sym(point, ctx.t, 0.0, down):
             normal = surfaces[0].normal
             up = normal + down * (normal.dot(normal) - 1.0)

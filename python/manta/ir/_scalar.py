@@ -191,3 +191,8 @@ _OPERATORS: dict[str, Callable[..., Scalar]] = {
     "logical_not": operator.invert,
     "invert": operator.invert,
 }
+
+
+def is_traced(value: object) -> bool:
+    """Whether it is a Scalar whose number is known only when a tape runs."""
+    return isinstance(value, Scalar) and not value._is_constant

@@ -1,6 +1,6 @@
 """How stock parts sample the fields around them."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from .._base.blame import warn
 from ..fields import Field, FluidField, FluidState, GravityField
@@ -9,13 +9,20 @@ from ..ir import Mat3, Scalar, Vec3, WorldFrame, Wrench
 from ..ir._declare import TickContext
 from ._part import Part
 
+F = TypeVar("F", bound=Field)
 
-def needed_field_value(part: Part, ctx: TickContext, field: type[Field]) -> Any:
-    """The value at `part` of a field without which the part is useless. It warns if that field is empty."""
+
+def needed_field(part: Part, ctx: TickContext, field: type[F]) -> F:
+    """A field without which `part` is useless. It warns if that field is empty."""
     found = ctx.field(field)
     if not found.disturbances:
         warn(f"{part!r} does nothing, because the world has no {field.__name__} or an empty one")
-    return found.value_at_sym(ctx.position[WorldFrame], ctx.t)
+    return found
+
+
+def needed_field_value(part: Part, ctx: TickContext, field: type[Field]) -> Any:
+    """The value of such a field at `part`."""
+    return needed_field(part, ctx, field).value_at_sym(ctx.position[WorldFrame], ctx.t)
 
 
 def needed_fluid(part: Part, ctx: TickContext) -> FluidState:
@@ -38,6 +45,12 @@ def fluid_acceleration(ctx: TickContext) -> Vec3:
     return material_acceleration(lambda p, t: fluid.value_at_sym(p, t).velocity, ctx.position[WorldFrame], ctx.t)
 
 
+def gravity(ctx: TickContext) -> Vec3:
+    """At the part, in m/s² and world axes."""
+    value: Vec3 = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
+    return value
+
+
 def gravity_gradient(ctx: TickContext) -> Mat3:
     """The derivative of gravity by the position, at the part, in 1/s² and world axes."""
     return slopes(ctx.field(GravityField).value_at_sym, ctx.position[WorldFrame], ctx.t)[0]
@@ -50,5 +63,4 @@ def pure_force(force: Vec3) -> Wrench:
 
 def weight(ctx: TickContext, mass: object) -> Wrench:
     """Of `mass` kg at the part's origin. It is in world axes, so that it never passes through the attitude."""
-    gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
-    return pure_force(gravity * Scalar.coerce(mass))
+    return pure_force(gravity(ctx) * Scalar.coerce(mass))

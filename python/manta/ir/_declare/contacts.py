@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..._base import checks
+from .._scalar import is_traced
 from ..frames import WorldFrame
 from ..types import Scalar, Vec3
 
@@ -12,8 +13,7 @@ _ZERO = (0.0, 0.0, 0.0)
 
 def _size(value: Any, what: str) -> Scalar:
     """A number that is not negative, as far as can be told while it is traced."""
-    is_traced = isinstance(value, Scalar) and not value._is_constant
-    return Scalar.coerce(value if is_traced else checks.non_negative(value, what))
+    return Scalar.coerce(value if is_traced(value) else checks.non_negative(value, what))
 
 
 def _typed(value: Any, what: str, size: int = 3) -> Any:

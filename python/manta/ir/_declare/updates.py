@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..._base import checks
+from .._scalar import is_traced
 from .._value import flatten, numbers_of
 from ..math import exp, maximum
 from ..types import Scalar
@@ -21,8 +22,7 @@ class Lag:
     """
 
     def __init__(self, target: Any, time_constant: Any) -> None:
-        is_traced = isinstance(time_constant, Scalar) and not time_constant._is_constant
-        if not is_traced:
+        if not is_traced(time_constant):
             checks.non_negative(time_constant, "a Lag's time_constant")
         if not all(math.isfinite(number) for number in flatten(target)[0] if isinstance(number, float)):
             raise ValueError(f"a Lag's target must be finite, not {target!r}")

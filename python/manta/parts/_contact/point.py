@@ -1,11 +1,11 @@
 """Feet and wheels."""
 
 from ..._base import checks
-from ..._base.blame import warn
-from ...fields import CollisionField, GravityField
+from ...fields import CollisionField
 from ...ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, clip, cos, maximum, sin, where
 from ...ir._declare import Input, Parameter, PartUpdate, SoftContact, Surface, TickContext
 from .._part import Part
+from .._surroundings import gravity, needed_field
 
 # The damping grows with the depth, so that what starts inside a solid leaves it at less than this, in m/s.
 _PUSH_OUT_SPEED = 0.5
@@ -20,11 +20,8 @@ class _Ball(Part):
     damping_ratio = Parameter(1.0, manifold="R1", lower=0.0)
 
     def _surfaces(self, ctx: TickContext) -> list[Surface]:
-        solids, centre = ctx.field(CollisionField), ctx.position[WorldFrame]
-        if not solids.disturbances:
-            warn(f"{self!r} does nothing, because the world has no CollisionField or an empty one")
-        down = ctx.field(GravityField).value_at_sym(centre, ctx.t).normalize()
-        return solids.surfaces_at_sym(centre, ctx.t, self.radius, down)
+        solids = needed_field(self, ctx, CollisionField)
+        return solids.surfaces_at_sym(ctx.position[WorldFrame], ctx.t, self.radius, gravity(ctx).normalize())
 
     def _spring(self, ctx: TickContext) -> tuple[Scalar, Scalar]:
         """The stiffness in N/m and the damping in N·s/m."""

@@ -3,8 +3,9 @@
 from typing import Any
 
 from ..._base import checks
-from ...ir import PartFrame, Scalar, Vec3, Wrench
+from ...ir import PartFrame, Vec3, Wrench
 from ...ir._declare import Input, Parameter, PartUpdate, State, SteppedLag, TickContext, WhiteNoise, newly_promotable
+from ...ir._scalar import is_traced
 from .._part import Part
 
 
@@ -43,7 +44,7 @@ class Thruster(Part):
     def _has_lag(self) -> bool:
         """Only a positive time constant can have been promoted."""
         tau = self.time_constant
-        if isinstance(tau, Scalar) and not tau._is_constant:
+        if is_traced(tau):
             return True
         return tau is not None and checks.number(tau, f"{self!r}: time_constant") != 0
 
