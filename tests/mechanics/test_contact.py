@@ -134,6 +134,16 @@ def test_the_warning_comes_where_the_step_turns_unstable(kind, integrator):
         assert len(given) == (0 if is_stable else 1)
 
 
+@pytest.mark.parametrize(("time_constant", "damping_ratio"), [(0.05, 0.2), (0.1, 0.4)])
+def test_a_soft_contact_has_its_time_constant_and_its_damping_ratio(time_constant, damping_ratio):
+    world, sag = slope(0), G * time_constant**2
+    foot = ContactPoint("foot", time_constant=time_constant, damping_ratio=damping_ratio)
+    world.add_craft(craft_of(Mass("body", mass=7), foot), position=(0, 0, -sag))
+    A, _ = Sim(world).linearize()
+    damping = damping_ratio * (2 / time_constant + G / 0.5)
+    assert -A[8, [2, 8]] == pytest.approx([time_constant**-2, damping], rel=0.01)
+
+
 def test_what_starts_under_the_ground_is_not_launched():
     flight = Sim(placed(slope(0), lander(), gap=-0.2)).run(2, dt=0.002)
     assert flight["velocity"][:, 2].max() < 0.5

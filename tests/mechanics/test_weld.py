@@ -79,12 +79,13 @@ def test_a_hold_down_lets_go_at_the_instant_of_its_switch():
     close(advance(sim, 0.8, 0.1)["position"], (0, 0, 2.5 * (2 - 1.234) ** 2), 1e-9)
 
 
-def test_a_hold_down_turns_with_its_planet():
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_hold_down_turns_with_its_planet(is_named):
     world, place = (
         World().add_planet(earth := Earth(rotation_rate=Earth.SIDEREAL)),
         Earth.R_EQ * np.array([0.8, 0, 0.7]),
     )
-    world.add_coupling(Weld(world.add_craft(stage("c"), position=earth.position(*place))))
+    world.add_coupling(Weld(world.add_craft(stage("c"), position=earth.position(*place)), earth if is_named else None))
     end = advance(Sim(world), 600, 0.1)
     assert np.linalg.norm(earth.world_to_planet(end["position"], end["velocity"], 600)[0] - place) < 1e-6
 
