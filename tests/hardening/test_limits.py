@@ -257,3 +257,9 @@ def test_a_limit_is_refused_under_a_memory_cap(name, tmp_path, monkeypatch):
     message, seconds = confined(refusal, prepare, megabytes=megabytes)
     print(f"\n{name}: {1e3 * seconds:.2f} ms of processor time: {message}")
     assert re.search(expected, message)
+
+
+@pytest.mark.parametrize("megabytes", [60, 150, 190, 230, 270])
+def test_running_out_of_memory_is_an_error_wherever_the_cap_falls(megabytes):
+    message, _ = confined(refusal, operations_on_a_tape, megabytes=megabytes)
+    assert "memory ran out after" in message

@@ -12,8 +12,6 @@ use manta_core::runtime::{NoiseSeed, Sim};
 use manta_realtime::link::{ArduPilotLink, Channel, Link, Origin, Px4Link, Source, UdpLink, Wiring};
 use manta_realtime::{Ending, Overrun, Report, Runner, Settings};
 use manta_tape::{Operand, Sym, Tape};
-use mavlink::dialects::common::{HIL_ACTUATOR_CONTROLS_DATA, HilActuatorControlsFlags};
-use mavlink::{MAVLinkV2MessageRaw, MavHeader};
 
 const HOST: &str = "127.0.0.1";
 const TICKS: u64 = 200;
@@ -130,12 +128,13 @@ fn with_px4() {
     let mut stream = TcpStream::connect((HOST, link.port().unwrap())).unwrap();
     stream.set_read_timeout(TIMEOUT).and_then(|()| stream.set_nodelay(true)).unwrap();
     let answer = |stream: &mut TcpStream, tick: u64| {
-        let flags = HilActuatorControlsFlags::HIL_ACTUATOR_CONTROLS_FLAGS_LOCKSTEP;
-        let controls =
-            HIL_ACTUATOR_CONTROLS_DATA { time_usec: 100 * tick, flags, controls: [0.25; 16], ..Default::default() };
-        let mut frame = MAVLinkV2MessageRaw::new();
-        frame.serialize_message_data(MavHeader { sequence: tick as u8, ..Default::default() }, &controls);
-        stream.write_all(&[b"garbage", frame.raw_bytes()].concat()).unwrap();
+        // HIL_ACTUATOR_CONTROLS, with the flag that asks for lockstep.
+        let mut frame = vec![0xFD, 80, 0, 0, tick as u8, 1, 1, 93, 0, 0];
+        frame.extend([100 * tick, 1].into_iter().flat_map(u64::to_le_bytes));
+        frame.extend([0.25; 16].into_iter().flat_map(f32::to_le_bytes));
+        let add = |crc: u16, &byte: &u8| (0..8).fold(crc ^ u16::from(byte), |crc, _| (crc >> 1) ^ (0x8408 * (crc & 1)));
+        frame.extend(frame[1..].iter().chain(&[47]).fold(0xFFFF, add).to_le_bytes());
+        stream.write_all(&[b"garbage", &frame[..]].concat()).unwrap();
     };
     answer(&mut stream, 0);
     let peer = std::thread::spawn(move || {

@@ -1,5 +1,7 @@
 //! The growing store of expressions, in which equal expressions are one node.
 
+use std::collections::TryReserveError;
+
 use rustc_hash::FxHashMap;
 
 use crate::op::Node;
@@ -10,6 +12,9 @@ use crate::{Sym, Table, Tape, TapeError};
 pub const MAX_OPERATIONS: usize = 20_000_000;
 
 const VACANT: u32 = u32::MAX;
+/// A graph of so many nodes grows only if it leaves [`HEADROOM`] bytes, for what its recorder allocates unchecked.
+const LARGE: usize = 1 << 16;
+const HEADROOM: usize = 32 << 20;
 
 /// Expressions over some inputs, simplified as they are added. Cut [`Tape`]s from it with [`Graph::tape`].
 #[derive(Debug, Default)]
@@ -138,15 +143,21 @@ impl Graph {
             return Err(TapeError::TooLong);
         }
         let more = if len == self.nodes.capacity() { len.max(16).min(MAX_OPERATIONS - len) } else { 0 };
+        let grows = more > 0 || self.index_of.len() == self.index_of.capacity();
         (self.nodes.try_reserve_exact(more))
             .and_then(|()| self.users.try_reserve_exact(more))
             .and_then(|()| self.index_of.try_reserve(1))
+            .and_then(|()| if grows && len >= LARGE { probe_memory(HEADROOM) } else { Ok(()) })
             .map_err(|_| TapeError::OutOfMemory(len))
     }
 
     fn intern(&mut self, node: Node) -> u32 {
         if self.overflow.is_none() {
             self.overflow = self.make_room().err();
+            if self.overflow.is_some() {
+                // Nothing is looked up any more, and the caller needs memory to reach the point where it can fail.
+                (self.users, self.index_of) = Default::default();
+            }
         }
         if self.overflow.is_some() {
             return 0;
@@ -164,6 +175,12 @@ impl Graph {
         self.users.push([VACANT; _]);
         self.nodes.len() as u32 - 1
     }
+}
+
+/// Fails unless so many `bytes` could be allocated now.
+pub fn probe_memory(bytes: usize) -> Result<(), TryReserveError> {
+    // The optimiser would otherwise drop an allocation that nothing uses.
+    std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes)
 }
 
 fn node_index(sym: &Sym) -> Option<u32> {

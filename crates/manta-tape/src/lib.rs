@@ -30,7 +30,7 @@ mod tape;
 
 pub use backend::{Backend, C_PRELUDE, Kernel, Lanes, Scratch, SharedCode, c_tables};
 pub use error::TapeError;
-pub use graph::{Graph, MAX_OPERATIONS};
+pub use graph::{Graph, MAX_OPERATIONS, probe_memory};
 pub use op::{Binary, Unary};
 pub use real::{Operand, Real};
 pub use sym::Sym;

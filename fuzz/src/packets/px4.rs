@@ -5,9 +5,7 @@ use std::time::Instant;
 
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use manta_fuzz::number;
-use manta_realtime::link::{Channel, Channels, Counts, Px4Decoder};
-use mavlink::Message;
-use mavlink::dialects::common::MavMessage;
+use manta_realtime::link::{Channel, Channels, Counts, Px4Decoder, crc_extra};
 
 use crate::commanded;
 
@@ -126,5 +124,5 @@ fn sealed_frame(choices: &mut Unstructured<'_>) -> Result<Vec<u8>> {
 /// CRC-16/MCRF4XX, bit by bit, of `bytes` and then the byte that stands for the message's layout.
 fn checksum(bytes: &[u8], message: u32) -> [u8; 2] {
     let add = |crc: u16, &byte: &u8| (0..8).fold(crc ^ u16::from(byte), |crc, _| (crc >> 1) ^ (0x8408 * (crc & 1)));
-    bytes.iter().chain(&[MavMessage::extra_crc(message)]).fold(0xFFFF, add).to_le_bytes()
+    bytes.iter().chain(&[crc_extra(message)]).fold(0xFFFF, add).to_le_bytes()
 }

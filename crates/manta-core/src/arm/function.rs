@@ -1,6 +1,6 @@
 //! What an arm can compute, and how each is recorded as a tape.
 
-use manta_tape::{MAX_OPERATIONS, Operand, Real, Sym, Tape, TapeError};
+use manta_tape::{MAX_OPERATIONS, Operand, Real, Sym, Tape, TapeError, probe_memory};
 use nalgebra::{Matrix3, Vector3};
 
 use super::chain::{Chain, Frame, ROUNDING};
@@ -113,6 +113,8 @@ impl Function {
         if self.shape(n).size() > MAX_OPERATIONS {
             return Err(TapeError::TooLong);
         }
+        // A result is built in pieces before it is gathered, so it may stand in memory twice.
+        probe_memory(2 * size_of::<Sym>() * self.shape(n).size()).map_err(|_| TapeError::OutOfMemory(0))?;
         let sizes = self.argument_sizes(n);
         // The tape that a derivative is taken of.
         let inner = match self {
@@ -146,7 +148,7 @@ impl Function {
                 let shares = chain.jacobian(q, frame).into_iter().zip(arguments[1]);
                 components(&shares.fold(SpatialVector::zero(), |sum, (column, &rate)| sum + column * rate)).to_vec()
             }
-            Self::MassMatrix => chain.multibody.mass_matrix(q).as_slice().to_vec(),
+            Self::MassMatrix => chain.multibody.mass_matrix(q).data.into(),
             Self::MassMatrixSlope => {
                 let moving = q.iter().zip(arguments[3]).map(|(&x, &slope)| Dual::variable(x, 0, slope));
                 let fixed = arguments[1].iter().chain(arguments[2]).copied().map(Dual::fixed);

@@ -8,6 +8,7 @@
 mod ardupilot;
 mod axes;
 mod datagram;
+mod mavlink;
 mod px4;
 mod session;
 mod udp;
@@ -17,6 +18,7 @@ use std::time::Instant;
 
 pub use ardupilot::{ArduPilotDecoder, ArduPilotLink};
 pub use datagram::Heard;
+pub use mavlink::crc_extra;
 pub use px4::{Origin, Px4Decoder, Px4Link};
 pub(crate) use session::Session;
 pub use session::{Channel, Channels, Source, Telemetry, Wiring};

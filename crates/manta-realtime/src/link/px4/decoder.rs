@@ -2,12 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use mavlink::dialects::common::{HIL_ACTUATOR_CONTROLS_DATA, HilActuatorControlsFlags};
-use mavlink::{MavlinkVersion, MessageData};
-
-use super::frames::{Frame, Framer};
+use crate::link::mavlink::messages::{HilActuatorControls, Message};
+use crate::link::mavlink::{Frame, Framer};
 use crate::link::{Channels, Counts};
 
+/// The flag by which PX4 asks for lockstep.
+const LOCKSTEP: u64 = 1;
 /// How long PX4 is given to answer what was sent before lockstep began.
 const SETTLING_TIME: Duration = Duration::from_millis(100);
 
@@ -85,15 +85,12 @@ impl Peer {
             let lost = frame.sequence.wrapping_sub(last).wrapping_sub(1);
             counts.dropped += if sender == frame.sender && lost < 128 { lost.into() } else { 0 };
         }
-        if frame.message != HIL_ACTUATOR_CONTROLS_DATA::ID {
+        if frame.message != HilActuatorControls::ID {
             counts.received += 1;
             // Once controls have flowed, nothing else excuses their absence.
             return self.last_controls.is_none();
         }
-        let Ok(message) = HIL_ACTUATOR_CONTROLS_DATA::deser(MavlinkVersion::V2, frame.payload) else {
-            counts.malformed += 1;
-            return false;
-        };
+        let message = HilActuatorControls::read(frame.payload);
         let identity = (frame.sequence, message.time_usec);
         if self.last_controls.is_some_and(|last| last.1 == identity) {
             counts.dropped += 1;
@@ -111,7 +108,7 @@ impl Peer {
             counts.malformed += 1;
         }
 
-        let asks = message.flags.contains(HilActuatorControlsFlags::HIL_ACTUATOR_CONTROLS_FLAGS_LOCKSTEP);
+        let asks = message.flags & LOCKSTEP != 0;
         self.pace = match (self.pace, stamp.filter(|_| asks)) {
             (_, None) => Pace::Clock,
             (Pace::Clock | Pace::Settling(_), Some(stamp)) if message.time_usec < stamp => {

@@ -1,12 +1,9 @@
 //! The messages that PX4 is sent, in its units. A cast to an integer saturates.
 
-use mavlink::dialects::common::{
-    HEARTBEAT_DATA, HIL_GPS_DATA, HIL_SENSOR_DATA, HIL_STATE_QUATERNION_DATA, HilSensorUpdatedFlags, MavAutopilot,
-};
-use mavlink::{MAVLinkV2MessageRaw, MavHeader, MessageData};
-
 use crate::link::Telemetry;
 use crate::link::axes::{ACCEL, GYRO, Vehicle, frd_from_flu, ned_from_enu};
+use crate::link::mavlink::messages::{Heartbeat, HilGps, HilSensor, HilStateQuaternion, Message};
+use crate::link::mavlink::{Header, write_frame};
 
 /// After the signals that any autopilot takes come the magnetic field, the pressure and the position fix.
 pub(super) const OWN_SIZES: [usize; 3] = [3, 1, 3];
@@ -22,6 +19,7 @@ const LARGEST_COUNT: f64 = 32767.0 / 32768.0;
 const ACCEL_LIMIT: f64 = 16.0 * 9.80665 * LARGEST_COUNT;
 const GYRO_LIMIT: f64 = 2000f64.to_radians() * LARGEST_COUNT;
 
+const NO_AUTOPILOT: u8 = 8;
 const GAUSS_PER_TESLA: f64 = 1e4;
 /// The sphere on which PX4 maps latitude and longitude to its local frame, in metres.
 const EARTH_RADIUS: f64 = 6_371_000.0;
@@ -58,86 +56,67 @@ impl Origin {
     }
 }
 
-pub(super) fn sensor(time_usec: u64, vehicle: &Vehicle, telemetry: &Telemetry) -> HIL_SENSOR_DATA {
-    let [xacc, yacc, zacc] = vehicle.accel.map(|x| x.clamp(-ACCEL_LIMIT, ACCEL_LIMIT) as f32);
-    let [xgyro, ygyro, zgyro] = vehicle.gyro.map(|x| x.clamp(-GYRO_LIMIT, GYRO_LIMIT) as f32);
-    let [xmag, ymag, zmag] = frd_from_flu(telemetry.signal(FIELD)).map(|x| (GAUSS_PER_TESLA * x) as f32);
+pub(super) fn sensor(time_usec: u64, vehicle: &Vehicle, telemetry: &Telemetry) -> HilSensor {
+    let acc = vehicle.accel.map(|x| x.clamp(-ACCEL_LIMIT, ACCEL_LIMIT) as f32);
+    let gyro = vehicle.gyro.map(|x| x.clamp(-GYRO_LIMIT, GYRO_LIMIT) as f32);
+    let mag = frd_from_flu(telemetry.signal(FIELD)).map(|x| (GAUSS_PER_TESLA * x) as f32);
     let hectopascals = telemetry.signal(PRESSURE)[0].max(0.0) / 100.0;
     // The standard atmosphere's troposphere, in which the temperature falls by 6.5 K for each km.
     let kelvin = 288.15 * (hectopascals / 1013.25).powf(0.190_263);
     let updated = GROUPS.iter().filter(|group| telemetry.is_fresh(group.0)).map(|group| group.1).sum();
-    HIL_SENSOR_DATA {
+    HilSensor {
         time_usec,
-        xacc,
-        yacc,
-        zacc,
-        xgyro,
-        ygyro,
-        zgyro,
-        xmag,
-        ymag,
-        zmag,
+        acc,
+        gyro,
+        mag,
         abs_pressure: hectopascals as f32,
         diff_pressure: 0.0,
         pressure_alt: ((288.15 - kelvin) / 0.0065) as f32,
         temperature: (kelvin - 273.15) as f32,
-        fields_updated: HilSensorUpdatedFlags::from_bits_retain(updated),
+        fields_updated: updated,
         id: 0,
     }
 }
 
-pub(super) fn gps(time_usec: u64, vehicle: &Vehicle, telemetry: &Telemetry, origin: &Origin) -> HIL_GPS_DATA {
-    let [lat, lon, alt] = origin.locate(ned_from_enu(telemetry.signal(FIX)));
-    let ([north, east, _], [vn, ve, vd]) = (vehicle.velocity, scaled(vehicle.velocity, 100.0));
+pub(super) fn gps(time_usec: u64, vehicle: &Vehicle, telemetry: &Telemetry, origin: &Origin) -> HilGps {
+    let lat_lon_alt = origin.locate(ned_from_enu(telemetry.signal(FIX)));
+    let ([north, east, _], velocity) = (vehicle.velocity, scaled(vehicle.velocity, 100.0));
     let (speed, run) = (north.hypot(east), (100.0 * east.atan2(north).to_degrees()).round().rem_euclid(36000.0));
     // MAVLink defines these as dilutions of precision, but PX4 reads centimetres.
     let accuracy = (100.0 * telemetry.fix_sigma.max(BEST_ACCURACY)).round() as u16;
-    HIL_GPS_DATA {
+    HilGps {
         time_usec,
-        lat,
-        lon,
-        alt,
+        lat_lon_alt,
         eph: accuracy,
         epv: accuracy,
         vel: (100.0 * speed).round() as u16,
-        vn,
-        ve,
-        vd,
+        velocity,
         cog: if speed < SLOWEST_COURSE { u16::MAX } else { run as u16 },
         fix_type: 3,
         satellites_visible: 10,
         id: 0,
-        yaw: 0,
     }
 }
 
-pub(super) fn ground_truth(time_usec: u64, vehicle: &Vehicle, origin: &Origin) -> HIL_STATE_QUATERNION_DATA {
-    let ([lat, lon, alt], [vx, vy, vz]) = (origin.locate(vehicle.position), scaled(vehicle.velocity, 100.0));
-    let [rollspeed, pitchspeed, yawspeed] = vehicle.body_rates.map(|x| x as f32);
+pub(super) fn ground_truth(time_usec: u64, vehicle: &Vehicle, origin: &Origin) -> HilStateQuaternion {
+    let (lat_lon_alt, velocity) = (origin.locate(vehicle.position), scaled(vehicle.velocity, 100.0));
+    let body_rates = vehicle.body_rates.map(|x| x as f32);
     // MAVLink defines these as thousandths of g, but PX4 reads mm/s².
-    let [xacc, yacc, zacc] = scaled(vehicle.accel, 1000.0);
-    HIL_STATE_QUATERNION_DATA {
+    let acc = scaled(vehicle.accel, 1000.0);
+    HilStateQuaternion {
         time_usec,
         attitude_quaternion: vehicle.attitude.map(|x| x as f32),
-        rollspeed,
-        pitchspeed,
-        yawspeed,
-        lat,
-        lon,
-        alt,
-        vx,
-        vy,
-        vz,
+        body_rates,
+        lat_lon_alt,
+        velocity,
         ind_airspeed: 0,
         true_airspeed: 0,
-        xacc,
-        yacc,
-        zacc,
+        acc,
     }
 }
 
-pub(super) fn heartbeat() -> HEARTBEAT_DATA {
-    HEARTBEAT_DATA { autopilot: MavAutopilot::MAV_AUTOPILOT_INVALID, mavlink_version: 3, ..Default::default() }
+pub(super) fn heartbeat() -> Heartbeat {
+    Heartbeat { autopilot: NO_AUTOPILOT, mavlink_version: 3, ..Default::default() }
 }
 
 fn scaled(vector: [f64; 3], factor: f64) -> [i16; 3] {
@@ -146,27 +125,23 @@ fn scaled(vector: [f64; 3], factor: f64) -> [i16; 3] {
 
 /// Frames that have not been written yet.
 pub(super) struct Outbox {
-    pub header: MavHeader,
+    pub header: Header,
     pub bytes: Vec<u8>,
 }
 
 impl Outbox {
     /// The frames of a few ticks. A longer queue would only make them stale.
-    const CAPACITY: usize = 1024;
+    const CAPACITY: usize = 1280;
 
     pub fn new() -> Self {
-        let header = MavHeader { system_id: 1, component_id: 51, sequence: 0 };
+        let header = Header { system: 1, component: 51, sequence: 0 };
         Self { header, bytes: Vec::with_capacity(Self::CAPACITY) }
     }
 
     /// Adds a whole frame, or none if the peer has stopped reading.
-    pub fn post(&mut self, message: &impl MessageData) {
-        let mut frame = MAVLinkV2MessageRaw::new();
-        frame.serialize_message_data(self.header, message);
+    pub fn post(&mut self, message: &impl Message) {
+        write_frame(self.header, message, &mut self.bytes);
         self.header.sequence = self.header.sequence.wrapping_add(1);
-        if self.bytes.len() + frame.raw_bytes().len() <= Self::CAPACITY {
-            self.bytes.extend_from_slice(frame.raw_bytes());
-        }
     }
 }
 
@@ -177,14 +152,13 @@ mod tests {
     #[test]
     fn a_frame_has_the_bytes_that_pymavlink_gives_it() {
         let mut outbox = Outbox::new();
-        outbox.post(&HIL_SENSOR_DATA {
+        outbox.post(&HilSensor {
             time_usec: 4000,
-            zacc: -9.81,
-            xmag: 0.2,
-            zmag: 0.4,
+            acc: [0.0, 0.0, -9.81],
+            mag: [0.2, 0.0, 0.4],
             abs_pressure: 1013.25,
             temperature: 15.0,
-            fields_updated: HilSensorUpdatedFlags::from_bits_retain(0x1FFF),
+            fields_updated: 0x1FFF,
             ..Default::default()
         });
         let expected = "fd3e00000001336b0000a00f0000000000000000000000000000c3f51cc1000000000000000000000000cdcc4c3e\

@@ -1,7 +1,6 @@
 //! PX4's simulator interface, over MAVLink: in lockstep over TCP, or paced over a serial port.
 
 mod decoder;
-mod frames;
 mod messages;
 mod transport;
 
@@ -101,7 +100,7 @@ impl Link for Px4Link {
         for _ in 0..READS_PER_TURN {
             let count @ 1.. = self.transport.read(self.decoder.room()) else { break };
             if let Some(system) = self.decoder.take(count, now, stamp, channels, counts) {
-                self.outbox.header.system_id = system.into();
+                self.outbox.header.system = system;
                 self.watchdog.feed(now);
             }
         }

@@ -1,17 +1,45 @@
-//! Finds MAVLink frames in a stream of bytes.
+//! Writes frames, and finds them in a stream of bytes.
 //!
-//! The `mavlink` crate's own reader waits for the rest of a frame that was cut short, which in lockstep never comes,
-//! and it does not tell what it has thrown away.
+//! The reader never waits for the rest of a frame that was cut short, since in lockstep that never comes.
 
-use mavlink::consts::{CHECKSUM_SIZE, MAX_FRAME_SIZE, v2};
-use mavlink::dialects::common::MavMessage;
-use mavlink::{MAV_STX, MAV_STX_V2, Message, calculate_crc};
+use super::checksum::checksum;
+use super::messages::Message;
 
+/// The first byte of a frame of each version.
+const VERSION_1: u8 = 0xFE;
+const VERSION_2: u8 = 0xFD;
+const SIGNED: u8 = 1;
+const HEADER_SIZE: usize = 10;
+const CHECKSUM_SIZE: usize = 2;
+const SIGNATURE_SIZE: usize = 13;
+const MAX_FRAME_SIZE: usize = HEADER_SIZE + 255 + CHECKSUM_SIZE + SIGNATURE_SIZE;
 const CAPACITY: usize = 8 * MAX_FRAME_SIZE;
+
+/// Who sends a frame, and how many they have sent before.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Header {
+    pub system: u8,
+    pub component: u8,
+    pub sequence: u8,
+}
+
+/// Adds a frame of version 2 to `bytes`, unless they might have to grow for it.
+pub fn write_frame<M: Message>(header: Header, message: &M, bytes: &mut Vec<u8>) {
+    let (start, [low, middle, high, _]) = (bytes.len(), M::ID.to_le_bytes());
+    if start + MAX_FRAME_SIZE > bytes.capacity() {
+        return;
+    }
+    bytes.extend([VERSION_2, 0, 0, 0, header.sequence, header.system, header.component, low, middle, high]);
+    message.write(bytes);
+    let len = bytes[start + HEADER_SIZE..].iter().rposition(|&byte| byte != 0).unwrap_or(0) + 1;
+    bytes.truncate(start + HEADER_SIZE + len);
+    bytes[start + 1] = len as u8;
+    bytes.extend(checksum(&bytes[start + 1..], M::ID));
+}
 
 /// A frame whose checksum holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Frame<'a> {
+pub struct Frame<'a> {
     pub sequence: u8,
     /// The system and the component.
     pub sender: (u8, u8),
@@ -29,19 +57,19 @@ enum Candidate<'a> {
 /// What `bytes` start with. PX4 may speak version 1 on a serial port until it has heard version 2.
 fn candidate(bytes: &[u8]) -> Candidate<'_> {
     let (header, len, signature, sequence, sender, message) = match *bytes {
-        [MAV_STX, len, sequence, system, component, id, ..] => (6, len, 0, sequence, (system, component), id.into()),
-        [MAV_STX_V2, len, flags @ (0 | v2::IFLAG_SIGNED), _, sequence, system, component, a, b, c, ..] => {
-            let signature = if flags == 0 { 0 } else { v2::SIGNATURE_SIZE };
-            (10, len, signature, sequence, (system, component), u32::from_le_bytes([a, b, c, 0]))
+        [VERSION_1, len, sequence, system, component, id, ..] => (6, len, 0, sequence, (system, component), id.into()),
+        [VERSION_2, len, flags @ (0 | SIGNED), _, sequence, system, component, a, b, c, ..] => {
+            let signature = if flags == 0 { 0 } else { SIGNATURE_SIZE };
+            (HEADER_SIZE, len, signature, sequence, (system, component), u32::from_le_bytes([a, b, c, 0]))
         }
-        [MAV_STX | MAV_STX_V2, ..] if bytes.len() < 10 => return Candidate::Unfinished,
+        [VERSION_1 | VERSION_2, ..] if bytes.len() < HEADER_SIZE => return Candidate::Unfinished,
         _ => return Candidate::Invalid,
     };
     let end = header + usize::from(len);
     if bytes.len() < end + CHECKSUM_SIZE + signature {
         return Candidate::Unfinished;
     }
-    if calculate_crc(&bytes[1..end], MavMessage::extra_crc(message)).to_le_bytes() != bytes[end..end + CHECKSUM_SIZE] {
+    if checksum(&bytes[1..end], message) != bytes[end..end + CHECKSUM_SIZE] {
         return Candidate::Invalid;
     }
     let frame = Frame { sequence, sender, message, payload: &bytes[header..end] };
@@ -49,7 +77,7 @@ fn candidate(bytes: &[u8]) -> Candidate<'_> {
 }
 
 /// The bytes that may yet turn out to be frames.
-pub(super) struct Framer {
+pub struct Framer {
     buffer: [u8; CAPACITY],
     len: usize,
     /// Whether the last bytes that were passed over were no frame.
@@ -99,20 +127,23 @@ impl Framer {
 
 #[cfg(test)]
 mod tests {
-    use mavlink::dialects::common::HIL_ACTUATOR_CONTROLS_DATA;
-    use mavlink::{MAVLinkV1MessageRaw, MAVLinkV2MessageRaw, MavHeader};
     use proptest::prelude::*;
 
     use super::*;
+    use crate::link::mavlink::messages::HilActuatorControls;
     use crate::link::testing::seeded;
 
     fn frame(sequence: u8, is_old: bool) -> Vec<u8> {
-        let header = MavHeader { system_id: 1, component_id: 1, sequence };
-        let message = HIL_ACTUATOR_CONTROLS_DATA { time_usec: 0xFD_FE, controls: [0.5; 16], ..Default::default() };
-        let (mut old, mut new) = (MAVLinkV1MessageRaw::new(), MAVLinkV2MessageRaw::new());
-        old.serialize_message_data(header, &message);
-        new.serialize_message_data(header, &message);
-        if is_old { old.raw_bytes() } else { new.raw_bytes() }.to_vec()
+        let message = HilActuatorControls { time_usec: 0xFD_FE, controls: [0.5; 16], ..Default::default() };
+        let mut bytes = Vec::with_capacity(MAX_FRAME_SIZE);
+        if is_old {
+            bytes.extend([VERSION_1, 81, sequence, 1, 1, 93]);
+            message.write(&mut bytes);
+            bytes.extend(checksum(&bytes[1..], 93));
+        } else {
+            write_frame(Header { system: 1, component: 1, sequence }, &message, &mut bytes);
+        }
+        bytes
     }
 
     /// The sequence numbers that are found when `stream` arrives `piece` bytes at a time, and the stretches of garbage.

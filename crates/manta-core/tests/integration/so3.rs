@@ -1,6 +1,6 @@
 //! The laws of the SO(3) manifold, and its agreement with nalgebra's rotations.
 
-mod common;
+use crate::common;
 
 use std::f64::consts::PI;
 

@@ -1,6 +1,6 @@
 //! Inverse dynamics, the mass matrix and forward dynamics check each other on random trees.
 
-mod common;
+use crate::common;
 
 use manta_core::dynamics::{Base, BaseMotion, Joint, JointKind, Link, Multibody};
 use manta_core::spatial::{MassProperties, Pose, Quaternion, SpatialVector};

@@ -1,6 +1,6 @@
 //! Dual numbers against finite differences.
 
-mod common;
+use crate::common;
 
 use manta_core::dual::{Dual, jacobian, jacobian_tape};
 use manta_core::spatial::{norm, normalized};
