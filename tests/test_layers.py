@@ -12,8 +12,8 @@ import manta
 
 PACKAGE = Path(manta.__file__).parent
 # Lowest first.
-LAYERS = """_core _base ir fields planets parts craft couplings world _compiler control checkpoint _runtime estimation
-    sim montecarlo fit realtime frames manipulator _export""".split()  # noqa: SIM905
+LAYERS = """_core _base ir _geo fields parts daveml craft couplings world planets _compiler control checkpoint _runtime
+    estimation sim vehicles montecarlo logs fit realtime frames manipulator _export _cli __main__""".split()  # noqa: SIM905
 # Classes whose public methods give each other, with the modules that serve those methods.
 CIRCLES = {
     "estimation": "_arguments _horizon _replay ekf observability",

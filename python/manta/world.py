@@ -9,6 +9,8 @@ from typing import ParamSpec, Self, TypeVar
 from . import _core
 from ._base import checks
 from ._base.names import name_among
+from ._geo import Planet
+from ._geo.planet import base_state_in_world
 from .couplings import Coupling
 from .craft import Craft
 from .craft._placement import Placement
@@ -17,8 +19,6 @@ from .ir import Scalar, StateSpec
 from .ir._declare import TRACING, DeclarationHost, Slot, TickContext
 from .ir._declare.context import Scene, find_field
 from .parts import Part
-from .planets import Planet
-from .planets._planet import base_state_in_world
 
 __all__ = ["World"]
 
@@ -158,6 +158,9 @@ class World:
             self._register([(craft, part) for craft, part in parts if part not in self._registered])
             for craft, part in parts:
                 part.prepare_build(self, craft)
+            for field in self._fields:
+                for disturbance in field.disturbances:
+                    disturbance._enter(self)
         return self
 
     def _finalized_copy(self) -> "World":
@@ -210,6 +213,10 @@ class World:
         state = [x for slot in slots for x in slot.initial.tolist()]
         scene = Scene(Scalar(0.0), Scalar(0.0), self.fields, self.planets)
         return placement.contexts(placement.trace(_core.Trace(), spec, state), scene)[id(part)]
+
+    def _first_position(self) -> checks.Array:
+        """Where its first craft starts."""
+        return self._placements[0].initial["position"]
 
     def _require_open(self, method: str, value: object, expected: type) -> None:
         if self._is_final:

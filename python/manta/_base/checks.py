@@ -3,6 +3,7 @@
 A wrong type is a TypeError, and a wrong value or shape a ValueError.
 """
 
+import datetime
 import math
 import operator
 import sys
@@ -77,6 +78,27 @@ def vector(value: object, what: str, size: int = 3) -> Array:
         expected = "a number" if size == 1 else f"a length-{size} vector"
         raise ValueError(f"{what} must be {expected}, but has shape {array.shape}")
     return array.reshape(size)
+
+
+def increasing(value: object, what: str) -> Array:
+    """A flat array of one or more finite numbers, each above the last."""
+    array = finite(value, what)
+    if array.ndim != 1 or not array.size or (np.diff(array) <= 0).any():
+        raise ValueError(f"{what} must be a flat list of increasing numbers")
+    return array
+
+
+def instant(value: object, what: str, default: datetime.datetime | None = None) -> datetime.datetime:
+    """A date or a time, or ISO 8601 text for one. It is in UTC unless it names its zone."""
+    if value is None and default is not None:
+        return default
+    if not isinstance(value, str | datetime.date):
+        raise TypeError(f"{what} must be a date, a datetime or text such as '2025-06-30T12:00', not {value!r}")
+    try:
+        moment = datetime.datetime.fromisoformat(value if isinstance(value, str) else value.isoformat())
+    except ValueError:
+        raise ValueError(f"{what} must be written like '2025-06-30' or '2025-06-30T12:00', not {value!r:.60}") from None
+    return moment.astimezone(datetime.UTC) if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
 
 
 def for_each_axis(value: object, what: str, size: int) -> Array:

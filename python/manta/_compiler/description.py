@@ -12,6 +12,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Array
 from .._base.names import NameTable
+from .._geo import Planet
 from ..couplings import Coupling
 from ..craft._placement import Placement
 from ..fields import Field
@@ -19,7 +20,6 @@ from ..ir import Manifold
 from ..ir._declare import TRACING, DeclarationHost, NoiseInput, NoiseLevel, Parameter, Slot
 from ..ir.manifold import _point
 from ..parts._part import MAX_PARTS
-from ..planets import Planet
 from ..world import World
 from .model import LiveParameter
 

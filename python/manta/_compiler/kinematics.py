@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any
 
 from .. import _core
+from .._geo import Planet
 from ..craft import Craft
-from ..planets import Planet
 
 
 class Kinematics:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from .._base import checks
+from .._geo import Planet
 from ..craft import Craft, TickContext
 from ..ir import Scalar, WorldFrame, Wrench, where
 from ..ir._declare import Input, State, StateUpdate, Switch
 from ..parts import Part
-from ..planets import Planet
 from ._coupling import Coupling
 
 

@@ -1,7 +1,7 @@
 """What fills a world: gravity, fluids, magnetism, solids and shapes. A field is the sum of its disturbances."""
 
 from ..ir._declare import StateUpdate, Surface
-from ._atmosphere import StandardAtmosphere
+from ._atmosphere import Atmosphere, MeasuredAtmosphere, StandardAtmosphere
 from ._collision import CollisionField, Contact, HalfSpace, Solid, Sphere
 from ._field import Disturbance, Field
 from ._fluid import CurrentFlow, FluidField, FluidState, UniformFluid, Wind
@@ -9,8 +9,12 @@ from ._gravity import GravityField, J2Gravity, PointMassGravity, UniformGravity
 from ._heightfield import Heightfield
 from ._magnetic import DipoleMag, MagField, UniformMag
 from ._optical import OpticalField, SemanticEllipsoid
+from ._water import Water
+from ._waves import JonswapWaves, SeaWaves
+from ._winds import Turbulence, WindProfile
 
 __all__ = [
+    "Atmosphere",
     "CollisionField",
     "Contact",
     "CurrentFlow",
@@ -23,17 +27,23 @@ __all__ = [
     "HalfSpace",
     "Heightfield",
     "J2Gravity",
+    "JonswapWaves",
     "MagField",
+    "MeasuredAtmosphere",
     "OpticalField",
     "PointMassGravity",
+    "SeaWaves",
     "SemanticEllipsoid",
     "Solid",
     "Sphere",
     "StandardAtmosphere",
     "StateUpdate",
     "Surface",
+    "Turbulence",
     "UniformFluid",
     "UniformGravity",
     "UniformMag",
+    "Water",
     "Wind",
+    "WindProfile",
 ]

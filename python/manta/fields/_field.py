@@ -2,7 +2,7 @@
 
 import copy
 import operator
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any, ClassVar, Protocol, Self, TypeVar
 
@@ -20,6 +20,14 @@ F = TypeVar("F", bound="Field")
 class WorldView(Protocol):
     """As much of a World as stock planets and parts use, to add to its fields and to look at them."""
 
+    @property
+    def planets(self) -> tuple[Any, ...]:
+        """All of them."""
+
+    @property
+    def crafts(self) -> tuple[Any, ...]:
+        """All of them."""
+
     def get_field(self, cls: type[F]) -> F | None:
         """The field of that class, or None."""
 
@@ -27,6 +35,8 @@ class WorldView(Protocol):
         """The field of that class. If there is none, an empty one is added."""
 
     def _initial_context(self, part: Any) -> TickContext: ...
+
+    def _first_position(self) -> checks.Array: ...
 
 
 class CraftView(Protocol):
@@ -50,6 +60,8 @@ class Disturbance(DeclarationHost):
     name: str | None = None
     source_craft: Any = None
     felt_by_own_craft = True
+    # Water takes the place of the stock atmospheres and winds.
+    _is_air = _displaces_air = False
     _source_part: DeclarationHost | None = None
     _source_world: WorldView | None = None
     _traced_source: TickContext | None = None
@@ -65,6 +77,9 @@ class Disturbance(DeclarationHost):
     def update(self, t: Scalar, dt: Scalar) -> Mapping[str, Any] | StateUpdate | None:
         """The next values of its States by name, or a `StateUpdate` to give derivatives. By default they are held."""
         return None
+
+    def _enter(self, world: WorldView) -> None:
+        """Fits it to the world that is about to be built, whose fields are then complete."""
 
     def ride_on(self, world: WorldView, craft: CraftView, part: DeclarationHost) -> Self:
         """Ties it to `part` of `craft` in `world`, so that `source_context` follows that part. Returns it."""
@@ -111,16 +126,20 @@ class Field:
 
     def value_at_sym(self, point: object, t: object) -> Any:
         """The value at `point` (m, world axes) and time `t` (s). Outside a trace, states have their initial values."""
-        where, when = Vec3[WorldFrame].coerce(point), Scalar.coerce(t)
-        contributions = [self._contribution(disturbance, where, when) for disturbance in self._disturbances]
+        return self._sum(Vec3[WorldFrame].coerce(point), Scalar.coerce(t))
+
+    def _sum(self, point: Vec3, t: Scalar) -> Any:
+        contributions = [self._contribution(disturbance, point, t) for disturbance in self._disturbances]
         return reduce(operator.add, contributions) if contributions else self._zero()
 
     def _as_felt_by(self, craft: CraftView) -> Self:
         felt = [each for each in self._disturbances if each.felt_by_own_craft or each.source_craft is not craft]
-        if len(felt) == len(self._disturbances):
-            return self
+        return self if len(felt) == len(self._disturbances) else self._of_only(felt)
+
+    def _of_only(self, disturbances: Iterable[Disturbance]) -> Self:
+        """A field like this one, of some of its disturbances."""
         view = copy.copy(self)
-        view._disturbances = felt
+        view._disturbances = list(disturbances)
         return view
 
     def _contribution(self, disturbance: Disturbance, point: Vec3, t: Scalar) -> Any:

@@ -22,6 +22,7 @@ class Part(DeclarationHost):
     """
 
     _HOW_TO_WRITE = "return PartUpdate(wrench, new_state={})"
+    _IS_JOINT = False
     requires_fields: ClassVar[tuple[type, ...]] = ()
     requires_planet: ClassVar[type | None] = None
     contributes_inertia: ClassVar[bool] = False
@@ -54,6 +55,12 @@ class Part(DeclarationHost):
 
         Worlds may share a craft, so it is called for every build.
         """
+
+    def _rides_on_a_joint(self) -> bool:
+        parent = self.parent
+        while parent is not None and not parent._IS_JOINT:
+            parent = parent.parent
+        return parent is not None
 
     def _descend(self) -> Iterator[tuple["Part", int]]:
         """This part and all below it, depth first, each with how far below it is."""

@@ -3,8 +3,10 @@
 from typing import Any, TypeVar
 
 from .._base.blame import warn
+from .._geo import Datum, Place
 from ..fields import Field, FluidField, FluidState, GravityField
 from ..fields._gradients import material_acceleration, slopes
+from ..fields._located import datum_of
 from ..ir import Mat3, Scalar, Vec3, WorldFrame, Wrench
 from ..ir._declare import TickContext
 from ._part import Part
@@ -43,6 +45,29 @@ def fluid_acceleration(ctx: TickContext) -> Vec3:
     """That of the fluid itself at the part, in m/s² and world axes."""
     fluid = ctx.field(FluidField)
     return material_acceleration(lambda p, t: fluid.value_at_sym(p, t).velocity, ctx.position[WorldFrame], ctx.t)
+
+
+def datum(ctx: TickContext) -> Datum:
+    """What heights and compass directions are measured from in the part's world."""
+    return datum_of(ctx.planets, ctx.field(GravityField), ctx._part)
+
+
+def place(ctx: TickContext) -> Place:
+    """The part's altitude and its local axes."""
+    return datum(ctx)._place(ctx.position[WorldFrame], ctx.t)
+
+
+def ground_velocity(ctx: TickContext) -> Vec3:
+    """The part's velocity over the ground, in m/s and world axes."""
+    velocity = ctx.velocity[WorldFrame]
+    return velocity - datum(ctx)._carried(ctx.position[WorldFrame]) if ctx.planets else velocity
+
+
+def spin_over_ground(ctx: TickContext) -> Vec3:
+    """The part's angular velocity relative to its planet, in rad/s and part axes."""
+    to_part = ctx.orientation.conjugate().apply
+    spin = to_part(ctx.angular_velocity[WorldFrame])
+    return spin - to_part(datum(ctx)._spin()) if ctx.planets else spin
 
 
 def gravity(ctx: TickContext) -> Vec3:

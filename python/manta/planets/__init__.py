@@ -1,7 +1,9 @@
-"""Bodies that turn, and that add to a world's fields."""
+"""Bodies that turn, and flat sites on the Earth. Each adds to a world's fields."""
 
+from .._geo import Planet
+from ..fields._waves import SeaWaves
 from ._earth import Earth
-from ._planet import Planet
-from ._sea_and_air import SeaWaves
+from ._geodetic import Geodetic, LocalState
+from ._site import Site
 
-__all__ = ["Earth", "Planet", "SeaWaves"]
+__all__ = ["Earth", "Geodetic", "LocalState", "Planet", "SeaWaves", "Site"]

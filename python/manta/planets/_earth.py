@@ -1,25 +1,50 @@
 """The Earth."""
 
+import copy
+from typing import NamedTuple, Self
+
+import numpy as np
+
 from .._base import checks
+from .._base.checks import Array
+from .._geo import Place, Planet
+from .._geo.ellipsoid import WGS84, Ellipsoid, angles_of, local_axes
 from ..fields import (
+    Atmosphere,
     CollisionField,
     DipoleMag,
     FluidField,
     GravityField,
     J2Gravity,
+    JonswapWaves,
     MagField,
     PointMassGravity,
+    SeaWaves,
+    Solid,
     Sphere,
     Surface,
+    Water,
 )
+from ..fields._atmosphere import Air
 from ..fields._field import WorldView
-from ..ir import Scalar, Vec3, WorldFrame
-from ._planet import Planet
-from ._sea_and_air import SeaAndAir, SeaWaves
+from ..ir import Mat3, PlanetFrame, Scalar, Vec3, WorldFrame, where
+from ._geodetic import Charted
+from ._sea_and_air import SeaAndAir
+
+_WGS84_RATE = 7.292115e-5
+_WGS84_J2 = 1.082629821e-3
 
 
-class Earth(Planet):
-    """A round Earth with gravity, a sea, an atmosphere, a solid surface and a magnetic dipole.
+class _RealSurface(NamedTuple):
+    """What `Earth.wgs84` has in place of the round Earth's sea and air."""
+
+    flattening: float
+    air: Air | None
+    water: Water | None
+
+
+class Earth(Charted, Planet):
+    """A round Earth with gravity, a sea, an atmosphere, a solid surface and a magnetic dipole. `wgs84` is the real one.
 
     It is still unless `rotation_rate` (rad/s) is given, such as `Earth.SIDEREAL`. The surface lies `sea_level` m above
     `R_EQ`, and is solid if `surface_collision`. Water and air (kg/m³) blend over ±`surface_smoothing` m,
@@ -35,6 +60,7 @@ class Earth(Planet):
     J2 = 1.0826267e-3
     DIPOLE = 7.94e22
     ATMOSPHERE_SCALE_HEIGHT = 8500.0
+    _real: _RealSurface | None = None
 
     def __init__(
         self,
@@ -70,6 +96,51 @@ class Earth(Planet):
         self.waves, self.include_j2 = waves, checks.flag(include_j2, f"{self!r}: include_j2")
         self.surface_collision = checks.flag(surface_collision, f"{self!r}: surface_collision")
 
+    @classmethod
+    def wgs84(
+        cls,
+        name: str = "earth",
+        *,
+        surface: str | None = "land",
+        rotating: bool = True,
+        j2: bool = True,
+        sphere_radius: float | None = None,
+        atmosphere: Air | bool = True,
+        gravity_mu: float = MU,
+        water_density: float = 1025.0,
+        waves: SeaWaves | JonswapWaves | None = None,
+        surface_smoothing: float = 0.0,
+    ) -> Self:
+        """The WGS-84 ellipsoid, turning about world z, with `j2` and the US Standard Atmosphere of 1976.
+
+        Its `surface` is solid "land" with air above and below, a "sea", or None. `atmosphere` may be False, or an
+        Atmosphere or a MeasuredAtmosphere. A `sphere_radius` in m replaces the ellipsoid. Its disturbances are named
+        `<name>_gravity`, `<name>_j2`, `<name>_air`, `<name>_water` and `<name>_surface`.
+        """
+        if surface is not None:
+            checks.choice(surface, "surface", ("land", "sea"))
+        if waves is not None and surface != "sea":
+            raise ValueError('waves need surface="sea"')
+        earth = cls(
+            name,
+            rotation_rate=_WGS84_RATE if checks.flag(rotating, "rotating") else 0.0,
+            sea_level=0.0 if sphere_radius is None else checks.positive(sphere_radius, "sphere_radius") - cls.R_EQ,
+            water_density=water_density,
+            gravity_mu=gravity_mu,
+            include_j2=checks.flag(j2, "j2"),
+            surface_collision=surface == "land",
+            surface_smoothing=surface_smoothing,
+        )
+        air = water = None
+        if isinstance(atmosphere, Air):
+            air = atmosphere
+        elif checks.flag(atmosphere, "atmosphere"):
+            air = Atmosphere(planet=earth)
+        if surface == "sea":
+            water = Water(water_density, waves=waves, smoothing=surface_smoothing, planet=earth, name=f"{name}_water")
+        earth.J2, earth._real = _WGS84_J2, _RealSurface(WGS84.flattening * (sphere_radius is None), air, water)
+        return earth
+
     @property
     def rotation_rate(self) -> float:
         """Its `omega`, in rad/s."""
@@ -87,12 +158,78 @@ class Earth(Planet):
             gravity = world.get_or_create_field(GravityField).add(PointMassGravity(center, mu, name=f"{name}_gravity"))
             if self.include_j2:
                 gravity.add(J2Gravity(center, mu, self.J2, self.R_EQ, axis, name=f"{name}_j2"))
-        world.get_or_create_field(FluidField).add(SeaAndAir(self, name=f"{name}_fluid"))
+        fluid = world.get_or_create_field(FluidField)
+        if self._real is None:
+            fluid.add(SeaAndAir(self, name=f"{name}_fluid"))
+        else:
+            if air := copy.copy(self._real.air):
+                air.name, air._planet, air._datum = air.name or f"{name}_air", self, self
+                fluid.add(air)
+            if water := copy.copy(self._real.water):
+                fluid.add(water)
         if self.surface_collision:
-            world.get_or_create_field(CollisionField).add(_Ground(self, name=f"{name}_surface"))
+            ground = _Ground if self._real is None else _Land
+            world.get_or_create_field(CollisionField).add(ground(self, name=f"{name}_surface"))
         if self.dipole_moment:
             dipole = DipoleMag(center, -self.dipole_moment * axis, name=f"{name}_dipole")
             world.get_or_create_field(MagField).add(dipole)
+
+    def _ellipsoid(self) -> Ellipsoid:
+        return Ellipsoid(self.planet_radius, self._real.flattening if self._real else 0.0)
+
+    def _equatorial_axes(self) -> Array:
+        """The columns point to longitude 0, to 90° east and to the north pole, in the planet's axes."""
+        pole = self.rotation_axis
+        east = np.cross(pole, np.eye(3)[int(abs(pole[0]) > 0.9)])
+        east /= np.linalg.norm(east)
+        return np.column_stack([np.cross(east, pole), east, pole])
+
+    def _world_from_equatorial(self, t: Scalar) -> Mat3:
+        return self._orientation(t).to_rotmat() @ Mat3[PlanetFrame, PlanetFrame](self._equatorial_axes())
+
+    def _place(self, point: Vec3, t: Scalar, rounds: int = 1) -> Place:
+        pole = Vec3[WorldFrame](self.rotation_axis)
+        altitude, up = self._ellipsoid().altitude_and_normal(point - Vec3[WorldFrame](self.center), pole, rounds)
+        east = pole.cross(up)
+        # At a pole itself, the directions are those of the meridian that lay at longitude 0 at the start.
+        east = where(east.dot(east) > 0.0, east.normalize(), Vec3[WorldFrame](self._equatorial_axes()[:, 1]))
+        return Place(altitude, east, up.cross(east), up)
+
+    def _exact_place(self, point: Vec3, t: Scalar) -> Place:
+        return self._place(point, t, rounds=2)
+
+    def _spin(self) -> Vec3:
+        return Vec3[WorldFrame](self.omega_vec_world())
+
+    def _carried(self, point: Vec3) -> Vec3:
+        return Vec3[WorldFrame].coerce(self.ground_velocity(point))
+
+    def _plane_position(self, point: Vec3, t: Scalar, direction: Array) -> tuple[Scalar, Vec3]:
+        along = self._orientation(t).apply(Vec3[PlanetFrame](direction))
+        return (point - Vec3[WorldFrame](self.center)).dot(along), along
+
+    def _to_geodetic(self, point: Vec3, t: Scalar) -> list[Scalar]:
+        place = self._exact_place(point, t)
+        return [*angles_of(*self._world_from_equatorial(t).transpose() @ place.up), place.altitude]
+
+    def _from_geodetic(self, latitude: Scalar, longitude: Scalar, altitude: Scalar, t: Scalar) -> Vec3:
+        arm = Vec3[PlanetFrame](self._ellipsoid().position(latitude, longitude, altitude))
+        return self._world_from_equatorial(t) @ arm + Vec3[WorldFrame](self.center)
+
+    def _axes_at(self, latitude: float, longitude: float) -> Array:
+        return local_axes(latitude, longitude) @ self._equatorial_axes().T
+
+
+class _Land(Solid):
+    """The solid ellipsoid, which turns with its planet."""
+
+    def __init__(self, earth: Earth, *, name: str) -> None:
+        super().__init__(name)
+        self._earth = earth
+
+    def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
+        place, velocity = self._earth._place(point, t), self._earth._carried(point)
+        return Surface(-place.altitude, place.up, velocity, self._earth._spin().cross(velocity))
 
 
 class _Ground(Sphere):

@@ -1,40 +1,18 @@
 """The water and the air that turn with a planet."""
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .._base import checks
 from ..fields import Disturbance, FluidField, FluidState
-from ..fields._atmosphere import SEA_LEVEL_PRESSURE, STANDARD_GRAVITY
-from ..ir import PlanetFrame, Scalar, Vec3, WorldFrame, clip, cos, exp, maximum, minimum, sin, sqrt, where
+from ..fields._standard_air import SEA_LEVEL_PRESSURE, STANDARD_GRAVITY
+from ..fields._waves import airy_wave, felt_below, share_below
+from ..ir import PlanetFrame, Scalar, Vec3, WorldFrame, exp, maximum, sqrt, where
 from ..ir._declare import Parameter
 
 if TYPE_CHECKING:
     from ._earth import Earth
 
 _SCALE_HEIGHTS_TO_VACUUM = 50.0
-
-
-@dataclass(frozen=True)
-class SeaWaves:
-    """One linear deep-water wave. `amplitude` and `wavelength` are in m, and `speed` in m/s; None is √(g/k).
-
-    It travels along `direction`, in the planet's axes, which should be level where the crafts are.
-    """
-
-    amplitude: float
-    wavelength: float
-    direction: tuple[float, ...] = (1.0, 0.0, 0.0)
-    speed: float | None = None
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            amplitude=checks.non_negative(self.amplitude, "SeaWaves: amplitude"),
-            wavelength=checks.positive(self.wavelength, "SeaWaves: wavelength"),
-            direction=tuple(checks.direction(self.direction, "SeaWaves: direction").tolist()),
-            speed=None if self.speed is None else checks.non_negative(self.speed, "SeaWaves: speed"),
-        )
 
 
 class SeaAndAir(Disturbance):
@@ -74,7 +52,7 @@ class SeaAndAir(Disturbance):
         arm, scale_height = point - Vec3[WorldFrame](earth.center), Scalar.coerce(self.atmosphere_scale_height)
         height = arm.norm() - (earth.R_EQ + Scalar.coerce(self.sea_level))
         surface, felt_surface, orbital_flow = self._wave(arm, height, t)
-        wet = _share_below(height - surface, earth.surface_smoothing)
+        wet = share_below(height - surface, earth.surface_smoothing)
 
         thinning = exp(-maximum(height, felt_surface) / scale_height)
         water = wet * water_density
@@ -95,16 +73,6 @@ class SeaAndAir(Disturbance):
         speed = sqrt(self._gravity / k) if self._waves.speed is None else Scalar.coerce(self.wave_speed)
         along = self._earth.R_world_from_planet(t) @ Vec3[PlanetFrame](self._waves.direction)
         phase = k * (arm.dot(along) - speed * t)
-        surface = amplitude * cos(phase)
-        orbital_speed = amplitude * k * speed * exp(k * minimum(height, 0.0))
-        flow = (along * cos(phase) + arm.normalize() * sin(phase)) * orbital_speed
+        surface, flow = airy_wave(amplitude, k, speed, phase, height, along, arm.normalize())
         # The pressure's decay starts at the moving surface, so that it meets the air's there.
-        return surface, surface * exp(k * minimum(height - surface, 0.0)), flow
-
-
-def _share_below(height: Scalar, smoothing: float) -> Scalar:
-    """1 below the surface and 0 above it, joined by a cubic over ±`smoothing`."""
-    if not smoothing:
-        return where(height < 0.0, 1.0, 0.0)
-    x = clip(height / smoothing, -1.0, 1.0)
-    return 0.5 - 0.25 * x * (3.0 - x * x)
+        return surface, felt_below(surface, k, height - surface), flow

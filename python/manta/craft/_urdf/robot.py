@@ -10,9 +10,9 @@ import numpy as np
 from ... import _core
 from ..._base.blame import warn
 from ..._base.names import listed
+from ..._base.text import read_text
 from .elements import MOVABLE, Element, Inertial, Item, Joint, shown
 from .shapes import Shapes
-from .text import read_text
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,6 +149,15 @@ class TickContext:
         """The mass in kg of the whole craft and of all that is welded to it. It follows masses that change."""
         return Scalar._of([self._craft.mass()])
 
+    def of(self, part: Any) -> "TickContext":
+        """The context of another part of the same craft, or of its root."""
+        owner: Any = self._owner
+        index = next((index for index, each in enumerate(owner.root.walk()) if each is part), None)
+        if index is None:
+            raise ValueError(f"{self._part!r} needs {part!r}, which is not a part of {owner!r}; add it to that craft")
+        scene = Scene(self.t, self.dt, self._fields, self._planets)
+        return TickContext(scene, owner, self._craft, index, part, part._rides_on_a_joint())
+
     def field(self, cls: type[T]) -> T:
         """The world's field of that class, or else an empty one. It leaves out what this craft does not feel."""
         self._fields_read.add(cls)

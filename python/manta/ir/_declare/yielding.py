@@ -2,9 +2,13 @@
 
 import dis
 import inspect
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
 
 from .declarations import Parameter
+
+T = TypeVar("T")
 
 _OWN_NAMES: WeakKeyDictionary[type, frozenset[str]] = WeakKeyDictionary()
 
@@ -22,6 +26,16 @@ def newly_added(parameter: Parameter) -> Parameter:
     """
     parameter._yields_to_subclasses = True
     return newly_promotable(parameter)
+
+
+class yielding_property(Generic[T]):
+    """A read-only property that an instance's own attribute of that name hides."""
+
+    def __init__(self, getter: Callable[[Any], T]) -> None:
+        self._getter, self.__doc__ = getter, getter.__doc__
+
+    def __get__(self, instance: object, owner: type | None = None) -> T:
+        return self if instance is None else self._getter(instance)  # type: ignore[return-value]
 
 
 def is_newly_added(member: object) -> bool:

@@ -20,6 +20,7 @@ class DragSurface(Part):
 
     F = scale·ρ·Σ Aₖuₖ in N and τ = scale·ρ·Σ Bₖuₖ in N·m, where uₖ = u·|u|ᵏ⁻¹ by component. `force_tensors` lists the
     3×3 matrices A₁ to at most A₄, or `force` gives the diagonal of A₁ alone; likewise for torque. Drag is negative.
+    For drag that is exactly against the flow, use `Drag`.
     """
 
     scale = Parameter(1.0, manifold="R1")

@@ -14,7 +14,7 @@ class Naca00xx(Part):
     """A symmetric wing of `area` m², at any angle of attack α, with its force at the part's origin.
 
     CL = `CL_max`·sin 2α and CD = `CD_0` + `induced_k`·sin²α. `chord_axis` points forward and `normal_axis` to the
-    upper side, in part axes. Flow along the span does nothing.
+    upper side, in part axes. Flow along the span does nothing. `Aerofoil` has a real lift slope and a stall.
     """
 
     area = Parameter(0.1, manifold="R1", lower=0.0)

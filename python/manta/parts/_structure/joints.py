@@ -44,6 +44,7 @@ class ArticulatedJoint(CompositePart):
     `kd`·(`velocity_cmd` − rate). Only a servo has its input.
     """
 
+    _IS_JOINT = True
     _KIND: ClassVar[str]
     _COORDINATE: ClassVar[str]
     _COMMAND: ClassVar[str]

@@ -30,6 +30,8 @@ class Planet:
     that take `t` give arrays for plain numbers, and typed values if any argument is typed.
     """
 
+    __module__ = "manta.planets"
+
     def __init__(
         self,
         name: str = "planet",

@@ -1,0 +1,216 @@
+"""Latitude, longitude, altitude and local axes, for whatever is somewhere on a planet."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.tables import evaluate_rows
+from .._geo import Datum, Place
+from .._geo.attitude import axes_from_enu, matrix_of, quaternion_of, rows_of, usual_from_body
+from ..ir import Scalar, Vec3, WorldFrame, from_euler, to_euler
+from ..ir._declare import TickContext
+from ..ir._spatial import Quat
+from ..ir._value import Value, column, numbers_of
+from ..ir.graph import _record
+
+_MOTION = {"position": 3, "velocity": 3, "orientation": 4}
+
+
+class Geodetic(NamedTuple):
+    """The geodetic latitude and the longitude in degrees, north and east, and the height in m above the ellipsoid."""
+
+    lat_deg: Any
+    lon_deg: Any
+    alt: Any
+
+
+class LocalState(NamedTuple):
+    """A craft's motion in the terms of `start`: its geodetic position, and the rest in the local axes there.
+
+    `velocity` is over the ground, in m/s. `roll`, `pitch` and `yaw` are in radians. `orientation` is the quaternion
+    that takes the craft's own axes to the local ones.
+    """
+
+    lat_deg: Any
+    lon_deg: Any
+    alt: Any
+    velocity: Any
+    roll: Any
+    pitch: Any
+    yaw: Any
+    orientation: Any
+
+
+class Charted(Datum):
+    """A datum whose points have geodetic coordinates. Its methods take numbers, arrays of rows, or traced values."""
+
+    _usual_axes = "enu"
+
+    @abstractmethod
+    def _to_geodetic(self, point: Vec3, t: Scalar) -> list[Scalar]:
+        """The latitude and the longitude in radians, and the altitude."""
+
+    @abstractmethod
+    def _from_geodetic(self, latitude: Scalar, longitude: Scalar, altitude: Scalar, t: Scalar) -> Vec3:
+        """The inverse of `_to_geodetic`."""
+
+    def _exact_place(self, point: Vec3, t: Scalar) -> Place:
+        """`_place`, where its cost does not count."""
+        return self._place(point, t)
+
+    def geodetic(self, position: object, t: object = 0.0) -> Geodetic:
+        """The coordinates of `position` (m, world axes) at the time `t` (s). The longitude is in (−180°, 180°]."""
+
+        def formula(point: Any, time: Any) -> list[Scalar]:
+            return _in_degrees(self._to_geodetic(Vec3[WorldFrame](point), Scalar(time)))
+
+        return Geodetic(*_evaluated(formula, [1, 1, 1], position=(position, 3), t=(t, 1)))
+
+    def from_geodetic(self, lat_deg: object, lon_deg: object, alt: object = 0.0, t: object = 0.0) -> Any:
+        """The position in m and world axes of these coordinates, at the time `t` (s)."""
+        if not _is_typed(lat_deg) and (np.abs(_core.numbers(lat_deg, "lat_deg")) > 90).any():
+            raise ValueError("lat_deg must be from −90 to 90; are the latitude and the longitude swapped?")
+
+        def formula(*given: Any) -> list[Scalar]:
+            latitude, longitude, altitude, time = map(Scalar, given)
+            return list(self._from_geodetic(latitude * (math.pi / 180), longitude * (math.pi / 180), altitude, time))
+
+        (found,) = _evaluated(formula, [3], lat_deg=(lat_deg, 1), lon_deg=(lon_deg, 1), alt=(alt, 1), t=(t, 1))
+        return Vec3[WorldFrame](found) if found.dtype == object else found
+
+    def local(
+        self, state: Any, t: object = None, *, craft: str | None = None, axes: str | None = None, body: str = "flu"
+    ) -> LocalState:
+        """A craft's position, velocity and attitude in local terms. `axes` and `body` are as for `start`.
+
+        `state` is a Trajectory, a part's `ctx`, or a craft's state at the time `t` (s), such as `sim.state["plane"]` or
+        a controller's `x["plane"]`. If a Trajectory has several crafts, `craft` names one.
+        """
+        axes = self._usual_axes if axes is None else axes
+        local_from_enu, from_usual = axes_from_enu(axes), usual_from_body(axes, body).T
+        motion, when = _motion_of(state, t, craft)
+        if when is None and any(self._spin()):
+            raise ValueError(f"{self!r} turns, so give the time t of the state")
+
+        def formula(position: Any, velocity: Any, orientation: Any, time: Any) -> list[Scalar]:
+            point = Vec3[WorldFrame](position)
+            local_from_world = local_from_enu @ rows_of(*self._exact_place(point, Scalar(time))[1:])
+            over_ground = (Vec3[WorldFrame](velocity) - self._carried(point)).mx.ravel()
+            attitude = local_from_world @ matrix_of(orientation)
+            angles = to_euler(Quat[WorldFrame, WorldFrame](quaternion_of(attitude @ from_usual)))
+            coordinates = _in_degrees(self._to_geodetic(point, Scalar(time)))
+            return [*coordinates, *local_from_world @ over_ground, *angles, *quaternion_of(attitude)]
+
+        given = {name: (motion[name], size) for name, size in _MOTION.items()}
+        return LocalState(*_evaluated(formula, [1, 1, 1, 3, 1, 1, 1, 4], **given, t=(0.0 if when is None else when, 1)))
+
+    def start(
+        self,
+        lat_deg: float,
+        lon_deg: float,
+        alt: float,
+        *,
+        velocity: object = (0.0, 0.0, 0.0),
+        roll: float = 0.0,
+        pitch: float = 0.0,
+        yaw: float = 0.0,
+        angular_velocity: object = (0.0, 0.0, 0.0),
+        axes: str | None = None,
+        body: str = "flu",
+    ) -> dict[str, Any]:
+        """The keywords of `add_craft` for a craft at these coordinates.
+
+        `velocity` (m/s) is over the ground, in the local `axes`, "enu" or "ned". With "ned" the angles are aviation's:
+        yaw is clockwise from north, and pitch lifts the nose. With "enu", yaw is anticlockwise from east, and pitch
+        lowers the nose. `body` names the craft's own axes: "flu", "frd", or "rocket", whose z is forward and y left.
+        `angular_velocity` (rad/s) is over the ground, in those.
+        """
+        given = {"lat_deg": lat_deg, "lon_deg": lon_deg, "alt": alt}
+        position = self.from_geodetic(*(checks.number(value, name) for name, value in given.items()))
+        world_from_enu = self._axes_at(math.radians(float(lat_deg)), math.radians(float(lon_deg))).T
+        return self._start(position, world_from_enu, velocity, (roll, pitch, yaw), angular_velocity, axes, body)
+
+    @abstractmethod
+    def _axes_at(self, latitude: float, longitude: float) -> checks.Array:
+        """The rows are east, north and up in world axes, at t = 0. At a pole they follow the longitude."""
+
+    def _start(
+        self,
+        position: checks.Array,
+        world_from_enu: checks.Array,
+        velocity: object,
+        angles: tuple[float, float, float],
+        spin: object,
+        axes: str | None,
+        body: str,
+    ) -> dict[str, Any]:
+        axes = self._usual_axes if axes is None else axes
+        world_from_local = world_from_enu @ axes_from_enu(axes).T
+        turn = from_euler(*(checks.number(x, name) for x, name in zip(angles, ("roll", "pitch", "yaw"), strict=True)))
+        attitude = world_from_local @ matrix_of(turn).astype(float) @ usual_from_body(axes, body)
+        carried = np.asarray(self._carried(Vec3[WorldFrame](position)))
+        return {
+            "position": position,
+            "orientation": np.array(quaternion_of(attitude), float),
+            "velocity": world_from_local @ checks.vector(velocity, "velocity") + carried,
+            "angular_velocity": checks.vector(spin, "angular_velocity") + attitude.T @ np.asarray(self._spin()),
+        }
+
+
+def _in_degrees(coordinates: list[Scalar]) -> list[Scalar]:
+    latitude, longitude, altitude = coordinates
+    return [latitude * (180 / math.pi), longitude * (180 / math.pi), altitude]
+
+
+def _motion_of(state: Any, t: object, craft: str | None) -> tuple[dict[str, Any], object]:
+    """The position, the velocity and the orientation in `state`, and their time if that is known."""
+    if isinstance(state, TickContext):
+        vectors = {name: getattr(state, name)[WorldFrame] for name in ("position", "velocity")}
+        return vectors | {"orientation": state.orientation}, state.t
+    owner = "" if craft is None else f"{checks.instance(craft, 'craft', str)}."
+    if hasattr(state, "times"):
+        owners = [name.partition(".")[0] for name in state if name.partition(".")[2] == "orientation"]
+        owner = owner or (f"{owners[0]}." if len(owners) == 1 else "")
+        return {name: state[owner + name] for name in _MOTION}, state.times
+    if not isinstance(state, Mapping):
+        raise TypeError(f"state must be a Trajectory, a part's ctx or a craft's state, not {type(state).__name__}")
+    return {name: (state if craft is None else state[craft])[name] for name in _MOTION}, t
+
+
+def _is_typed(value: object) -> bool:
+    items = value.flat if isinstance(value, np.ndarray) and value.dtype == object else value
+    return isinstance(value, Value) or (
+        isinstance(items, list | tuple | np.flatiter) and any(isinstance(item, Value) for item in items)
+    )
+
+
+def _evaluated(formula: Callable[..., list[Scalar]], results: list[int], **given: tuple[object, int]) -> list[Any]:
+    """`formula` of columns, split into `results` of those sizes. Each of the `given` is a value and its size.
+
+    If any value is typed, so are the results. Otherwise the values may have rows, which broadcast.
+    """
+    if any(_is_typed(value) for value, _ in given.values()):
+        table = np.array(formula(*(column(numbers_of(value, name, size)) for name, (value, size) in given.items())))
+    else:
+        arrays = []
+        for name, (value, size) in given.items():
+            array = _core.numbers(value, name)
+            if size > 1 and array.shape[-1:] != (size,):
+                raise ValueError(f"{name} must have the shape (..., {size}), not {array.shape}")
+            arrays.append(array if size > 1 else array[..., None])
+        try:
+            shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+        except ValueError:
+            raise ValueError(f"{', '.join(given)} must have the same number of rows, or one") from None
+        rows = [np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1]) for x in arrays]
+        table = np.empty((0, sum(results)))
+        if math.prod(shape):
+            table = evaluate_rows(_record(formula, [size for _, size in given.values()], "coordinates"), *rows)
+        table = table.reshape(*shape, sum(results))
+    pieces = np.split(table, np.cumsum(results)[:-1], axis=-1)
+    return [piece if size > 1 else piece[..., 0][()] for piece, size in zip(pieces, results, strict=True)]
