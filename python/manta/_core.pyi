@@ -229,6 +229,7 @@ class Model:
         parameters: Sequence[tuple[str, int]],
         outputs: Sequence[tuple[str, int, float | None]],
         periods: Sequence[float | None],
+        reading_manifolds: Sequence[tuple[int, tuple[Tape, Tape]]],
         delays: Sequence[float],
         tick: Tape,
         flow: Flow | None,
@@ -389,12 +390,14 @@ class Design:
     @property
     def slots(self) -> list[int]: ...
     def sensor(self, index: int) -> Measurement: ...
-    def measurement(self, name: str, function: Tape) -> Measurement: ...
+    def measurement(self, name: str, function: Tape, manifold: tuple[Tape, Tape] | None) -> Measurement: ...
 
 @final
 class Measurement:
     @property
     def size(self) -> int: ...
+    @property
+    def rows(self) -> int: ...
     @property
     def has_noise(self) -> bool: ...
 

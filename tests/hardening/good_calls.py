@@ -144,6 +144,7 @@ PARTS = [
     lambda s: call(parts.State, X, "R3", PartFrame),
     lambda s: call(parts.Input, X),
     lambda s: call(parts.Output, period=6.0),
+    lambda s: call(parts.Output, manifold=ir.SO3Manifold()),
     lambda s: call(parts.WhiteNoise, "R3", frame=PartFrame, sigma=0.0, density=ONES, initial_sigma=0.0),
     lambda s: call(parts.RandomWalkNoise, "R1", frame=PartFrame, sigma=1.0, density=0.0, initial_sigma=1.0),
     lambda s: call(parts.GaussMarkovNoise, frame=PartFrame, sigma=ONES, tau=1.0, initial_sigma=1.0),

@@ -13,7 +13,7 @@ use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
 use crate::fit::NominalRun;
 use crate::inputs::{CommandReader, look_up, visit_items};
-use crate::model::Model;
+use crate::model::{Model, Operations, to_manifold};
 use crate::sim::interruptibly;
 use crate::tape::{Tape, warn_if_interpreted};
 
@@ -59,9 +59,11 @@ impl Design {
         Ok(Measurement { design: self.0.clone(), measurement: item(self.0.sensors(), index)?.clone() })
     }
 
-    /// Compiles a function of the tracked slots.
-    fn measurement(&self, name: String, function: &Tape) -> PyResult<Measurement> {
-        Ok(Measurement { design: self.0.clone(), measurement: self.0.measurement(name, &function.0).or_raise()? })
+    /// Compiles a function of the tracked slots, whose values may lie on a manifold.
+    fn measurement(&self, name: String, function: &Tape, manifold: Option<Operations<'_>>) -> PyResult<Measurement> {
+        let manifold = manifold.as_ref().map(to_manifold).transpose()?;
+        let measurement = self.0.measurement(name, &function.0, manifold.as_deref()).or_raise()?;
+        Ok(Measurement { design: self.0.clone(), measurement })
     }
 }
 
@@ -70,6 +72,11 @@ impl Measurement {
     #[getter]
     fn size(&self) -> usize {
         self.measurement.size()
+    }
+
+    #[getter]
+    fn rows(&self) -> usize {
+        self.measurement.rows()
     }
 
     #[getter]
@@ -198,7 +205,7 @@ impl Ekf {
             Some(time) => ekf.update_at(time, measurement, &reading, noise.as_deref(), inputs),
         };
         let filter::Innovation { residual, covariance, nis, accepted } = found.or_raise()?;
-        Ok((residual.to_pyarray(py), covariance.to_pyarray(py).reshape([reading.len(); 2])?, nis, accepted))
+        Ok((residual.to_pyarray(py), covariance.to_pyarray(py).reshape([residual.len(); 2])?, nis, accepted))
     }
 
     /// Returns the estimates and their standard deviations, both flat, and the NIS of each stream of readings.

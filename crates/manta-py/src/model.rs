@@ -15,6 +15,13 @@ pub type RatedPort = (String, usize, Option<f64>);
 /// Each switch's owner and the places that it sets, and the tape of them all.
 type SwitchRecords<'py> = (Vec<(String, Vec<usize>)>, PyRef<'py, Tape>);
 
+/// The tapes of a manifold's ⊞ and ⊟.
+pub type Operations<'py> = (PyRef<'py, Tape>, PyRef<'py, Tape>);
+
+pub fn to_manifold((plus, minus): &Operations<'_>) -> PyResult<Arc<Manifold>> {
+    Manifold::new(plus.0.clone(), minus.0.clone()).map(Arc::new).or_raise()
+}
+
 /// What a tick integrates.
 #[pyclass(frozen, module = "manta._core")]
 pub struct Flow(pub model::Flow);
@@ -41,12 +48,12 @@ impl Model {
     /// Each slot names its manifold by its index in `manifolds`, which holds (boxplus, boxminus) pairs.
     #[new]
     #[pyo3(signature = (
-        *, manifolds, slots, inputs, noise, noise_scale, parameters, outputs, periods, delays, tick, flow, switches, initial,
-        initial_spread
+        *, manifolds, slots, inputs, noise, noise_scale, parameters, outputs, periods, reading_manifolds, delays, tick,
+        flow, switches, initial, initial_spread
     ))]
     #[allow(clippy::too_many_arguments, reason = "Python passes them by keyword")]
     fn new(
-        manifolds: Vec<(PyRef<'_, Tape>, PyRef<'_, Tape>)>,
+        manifolds: Vec<Operations<'_>>,
         slots: Vec<(String, usize)>,
         inputs: Vec<RatedPort>,
         noise: Vec<(String, usize, f64)>,
@@ -54,6 +61,7 @@ impl Model {
         parameters: Vec<(String, usize)>,
         outputs: Vec<RatedPort>,
         periods: Vec<Option<f64>>,
+        reading_manifolds: Vec<(usize, Operations<'_>)>,
         delays: Vec<f64>,
         tick: &Tape,
         flow: Option<&Flow>,
@@ -61,9 +69,8 @@ impl Model {
         initial: Vec<f64>,
         initial_spread: Option<&Tape>,
     ) -> PyResult<Self> {
-        let manifolds =
-            manifolds.iter().map(|(plus, minus)| Manifold::new(plus.0.clone(), minus.0.clone()).map(Arc::new));
-        let manifolds = manifolds.collect::<Result<Vec<_>, _>>().or_raise()?;
+        let manifolds = manifolds.iter().map(to_manifold).collect::<PyResult<Vec<_>>>()?;
+        let reading_manifolds = reading_manifolds.iter().map(|(output, tapes)| Ok((*output, to_manifold(tapes)?)));
         let slots = slots.into_iter().map(|(name, index)| Ok((name, item(&manifolds, index)?.clone())));
         let description = Description {
             space: StateSpace::new(slots.collect::<PyResult<Vec<_>>>()?).or_raise()?,
@@ -73,6 +80,7 @@ impl Model {
             parameters: Ports::new(parameters.into_iter().map(|(name, size)| (name, size, ()))).or_raise()?,
             outputs: Ports::new(outputs).or_raise()?,
             periods,
+            reading_manifolds: reading_manifolds.collect::<PyResult<_>>()?,
             delays,
             tick: tick.0.clone(),
             flow: flow.map(|flow| flow.0.clone()),

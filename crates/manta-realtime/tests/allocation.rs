@@ -39,6 +39,7 @@ fn craft() -> Arc<Model> {
         noise: Ports::new(sensors().map(|(k, size)| (format!("w{k}"), size, 0.1))).unwrap(),
         parameters: Ports::new([]).unwrap(),
         outputs: Ports::new(sensors().map(|(k, size)| (format!("z{k}"), size, (k == 4).then_some(500.0)))).unwrap(),
+        reading_manifolds: Vec::new(),
         periods: vec![None; 13],
         tick: tick.unwrap(),
         flow: None,

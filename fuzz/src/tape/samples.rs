@@ -55,6 +55,7 @@ impl StoredModel {
             parameters: Ports::new(self.parameters)?,
             outputs: Ports::new(self.outputs)?,
             periods: self.periods,
+            reading_manifolds: Vec::new(),
             tick: self.tick,
             initial: self.initial,
             delays: self.delays,
@@ -125,7 +126,7 @@ impl Samples {
             sim.step(DT, inputs)?;
             ekf.step(DT, |sensor| sim.fresh_reading(sensor), inputs)?;
         }
-        let sum = ekf.design().measurement("sum".into(), &Tape::record(3, |x| vec![x[0] + x[1]])?)?;
+        let sum = ekf.design().measurement("sum".into(), &Tape::record(3, |x| vec![x[0] + x[1]])?, None)?;
         ekf.update(&sum, &[0.2], Some(&[0.01]), inputs)?;
         ekf.set_parameters(&[0.3])?;
         ekf.set_process_noise(Some(vec![1e-3, 0.0, 0.0, 0.0, 1e-3, 0.0, 0.0, 0.0, 1e-3]))?;

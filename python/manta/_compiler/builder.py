@@ -97,6 +97,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         outputs=[RatedPort(name, len(each.numbers), tracer.rates.get(name)) for name, each in tracer.readings.items()],
         output_frames={name: each.frames for name, each in tracer.readings.items()},
         periods=[period for each in tracer.readings.values() for period in each.periods],
+        reading_manifolds={name: each.manifold for name, each in tracer.readings.items() if each.manifold},
         delays=[each.delay for each in tracer.readings.values()],
         tick=tick,
         flow=flow,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -19,7 +19,7 @@ from ..ir.manifold import _flat, _point
 from .derivatives import Derivatives
 from .inertia import LiveInertia
 from .kinematics import Kinematics
-from .manifolds import load_spec, manifold_tapes, operations_key, store_spec
+from .manifolds import load_manifold, load_spec, manifold_tapes, operations_key, store_manifold, store_spec
 
 
 class RatedPort(NamedTuple):
@@ -128,6 +128,8 @@ class Model:
     step_limits: tuple[StepLimit, ...] = ()
     noise_scale: _core.Tape | None = None
     initial_spread: _core.Tape | None = None
+    # By the name of each output whose residual is taken by ⊟.
+    reading_manifolds: Mapping[str, Manifold] = field(default_factory=dict)
 
     @cached_property
     def native(self) -> _core.Model:
@@ -143,6 +145,9 @@ class Model:
             parameters=[(port.name, port.size) for port in self.parameters],
             outputs=self.outputs,
             periods=self.periods,
+            reading_manifolds=[
+                (self.output_index[name], manifold_tapes(each)) for name, each in self.reading_manifolds.items()
+            ],
             delays=self.delays,
             tick=self.tick,
             flow=self.flow,
@@ -285,6 +290,7 @@ class Model:
             "inertias": [tuple(each) for each in self.inertias],
             "step_limits": [tuple(each) for each in self.step_limits],
             "periods": self.periods,
+            "reading_manifolds": {name: store_manifold(each) for name, each in self.reading_manifolds.items()},
             "delays": self.delays,
             "flow": self.flow and self.flow.to_bytes(),
             "switches": self.switches,
@@ -311,6 +317,7 @@ class Model:
             inertias=tuple(LiveInertia(*each) for each in stored.get("inertias", ())),
             step_limits=tuple(StepLimit(*each) for each in stored.get("step_limits", ())),
             periods=stored.get("periods", [None] * sum(sizes(ports["outputs"]).values())),
+            reading_manifolds={name: load_manifold(each) for name, each in stored.get("reading_manifolds", {}).items()},
             delays=stored.get("delays", [0.0] * len(ports["outputs"])),
             flow=_core.Flow.from_bytes(stored["flow"]) if stored.get("flow") else None,
             switches=stored.get("switches", []),

@@ -10,7 +10,7 @@ from .._base.blame import blaming, user_line
 from ..couplings import Coupling, Weld
 from ..craft._placement import Placement
 from ..fields import Disturbance
-from ..ir import CraftFrame, FrameError, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
+from ..ir import CraftFrame, FrameError, Manifold, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
 from ..ir._declare import PartUpdate, StateUpdate, TickContext
 from ..ir._declare.context import Scene
 from ..ir._value import Number, Value, flatten
@@ -41,6 +41,7 @@ class Reading:
     valid: Number
     frames: list[str | None]
     periods: list[float | None]
+    manifold: Manifold | None
     delay: float
 
 
@@ -152,10 +153,11 @@ class Tracer:
             value = update.outputs[key]
             frames = frame_names(value._tags if isinstance(value, Value) else ())
             numbers = flatten(value)[0]
-            periods = part.output_declarations()[key]._periods_of(len(numbers), f"{part!r}: the output {key!r}")
+            declared, what = part.output_declarations()[key], f"{part!r}: the output {key!r}"
+            periods, manifold = declared._periods_of(len(numbers), what), declared._manifold_of(value, what)
             delay = update.delays.get(key)
             delay = 0.0 if delay is None else checks.non_negative(delay, f"{part!r}: the delay of {key}")
-            self.readings[f"{name}.{key}"] = Reading(numbers, valid, frames, periods, delay)
+            self.readings[f"{name}.{key}"] = Reading(numbers, valid, frames, periods, manifold, delay)
         for key, rate in update.rates.items():
             if key not in outputs and key not in part.input_declarations():
                 raise KeyError(f"{part!r} gave a rate to the unknown output or input {key!r}")

@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from .. import _core
 from .._base import checks
-from ..ir import StateSpec
+from ..ir import Manifold, SO3Manifold, StateSpec
 from ..ir._value import Column
+from ..ir.manifold import _EitherSign
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +28,10 @@ class _Rows:
 
 
 def measurement_slot(spec: StateSpec, name: str) -> Callable[[Column], Column]:
-    """A direct measurement of one slot of `spec`, which must be the filter's own."""
+    """A direct measurement of one slot of `spec`, which must be the filter's own.
+
+    An orientation is read as its four components, so R is 4×4. Their sign does not matter.
+    """
     slot = checks.instance(spec, "spec", StateSpec, "pass ekf.spec").slot(name)
     return _Rows(slot.name, slot._ambient.start, slot._ambient.stop)
 
@@ -36,3 +43,15 @@ def measurement_component(spec: StateSpec, name: str, component: int) -> Callabl
     if index >= slot.ambient_dim:
         raise ValueError(f"{slot.name!r} has {slot.ambient_dim} numbers, so it has no component {index}")
     return _Rows(f"{slot.name}[{index}]", slot.ambient_offset + index, slot.ambient_offset + index + 1)
+
+
+def manifold_of_measurement(spec: StateSpec, function: _core.Tape) -> Manifold | None:
+    """One that aligns the sign of each orientation that `function` gives as it is in the state, if there is any."""
+    # At a state with no two numbers alike, nothing else gives the same four.
+    state = np.random.default_rng(0).uniform(0.5, 1.0, spec.ambient_dim)
+    orientations = [state[slot._ambient] for slot in spec.slots if isinstance(slot.manifold, SO3Manifold)]
+    for orientation in orientations:
+        orientation /= np.linalg.norm(orientation)
+    reading, known = np.array(function.replay(state.tolist())), np.reshape(orientations, (-1, 4))
+    starts = [k for k in range(reading.size - 3) if (np.abs(known - reading[k : k + 4]).max(axis=1) < 1e-12).any()]
+    return _EitherSign(reading.size, tuple(starts)) if starts else None

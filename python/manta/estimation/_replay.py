@@ -45,14 +45,15 @@ def replay(ekf: "EKF", readings: Mapping[str, Any], inputs: Mapping[str, Any], d
     log = placed(sensed, index_table("sensor", ekf.sensors)), placed(commanded, ekf._inputs)
     estimates, sigmas, nis = ekf._native.replay(times, *log, tick, ekf._model.white_channels())
     after = ekf.rejected
+    pinned = {name: np.isnan(each) for name, each in zip(sensed, nis, strict=True)}
     return Trajectory(
         times,
         spec=spec,
         estimate=split_columns(estimates.reshape(len(times), -1), spec._sizes),
         sigma=split_columns(sigmas.reshape(len(times), -1), spec._tangent_sizes),
-        nis=dict(zip(sensed, nis, strict=True)),
+        nis={name: each[~pinned[name]] for name, each in zip(sensed, nis, strict=True)},
         rejected={name: after[name] - before[name] for name in sensed},
-        skipped={name: stream.skipped for name, stream in streams.items()},
+        skipped={name: stream.skipped + int(np.sum(pinned.get(name, 0))) for name, stream in streams.items()},
     )
 
 

@@ -13,13 +13,14 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import NameTable, by_owner, index_table, listed
 from .._base.tables import Named
-from .._compiler import Model, Overlay, build
+from .._compiler import Model, Overlay, build, manifold_tapes
 from .._runtime import Runtime, Trajectory
 from ..craft import Craft
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
 from ..ir.graph import _record
 from ..world import World, builds_world
+from ._measurements import manifold_of_measurement
 from ._replay import replay
 
 if TYPE_CHECKING:
@@ -36,7 +37,8 @@ class UpdateResult:
     """How a reading compared with its prediction.
 
     `innovation` is their difference, `S` its expected covariance, and `nis` its normalised square. `accepted` tells
-    whether the reading was fused.
+    whether the reading was fused. On a manifold the difference is ⊟. A reading that is pinned at an end of its
+    sensor's range is not fused, and its `nis` is NaN.
     """
 
     innovation: Array
@@ -106,7 +108,7 @@ class EKF(Runtime):
         self._places = np.r_[tuple(model.spec.slot(name)._ambient for name in tracked)]
         self._sensors = NameTable("sensor", ((name, design.sensor(k)) for k, name in enumerate(options["sensors"])))
         self._inputs = NameTable("input", ((name, model.input_index[name]) for name in options["inputs"]))
-        self._trace = partial(_trace_measurement, design, self._spec.ambient_dim)
+        self._trace = partial(_trace_measurement, design, self._spec)
         self._remembered = lru_cache(_REMEMBERED_FUNCTIONS)(self._trace)
         self._readings = _ReadingTable(options["sensors"], model.output_index.names, self._lacking_sigma())
         self._may_guess_step = model.native.has_density()
@@ -266,7 +268,7 @@ class EKF(Runtime):
         else:
             measurement = self._remembered(target) if isinstance(target, Hashable) else self._trace(target)
         taken = None if at is None else checks.number(at, "at")
-        noise = None if R is None else checks.covariance(R, "R", measurement.size)
+        noise = None if R is None else checks.covariance(R, "R", measurement.rows)
         return UpdateResult(*self._native.update(measurement, z, noise, t, u, taken))
 
     def step(
@@ -354,6 +356,10 @@ def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:
     return [name for name in names if name in model.spec]
 
 
-def _trace_measurement(design: _core.Design, size: int, function: Callable[[Column], object]) -> _core.Measurement:
+def _trace_measurement(
+    design: _core.Design, spec: StateSpec, function: Callable[[Column], object]
+) -> _core.Measurement:
     name = getattr(function, "__name__", None) or repr(function)
-    return design.measurement(name, _record(function, [size], f"the result of {name}"))
+    tape = _record(function, [spec.ambient_dim], f"the result of {name}")
+    manifold = manifold_of_measurement(spec, tape)
+    return design.measurement(name, tape, manifold_tapes(manifold) if manifold else None)

@@ -12,6 +12,7 @@ from .._base import checks
 from .._base.checks import Array
 from ._value import Column, Value, active_graph, column, like, numbers_of
 from .frames import _require_same, _Tag, _tag
+from .math import where
 from .types import Quat, Scalar, Vec3
 
 __all__ = ["Manifold", "R3Manifold", "SO3Manifold", "ScalarManifold", "manifold_from_shortcut"]
@@ -172,6 +173,20 @@ class _Columns(_Flat):
 
     def _check(self, op: str, value: Any) -> Any:
         return _column(value, op, self.size)
+
+
+@dataclass(frozen=True)
+class _EitherSign(_Columns):
+    """Numbers among which a quaternion begins at each of the `starts`. ⊟ first gives the two the same sign."""
+
+    starts: tuple[int, ...]
+
+    def boxminus_sym(self, a_mx: Column, b_mx: Column) -> Column:
+        a, b = _column(a_mx, "a", self.size).copy(), _column(b_mx, "b", self.size)
+        for rows in (slice(start, start + 4) for start in self.starts):
+            sign = where(Scalar(a[rows].T @ b[rows]) < 0.0, -1.0, 1.0)
+            a[rows] = a[rows] * sign.mx
+        return np.asarray(a - b)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use manta_tape::{Graph, Kernel, SharedCode, Sym, Tape};
 
 use super::Measurement;
-use super::measurement::Origin;
+use super::measurement::{Kind, Origin};
 use super::partition::{Links, check_block_size};
 use super::pattern::Pattern;
 use crate::Result;
 use crate::dual::Dual;
 use crate::error::require;
-use crate::model::{Model, Periods};
+use crate::model::{Manifold, Model, Periods};
 
 /// What the user asks of a filter. Slots and outputs are given by their indices in the model.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -91,10 +91,17 @@ impl Design {
             None => Kernel::new(tape),
         };
         let motion = compile(&motion_tape, &|result| groups[result]);
+        let saturations = graph.record(|| model.saturations(&arguments));
         let sensor = |(index, &output): (usize, &usize)| {
-            let identity = (model.outputs[output].name.clone(), Origin::Sensor(index), model.periods_of(&[output]));
+            let kind = Kind {
+                name: model.outputs[output].name.clone(),
+                origin: Origin::Sensor(index),
+                periods: model.periods_of(&[output]),
+                manifold: model.reading_manifold(output),
+                saturations: &saturations[model.reading_range(output)],
+            };
             let reading = &results[model.reading_range(output)];
-            Measurement::new(identity, &mut graph, &arguments, reading, &errors, |tape| compile(tape, &|_| 0))
+            Measurement::new(kind, &mut graph, &arguments, reading, &errors, |tape| compile(tape, &|_| 0))
         };
         let sensors: Vec<_> = selection.sensors.iter().enumerate().map(sensor).collect::<Result<_>>()?;
         sensors.iter().for_each(|sensor| links.join_all(sensor.pattern.columns.iter().copied()));
@@ -128,8 +135,8 @@ impl Design {
         found.map_or("", |(slot, _)| &space.slots[slot].name)
     }
 
-    /// Compiles a measurement that is a `function` of the tracked slots.
-    pub fn measurement(&self, name: String, function: &Tape) -> Result<Measurement> {
+    /// Compiles a measurement that is a `function` of the tracked slots. Its values may lie on a `manifold`.
+    pub fn measurement(&self, name: String, function: &Tape, manifold: Option<&Manifold>) -> Result<Measurement> {
         let (errors, mut graph) = (&self.errors, Graph::default());
         let places: Vec<usize> = self.model().space.places(&errors.slots).collect();
         require!(function.input_count() == places.len(), "'{name}' is not a function of the filter's state");
@@ -138,20 +145,29 @@ impl Design {
             "'{name}' must give from 1 to 3,000 numbers, not {}",
             function.output_count()
         );
+        let fits = |each: &Manifold| {
+            each.is_consistent() && each.ambient_dim() == function.output_count() && each.tangent_dim() > 0
+        };
+        require!(manifold.is_none_or(fits), "'{name}' does not give a point of its manifold");
         let arguments = graph.inputs(self.model().layout().argument_count());
         let reading = graph.record(|| {
             let perturbed = errors.perturbed(&arguments);
             function.replay(&places.iter().map(|&place| perturbed[place].clone()).collect::<Vec<_>>())
         });
-        let origin = Origin::Function(name.clone(), function.clone());
-        Measurement::new((name, origin, Periods::default()), &mut graph, &arguments, &reading, errors, Kernel::new)
+        let origin = match manifold {
+            Some(manifold) => Origin::OnManifold(name.clone(), function.clone(), Box::new(manifold.clone())),
+            None => Origin::Function(name.clone(), function.clone()),
+        };
+        let kind = Kind { name, origin, periods: Periods::default(), manifold, saturations: &[] };
+        Measurement::new(kind, &mut graph, &arguments, &reading, errors, Kernel::new)
     }
 
     /// The measurement that `origin` describes.
     pub(super) fn remake(&self, origin: Origin) -> Result<Measurement> {
         match origin {
             Origin::Sensor(index) => self.sensor(index).cloned(),
-            Origin::Function(name, function) => self.measurement(name, &function),
+            Origin::Function(name, function) => self.measurement(name, &function, None),
+            Origin::OnManifold(name, function, manifold) => self.measurement(name, &function, Some(&manifold)),
         }
     }
 

@@ -27,7 +27,7 @@ pub struct Innovation<'a> {
     pub residual: Cow<'a, [f64]>,
     /// The residual's expected covariance S, row by row.
     pub covariance: Cow<'a, [f64]>,
-    /// The normalised innovation squared.
+    /// The normalised innovation squared. It is NaN for a reading that is pinned at an end of its range.
     pub nis: f64,
     /// Whether the reading passed its gate, and was fused.
     pub accepted: bool,
@@ -269,7 +269,7 @@ impl Ekf {
         inputs: StepInputs<'_>,
     ) -> Result<Innovation<'_>> {
         match noise {
-            Some(matrix) => check_matrix("R", matrix, measurement.size())?,
+            Some(matrix) => check_matrix("R", matrix, measurement.rows())?,
             None => {
                 let name = measurement.name();
                 require!(measurement.has_noise(), "'{name}' has no active noise channel: give it a σ, or pass R");
@@ -345,7 +345,7 @@ impl Ekf {
         arguments.prepare(model, arguments.values[model.layout().dt]);
         let gate = measurement.sensor().and_then(|index| *self.gates.get(index)?);
         let verdict = self.estimate.update(measurement, reading, noise, gate, &mut self.workspace)?;
-        if let (false, Some(index)) = (verdict.accepted, measurement.sensor()) {
+        if let (false, Some(index)) = (verdict.accepted || verdict.nis.is_nan(), measurement.sensor()) {
             self.estimate.rejected[index] = self.estimate.rejected[index].saturating_add(1);
         }
         if self.process_noise.is_some() {

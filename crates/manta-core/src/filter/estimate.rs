@@ -4,6 +4,7 @@ use manta_tape::Scratch;
 
 use super::covariance::{Covariance, add_entries, renew_shared_noise};
 use super::joseph::{Gain, Linearized};
+use super::measurement::Comparer;
 use super::partition::{Links, Partition};
 use super::propagate::Propagator;
 use super::{Design, Measurement};
@@ -27,6 +28,7 @@ pub(super) struct Estimate {
 /// What became of a reading.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Verdict {
+    /// It is NaN for a reading that was passed over, because it or its prediction is pinned at an end of its range.
     pub nis: f64,
     pub accepted: bool,
 }
@@ -47,6 +49,7 @@ enum Noise<'a> {
 pub(super) struct Workspace {
     pub gain: Gain,
     propagator: Propagator,
+    comparer: Comparer,
     scratch: Scratch,
     /// What the motion kernel or a measurement's kernel gave.
     results: Vec<f64>,
@@ -66,7 +69,7 @@ impl Workspace {
         self.scratch.fit(&design.motion);
         grow(&mut self.results, design.motion.output_len());
         design.sensors.iter().for_each(|sensor| self.fit_measurement(sensor));
-        let largest_reading = design.sensors.iter().map(Measurement::size).max().unwrap_or(1);
+        let largest_reading = design.sensors.iter().map(Measurement::rows).max().unwrap_or(1);
         for block in &partition.blocks {
             self.propagator.fit(block);
             self.gain.fit(largest_reading, block.errors);
@@ -78,6 +81,7 @@ impl Workspace {
 
     pub fn fit_measurement(&mut self, measurement: &Measurement) {
         self.scratch.fit(&measurement.kernel);
+        self.comparer.fit(measurement);
         grow(&mut self.results, measurement.kernel.output_len());
         grow(&mut self.columns, measurement.pattern.columns.len());
     }
@@ -110,7 +114,7 @@ impl Estimate {
         gate: Option<f64>,
         workspace: &mut Workspace,
     ) -> Result<Verdict> {
-        let Workspace { gain, scratch, results, columns, uncorrected, corrected, .. } = workspace;
+        let Workspace { gain, comparer, scratch, results, columns, uncorrected, corrected, .. } = workspace;
         let Self { arguments, covariance: Covariance { partition, matrices }, .. } = self;
         let time = arguments.time();
         let failure = |cause: &str| cannot_fuse(measurement, time, cause);
@@ -120,17 +124,18 @@ impl Estimate {
         if !all_finite(results) {
             return Err(failure(NOT_FINITE));
         }
-        let [expected, slopes, own_noise] = measurement.split(results);
+        let [_, slopes, own_noise] = measurement.split(results);
         let (index, linearized) = localized(partition, measurement, slopes, noise.unwrap_or(own_noise), columns);
         let (block, matrix) = (&partition.blocks[index], &mut matrices[index]);
-        gain.fit(reading.len(), block.errors);
-        for (innovation, (read, expected)) in gain.innovation.iter_mut().zip(reading.iter().zip(expected)) {
-            *innovation = read - expected;
+        gain.fit(measurement.rows(), block.errors);
+        let is_pinned = measurement.compare(results, reading, &mut gain.innovation, comparer);
+        let nis = gain.compute(&linearized, matrix);
+        if is_pinned {
+            return Ok(Verdict { nis: f64::NAN, accepted: false });
         }
-        measurement.periods.shorten(&mut gain.innovation);
-        let nis = gain.compute(&linearized, matrix).ok_or_else(|| failure(INDEFINITE))?;
-        // A reading can be so wild that its NIS overflows to NaN.
-        if gate.is_some_and(|gate| nis > gate || nis.is_nan()) {
+        // A reading can be so wild that its NIS overflows to NaN, which `min` drops.
+        let nis = nis.ok_or_else(|| failure(INDEFINITE))?.min(f64::INFINITY);
+        if gate.is_some_and(|gate| nis > gate) {
             return Ok(Verdict { nis, accepted: false });
         }
 
@@ -148,14 +153,18 @@ impl Estimate {
 
     /// What an update does to the covariance alone, given the `results` of the measurement's kernel.
     pub fn shrink(&mut self, measurement: &Measurement, results: &[f64], workspace: &mut Workspace) -> Result<()> {
-        let (Workspace { gain, columns, .. }, Covariance { partition, matrices }) = (workspace, &mut self.covariance);
+        let (Workspace { gain, comparer, columns, .. }, Covariance { partition, matrices }) =
+            (workspace, &mut self.covariance);
         let failure = |cause: &str| cannot_fuse(measurement, self.arguments.time(), cause);
         if !all_finite(results) {
             return Err(failure(NOT_FINITE));
         }
-        let [_, slopes, noise] = measurement.split(results);
+        let [expected, slopes, noise] = measurement.split(results);
         let (index, linearized) = localized(partition, measurement, slopes, noise, columns);
-        gain.fit(measurement.size(), partition.blocks[index].errors);
+        gain.fit(measurement.rows(), partition.blocks[index].errors);
+        if measurement.compare(results, expected, &mut gain.innovation, comparer) {
+            return Ok(());
+        }
         gain.innovation.fill(0.0);
         gain.compute(&linearized, &mut matrices[index]).ok_or_else(|| failure(INDEFINITE))?;
         gain.shrink(&linearized, &mut matrices[index]);

@@ -48,7 +48,7 @@ pub struct Replay {
     pub estimates: Vec<f64>,
     /// A row for each time: the standard deviations of their errors.
     pub sigmas: Vec<f64>,
-    /// For each stream of readings, the normalised innovation squared of each sample.
+    /// For each stream of readings, the normalised innovation squared of each sample, or NaN if it was pinned.
     pub nis: Vec<Vec<f64>>,
 }
 

@@ -87,17 +87,17 @@ impl Unrolled {
 
     /// Fuses `reading` if its NIS is within the `gate`. The result is not zero where that failed.
     pub fn update(&self, belief: &mut [Sym], sensor: &Measurement, reading: &[Sym], gate: f64) -> Sym {
-        let (pattern, size, homes) = (&sensor.pattern, sensor.size(), &self.partition.homes);
+        let (pattern, size, homes) = (&sensor.pattern, sensor.rows(), &self.partition.homes);
         let index = pattern.columns.first().map_or(0, |&column| homes[column].0);
         let (errors, p) = (self.partition.blocks[index].errors, self.triangles[index]);
 
         let results = sensor.tape.replay(self.arguments(belief));
-        let [expected, slopes, noise] = sensor.split(&results);
-        let mut innovation: Vec<Sym> = reading.iter().zip(expected).map(|(&z, &h)| z - h).collect();
-        sensor.periods.shorten(&mut innovation);
-        let entry = |entry: usize| (slopes[entry], homes[pattern.columns[entry]].1);
+        let [_, slopes, noise] = sensor.split(&results);
+        let (innovation, is_pinned) = sensor.compared(&results, reading);
+        // A pinned reading becomes one that tells nothing, with H = 0 and R = I.
+        let entry = |entry: usize| (is_pinned.pick(ZERO, slopes[entry]), homes[pattern.columns[entry]].1);
         let h: Vec<SparseRow> = (0..size).map(|row| pattern.entries(row).map(entry).collect()).collect();
-        let r = |row: usize, column: usize| noise[row * size + column];
+        let r = |i: usize, j: usize| is_pinned.pick(if i == j { ONE } else { ZERO }, noise[i * size + j]);
 
         // The rows of P·Hᵀ, and then those of the gain K.
         let times_h = |belief: &[Sym], error: usize| -> Vec<Sym> {

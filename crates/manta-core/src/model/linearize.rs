@@ -21,7 +21,7 @@ impl Model {
 
     /// How the `chosen` slots of a perturbed `state` depart from their own value: f(x ⊞ δ) ⊟ f(x).
     pub fn departure<T: Real>(&self, chosen: &[usize], state: &[Dual<T>]) -> Vec<Dual<T>> {
-        let nominal: Vec<_> = state.iter().map(|number| Dual::fixed(number.value)).collect();
-        self.space.boxminus(chosen, state, &nominal)
+        let slots = chosen.iter().map(|&slot| &self.space.slots[slot]);
+        slots.flat_map(|slot| slot.detail.departure(&state[slot.range.clone()])).collect()
     }
 }

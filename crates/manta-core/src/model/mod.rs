@@ -9,11 +9,13 @@ mod linearize;
 mod noise;
 mod periods;
 mod ports;
+mod saturation;
 mod space;
 mod switches;
 mod tick;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use manta_tape::Tape;
 
@@ -24,6 +26,7 @@ pub use flow::Flow;
 pub use periods::Periods;
 pub(crate) use ports::check_numbers;
 pub use ports::{Port, Ports};
+pub use saturation::{Saturation, is_pinned};
 pub use space::{Manifold, StateSpace};
 pub(crate) use switches::{Side, Watched};
 pub use switches::{Switch, Switches};
@@ -81,6 +84,8 @@ pub struct Description {
     pub outputs: Ports<Option<f64>>,
     /// For each number of the readings, the period after which it means the same again, if it has one.
     pub periods: Vec<Option<f64>>,
+    /// The outputs whose readings are points of a manifold, each with that manifold. Their residuals are taken by ⊟.
+    pub reading_manifolds: Vec<(usize, Arc<Manifold>)>,
     /// From the arguments to the next state, the readings, and for each output a flag that is 0 while it is invalid.
     ///
     /// It is given *plain*, with no switches and no delays. A [`Model`] puts those in, and its tick also gives the
@@ -122,7 +127,7 @@ impl Model {
     /// Checks that the pieces fit together.
     pub fn new(description: Description) -> Result<Self> {
         let Description { space, inputs, noise, parameters, outputs, periods, tick, initial, .. } = &description;
-        let Description { flow, switches, delays, .. } = &description;
+        let Description { flow, switches, delays, reading_manifolds, .. } = &description;
         let sides = switches.as_ref().map_or(0, |switches| switches.list.len());
         let layout = Layout::new(space.slots.width(), inputs.width(), noise.width(), sides, parameters.width());
         require!(
@@ -130,6 +135,10 @@ impl Model {
                 && initial.len() == layout.argument_count()
                 && periods.len() == outputs.width()
                 && delays.len() == outputs.len()
+                && reading_manifolds.iter().all(|(output, manifold)| {
+                    outputs.get(*output).is_some_and(|port| port.range.len() == manifold.ambient_dim())
+                        && manifold.tangent_dim() > 0
+                })
                 && flow.as_ref().is_none_or(|flow| flow.fits(&layout))
                 && switches.as_ref().is_none_or(|each| each.fits(layout.argument_count(), layout.state.end))
                 && tick.output_count() == space.slots.width() + outputs.width() + outputs.len(),
@@ -177,6 +186,11 @@ impl Model {
     /// The periods among the readings of the `outputs`, when those lie end to end.
     pub fn periods_of(&self, outputs: &[usize]) -> Periods {
         Periods::new(outputs.iter().flat_map(|&output| &self.periods[self.outputs[output].range.clone()]).copied())
+    }
+
+    /// The manifold on which the readings of `output` lie, unless they are plain numbers.
+    pub fn reading_manifold(&self, output: usize) -> Option<&Manifold> {
+        self.reading_manifolds.iter().find(|entry| entry.0 == output).map(|entry| &*entry.1)
     }
 
     /// Where the flag that tells whether `output` is valid is among the tick's results.

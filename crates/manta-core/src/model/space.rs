@@ -3,11 +3,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use manta_tape::{Operand, Tape};
+use manta_tape::{Operand, Real, Tape};
 use serde::{Deserialize, Serialize};
 
 use super::Ports;
 use crate::Result;
+use crate::dual::Dual;
 use crate::error::require;
 
 /// A manifold, given by its two operations as tapes, so that a user's own is like any other.
@@ -25,7 +26,7 @@ impl Manifold {
         Ok(manifold)
     }
 
-    pub(super) fn is_consistent(&self) -> bool {
+    pub(crate) fn is_consistent(&self) -> bool {
         let (ambient, tangent) = (self.ambient_dim(), self.tangent_dim());
         self.plus.input_count() == ambient + tangent && self.minus.input_count() == 2 * ambient
     }
@@ -48,6 +49,11 @@ impl Manifold {
     /// a ⊟ b.
     pub fn boxminus<T: Operand>(&self, a: &[T], b: &[T]) -> Vec<T> {
         self.minus.replay(&[a, b].concat())
+    }
+
+    /// How a perturbed `point` departs from its own value, in the tangent space there.
+    pub fn departure<T: Real>(&self, point: &[Dual<T>]) -> Vec<Dual<T>> {
+        self.boxminus(point, &point.iter().map(|number| Dual::fixed(number.value)).collect::<Vec<_>>())
     }
 }
 

@@ -42,6 +42,7 @@ fn pendulums() -> Arc<Model> {
         parameters: Ports::new([]).unwrap(),
         outputs: Ports::new(names(&["encoder", "accel"]).zip([Some(30.0), None].repeat(2)).map(|(n, r)| (n, 1, r)))
             .unwrap(),
+        reading_manifolds: Vec::new(),
         periods: vec![Some(std::f64::consts::TAU), None, None, None],
         tick: tick.unwrap(),
         flow: flow.unwrap().deserialized().unwrap(),

@@ -9,8 +9,19 @@ import numpy as np
 from ... import _core
 from ..._base import checks
 from ..._base.checks import Array
+from .._value import Value, flatten
 from ..frames import _Tag
-from ..manifold import Manifold, SO3Manifold, _flat, _point, manifold_from_shortcut
+from ..manifold import (
+    Manifold,
+    R3Manifold,
+    ScalarManifold,
+    SO3Manifold,
+    _EitherSign,
+    _flat,
+    _point,
+    manifold_from_shortcut,
+)
+from ..types import Quat
 from ..wrench import Wrench
 from .contacts import SoftContact
 from .updates import StateUpdate, Switch
@@ -111,10 +122,19 @@ class Output(Declaration):
     """A reading that `update` must write. It never feeds back.
 
     Readings a `period` apart mean the same, as headings 2π apart do, so filters and fits compare them the short way
-    round. It is one number, or a number or None for each component.
+    round. It is one number, or a number or None for each component. With a `manifold`, such as
+    `SO3Manifold(WorldFrame, PartFrame)`, a reading is one of its points, and they compare readings by ⊟.
     """
 
-    def __init__(self, *, period: float | Sequence[float | None] | None = None) -> None:
+    _manifold: Manifold | None = None
+
+    def __init__(
+        self, *, period: float | Sequence[float | None] | None = None, manifold: Manifold | str | None = None
+    ) -> None:
+        if manifold is not None:
+            if period is not None:
+                raise ValueError("an Output has a period or a manifold, but not both")
+            self._manifold = manifold_from_shortcut(manifold)
         self._periods = [
             None if each is None else checks.positive(each, "an Output's period")
             for each in np.array(period, object).ravel()
@@ -127,7 +147,20 @@ class Output(Declaration):
             raise ValueError(f"{what} has size {size}, but {len(self._periods)} periods")
         return self._periods * (size // len(self._periods))
 
+    def _manifold_of(self, value: Any, what: str) -> Manifold | None:
+        """That on which the reading `value` is compared, or None if a subtraction does."""
+        manifold, size = self._manifold, len(flatten(value)[0])
+        if manifold is None:
+            return _EitherSign(4, (0,)) if isinstance(value, Quat) and self.period is None else None
+        if size != manifold.ambient_dim:
+            raise ValueError(f"{what} has size {size}, but a point of its manifold has {manifold.ambient_dim} numbers")
+        if isinstance(manifold, SO3Manifold | R3Manifold) and issubclass(type(value), Value):
+            manifold._check(what, value)
+        return None if type(manifold) in (ScalarManifold, R3Manifold) else manifold
+
     def __repr__(self) -> str:
+        if self._manifold is not None:
+            return f"Output(manifold={self._manifold!r})"
         return "Output()" if self.period is None else f"Output(period={self.period!r})"
 
 
