@@ -11,7 +11,7 @@ from ._base.blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
 from ._runtime import Event, EventRecord, TargetNumpy, Trajectory
-from .control import LQR, PID, Controller, RecurrenceBlock
+from .control import LQR, PID, Controller, RecurrenceBlock, trim
 from .couplings import Coupling
 from .craft import Craft
 from .estimation import EKF, IMUIntegrator, Madgwick, Mahony
@@ -25,15 +25,17 @@ __version__ = _VERSION
 # These load on first use, which keeps `import manta` quick. Each is listed with the names that it lends to `manta`.
 _ON_DEMAND = {
     "_export": ("TargetCpp",),
+    "daveml": (),
     "fit": ("Fit", "Prior", "Window"),
     "frames": (),
     "manipulator": (),
     "montecarlo": ("BatchSim", "MonteCarlo"),
     "realtime": (),
+    "vehicles": (),
 }
 
 if _typing.TYPE_CHECKING:
-    from . import fit, frames, manipulator, montecarlo, realtime
+    from . import daveml, fit, frames, manipulator, montecarlo, realtime, vehicles
     from ._export import TargetCpp
     from .fit import Fit, Prior, Window
     from .montecarlo import BatchSim, MonteCarlo
@@ -84,6 +86,7 @@ __all__ = [
     "World",
     "control",
     "couplings",
+    "daveml",
     "estimation",
     "fields",
     "fit",
@@ -94,4 +97,6 @@ __all__ = [
     "parts",
     "planets",
     "realtime",
+    "trim",
+    "vehicles",
 ]

@@ -106,6 +106,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         initial=initial,
         kinematics=Kinematics.of(world.planets, (each.craft for each in world.placements), traced),
         step_limits=tuple(step_limits(tracer.springs, at_start, integrator)),
+        lags=tuple(symbols.lags),
         inertias=tuple(
             LiveInertia(owner, np.ravel(host.moi).tolist(), np.ravel(host.products).tolist())
             for owner, host in hosts

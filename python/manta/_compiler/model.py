@@ -126,6 +126,8 @@ class Model:
     kinematics: Kinematics | None = None
     inertias: tuple[LiveInertia, ...] = ()
     step_limits: tuple[StepLimit, ...] = ()
+    # The slots that are a Lag. Only a fresh build knows them.
+    lags: tuple[str, ...] = ()
     noise_scale: _core.Tape | None = None
     initial_spread: _core.Tape | None = None
     # By the name of each output whose residual is taken by ⊟.

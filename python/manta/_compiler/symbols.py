@@ -27,6 +27,7 @@ class Symbols:
         self.graph = graph
         self.t, self.dt = Scalar.input("t"), Scalar.input("dt")
         self.continuous: list[ContinuousRecord] = []
+        self.lags: list[str] = []
         self.switches: list[SwitchRecord] = []
         self._next: dict[str, list[Number]] = {}
 
@@ -61,6 +62,8 @@ class Symbols:
         for name, value in derivatives.items():
             present, what = self._state(owner, host, name), f"{host!r}: the derivative of {name}"
             self.continuous.append(continuous_record(spec.slot(f"{owner}.{name}"), present, value, what))
+            if isinstance(value, Lag):
+                self.lags.append(f"{owner}.{name}")
         for switch in update.switches:
             numbers = [self._new_numbers(owner, host, *item) for item in switch.new_state.items()]
             spans = [spec.slot(f"{owner}.{name}")._ambient for name in switch.new_state]

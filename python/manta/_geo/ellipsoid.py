@@ -64,7 +64,7 @@ def local_axes(latitude: float, longitude: float) -> Array:
 
 def angles_of(x: Scalar, y: Scalar, z: Scalar) -> tuple[Scalar, Scalar]:
     """The latitude and the longitude of a normal, in the axes of `Ellipsoid.position`."""
-    return atan2(z, np.hypot(x, y)), atan2(y, x)
+    return atan2(z, Scalar(np.hypot(x, y))), atan2(y, x)
 
 
 def normal_gravity(latitude: float, altitude: float) -> float:

@@ -3,6 +3,8 @@
 from ._block import RecurrenceBlock
 from ._controller import ControlContext, Controller
 from ._lqr import LQR
+from ._multirotor import MultirotorController
 from ._pid import PID
+from ._trim import Trim, trim
 
-__all__ = ["LQR", "PID", "ControlContext", "Controller", "RecurrenceBlock"]
+__all__ = ["LQR", "PID", "ControlContext", "Controller", "MultirotorController", "RecurrenceBlock", "Trim", "trim"]

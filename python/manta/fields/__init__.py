@@ -3,12 +3,15 @@
 from ..ir._declare import StateUpdate, Surface
 from ._atmosphere import Atmosphere, MeasuredAtmosphere, StandardAtmosphere
 from ._collision import CollisionField, Contact, HalfSpace, Solid, Sphere
+from ._ephemeris import Ephemeris
 from ._field import Disturbance, Field
 from ._fluid import CurrentFlow, FluidField, FluidState, UniformFluid, Wind
 from ._gravity import GravityField, J2Gravity, PointMassGravity, UniformGravity
 from ._heightfield import Heightfield
 from ._magnetic import DipoleMag, MagField, UniformMag
 from ._optical import OpticalField, SemanticEllipsoid
+from ._orbital import HarmonicGravity, ThirdBody, TiltedDipole
+from ._sunlight import LightField, Sunlight
 from ._water import Water
 from ._waves import JonswapWaves, SeaWaves
 from ._winds import Turbulence, WindProfile
@@ -20,14 +23,17 @@ __all__ = [
     "CurrentFlow",
     "DipoleMag",
     "Disturbance",
+    "Ephemeris",
     "Field",
     "FluidField",
     "FluidState",
     "GravityField",
     "HalfSpace",
+    "HarmonicGravity",
     "Heightfield",
     "J2Gravity",
     "JonswapWaves",
+    "LightField",
     "MagField",
     "MeasuredAtmosphere",
     "OpticalField",
@@ -38,7 +44,10 @@ __all__ = [
     "Sphere",
     "StandardAtmosphere",
     "StateUpdate",
+    "Sunlight",
     "Surface",
+    "ThirdBody",
+    "TiltedDipole",
     "Turbulence",
     "UniformFluid",
     "UniformGravity",

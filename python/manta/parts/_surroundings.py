@@ -4,14 +4,19 @@ from typing import Any, TypeVar
 
 from .._base.blame import warn
 from .._geo import Datum, Place
-from ..fields import Field, FluidField, FluidState, GravityField
+from ..fields import CollisionField, Field, FluidField, FluidState, GravityField, Solid
 from ..fields._gradients import material_acceleration, slopes
 from ..fields._located import datum_of
-from ..ir import Mat3, Scalar, Vec3, WorldFrame, Wrench
+from ..ir import Mat3, Scalar, Vec3, WorldFrame, Wrench, clip, maximum, where
 from ..ir._declare import TickContext
 from ._part import Part
 
 F = TypeVar("F", bound=Field)
+
+_OUT_OF_SIGHT = 1e9
+_RAY_STEPS = 4
+# A ray that meets a surface at a smaller sine than this passes it.
+_GRAZING = 1e-3
 
 
 def needed_field(part: Part, ctx: TickContext, field: type[F]) -> F:
@@ -68,6 +73,35 @@ def spin_over_ground(ctx: TickContext) -> Vec3:
     to_part = ctx.orientation.conjugate().apply
     spin = to_part(ctx.angular_velocity[WorldFrame])
     return spin - to_part(datum(ctx)._spin()) if ctx.planets else spin
+
+
+def distance_to_solids(part: Part, ctx: TickContext, direction: Vec3) -> tuple[Scalar, Vec3]:
+    """From the part to the nearest solid along a unit `direction` in its axes, in m, and that solid's velocity there.
+
+    It is Newton's method on each solid's depth: exact for a plane, and for terrain that the ray meets just once.
+    """
+    solids, start, along = (
+        needed_field(part, ctx, CollisionField),
+        ctx.position[WorldFrame],
+        ctx.orientation.apply(direction),
+    )
+    nearest, velocity = Scalar(_OUT_OF_SIGHT), Vec3[WorldFrame](0.0, 0.0, 0.0)
+    for solid in solids.disturbances:
+        if not isinstance(solid, Solid):
+            warn(f"{part!r} does not see {solid!r}, which is no Solid and so tells nothing of distances")
+            continue
+        distance = Scalar(0.0)
+        for _ in range(_RAY_STEPS):
+            (surface,) = solids._of_only([solid]).surfaces_at_sym(start + along * distance, ctx.t)
+            facing = -surface.normal.dot(along)
+            correction = -surface.depth / maximum(facing, _GRAZING)
+            distance = clip(distance + correction, 0.0, _OUT_OF_SIGHT)
+            if surface.normal._is_constant:
+                correction = Scalar(0.0)
+                break
+        is_nearer = (facing > _GRAZING) & (distance < nearest) & (correction <= 0.01 * distance)
+        nearest, velocity = where(is_nearer, distance, nearest), where(is_nearer, surface.velocity, velocity)
+    return nearest, velocity
 
 
 def gravity(ctx: TickContext) -> Vec3:

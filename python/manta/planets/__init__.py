@@ -4,6 +4,7 @@ from .._geo import Planet
 from ..fields._waves import SeaWaves
 from ._earth import Earth
 from ._geodetic import Geodetic, LocalState
+from ._orbit import Orbit
 from ._site import Site
 
-__all__ = ["Earth", "Geodetic", "LocalState", "Planet", "SeaWaves", "Site"]
+__all__ = ["Earth", "Geodetic", "LocalState", "Orbit", "Planet", "SeaWaves", "Site"]

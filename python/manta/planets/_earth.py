@@ -23,6 +23,7 @@ from ..fields import (
     Solid,
     Sphere,
     Surface,
+    TiltedDipole,
     Water,
 )
 from ..fields._atmosphere import Air
@@ -35,12 +36,13 @@ _WGS84_RATE = 7.292115e-5
 _WGS84_J2 = 1.082629821e-3
 
 
-class _RealSurface(NamedTuple):
-    """What `Earth.wgs84` has in place of the round Earth's sea and air."""
+class _RealEarth(NamedTuple):
+    """What `Earth.wgs84` has in place of the round Earth's sea, air and dipole."""
 
     flattening: float
     air: Air | None
     water: Water | None
+    is_magnetic: bool
 
 
 class Earth(Charted, Planet):
@@ -60,7 +62,7 @@ class Earth(Charted, Planet):
     J2 = 1.0826267e-3
     DIPOLE = 7.94e22
     ATMOSPHERE_SCALE_HEIGHT = 8500.0
-    _real: _RealSurface | None = None
+    _real: _RealEarth | None = None
 
     def __init__(
         self,
@@ -104,6 +106,7 @@ class Earth(Charted, Planet):
         surface: str | None = "land",
         rotating: bool = True,
         j2: bool = True,
+        magnetic: bool = True,
         sphere_radius: float | None = None,
         atmosphere: Air | bool = True,
         gravity_mu: float = MU,
@@ -115,7 +118,8 @@ class Earth(Charted, Planet):
 
         Its `surface` is solid "land" with air above and below, a "sea", or None. `atmosphere` may be False, or an
         Atmosphere or a MeasuredAtmosphere. A `sphere_radius` in m replaces the ellipsoid. Its disturbances are named
-        `<name>_gravity`, `<name>_j2`, `<name>_air`, `<name>_water` and `<name>_surface`.
+        `<name>_gravity`, `<name>_j2`, `<name>_air`, `<name>_water`, `<name>_surface` and, if it is `magnetic`,
+        `<name>_dipole`.
         """
         if surface is not None:
             checks.choice(surface, "surface", ("land", "sea"))
@@ -138,7 +142,8 @@ class Earth(Charted, Planet):
             air = Atmosphere(planet=earth)
         if surface == "sea":
             water = Water(water_density, waves=waves, smoothing=surface_smoothing, planet=earth, name=f"{name}_water")
-        earth.J2, earth._real = _WGS84_J2, _RealSurface(WGS84.flattening * (sphere_radius is None), air, water)
+        flattening, earth.J2 = WGS84.flattening * (sphere_radius is None), _WGS84_J2
+        earth._real = _RealEarth(flattening, air, water, checks.flag(magnetic, "magnetic"))
         return earth
 
     @property
@@ -170,7 +175,9 @@ class Earth(Charted, Planet):
         if self.surface_collision:
             ground = _Ground if self._real is None else _Land
             world.get_or_create_field(CollisionField).add(ground(self, name=f"{name}_surface"))
-        if self.dipole_moment:
+        if self._real is not None and self._real.is_magnetic:
+            world.get_or_create_field(MagField).add(TiltedDipole(planet=self, name=f"{name}_dipole"))
+        elif self.dipole_moment:
             dipole = DipoleMag(center, -self.dipole_moment * axis, name=f"{name}_dipole")
             world.get_or_create_field(MagField).add(dipole)
 

@@ -195,7 +195,9 @@ def _evaluated(formula: Callable[..., list[Scalar]], results: list[int], **given
     If any value is typed, so are the results. Otherwise the values may have rows, which broadcast.
     """
     if any(_is_typed(value) for value, _ in given.values()):
-        table = np.array(formula(*(column(numbers_of(value, name, size)) for name, (value, size) in given.items())))
+        table: Any = np.array(
+            formula(*(column(numbers_of(value, name, size)) for name, (value, size) in given.items()))
+        )
     else:
         arrays = []
         for name, (value, size) in given.items():

@@ -92,7 +92,7 @@ class TickContext:
     """
 
     def __init__(
-        self, scene: Scene, owner: object, craft: _core.TracedCraft, index: int, part: Any, is_jointed: bool
+        self, scene: Scene, owner: Any, craft: _core.TracedCraft, index: int, part: Any, is_jointed: bool
     ) -> None:
         self.t, self.dt, self._fields, self._planets = scene
         self._owner, self._craft, self._index = owner, craft, index
@@ -149,9 +149,14 @@ class TickContext:
         """The mass in kg of the whole craft and of all that is welded to it. It follows masses that change."""
         return Scalar._of([self._craft.mass()])
 
+    @cached_property
+    def root(self) -> "TickContext":
+        """The context of its craft's root, whose frame is the craft's."""
+        return self.of(self._owner.root)
+
     def of(self, part: Any) -> "TickContext":
         """The context of another part of the same craft, or of its root."""
-        owner: Any = self._owner
+        owner = self._owner
         index = next((index for index, each in enumerate(owner.root.walk()) if each is part), None)
         if index is None:
             raise ValueError(f"{self._part!r} needs {part!r}, which is not a part of {owner!r}; add it to that craft")

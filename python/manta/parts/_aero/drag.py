@@ -7,12 +7,38 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.checks import Array
-from ...ir import Mat3, PartFrame, Scalar, Vec3, WorldFrame, Wrench
+from ...ir import Mat3, PartFrame, Scalar, Table, Vec3, WorldFrame, Wrench
 from ...ir._declare import Parameter, TickContext
+from .._coefficients import ByAxis, Tabulable, WithCoefficients, by_axis
 from .._part import Part
-from .._surroundings import density_and_airspeed, needed_fluid
+from .._surroundings import density_and_airspeed, needed_fluid, pure_force
+from .air_data import AirData
 
 _MAX_ORDER = 4
+
+
+class Drag(WithCoefficients):
+    """−½ρ·`drag_coefficient`·`area`·‖u‖·u, where u is the part's velocity through the fluid in part axes.
+
+    The area, in m², is one number or one for each axis. The coefficient is a number, or a Table over the Mach number.
+    The whole is multiplied by `scale`.
+    """
+
+    area = ByAxis(0.01)
+    drag_coefficient = Tabulable(1.0, manifold="R1", lower=0.0)
+    scale = Parameter(1.0, manifold="R1", lower=0.0)
+
+    def _coefficient(self, air: AirData) -> Scalar:
+        given = self.drag_coefficient
+        return Scalar.coerce(given(air.mach) if isinstance(given, Table) else given)
+
+    def update(self, ctx: TickContext) -> Wrench:
+        """The drag."""
+        air = AirData(ctx)
+        size = -0.5 * air.density * self._coefficient(air) * Scalar.coerce(self.scale) * air.airspeed
+        return pure_force(
+            Vec3[PartFrame]([u * x for u, x in zip(air.velocity, by_axis(self.area), strict=True)]) * size
+        )
 
 
 class DragSurface(Part):

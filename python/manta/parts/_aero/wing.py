@@ -10,19 +10,12 @@ from .._part import Part
 from .._surroundings import density_and_airspeed, pure_force
 
 
-class Naca00xx(Part):
-    """A symmetric wing of `area` m², at any angle of attack α, with its force at the part's origin.
-
-    CL = `CL_max`·sin 2α and CD = `CD_0` + `induced_k`·sin²α. `chord_axis` points forward and `normal_axis` to the
-    upper side, in part axes. Flow along the span does nothing. `Aerofoil` has a real lift slope and a stall.
-    """
+class Section(Part):
+    """A surface of `area` m². `chord_axis` points forward and `normal_axis` to the upper side, in part axes."""
 
     area = Parameter(0.1, manifold="R1", lower=0.0)
     chord_axis = Parameter((1.0, 0.0, 0.0))
     normal_axis = Parameter((0.0, 0.0, 1.0))
-    CL_max = Parameter(1.2, manifold="R1")
-    CD_0 = Parameter(0.01, manifold="R1", lower=0.0)
-    induced_k = Parameter(0.1, manifold="R1", lower=0.0)
 
     def __init__(self, name: str, **overrides: Any) -> None:
         super().__init__(name, **overrides)
@@ -38,6 +31,18 @@ class Naca00xx(Part):
         if abs(chord @ normal) > 1e-6:
             cosine = f"the cosine between them is {chord @ normal:.3g}"
             raise ValueError(f"{self!r}: chord_axis and normal_axis must be perpendicular, but {cosine}")
+
+
+class Naca00xx(Section):
+    """A symmetric wing of `area` m², at any angle of attack α, with its force at the part's origin.
+
+    CL = `CL_max`·sin 2α and CD = `CD_0` + `induced_k`·sin²α. `chord_axis` points forward and `normal_axis` to the
+    upper side, in part axes. Flow along the span does nothing. `Aerofoil` has a real lift slope and a stall.
+    """
+
+    CL_max = Parameter(1.2, manifold="R1")
+    CD_0 = Parameter(0.01, manifold="R1", lower=0.0)
+    induced_k = Parameter(0.1, manifold="R1", lower=0.0)
 
     def update(self, ctx: TickContext) -> Wrench:
         """Lift and drag."""

@@ -9,7 +9,7 @@ from ...fields import OpticalField, SemanticEllipsoid
 from ...fields._field import CraftView, WorldView
 from ...ir import Scalar, Vec3, WorldFrame, clip, sqrt, where
 from ...ir._declare import Noise, Output, Parameter, PartUpdate, TickContext, WhiteNoise
-from .navigation import Sensor
+from .sensor import Sensor
 
 _NEAREST = 1e-9
 """The depth in m below which a point counts as behind the lens, so that dividing by a depth stays finite."""
@@ -105,7 +105,7 @@ class ProjectiveCamera(Sensor):
                 outputs[name] = components[key] + (getattr(self, f"{name}_noise") if self.noise_sigma else 0.0)
                 valid[name] = self._is_measured(key, components) & is_visible
             outputs |= {f"{target.name}_vis": is_visible, f"{target.name}_label": Scalar(target.label)}
-        return self._publish(valid, **outputs)
+        return self._report(ctx, valid, **outputs)
 
     def _project(self, ctx: TickContext, ellipsoid: SemanticEllipsoid) -> tuple[Mapping[str, Scalar], Scalar]:
         """The noiseless components of `ellipsoid`, which must be finite even if it is unseen, and 1 if it is seen."""

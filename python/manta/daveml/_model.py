@@ -1,0 +1,154 @@
+"""A DAVE-ML file as a function in SI units."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from .._base import checks
+from .._base.names import listed
+from .._base.text import read_text
+from ..ir import Scalar, clip
+from ..parts import Aerodynamics, JetEngine, Mass
+from . import _parts
+from ._units import in_si
+from ._variables import Variable, variables_of
+from ._xml import MAX_BYTES, Element, parse
+
+# For a check value that gives no tolerance of its own, relative to its size.
+_TOLERANCE = 1e-6
+
+
+def read(path: str | os.PathLike[str], *, check: bool = True) -> "Model":
+    """The model in a file. Unless `check` is False, it must reproduce the file's own check cases.
+
+    Whatever is wrong or not supported is a ValueError that names the file, the line and the cause.
+    """
+    file, is_checked = os.fspath(path), checks.flag(check, "check")
+    try:
+        model = Model(parse(read_text(file, MAX_BYTES)))
+        if is_checked:
+            model.check()
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
+    return model
+
+
+class Model:
+    """What `read` gives. Call it with its inputs as keywords, and it returns a dict of its outputs.
+
+    All values are in SI units, with angles in radians and per cent as a share of 1, whatever the file's are. A variable
+    goes by its `varID` or by its `name`. Numbers give floats, and traced values give Scalars. `inputs` and `outputs`
+    map each varID to the name.
+    """
+
+    __module__ = "manta.daveml"
+
+    def __init__(self, root: Element) -> None:
+        self._variables = variables_of(root)
+        self._shots = [shot for data in root.all("checkData") for shot in data.all("staticShot")]
+        header = root.all("fileHeader")
+        self.name = header[0].attributes.get("name", "") if header else ""
+        every = sorted(self._variables.values(), key=lambda each: each.element.line)
+        read_by_others = {name for each in every for name, _ in each.reads}
+        given = [x for x in every if x.formula is None and (x.element.all("isInput") or x.initial is None)]
+        marked = [each for each in every if each.element.all("isOutput")]
+        results = marked or [x for x in every if x.formula is not None and x.identifier not in read_by_others]
+        self.inputs, self.outputs = ({each.identifier: each.name for each in group} for group in (given, results))
+        # Where names clash, those of the inputs and outputs count, and an identifier counts most.
+        self._by_key = {each.name: each for each in (*every, *results, *given)} | self._variables
+        for each in (*given, *results):
+            self._size(each.units, each.element)
+
+    @staticmethod
+    def _size(units: str, element: Element) -> float:
+        return in_si(units) or element.refuse(f"the units {units[:40]!r} are not supported")
+
+    def _input(self, key: str) -> Variable:
+        found = self._by_key.get(key)
+        if found is None or found.identifier not in self.inputs:
+            raise TypeError(f"{self!r} has no input {key!r}; it has {listed(list(self.inputs))}")
+        return found
+
+    def _evaluate(self, given: Mapping[str, Scalar]) -> dict[str, Scalar]:
+        """Every variable, in the file's units."""
+        values: dict[str, Scalar] = {}
+        for key, variable in self._variables.items():
+            value = variable.formula(values) if variable.formula else given.get(key, variable.initial)
+            if value is None:
+                raise TypeError(f"{self!r} needs its input {key!r} ({variable.name}), which has no initial value")
+            values[key] = clip(value, *variable.bounds)
+        return values
+
+    def __call__(self, /, **inputs: Any) -> dict[str, Any]:
+        """The outputs, each under its varID and its name. An input that is left out has the file's initial value."""
+        given = {}
+        for key, value in inputs.items():
+            variable = self._input(key)
+            if variable.identifier in given:
+                raise TypeError(f"{self!r} got its input {variable.identifier!r} twice")
+            typed = value if isinstance(value, Scalar) else Scalar(checks.number(value, f"the input {key!r}"))
+            given[variable.identifier] = typed * (1 / self._size(variable.units, variable.element))
+        values, results = self._evaluate(given), {}
+        plain = Scalar.coerce if any(isinstance(value, Scalar) for value in inputs.values()) else float
+        for key, name in self.outputs.items():
+            variable = self._variables[key]
+            results[key] = plain(values[key] * self._size(variable.units, variable.element))
+            results.setdefault(name, results[key])
+        return results
+
+    def check(self) -> int:
+        """Runs the file's check cases, and returns how many there are. One that fails is a ValueError."""
+        for shot in self._shots:
+            given = {}
+            for signal in shot.one("checkInputs").all("signal"):
+                variable, value, _ = self._signal(signal)
+                if variable.formula is not None:
+                    signal.refuse(f"the check case sets {variable.identifier!r}, which is no input")
+                given[variable.identifier] = Scalar(value)
+            try:
+                values = self._evaluate(given)
+            except TypeError as error:
+                shot.refuse(f"the check case is not whole: {error}")
+            for signal in shot.one("checkOutputs").all("signal"):
+                variable, expected, tolerance = self._signal(signal)
+                if not abs((found := float(values[variable.identifier])) - expected) <= tolerance:
+                    case = shot.attributes.get("name", "")[:60]
+                    signal.refuse(
+                        f"the check case {case!r} gives {variable.identifier} = {found:.9g}, not {expected:.9g}"
+                    )
+        return len(self._shots)
+
+    def _signal(self, signal: Element) -> tuple[Variable, float, float]:
+        """Its variable, and its value and its tolerance in that variable's units."""
+        label = signal.optional("varID") or signal.optional("signalID") or signal.one("signalName")
+        variable = self._by_key.get(label.text) or label.refuse(f"the variable {label.text[:40]!r} is not defined")
+        units, scale = signal.optional("signalUnits"), 1.0
+        if units and units.text != variable.units:
+            scale = self._size(units.text, units) / self._size(variable.units, variable.element)
+        number, tolerance = signal.one("signalValue"), signal.optional("tol")
+        value = number.number(number.text)
+        allowed = tolerance.number(tolerance.text) if tolerance else _TOLERANCE * max(abs(value), 1.0)
+        return variable, value * scale, allowed * scale
+
+    def aerodynamics(self, name: str, *, given: Mapping[str, Any] | None = None, **overrides: Any) -> Aerodynamics:
+        """An Aerodynamics part in forward, right and down axes, from the variables that have S-119's standard names.
+
+        `given` maps inputs to numbers, or to traced functions of the AirData. Each other input that is no air data
+        becomes a control, under its varID. Keywords go to the part.
+        """
+        return _parts.aerodynamics(self, name, self._bound(given), overrides)
+
+    def engine(self, name: str, *, given: Mapping[str, Any] | None = None, **overrides: Any) -> JetEngine:
+        """A JetEngine, whose throttle is the file's power lever. `given` is as for `aerodynamics`."""
+        return _parts.engine(self, name, self._bound(given), overrides)
+
+    def mass(self, name: str, *, given: Mapping[str, Any] | None = None, **overrides: Any) -> Mass:
+        """A Mass in forward, right and down axes, placed from the moment reference point. `given` sets inputs."""
+        return _parts.mass(self, name, self._bound(given), overrides)
+
+    def _bound(self, given: Mapping[str, Any] | None) -> dict[str, Any]:
+        items = checks.mapping({} if given is None else given, "given", "inputs to values").items()
+        return {self._input(key).identifier: value for key, value in items}
+
+    def __repr__(self) -> str:
+        return f"<DAVE-ML Model {self.name[:80]!r}: {len(self.inputs)} inputs, {len(self.outputs)} outputs>"

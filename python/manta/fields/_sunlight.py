@@ -1,0 +1,62 @@
+"""The light of the Sun, and the shadow of a planet."""
+
+import math
+from typing import Any, ClassVar
+
+from .._base import checks
+from .._geo.ellipsoid import WGS84
+from ..ir import Scalar, Vec3, WorldFrame, atan2, clip, maximum, sqrt, where
+from ..ir._declare import Parameter
+from ._ephemeris import Ephemeris
+from ._field import Disturbance, Field
+
+SOLAR_CONSTANT = 1361.0
+_ASTRONOMICAL_UNIT = 149_597_870_700.0
+_SUN_RADIUS = 695e6
+
+
+class LightField(Field):
+    """Light, as a vector in world axes that points to its source and has its flux in W/m² for a length."""
+
+    value_shape: ClassVar[Any] = Vec3[WorldFrame]
+
+
+class Sunlight(Disturbance):
+    """The light of the `sun`, which is an Ephemeris, or a fixed position in m and world axes.
+
+    Its `flux` at one astronomical unit is in W/m². A ball of `shadow_radius` m at the world's origin eclipses it, with
+    a penumbra. That is the Earth by default, and 0 leaves it out.
+    """
+
+    field_value_shape = LightField.value_shape
+
+    flux = Parameter(SOLAR_CONSTANT, manifold="R1", lower=0.0)
+    shadow_radius = Parameter(WGS84.radius, lower=0.0)
+
+    def __init__(self, sun: object, *, name: str | None = None, **overrides: Any) -> None:
+        super().__init__(name, **overrides)
+        self._sun = sun if isinstance(sun, Ephemeris) else checks.vector(sun, f"{self!r}: sun, unless an Ephemeris,")
+
+    def _check_values(self) -> None:
+        super()._check_values()
+        checks.non_negative(self.shadow_radius, f"{self!r}: shadow_radius")
+
+    def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
+        """The light that reaches `point`."""
+        to_sun: Vec3 = (self._sun.sun(t) if isinstance(self._sun, Ephemeris) else Vec3[WorldFrame](self._sun)) - point
+        per_metre = 1.0 / maximum(to_sun.norm(), 2 * _SUN_RADIUS)
+        sunward, nearness = to_sun * per_metre, _ASTRONOMICAL_UNIT * per_metre
+        seen = _share_seen(point, sunward, _SUN_RADIUS * per_metre, self.shadow_radius) if self.shadow_radius else 1.0
+        return sunward * (Scalar.coerce(self.flux) * nearness * nearness * seen)
+
+
+def _share_seen(point: Vec3, sunward: Vec3, sine: Scalar, radius: float) -> Scalar:
+    """Of the Sun's disc, whose apparent radius has that `sine`, past the disc of a ball at the origin."""
+    a = sine + sine * sine * sine / 6.0
+    b = atan2(radius, sqrt(maximum(point.dot(point) - radius * radius, 1e-12)))
+    c = atan2(point.cross(sunward).norm(), -point.dot(sunward))
+    # The chord that the two discs share is x from the Sun's centre, and 2y long.
+    x = clip((c * c + a * a - b * b) / (2.0 * maximum(c, 1e-12)), -a, a)
+    y = sqrt(maximum((a - x) * (a + x), 1e-30))
+    hidden = (a * a * atan2(y, x) + b * b * atan2(y, c - x) - c * y) / (math.pi * a * a)
+    return where(c >= a + b, 1.0, where(c <= b - a, 0.0, 1.0 - hidden))

@@ -1,0 +1,63 @@
+"""A multirotor's rotor."""
+
+from ..._base import checks
+from ...fields import FluidField
+from ...ir import Scalar, WorldFrame, Wrench, maximum
+from ...ir._declare import Parameter, TickContext
+from .._surroundings import distance_to_solids, needed_fluid
+from .spinner import Spinner
+
+
+class Rotor(Spinner):
+    """A rotor and its motor, after RotorPy (Folk, Paulos and Kumar, 2023). It lifts along `axis`, by default z.
+
+    With its speed Ω, and its hub's velocity through the air v, of which v_z is along the axis and v_h across it:
+
+        thrust = `thrust_coefficient`·Ω² − `inflow`·Ω·v_z + `translational_lift`·v_h²
+        drag = −`rotor_drag`·Ω·v_h,  reaction = `torque_coefficient`·Ω²,  moment = −`flapping`·Ω·(v × axis)
+
+    With a `reference_density` in kg/m³, all of that scales with the air's. With a `radius` in m, the thrust grows near
+    the ground (Cheeseman and Bennett, 1955). For its motor's keywords, see the manual.
+    """
+
+    axis = (0.0, 0.0, 1.0)
+    thrust_coefficient = Parameter(1e-5, manifold="R1", lower=0.0)
+    torque_coefficient = Parameter(1.6e-7, manifold="R1", lower=0.0)
+    rotor_drag = Parameter(0.0, manifold="R1", lower=0.0)
+    inflow = Parameter(0.0, manifold="R1", lower=0.0)
+    translational_lift = Parameter(0.0, manifold="R1", lower=0.0)
+    flapping = Parameter(0.0, manifold="R1")
+    reference_density = Parameter(None)
+    radius = Parameter(None)
+
+    def _check_values(self) -> None:
+        super()._check_values()
+        for name in ("reference_density", "radius"):
+            if getattr(self, name) is not None:
+                checks.positive(getattr(self, name), f"{self!r}: {name}")
+
+    def _density_ratio(self, ctx: TickContext) -> Scalar:
+        if self.reference_density is None:
+            return Scalar(1.0)
+        return needed_fluid(self, ctx).density / Scalar.coerce(self.reference_density)
+
+    def _shaft_torque(self, ctx: TickContext) -> Scalar:
+        return Scalar.coerce(self.torque_coefficient) * self._signed_square() * self._density_ratio(ctx)
+
+    def _signed_square(self) -> Scalar:
+        return Scalar.coerce(self.speed * (abs(self.speed) if self.reversible else self.speed))
+
+    def _blade_load(self, ctx: TickContext) -> Wrench:
+        number, axis = Scalar.coerce, self._unit_axis()
+        wind = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t).velocity
+        velocity = ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - wind)
+        rise, speed = velocity.dot(axis), abs(self.speed) if self.reversible else self.speed
+        level, thrust = velocity - axis * rise, number(self.thrust_coefficient) * self._signed_square()
+        if self.radius is not None:
+            radius = number(self.radius)
+            nearness = radius / (4.0 * maximum(distance_to_solids(self, ctx, -axis)[0], 0.5 * radius))
+            thrust /= 1.0 - nearness * nearness
+        thrust += number(self.translational_lift) * level.dot(level) - number(self.inflow) * speed * rise
+        force = axis * thrust - level * (number(self.rotor_drag) * speed)
+        ratio = self._density_ratio(ctx)
+        return Wrench(force * ratio, axis.cross(velocity) * (number(self.flapping) * speed * ratio))

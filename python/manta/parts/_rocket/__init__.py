@@ -1,0 +1,1 @@
+"""The parts of rockets. Their z axis points to the nose."""
