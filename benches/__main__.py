@@ -10,7 +10,20 @@ from pathlib import Path
 from .chart import draw
 from .harness import Row
 
-SUITES = ["quad", "engine", "montecarlo", "estimation", "arm", "legged", "frames", "tables", "growth", "realtime"]
+SUITES = [
+    "quad",
+    "engine",
+    "montecarlo",
+    "estimation",
+    "arm",
+    "legged",
+    "flight",
+    "vehicles",
+    "frames",
+    "tables",
+    "growth",
+    "realtime",
+]
 
 chosen, rows = sys.argv[1:], []
 for suite in set(chosen) - set(SUITES):

@@ -9,31 +9,28 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from manta import Craft, Sim, World
-from manta.fields import FluidField, GravityField, StandardAtmosphere, Wind
-from manta.parts import DragSurface, Mass, Naca00xx
+from manta import Craft, Sim
+from manta.fields import Wind
+from manta.ir import from_euler
+from manta.parts import Aerofoil, Drag, Mass
+from manta.planets import Site
 
 
 def glider() -> Craft:
     """x is forward and z is up. The tail is set 3° nose down, which trims the wing to a positive angle of attack."""
-    half_angle = np.radians(3.0) / 2
-    nose_down = (np.cos(half_angle), 0, np.sin(half_angle), 0)
-    craft = Craft("glider")
+    craft, nose_down = Craft("glider"), from_euler(pitch=np.radians(3.0))
     craft.add(Mass("body", mass=1.2, moi=(0.10, 0.06, 0.15)))
     for name, side in (("left", 1), ("right", -1)):
-        dihedral = (0, -0.1 * side, 1)
-        craft.add(
-            Naca00xx(name, area=0.2, CL_max=2.6, induced_k=1.0, normal_axis=dihedral, transform=(0, 0.45 * side, 0))
-        )
-    craft.add(Naca00xx("tail", area=0.06, CL_max=2.0, transform=(-0.8, 0, 0), mount_orientation=nose_down))
-    craft.add(Naca00xx("fin", area=0.02, normal_axis=(0, 1, 0), transform=(-0.8, 0, 0.05)))
-    craft.add(DragSurface.directional_quadratic("fuselage", areas=(0.004, 0.03, 0.03), drag_coefficient=0.5))
+        dihedral, place = (0, -0.1 * side, 1), (0, 0.45 * side, 0)
+        craft.add(Aerofoil(name, area=0.2, aspect_ratio=8, chord=0.22, normal_axis=dihedral, transform=place))
+    craft.add(Aerofoil("tail", area=0.06, aspect_ratio=4, transform=(-0.8, 0, 0), mount_orientation=nose_down))
+    craft.add(Aerofoil("fin", area=0.02, aspect_ratio=2, normal_axis=(0, 1, 0), transform=(-0.8, 0, 0.05)))
+    craft.add(Drag("fuselage", area=(0.004, 0.03, 0.03), drag_coefficient=0.5))
     return craft
 
 
 def main(folder: Path) -> None:
-    air = FluidField().add(StandardAtmosphere(altitude=500.0)).add(Wind(gust_sigma=0.3, gust_tau=4.0))
-    world = World().add_field(GravityField((0, 0, -9.81))).add_field(air)
+    world = Site(47.4, 8.5, 500).world(Wind(gust_sigma=0.3, gust_tau=4.0))
     world.add_craft(glider(), position=(0, 0, 100), velocity=(17, 0, 0))
 
     figure = Figure(figsize=(9, 6), layout="constrained")

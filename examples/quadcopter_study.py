@@ -12,82 +12,57 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from scipy import stats
 
-from manta import EKF, Controller, MonteCarlo, Trajectory, World
-from manta.fields import FluidField, Wind
-from manta.ir import CraftFrame, Vec3, WorldFrame, clip, cos, minimum, sin, where
+from manta import EKF, MonteCarlo, Trajectory, World, vehicles
+from manta.control import MultirotorController
+from manta.fields import Wind
+from manta.ir import CraftFrame, Vec3, WorldFrame, clip, cos, sin, where
 from manta.montecarlo import MonteCarloResult
-from manta.parts import Parameter, State
+from manta.parts import TrajectorySample
+from manta.planets import Site
 
-if not __package__:
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-from examples.quadcopter import DT, GRAVITY, MASS, MOI, ROTORS_FROM_LOAD, open_air, quadcopter
-
-DURATION, SETTLED = 10.0, 6.0
+DT, DURATION, SETTLED = 0.005, 15.0, 10.0
 START_SIGMA = 2.0  # m, along x and y
-REACH = 1.5  # m; a target that is further away pulls no harder
 InWorld = Vec3[WorldFrame]
 
 
-def target(t):
-    """The position, velocity and acceleration of a point that goes round a circle of 2 m at a height of 5 m."""
-    radial, along = InWorld(cos(t), sin(t), 0), InWorld(-sin(t), cos(t), 0)
-    return radial * 2 + InWorld(0, 0, 5), along * 2, radial * -2
-
-
-class Chase(Controller):
-    """A position loop aims the thrust, and an attitude loop follows. An integrator takes out wind, mass and rotors."""
-
-    rate = Parameter(250)
-    trim = State((0.0, 0.0, 0.0), "R3")
-
-    def update(self, x, ctx):
-        quad, (position, velocity, acceleration) = x["quad"], target(ctx.t)
-        miss, slip = position - quad["position"], velocity - quad["velocity"]
-        pull = miss * minimum(1, REACH / miss.norm())
-        wanted = (pull * 8 + slip * 5 + self.trim + acceleration - InWorld(GRAVITY)) * MASS
-        in_body = quad["orientation"].conjugate().apply(wanted)
-        heading = quad["orientation"].apply(Vec3[CraftFrame](1, 0, 0)).y
-        turn = np.array([-in_body.y / wanted.norm(), in_body.x / wanted.norm(), -0.2 * heading])
-        torque = MOI * (300 * turn - 30 * np.array(quad["angular_velocity"]))
-        thrusts = ROTORS_FROM_LOAD @ [in_body.z, *torque]
-        commands = {f"t{index}.throttle": clip(thrust, 0, 12) for index, thrust in enumerate(thrusts)}
-        return commands, {"trim": self.trim + miss * where(miss.norm() < REACH / 2, 5 * ctx.dt, 0)}
+def target(t) -> TrajectorySample:
+    """A point that goes round a circle of 2 m at a height of 5 m."""
+    radial, along = InWorld(cos(0.7 * t), sin(0.7 * t), 0), InWorld(-sin(0.7 * t), cos(0.7 * t), 0)
+    return TrajectorySample(radial * 2 + InWorld(0, 0, 5), velocity=along * 1.4, acceleration=radial * -0.98)
 
 
 def miss(x, t):
-    return (x["quad"]["position"] - target(t)[0]).norm()
+    return (x["quad"]["position"] - target(t).position).norm()
 
 
 def tilt(x, t):
     return np.arccos(clip(x["quad"]["orientation"].apply(Vec3[CraftFrame](0, 0, 1)).z, -1, 1)) * (180 / np.pi)
 
 
-def worlds() -> tuple[World, World]:
-    """The truth, and the filter's model. That knows of no wind, and so expects large unexplained loads."""
-    truth, model, believed = open_air(), open_air(), quadcopter()
-    truth.get_field(FluidField).add(Wind(gust_sigma=1.0, gust_tau=2.0, name="wind"))
-    gusts = next(part for part in believed.parts if part.name == "gusts")
-    gusts.force_noise_sigma, gusts.torque_noise_sigma = 3.0, 0.1
-    for world, craft in ((truth, quadcopter()), (model, believed)):
-        world.add_craft(craft)
-    return truth, model
+def air(gust_sigma: float, gust_tau: float) -> World:
+    world = Site(47.4, 8.5, 400).world(Wind(gust_sigma=gust_sigma, gust_tau=gust_tau, stationary=True, name="wind"))
+    world.add_craft(vehicles.quadcopter(feet=False), **{f"m{number}.speed": 590.0 for number in (1, 2, 3, 4)})
+    return world
 
 
 def main(folder: Path, runs: int = 1000) -> None:
-    truth, model = worlds()
+    # The filter knows neither the mean wind nor the true mass and rotors, so it expects larger loads than the truth's.
+    truth, model = air(gust_sigma=1.0, gust_tau=2.0), air(gust_sigma=4.0, gust_tau=20.0)
+    loads = next(part for part in model.crafts[0].parts if part.name == "unmodelled")
+    loads.force_noise_density, loads.torque_noise_density = 0.3, 0.02
     ekf = EKF(model)
-    ekf.reset(P=[START_SIGMA**2] * 2 + [1e-4] * (ekf.spec.tangent_dim - 2))
+    ekf.reset(sigma={"position": START_SIGMA, "velocity": 0.01, "orientation": 0.01})
     study = MonteCarlo(
         truth,
         dt=DT,
         duration=DURATION,
-        controller=Chase(),
+        controller=MultirotorController(truth, trajectory=target),
         estimator=ekf,
         vary={
             "quad.position": stats.norm(0, (START_SIGMA, START_SIGMA, 0)),
             "wind.mean": stats.norm((4, 0, 0), (2, 2, 0)),
-            "body.mass": stats.norm(MASS, 0.1),
-            **{f"t{index}.force": stats.norm((0, 0, 1), (0, 0, 0.03)) for index in range(4)},
+            "body.mass": stats.norm(1.5, 0.1),
+            **{f"m{number}.efficiency": stats.norm(1, 0.03) for number in (1, 2, 3, 4)},
         },
         metrics={
             "settled miss (m)": ("max", lambda x, t: where(t > SETTLED, miss(x, t), 0)),
@@ -106,7 +81,7 @@ def main(folder: Path, runs: int = 1000) -> None:
     flight, wind = study.replay(worst, seed=1), np.linalg.norm(result.varied["wind.mean"][worst])
     print(f"The worst is run {worst}: {result.varied['body.mass'][worst]:.2f} kg in a wind of {wind:.1f} m/s.")
     error = np.sqrt(np.mean(np.sum(flight.error("position")[flight.times > SETTLED] ** 2, axis=1)))
-    print(f"Replayed, its settled position estimate is off by {1e3 * error:.1f} mm RMS.")
+    print(f"Replayed, its settled position estimate is off by {100 * error:.1f} cm RMS.")
     plot(result, worst, flight, folder / "quadcopter_study.png")
 
 
@@ -147,7 +122,9 @@ def draw_paths(panel, result: MonteCarloResult, worst: int) -> None:
 
 
 def draw_misses(panel, result: MonteCarloResult, worst: int) -> None:
-    misses = np.linalg.norm(result.history["quad.position"] - [np.asarray(target(t)[0]) for t in result.times], axis=2)
+    misses = np.linalg.norm(
+        result.history["quad.position"] - [np.asarray(target(t).position) for t in result.times], axis=2
+    )
     for low in (1, 25):
         band = np.percentile(misses, [low, 100 - low], axis=0)
         panel.fill_between(result.times, *band, color="C0", alpha=0.2 + low / 100, lw=0, label=f"{low}–{100 - low}%")
@@ -156,10 +133,10 @@ def draw_misses(panel, result: MonteCarloResult, worst: int) -> None:
 
 
 def draw_errors(panel, flight: Trajectory) -> None:
-    error, bound = 1e3 * flight.error("position")[:, 0], 3e3 * flight.sigma["position"][:, 0]
+    error, bound = 100 * flight.error("position")[:, 0], 300 * flight.sigma["position"][:, 0]
     panel.fill_between(flight.times, -bound, bound, color="0.88", lw=0, label="the filter's 3σ")
     panel.plot(flight.times, error, color="C3", linewidth=0.8, label="error in x")
-    panel.set(title="The worst flight's estimate, replayed", xlabel="time (s)", ylabel="mm", ylim=(-12, 16))
+    panel.set(title="The worst flight's estimate, replayed", xlabel="time (s)", ylabel="cm", ylim=(-30, 40))
 
 
 if __name__ == "__main__":

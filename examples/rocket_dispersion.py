@@ -1,4 +1,4 @@
-"""Where a rocket lands: 2,000 flights from a thrust curve, through apogee, and down under a parachute.
+"""Where a rocket lands: 2,000 flights from the rail, through turbulence, and down under two parachutes.
 
 python examples/rocket_dispersion.py [folder for the plot]
 """
@@ -10,66 +10,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from manta import Craft, Event, MonteCarlo, World
-from manta.fields import FluidField, GravityField, StandardAtmosphere, Wind
-from manta.ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, interp
+from manta import Event, MonteCarlo, World, vehicles
+from manta.fields import Turbulence, WindProfile
 from manta.montecarlo import MonteCarloResult
-from manta.parts import DragSurface, Mass, Naca00xx, Parameter, Part, PartUpdate, State, Switch
-
-# A made-up motor of about 600 N·s: seconds from ignition, and newtons.
-THRUST_CURVE = np.array([(0, 0), (0.04, 420), (0.15, 380), (1.2, 340), (1.6, 220), (1.9, 40), (2.0, 0)])
-PROPELLANT = 0.3
-# The flights begin as the rocket leaves its rail, which leans 5° towards −x, into the usual wind.
-RAIL_TIME, RAIL_SPEED, RAIL_LEAN = 0.2, 22.0, np.radians(-5)
-
-
-class Motor(Part):
-    """Thrust along z from the curve, times `strength`. Its mass burns away in proportion to the impulse."""
-
-    contributes_inertia = contributes_weight = True
-    strength = Parameter(1.0, manifold="R1", lower=0.0)
-    mass = State(0.9 * PROPELLANT)
-
-    def update(self, ctx):
-        times, thrusts = THRUST_CURVE.T
-        impulse = np.sum(np.diff(times) * (thrusts[1:] + thrusts[:-1]) / 2)
-        nominal = interp(ctx.t + RAIL_TIME, times, thrusts)
-        thrust = Vec3[PartFrame](0, 0, nominal * Scalar.coerce(self.strength))
-        return PartUpdate(
-            Wrench(thrust, Vec3[PartFrame](0, 0, 0)), derivatives={"mass": -PROPELLANT * nominal / impulse}
-        )
-
-
-class Parachute(Part):
-    """It fires at apogee and fills in a second. `drag_area` is Cd·A in m²."""
-
-    drag_area = Parameter(0.2, manifold="R1", lower=0.0)
-    filled = State(0.0)
-    filling = State(0.0)
-
-    def update(self, ctx):
-        air = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t)
-        flow = air.velocity - ctx.velocity[WorldFrame]
-        drag = flow * (0.5 * air.density * flow.norm() * self.drag_area * self.filled**2)
-        fires = Switch(ctx.velocity[WorldFrame].z, {"filling": self.filled < 1})
-        is_full = Switch(1 - self.filled, {"filled": 1.0, "filling": 0.0})
-        wrench = Wrench(drag, Vec3[WorldFrame](0, 0, 0))
-        return PartUpdate(wrench, derivatives={"filled": self.filling}, switches=[fires, is_full])
+from manta.parts import static_margin
+from manta.planets import Site
 
 
 def launch_site() -> World:
-    rocket = Craft("rocket")
-    rocket.add(Mass("airframe", mass=2.7, moi=(0.5, 0.5, 0.004)))
-    rocket.add(Motor("motor", transform=(0, 0, -0.5)))
-    rocket.add(DragSurface.directional_quadratic("tube", areas=(0.1, 0.1, 0.0045), drag_coefficient=0.5))
-    for name, normal in (("fins_x", (1, 0, 0)), ("fins_y", (0, 1, 0))):
-        rocket.add(Naca00xx(name, area=0.015, chord_axis=(0, 0, 1), normal_axis=normal, transform=(0, 0, -0.55)))
-    rocket.add(Parachute("parachute", transform=(0, 0, 0.3)))
-    air = FluidField().add(StandardAtmosphere()).add(Wind(gust_sigma=1.0, gust_tau=5.0, stationary=True, name="wind"))
-    world = World().add_field(GravityField((0, 0, -9.81))).add_field(air)
-    along, lean = np.array([np.sin(RAIL_LEAN), 0, np.cos(RAIL_LEAN)]), RAIL_LEAN / 2
-    world.add_craft(
-        rocket, position=2 * along, velocity=RAIL_SPEED * along, orientation=(np.cos(lean), 0, np.sin(lean), 0)
+    """The rail leans 5° to the west, into the usual wind, which grows with the height."""
+    site, rocket = Site(39.39, -8.29, 150), vehicles.rocket(feet=False)
+    wind = WindProfile([150, 250, 2000], [(3, 0), (5, 0), (9, -2)], name="wind")
+    world = site.world(wind, Turbulence(4.0))
+    on_rail = site.start_at(pitch=np.radians(85), yaw=np.radians(270), axes="ned", body="rocket")
+    world.add_craft(rocket, **on_rail, ignite=1.0)
+    print(
+        f"The static margin is {static_margin(rocket):.1f} calibres, and {static_margin(rocket, time=3):.1f} at burnout."
     )
     return world
 
@@ -77,22 +33,23 @@ def launch_site() -> World:
 def main(folder: Path, runs: int = 2000) -> None:
     study = MonteCarlo(
         launch_site(),
-        dt=0.01,
+        dt=0.025,
         duration=200,
         vary={
-            "motor.strength": stats.norm(1, 0.03),
-            "airframe.mass": stats.norm(2.7, 0.05),
-            "tube.scale": stats.norm(1, 0.08),
-            "parachute.drag_area": stats.uniform(0.18, 0.04),
+            "motor.thrust_scale": stats.norm(1, 0.03),
+            "airframe.mass": stats.norm(4.0, 0.05),
+            "drag.scale": stats.norm(1, 0.08),
+            "drogue.drag_area": stats.uniform(0.13, 0.04),
             "rocket.orientation": stats.norm(0, np.radians(1)),
-            "wind.mean": stats.norm((4, 0, 0), (1.5, 1, 0)),
+            "wind.offset": stats.norm(0, (1.5, 1, 0)),
         },
         metrics={
             "apogee (m)": ("max", lambda x, t: x["rocket"]["position"].z),
             "top speed (m/s)": ("max", lambda x, t: x["rocket"]["velocity"].norm()),
             "descent (m/s)": ("final", lambda x, t: -x["rocket"]["velocity"].z),
         },
-        events={"landing": Event(lambda x, t: x["rocket"]["position"].z, direction=-1, terminal=True)},
+        # For its first second it may still be on the pad.
+        events={"landing": Event(lambda x, t: x["rocket"]["position"].z + (t < 1), direction=-1, terminal=True)},
         record=["rocket.position"],
         record_rate=2,
     )
@@ -107,7 +64,7 @@ def plot(result: MonteCarloResult, landings: np.ndarray, file: Path) -> None:
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     side, ground = figure.subplots(1, 2)
     side.plot(*result.history["rocket.position"][:150, :, ::2].T, color="C0", alpha=0.25, linewidth=0.7)
-    side.set(title="From the side", xlabel="x, downwind (m)", ylabel="height (m)", ylim=(0, None))
+    side.set(title="From the side", xlabel="east (m)", ylabel="height (m)", ylim=(0, None))
 
     ground.scatter(*landings.T, s=4, alpha=0.5)
     angles = np.linspace(0, 2 * np.pi, 200)
@@ -116,7 +73,7 @@ def plot(result: MonteCarloResult, landings: np.ndarray, file: Path) -> None:
         ellipse = landings.mean(axis=0)[:, None] + np.sqrt(stats.chi2(2).ppf(share)) * outline
         ground.plot(*ellipse, color=colour, label=f"{share:.0%}")
     ground.plot(0, 0, "k^", label="pad")
-    ground.set(title="Landing points", xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    ground.set(title="Landing points", xlabel="east (m)", ylabel="north (m)", aspect="equal")
     ground.legend()
     file.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(file, dpi=110)

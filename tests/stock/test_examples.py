@@ -12,7 +12,8 @@ FIGURES = {
     "glider": {r"still air: a glide ratio of (\S+)": (13, 15)},
     "submarine": {r"is (\S+) ±": (14.95, 15.05), r"± (\S+)": (0, 0.05)},
     "boat": {r"heading of (\S+)": (38, 42), r"make (\S+)": (1.4, 1.6), r"use (\S+)": (0.15, 0.3)},
-    "satellite": {r"within (\S+)°": (0, 0.05), r"held to (\S+)": (0, 1e-10)},
+    "cubesat": {r"down to (\S+)°/s": (0, 0.5), r"within (\S+)°": (0, 0.05)},
+    "plane_takeoff": {r"lifts off after (\S+)": (3, 40), r"within (\S+) m": (0, 3)},
     "slung_load": {r"lifts off at (\S+)": (1.3, 1.6), r"up to (\S+)°": (15, 30)},
     "camera_tracking": {r"by 2: .* of (\S+)": (0, 0.06), r"by 1: .* of (\S+)": (0.06, 1)},
 }

@@ -36,7 +36,7 @@ def _thrusters() -> Iterator[Propeller]:
         yield Propeller(f"t{number}", transform=place, axis=axis, spin=spin, **motor, **blades)
 
 
-def bluerov2(*, name: str = "rov", mass: float = 13.5, volume: float = 0.0134) -> Craft:
+def bluerov2(*, name: str = "rov", mass: float = 13.5, volume: float = 0.0134, thrusters: bool = True) -> Craft:
     """The BlueROV2 Heavy of von Benzon and others (J. Mar. Sci. Eng. 10(12), 2022), of `mass` kg and `volume` m³.
 
     It sinks slowly in fresh water, and rises in the sea. Its thrusters are representative, give about 40 N, and take a
@@ -50,7 +50,16 @@ def bluerov2(*, name: str = "rov", mass: float = 13.5, volume: float = 0.0134) -
         AddedMass("added", translational=(6.36, 7.12, 18.68), rotational=(0.189, 0.135, 0.222)),
         FluidDamping("damping", quadratic=(141, 217, 190), angular_quadratic=(1.19, 0.47, 1.5), **linear),
     ]
-    return assembled(name, [body, *parts, *_thrusters(), *_sensors(), unmodelled(body, 0.003, 0.003)])
+    return assembled(
+        name,
+        [
+            body,
+            *parts,
+            *(_thrusters() if checks.flag(thrusters, "thrusters") else ()),
+            *_sensors(),
+            unmodelled(body, 0.003, 0.003),
+        ],
+    )
 
 
 def remus100(*, name: str = "auv", mass: float = 31.029385, water_density: float = 1026.0) -> Craft:
