@@ -25,7 +25,8 @@ def cubesat_rows() -> Iterator[Row]:
         ours.append(time.perf_counter() - start)
         theirs.append((peer := satellite.basilisk(ORBIT_STEP))["seconds"])
     metres, degrees = satellite.errors(flight, peer)
-    assert metres.max() < 0.01 and degrees.max() < 1
+    assert metres.max() < 0.01
+    assert degrees.max() < 1
     yield Row(
         "CubeSat with all disturbances: an orbit",
         statistics.median(ours),
@@ -61,7 +62,8 @@ def crazyflie_rows() -> Iterator[Row]:
         (ours, work), (lambda _: study.run(FLEET, seed=0, threads=1, progress=False), work), (theirs, work), rounds=7
     )
     os.sched_setaffinity(0, cores)
-    assert np.isfinite(batch.x).all() and np.isfinite(peer.data.states.pos).all()
+    assert np.isfinite(batch.x).all()
+    assert np.isfinite(peer.data.states.pos).all()
     yield Row("4,096 Crazyflies, RK4: a step of one, in a BatchSim", times[0], "Crazyflow, float32", times[2], 10, 25)
     yield Row("the same in a study", times[1], "Crazyflow, float32", times[2], 10, 25)
 

@@ -23,9 +23,8 @@ def cruise_regulator() -> LQR:
     calm = SITE.world()
     calm.add_craft(vehicles.plane(wheels=False), position=(0, 0, HEIGHT), velocity=(CRUISE, 0, 0))
     trimmed = trim(calm)
-    print(
-        f"It cruises at {trimmed.values['throttle']:.0%} throttle, pitched up by {np.degrees(trimmed.values['pitch']):.1f}°."
-    )
+    throttle, pitch = trimmed.values["throttle"], np.degrees(trimmed.values["pitch"])
+    print(f"It cruises at {throttle:.0%} throttle, pitched up by {pitch:.1f}°.")
     # The distance flown has no weight.
     Q = {
         "position": (0, 0.01, 0.03),

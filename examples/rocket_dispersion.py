@@ -24,9 +24,7 @@ def launch_site() -> World:
     world = site.world(wind, Turbulence(4.0))
     on_rail = site.start_at(pitch=np.radians(85), yaw=np.radians(270), axes="ned", body="rocket")
     world.add_craft(rocket, **on_rail, ignite=1.0)
-    print(
-        f"The static margin is {static_margin(rocket):.1f} calibres, and {static_margin(rocket, time=3):.1f} at burnout."
-    )
+    print(f"Its margin is {static_margin(rocket):.1f} calibres, and {static_margin(rocket, time=3):.1f} at burnout.")
     return world
 
 

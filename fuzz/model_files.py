@@ -16,7 +16,25 @@ from manta import daveml
 from manta.parts import SolidMotor
 
 SEEDS = sorted((Path(__file__).parents[1] / "tests/flight/data").iterdir())
-WORDS = ["0", "-1", "1e308", "1e-320", "1e999", "nan", "1,5", "1,000", ".", "", " ", "\n", ";", "\0", "é", "٣", "9" * 400]
+WORDS = [
+    "0",
+    "-1",
+    "1e308",
+    "1e-320",
+    "1e999",
+    "nan",
+    "1,5",
+    "1,000",
+    ".",
+    "",
+    " ",
+    "\n",
+    ";",
+    "\0",
+    "é",
+    "٣",
+    "9" * 400,
+]
 WORDS += ["<apply/>", "<cn>1</cn>", "<ci>cl</ci>", "<minus/>", "<piecewise/>", "<otherwise/>", "&amp;", "&x;", '"', "<"]
 
 

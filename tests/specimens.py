@@ -13,6 +13,11 @@ from support import NO_LOAD, craft_of, custom, world_of
 
 ORIGIN, UP = (0, 0, 0), (0, 0, 1)
 URDF = Path(__file__).parent / "manipulator" / "data" / "crane.urdf"
+REQUIRED = {
+    parts.JetEngine: {"thrust": 1.0},
+    parts.LiquidEngine: {"tank": parts.Tank("tank")},
+    parts.SolidMotor: {"thrust_curve": [(1.0, 1.0), (2.0, 0.0)]},
+}
 
 
 def values():
@@ -36,7 +41,20 @@ def declarations():
 def stock_parts():
     yield from (line := parts.hover(ORIGIN), line(0), parts.TrajectoryEndpoint("p", trajectory=line))
     kinds = {each for each in vars(parts).values() if isinstance(each, type) and issubclass(each, parts.Part)}
-    yield from (kind("p") for kind in kinds - {parts.ArticulatedJoint, parts.TrajectoryEndpoint})
+    yield from (
+        kind("p", **REQUIRED.get(kind, {})) for kind in kinds - {parts.ArticulatedJoint, parts.TrajectoryEndpoint}
+    )
+
+
+def flight():
+    site, sky = planets.Site(0, 0), fields.Ephemeris("2025-01-01")
+    yield from (site, site.geodetic(UP), site.local(site.start_at()), planets.Orbit(7e6), sky, fields.LightField())
+    yield from (fields.Atmosphere(), fields.MeasuredAtmosphere([0], [288], [1e5]), fields.WindProfile([0], [UP]))
+    yield from (fields.Turbulence(), fields.Water(), fields.JonswapWaves(1, 5), fields.Sunlight(sky))
+    yield from (fields.ThirdBody(sky, "sun"), fields.TiltedDipole(), fields.HarmonicGravity(np.eye(3), np.eye(3)))
+    yield manta.daveml.read(Path(__file__).parent / "flight" / "data" / "wing.dml")
+    (world := site.world()).add_craft(manta.vehicles.crazyflie(feet=False))
+    yield from (manta.control.MultirotorController(world), manta.trim(world))
 
 
 def surroundings():
@@ -59,7 +77,8 @@ def contexts():
         def update(self, x, ctx):
             return seen.append(ctx) or {}
 
-    manta.Sim(world_of(custom(lambda self, ctx: seen.append(ctx) or NO_LOAD))).run(1, dt=1, controller=Watcher())
+    probe = custom(lambda self, ctx: seen.extend([ctx, parts.AirData(ctx)]) or NO_LOAD)
+    manta.Sim(world_of(probe, fields=[fields.FluidField(1.0)])).run(1, dt=1, controller=Watcher())
     return seen
 
 
@@ -95,6 +114,6 @@ def specimens():
         realtime.PX4Link(port=0, motors=["throttle"]) as px4,
         realtime.ArduPilotLink(port=0, motors=["throttle"]) as ardupilot,
     ):
-        groups = (values(), declarations(), stock_parts(), surroundings(), contexts(), runtimes())
+        groups = (values(), declarations(), stock_parts(), surroundings(), flight(), contexts(), runtimes())
         made = [server, udp, px4, ardupilot, *frame_tree(container), *(each for group in groups for each in group)]
         yield {type(each): each for each in made}

@@ -23,10 +23,12 @@ PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
         Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Madgwick Mahony
         IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir manipulator montecarlo parts
-        planets
+        planets daveml trim vehicles
         TargetCpp realtime Event EventRecord""",
     "manta.checkpoint": "Checkpoint",
-    "manta.control": "LQR PID ControlContext Controller RecurrenceBlock",
+    "manta.control": "LQR PID ControlContext Controller RecurrenceBlock MultirotorController Trim trim",
+    "manta.daveml": "Model read",
+    "manta.vehicles": "bluerov2 crazyflie cubesat hummingbird plane quadcopter remus100 rocket rover",
     "manta.couplings": "Coupling Tether Weld",
     "manta.craft": "Craft TickContext",
     "manta.estimation": """EKF UpdateResult measurement_component measurement_slot Madgwick Mahony IMUIntegrator
@@ -38,7 +40,9 @@ PUBLIC = {
         SigmaHorizonReport resolve_sensor_set""",
     "manta.fields": """CollisionField Contact CurrentFlow DipoleMag Disturbance Field FluidField FluidState GravityField
         HalfSpace J2Gravity MagField OpticalField PointMassGravity SemanticEllipsoid Sphere StandardAtmosphere
-        Heightfield Solid Surface StateUpdate UniformFluid UniformGravity UniformMag Wind""",
+        Heightfield Solid Surface StateUpdate UniformFluid UniformGravity UniformMag Wind Atmosphere Ephemeris
+        HarmonicGravity JonswapWaves LightField MeasuredAtmosphere SeaWaves Sunlight ThirdBody TiltedDipole Turbulence
+        Water WindProfile""",
     "manta.fit": "Fit FitResult Prior Window",
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
@@ -53,8 +57,11 @@ PUBLIC = {
         MagneticSource Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy
         PositionSensor PrismaticJoint ProcessNoise ProjectiveCamera RandomWalkNoise RevoluteJoint RootPart
         RotationalDrag State SynthesizedNoise TetherEndpoint Thruster TrajectoryEndpoint TrajectorySample WhiteNoise
-        Switch Wrench hover AddedMass ContactPoint Motor SoftContact Wheel""",
-    "manta.planets": "Earth Planet SeaWaves",
+        Switch Wrench hover AddedMass ContactPoint Motor SoftContact Wheel Aerodynamics Aerofoil AirData Airspeed
+        AttitudeSensor Battery Cannonball ControlSurface Drag Encoder Fins FluidDamping GNSS Hull JetEngine LiquidEngine
+        Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor
+        SolidMotor SunSensor Tank Transition static_margin""",
+    "manta.planets": "Earth Geodetic LocalState Orbit Planet SeaWaves Site",
     "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
     "manta.sim": "Sim NoiseDriver",
     "manta.world": "World",

@@ -18,7 +18,7 @@ def load(axis: str) -> np.ndarray:
 
 
 def ours(axis: str) -> np.ndarray:
-    """The position and the six velocities at the `TIMES`. The published model has no thrusters, so these are left out."""
+    """The position and the six velocities at the `TIMES`. The published model has no thrusters."""
     craft = vehicles.bluerov2(thrusters=False)
     craft.add(Thruster("step", force=load(axis)[:3], torque=load(axis)[3:], throttle=1.0))
     world = World().add_field(GravityField((0, 0, -G))).add_field(FluidField().add(Water(1000.0, level=100.0)))
@@ -36,12 +36,17 @@ def scipy(axis: str) -> np.ndarray:
     weight, buoyancy, flip = 13.5 * G, 13.4 * G, np.tile([1, -1, -1], 3)
 
     def rate(t: float, state: np.ndarray) -> np.ndarray:
-        nu, turn = state[3:9], Rotation.from_quat(state[9:])
-        (v, w), (P, H), down = nu.reshape(2, 3), (inertia * nu).reshape(2, 3), turn.inv().apply([0, 0, 1])
-        coriolis = np.concatenate([np.cross(w, P), np.cross(w, H) + np.cross(v, P)])
-        restoring = np.concatenate([(weight - buoyancy) * down, np.cross([0, 0, -0.01], -buoyancy * down)])
+        nu, turn = state[3:9], state[9:].reshape(3, 3)
+        (v, w), (P, H), down = nu.reshape(2, 3), (inertia * nu).reshape(2, 3), turn[2]
+        coriolis = np.concatenate([cross(w) @ P, cross(w) @ H + cross(v) @ P])
+        restoring = np.concatenate([(weight - buoyancy) * down, cross([0, 0, -0.01]) @ (-buoyancy * down)])
         net = load(axis) * flip[:6] + restoring - coriolis - (linear + quadratic * np.abs(nu)) * nu
-        vector, scalar = state[9:12], state[12]
-        return np.concatenate([turn.apply(v), net / inertia, (scalar * w + np.cross(vector, w)) / 2, [-vector @ w / 2]])
+        return np.concatenate([turn @ v, net / inertia, (turn @ cross(w)).ravel()])
 
-    return solve_ivp(rate, TIMES[[0, -1]], np.eye(13)[12], "DOP853", TIMES, rtol=1e-9, atol=1e-11).y[:9].T * flip
+    start = np.concatenate([np.zeros(9), np.eye(3).ravel()])
+    return solve_ivp(rate, TIMES[[0, -1]], start, "DOP853", TIMES, rtol=1e-9, atol=1e-11).y[:9].T * flip
+
+
+def cross(vector) -> np.ndarray:
+    x, y, z = vector
+    return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])

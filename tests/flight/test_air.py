@@ -64,8 +64,8 @@ def test_offset_air_is_in_hydrostatic_balance():
         kelvin = ambiance.Atmosphere(z).temperature[0] + 20
         return -pressure * 9.80665 * (6_356_766 / (6_356_766 + z)) ** 2 / (287.05287 * kelvin)
 
-    assert_allclose(float(air(5, 5, 25e3).pressure), solve_ivp(slope, (0, 25e3), [98_325], rtol=1e-7).y[0, -1], rtol=1e-4)
-    close(air(5, 5, 0).temperature, 308.15, 1e-9)
+    assert_allclose(float(air(5, 5, 25e3).pressure), solve_ivp(slope, (0, 25e3), [98_325], rtol=1e-7).y[0, -1],
+    rtol=1e-4) close(air(5, 5, 0).temperature, 308.15, 1e-9)
 
 
 def test_a_measured_profile_replaces_the_standard_one_and_goes_on_isothermally():

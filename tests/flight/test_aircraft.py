@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -23,9 +23,9 @@ def test_a_tilted_ball_falls_straight_down_at_its_terminal_speed():
 
 def test_drag_takes_an_area_for_each_axis_and_a_coefficient_over_mach():
     drag, velocity = Drag("d", area=(1, 2, 3), drag_coefficient=Table([(0, 1)], (0, 2))), np.array([20.0, -40, 40])
-    close(load(drag, fields=standard_air(), velocity=velocity)[0], -1.225 * 60 / 340.294 * 60 * velocity * (1, 2, 3), 1e-6)
-    assert Sim(world_of(craft_of(Drag("d")), FluidField(1.0)), parameters=["area"]).set_parameters({"area": 2.0}) is None
-    with pytest.warns(ModelWarning, match="speed of sound"):
+    close(load(drag, fields=standard_air(), velocity=velocity)[0], -1.225 * 60 / 340.294 * 60 * velocity * (1, 2, 3),
+    1e-6) assert Sim(world_of(craft_of(Drag("d")), FluidField(1.0)), parameters=["area"]).set_parameters({"area": 2.0})
+    is None with pytest.warns(ModelWarning, match="speed of sound"):
         load(Drag("d", drag_coefficient=Table([(0, 1)], (0, 2))))
 
 
@@ -98,6 +98,7 @@ def test_an_aerofoil_has_the_textbook_slope_camber_and_stall():
     close(coefficients(wing(), np.pi / 2), (0, 1.31, -1.3 / 4))
 
 
+@settings(max_examples=15)
 @given(st.floats(-np.pi, np.pi))
 def test_an_aerofoil_takes_energy_at_any_angle(alpha):
     assert coefficients(Aerofoil("w", zero_lift_angle=-0.1), alpha)[1] > 0

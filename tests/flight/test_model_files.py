@@ -137,5 +137,8 @@ def test_damaged_files_are_read_or_refused_clearly(tmp_path):
 
 
 def test_nasas_files_pass_their_own_check_cases():
-    counts = {file.stem: daveml.read(file).check() for file in published("nesc/models").glob("*.dml")}
-    assert (len(counts), sum(counts.values())) == (15, 25)
+    folder = published("nesc/models")
+    counts = [daveml.read(file).check() for file in folder.glob("*.dml") if "sphere" not in file.name]
+    assert (len(counts), sum(counts)) == (14, 25)
+    with pytest.raises(ValueError, match=r"line 39: '\(2/5\)π' .* is not a finite number"):
+        daveml.read(folder / "orbital_sphere_inertia.dml")

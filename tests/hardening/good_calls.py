@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -10,7 +11,20 @@ from scipy import stats
 import manta
 from hardening.scene import Damper, height, hopper, window
 from manipulator.robots import CRANE
-from manta import couplings, estimation, fields, frames, ir, manipulator, montecarlo, parts, planets, realtime
+from manta import (
+    couplings,
+    daveml,
+    estimation,
+    fields,
+    frames,
+    ir,
+    manipulator,
+    montecarlo,
+    parts,
+    planets,
+    realtime,
+    vehicles,
+)
 from manta.ir import CraftFrame, Mat3, PartFrame, Quat, Scalar, Vec3, WorldFrame
 from manta.ir.manifold import manifold_from_shortcut
 from support import NO_LOAD, Circle
@@ -229,7 +243,7 @@ FIELDS = [
     lambda s: assign(fields.HalfSpace(), "normal", Z),
     lambda s: assign(fields.Wind(), "gust_tau", 1.0),
     lambda s: call(fields.Wind().ride_on, s.world, s.world.crafts[0], s.world.crafts[0].parts[0]),
-    lambda s: call(fields.FluidState, 1.0, X, 1e5),
+    lambda s: call(fields.FluidState, 1.0, X, 1e5, 288.0),
     lambda s: call(fields.Contact, Z, X),
     lambda s: call(planets.Planet, "mars", position=X, rotation_axis=Z, omega=1e-4),
     lambda s: call(planets.Earth, "earth", **EARTH),
@@ -516,7 +530,72 @@ VALUES = [
     lambda s: call(s.spec.boxminus_num, POINT, POINT),
 ]
 
+MORE_PARTS = """Aerofoil Airspeed AttitudeSensor Battery Cannonball ControlSurface Drag Encoder Fins FluidDamping GNSS Hull
+    Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor SunSensor
+    Tank Transition"""
+FILES, CURVE = Path(__file__).parents[1] / "flight" / "data", [(1.0, 1.0), (2.0, 0.0)]
+LINE, TERMS = ir.Table([(0, 1)], (1, 2)), {"controls": ["flap"], "CL_flap": 1.0, "coefficients": lambda air, u: {}}
+START = {"velocity": X, "roll": 0.1, "pitch": 0.1, "yaw": 0.1, "angular_velocity": X, "axes": "ned", "body": "frd"}
+REAL = {"rotating": True, "j2": True, "magnetic": True, "sphere_radius": 6e6, "atmosphere": True, "gravity_mu": 4e14}
+SEA = {"surface": "sea", "water_density": 1e3, "waves": planets.SeaWaves(1.0, 20.0, Z), "surface_smoothing": 0.1}
+ON_SITE = {"planet": planets.Site(1.0, 2.0), "name": "d"}
+VEHICLE_PARTS = [
+    *(lambda s, name=name: with_every_keyword(getattr(parts, name)) for name in MORE_PARTS.split()),
+    lambda s: call(parts.Aerodynamics, "p", axes="frd", stall_angle=0.3, tables={"CD": (LINE, "alpha")}, **TERMS),
+    lambda s: with_every_keyword(parts.JetEngine, thrust=1.0),
+    lambda s: with_every_keyword(parts.LiquidEngine, tank=parts.Tank("tank")),
+    lambda s: with_every_keyword(parts.SolidMotor, thrust_curve=CURVE, dry_mass=1.0, dry_moi=ONES, dry_position=0.1),
+    lambda s: call(parts.SolidMotor.from_eng, "p", FILES / "motor.eng", designation="G100-T", dry_mass=0.1),
+    lambda s: call(parts.Hull.box, "p", length=2.0, beam=1.0, height=1.0),
+    lambda s: call(parts.GNSS, "p", horizontal_sigma=1.0, vertical_sigma=1.0),
+    lambda s: call(parts.IMU.of_grade, "p", "tactical", gyro_drift_tau=1.0),
+    lambda s: call(parts.static_margin, vehicles.rocket(), mach=0.3, time=1.0),
+    lambda s: call(daveml.read, FILES / "wing.dml", check=True),
+    lambda s: call(s.wing.__call__, alpha=0.1, vt=10.0, el=0.0),
+    lambda s: call(s.wing.aerodynamics, "p", given={"el": 0.1}),
+    lambda s: call(s.wing.engine, "p", given={"el": 0.1}),
+    lambda s: call(s.wing.mass, "p", given={"el": 0.1, "vt": 1.0, "alpha": 0.0}),
+]
+VEHICLES = [
+    lambda s: call(planets.Earth.wgs84, "earth", **REAL, **SEA),
+    lambda s: call(planets.Site, 47.0, 8.0, 400.0, axes="ned", date="2024-01-01"),
+    lambda s: call(s.site.world, fields.Wind(), ground=True, integrator="euler"),
+    lambda s: call(s.site.start, 47.0, 8.0, 400.0, **START),
+    lambda s: call(s.site.start_at, X, **START),
+    lambda s: call(s.earth.geodetic, (7e6, 0.0, 0.0), 1.0),
+    lambda s: call(s.earth.from_geodetic, 47.0, 8.0, 400.0, 1.0),
+    lambda s: call(s.site.local, {"c": s.site.start_at()}, 1.0, craft="c", axes="ned", body="frd"),
+    lambda s: call(planets.Orbit, 7e6, 0.1, 0.1, 0.1, 0.1, 0.1, 4e14),
+    lambda s: call(planets.Orbit.from_state, X, Z, 1.0),
+    lambda s: call(fields.Atmosphere, 1.0, 1.0, thermosphere=False, **ON_SITE),
+    lambda s: call(fields.MeasuredAtmosphere, [0.0, 1e3], [288.0, 280.0], [1e5, 9e4], **ON_SITE),
+    lambda s: call(fields.WindProfile, [0.0, 1e3], [X, X], scale=1.0, offset=X, **ON_SITE),
+    lambda s: call(fields.Turbulence, "light", craft=None, **ON_SITE),
+    lambda s: call(fields.Water, 1e3, level=1.0, current=X, waves=None, smoothing=0.1, **ON_SITE),
+    lambda s: call(fields.JonswapWaves, 1.0, 5.0, X, peakedness=2.0, components=2, seed=1),
+    lambda s: call(fields.Ephemeris, "2025-01-01", axes="j2000"),
+    lambda s: call(s.sky.sun, 1.0),
+    lambda s: call(s.sky.moon, 1.0),
+    lambda s: call(fields.Sunlight, X, flux=1.0, shadow_radius=1.0, name="d"),
+    lambda s: call(fields.ThirdBody, s.sky, "sun", name="d"),
+    lambda s: call(fields.TiltedDipole, ONES, **ON_SITE),
+    lambda s: call(fields.HarmonicGravity, np.eye(3), np.eye(3), degree=2, GM=1.0, radius=1.0, **ON_SITE),
+    lambda s: call(
+        manta.trim, s.world, {"throttle": (0.0, 50.0)}, craft="c", turn_rate=0.0, ignore=["yaw"], body="flu"
+    ),
+    lambda s: call(manta.control.MultirotorController, s.quad, [X], craft="quad", name="c", max_speed=1.0),
+    lambda s: call(manta.control.MultirotorController, s.quad, trajectory=parts.hover(X)),
+    *(lambda s, name=name: with_its_defaults(getattr(vehicles, name)) for name in vehicles.__all__),
+]
+
+
+def with_its_defaults(function):
+    return call(function, **function.__kwdefaults__)
+
+
 GOOD_CALLS = {
+    "vehicle parts": VEHICLE_PARTS,
+    "vehicles": VEHICLES,
     "worlds": WORLDS,
     "parts": PARTS,
     "fields": FIELDS,

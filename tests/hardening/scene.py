@@ -6,12 +6,28 @@ from pathlib import Path
 import numpy as np
 
 from manipulator.robots import CRANE
-from manta import EKF, LQR, PID, BatchSim, Controller, Craft, Fit, MonteCarlo, Prior, Sim, Window, World, frames
-from manta.fields import FluidField, GravityField
+from manta import (
+    EKF,
+    LQR,
+    PID,
+    BatchSim,
+    Controller,
+    Craft,
+    Fit,
+    MonteCarlo,
+    Prior,
+    Sim,
+    Window,
+    World,
+    daveml,
+    frames,
+    vehicles,
+)
+from manta.fields import Ephemeris, FluidField, GravityField
 from manta.ir import CraftFrame, Graph, Quat, R3Manifold, Scalar, SO3Manifold, StateSpec, Vec3, WorldFrame
 from manta.manipulator import URDFToSerialManipulator
 from manta.parts import IMU, Mass, Parameter, PositionSensor, PrismaticJoint, TetherEndpoint, Thruster
-from manta.planets import Earth
+from manta.planets import Earth, Site
 from manta.realtime import Loop
 from support import body, craft_of, world_of
 
@@ -103,6 +119,21 @@ def spice_kernel():
     return "small.tk"
 
 
+def whole_model():
+    """The tests' wing, with a thrust and a mass."""
+    text = (Path(__file__).parents[1] / "flight" / "data" / "wing.dml").read_text("utf-8")
+    more = '<variableDef name="{0}" varID="{0}" units="nd" initialValue="1"><isOutput/></variableDef>'
+    extra = "".join(map(more.format, ("thrustBodyForce_X", "totalMass")))
+    Path("whole.dml").write_text(text.replace("<checkData>", extra + "<checkData>"), "utf-8")
+    return daveml.read("whole.dml")
+
+
+def quad_world():
+    world = Site(47.0, 8.0).world()
+    world.add_craft(vehicles.quadcopter(feet=False))
+    return world
+
+
 class Scene:
     """Each attribute is made when it is first asked for, so `used` holds just what a call has used."""
 
@@ -114,6 +145,10 @@ class Scene:
         "pair": pair_world,
         "fluid": lambda: FluidField(1.2),
         "earth": lambda: Earth(rotation_rate=1e-4),
+        "site": lambda: Site(47.0, 8.0),
+        "sky": lambda: Ephemeris("2025-01-01"),
+        "wing": whole_model,
+        "quad": quad_world,
         "sim": stepped_sim,
         "ekf": stepped_filter,
         "plain_ekf": lambda: EKF(hopper_world()),

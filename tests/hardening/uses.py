@@ -4,7 +4,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from hardening.scene import hopper_world, stepped_sim, window
+from hardening.scene import hopper_world, quad_world, stepped_sim, window
 from manta import (
     EKF,
     LQR,
@@ -26,8 +26,10 @@ from manta import (
     parts,
     realtime,
 )
+from manta.control import MultirotorController
 from manta.couplings import Tether, Weld
 from manta.manipulator import SerialManipulator
+from manta.planets import Orbit
 from support import NO_LOAD, custom, world_of
 
 FIELDS = (fields.GravityField, fields.MagField, fields.FluidField, fields.CollisionField, fields.OpticalField)
@@ -59,7 +61,13 @@ def _(craft: Craft):
 def _(part: parts.Part):
     if part.parent is None and type(part) not in (parts.Part, parts.ProjectiveCamera):
         ball = fields.OpticalField().add_ellipsoid((0, 0, 5), (1, 1, 1))
-        use(world_of(part, fields=[fields.FluidField(1.0), ball], integrator="euler"))
+        joint = parts.RevoluteJoint("joint", armature=1.0)
+        needs = {parts.LiquidEngine: lambda: [part.tank, part], parts.Encoder: lambda: [joint.add(part).parent]}
+        use(
+            world_of(
+                *needs.get(type(part), lambda: [part])(), fields=[fields.FluidField(1.0), ball], integrator="euler"
+            )
+        )
 
 
 @use.register(parts.Parameter | parts.State | parts.Input | parts.Noise)
@@ -110,10 +118,23 @@ def _(field: fields.Field):
 
 @use.register
 def _(disturbance: fields.Disturbance):
+    if isinstance(disturbance, fields.Sunlight):
+        use(world_of(parts.SunSensor("sun"), fields=[fields.LightField().add(disturbance)]))
+        return
     for kind in FIELDS:
         if kind.value_shape == disturbance.field_value_shape:
             use(kind().add(disturbance))
             return
+
+
+@use.register
+def _(waves: fields.JonswapWaves):
+    use(fields.Water(waves=waves))
+
+
+@use.register
+def _(orbit: Orbit):
+    orbit.start()
 
 
 @use.register
@@ -147,7 +168,8 @@ def _(block: RecurrenceBlock):
 
 @use.register
 def _(controller: Controller):
-    stepped_sim().run(0.02, dt=0.01, controller=controller)
+    sim = Sim(quad_world()) if isinstance(controller, MultirotorController) else stepped_sim()
+    sim.run(0.02, dt=0.01, controller=controller)
 
 
 @use.register

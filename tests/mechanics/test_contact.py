@@ -246,6 +246,15 @@ def test_a_steered_tricycle_turns_on_the_circle_of_its_geometry():
     assert forward / end["angular_velocity"][2] == pytest.approx(3 / np.tan(0.3), rel=1e-3)
 
 
+@pytest.mark.parametrize("dt", [0.002, 0.01])
+def test_two_wheels_that_are_steered_alike_scrub_with_no_more_than_their_friction(dt):
+    places = [(1, 1, 0), (1, -1, 0), (-1, 1, 0), (-1, -1, 0)]
+    craft = lander(100.0, places, foot=Wheel, radius=0.3 * size_of(100.0), rolling_resistance=0)
+    end = advance(Sim(placed(slope(0), craft, velocity=(2, 0, 0))), 3, dt, u={"f0.steering": 0.1, "f1.steering": 0.1})
+    # Their headings are about 0.01 rad from those of Ackermann's geometry, and each carries a quarter of the weight.
+    assert 2 - np.linalg.norm(end["velocity"]) < 3 * 0.8 * G / 4 * 0.01 + 0.01
+
+
 def carrying(world, *masses):
     """With a chain of crafts of those masses welded to the one that it has."""
     for index, mass in enumerate(masses):

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
@@ -28,6 +26,7 @@ def arguments(rng, turn):
     chord, normal, _ = Rotation.random(random_state=rng).as_matrix()
     loads = {key: vector() for key in ("force", "force_quad", "torque", "torque_quad")}
     joint = {"axis": vector(), "mode": "saturating", "damping": size(), "rate": rng.normal()}
+    motor = {"axis": vector(), "speed": 20 * size(), "throttle": 0.02 * size(), "rotor_inertia": 0.01}
     gains = {key: size() for key in ("kp_pos", "kd_pos", "kp_att", "kd_att", "mass")}
     attitude = quaternion(turn * Rotation.random(random_state=rng))
     line = parts.LinearTrajectory(turn.apply(vector()), turn.apply(vector()), attitude, turn.apply(vector()))
@@ -65,6 +64,38 @@ def arguments(rng, turn):
         "GravitySource": {"GM": 10 * size(), "eps": size()},
         "MagneticSource": {"moment": 1e7 * vector(), "eps": size()},
         "OpticalSource": {"semi_axes": size(3), "label": 4},
+        "Drag": {"area": size(3), "drag_coefficient": size()},
+        "Aerodynamics": {"controls": ["flap"], "flap": size(), "CL_alpha": size(), "Cm_q": -size(), "CS_flap": size()},
+        "Aerofoil": {"chord_axis": chord, "normal_axis": normal, "zero_lift_angle": 0.1, "stall_angle": 0.5 * size()},
+        "ControlSurface": {"command": 0.1 * size(), "deflection": 0.1 * size(), "stall_angle": 1.0, "gearing": 2.0},
+        "Propeller": motor | {"diameter": 0.3 * size(), "reversible": True},
+        "Rotor": motor | {"rotor_drag": 0.01, "inflow": 0.01, "flapping": 0.01, "reference_density": 2, "radius": 0.2},
+        "JetEngine": {"thrust": size(), "time_constant": 0.1, "throttle": 0.4 * size(), "power": 0.3},
+        "Battery": {"charge": 0.3 + 0.1 * size(), "idle_current": size(), "capacity_ah": 0.001},
+        "SolidMotor": {"thrust_curve": [(1, 20), (2, 0)], "clock": 0.4 * size(), "corner": 1, "propellant_moi": size(3)}
+        | {"nozzle_position": -0.5, "nozzle_radius": 0.1, "ignition_delay": 0.1},
+        "Tank": {"fill": 0.4 * size(), "full_centre": vector(), "full_moi": 1 + size(3)},
+        "LiquidEngine": {"tank": parts.Tank("tank", fill=0.5, full_centre=(0, 0, 1)), "thrust": 10 * size()}
+        | {"throttle": 0.4 * size(), "gimbal_x": 0.05, "specific_impulse": 5.0},
+        "NoseCone": {"length": size(), "radius": 0.2 * size()},
+        "Fins": {"span": 0.3 * size(), "cant": 0.1},
+        "Transition": {"front_radius": 0.2 * size()},
+        "RocketDrag": {"radius": 0.3 * size()},
+        "Parachute": {"stage": 3, "opens_at": -0.5, "fill_time": 2.0},
+        "Rail": {"stage": 1, "length": 9.0},
+        "Hull": {"area": 0.01 * size(), "roll_moment": 1e-3, "pitch_moment": 2e-3, "height": 40.0},
+        "FluidDamping": {"linear": size(3), "angular_quadratic": size(3), "quadratic_matrix": np.eye(6) + 0.1},
+        "ReactionWheel": {"axis": vector(), "speed": 9 * size(), "torque_cmd": 0.005, "inertia": 0.1, "damping": 0.01},
+        "Magnetorquer": {"dipole": 0.05 * vector(), "max_dipole": size(3)},
+        "Cannonball": {"area": size()},
+        "Panel": {"area": size(), "normal": vector()},
+        "GNSS": {"position_drift_sigma": size()},
+        "AttitudeSensor": {},
+        "SunSensor": {"half_angle": 3.0},
+        "Airspeed": {},
+        "Rangefinder": {},
+        "OpticalFlow": {},
+        "Encoder": {},
     }
 
 
@@ -79,10 +110,22 @@ def stock_part(kind, rng, turn):
     part = getattr(parts, kind)("part", **mounting, **arguments(rng, turn)[kind])
     if isinstance(part, parts.ArticulatedJoint):
         part.add(parts.Mass("rider", moi=(1, 2, 2), transform=(0.1, 0.2, 0.3)))
+    if kind in ("LiquidEngine", "Encoder"):
+        holder = parts.RevoluteJoint("holder", angle=0.3, rate=0.2)
+        for each in (part, parts.Mass("rider", moi=(1, 2, 2)), *([part.tank] if kind == "LiquidEngine" else [])):
+            holder.add(each)
+        return holder
     return part
 
 
-def surroundings(rng, turn):
+class Warmth(fields.Disturbance):
+    field_value_shape = fields.FluidField.value_shape
+
+    def contribute_at_sym(self, point, t):
+        return fields.FluidState(0.0, (0, 0, 0), temperature=1.0)
+
+
+def surroundings(rng, turn, kind):
     def vector(scale=1.0):
         return turn.apply(scale * rng.normal(size=3))
 
@@ -97,6 +140,10 @@ def surroundings(rng, turn):
         attitude = quaternion(turn * Rotation.random(random_state=rng))
         shapes.add_ellipsoid(turn.apply(15.0 * np.array(corner)), (1.0, 2.0, 3.0), orientation=attitude)
     world = World()
+    if kind in ("Fins", "Hull"):
+        fluid.add(fields.Water(2.0, smoothing=0.5) if kind == "Hull" else Warmth())
+    if kind in ("Cannonball", "Panel", "SunSensor"):
+        world.add_field(fields.LightField().add(fields.Sunlight(vector(1e11), flux=1e8, shadow_radius=0.0)))
     for field in (gravity, fluid, solids.add_sphere(vector(), 7.0), shapes):
         world.add_field(field)
     world.add_field(fields.MagField(vector()).add_dipole(vector(1e8), vector(3), eps=0.5))
@@ -117,7 +164,7 @@ def surroundings(rng, turn):
 def scene(kind, seed, turn=None):
     """The part rides on a joint of one craft, and a second craft feels and watches it."""
     rng, turn = np.random.default_rng(seed), turn or Rotation.identity()
-    world = surroundings(rng, turn)
+    world = surroundings(rng, turn, kind)
     arm = parts.RevoluteJoint("arm", axis=rng.normal(size=3), transform=(0.2, 0, 0.1), angle=0.7, rate=rng.normal())
     arm.add(parts.Mass("link", moi=(1, 2, 2), transform=(0, 0.2, 0)))
     craft = craft_of(arm, mass=3.0, moi=(2, 3, 4))
@@ -212,8 +259,7 @@ def test_the_table_has_every_stock_part():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=3)
-@given(seed=st.integers(0, 2**32))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2))])
 def test_jacobians_are_exact_promotion_changes_nothing_and_turning_the_world_turns_the_result(kind, seed):
     rng = np.random.default_rng([seed, 1])
     turn = Rotation.random(random_state=rng)
@@ -228,8 +274,9 @@ def test_jacobians_are_finite_at_rest_where_everything_coincides(kind):
     part.transform = (0, 0, 0)
     world = world_of(
         craft_of(part),
-        fields.GravityField().add_point_mass(1.0),
-        fields.FluidField(1.0),
+        fields.GravityField((0, 0, 0)).add_point_mass(1.0),
+        fields.FluidField(1.0).add(Warmth()).add(fields.Water(1.0)),
+        fields.LightField().add(fields.Sunlight((0, 0, 1e11))),
         fields.MagField().add_dipole((0, 0, 1)),
         fields.CollisionField().add_half_space().add_sphere((0, 0, 0), 1.0),
         fields.OpticalField().add_ellipsoid((0, 0, 0), (1, 1, 1)),

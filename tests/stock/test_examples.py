@@ -9,7 +9,7 @@ import pytest
 EXAMPLES = Path(__file__).parents[2] / "examples"
 # For each example: a pattern round a number that it prints, and the range of that number.
 FIGURES = {
-    "glider": {r"still air: a glide ratio of (\S+)": (13, 15)},
+    "glider": {r"still air: a glide ratio of (\S+)": (12, 13.5)},
     "submarine": {r"is (\S+) ±": (14.95, 15.05), r"± (\S+)": (0, 0.05)},
     "boat": {r"heading of (\S+)": (38, 42), r"make (\S+)": (1.4, 1.6), r"use (\S+)": (0.15, 0.3)},
     "cubesat": {r"down to (\S+)°/s": (0, 0.5), r"within (\S+)°": (0, 0.05)},

@@ -2,7 +2,7 @@
 
 from .._base import checks
 from ..craft import Craft
-from ..parts import FluidDamping, Mass, Wheel
+from ..parts import Drag, Mass, Wheel
 from ._avionics import assembled, outdoor_sensors, unmodelled
 
 
@@ -22,6 +22,5 @@ def rover(*, name: str = "rover", mass: float = 10.0, wheelbase: float = 0.5, tr
     )
     places = {"front_left": (x, y), "front_right": (x, -y), "rear_left": (-x, y), "rear_right": (-x, -y)}
     wheels = [Wheel(key, radius=0.08, transform=(*place, -0.07)) for key, place in places.items()]
-    # The losses of the motors and their gears, which give it a top speed.
-    losses = FluidDamping("drivetrain", linear=(0.5 * kilograms, 0.0, 0.0))
-    return assembled(name, [body, *wheels, losses, *outdoor_sensors(), unmodelled(body)])
+    drag = Drag("drag", area=(0.5 * y, 0.5 * x, 4 * x * y))
+    return assembled(name, [body, *wheels, drag, *outdoor_sensors(), unmodelled(body)])

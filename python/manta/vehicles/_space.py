@@ -60,7 +60,7 @@ def rocket(*, name: str = "rocket", mass: float = 4.0, rail_length: float = 3.0,
         Rail("rail", length=rail_length),
     ]
     if checks.flag(feet, "feet"):
-        parts += [ContactPoint(key, radius=radius, transform=(0, 0, z)) for key, z in (("tail", radius), ("tip", 1.55))]
+        parts += [ContactPoint(key, radius=radius, transform=(0, 0, z)) for key, z in (("tail", 0.1), ("tip", 1.55))]
     return assembled(name, [body, *parts, *outdoor_sensors(), unmodelled(body)])
 
 

@@ -13,6 +13,9 @@ use crate::spatial::{Pose, SpatialInertia, SpatialVector, norm};
 /// A stuck contact slips at less than this share of the speed that its load would give it in a step, which on the Earth
 /// is 1 µm/s at 10 ms. Its inverse is how far the mass matrix is stiffened, and so how many digits are lost.
 const CREEP: f64 = 1e-5;
+/// A rolling tyre reaches its limit at this slip angle, in radians. Without that give, two wheels that are not quite
+/// aligned would fight with forces far beyond their friction, and brake the craft.
+const SLIP_ANGLE: f64 = 0.02;
 
 /// Coulomb friction with the coefficient `mu`.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -55,6 +58,8 @@ struct Grip<T: Real> {
     projector: Matrix3<T>,
     /// The slip at the horizon, if nothing accelerates.
     slip: Vector3<T>,
+    /// The slip up to which it is a plain damper, since it rolls.
+    give: T,
     /// The present estimate, in N·s/m.
     damping: T,
     /// 1 if the last pass let it break away, else 0.
@@ -116,7 +121,8 @@ impl<T: Real> Contacts<T> {
                 });
                 // If that went too far, as against a stiff servo, it must not stick again in the same step.
                 let used = used.max(std::mem::replace(&mut grip.broke_away, T::one().less(used)));
-                grip.damping = coulomb_damping(limit, (speed, used), grip.mu * reach, reach * T::constant(CREEP));
+                let creep = reach * T::constant(CREEP) + grip.give;
+                grip.damping = coulomb_damping(limit, (speed, used), grip.mu * reach, creep);
             }
             touch.add_to(forcing, horizon);
         }
@@ -158,13 +164,14 @@ impl<T: Real> Touch<T> {
 
         let normal = body_from_world * contact.normal;
         let grip = |&Friction { mu, direction }: &Friction<T>| {
+            let give = direction.map_or(T::zero(), |_| norm(&velocity) * T::constant(SLIP_ANGLE));
             let (projector, velocity) = match direction {
                 None => (Matrix3::identity() - along(&normal), velocity),
                 Some(direction) => {
                     (along(&(body_from_world * direction)), velocity - twist.angular.cross(&velocity) * horizon)
                 }
             };
-            Grip { mu, projector, slip: projector * velocity, damping: T::zero(), broke_away: T::zero() }
+            Grip { mu, projector, slip: projector * velocity, give, damping: T::zero(), broke_away: T::zero() }
         };
         let push = Push::new(contact.depth, normal.dot(&velocity), contact.stiffness, contact.damping, horizon);
         Self {

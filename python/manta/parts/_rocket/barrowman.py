@@ -194,7 +194,7 @@ def static_margin(craft: Any, *, mach: float = 0.0, time: float = 0.0) -> float:
     number, clock = Scalar(checks.non_negative(mach, "mach")), Scalar(checks.non_negative(time, "time"))
     with ExitStack() as stack:
         for motor in (part for part in craft.parts if isinstance(part, SolidMotor)):
-            stack.enter_context(motor._showing({"clock": clock}))
+            stack.enter_context(motor._showing({"clock": clock, "lit": 1.0}))
         centre_of_mass = craft.aggregate_inertials()["com"][2]
     areas = np.array([float(part._normal_area(lambda: number)) for part in surfaces])
     if areas.sum() <= 0:

@@ -31,8 +31,9 @@ class SolidMotor(CompositePart):
     in proportion to the impulse. The jet leaves a nozzle of `nozzle_radius` at z = `nozzle_position`, and damps the
     craft's turning. `dry_mass`, `dry_moi` and `dry_position` make a Mass called `<name>_casing`.
 
-    The State `clock` runs once the Input `ignite` has been above 0.5, as it is by default, and the burn begins when it
-    reaches `ignition_delay` s. Steps are cut at the curve's corners, the next of which is the State `corner`.
+    It is `lit` for good once the Input `ignite` is above 0.5, as by default. The State `clock` then runs, and the burn
+    begins when it reaches `ignition_delay` s. Steps are cut at the curve's corners, the next of which is the State
+    `corner`.
     """
 
     contributes_inertia = contributes_weight = True
@@ -44,6 +45,7 @@ class SolidMotor(CompositePart):
     nozzle_radius = Parameter(0.0, manifold="R1", lower=0.0)
     ignition_delay = Parameter(0.0, manifold="R1", lower=0.0)
     ignite = Input(1.0)
+    lit = State(0.0)
     clock = State(0.0)
     corner = State(0.0)
 
@@ -67,6 +69,7 @@ class SolidMotor(CompositePart):
         self._curve = Table([times], np.column_stack([thrusts, impulses - times * thrusts / 2]))
         corners = np.unique(times)
         self._corners = Table([np.repeat(corners, 2)[1:]], np.repeat([*corners[1:], _NO_CUT], 2)[:-1])
+        self.lit = overrides.get("lit", float(self.ignite > 0.5))
         self.corner = overrides.get("corner", float(corners[1]))
         if checks.non_negative(dry_mass, f"{self!r}: dry_mass") or checks.vector(dry_moi, f"{self!r}: dry_moi").any():
             place = (0.0, 0.0, checks.number(dry_position, f"{self!r}: dry_position"))
@@ -100,7 +103,11 @@ class SolidMotor(CompositePart):
         return cls(name, **{"thrust_curve": motor.curve, **given, **shape, **nozzle, **overrides})
 
     def _burning_for(self) -> Scalar:
-        return Scalar.coerce(self.clock) - Scalar.coerce(self.ignition_delay)
+        # A filter's doubt about the clock must not light it.
+        return where(self._is_lit(), self.clock, 0.0) - Scalar.coerce(self.ignition_delay)
+
+    def _is_lit(self) -> Scalar:
+        return Scalar.coerce(self.ignite > 0.5) | (self.lit > 0.5)
 
     def _thrust_and_share_left(self) -> tuple[Scalar, Scalar]:
         time = self._burning_for()
@@ -134,6 +141,7 @@ class SolidMotor(CompositePart):
             switches.append(Switch(-time, {}))
         return PartUpdate(
             push + jet_damping(flow, vector(0.0, 0.0, self.nozzle_position), spin),
-            derivatives={"clock": (self.ignite > 0.5) | (self.clock > 0.0)},
+            new_state={"lit": self._is_lit()},
+            derivatives={"clock": self._is_lit()},
             switches=switches,
         )
