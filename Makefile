@@ -12,7 +12,7 @@ unexport MAKEFLAGS MFLAGS
 FUZZ_FLAGS := --manifest-path fuzz/Cargo.toml --locked --no-default-features --target-dir target \
 	--config profile.release.opt-level=3
 
-.PHONY: demo test python-tests rust-tests check-long bench lint build wheel sdist check-wheel check-installs dev-tools
+.PHONY: demo test python-tests rust-tests check-long validate bench lint build wheel sdist check-wheel check-installs dev-tools
 
 demo: build
 	$(RUN) examples/quadcopter_study.py
@@ -28,7 +28,7 @@ python-tests: build
 rust-tests: build
 	$(CARGO) test --release --workspace
 
-check-long: build
+check-long: build $(VENV)/has-peers
 	$(RUN) -m pytest -m long
 
 lint: build
@@ -41,7 +41,10 @@ lint: build
 	$(RUN) -m mypy
 	$(RUN) -m mypy.stubtest manta._core
 
-bench: build
+validate: build $(VENV)/has-peers
+	$(RUN) -m validation
+
+bench: build $(VENV)/has-peers
 	$(RUN) -m benches $(SUITES)
 	$(if $(SUITES),,cargo bench --quiet -p manta-core --bench backends)
 
@@ -65,6 +68,10 @@ check-installs: wheel sdist
 	$(RUN) .ci/check_install.py git+file://$(CURDIR)@$$(git rev-parse HEAD)
 
 dev-tools: $(VENV)/ready
+
+$(VENV)/has-peers: $(VENV)/ready
+	$(RUN) -m pip install --quiet --group peers
+	touch $@
 
 $(VENV)/ready: $(VENV)/can-build
 	$(RUN) -m pip install --quiet --group dev

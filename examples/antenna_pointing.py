@@ -23,7 +23,7 @@ def orbiting_satellite() -> Sim:
     satellite = Craft("satellite")
     satellite.add(Mass("bus", mass=120.0, moi=(14.0, 17.0, 21.0)))
     satellite.add(Mass("mast", mass=3.0, transform=(0.4, 0.0, 0.9)))
-    world = World().add_planet(Earth(rotation_rate=Earth.SIDEREAL, include_j2=True))
+    world = World().add_planet(Earth.wgs84())
     radius = Earth.R_EQ + ALTITUDE
     velocity = np.sqrt(Earth.MU / radius) * np.array([0, np.cos(INCLINATION), np.sin(INCLINATION)])
     world.add_craft(satellite, position=(radius, 0, 0), velocity=velocity, angular_velocity=(0.004, -0.002, 0.006))

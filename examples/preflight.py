@@ -11,14 +11,14 @@ import numpy as np
 from manta import EKF, Craft, World
 from manta.estimation import nees, observability_trajectory
 from manta.fields import FluidField, GravityField
-from manta.parts import DVL, IMU, DragSurface, Mass, PointBuoy, PositionSensor, ProcessNoise, Thruster
+from manta.parts import DVL, IMU, Drag, Mass, PointBuoy, PositionSensor, ProcessNoise, Thruster
 
 
 def harbour() -> World:
     sub = Craft("sub")
     sub.add(Mass("hull", mass=41.0, moi=(1, 4, 4)))
     sub.add(PointBuoy("float", volume=0.04, transform=(0, 0, 0.05)))
-    sub.add(DragSurface.isotropic_quadratic("drag", area=0.05, drag_coefficient=0.8))
+    sub.add(Drag("drag", area=0.05, drag_coefficient=0.8))
     sub.add(Thruster("screw", force=(1, 0, 0)))
     sub.add(Thruster("rudder", torque=(0, 0, 1)))
     sub.add(ProcessNoise("eddies", force_noise_sigma=2.0, torque_noise_sigma=0.1))

@@ -13,7 +13,7 @@ from manta import Craft, Sim, World
 from manta.couplings import Tether
 from manta.fields import CollisionField, FluidField, GravityField
 from manta.ir import Scalar, clip
-from manta.parts import ContactPoint, DragSurface, Mass, TetherEndpoint, TrajectoryEndpoint, TrajectorySample
+from manta.parts import ContactPoint, Drag, Mass, TetherEndpoint, TrajectoryEndpoint, TrajectorySample
 
 LINE = 2.0
 
@@ -31,7 +31,7 @@ def main(folder: Path) -> None:
     drone.add(TrajectoryEndpoint("pilot", trajectory=route, mass=2.0))
     drone.add(TetherEndpoint("hook", transform=(0, 0, -0.1)))
     crate.add(Mass("body", mass=0.8))
-    crate.add(DragSurface.isotropic_quadratic("drag", area=0.1, drag_coefficient=1.0))
+    crate.add(Drag("drag", area=0.1, drag_coefficient=1.0))
     crate.add(ContactPoint("base"))
     crate.add(TetherEndpoint("eye"))
 

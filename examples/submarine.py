@@ -1,4 +1,4 @@
-"""Dives a small submarine from a swell at the North Pole, holding depth by its pressure gauge.
+"""Dives a small submarine from a swell, holding depth by its pressure gauge.
 
 python examples/submarine.py [folder for the plot]
 """
@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from manta import Craft, Sim, World
-from manta.parts import DVL, Barometer, DragSurface, Mass, PointBuoy, RotationalDrag, Thruster
-from manta.planets import Earth, SeaWaves
+from manta import Craft, Sim
+from manta.fields import SeaWaves, Water
+from manta.parts import DVL, Barometer, Drag, Mass, PointBuoy, RotationalDrag, Thruster
+from manta.planets import Site
 
-MASS, WATER, GRAVITY = 50.0, 1025.0, Earth.MU / Earth.R_EQ**2
+MASS, WATER, GRAVITY = 50.0, 1025.0, 9.815
 
 
 def submarine() -> Craft:
@@ -22,7 +23,7 @@ def submarine() -> Craft:
     craft.add(Mass("hull", mass=MASS, moi=(1.0, 8.0, 8.0)))
     for name, x in (("bow", 0.5), ("stern", -0.5)):
         craft.add(PointBuoy(name, volume=0.51 * MASS / WATER, transform=(x, 0, 0.08)))
-    craft.add(DragSurface.directional_quadratic("drag", areas=(0.04, 0.3, 0.3), drag_coefficient=0.8))
+    craft.add(Drag("drag", area=(0.04, 0.3, 0.3), drag_coefficient=0.8))
     craft.add(RotationalDrag("spin_drag", linear=(0.002, 0.02, 0.02), quadratic=(0.001, 0.02, 0.02)))
     craft.add(Thruster("screw", force=(1, 0, 0), transform=(-0.8, 0, 0), time_constant=0.3))
     craft.add(Thruster("dive", force=(0, 0, -1), time_constant=0.1))
@@ -32,9 +33,8 @@ def submarine() -> Craft:
 
 
 def main(folder: Path) -> None:
-    earth = Earth(waves=SeaWaves(amplitude=0.5, wavelength=30.0), surface_collision=False, surface_smoothing=0.15)
-    world = World().add_planet(earth)
-    world.add_craft(submarine(), position=earth.position(0, 0, earth.planet_radius + 0.3))
+    world = Site(54.5, 10.2).world(Water(WATER, waves=SeaWaves(amplitude=0.5, wavelength=30.0), smoothing=0.15))
+    world.add_craft(submarine(), position=(0, 0, 0.3))
     sim, rows, u = Sim(world, seed=1), [], {}
     for _ in range(1600):
         state = sim.step_n(0.01, 5, u=u)["sub"]
@@ -42,7 +42,7 @@ def main(folder: Path) -> None:
         if sim.time > 15:
             dive = 0.02 * MASS * GRAVITY + 40 * (15.0 - gauged) + 80 * up
             u = {"screw.throttle": 20.0, "dive.throttle": np.clip(dive, -50, 50)}
-        rows.append((sim.time, earth.planet_radius - np.linalg.norm(state["position"]), gauged, forward))
+        rows.append((sim.time, -state["position"][2], gauged, forward))
     times, depths, gauge, speeds = np.array(rows).T
     print(f"The depth over the last 20 s is {depths[-400:].mean():.2f} ± {depths[-400:].std():.2f} m, for 15 m asked.")
 

@@ -68,7 +68,7 @@ PUBLIC = {
 }  # What each class adds to the members of its public bases, the attributes of its instances included.
 MEMBERS = {
     "TickContext": """R_craft_from_part acceleration angular_acceleration angular_velocity craft_mass dt field has_field
-        orientation planet planets position t velocity""",
+        of orientation planet planets position root t velocity""",
     "Checkpoint": "time",
     "ControlContext": "dt readings t",
     "Controller": "name rate update",
@@ -119,7 +119,7 @@ MEMBERS = {
         update""",
     "Field": "add disturbances value_at_sym value_shape",
     "FluidField": "add_uniform",
-    "FluidState": "density pressure velocity zero",
+    "FluidState": "density pressure speed_of_sound temperature velocity zero",
     "GravityField": "add_point_mass add_uniform",
     "HalfSpace": "normal origin",
     "J2Gravity": "GM J2 eps eq_radius polar_axis position",
@@ -180,32 +180,33 @@ MEMBERS = {
         summary times to_pandas varied""",
     "ArticulatedJoint": "armature axis damping dry_friction effort kd kp limits mode rate spring_rest spring_stiffness",
     "BBoxCamera": "bbox_sigma",
-    "Barometer": "delay pressure pressure_noise pressure_noise_density pressure_noise_sigma rate",
+    "Barometer": """delay outage pressure pressure_noise pressure_noise_density pressure_noise_sigma pressure_offset
+        rate""",
     "CentroidCamera": "pixel_sigma",
     "Collider": "damping friction stiffness",
     "CompositePart": "add children walk",
-    "DVL": "delay rate velocity velocity_noise velocity_noise_density velocity_noise_sigma",
+    "DVL": "delay outage rate velocity velocity_noise velocity_noise_density velocity_noise_sigma",
     "DragSurface": "directional_quadratic force_tensors isotropic_quadratic scale torque_tensors",
     "FieldSource": "contribute_at_sym felt_by_own_craft field_class",
     "GravitySource": "GM eps",
-    "IMU": """delay
-        accel accel_bias accel_bias_sigma accel_noise accel_noise_sigma gyro gyro_bias gyro_bias_sigma gyro_noise
-        gyro_noise_sigma rate accel_bias_initial_sigma accel_noise_density gyro_bias_initial_sigma
-        gyro_noise_density""",
+    "IMU": """accel accel_bias accel_bias_initial_sigma accel_bias_sigma accel_misalignment accel_noise
+        accel_noise_density accel_noise_sigma accel_range accel_resolution accel_scale_error delay gyro gyro_bias
+        gyro_bias_initial_sigma gyro_bias_sigma gyro_misalignment gyro_noise gyro_noise_density gyro_noise_sigma
+        gyro_range gyro_resolution gyro_scale_error of_grade outage rate""",
     "LinearTrajectory": "angular_velocity orientation start velocity",
     "MagneticSource": "eps moment",
-    "Magnetometer": "delay B B_noise B_noise_density B_noise_sigma rate",
+    "Magnetometer": "B B_noise B_noise_density B_noise_sigma delay hard_iron outage rate soft_iron",
     "Mass": "gravity_gradient mass moi products",
     "Naca00xx": "CD_0 CL_max area chord_axis induced_k normal_axis",
     "OpticalSource": "label semi_axes",
     "Part": """contributes_inertia contributes_weight mount_orientation name parent prepare_build
         register_disturbances requires_fields requires_planet transform update""",
     "PointBuoy": "volume",
-    "PositionSensor": "delay position position_noise position_noise_density position_noise_sigma rate",
+    "PositionSensor": "delay outage position position_noise position_noise_density position_noise_sigma rate",
     "PrismaticJoint": "displacement force_cmd stall_force",
     "ProcessNoise": """force_noise force_noise_density force_noise_sigma torque_noise torque_noise_density
         torque_noise_sigma""",
-    "ProjectiveCamera": "cx cy delay fx fy height noise_sigma rate set_targets width",
+    "ProjectiveCamera": "cx cy delay fx fy height noise_sigma outage rate set_targets width",
     "RevoluteJoint": "angle stall_torque torque_cmd",
     "RotationalDrag": "linear quadratic",
     "Thruster": """command_rate force force_noise force_noise_sigma force_quad level reversible throttle time_constant
@@ -213,8 +214,8 @@ MEMBERS = {
     "TrajectoryEndpoint": "kd_att kd_pos kp_att kp_pos mass pos_error trajectory",
     "TrajectorySample": "acceleration angular_velocity orientation position velocity",
     "Earth": """ATMOSPHERE_SCALE_HEIGHT DIPOLE J2 MU R_EQ SIDEREAL air_density atmosphere_scale_height dipole_moment
-        gravity_mu include_j2 planet_radius rotation_rate sea_level surface_collision surface_smoothing water_density
-        waves""",
+        from_geodetic geodetic gravity_mu include_j2 local planet_radius rotation_rate sea_level start surface_collision
+        surface_smoothing water_density waves wgs84""",
     "Planet": """R_planet_from_world R_world_from_planet at_rest center ground_velocity name omega omega_vec_world
         planet_to_world position register_disturbances rotation_axis velocity world_to_planet""",
     "SeaWaves": "amplitude direction speed wavelength",
@@ -230,6 +231,72 @@ MEMBERS = {
     "NoiseDriver": "run seed",
     "Sim": """attach_driver checkpoint derivatives initial_state input_names linearize outputs reading readings reset
         restore run set_parameters spec state step step_n tick time x""",
+    "Trim": "inputs state values world",
+    "Model": "aerodynamics check engine inputs mass name outputs",
+    "Ephemeris": "axes epoch moon sidereal_angle sun",
+    "JonswapWaves": "components direction peak_period peakedness seed significant_height",
+    "AirData": "airspeed alpha altitude beta density dynamic_pressure mach pressure rates velocity",
+    "Orbit": """argument_of_periapsis eccentricity from_state gravity_mu inclination period raan semi_major_axis start
+        true_anomaly""",
+    "Geodetic": "alt lat_deg lon_deg",
+    "LocalState": "alt lat_deg lon_deg orientation pitch roll velocity yaw",
+    "MultirotorController": "acceptance agility heading integral leg max_speed max_tilt",
+    "Sunlight": "flux shadow_radius",
+    "ThirdBody": "GM",
+    "Aerodynamics": "area axes chord induced_drag span stall_angle",
+    "FluidDamping": """angular_linear angular_quadratic linear linear_matrix quadratic quadratic_matrix
+        reference_density""",
+    "Hull": "area box height pitch_moment roll_moment stations",
+    "JetEngine": "power scale throttle time_constant",
+    "LiquidEngine": """actual exit_area gimbal_limit gimbal_x gimbal_y jet_damping min_throttle specific_impulse tank
+        throttle thrust time_constant""",
+    "Parachute": "deploy drag_area fill_time height lag opens opens_at replaces stage",
+    "Rail": "length stage travel",
+    "ReactionWheel": "axis damping dry_friction inertia max_speed max_torque speed torque_cmd",
+    "Turbulence": """fast fast_noise fast_noise_density fast_noise_sigma slow slow_noise slow_noise_density
+        slow_noise_sigma wind_at_20ft""",
+    "Water": "current density level smoothing wave_scale waves",
+    "WindProfile": "offset scale",
+    "Aerofoil": """CD_0 CD_90 Cm_0 area aspect_ratio chord chord_axis lift_efficiency normal_axis oswald stall_angle
+        stall_width zero_lift_angle""",
+    "Airspeed": """delay max_speed min_speed outage pressure pressure_noise pressure_noise_density pressure_noise_sigma
+        rate speed speed_noise speed_noise_density speed_noise_sigma""",
+    "AttitudeSensor": """delay orientation orientation_noise orientation_noise_density orientation_noise_sigma outage
+        rate""",
+    "Battery": """capacity_ah cell_voltage cells charge current current_noise current_noise_density current_noise_sigma
+        delay idle_current outage rate resistance voltage voltage_noise voltage_noise_density voltage_noise_sigma""",
+    "Cannonball": "area drag_coefficient reflectivity",
+    "Drag": "area drag_coefficient scale",
+    "Encoder": """delay joint max_speed outage position position_noise position_noise_density position_noise_sigma rate
+        resolution velocity velocity_noise velocity_noise_density velocity_noise_sigma""",
+    "Fins": "body_radius cant count root_chord span sweep tip_chord",
+    "GNSS": """delay horizontal_sigma outage position position_drift position_drift_initial_sigma position_drift_sigma
+        position_drift_stationary position_drift_tau position_noise position_noise_density position_noise_sigma rate
+        velocity velocity_noise velocity_noise_density velocity_noise_sigma vertical_sigma""",
+    "Magnetorquer": "dipole max_dipole",
+    "NoseCone": "length radius shape",
+    "Panel": "area diffuse drag_coefficient normal specular",
+    "SolidMotor": """burn_time clock corner from_eng ignite ignition_delay lit mass moi nozzle_position nozzle_radius
+        propellant_mass propellant_moi thrust_scale total_impulse""",
+    "SunSensor": """delay direction direction_noise direction_noise_density direction_noise_sigma half_angle intensity
+        intensity_noise intensity_noise_density intensity_noise_sigma outage rate""",
+    "Tank": "capacity dry_mass empty_centre empty_moi fill full_centre full_moi wet",
+    "Transition": "front_radius length rear_radius",
+    "Atmosphere": "pressure_offset temperature_offset thermosphere",
+    "HarmonicGravity": "GM degree radius",
+    "TiltedDipole": "gauss",
+    "ControlSurface": "command deflection flap_share follows gearing limit rate_limit time_constant",
+    "OpticalFlow": "delay flow flow_noise flow_noise_density flow_noise_sigma max_flow max_range min_range outage rate",
+    "Propeller": """axis battery command diameter efficiency fails_at max_speed motor_efficiency reversible
+        rotor_inertia speed speed_cmd spin throttle thrust_coefficients time_constant torque_coefficients
+        wake_factor""",
+    "Rangefinder": "delay max_range min_range outage range range_noise range_noise_density range_noise_sigma rate",
+    "RocketDrag": "burning_drag_coefficient radius",
+    "Rotor": """axis battery command efficiency fails_at flapping inflow max_speed motor_efficiency radius
+        reference_density reversible rotor_drag rotor_inertia speed speed_cmd spin throttle thrust_coefficient
+        time_constant torque_coefficient translational_lift""",
+    "Site": """alt axes date from_geodetic geodetic gravity lat_deg local lon_deg magnetic_field start start_at
+        world""",
     "World": """add_coupling add_craft add_field add_planet couplings crafts fields finalize get_field
         get_or_create_field integrator name planets""",
 }

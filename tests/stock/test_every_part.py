@@ -200,20 +200,26 @@ def assert_same(results, expected, tolerance):
         assert_allclose(results[name], expected[name], rtol=tolerance, atol=tolerance, err_msg=name)
 
 
-def check_jacobians(world, rng):
+def difference(name, a, b):
+    return (rotation(a) * rotation(b).inv()).as_rotvec() if name.endswith(".orientation") else a - b
+
+
+def check_jacobians(world, rng, step=1e-5, tolerance=1e-7):
     sim, ekf = Sim(world), EKF(world)
-    spec, step = sim.spec, 1e-5
+    spec = sim.spec
 
     def slope(changes):
         ahead, behind = (sim.tick(DT, **changes(sign * step)) for sign in (1, -1))
         states = spec.boxminus_num(spec.pack(ahead), spec.pack(behind))
-        return {"states": states / (2 * step)} | {key: (ahead[key] - behind[key]) / (2 * step) for key in ekf.sensors}
+        readings = {key: difference(key, ahead[key], behind[key]) / (2 * step) for key in ekf.sensors}
+        return {"states": states / (2 * step)} | readings
 
     initial = sim.tick(DT) | {name: sim.state["craft"][name.removeprefix("craft.")] for name in sim.input_names}
     by_state = [slope(lambda h, e=e: spec.unpack(spec.boxplus_num(sim.x, h * e))) for e in np.eye(spec.tangent_dim)]
-    by_input = [slope(lambda h, name=name: {name: initial[name] + h}) for name in sim.input_names]
+    nudges = [(name, np.squeeze(e)) for name in sim.input_names for e in np.eye(np.size(initial[name]))]
+    by_input = [slope(lambda h, name=name, e=e: {name: initial[name] + h * e}) for name, e in nudges]
     expected = np.array([column["states"] for column in by_state + by_input]).T
-    assert_allclose(np.hstack(sim.linearize(DT)), expected, atol=1e-7)
+    assert_allclose(np.hstack(sim.linearize(DT)), expected, atol=tolerance)
 
     # A filter shows a sensor's Jacobian H in the covariance that it is left with: P − PHᵀ(HPHᵀ + R)⁻¹HP.
     root = rng.normal(size=(spec.tangent_dim,) * 2)
@@ -241,7 +247,10 @@ def check_promotion(world):
 def check_turning(world, turned_world, turn):
     expected = Sim(world).tick(DT, 0.3)
     for name, result in expected.items():
-        if name.endswith(("craft.velocity", "other.velocity", ".position", ".pos_error")):
+        is_in_world = name.endswith(("craft.velocity", "other.velocity", ".position", ".pos_error")) or (
+            name == "craft.part.velocity" and "craft.part.position" in expected
+        )
+        if is_in_world and np.size(result) == 3:
             expected[name] = turn.apply(result)
         elif name.endswith(".orientation"):
             expected[name] = (turn * rotation(result)).as_matrix()
@@ -263,7 +272,8 @@ def test_the_table_has_every_stock_part():
 def test_jacobians_are_exact_promotion_changes_nothing_and_turning_the_world_turns_the_result(kind, seed):
     rng = np.random.default_rng([seed, 1])
     turn = Rotation.random(random_state=rng)
-    check_jacobians(scene(kind, seed), rng)
+    # A rail's inertia of 10⁸ leaves finite differences eight digits fewer, so they take a longer step.
+    check_jacobians(scene(kind, seed), rng, *((1e-3, 1e-5) if kind == "Rail" else ()))
     check_promotion(scene(kind, seed))
     check_turning(scene(kind, seed), scene(kind, seed, turn), turn)
 
@@ -295,7 +305,7 @@ def test_jacobians_are_finite_at_rest_where_everything_coincides(kind):
         ("DragSurface", "scale"),
         ("RotationalDrag", "linear quadratic"),
         ("Naca00xx", "area CL_max CD_0 induced_k"),
-        ("BBoxCamera", ""),
+        ("BBoxCamera", "outage"),
         ("TrajectoryEndpoint", "kp_pos kd_pos kp_att kd_att mass"),
         ("GravitySource", "GM eps"),
         ("MagneticSource", "moment eps"),

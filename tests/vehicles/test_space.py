@@ -151,7 +151,7 @@ def test_a_torquer_a_panel_and_a_ball():
 
 
 # Basilisk 2.12.1 after 5,600 s in steps of 5 ms.
-BASILISK = {}
+BASILISK = {"position": (4746401.96855, 3907261.87887, 2939844.64307), "mrp": (0.13740473, -0.06525894, 0.16268915)}
 
 
 def test_a_cubesat_ends_its_orbit_where_basilisk_does():

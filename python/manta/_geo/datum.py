@@ -52,18 +52,18 @@ class FlatDatum(Datum):
     def __init__(self, axes: Array, altitude: float = 0.0) -> None:
         self._axes, self._ground_altitude = axes, altitude
 
-    @classmethod
-    def under(cls, gravity: Array) -> "FlatDatum":
-        """For a uniform `gravity`. The axes are east, north and up, or north, east and down if z points down."""
-        up = -gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, 1.0])
-        toward_east = np.eye(3)[1 if up[2] < 0 or abs(up[0]) > 0.9 else 0]
-        north = np.cross(up, toward_east if abs(up @ toward_east) < 0.95 else np.eye(3)[0])
-        north /= np.linalg.norm(north)
-        return cls(np.array([np.cross(north, up), north, up]) + 0.0)
-
     def _place(self, point: Vec3, t: Scalar) -> Place:
         east, north, up = map(Vec3[WorldFrame], self._axes)
         return Place(point.dot(up) + self._ground_altitude, east, north, up)
+
+
+def datum_under(gravity: Array) -> FlatDatum:
+    """For a uniform `gravity`. The axes are east, north and up, or north, east and down if z points down."""
+    up = -gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, 1.0])
+    toward_east = np.eye(3)[1 if up[2] < 0 or abs(up[0]) > 0.9 else 0]
+    north = np.cross(up, toward_east if abs(up @ toward_east) < 0.95 else np.eye(3)[0])
+    north /= np.linalg.norm(north)
+    return FlatDatum(np.array([np.cross(north, up), north, up]) + 0.0)
 
 
 FLAT = FlatDatum(np.eye(3))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._base.blame import warn
-from .._geo import FLAT, Datum, FlatDatum
+from .._geo import FLAT, Datum
+from .._geo.datum import datum_under
 from ._field import Disturbance, WorldView
 from ._gravity import GravityField, UniformGravity
 
@@ -22,7 +23,7 @@ def datum_of(planets: Iterable[object], gravity: GravityField | None, user: obje
         warn(f"{user!r} takes world z for the height, as gravity is not uniform and the world has no Earth or Site")
     # A live gravity keeps the direction that it was built with.
     vectors = [(each._hidden or vars(each))["g_vec"] for each in uniform]
-    return FlatDatum.under(np.sum([np.ravel(each) for each in vectors], axis=0)) if uniform else FLAT
+    return datum_under(np.sum([np.ravel(each) for each in vectors], axis=0)) if uniform else FLAT
 
 
 class Located(Disturbance):

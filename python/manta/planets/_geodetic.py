@@ -177,9 +177,10 @@ def _motion_of(state: Any, t: object, craft: str | None) -> tuple[dict[str, Any]
         owners = [name.partition(".")[0] for name in state if name.partition(".")[2] == "orientation"]
         owner = owner or (f"{owners[0]}." if len(owners) == 1 else "")
         return {name: state[owner + name] for name in _MOTION}, state.times
+    state = state[craft] if craft is not None and isinstance(state, Mapping) else state
     if not isinstance(state, Mapping):
         raise TypeError(f"state must be a Trajectory, a part's ctx or a craft's state, not {type(state).__name__}")
-    return {name: (state if craft is None else state[craft])[name] for name in _MOTION}, t
+    return {name: state[name] for name in _MOTION}, t
 
 
 def _is_typed(value: object) -> bool:
