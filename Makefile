@@ -5,8 +5,7 @@ export VIRTUAL_ENV := $(VENV)
 export PATH := $(VENV)/bin:$(PATH)
 export PYO3_PYTHON := $(VENV)/bin/python
 RUN := $(VENV)/bin/python
-# Under --jobs, cargo gives way to pytest, which takes longest. It does not share in make's count of jobs.
-CARGO := nice cargo
+# Under --jobs, cargo does not share in make's count of jobs.
 unexport MAKEFLAGS MFLAGS
 # With the workspace's folder and profile, the fuzz targets reuse what clippy has checked there.
 FUZZ_FLAGS := --manifest-path fuzz/Cargo.toml --locked --no-default-features --target-dir target \
@@ -21,21 +20,23 @@ demo: build
 test: python-tests rust-tests $(filter lint,$(MAKECMDGOALS))
 	$(RUN) -m pytest tests/realtime
 
+# The tests already keep every core busy.
+python-tests: export OPENBLAS_NUM_THREADS := 1
 python-tests: build
-	$(RUN) -m pytest --ignore tests/realtime
+	$(RUN) -m pytest --ignore tests/realtime --numprocesses auto --dist worksteal
 
 # Leaving a crate out would change the features of shared dependencies, and so compile them again.
 rust-tests: build
-	$(CARGO) test --release --workspace
+	cargo test --release --workspace
 
 check-long: build $(VENV)/has-peers
 	$(RUN) -m pytest -m long
 
 lint: build
-	$(CARGO) fmt --check
-	$(CARGO) clippy $(CLIPPY_FLAGS) --workspace --all-targets -- -D warnings
-	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
-	$(CARGO) clippy $(CLIPPY_FLAGS) $(FUZZ_FLAGS) -- -D warnings
+	cargo fmt --check
+	cargo clippy $(CLIPPY_FLAGS) --workspace --all-targets -- -D warnings
+	cargo fmt --check --manifest-path fuzz/Cargo.toml
+	cargo clippy $(CLIPPY_FLAGS) $(FUZZ_FLAGS) -- -D warnings
 	$(RUN) -m ruff format --check .
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy

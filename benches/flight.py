@@ -125,10 +125,8 @@ def rocket_rows(folder: Path) -> Iterator[Row]:
         return errors[0] < 1e-3 and errors[1] < 1e-3 * np.linalg.norm(landing)
 
     dt, peer = next(filter(is_converged, ROCKET_STEPS)), fly()
-    assert (
-        abs((peer.apogee - 1400) / rockets.apogee(exact) - 1) < 0.003
+    assert abs((peer.apogee - 1400) / rockets.apogee(exact) - 1) < 0.003
     assert abs(peer.t_final / exact.times[-1] - 1) < 0.01
-    )
     study = MonteCarlo(world, dt=dt, duration=400, events=rockets.EVENTS, noise=False)
 
     def single(count: int) -> None:

@@ -39,6 +39,7 @@ WORDS += ["<apply/>", "<cn>1</cn>", "<ci>cl</ci>", "<minus/>", "<piecewise/>", "
 
 
 def edited(text: str, rng: random.Random) -> bytes:
+    """With a few words or elements changed, in one of several encodings, and now and then cut short."""
     pieces = re.findall(r"<\w[^<>]*/>|<(?:ci|cn|signal)>.*?</\w+>|[\w.-]+|\s+|.", text, re.DOTALL)
     for _ in range(rng.choice([1, 1, 2, 5])):
         place = rng.randrange(len(pieces))

@@ -45,7 +45,9 @@ def test_the_air_is_that_of_1976_at_the_geodetic_height(place):
 
 
 # Rows of the standard's tables that lie between those which the model holds, but for the one at 400 km.
-@pytest.mark.parametrize(("km", "density"), [(170, 7.815e-10), (220, 1.367e-10), (400, 2.803e-12), (550, 2.384e-13), (750, 1.788e-14)])
+@pytest.mark.parametrize(
+    ("km", "density"), [(170, 7.815e-10), (220, 1.367e-10), (400, 2.803e-12), (550, 2.384e-13), (750, 1.788e-14)]
+)
 def test_the_thermosphere(km, density):
     assert_allclose(float(air_of(Earth.wgs84())(10, 20, 1e3 * km).density), density, rtol=0.01)
 
@@ -64,8 +66,10 @@ def test_offset_air_is_in_hydrostatic_balance():
         kelvin = ambiance.Atmosphere(z).temperature[0] + 20
         return -pressure * 9.80665 * (6_356_766 / (6_356_766 + z)) ** 2 / (287.05287 * kelvin)
 
-    assert_allclose(float(air(5, 5, 25e3).pressure), solve_ivp(slope, (0, 25e3), [98_325], rtol=1e-7).y[0, -1],
-    rtol=1e-4) close(air(5, 5, 0).temperature, 308.15, 1e-9)
+    assert_allclose(
+        float(air(5, 5, 25e3).pressure), solve_ivp(slope, (0, 25e3), [98_325], rtol=1e-7).y[0, -1], rtol=1e-4
+    )
+    close(air(5, 5, 0).temperature, 308.15, 1e-9)
 
 
 def test_a_measured_profile_replaces_the_standard_one_and_goes_on_isothermally():

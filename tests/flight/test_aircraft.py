@@ -23,9 +23,13 @@ def test_a_tilted_ball_falls_straight_down_at_its_terminal_speed():
 
 def test_drag_takes_an_area_for_each_axis_and_a_coefficient_over_mach():
     drag, velocity = Drag("d", area=(1, 2, 3), drag_coefficient=Table([(0, 1)], (0, 2))), np.array([20.0, -40, 40])
-    close(load(drag, fields=standard_air(), velocity=velocity)[0], -1.225 * 60 / 340.294 * 60 * velocity * (1, 2, 3),
-    1e-6) assert Sim(world_of(craft_of(Drag("d")), FluidField(1.0)), parameters=["area"]).set_parameters({"area": 2.0})
-    is None with pytest.warns(ModelWarning, match="speed of sound"):
+    close(
+        load(drag, fields=standard_air(), velocity=velocity)[0], -1.225 * 60 / 340.294 * 60 * velocity * (1, 2, 3), 1e-6
+    )
+    assert (
+        Sim(world_of(craft_of(Drag("d")), FluidField(1.0)), parameters=["area"]).set_parameters({"area": 2.0}) is None
+    )
+    with pytest.warns(ModelWarning, match="speed of sound"):
         load(Drag("d", drag_coefficient=Table([(0, 1)], (0, 2))))
 
 
@@ -37,7 +41,10 @@ def air_data(axes, **start):
     return Sim(world_of(craft_of(custom(update, all=Output())), *standard_air(), **start))
 
 
-@pytest.mark.parametrize(("axes", "turn"), [("frd", np.eye(3)), ("flu", np.diag([1, -1, -1])), ("rocket", [[0, 0, 1], [0, -1, 0], [1, 0, 0]])])
+@pytest.mark.parametrize(
+    ("axes", "turn"),
+    [("frd", np.eye(3)), ("flu", np.diag([1, -1, -1])), ("rocket", [[0, 0, 1], [0, -1, 0], [1, 0, 0]])],
+)
 def test_air_data_have_aviations_signs_in_any_axes_and_are_regular_at_rest(axes, turn):
     sim = air_data(axes, velocity=np.dot(turn, (60, 20, 30)), angular_velocity=np.dot(turn, (1, 2, 3)))
     expected = (70, np.arctan(0.5), np.arcsin(2 / 7), 70 / 340.294, 0.5 * 1.225 * 4900, 1, 2, 3)
@@ -49,7 +56,9 @@ def test_derivatives_tables_and_a_function_add_up():
     terms = {"CL_0": 0.2, "CL_alpha": 5.0, "CD_0": 0.03, "Cm_q": -10.0, "Cm_elevator": -1.2, "induced_drag": 0.05}
     tables = {"Cl_p": (Table([(0, 0.2)], (-0.4, -0.6)), "alpha"), "CS": (Table([(0, 1)], (0, 1)), "elevator")}
     extra = {"coefficients": lambda air, controls: {"Cn": air.alpha * controls["elevator"], "CX": 0.01}}
-    part = Aerodynamics("a", area=2, span=4, chord=0.5, axes="frd", controls=["elevator"], elevator=0.3, tables=tables, **terms, **extra)
+    part = Aerodynamics(
+        "a", area=2, span=4, chord=0.5, axes="frd", controls=["elevator"], elevator=0.3, tables=tables, **terms, **extra
+    )
     c, s = np.cos(0.1), np.sin(0.1)
     force, torque = load(part, velocity=(20 * c, 0, 20 * s), angular_velocity=(1, 2, 0))
     CL, scale = 0.7, 0.5 * 1.2 * 400 * 2

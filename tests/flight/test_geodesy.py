@@ -64,13 +64,20 @@ def test_a_craft_that_heads_east_and_climbs_has_its_nose_there_whatever_its_axes
 
 
 def test_parts_metrics_and_trajectories_see_the_same_crossing_of_the_date_line():
-    probe = custom(lambda self, ctx: report(lon=EARTH.local(ctx).lon_deg), lon=Output()) world =
-    world_of(craft_of(probe), planets=[EARTH], **EARTH.start(10, 179.995, 3e3, velocity=(200, 0, 0))) flight =
-    Sim(world).run(5, dt=0.5, record="all") local = EARTH.local(flight) assert local.lon_deg[0] > 179.99 assert
-    local.lon_deg[-1] < -179.99 close(flight["lon"][:-1, 0], local.lon_deg[:-1]) metrics = {"sink": ("final", lambda x,
-    t: EARTH.local(x["craft"], t, axes="ned").velocity[2])} close(MonteCarlo(world, dt=0.5, duration=5,
-    metrics=metrics).run(1, seed=0).metrics["sink"], -local.velocity[-1, 2], 1e-9) with pytest.raises(ValueError,
-    match="give the time"):
+    probe = custom(lambda self, ctx: report(lon=EARTH.local(ctx).lon_deg), lon=Output())
+    world = world_of(craft_of(probe), planets=[EARTH], **EARTH.start(10, 179.995, 3e3, velocity=(200, 0, 0)))
+    flight = Sim(world).run(5, dt=0.5, record="all")
+    local = EARTH.local(flight)
+    assert local.lon_deg[0] > 179.99
+    assert local.lon_deg[-1] < -179.99
+    close(flight["lon"][:-1, 0], local.lon_deg[:-1])
+    metrics = {"sink": ("final", lambda x, t: EARTH.local(x["craft"], t, axes="ned").velocity[2])}
+    close(
+        MonteCarlo(world, dt=0.5, duration=5, metrics=metrics).run(1, seed=0).metrics["sink"],
+        -local.velocity[-1, 2],
+        1e-9,
+    )
+    with pytest.raises(ValueError, match="give the time"):
         EARTH.local(Sim(world).state["craft"])
 
 

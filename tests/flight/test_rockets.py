@@ -41,10 +41,12 @@ def test_a_motor_waits_for_its_igniter_and_then_cannot_be_stopped():
 
 
 def test_the_jet_damps_a_turn_by_the_angular_momentum_that_it_carries_off():
-    # With the propellant at the centre of mass, d(Iω)/dt = −ṁl²ω. part = motor(nozzle_position=-0.8,
-    propellant_moi=(0.2, 0.2, 0)) sim = Sim(world_of(craft_of(part), angular_velocity=(0.1, 0, 0)))
-    assert_allclose(sim.step_n(0.01, 150)["craft"]["angular_velocity"][0], 0.1 * 1.2 ** (1 - 0.64 * 0.5 / 0.2),
-    rtol=1e-7)
+    # With the propellant at the centre of mass, d(Iω)/dt = −ṁl²ω.
+    part = motor(nozzle_position=-0.8, propellant_moi=(0.2, 0.2, 0))
+    sim = Sim(world_of(craft_of(part), angular_velocity=(0.1, 0, 0)))
+    assert_allclose(
+        sim.step_n(0.01, 150)["craft"]["angular_velocity"][0], 0.1 * 1.2 ** (1 - 0.64 * 0.5 / 0.2), rtol=1e-7
+    )
 
 
 def test_a_liquid_engine_burns_its_tank_dry_within_a_step_and_gimbals():
@@ -64,20 +66,27 @@ def test_a_weld_stages_a_rocket():
     world = World()
     for craft in (first, second):
         world.add_craft(craft)
-    world.add_coupling(Weld(second, first, release_when=lambda a, b: 1.3 - a.t)) state, boost = Sim(world).step_n(0.02,
-    150), 2 * IMPULSE * np.log(3 / 2.5) close([state[name]["velocity"][2] for name in ("first", "second")], [boost,
-    boost + 2 * IMPULSE * np.log(1.5)], 1e-6)
+    world.add_coupling(Weld(second, first, release_when=lambda a, b: 1.3 - a.t))
+    state, boost = Sim(world).step_n(0.02, 150), 2 * IMPULSE * np.log(3 / 2.5)
+    close(
+        [state[name]["velocity"][2] for name in ("first", "second")], [boost, boost + 2 * IMPULSE * np.log(1.5)], 1e-6
+    )
 
 
 # RocketPy 1.13.0's slope on the section of `radius`, and its centre of pressure behind the part's origin.
 @pytest.mark.parametrize(
     ("part", "radius", "slope", "centre"),
     [
-        (NoseCone("p", shape="von karman", length=0.55829, radius=0.0635), 0.0635, 2, 0.2791), (NoseCone("p",
-        shape="ogive", length=0.242, radius=0.078), 0.078, 2, 0.1092), (Fins("p", root_chord=0.12, tip_chord=0.06,
-        span=0.11, sweep=0.06, body_radius=0.0635), 0.0635, 6.2726, 0.05), (Fins("p", count=3, root_chord=0.28,
-        tip_chord=0.125, span=0.2, sweep=0.155, body_radius=0.078), 0.078, 10.2813, 0.1207), (Transition("p",
-        front_radius=0.0635, rear_radius=0.0435, length=0.06), 0.0635, -1.0614, 0.0281),
+        (NoseCone("p", shape="von karman", length=0.55829, radius=0.0635), 0.0635, 2, 0.2791),
+        (NoseCone("p", shape="ogive", length=0.242, radius=0.078), 0.078, 2, 0.1092),
+        (Fins("p", root_chord=0.12, tip_chord=0.06, span=0.11, sweep=0.06, body_radius=0.0635), 0.0635, 6.2726, 0.05),
+        (
+            Fins("p", count=3, root_chord=0.28, tip_chord=0.125, span=0.2, sweep=0.155, body_radius=0.078),
+            0.078,
+            10.2813,
+            0.1207,
+        ),
+        (Transition("p", front_radius=0.0635, rear_radius=0.0435, length=0.06), 0.0635, -1.0614, 0.0281),
     ],
 )
 def test_barrowmans_slopes_and_centres(part, radius, slope, centre):
@@ -130,17 +139,29 @@ def test_a_rail_turns_with_the_earth():
 
 
 def test_parachutes_open_in_turn_after_their_lags_and_the_main_replaces_the_drogue():
-    drogue = Parachute("drogue", drag_area=0.1, lag=0.73) main = Parachute("main", drag_area=1.0, height=50.0, lag=0.5,
-    replaces=drogue) world = world_of(craft_of(drogue, main), gravity(), FluidField(1.2), velocity=(0, 0, 60)) flight =
-    Sim(world).run(25, dt=0.02, events={"low": Event(lambda x, t: x["craft"]["position"].z - 50, direction=-1)})
-    close([flight[f"{name}.opens_at"][-1, 0] for name in ("drogue", "main")], [60 / G + 0.73, flight.events["low"].time
-    + 0.5], 1e-8) close([flight.events["low"].state["velocity"][2], flight["velocity"][-1, 2]], -np.sqrt(G / 0.6 /
-    np.array([0.1, 1])), 1e-4)
+    drogue = Parachute("drogue", drag_area=0.1, lag=0.73)
+    main = Parachute("main", drag_area=1.0, height=50.0, lag=0.5, replaces=drogue)
+    world = world_of(craft_of(drogue, main), gravity(), FluidField(1.2), velocity=(0, 0, 60))
+    flight = Sim(world).run(
+        25, dt=0.02, events={"low": Event(lambda x, t: x["craft"]["position"].z - 50, direction=-1)}
+    )
+    close(
+        [flight[f"{name}.opens_at"][-1, 0] for name in ("drogue", "main")],
+        [60 / G + 0.73, flight.events["low"].time + 0.5],
+        1e-8,
+    )
+    close(
+        [flight.events["low"].state["velocity"][2], flight["velocity"][-1, 2]],
+        -np.sqrt(G / 0.6 / np.array([0.1, 1])),
+        1e-4,
+    )
 
 
 def test_a_parachute_opens_on_command_or_when_it_starts_too_low_but_not_on_the_pad():
     def stage(part, u=None, **start):
-        return Sim(on_site(craft_of(part, Rail("rail", stage=start.pop("rail", 2))), **start)).step_n(0.02, 50, u=u)["craft"]["p.stage"]
+        return Sim(on_site(craft_of(part, Rail("rail", stage=start.pop("rail", 2))), **start)).step_n(0.02, 50, u=u)[
+            "craft"
+        ]["p.stage"]
 
     assert stage(Parachute("p"), rail=0) == 0
     assert stage(Parachute("p", opens="command"), position=(0, 0, 90)) == 1

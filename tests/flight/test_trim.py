@@ -80,9 +80,15 @@ def test_what_cannot_be_balanced_is_named_with_the_bound_that_stops_it():
 
 
 def test_its_jacobian_is_exact():
-    earth = Earth.wgs84() start = earth.start(50, 10, 1000, velocity=(15, 3, 1), roll=0.2, pitch=-0.1, yaw=0.3) world =
-    world_of(vehicles.plane(wheels=False), planets=[earth], **start, **{"propeller.speed": 500, "throttle": 0.5}) model
-    = Sim(world)._model steady = SteadyMotion(world, world._placements[0].initial, 0.2, "flu") problem = _Problem(model,
-    "plane", steady, ["roll", "pitch", "yaw", "speed", "climb", "throttle"], []) here = problem._whole[problem._places]
-    assert_allclose(problem._linearized(here)[1], slopes(lambda d: problem._linearized(here + d)[0], here.size),
-    atol=1e-4)
+    earth = Earth.wgs84()
+    start = earth.start(50, 10, 1000, velocity=(15, 3, 1), roll=0.2, pitch=-0.1, yaw=0.3)
+    world = world_of(
+        vehicles.plane(wheels=False), planets=[earth], **start, **{"propeller.speed": 500, "throttle": 0.5}
+    )
+    model = Sim(world)._model
+    steady = SteadyMotion(world, world._placements[0].initial, 0.2, "flu")
+    problem = _Problem(model, "plane", steady, ["roll", "pitch", "yaw", "speed", "climb", "throttle"], [])
+    here = problem._whole[problem._places]
+    assert_allclose(
+        problem._linearized(here)[1], slopes(lambda d: problem._linearized(here + d)[0], here.size), atol=1e-4
+    )

@@ -530,9 +530,9 @@ VALUES = [
     lambda s: call(s.spec.boxminus_num, POINT, POINT),
 ]
 
-MORE_PARTS = """Aerofoil Airspeed AttitudeSensor Battery Cannonball ControlSurface Drag Encoder Fins FluidDamping GNSS Hull
-    Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor SunSensor
-    Tank Transition"""
+MORE_PARTS = """Aerofoil Airspeed AttitudeSensor Battery Cannonball ControlSurface Drag Encoder Fins FluidDamping GNSS
+    Hull Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor
+    SunSensor Tank Transition"""
 FILES, CURVE = Path(__file__).parents[1] / "flight" / "data", [(1.0, 1.0), (2.0, 0.0)]
 LINE, TERMS = ir.Table([(0, 1)], (1, 2)), {"controls": ["flap"], "CL_flap": 1.0, "coefficients": lambda air, u: {}}
 START = {"velocity": X, "roll": 0.1, "pitch": 0.1, "yaw": 0.1, "angular_velocity": X, "axes": "ned", "body": "frd"}

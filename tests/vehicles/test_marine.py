@@ -31,9 +31,12 @@ def test_a_boat_floats_at_its_draught():
 
 @pytest.mark.parametrize(("axis", "breadth", "gyration"), [(0, BEAM, 0.5), (1, LENGTH, 3.0)])
 def test_it_rolls_and_pitches_at_the_period_of_its_metacentre(axis, breadth, gyration):
-    height = DRAUGHT / 2 + breadth**2 / (12 * DRAUGHT) - KEEL period = 2 * np.pi * np.sqrt(gyration / (G * height)) sim
-    = barge(position=(0, 0, KEEL - DRAUGHT), orientation=about(*1e-3 * np.eye(3)[axis])) close(to_euler(sim.run(2.5 *
-    period, dt=period / 200)["orientation"])[axis][[50, 100, 500]], (0, -1e-3, -1e-3), 1e-7)
+    height = DRAUGHT / 2 + breadth**2 / (12 * DRAUGHT) - KEEL
+    period = 2 * np.pi * np.sqrt(gyration / (G * height))
+    sim = barge(position=(0, 0, KEEL - DRAUGHT), orientation=about(*1e-3 * np.eye(3)[axis]))
+    close(
+        to_euler(sim.run(2.5 * period, dt=period / 200)["orientation"])[axis][[50, 100, 500]], (0, -1e-3, -1e-3), 1e-7
+    )
 
 
 def test_its_righting_arm_is_that_of_the_wall_sided_formula_and_it_floats_on_its_side():
@@ -74,7 +77,9 @@ def test_a_jonswap_sea_has_its_height_and_its_period():
 def test_damping_takes_full_matrices():
     rng = np.random.default_rng(0)
     (linear, quadratic), twist = rng.uniform(size=(2, 6, 6)), rng.normal(size=6)
-    part = FluidDamping("d", linear_matrix=linear, quadratic_matrix=quadratic, angular_linear=(1, 1, 1), reference_density=2.4)
+    part = FluidDamping(
+        "d", linear_matrix=linear, quadratic_matrix=quadratic, angular_linear=(1, 1, 1), reference_density=2.4
+    )
     expected = (linear + np.diag([0, 0, 0, 1, 1, 1])) @ twist + quadratic @ (twist * np.abs(twist))
     close(np.ravel(load(part, velocity=twist[:3], angular_velocity=twist[3:])), -expected / 2)
 

@@ -62,7 +62,9 @@ def test_an_imus_errors_of_scale_alignment_resolution_and_range():
     close(gyro(gyro_scale_error=(0.02, 0, 0), gyro_misalignment=(0, 0, 0.01)), (1.02, -0.01, 0))
     close(gyro(gyro_resolution=0.3), (0.9, 0, 0))
     close(gyro(gyro_range=0.5), (0.5, 0, 0))
-    quiet = [IMU.of_grade("imu", grade).gyro_noise_density for grade in ("consumer", "industrial", "tactical", "navigation")]
+    quiet = [
+        IMU.of_grade("imu", grade).gyro_noise_density for grade in ("consumer", "industrial", "tactical", "navigation")
+    ]
     assert quiet == sorted(quiet, reverse=True)
 
 
@@ -71,7 +73,9 @@ def test_a_filter_uses_a_rounded_reading_and_passes_over_a_pinned_one():
     world = world_of(craft_of(imu), angular_velocity=(1, 0, 0))
     run = Sim(world, seed=1).run(1, dt=0.01, estimator=EKF(world))
     assert run.sigma["angular_velocity"][-1, 0] < 0.002
-    fast = world_of(craft_of(IMU("imu", gyro_noise_sigma=0.01, accel_noise_sigma=1.0, gyro_range=2.0)), angular_velocity=(3, 0, 0))
+    fast = world_of(
+        craft_of(IMU("imu", gyro_noise_sigma=0.01, accel_noise_sigma=1.0, gyro_range=2.0)), angular_velocity=(3, 0, 0)
+    )
     close(Sim(fast, seed=1).run(1, dt=0.01, estimator=EKF(fast)).estimate["angular_velocity"][-1, 0], 3, 0.02)
 
 
@@ -100,8 +104,10 @@ def test_a_subclass_keeps_its_own_names():
 
 def test_an_outage_can_vary_from_run_to_run():
     world = world_of(craft_of(PositionSensor("gps", position_noise_sigma=0.1, outage=(0.2, 0.5))))
-    assert_allclose(Sim(world).run(0.8, dt=0.125, record="all").readings()["gps.position"][0][:4], (0, 0.125, 0.5,
-    0.625)) study = MonteCarlo(world, dt=0.1, duration=1, estimator=EKF(world), vary={"outage": [(0, 0), (0, 9)]})
+    assert_allclose(
+        Sim(world).run(0.8, dt=0.125, record="all").readings()["gps.position"][0][:4], (0, 0.125, 0.5, 0.625)
+    )
+    study = MonteCarlo(world, dt=0.1, duration=1, estimator=EKF(world), vary={"outage": [(0, 0), (0, 9)]})
     assert [study.replay(run, seed=0).sigma["position"][-1, 0] < 0.1 for run in (0, 1)] == [True, False]
 
 
@@ -109,7 +115,9 @@ def test_a_receivers_errors_are_level_and_upright_wherever_it_is_and_its_lever_a
     earth, errors = Earth.wgs84(), {"position_drift_sigma": (0.4, 0.4, 0), "horizontal_sigma": 0.3, "vertical_sigma": 2}
     start = earth.start(0, 90, 10, angular_velocity=(0, 0, 1))
     world = world_of(craft_of(gnss := GNSS("gnss", transform=(2, 0, 0), **errors)), planets=[earth], **start)
-    history = MonteCarlo(world, dt=0.1, duration=0.1, record=["gnss.position", "gnss.velocity"]).run(4000, seed=1).history
+    history = (
+        MonteCarlo(world, dt=0.1, duration=0.1, record=["gnss.position", "gnss.velocity"]).run(4000, seed=1).history
+    )
     assert_allclose(history["gnss.position"][:, 0].std(axis=0), (0.5, 2, 0.5), rtol=0.04)
     assert_allclose(history["gnss.position"][:, 0].mean(axis=0) - start["position"], (-2, 0, 0), atol=0.1)
     close(history["gnss.velocity"][0, 0], (0, 0, 2), 1e-9)
@@ -121,21 +129,35 @@ def readings(*parts, more=(), **start):
 
 
 def test_airspeed_range_and_flow_read_what_geometry_says_and_only_within_their_ranges():
-    found = readings(Airspeed("a"), more=[Wind((-4, 0, 0))], velocity=(6, 1, 0)) close([found["craft.a.speed"],
-    found["craft.a.pressure"]], [10, 61.25], 1e-6) assert list(readings(Airspeed("a"))) == ["craft.a.pressure"]
-    close(readings(Rangefinder("r"), position=(0, 0, 3), orientation=about(0.5, 0, 0))["craft.r.range"], 3 /
-    np.cos(0.5)) hill = Heightfield([-9, 0, 9], [-9, 9], [[0, 0], [0, 0], [4.5, 4.5]]) close(readings(Rangefinder("r"),
-    more=[hill], position=(0, 0, 3), orientation=about(0, -np.pi / 4, 0))["craft.r.range"], 8**0.5)
-    close(readings(OpticalFlow("f"), position=(0, 0, 2), velocity=(1, 3, 0), angular_velocity=(0.1, 0,
-    0))["craft.f.flow"], (1.6, -0.5)) for start in ({"position": (0, 0, 50)}, {"position": (0, 0, 3), "orientation":
-    about(2, 0, 0)}, {}):
+    found = readings(Airspeed("a"), more=[Wind((-4, 0, 0))], velocity=(6, 1, 0))
+    close([found["craft.a.speed"], found["craft.a.pressure"]], [10, 61.25], 1e-6)
+    assert list(readings(Airspeed("a"))) == ["craft.a.pressure"]
+    close(
+        readings(Rangefinder("r"), position=(0, 0, 3), orientation=about(0.5, 0, 0))["craft.r.range"], 3 / np.cos(0.5)
+    )
+    hill = Heightfield([-9, 0, 9], [-9, 9], [[0, 0], [0, 0], [4.5, 4.5]])
+    close(
+        readings(Rangefinder("r"), more=[hill], position=(0, 0, 3), orientation=about(0, -np.pi / 4, 0))[
+            "craft.r.range"
+        ],
+        8**0.5,
+    )
+    close(
+        readings(OpticalFlow("f"), position=(0, 0, 2), velocity=(1, 3, 0), angular_velocity=(0.1, 0, 0))[
+            "craft.f.flow"
+        ],
+        (1.6, -0.5),
+    )
+    for start in ({"position": (0, 0, 50)}, {"position": (0, 0, 3), "orientation": about(2, 0, 0)}, {}):
         assert readings(Rangefinder("r"), OpticalFlow("f"), **start) == {}
 
 
 def test_a_sun_sensor_sees_only_a_sun_that_shines_within_its_cone():
     def seen(position, turn):
         light = LightField().add(Sunlight((0, 0, AU)))
-        return first_readings(world_of(craft_of(SunSensor("s")), light, position=position, orientation=about(turn, 0, 0))).readings()
+        return first_readings(
+            world_of(craft_of(SunSensor("s")), light, position=position, orientation=about(turn, 0, 0))
+        ).readings()
 
     found = seen((0, 0, 7e6), 0.5)
     close([*found["craft.s.direction"], found["craft.s.intensity"]], (0, np.sin(0.5), np.cos(0.5), np.cos(0.5)), 1e-4)
@@ -150,11 +172,15 @@ def swing():
 
 
 SENSORS = {
-    "gnss": lambda: GNSS("sensor", horizontal_sigma=0.02, position_drift_sigma=0.03, velocity_noise_sigma=0.02,
-    transform=(1, 0, 0)), "attitude": lambda: AttitudeSensor("sensor", orientation_noise_sigma=(0.002, 0.002, 0.01)),
-    "airspeed": lambda: Airspeed("sensor", speed_noise_sigma=0.02, pressure_noise_sigma=0.2), "range": lambda:
-    Rangefinder("sensor", range_noise_sigma=0.01), "flow": lambda: OpticalFlow("sensor", flow_noise_sigma=0.01), "sun":
-    lambda: SunSensor("sensor", direction_noise_sigma=0.005, intensity_noise_sigma=0.01), "encoder": swing,
+    "gnss": lambda: GNSS(
+        "sensor", horizontal_sigma=0.02, position_drift_sigma=0.03, velocity_noise_sigma=0.02, transform=(1, 0, 0)
+    ),
+    "attitude": lambda: AttitudeSensor("sensor", orientation_noise_sigma=(0.002, 0.002, 0.01)),
+    "airspeed": lambda: Airspeed("sensor", speed_noise_sigma=0.02, pressure_noise_sigma=0.2),
+    "range": lambda: Rangefinder("sensor", range_noise_sigma=0.01),
+    "flow": lambda: OpticalFlow("sensor", flow_noise_sigma=0.01),
+    "sun": lambda: SunSensor("sensor", direction_noise_sigma=0.005, intensity_noise_sigma=0.01),
+    "encoder": swing,
 }
 
 
@@ -181,7 +207,9 @@ STARTS = {"position": (0, 0, 5), "orientation": 0, "velocity": (4, 0, 0), "angul
 
 
 def test_q_and_minus_q_give_the_same_estimate():
-    world = world_of(craft_of(AttitudeSensor("star", orientation_noise_sigma=0.01)), gravity(), angular_velocity=(0, 1, 2))
+    world = world_of(
+        craft_of(AttitudeSensor("star", orientation_noise_sigma=0.01)), gravity(), angular_velocity=(0, 1, 2)
+    )
     sim, filters = Sim(world, seed=1), [EKF(world), EKF(world)]
     for step in range(50):
         sim.step(0.1)

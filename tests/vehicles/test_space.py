@@ -29,7 +29,10 @@ angles = st.floats(0, 6.28)
 def test_elements_go_to_a_state_and_back(e, tilt, raan, periapsis, anomaly):
     orbit = Orbit(7e6 / (1 - e), e, tilt, raan, periapsis, anomaly)
     state = orbit.start()
-    radius, turn = 7e6 * (1 + e) / (1 + e * np.cos(anomaly)), Rotation.from_euler("ZXZ", [raan, tilt, periapsis + anomaly])
+    radius, turn = (
+        7e6 * (1 + e) / (1 + e * np.cos(anomaly)),
+        Rotation.from_euler("ZXZ", [raan, tilt, periapsis + anomaly]),
+    )
     assert_allclose(state["position"], turn.apply([radius, 0, 0]), atol=1e-6)
     again = Orbit.from_state(**state)
     close([again.semi_major_axis / orbit.semi_major_axis, again.eccentricity, again.inclination], [1, e, tilt], 1e-9)
@@ -140,13 +143,18 @@ def test_a_wheel_keeps_its_limits_and_sticks():
 
 
 def test_a_torquer_a_panel_and_a_ball():
-    torquer = Magnetorquer("t", dipole=(1, -1, 0), max_dipole=(0.2, 0.3, 0.1)) close(load(torquer, fields=[MagField((0,
-    0, 2))])[1], (-0.6, -0.4, 0)) sunward, pressure = np.array([0.6, 0, 0.8]), 1361 / 299_792_458 light =
-    [LightField().add(Sunlight(AU * sunward, shadow_radius=0.0))] close(load(Panel("p", area=1, specular=1, diffuse=0),
-    fields=light)[0] / pressure, (0, 0, -2 * 0.64)) close(load(Panel("p", area=1, specular=0, diffuse=0),
-    fields=light)[0] / pressure, -0.8 * sunward) close(load(Panel("p", area=1, specular=0, diffuse=1), fields=light)[0]
-    / pressure, -0.8 * (sunward + np.array([0, 0, 2 / 3]))) close(load(Panel("p", normal=(0, 0, -1)), fields=light)[0],
-    0) close(load(Cannonball("b", area=2, reflectivity=1.5), fields=light)[0] / pressure, -3 * sunward)
+    torquer = Magnetorquer("t", dipole=(1, -1, 0), max_dipole=(0.2, 0.3, 0.1))
+    close(load(torquer, fields=[MagField((0, 0, 2))])[1], (-0.6, -0.4, 0))
+    sunward, pressure = np.array([0.6, 0, 0.8]), 1361 / 299_792_458
+    light = [LightField().add(Sunlight(AU * sunward, shadow_radius=0.0))]
+    close(load(Panel("p", area=1, specular=1, diffuse=0), fields=light)[0] / pressure, (0, 0, -2 * 0.64))
+    close(load(Panel("p", area=1, specular=0, diffuse=0), fields=light)[0] / pressure, -0.8 * sunward)
+    close(
+        load(Panel("p", area=1, specular=0, diffuse=1), fields=light)[0] / pressure,
+        -0.8 * (sunward + np.array([0, 0, 2 / 3])),
+    )
+    close(load(Panel("p", normal=(0, 0, -1)), fields=light)[0], 0)
+    close(load(Cannonball("b", area=2, reflectivity=1.5), fields=light)[0] / pressure, -3 * sunward)
     close(load(Panel("p", area=1), fields=[FluidField(1e-3)], velocity=(3, 0, 4))[0], -1.1e-3 * 4 * np.array([3, 0, 4]))
 
 
