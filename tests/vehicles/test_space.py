@@ -100,7 +100,7 @@ def test_harmonics_are_the_gradient_of_their_potential_and_turn_with_the_earth()
     def potential(point):
         x, y, z = earth.R_planet_from_world(t) @ point
         r, longitude, total = np.linalg.norm(point), np.arctan2(y, x), 0.0
-        for n, m in ((n, m) for n in range(2, 6) for m in range(n + 1)):
+        for n, m in np.transpose(np.tril_indices(6))[3:]:
             norm = (-1) ** m * np.sqrt((2 - (m == 0)) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
             wave = C[n, m] * np.cos(m * longitude) + S[n, m] * np.sin(m * longitude)
             total += (Earth.R_EQ / r) ** n * norm * lpmv(m, n, z / r) * wave

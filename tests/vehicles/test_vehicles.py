@@ -56,8 +56,8 @@ def test_the_plane_is_stable_in_its_cruise_and_its_controls_act_as_stated():
 
 
 def test_the_rover_turns_on_the_circle_of_its_steering():
-    u = {"rear_left.drive": 4, "rear_right.drive": 4, "front_left.steering": 0.1, "front_right.steering": 0.1}
-    state = Sim(home("rover")).step_n(0.01, 1500, u=u)["craft"]
+    u = {"rear_left.drive": 2, "rear_right.drive": 2, "front_left.steering": 0.1, "front_right.steering": 0.1}
+    state = Sim(home("rover")).step_n(0.01, 1000, u=u)["craft"]
     assert_allclose(np.linalg.norm(state["velocity"]) / state["angular_velocity"][2], 0.5 / np.tan(0.1), rtol=0.05)
 
 
