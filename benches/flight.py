@@ -52,7 +52,7 @@ def f16_rows(folder: Path) -> Iterator[Row]:
     import jsbsim
 
     jsbsim.FGJSBBase().debug_lvl = 0
-    peer, world = jsbsim.FGFDMExec(None), f16_world(folder)
+    peer, world = jsbsim.FGFDMExec(str(Path(jsbsim.__file__).parent)), f16_world(folder)
     with tempfile.TemporaryDirectory() as scratch:
         peer.set_output_path(scratch)
         peer.load_model("f16")
