@@ -28,7 +28,7 @@ def values():
     yield ir.Table([(0, 1)], (1, 2))
     yield ir.FrameError("+", expected=ir.WorldFrame, got=ir.PartFrame)
     yield from (kind("why") for kind in (manta.FilterError, manta.SimulationError, manta.ModelWarning))
-    yield realtime.LinkTimeout("why")
+    yield from (realtime.LinkTimeout("why"), realtime.Servo("rudder", -1, 1))
 
 
 def declarations():
@@ -113,7 +113,9 @@ def specimens():
         realtime.UdpLink(port=0, inputs=[], outputs=[]) as udp,
         realtime.PX4Link(port=0, motors=["throttle"]) as px4,
         realtime.ArduPilotLink(port=0, motors=["throttle"]) as ardupilot,
+        realtime.BetaflightLink(port=0, motors=["throttle"]) as betaflight,
     ):
         groups = (values(), declarations(), stock_parts(), surroundings(), flight(), contexts(), runtimes())
-        made = [server, udp, px4, ardupilot, *frame_tree(container), *(each for group in groups for each in group)]
+        links = [udp, px4, ardupilot, betaflight]
+        made = [server, *links, *frame_tree(container), *(each for group in groups for each in group)]
         yield {type(each): each for each in made}

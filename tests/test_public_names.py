@@ -62,7 +62,8 @@ PUBLIC = {
         Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor
         SolidMotor SunSensor Tank Transition static_margin""",
     "manta.planets": "Earth Geodetic LocalState Orbit Planet SeaWaves Site",
-    "manta.realtime": "Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout",
+    "manta.realtime": """Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout
+        BetaflightLink Servo""",
     "manta.sim": "Sim NoiseDriver",
     "manta.world": "World",
 }  # What each class adds to the members of its public bases, the attributes of its instances included.
@@ -219,10 +220,12 @@ MEMBERS = {
     "Planet": """R_planet_from_world R_world_from_planet at_rest center ground_velocity name omega omega_vec_world
         planet_to_world position register_disturbances rotation_axis velocity world_to_planet""",
     "SeaWaves": "amplitude direction speed wavelength",
-    "ArduPilotLink": "close port",
+    "ArduPilotLink": "close home port set_rc",
+    "BetaflightLink": "close port set_rc",
     "Durations": "max p50 p99 recent",
     "Loop": "command latest report run running start stop",
-    "PX4Link": "close port",
+    "PX4Link": "close port set_rc",
+    "Servo": "high low name neutral pulses",
     "Snapshot": "estimate readings state time",
     "TimingReport": """compute dropped ended_by lateness malformed overruns plot rate received skipped steps summary
         trajectory""",

@@ -436,15 +436,19 @@ FRAMES = [
 ]
 
 ADDRESS = {"port": 0, "host": "127.0.0.1", "timeout": 1.0}
-MOTORS = {"motors": [("throttle", 0.0, 2.0), None], "imu": "imu", **ADDRESS}
+MOTORS = {"motors": [("throttle", 0.0, 2.0), None], "imu": "imu", "craft": "c", **ADDRESS}
+BETAFLIGHT = {"peer": "127.0.0.1", "state_port": 9003, "rc_port": 9004, "barometer": "baro", "gps": "gps", **MOTORS}
 PACING = {"rate": 1000.0, "substeps": 2, "on_overrun": "skip", "record": ["c.position"], "record_capacity": 10}
 REALTIME = [
     lambda s: call(realtime.UdpLink, inputs=["throttle"], outputs=GPS, lockstep=False, **ADDRESS),
-    lambda s: call(realtime.ArduPilotLink, **MOTORS),
+    lambda s: call(realtime.Servo, "throttle", -1.0, 2.0, neutral=0.5, pulses=(1100.0, 1900.0)),
+    lambda s: call(realtime.ArduPilotLink, site=planets.Site(47.0, 8.0), **MOTORS),
+    lambda s: call(realtime.ArduPilotLink(**MOTORS).set_rc, [1500.0, 1000.0]),
+    lambda s: call(realtime.BetaflightLink, site=planets.Site(47.0, 8.0), **BETAFLIGHT),
     lambda s: call(realtime.PX4Link, origin=ONES, magnetometer="mag", barometer="baro", gps="gps", **MOTORS),
-    lambda s: call(realtime.PX4Link, serial=None, baud=9600, **MOTORS),
+    lambda s: call(realtime.PX4Link, serial=None, baud=9600, site=planets.Site(47.0, 8.0), **MOTORS),
     lambda s: call(realtime.Loop, s.sim, controller=Damper(), estimator=s.plain_ekf, priority=None, cpu=None, **PACING),
-    lambda s: call(realtime.Loop, s.sim, rate=1000.0, link=realtime.UdpLink(inputs=[], outputs=GPS, **ADDRESS)),
+    lambda s: call(realtime.Loop, s.sim, rate=1e3, speed=2.0, link=realtime.UdpLink(inputs=[], outputs=GPS, **ADDRESS)),
     lambda s: call(s.loop.run, 0.002),
     lambda s: call(s.loop.start, 0.002),
     lambda s: call(s.loop.command, U),

@@ -22,7 +22,7 @@ from manta import EKF, LQR, BatchSim, Craft, FilterError, MonteCarlo, Recurrence
 from manta.fields import Wind
 from manta.frames import FrameContainer
 from manta.ir import Graph, Scalar, Vec3, WorldFrame
-from manta.realtime import PX4Link
+from manta.realtime import BetaflightLink, PX4Link
 
 
 def traced():
@@ -180,7 +180,7 @@ class Trial:
         with quietly():
             made = self._invoke(self._arguments)
             # These need more before they can be used: crafts, a mass, or an autopilot's sensors.
-            if not isinstance(made, World | Craft | Wind | PX4Link):
+            if not isinstance(made, World | Craft | Wind | PX4Link | BetaflightLink):
                 use(made)
 
     def fault(self, path, spoiler):

@@ -212,7 +212,7 @@ def _(server: frames.GraphServer):
     server.close()
 
 
-@use.register(realtime.UdpLink | realtime.ArduPilotLink | realtime.PX4Link)
+@use.register(realtime.UdpLink | realtime.ArduPilotLink | realtime.PX4Link | realtime.BetaflightLink)
 def _(link):
     with link:
         realtime.Loop(stepped_sim(), rate=1000, link=link)

@@ -3,8 +3,9 @@
 import os
 import select
 import socket
+import struct
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import numpy as np
@@ -15,6 +16,7 @@ from examples.quadcopter import quadcopter
 from manta import Sim, TargetNumpy, World
 from manta.fields import FluidField, GravityField, MagField, StandardAtmosphere
 from manta.parts import IMU, Barometer, Magnetometer, PositionSensor, Thruster
+from manta.realtime import BetaflightLink
 from support import G, quaternion, world_of
 
 # How long a test waits for something that should take a moment.
@@ -70,6 +72,10 @@ def probe():
     return TargetNumpy(_probe())
 
 
+def fields(message, names):
+    return [getattr(message, name) for name in names.split()]
+
+
 def throttles(loop):
     return [loop.latest().state["c"][f"{name}.throttle"] for name in "xyz"]
 
@@ -88,6 +94,16 @@ def udp_peer(link):
         peer.settimeout(PATIENCE)
         peer.connect(("127.0.0.1", link.port))
         yield peer
+
+
+def servos(frame, *pulses, magic=18458, channels=16, rate=400):
+    """A packet of ArduPilot's, which suggests a `rate`."""
+    return struct.pack(f"<HHI{channels}H", magic, rate, frame, *pulses, *[0] * (channels - len(pulses)))
+
+
+def exchange(peer, *args, **kwargs):
+    peer.send(servos(*args, **kwargs))
+    return peer.recv(4096)
 
 
 @contextmanager
@@ -126,7 +142,7 @@ class Mavlink:
         return self.pack(self.mav.hil_actuator_controls_encode(self.time, padded, 0x80, flags))
 
     def tick(self):
-        """The messages by type, up to the next HIL_SENSOR."""
+        """The messages by type, up to the next HIL_SENSOR. A sensor's id follows the type unless it is 0."""
         messages = {}
         for _ in range(10_000):
             if not self.unread:
@@ -134,7 +150,7 @@ class Mavlink:
                 self.unread = self.mav.parse_buffer(self.file.read(4096)) or []
                 continue
             message = self.unread.pop(0)
-            messages[message.get_type()] = message
+            messages[message.get_type() + str(vars(message).get("id") or "")] = message
             if "HIL_SENSOR" in messages:
                 self.time = message.time_usec
                 return messages
@@ -151,3 +167,31 @@ def px4_peer(link):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with connection.makefile("rwb", buffering=0) as file:
             yield Mavlink(file)
+
+
+class Betaflight:
+    """Betaflight's three sockets, and a link to them."""
+
+    def __init__(self, stack, options):
+        self.state, self.rc, self.motors = (stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in "123")
+        for each in (self.state, self.rc):
+            each.bind(("127.0.0.1", 0))
+            each.settimeout(PATIENCE)
+        ports = {"port": 0, "state_port": self.state.getsockname()[1], "rc_port": self.rc.getsockname()[1]}
+        self.link = stack.enter_context(BetaflightLink(**{"timeout": 60} | ports | options))
+        self.motors.connect(("127.0.0.1", self.link.port))
+
+    def send_motors(self, *levels):
+        self.motors.send(struct.pack(f"<{len(levels)}f", *levels))
+
+    def read_state(self):
+        names = ("time", "gyro", "accel", "quaternion", "velocity", "position", "pressure")
+        return dict(
+            zip(names, np.split(struct.unpack("<18d", self.state.recv(1024)), [1, 4, 7, 11, 14, 17]), strict=True)
+        )
+
+
+@contextmanager
+def betaflight_peer(**options):
+    with ExitStack() as stack:
+        yield Betaflight(stack, options)

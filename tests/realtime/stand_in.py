@@ -83,18 +83,19 @@ def fly_px4(file, lockstep):
     from pymavlink.dialects.v20 import common
 
     mav, navigator = common.MAVLink(file, srcSystem=1, srcComponent=1), Navigator()
-    mav.robust_parsing = True
+    mav.robust_parsing, answered = True, -4000
     print("ready", flush=True)
     mav.heartbeat_send(common.MAV_TYPE_QUADROTOR, common.MAV_AUTOPILOT_PX4, 0, 0, 0)
     for _ in range(MOST_MESSAGES):
         data = os.read(file.fileno(), 65536) if select.select([file], [], [], PATIENCE)[0] else b""
         if not data:
             return
-        before = navigator.time
         # It passes over the ground truth, as PX4 does.
         for message in mav.parse_buffer(data) or []:
             {"HIL_SENSOR": navigator.sense, "HIL_GPS": navigator.fix}.get(message.get_type(), id)(message)
-        if navigator.time != before and navigator.position is not None:
+        # PX4 answers only when its outputs renew, which is at 250 Hz.
+        if navigator.position is not None and (navigator.time or 0) >= answered + 4000:
+            answered = navigator.time
             commands = motors(navigator.position, navigator.velocity, navigator.attitude, navigator.rates)
             mav.hil_actuator_controls_send(navigator.time, [*commands, *[0] * 12], 0x80, lockstep)
 

@@ -1,6 +1,7 @@
 import json
 import re
 import struct
+import warnings
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from manta import EKF, Sim
 from manta.parts import IMU
 from manta.realtime import ArduPilotLink, LinkTimeout, Loop
-from realtime.rigs import FRD, NED, TILTED, probe, probe_of, throttles, udp_peer, until
+from realtime.rigs import FRD, NED, TILTED, exchange, probe, probe_of, servos, throttles, udp_peer, until
 from support import close, drone_world, rotation
 
 MOTORS = [("x.throttle", 0, 10), ("y.throttle", 0, 10), None, ("z.throttle", -20, 20)]
@@ -16,15 +17,6 @@ MOTORS = [("x.throttle", 0, 10), ("y.throttle", 0, 10), None, ("z.throttle", -20
 
 def link_to_probe(timeout=60):
     return ArduPilotLink(motors=MOTORS, port=0, timeout=timeout)
-
-
-def servos(frame, *pulses, magic=18458, channels=16):
-    return struct.pack(f"<HHI{channels}H", magic, 400, frame, *pulses, *[0] * (channels - len(pulses)))
-
-
-def exchange(peer, *args, **kwargs):
-    peer.send(servos(*args, **kwargs))
-    return peer.recv(4096)
 
 
 def test_signs_and_units_axis_by_axis():
@@ -93,6 +85,46 @@ def test_a_restart_puts_the_vehicle_and_its_estimator_back():
             flights.append((replies, loop.latest().estimate["drone"]["position"].tolist()))
     assert flights[0] == flights[1]
     assert (loop.report.steps, loop.report.dropped, sim.time) == (40, 0, pytest.approx(0.05))
+
+
+@pytest.mark.parametrize(
+    ("last", "frame", "is_restart"),
+    [(999, 998, False), (999, 500, False), (5, 3, False), (999, 0, True), (999, 2, True), (5, 0, True)],
+)
+def test_a_late_frame_is_dropped_and_a_small_number_after_a_large_one_is_a_restart(last, frame, is_restart):
+    link = link_to_probe()
+    with Loop(probe(), rate=400, link=link) as loop, udp_peer(link) as peer:
+        for each in (last - 1, last):
+            exchange(peer, each, 1500)
+        peer.send(servos(frame, 2000))
+        assert json.loads(peer.recv(4096) if is_restart else exchange(peer, last + 1, 1500))["timestamp"] == (
+            pytest.approx((1 if is_restart else 3) / 400)
+        )
+    assert (loop.report.steps, loop.report.dropped) == (3, not is_restart)
+
+
+@pytest.mark.parametrize("frame", [998, 999, 1000])
+def test_a_new_sender_is_a_restart_whatever_its_number(frame):
+    link = link_to_probe()
+    with Loop(probe(), rate=400, link=link), udp_peer(link) as old, udp_peer(link) as new:
+        first = exchange(old, 998)
+        exchange(old, 999)
+        assert exchange(new, frame) == first
+
+
+def test_a_rate_below_the_suggested_one_warns_once_while_the_loop_runs():
+    link = link_to_probe()
+    with udp_peer(link) as peer, warnings.catch_warnings(action="error"):
+        loop = Loop(probe(), rate=400, link=link)
+        # After its first frame ArduPilot suggests 1 Hz more than it gets.
+        peer.send(servos(0, rate=1200))
+        peer.send(servos(1, rate=401))
+        with pytest.raises(RuntimeWarning, match=r"suggests 1200 Hz, but the Loop's rate is 400.*main loop slow"):
+            loop.run()
+        peer.send(servos(2, rate=401))
+        assert loop.run(1 / 400).steps == 1
+        peer.send(servos(3, rate=1201))
+        assert Loop(probe(), rate=1200, link=link).run(1 / 1200).steps == 1
 
 
 def test_foreign_packets_are_counted_and_change_nothing():

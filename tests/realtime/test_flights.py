@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 
 from manta.realtime import ArduPilotLink, Loop, PX4Link, UdpLink
 from realtime import stand_in
@@ -45,8 +46,9 @@ def fly_in_lockstep(protocol, link, rate):
     return report
 
 
-def test_px4_in_lockstep_over_tcp():
-    report = fly_in_lockstep("px4", PX4Link(motors=MOTORS, port=0, timeout=30), 250)
+@pytest.mark.parametrize("rate", [1000, *(pytest.param(rate, marks=pytest.mark.long) for rate in (250, 400, 500))])
+def test_px4_in_lockstep_over_tcp(rate):
+    report = fly_in_lockstep("px4", PX4Link(motors=MOTORS, port=0, timeout=30), rate)
     assert report.lateness.recent.size < report.steps
 
 

@@ -1,10 +1,12 @@
 import math
+import pickle
 import time
 import warnings
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from pymavlink.dialects.v20 import common
 
 from manta import ModelWarning, NoiseDriver, Sim
 from manta.parts import IMU, Barometer, Magnetometer, PositionSensor
@@ -15,6 +17,7 @@ from realtime.rigs import (
     NED,
     TILTED,
     Mavlink,
+    fields,
     probe,
     probe_of,
     pseudo_terminal,
@@ -48,10 +51,6 @@ def in_lockstep(sim, *first, rate=250, substeps=1, **options):
 def on_a_serial_port(**options):
     with pseudo_terminal() as (board, path), link_to_probe(serial=path, **options) as link:
         yield Loop(probe(), rate=250, link=link), Mavlink(board, system=42)
-
-
-def fields(message, names):
-    return [getattr(message, name) for name in names.split()]
 
 
 @pytest.mark.parametrize(("rate", "centimetres"), [(None, 200), (25, 50)])
@@ -114,7 +113,8 @@ def test_it_runs_freely_for_a_silent_peer_then_in_lockstep_and_then_times_out():
             until(lambda: peer.send(peer.heartbeat()) or not loop.running)
         with pytest.raises(LinkTimeout, match=f"PX4 on TCP 127.0.0.1:{link.port} has sent no command for 1 s"):
             loop.stop()
-    assert (loop.report.trajectory["x.throttle"] == 4.0).sum() == 1
+    # One answer is worth 4 ms.
+    assert (loop.report.trajectory["x.throttle"] == 4.0).sum() == 8
 
 
 def test_without_the_lockstep_flag_it_never_waits():
@@ -150,6 +150,54 @@ def test_garbage_and_split_frames_cost_no_step():
             assert peer.tick()["HIL_SENSOR"].time_usec == 4000 * step
             assert throttles(loop) == [step / 2, 0.0, 0.0]
     assert (loop.report.received, loop.report.dropped, loop.report.malformed) == (1 + len(junk), 0, len(junk))
+
+
+def test_every_message_of_the_common_set_passes_the_checksum():
+    with in_lockstep(probe()) as (loop, peer, _):
+        others = [kind for kind in common.mavlink_map.values() if kind.msgname != "HIL_ACTUATOR_CONTROLS"]
+        for kind in others:
+            lengths = dict(zip(kind.ordered_fieldnames, kind.array_lengths, strict=True))
+            types = zip(kind.fieldnames, kind.fieldtypes, strict=True)
+            peer.send(peer.pack(kind(*(b"a" if x == "char" else [1] * lengths[name] or 1 for name, x in types))))
+        peer.exchange()
+    assert len(others) > 200
+    assert (loop.report.received, loop.report.dropped, loop.report.malformed) == (len(others) + 2, 0, 0)
+
+
+@pytest.mark.parametrize(("rate", "interval"), [(200, 5000), (250, 4000), (400, 5000), (500, 4000), (1000, 4000)])
+def test_readings_come_no_faster_than_px4_renews_its_outputs(rate, interval):
+    with in_lockstep(probe(), rate=rate) as (_, peer, first):
+        stamps = [each["HIL_SENSOR"].time_usec for each in (first, *(peer.exchange() for _ in range(5)))]
+    assert np.diff(stamps).tolist() == [interval] * 5
+
+
+def test_px4_boots_at_the_rate_of_the_lockstep():
+    with link_to_probe() as link, px4_peer(link) as peer:
+        peer.send(peer.heartbeat())
+        with Loop(probe(), rate=1000, link=link):
+            assert [peer.tick()["HIL_SENSOR"].time_usec for _ in range(4)] == [1000, 5000, 9000, 13_000]
+
+
+def test_lockstep_waits_for_a_slow_imu():
+    parts = sensors() | {"imu": IMU("imu", rate=100)}
+    with in_lockstep(probe_of(*parts.values()), rate=1000) as (_, peer, _):
+        messages = [peer.exchange()["HIL_SENSOR"] for _ in range(3)]
+    assert [(each.time_usec, each.fields_updated & 0x3F) for each in messages] == [
+        (k * 10_000 + 1000, 0x3F) for k in (1, 2, 3)
+    ]
+
+
+@pytest.mark.parametrize(("rate", "substeps", "count"), [(1000, 2, 8), (250, 4, 1)])
+def test_above_250_hz_the_imu_is_its_mean_since_the_last_message(rate, substeps, count):
+    sim = probe_of(*(sensors() | {"imu": IMU("imu", gyro_noise_sigma=0.1, accel_noise_sigma=1.0)}).values())
+    sim.attach_driver(NoiseDriver(1))
+    twin, readings = pickle.loads(pickle.dumps(sim)), []
+    with in_lockstep(sim, rate=rate, substeps=substeps) as (_, peer, _):
+        message = [peer.exchange()["HIL_SENSOR"] for _ in range(2)][-1]
+    while twin.time < 1e-6 * message.time_usec - 1e-9:
+        twin.step(1 / (rate * substeps))
+        readings.append([*FRD @ twin.reading("gyro"), *FRD @ twin.reading("accel")])
+    close(fields(message, "xgyro ygyro zgyro xacc yacc zacc"), np.mean(readings[-count:], axis=0), 1e-6)
 
 
 def test_duplicates_and_gaps_are_counted():

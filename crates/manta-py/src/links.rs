@@ -4,11 +4,14 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use manta_realtime::Error;
-use manta_realtime::link::{self, ArduPilotLink, Channel, Origin, Px4Link, Source, UdpLink};
+use manta_realtime::link::{
+    self, ArduPilotLink, BetaflightLink, Datasheet, Px4Link, Radio, Role, Servo, Source, Transmitter, UdpLink,
+};
 use pyo3::create_exception;
 use pyo3::exceptions::{PyOSError, PyTimeoutError};
 use pyo3::prelude::*;
 
+use crate::closed_loop::choose;
 use crate::errors::OrRaise;
 use crate::exclusive::Exclusive;
 
@@ -26,21 +29,64 @@ pub fn raised<T>(result: manta_realtime::Result<T>) -> PyResult<T> {
     })
 }
 
-/// What a link's channels and signals are in a model, read from the attributes of a Python object.
+/// What a link's channels and signals are in a model. This and its pieces are read from Python objects' attributes.
 #[derive(FromPyObject)]
 pub struct Wiring {
-    /// A place among the inputs, and its values at 0 and at 1.
-    channels: Vec<Option<(usize, f64, f64)>>,
-    /// Whether it is an output and not a slot, and its index.
-    signals: Vec<(bool, usize)>,
-    fix_sigma: f64,
+    channels: Vec<Vec<Channel>>,
+    signals: Vec<Signal>,
+    site: Site,
+    label: String,
 }
 
-impl From<Wiring> for link::Wiring {
-    fn from(Wiring { channels, signals, fix_sigma }: Wiring) -> Self {
-        let channels = channels.into_iter().map(|each| each.map(|(place, low, high)| Channel { place, low, high }));
-        let source = |(is_output, index)| if is_output { Source::Output(index) } else { Source::Slot(index) };
-        Self { channels: channels.collect(), signals: signals.into_iter().map(source).collect(), fix_sigma }
+#[derive(FromPyObject)]
+struct Channel {
+    place: usize,
+    low: f64,
+    high: f64,
+    /// A servo's neutral and pulses.
+    servo: Option<(f64, [f64; 2])>,
+}
+
+#[derive(FromPyObject)]
+struct Signal {
+    /// Whether it is an output and not a slot, and its index.
+    source: (bool, usize),
+    role: Option<String>,
+    sigma: [f64; 2],
+    limits: [f64; 2],
+    direction: [f64; 3],
+}
+
+#[derive(FromPyObject)]
+struct Site {
+    origin: [f64; 3],
+    radii: [f64; 2],
+    is_ned: bool,
+    date: Option<f64>,
+}
+
+impl TryFrom<Wiring> for link::Wiring {
+    type Error = PyErr;
+
+    fn try_from(Wiring { channels, signals, site, label }: Wiring) -> PyResult<Self> {
+        let channel = |Channel { place, low, high, servo }| link::Channel {
+            place,
+            low,
+            high,
+            servo: servo.map(|(neutral, pulses)| Servo { neutral, pulses }),
+        };
+        let signal = |Signal { source: (is_output, index), role, sigma, limits, direction }| {
+            let source = if is_output { Source::Output(index) } else { Source::Slot(index) };
+            let role = role.map(|name| choose(&name, Role::ALL)).transpose()?;
+            Ok(link::Signal { source, role, datasheet: Datasheet { sigma, limits, direction } })
+        };
+        let Site { origin, radii, is_ned, date } = site;
+        Ok(Self {
+            channels: channels.into_iter().map(|each| each.into_iter().map(channel).collect()).collect(),
+            signals: signals.into_iter().map(signal).collect::<PyResult<_>>()?,
+            site: link::Site { origin, radii, is_ned, date },
+            label,
+        })
     }
 }
 
@@ -48,6 +94,7 @@ impl From<Wiring> for link::Wiring {
 #[pyclass(frozen, module = "manta._core")]
 pub struct Link {
     pub open: Exclusive<Option<Box<dyn link::Link>>>,
+    transmitter: Exclusive<Transmitter>,
     #[pyo3(get)]
     port: Option<u16>,
 }
@@ -57,37 +104,56 @@ impl Link {
     fn opened<L: link::Link + 'static>(
         py: Python<'_>,
         timeout: Option<f64>,
-        open: impl FnOnce(Option<Duration>) -> manta_realtime::Result<L> + Send,
+        open: impl FnOnce(Radio, Option<Duration>) -> manta_realtime::Result<L> + Send,
     ) -> PyResult<Self> {
-        let link = raised(py.detach(|| open(timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()))))?;
-        Ok(Self { port: link.port(), open: Exclusive::new(Some(Box::new(link))) })
+        let (transmitter, radio) = link::radio();
+        let timeout = timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let link = raised(py.detach(|| open(radio, timeout)))?;
+        Ok(Self {
+            port: link.port(),
+            open: Exclusive::new(Some(Box::new(link))),
+            transmitter: Exclusive::new(transmitter),
+        })
     }
-}
-
-fn origin_of([latitude, longitude, altitude]: [f64; 3]) -> Origin {
-    Origin { latitude, longitude, altitude }
 }
 
 #[pymethods]
 impl Link {
     #[staticmethod]
     fn udp(py: Python<'_>, host: &str, port: u16, lockstep: bool, timeout: Option<f64>) -> PyResult<Self> {
-        Self::opened(py, timeout, |timeout| UdpLink::bind(host, port, lockstep, timeout))
+        Self::opened(py, timeout, |_, timeout| UdpLink::bind(host, port, lockstep, timeout))
     }
 
     #[staticmethod]
     fn ardupilot(py: Python<'_>, host: &str, port: u16, timeout: Option<f64>) -> PyResult<Self> {
-        Self::opened(py, timeout, |timeout| ArduPilotLink::bind(host, port, timeout))
+        Self::opened(py, timeout, |radio, timeout| ArduPilotLink::bind(host, port, radio, timeout))
+    }
+
+    /// `ports` are the peer's for the state and for the radio.
+    #[staticmethod]
+    fn betaflight(
+        py: Python<'_>,
+        host: &str,
+        port: u16,
+        peer: &str,
+        ports: [u16; 2],
+        timeout: Option<f64>,
+    ) -> PyResult<Self> {
+        Self::opened(py, timeout, |radio, timeout| BetaflightLink::bind(host, port, (peer, ports), radio, timeout))
     }
 
     #[staticmethod]
-    fn px4_tcp(py: Python<'_>, host: &str, port: u16, origin: [f64; 3], timeout: Option<f64>) -> PyResult<Self> {
-        Self::opened(py, timeout, |timeout| Px4Link::listen(host, port, origin_of(origin), timeout))
+    fn px4_tcp(py: Python<'_>, host: &str, port: u16, timeout: Option<f64>) -> PyResult<Self> {
+        Self::opened(py, timeout, |radio, timeout| Px4Link::listen(host, port, radio, timeout))
     }
 
     #[staticmethod]
-    fn px4_serial(py: Python<'_>, path: PathBuf, baud: u32, origin: [f64; 3], timeout: Option<f64>) -> PyResult<Self> {
-        Self::opened(py, timeout, |timeout| Px4Link::serial(&path, baud, origin_of(origin), timeout))
+    fn px4_serial(py: Python<'_>, path: PathBuf, baud: u32, timeout: Option<f64>) -> PyResult<Self> {
+        Self::opened(py, timeout, |radio, timeout| Px4Link::serial(&path, baud, radio, timeout))
+    }
+
+    fn set_rc(&self, pulses: Vec<u16>) -> PyResult<()> {
+        raised(self.transmitter.take()?.set(&pulses))
     }
 
     fn close(&self) -> PyResult<()> {

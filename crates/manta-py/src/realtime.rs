@@ -28,6 +28,7 @@ const OVERRUNS: [(&str, Overrun); 3] =
 #[derive(FromPyObject)]
 struct Options {
     rate: f64,
+    speed: Option<f64>,
     substeps: u64,
     on_overrun: String,
     record_capacity: Option<usize>,
@@ -35,12 +36,12 @@ struct Options {
     cpu: Option<usize>,
 }
 
-/// What the thread works on. It holds the locks of the simulator, the filter and the link for as long as it runs.
+/// What the thread works on. It holds the locks of the simulator, the filter and the links for as long as it runs.
 struct Job {
     sim: Py<Sim>,
     setup: Py<Setup>,
     estimator: Option<(Py<Ekf>, Vec<usize>)>,
-    link: Option<(Py<Link>, link::Wiring)>,
+    links: Vec<(Py<Link>, link::Wiring)>,
     settings: Settings,
     options: Options,
 }
@@ -61,11 +62,11 @@ impl Job {
         let ekf = filter.as_mut().map(|running| &mut running.ekf);
         let closed_loop = ClosedLoop::new(setup, sim, ekf.as_deref().zip(junction.as_ref()), &mut None).or_raise()?;
 
-        let mut port = self.link.as_ref().map(|(link, _)| link.get().open.take()).transpose()?;
-        let mut wired = None;
-        if let Some((port, (_, wiring))) = port.as_mut().zip(self.link.as_ref()) {
+        let mut ports = self.links.iter().map(|(link, _)| link.get().open.take()).collect::<PyResult<Vec<_>>>()?;
+        let mut wired = Vec::new();
+        for (port, (_, wiring)) in ports.iter_mut().zip(&self.links) {
             let open: &mut dyn link::Link = &mut **port.as_mut().ok_or(PyValueError::new_err("the link is closed"))?;
-            wired = Some((open, wiring.clone()));
+            wired.push((open, wiring.clone()));
         }
         let (mut runner, remote) = raised(Runner::new(self.settings, setup, closed_loop, wired))?;
         // If nobody takes the remote, it is dropped, and that stops the loop.
@@ -112,15 +113,15 @@ impl PacedRun {
         sim: Bound<'_, Sim>,
         setup: Py<Setup>,
         estimator: Option<(Py<Ekf>, Vec<usize>)>,
-        link: Option<(Py<Link>, Wiring)>,
+        links: Vec<(Py<Link>, Wiring)>,
         options: Options,
         periods: Option<u64>,
     ) -> PyResult<Self> {
-        let (py, &Options { rate, substeps, record_capacity, .. }) = (sim.py(), &options);
+        let (py, &Options { rate, speed, substeps, record_capacity, .. }) = (sim.py(), &options);
         let on_overrun = choose(&options.on_overrun, &OVERRUNS)?;
-        let settings = Settings { rate, substeps, periods, on_overrun, record_capacity };
-        let link = link.map(|(link, wiring)| (link, wiring.into()));
-        let job = Job { sim: sim.unbind(), setup, estimator, link, settings, options };
+        let settings = Settings { rate, speed, substeps, periods, on_overrun, record_capacity };
+        let links = links.into_iter().map(|(link, wiring)| Ok((link, wiring.try_into()?))).collect::<PyResult<_>>()?;
+        let job = Job { sim: sim.unbind(), setup, estimator, links, settings, options };
         let (ready, alive) = mpsc::channel();
         let thread = std::thread::Builder::new().name("manta-loop".to_owned()).spawn(move || {
             let outcome = job.run(&ready);
@@ -138,12 +139,18 @@ impl PacedRun {
         Ok(self.thread.take()?.as_ref().is_none_or(JoinHandle::is_finished))
     }
 
-    /// Blocks until the loop has ended, or until Ctrl-C.
-    fn wait(&self, py: Python<'_>) -> PyResult<()> {
-        interruptibly(py, |keep_going| {
-            let poll = || self.alive.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(WAIT_SLICE).err();
-            while poll() == Some(RecvTimeoutError::Timeout) && keep_going() {}
-        })
+    /// Blocks until the loop has ended, or for a moment, and tells whether it has.
+    fn wait(&self, py: Python<'_>) -> bool {
+        let poll = || self.alive.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(WAIT_SLICE).err();
+        py.detach(poll) != Some(RecvTimeoutError::Timeout)
+    }
+
+    /// The overruns so far. For each link, the seconds of its peer's silence if it has one, and the rate that it wants.
+    fn status(&self) -> PyResult<(u64, Vec<Contact>)> {
+        let mut remote = self.remote.take()?;
+        let status = remote.status();
+        let contacts = status.contacts.iter().map(|each| (each.silence.map(|it| it.as_secs_f64()), each.wanted_rate));
+        Ok((status.overruns, contacts.collect()))
     }
 
     fn latest<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
@@ -186,6 +193,7 @@ impl PacedRun {
 
 const WAIT_SLICE: Duration = Duration::from_millis(50);
 
+type Contact = (Option<f64>, f64);
 type Finished<'py> = (Bound<'py, PyDict>, Option<(Array<'py>, Array<'py>)>, Option<PyErr>);
 
 /// The median, the 99th percentile and the greatest; the recent ones; each length that occurred, and how often.

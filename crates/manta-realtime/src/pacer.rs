@@ -83,6 +83,14 @@ impl Pacer {
         self.next += count;
     }
 
+    /// Moves the deadlines on so that the last was `now`, if `now` is more than `backlog` after it.
+    pub(crate) fn forgive(&mut self, now: Instant, backlog: Duration) {
+        let last = Duration::from_secs_f64(self.next.saturating_sub(1) as f64 / self.rate);
+        if self.origin.is_some_and(|origin| now > origin + last + backlog) {
+            (self.origin, self.next) = (Some(now), 1);
+        }
+    }
+
     /// Makes the next deadline a first one again.
     pub(crate) fn restart(&mut self) {
         (self.origin, self.next) = (None, 0);

@@ -8,9 +8,19 @@ use triple_buffer::{Input, Output, triple_buffer};
 
 use crate::Result;
 use crate::error::require;
+use crate::link::Contact;
 
 /// For each number of the inputs: the serial number of the last call that set it, and the value that it was given.
 type Commands = Vec<(u64, f64)>;
+
+/// How a run is going. It is kept up while the loop waits for a peer, too.
+#[derive(Debug, Clone, Default)]
+pub struct Status {
+    /// The ticks so far that ended after the next one's deadline.
+    pub overruns: u64,
+    /// The peer of each link.
+    pub contacts: Vec<Contact>,
+}
 
 #[derive(Default)]
 struct Shared {
@@ -23,6 +33,7 @@ struct Shared {
 pub struct Remote {
     shared: Arc<Shared>,
     snapshots: Output<Vec<f64>>,
+    status: Output<Status>,
     commands: Input<Commands>,
     given: Commands,
     serial: u64,
@@ -32,15 +43,24 @@ pub struct Remote {
 pub(crate) struct Receiver {
     shared: Arc<Shared>,
     snapshots: Input<Vec<f64>>,
+    status: Input<Status>,
     commands: Output<Commands>,
 }
 
-pub(crate) fn pair(closed_loop: &ClosedLoop<'_>) -> (Remote, Receiver) {
+pub(crate) fn pair(closed_loop: &ClosedLoop<'_>, links: usize) -> (Remote, Receiver) {
     let given = vec![(0, 0.0); closed_loop.sim().commands().len()];
     let (snapshots, commands) = (triple_buffer(&snapshot(closed_loop).collect()), triple_buffer(&given));
+    let status = triple_buffer(&Status { overruns: 0, contacts: vec![Contact::default(); links] });
     let shared = Arc::new(Shared::default());
-    let remote = Remote { shared: shared.clone(), snapshots: snapshots.1, commands: commands.0, given, serial: 0 };
-    (remote, Receiver { shared, snapshots: snapshots.0, commands: commands.1 })
+    let remote = Remote {
+        shared: shared.clone(),
+        snapshots: snapshots.1,
+        status: status.1,
+        commands: commands.0,
+        given,
+        serial: 0,
+    };
+    (remote, Receiver { shared, snapshots: snapshots.0, status: status.0, commands: commands.1 })
 }
 
 fn snapshot<'a>(closed_loop: &'a ClosedLoop<'_>) -> impl Iterator<Item = f64> + 'a {
@@ -59,6 +79,11 @@ impl Remote {
     /// commands, the readings, and the state of the filter's model if there is a filter.
     pub fn latest(&mut self) -> &[f64] {
         self.snapshots.read()
+    }
+
+    /// How the run is going.
+    pub fn status(&mut self) -> &Status {
+        self.status.read()
     }
 
     /// Sets some numbers of the inputs, each given with its place. They take effect together, at the next tick.
@@ -102,6 +127,13 @@ impl Receiver {
                 }
             }
         }
+    }
+
+    pub fn publish_status(&mut self, overruns: u64, contacts: impl Iterator<Item = Contact>) {
+        let status = self.status.input_buffer_mut();
+        status.overruns = overruns;
+        status.contacts.iter_mut().zip(contacts).for_each(|(old, new)| *old = new);
+        self.status.publish();
     }
 
     pub fn publish(&mut self, closed_loop: &ClosedLoop<'_>) {

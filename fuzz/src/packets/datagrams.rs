@@ -1,14 +1,16 @@
-//! The two protocols over UDP.
+//! The protocols over UDP.
 
 use std::net::{Ipv4Addr, SocketAddr};
 
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use manta_fuzz::number;
-use manta_realtime::link::{ArduPilotDecoder, Channel, Channels, Counts, Cue, Heard, UdpDecoder};
+use manta_realtime::link::{
+    ArduPilotDecoder, Channel, Channels, Counts, Cue, Heard, UdpDecoder, take_betaflight_motors,
+};
 
-use crate::commanded;
+use crate::{at_level, at_pulse, commanded, commands_by};
 
-pub fn udp(wired: &[Option<Channel>], choices: &mut Unstructured<'_>) -> Result<()> {
+pub fn udp(wired: &[Vec<Channel>], choices: &mut Unstructured<'_>) -> Result<()> {
     let (mut decoder, mut commands, mut last) = (UdpDecoder::default(), vec![0.0; wired.len()], None);
     while !choices.is_empty() {
         let sender = SocketAddr::from((Ipv4Addr::LOCALHOST, choices.int_in_range(1..=2)?));
@@ -41,31 +43,62 @@ pub fn udp(wired: &[Option<Channel>], choices: &mut Unstructured<'_>) -> Result<
     Ok(())
 }
 
-pub fn ardupilot(wired: &[Option<Channel>], choices: &mut Unstructured<'_>) -> Result<()> {
+pub fn ardupilot(wired: &[Vec<Channel>], choices: &mut Unstructured<'_>) -> Result<()> {
     let (mut decoder, mut commands, mut last) = (ArduPilotDecoder::default(), vec![0.0; wired.len()], None);
     while !choices.is_empty() {
+        let sender = SocketAddr::from((Ipv4Addr::LOCALHOST, if choices.ratio(1, 16)? { 2 } else { 1 }));
         let &(magic, len) = choices.choose(&[(18458, 40), (29569, 72)])?;
         let mut packet = (magic | serial(choices)? << 32).to_le_bytes().to_vec();
         packet.extend(choices.arbitrary::<&[u8]>()?);
         packet.resize(len, 5);
         let packet = damaged(packet, choices)?;
         let (before, mut counts) = (commands.clone(), Counts::default());
-        let heard = decoder.take(&packet, &mut Channels::new(wired, &mut commands), &mut counts);
+        let heard = decoder.take(&packet, sender, &mut Channels::new(wired, &mut commands), &mut counts);
 
         let words: Vec<u64> = packet.chunks(2).map(little_endian).collect();
-        let values: Vec<f64> = words.iter().skip(4).map(|&us| (us.clamp(1000, 2000) - 1000) as f64 / 1e3).collect();
+        let inputs = commands_by(wired, |index, channel| at_pulse(channel, *words.get(4 + index)? as f64));
         let is_servo_packet = matches!((words.first(), packet.len()), (Some(18458), 40) | (Some(29569), 72));
-        let Some(expected) = commanded(wired, &values).filter(|_| is_servo_packet) else {
+        let Some(expected) = inputs.filter(|_| is_servo_packet) else {
             assert_eq!((heard, counts, &commands), (Heard::Nothing, MALFORMED, &before));
             continue;
         };
         let frame = little_endian(&packet[4..8]);
-        let expected = match last.replace(frame) {
-            Some(last) if last == frame => (Heard::Repeat, DROPPED, &before),
-            Some(last) if last > frame => (Heard::Commands(Cue::Reset), received(0), &expected),
-            last => (Heard::Commands(Cue::Step), received(last.map_or(0, |last| frame - last - 1)), &expected),
+        let (step, reset) = (Heard::Commands(Cue::Step), (Heard::Commands(Cue::Reset), received(0), &expected));
+        let outcome = match last {
+            None => (step, received(0), &expected),
+            Some((from, _)) if from != sender => reset,
+            Some((_, 0xFFFF_FFFF)) if frame == 0 => (step, received(0), &expected),
+            Some((_, last)) if frame > last => (step, received(frame - last - 1), &expected),
+            Some((_, last)) if frame == last => (Heard::Repeat, DROPPED, &before),
+            Some((_, last)) if matches!((frame, last), (0, _) | (..16, 65..)) => reset,
+            Some(_) => (Heard::Nothing, DROPPED, &before),
         };
-        assert_eq!((heard, counts, &commands), expected);
+        assert_eq!((heard, counts, &commands), outcome);
+        if counts.received > 0 {
+            last = Some((sender, frame));
+        }
+    }
+    Ok(())
+}
+
+pub fn betaflight(wired: &[Vec<Channel>], choices: &mut Unstructured<'_>) -> Result<()> {
+    let mut commands = vec![0.0; wired.len()];
+    while !choices.is_empty() {
+        let mut packet = Vec::new();
+        for _ in 0..4 {
+            packet.extend((number(choices)? as f32).to_le_bytes());
+        }
+        let packet = damaged(packet, choices)?;
+        let (before, mut counts) = (commands.clone(), Counts::default());
+        let is_good = take_betaflight_motors(&packet, &mut Channels::new(wired, &mut commands), &mut counts);
+
+        let inputs = commands_by(wired, |index, channel| {
+            let level = f64::from(f32::from_bits(little_endian(packet.chunks(4).nth(index)?) as u32));
+            at_level(channel, if level.is_finite() && channel.servo.is_none() { level.clamp(0.0, 1.0) } else { level })
+        });
+        let expected = inputs.filter(|_| packet.len() == 16);
+        assert_eq!(is_good, expected.is_some());
+        assert_eq!((counts, &commands), expected.as_ref().map_or((MALFORMED, &before), |new| (received(0), new)));
     }
     Ok(())
 }

@@ -14,7 +14,7 @@ const VERSION_1: u8 = 0xFE;
 const VERSION_2: u8 = 0xFD;
 const SIGNATURE_LEN: usize = 13;
 
-pub fn stream(wired: &[Option<Channel>], choices: &mut Unstructured<'_>) -> Result<()> {
+pub fn stream(wired: &[Vec<Channel>], choices: &mut Unstructured<'_>) -> Result<()> {
     let (piece, stamp) = (choices.int_in_range(1..=300)?, choices.arbitrary()?);
     let mut stream = Vec::new();
     while !choices.is_empty() {
@@ -36,7 +36,7 @@ pub fn stream(wired: &[Option<Channel>], choices: &mut Unstructured<'_>) -> Resu
 }
 
 /// The commands and the counts once `stream` has arrived, a `piece` at a time.
-fn decoded(wired: &[Option<Channel>], mut stream: &[u8], piece: usize, stamp: Option<u64>) -> (Vec<f64>, Counts) {
+fn decoded(wired: &[Vec<Channel>], mut stream: &[u8], piece: usize, stamp: Option<u64>) -> (Vec<f64>, Counts) {
     let (mut decoder, mut commands, mut counts) = (Px4Decoder::default(), vec![0.0; wired.len()], Counts::default());
     let now = Instant::now();
     while !stream.is_empty() {
@@ -51,7 +51,7 @@ fn decoded(wired: &[Option<Channel>], mut stream: &[u8], piece: usize, stamp: Op
 }
 
 /// The commands that the `frames` leave, and how many of them are taken in.
-fn obeyed(wired: &[Option<Channel>], frames: &[Frame<'_>]) -> (Vec<f64>, u64) {
+fn obeyed(wired: &[Vec<Channel>], frames: &[Frame<'_>]) -> (Vec<f64>, u64) {
     let (mut commands, mut last) = (vec![0.0; wired.len()], None);
     let mut received = frames.iter().filter(|frame| frame.message != CONTROLS).count() as u64;
     for frame in frames.iter().filter(|frame| frame.message == CONTROLS) {

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 
 from .._core import VERSION, FilterError, SimulationError
 
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "sitl": "Simulate vehicles for PX4, ArduPilot or Betaflight, which run as software.",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

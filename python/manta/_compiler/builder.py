@@ -20,6 +20,7 @@ from .kinematics import Kinematics
 from .model import LiveParameter, Model, RatedPort
 from .noise import NoiseLevels
 from .step_limits import step_limits
+from .survey import Survey
 from .symbols import Symbols
 from .tracer import Tracer
 from .weight import check_weights
@@ -104,6 +105,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         switches=[(each.owner, each.places) for each in switches],
         switching=traced.function(flow, switching) if switches else None,
         initial=initial,
+        survey=Survey.of(world.planets, hosts),
         kinematics=Kinematics.of(world.planets, (each.craft for each in world.placements), traced),
         step_limits=tuple(step_limits(tracer.springs, at_start, integrator)),
         lags=tuple(symbols.lags),

@@ -20,6 +20,7 @@ from .derivatives import Derivatives
 from .inertia import LiveInertia
 from .kinematics import Kinematics
 from .manifolds import load_manifold, load_spec, manifold_tapes, operations_key, store_manifold, store_spec
+from .survey import Survey
 
 
 class RatedPort(NamedTuple):
@@ -124,6 +125,7 @@ class Model:
     switches: list[tuple[str, list[int]]]
     switching: _core.Tape | None = None
     kinematics: Kinematics | None = None
+    survey: Survey = field(default_factory=Survey)
     inertias: tuple[LiveInertia, ...] = ()
     step_limits: tuple[StepLimit, ...] = ()
     # The slots that are a Lag. Only a fresh build knows them.
@@ -288,6 +290,7 @@ class Model:
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
             "kinematics": self.kinematics and self.kinematics.store(),
+            "survey": self.survey.store(),
             "output_frames": self.output_frames,
             "inertias": [tuple(each) for each in self.inertias],
             "step_limits": [tuple(each) for each in self.step_limits],
@@ -315,6 +318,7 @@ class Model:
             tick=tick,
             initial=stored["initial"],
             kinematics=kinematics,
+            survey=Survey.load(stored.get("survey", {})),
             output_frames=stored.get("output_frames", {}),
             inertias=tuple(LiveInertia(*each) for each in stored.get("inertias", ())),
             step_limits=tuple(StepLimit(*each) for each in stored.get("step_limits", ())),

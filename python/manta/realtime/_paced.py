@@ -5,10 +5,10 @@ import itertools
 import os
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,9 +24,10 @@ from .._runtime import loop as _loop
 from .._runtime.loop import AnyController, trace_controller
 from ..estimation import EKF
 from ..sim import Sim
+from ._channels import input_places
 from ._links import Link
 from ._report import Durations, TimingReport
-from ._wiring import input_places
+from ._wiring import Wiring
 
 _ON_OVERRUN = ("catch_up", "skip", "stop")
 _SLOWEST, _FASTEST = 1e-6, 1e9
@@ -46,9 +47,17 @@ class Snapshot:
     estimate: dict[str, Any] | None
 
 
+class Status(NamedTuple):
+    """The overruns so far, and for each link the seconds of its peer's silence, or None if it has no peer."""
+
+    overruns: int
+    silences: list[float | None]
+
+
 @dataclass(frozen=True)
 class _Options:
     rate: float
+    speed: float | None
     substeps: int
     on_overrun: str
     record_capacity: int | None
@@ -60,8 +69,9 @@ class Loop:
     """Steps `sim` at `rate` Hz on a native thread, which never takes the GIL, allocates or waits for Python.
 
     Each step is `substeps` steps of the simulator, so dt is 1/(rate·substeps). `controller` and `estimator` are as for
-    `Sim.run`. A `link` connects a test rig or an autopilot; in lockstep that peer sets the pace, and not the clock.
-    While the loop runs, it has `sim`, the estimator and the link to itself.
+    `Sim.run`. A `link`, or a list of them, connects test rigs or autopilots. In lockstep those set the pace, and each
+    step waits for all of them. `speed` caps that at a multiple of real time, and scales a loop that the clock paces.
+    While the loop runs, it has `sim`, the estimator and the links to itself.
 
     A step that ends after the next deadline is an overrun. Then `on_overrun` says to "catch_up" with steps back to
     back, to "skip" the missed deadlines, or to "stop". `record` names states, inputs and outputs, or is True for all
@@ -77,7 +87,7 @@ class Loop:
         *,
         rate: float,
         substeps: int = 1,
-        link: Link | None = None,
+        link: Link | Sequence[Link] | None = None,
         controller: AnyController | None = None,
         estimator: EKF | None = None,
         on_overrun: str = "catch_up",
@@ -85,20 +95,22 @@ class Loop:
         record_capacity: int = 1_000_000,
         priority: int | None = None,
         cpu: int | None = None,
+        speed: float | None = None,
     ) -> None:
         checks.instance(sim, "sim", Sim)
-        if link is not None and not isinstance(link, Link):
-            raise TypeError(f"link must be a UdpLink, a PX4Link, an ArduPilotLink or None, not {link!r}")
+        links = _checked_links(link)
         checks.choice(on_overrun, "on_overrun", _ON_OVERRUN)
         capacity = checks.count(record_capacity, "record_capacity", 1, 2**53)
         self._options = options = _Options(
             rate=_checked_rate(rate),
+            speed=None if speed is None else checks.positive(speed, "speed"),
             substeps=checks.count(substeps, "substeps", 1, 1_000_000),
             on_overrun=on_overrun,
             record_capacity=None if record is None or record is False else capacity,
             priority=None if priority is None else checks.count(priority, "priority", 1, 99),
             cpu=None if cpu is None else checks.count(cpu, "cpu"),
         )
+        checks.within(np.array([options.rate * (options.speed or 1)]), "rate times speed", _SLOWEST, _FASTEST)
         self._sim, self._ekf, model = sim, checks.optional(estimator, "estimator", EKF), sim._model
         if self._ekf and self._ekf._history:
             raise ValueError("the estimator of a Loop cannot keep a history, since that allocates at every step")
@@ -107,7 +119,8 @@ class Loop:
         timing = _loop.Timing(1 / (options.rate * options.substeps), 1, _loop.EVERY_STEP)
         traced = None if controller is None else trace_controller(controller, model, self._ekf, timing.dt)
         self._setup = _loop.setup(model, timing, traced, self._columns)
-        self._link = None if link is None else (link._native, link._wire(sim, timing.dt))
+        self._links = _labelled([(each._native, each._wire(sim, timing.dt)) for each in links])
+        self._has_warned_of_rate = False
         self._places = {name: input_places(model, name) for name in model.input_index.names}
         self._refuse_two_drivers(traced.inputs if traced else [])
 
@@ -117,11 +130,31 @@ class Loop:
         self._lock = threading.RLock()
 
     def _refuse_two_drivers(self, controlled: list[int]) -> None:
-        channels = Counter(channel[0] for channel in self._link[1].channels if channel) if self._link else Counter()
+        driven = [Counter(x.place for channel in wiring.channels for x in channel) for _, wiring in self._links]
         for index, (name, places) in enumerate(self._places.items()):
-            if channels[places[0]] + (index in controlled) > 1:
-                by = "both the link and the controller" if index in controlled else "two of the link's channels"
+            counts = [each[places[0]] for each in driven]
+            if sum(counts) + (index in controlled) > 1:
+                by = "two of the link's channels" if max(counts) > 1 else "two of the links"
+                by = "both the link and the controller" if index in controlled else by
                 raise ValueError(f"the input {name!r} is driven by {by}")
+
+    def _status(self) -> Status | None:
+        """How the run is going, if there is one. It warns, once, of a peer that wants more steps than it gets."""
+        with self._lock:
+            return None if self._run is None else self._heed(self._run)
+
+    def _heed(self, run: _core.PacedRun) -> Status:
+        (overruns, contacts), rate = run.status(), self._options.rate
+        wanted = max((rate for _, rate in contacts), default=0.0)
+        # ArduPilot's suggestion creeps up from the rate that it gets by 1 Hz at a time.
+        if wanted > rate + 1 and not self._has_warned_of_rate:
+            self._has_warned_of_rate = True
+            warn(
+                f"ArduPilot suggests {wanted:g} Hz, but the Loop's rate is {rate:g}. At too low a rate it does not "
+                'arm, and says "main loop slow". Raise the rate, or lower its SIM_RATE_HZ.',
+                RuntimeWarning,
+            )
+        return Status(overruns, [silence for silence, _ in contacts])
 
     @property
     def running(self) -> bool:
@@ -133,7 +166,9 @@ class Loop:
         """Runs for `duration` seconds, or until it is stopped, and returns the report. Ctrl-C stops it cleanly."""
         earlier = self._run
         try:
-            self._start(duration).wait()
+            run = self._start(duration)
+            while not run.wait():
+                self._status()
         finally:
             if self._run not in (None, earlier):
                 self.stop()
@@ -157,7 +192,7 @@ class Loop:
                 raise RuntimeError("the loop is already running; stop it first")
             self._sim._live.apply_edits()
             estimator = ekf._for_loop() if ekf else None
-            run = _core.PacedRun(self._sim._native, self._setup, estimator, self._link, options, periods)
+            run = _core.PacedRun(self._sim._native, self._setup, estimator, self._links, options, periods)
             self._sim._live_arrays.clear()
             # If a warning is raised as an error, nothing is left running.
             with ExitStack() as undo:
@@ -185,6 +220,7 @@ class Loop:
                 self._keep_for_next_step(dict(run.unheard()))
                 if error is not None:
                     raise error
+                self._heed(run)
             if self.report is None:
                 raise RuntimeError("the loop has not been started")
             return self.report
@@ -210,6 +246,8 @@ class Loop:
         """The loop after its last step. It never holds the loop up. If the loop has failed, that error is raised."""
         with self._lock:
             self._collect_if_ended()
+            if self._links:
+                self._status()
             numbers = self._resting_numbers() if self._run is None else self._run.latest()
         model, ekf = self._sim._model, self._ekf
         own, outputs = model.spec._sizes | sizes(model.inputs), sizes(model.outputs)
@@ -280,6 +318,28 @@ def pace(rate: float, duration: float | None = None) -> Iterator[float]:
             yield index / hertz
 
     return times()
+
+
+def _checked_links(given: object) -> list[Link]:
+    links: list[Any] = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(each, Link) for each in links):
+        raise TypeError(
+            "link must be a UdpLink, a PX4Link, an ArduPilotLink, a BetaflightLink, a list of those or None, "
+            f"not {given!r}"
+        )
+    if len(set(links)) < len(links):
+        raise ValueError("link must not hold the same link twice")
+    return links
+
+
+def _labelled(links: list[tuple[_core.Link, Wiring]]) -> list[tuple[_core.Link, Wiring]]:
+    """Of several links, each names itself in its errors."""
+    if len(links) == 1:
+        return links
+    return [
+        (native, replace(wiring, label=f"link[{index}]{f' to {wiring.craft!r}' * bool(wiring.craft)}: "))
+        for index, (native, wiring) in enumerate(links)
+    ]
 
 
 def _checked_rate(rate: object) -> float:

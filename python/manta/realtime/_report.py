@@ -44,7 +44,7 @@ class TimingReport:
     them. `lateness` runs from a step's deadline to its start, and `compute` from there to its end. A step in lockstep
     has no deadline. `ended_by` is "duration", "stop", "overrun" or "error".
 
-    Of the link's packets, `received` were taken in; `dropped` were lost on the way, or came twice or too late; and
+    Of all links' packets, `received` were taken in; `dropped` were lost on the way, or came twice or too late; and
     `malformed` were damaged, foreign, or commanded a NaN. `trajectory` is None unless the loop recorded.
     """
 

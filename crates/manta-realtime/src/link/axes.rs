@@ -1,35 +1,56 @@
 //! The vehicle as an autopilot sees it.
 //!
-//! Our world axes are east, north, up, and our body axes forward, left, up. An autopilot's are north, east, down, and
-//! forward, right, down.
+//! Our world axes are those of the [`Site`], and our body axes forward, left, up. An autopilot's are north, east, down,
+//! and forward, right, down.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use manta_core::spatial::Quaternion;
 use nalgebra::Vector3;
 
-use super::Telemetry;
+use super::{Role, Site, Telemetry};
 
-/// The sizes of the signals that both autopilots take first: the craft's position, orientation, velocity and angular
-/// velocity, and then the gyroscope and the accelerometer.
-pub(super) const SIZES: [usize; 6] = [3, 4, 3, 3, 3, 3];
-pub(super) const GYRO: usize = 4;
-pub(super) const ACCEL: usize = 5;
+// Each change of axes is half a turn.
+const NED_FROM_ENU: Quaternion<f64> = Quaternion { w: 0.0, v: Vector3::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2, 0.0) };
+const FLU_FROM_FRD: Quaternion<f64> = Quaternion { w: 0.0, v: Vector3::new(-1.0, 0.0, 0.0) };
 
-pub(super) fn ned_from_enu(vector: &[f64]) -> [f64; 3] {
-    [vector[1], vector[0], -vector[2]]
+/// It also turns north, east and down back into east, north and up.
+pub(super) fn ned_from_enu([east, north, up]: [f64; 3]) -> [f64; 3] {
+    [north, east, -up]
+}
+
+pub(super) fn frd_from_flu([forward, left, up]: [f64; 3]) -> [f64; 3] {
+    [forward, -left, -up].map(or_zero)
 }
 
 /// A reading that has not been valid yet becomes zero, since no autopilot takes a NaN.
-pub(super) fn frd_from_flu(vector: &[f64]) -> [f64; 3] {
-    [vector[0], -vector[1], -vector[2]].map(|number| if number.is_nan() { 0.0 } else { number })
+pub(super) fn or_zero(number: f64) -> f64 {
+    if number.is_finite() { number } else { 0.0 }
 }
 
-/// The true motion of the craft and the readings of its IMU, in SI units and the autopilot's axes.
+impl Site {
+    /// A vector of the world in north, east and down.
+    pub(super) fn ned(&self, vector: [f64; 3]) -> [f64; 3] {
+        if self.is_ned { vector } else { ned_from_enu(vector) }.map(or_zero)
+    }
+
+    /// An `orientation` of ours, as the turn from forward, right, down to north, east, down.
+    pub(super) fn attitude(&self, orientation: [f64; 4]) -> Quaternion<f64> {
+        let own = Quaternion::from_slice(&orientation);
+        (if self.is_ned { own } else { NED_FROM_ENU * own }) * FLU_FROM_FRD
+    }
+
+    /// An `orientation` of ours, as the turn from forward, left, up to east, north, up.
+    pub(super) fn enu_orientation(&self, orientation: [f64; 4]) -> [f64; 4] {
+        if self.is_ned { (NED_FROM_ENU * Quaternion::from_slice(&orientation)).to_array() } else { orientation }
+    }
+}
+
+/// The true motion of the craft and the readings of its first IMU, in SI units and the autopilot's axes.
 pub(super) struct Vehicle {
     pub position: [f64; 3],
-    /// From body axes to world axes, as (w, x, y, z).
-    pub attitude: [f64; 4],
+    /// From body axes to world axes.
+    pub attitude: Quaternion<f64>,
     pub velocity: [f64; 3],
     pub body_rates: [f64; 3],
     pub gyro: [f64; 3],
@@ -37,17 +58,21 @@ pub(super) struct Vehicle {
 }
 
 impl Vehicle {
+    /// Whether the `telemetry` has all that goes into one.
+    pub fn is_in(telemetry: &Telemetry) -> bool {
+        let roles = [Role::Position, Role::Orientation, Role::Velocity, Role::BodyRates, Role::Gyro, Role::Accel];
+        roles.into_iter().all(|role| telemetry.first(role).is_some())
+    }
+
     pub fn new(telemetry: &Telemetry) -> Self {
-        // Each change of axes is half a turn.
-        let ned_from_world = Quaternion { w: 0.0, v: Vector3::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2, 0.0) };
-        let body_from_frd = Quaternion { w: 0.0, v: -Vector3::x() };
+        let site = &telemetry.site;
         Self {
-            position: ned_from_enu(telemetry.signal(0)),
-            attitude: (ned_from_world * Quaternion::from_slice(telemetry.signal(1)) * body_from_frd).to_array(),
-            velocity: ned_from_enu(telemetry.signal(2)),
-            body_rates: frd_from_flu(telemetry.signal(3)),
-            gyro: frd_from_flu(telemetry.signal(GYRO)),
-            accel: frd_from_flu(telemetry.signal(ACCEL)),
+            position: site.ned(telemetry.latest(Role::Position)),
+            attitude: site.attitude(telemetry.latest(Role::Orientation)),
+            velocity: site.ned(telemetry.latest(Role::Velocity)),
+            body_rates: frd_from_flu(telemetry.latest(Role::BodyRates)),
+            gyro: frd_from_flu(telemetry.latest(Role::Gyro)),
+            accel: frd_from_flu(telemetry.latest(Role::Accel)),
         }
     }
 }

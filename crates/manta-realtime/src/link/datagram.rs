@@ -1,7 +1,7 @@
 //! A UDP socket that answers whoever last sent it a good packet.
 
 use std::io::{self, ErrorKind};
-use std::net::{SocketAddr, UdpSocket};
+use std::net::{SocketAddr, ToSocketAddrs, UdpSocket};
 
 use super::Cue;
 use crate::pacer::PATIENCE;
@@ -45,6 +45,15 @@ impl Datagrams {
         open().map_err(|cause| Error::Open { what: format!("UDP port {port} on {host}"), cause })
     }
 
+    /// An address of `host` that this socket can send to.
+    pub fn resolve(&self, host: &str, port: u16) -> Result<SocketAddr> {
+        let is_ours = |address: &SocketAddr| address.is_ipv4() == self.address.is_ipv4();
+        let found = (host, port)
+            .to_socket_addrs()
+            .and_then(|mut all| all.find(is_ours).ok_or(ErrorKind::AddrNotAvailable.into()));
+        found.map_err(|cause| Error::Open { what: format!("a way from {} to {host}", self.address.ip()), cause })
+    }
+
     /// The next packet and its sender, if one has arrived.
     pub fn next_packet(&mut self) -> Option<(&[u8], SocketAddr)> {
         let mut attempts = (0..PACKETS_PER_TURN).map(|_| self.socket.recv_from(&mut self.incoming));
@@ -58,6 +67,14 @@ impl Datagrams {
         // Whatever goes wrong here only ends the wait early.
         let _ = self.socket.set_nonblocking(false).and_then(|()| self.socket.peek_from(&mut self.incoming));
         let _ = self.socket.set_nonblocking(true);
+    }
+
+    /// Makes `address` the peer, and sends it a packet of these `bytes`.
+    pub fn send_to(&mut self, address: SocketAddr, bytes: impl Iterator<Item = u8>) {
+        self.peer = Some(address);
+        self.reply.clear();
+        self.reply.extend(bytes);
+        self.send_reply();
     }
 
     pub fn send_reply(&self) {

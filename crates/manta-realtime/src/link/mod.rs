@@ -7,22 +7,33 @@
 
 mod ardupilot;
 mod axes;
+mod betaflight;
+mod channels;
 mod datagram;
 mod mavlink;
 mod px4;
+mod radio;
 mod session;
+mod site;
+mod telemetry;
 mod udp;
 mod watchdog;
 
 use std::time::Instant;
 
 pub use ardupilot::{ArduPilotDecoder, ArduPilotLink};
+pub use betaflight::{BetaflightLink, take_betaflight_motors};
+pub use channels::{Channel, Channels, Servo};
 pub use datagram::Heard;
 pub use mavlink::crc_extra;
-pub use px4::{Origin, Px4Decoder, Px4Link};
+pub use px4::{Px4Decoder, Px4Link};
+pub use radio::{Radio, Transmitter, radio};
 pub(crate) use session::Session;
-pub use session::{Channel, Channels, Source, Telemetry, Wiring};
+pub use session::{Contact, Wiring};
+pub use site::Site;
+pub use telemetry::{Datasheet, Role, Signal, Source, Telemetry};
 pub use udp::{UdpDecoder, UdpLink};
+pub use watchdog::Watchdog;
 
 use crate::Result;
 
@@ -38,7 +49,7 @@ pub struct Counts {
 }
 
 /// What the peer wants of the loop.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cue {
     /// Nothing yet.
     Wait,
@@ -53,20 +64,29 @@ pub trait Link: Send {
     /// The number of the port, unless it is a serial one.
     fn port(&self) -> Option<u16>;
 
-    /// Gets ready for a run with so many `channels`, whose signals are laid out as in `telemetry`.
-    fn begin(&mut self, channels: usize, telemetry: &Telemetry) -> Result<()>;
+    /// Fails unless the protocol can carry so many `channels`, and finds what it needs in `telemetry`.
+    fn check(&self, channels: usize, telemetry: &Telemetry) -> Result<()>;
 
     /// Whether the peer, and not the clock, says when the next tick is.
     fn is_lockstep(&self) -> bool;
 
-    /// Takes in a bounded amount of what has arrived, so that a flood cannot hold the loop up.
+    /// What notices that the peer has fallen silent.
+    fn watchdog(&mut self) -> &mut Watchdog;
+
+    /// The highest rate of ticks in Hz that the peer has asked for, or zero.
+    fn wanted_rate(&self) -> f64 {
+        0.0
+    }
+
+    /// Takes in a bounded amount of what has arrived, so that a flood cannot hold the loop up. A cue for a tick stands
+    /// until [`Link::send`] has answered it, since the loop may have other peers to wait for.
     fn receive(&mut self, now: Instant, channels: &mut Channels<'_>, counts: &mut Counts) -> Result<Cue>;
 
     /// Blocks until something arrives, or for a few milliseconds.
     fn wait(&mut self);
 
-    /// Tells the peer of a tick. What cannot be sent is lost.
-    fn send(&mut self, telemetry: &Telemetry);
+    /// Ends a tick, and returns whether the peer was told of it. What cannot be sent is lost.
+    fn send(&mut self, telemetry: &Telemetry) -> bool;
 }
 
 #[cfg(test)]

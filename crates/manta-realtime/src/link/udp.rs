@@ -5,9 +5,9 @@
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
+use super::channels::Command;
 use super::datagram::{Datagrams, Heard, LARGEST_PACKET, PACKETS_PER_TURN};
-use super::watchdog::Watchdog;
-use super::{Channels, Counts, Cue, Link, Telemetry};
+use super::{Channels, Counts, Cue, Link, Telemetry, Watchdog};
 use crate::Result;
 use crate::error::require;
 
@@ -21,6 +21,8 @@ pub struct UdpLink {
     lockstep: bool,
     watchdog: Watchdog,
     decoder: UdpDecoder,
+    /// Whether a packet has asked for a tick that has not been answered yet.
+    is_asked: bool,
 }
 
 /// Reads a test rig's packets.
@@ -49,9 +51,9 @@ fn order(last: u64, sequence: u64) -> Order {
 }
 
 /// The sequence number and the values of a packet, if it has one finite value for each of the `channels`.
-fn parse<'a>(packet: &'a [u8], channels: &Channels<'_>) -> Option<(u64, impl Iterator<Item = f64> + use<'a>)> {
+fn parse<'a>(packet: &'a [u8], channels: &Channels<'_>) -> Option<(u64, impl Iterator<Item = Command> + use<'a>)> {
     let ([sequence, values @ ..], []) = packet.as_chunks() else { return None };
-    let numbers = values.iter().map(|bytes| f64::from_le_bytes(*bytes));
+    let numbers = values.iter().map(|bytes| Command::Level(f64::from_le_bytes(*bytes)));
     (values.len() == channels.wired.len() && channels.admit(numbers.clone()))
         .then_some((u64::from_le_bytes(*sequence), numbers))
 }
@@ -89,7 +91,7 @@ impl UdpLink {
     pub fn bind(host: &str, port: u16, lockstep: bool, timeout: Option<Duration>) -> Result<Self> {
         let datagrams = Datagrams::bind(host, port)?;
         let watchdog = Watchdog::new(format!("the peer on UDP {}", datagrams.address), timeout);
-        Ok(Self { datagrams, lockstep, watchdog, decoder: UdpDecoder::default() })
+        Ok(Self { datagrams, lockstep, watchdog, decoder: UdpDecoder::default(), is_asked: false })
     }
 }
 
@@ -98,9 +100,8 @@ impl Link for UdpLink {
         Some(self.datagrams.address.port())
     }
 
-    fn begin(&mut self, channels: usize, telemetry: &Telemetry) -> Result<()> {
+    fn check(&self, channels: usize, telemetry: &Telemetry) -> Result<()> {
         let words = (1 + channels).max(2 + telemetry.values.len());
-        self.watchdog.excuse(Instant::now());
         require(8 * words <= LARGEST_PACKET, "the link's inputs or outputs do not fit in one UDP packet")
     }
 
@@ -108,35 +109,42 @@ impl Link for UdpLink {
         self.lockstep
     }
 
+    fn watchdog(&mut self) -> &mut Watchdog {
+        &mut self.watchdog
+    }
+
     fn receive(&mut self, now: Instant, channels: &mut Channels<'_>, counts: &mut Counts) -> Result<Cue> {
         for _ in 0..PACKETS_PER_TURN {
+            // In lockstep each packet gets a tick of its own, so the next stays unread until this one has had it.
+            if self.is_asked {
+                return Ok(Cue::Step);
+            }
             let Some((packet, sender)) = self.datagrams.next_packet() else { break };
             match self.decoder.take(packet, sender, channels, counts) {
                 Heard::Repeat if self.lockstep => self.datagrams.send_reply(),
                 Heard::Repeat | Heard::Nothing => {}
-                Heard::Commands(cue) => {
-                    self.datagrams.peer = Some(sender);
+                Heard::Commands(_) => {
+                    (self.datagrams.peer, self.is_asked) = (Some(sender), self.lockstep);
                     self.watchdog.feed(now);
-                    if self.lockstep {
-                        return Ok(cue);
-                    }
                 }
             }
         }
         self.watchdog.check(now)?;
-        Ok(if self.lockstep { Cue::Wait } else { Cue::Step })
+        Ok(if self.lockstep && !self.is_asked { Cue::Wait } else { Cue::Step })
     }
 
     fn wait(&mut self) {
         self.datagrams.wait();
     }
 
-    fn send(&mut self, telemetry: &Telemetry) {
+    fn send(&mut self, telemetry: &Telemetry) -> bool {
+        self.is_asked = false;
         let reply = &mut self.datagrams.reply;
         reply.clear();
         reply.extend(telemetry.tick.to_le_bytes());
         reply.extend([telemetry.time].iter().chain(&telemetry.values).flat_map(|number| number.to_le_bytes()));
         self.datagrams.send_reply();
+        true
     }
 }
 
@@ -163,7 +171,7 @@ mod tests {
         fn random_bytes_pass_only_as_finite_numbers_of_the_right_count(
             packet in prop::collection::vec(prop_oneof![any::<u8>(), Just(0xFF)], 20..28)
         ) {
-            let wired = [0, 1].map(|place| Some(Channel { place, low: 0.0, high: 1.0 }));
+            let wired = [0, 1].map(|place| vec![Channel { place, low: 0.0, high: 1.0, servo: None }]);
             // A number is not finite when all eleven bits of its exponent are set.
             let is_finite = |end: usize| u16::from_le_bytes([packet[end - 2], packet[end - 1]]) & 0x7FF0 != 0x7FF0;
             let parsed = parse(&packet, &Channels::new(&wired, &mut [0.0; 2]));

@@ -32,7 +32,7 @@ macro_rules! numbers {
     )*};
 }
 
-numbers!(u8 u16 i16 u32 i32 u64 f32);
+numbers!(u8 i8 u16 i16 u32 i32 u64 f32);
 
 impl<T: Field, const N: usize> Field for [T; N] {
     fn write(&self, bytes: &mut Vec<u8>) {
@@ -75,6 +75,12 @@ messages! {
         system_status: u8,
         mavlink_version: u8,
     }
+    RcChannels = 65 {
+        time_boot_ms: u32,
+        channels: [u16; 18],
+        chancount: u8,
+        rssi: u8,
+    }
     HilActuatorControls = 93 {
         time_usec: u64,
         flags: u64,
@@ -105,6 +111,17 @@ messages! {
         satellites_visible: u8,
         id: u8,
     }
+    HilOpticalFlow = 114 {
+        time_usec: u64,
+        integration_time_us: u32,
+        integrated: [f32; 2],
+        integrated_gyro: [f32; 3],
+        time_delta_distance_us: u32,
+        distance: f32,
+        temperature: i16,
+        sensor_id: u8,
+        quality: u8,
+    }
     HilStateQuaternion = 115 {
         time_usec: u64,
         attitude_quaternion: [f32; 4],
@@ -114,5 +131,31 @@ messages! {
         ind_airspeed: u16,
         true_airspeed: u16,
         acc: [i16; 3],
+    }
+    DistanceSensor = 132 {
+        time_boot_ms: u32,
+        min_max_distance: [u16; 2],
+        current_distance: u16,
+        sensor_type: u8,
+        id: u8,
+        orientation: u8,
+        covariance: u8,
+        fields_of_view: [f32; 2],
+        quaternion: [f32; 4],
+        signal_quality: u8,
+    }
+    Odometry = 331 {
+        time_usec: u64,
+        position: [f32; 3],
+        q: [f32; 4],
+        velocity: [f32; 3],
+        body_rates: [f32; 3],
+        pose_covariance: [f32; 21],
+        velocity_covariance: [f32; 21],
+        frame_id: u8,
+        child_frame_id: u8,
+        reset_counter: u8,
+        estimator_type: u8,
+        quality: i8,
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use crate::link::channels::Command;
 use crate::link::mavlink::messages::{HilActuatorControls, Message};
 use crate::link::mavlink::{Frame, Framer};
 use crate::link::{Channels, Counts};
@@ -71,6 +72,11 @@ impl Px4Decoder {
 }
 
 impl Peer {
+    /// Whether it is in lockstep, or has spoken and may yet ask to be.
+    pub fn may_keep_lockstep(&self) -> bool {
+        self.pace != Pace::Clock || (self.last_frame.is_some() && self.last_controls.is_none())
+    }
+
     /// Tells whether the frame is a sign of life.
     fn hear(
         &mut self,
@@ -97,9 +103,7 @@ impl Peer {
             return false;
         }
         self.last_controls = Some((now, identity));
-        // An infinity is damage, and must not pass for full throttle.
-        let limited = |value: f32| if value.is_finite() { value.clamp(-1.0, 1.0) } else { value };
-        let values = message.controls.into_iter().map(limited).map(f64::from);
+        let values = message.controls.into_iter().map(|level| Command::limited(level, -1.0));
         if channels.admit(values.clone()) {
             channels.set(values);
             counts.received += 1;

@@ -2,6 +2,7 @@
 
 mod decoder;
 mod messages;
+mod outbox;
 mod transport;
 
 use std::path::Path;
@@ -9,13 +10,12 @@ use std::time::{Duration, Instant};
 
 use decoder::Pace;
 pub use decoder::Px4Decoder;
-pub use messages::Origin;
-use messages::Outbox;
+use outbox::Outbox;
 use transport::Transport;
 
-use super::axes::{self, Vehicle};
-use super::watchdog::Watchdog;
-use super::{Channels, Counts, Cue, Link, Telemetry};
+use super::axes::Vehicle;
+use super::channels::Command;
+use super::{Channels, Counts, Cue, Link, Radio, Role, Telemetry, Watchdog};
 use crate::Result;
 use crate::error::require;
 
@@ -23,41 +23,56 @@ const CHANNELS: usize = 16;
 const READS_PER_TURN: usize = 4;
 /// How long a connection must have sent no controls before another may take its place.
 const TENURE: Duration = Duration::from_secs(1);
-const HEARTBEAT_PERIOD_USEC: u64 = 1_000_000;
+/// PX4 renews its outputs at 250 Hz, and in lockstep answers only then. So sooner readings would stall both sides.
+const SHORTEST_INTERVAL: f64 = 0.004 - 1e-9;
+/// Nor does it answer a message with no new reading of the IMU. One is waited for, but for no more seconds than this.
+const LONGEST_INTERVAL: f64 = 0.1;
 
 /// A link to PX4.
 pub struct Px4Link {
     transport: Transport,
-    origin: Origin,
+    radio: Radio,
     watchdog: Watchdog,
     outbox: Outbox,
     decoder: Px4Decoder,
     /// The seconds of all ticks so far. They set PX4's clock, which must be above zero and never go back.
     elapsed: f64,
-    next_heartbeat: u64,
+    /// How many of those seconds had passed when PX4 was last sent readings, and whether on this connection.
+    told_at: f64,
+    is_told: bool,
 }
 
 impl Px4Link {
     /// Listens on a TCP port for PX4's software in the loop.
-    pub fn listen(host: &str, port: u16, origin: Origin, timeout: Option<Duration>) -> Result<Self> {
+    pub fn listen(host: &str, port: u16, radio: Radio, timeout: Option<Duration>) -> Result<Self> {
         let transport = Transport::listen(host, port)?;
         let peer = format!("PX4 on TCP {host}:{}", transport.port().unwrap_or(port));
-        Ok(Self::new(transport, origin, Watchdog::new(peer, timeout)))
+        Ok(Self::new(transport, radio, Watchdog::new(peer, timeout)))
     }
 
     /// Opens the serial port of a board that runs PX4.
-    pub fn serial(path: &Path, baud: u32, origin: Origin, timeout: Option<Duration>) -> Result<Self> {
+    pub fn serial(path: &Path, baud: u32, radio: Radio, timeout: Option<Duration>) -> Result<Self> {
         let watchdog = Watchdog::new(format!("PX4 on {}", path.display()), timeout);
-        Ok(Self::new(Transport::serial(path, baud)?, origin, watchdog))
+        Ok(Self::new(Transport::serial(path, baud)?, radio, watchdog))
     }
 
-    fn new(transport: Transport, origin: Origin, watchdog: Watchdog) -> Self {
+    fn new(transport: Transport, radio: Radio, watchdog: Watchdog) -> Self {
         let (outbox, decoder) = (Outbox::new(), Px4Decoder::default());
-        Self { transport, origin, watchdog, outbox, decoder, elapsed: 0.0, next_heartbeat: 0 }
+        Self { transport, radio, watchdog, outbox, decoder, elapsed: 0.0, told_at: 0.0, is_told: false }
     }
 
+    /// The time in µs of the last readings that were sent.
     fn stamp(&self) -> u64 {
-        (1e6 * self.elapsed).round() as u64
+        (1e6 * self.told_at).round() as u64
+    }
+
+    /// Whether PX4 is to be told of the tick that has just ended.
+    ///
+    /// PX4 sets its filters by the rate that it sees while it boots, so that must already be the rate of the lockstep.
+    fn is_due(&self, telemetry: &Telemetry) -> bool {
+        let is_spaced = self.is_told && !self.transport.is_serial() && self.decoder.peer.may_keep_lockstep();
+        let has_imu = telemetry.first(Role::Gyro).is_some_and(|gyro| gyro.is_fresh());
+        !is_spaced || self.elapsed - self.told_at >= if has_imu { SHORTEST_INTERVAL } else { LONGEST_INTERVAL }
     }
 
     /// Lets a new peer in unless the present one is at work.
@@ -69,9 +84,9 @@ impl Px4Link {
         }
         // An autopilot that boots is disarmed, whatever the last one commanded.
         if last_controls.is_some() {
-            channels.set(std::iter::repeat(0.0));
+            channels.set(std::iter::repeat(Command::Level(0.0)));
         }
-        self.decoder = Px4Decoder::default();
+        (self.decoder, self.is_told) = (Px4Decoder::default(), false);
         self.outbox.bytes.clear();
         self.watchdog.excuse(now);
     }
@@ -82,14 +97,16 @@ impl Link for Px4Link {
         self.transport.port()
     }
 
-    fn begin(&mut self, channels: usize, telemetry: &Telemetry) -> Result<()> {
-        let sizes = [&axes::SIZES[..], &messages::OWN_SIZES].concat();
-        self.watchdog.excuse(Instant::now());
-        require(channels <= CHANNELS && telemetry.has_sizes(&sizes), "the wiring does not suit PX4")
+    fn check(&self, channels: usize, telemetry: &Telemetry) -> Result<()> {
+        require(channels <= CHANNELS && Vehicle::is_in(telemetry), "the wiring does not suit PX4")
     }
 
     fn is_lockstep(&self) -> bool {
         !self.transport.is_serial() && (self.decoder.peer.pace != Pace::Clock || !self.transport.is_open())
+    }
+
+    fn watchdog(&mut self) -> &mut Watchdog {
+        &mut self.watchdog
     }
 
     fn receive(&mut self, now: Instant, channels: &mut Channels<'_>, counts: &mut Counts) -> Result<Cue> {
@@ -112,7 +129,7 @@ impl Link for Px4Link {
             Pace::Clock | Pace::Awaited => Cue::Wait,
             Pace::Settling(until) if now < until => Cue::Wait,
             Pace::Settling(_) | Pace::Answered => {
-                *pace = Pace::Awaited;
+                *pace = Pace::Answered;
                 Cue::Step
             }
         })
@@ -122,22 +139,26 @@ impl Link for Px4Link {
         self.transport.wait();
     }
 
-    fn send(&mut self, telemetry: &Telemetry) {
+    fn send(&mut self, telemetry: &Telemetry) -> bool {
         self.elapsed += telemetry.period;
-        let (stamp, vehicle) = (self.stamp(), Vehicle::new(telemetry));
-        let Self { transport, origin, outbox, next_heartbeat, .. } = self;
-        if !transport.is_serial() {
+        if !self.is_due(telemetry) {
+            return false;
+        }
+        let is_averaged = self.elapsed - self.told_at > 1.5 * telemetry.period;
+        (self.told_at, self.is_told) = (self.elapsed, true);
+        if self.decoder.peer.pace == Pace::Answered {
+            self.decoder.peer.pace = Pace::Awaited;
+        }
+        let stamp = self.stamp();
+        if self.transport.is_serial() {
+            self.outbox.post_heartbeat(stamp);
+        } else {
             // Only for the log. A board would fly on it in place of its own estimate.
-            outbox.post(&messages::ground_truth(stamp, &vehicle, origin));
-        } else if stamp >= *next_heartbeat {
-            outbox.post(&messages::heartbeat());
-            *next_heartbeat = stamp.saturating_add(HEARTBEAT_PERIOD_USEC);
+            self.outbox.post(&messages::ground_truth(stamp, telemetry));
         }
-        if telemetry.is_fresh(messages::FIX) {
-            outbox.post(&messages::gps(stamp, &vehicle, telemetry, origin));
-        }
-        // Last, because in lockstep it sets PX4 going.
-        outbox.post(&messages::sensor(stamp, &vehicle, telemetry));
-        transport.write(&mut outbox.bytes);
+        self.outbox.post_radio(stamp, self.radio.pulses());
+        self.outbox.post_sensors(stamp, is_averaged, telemetry);
+        self.transport.write(&mut self.outbox.bytes);
+        true
     }
 }
