@@ -41,6 +41,8 @@ def crazyflie_rows() -> Iterator[Row]:
     # JAX would otherwise spread over every core.
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
+    # It insists on this setting of SciPy's, which its own calls on JAX's arrays need.
+    os.environ["SCIPY_ARRAY_API"] = "1"
     import crazyflow
 
     peer = crazyflow.Sim(FLEET, drone="cf2x_L250", dynamics="first_principles", control="rotor_vel", integrator="rk4")

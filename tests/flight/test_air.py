@@ -145,3 +145,9 @@ def test_turbulence_has_drydens_spread_and_correlation_at_any_step(dt):
 def test_wind_takes_a_sigma_for_each_axis():
     winds = gusts(Wind(gust_sigma=(2, 1, 0), stationary=True), dt=0.1, duration=0.2, runs=4000)
     assert_allclose(winds[:, 1].std(axis=0), (2, 1, 0), rtol=0.04)
+
+
+@pytest.mark.filterwarnings("ignore::manta.ModelWarning")
+def test_any_atmosphere_replaces_a_site_s_own():
+    air = Site(47.0, 8.0, 400.0).world(StandardAtmosphere(400)).get_field(FluidField)
+    assert_allclose(float(air.value_at_sym((0, 0, 0), 0.0).density), 1.1787, rtol=1e-3)

@@ -148,3 +148,10 @@ def test_a_jet_engine_reads_its_table_and_lags():
     close(load(engine, fields=standard_air(), position=(0, 0, 5e3))[0], (35, 0, 0))
     sim = Sim(world_of(craft_of(JetEngine("e", thrust=10.0, time_constant=0.5, throttle=2.0))))
     close(sim.step_n(0.01, 100)["craft"]["velocity"][0], 10 * (1 - 0.5 * (1 - np.exp(-2))), 1e-7)
+
+
+@pytest.mark.parametrize("angle", [0.1, 0.6])
+def test_a_fin_that_turns_as_a_whole_stalls_as_a_fixed_one_does(angle):
+    fin = ControlSurface("fin", flap_share=1.0, limit=1.2, deflection=angle)
+    turned = load(Aerofoil("fin"), velocity=(20, 0, 0), orientation=about(0, -angle, 0))
+    close(load(fin, velocity=(20, 0, 0)), turned, 1e-9)

@@ -10,6 +10,7 @@ import pytest
 
 from flight.rig import load
 from manta import daveml
+from manta.daveml._units import in_si
 from manta.parts import SolidMotor
 from support import close, published
 
@@ -142,3 +143,20 @@ def test_nasas_files_pass_their_own_check_cases():
     assert (len(counts), sum(counts)) == (14, 25)
     with pytest.raises(ValueError, match=r"line 39: '\(2/5\)π' .* is not a finite number"):
         daveml.read(folder / "orbital_sphere_inertia.dml")
+
+
+def test_a_force_that_is_given_in_both_axes_counts_once(saved):
+    twin = """<variableDef name="aeroBodyForceCoefficient_Z" varID="cz" units="nd"><calculation><math>
+        <apply><minus/><ci>cl</ci></apply></math></calculation><isOutput/></variableDef><breakpointDef bpID="ALPHAS">"""
+    models = [daveml.read(saved(text)) for text in (WING, WING.replace('<breakpointDef bpID="ALPHAS">', twin))]
+    close(*(load(model.aerodynamics("aero"), velocity=(30, 0, 0)) for model in models))
+
+
+def test_a_control_starts_at_its_initial_value(saved):
+    model = daveml.read(saved(WING.replace('minValue="-20"', 'initialValue="10" minValue="-20"')))
+    close(model.aerodynamics("aero").el, np.radians(10))
+
+
+def test_a_prefix_is_not_taken_for_a_unit():
+    assert [in_si(units) for units in ("mrad", "hPa", "degK", "Nms", "kgm2")] == [1e-3, 100, 1, 1, 1]
+    assert [in_si(units) for units in ("ms", "mN", "dm", "m_ms")] == [None] * 4

@@ -173,3 +173,19 @@ def test_a_rocket_flies_the_same_in_a_study():
     world = on_site(vehicles.rocket(feet=False), **SITE.start_at(pitch=1.4, axes="ned", body="rocket"), ignite=1.0)
     result = MonteCarlo(world, dt=0.02, duration=30, noise=False).run(2, seed=0)
     close(result.final["position"][1], Sim(world).step_n(0.02, 1500)["rocket"]["position"], 1e-9)
+
+
+def test_a_motor_waits_however_its_input_was_set():
+    late = motor()
+    late.ignite = 0.0
+    worlds = [world_of(craft_of(late)), world_of(craft_of(motor()), **{"motor.ignite": 0.0})]
+    for sim, inputs in [*((Sim(world), None) for world in worlds), (Sim(world_of(craft_of(motor()))), [0.0])]:
+        assert not sim.step_n(0.01, 20, u=inputs)["craft"]["velocity"].any()
+
+
+@pytest.mark.parametrize("fill", [0.0, 1.0])
+def test_a_tank_feeds_from_the_first_step_by_the_fill_that_it_starts_with(fill):
+    tank = Tank("tank", capacity=100.0, fill=1 - fill)
+    craft = craft_of(tank, LiquidEngine("engine", tank=tank, thrust=101.0, throttle=1.0))
+    speed = Sim(world_of(craft, **{"tank.fill": fill})).step_n(0.01, 1)["craft"]["velocity"][2]
+    close(speed, 0.01 * fill, 1e-7)

@@ -92,3 +92,12 @@ def test_its_jacobian_is_exact():
     assert_allclose(
         problem._linearized(here)[1], slopes(lambda d: problem._linearized(here + d)[0], here.size), atol=1e-4
     )
+
+
+@pytest.mark.parametrize("wind", [0.0, 4.0])
+def test_with_more_free_than_it_needs_it_stays_near_the_start(wind):
+    world = on_site(vehicles.plane(wheels=False), Wind((0, wind, 0)), position=(0, 0, 100), velocity=(15, 0, 0))
+    found = trim(world, ["roll", "pitch", "yaw", *Sim(world).input_names]).values
+    # It may crab into the wind or slip against it, but has no reason to go beyond either.
+    assert -0.02 < found["yaw"] - np.pi / 2 < np.arctan(wind / 15) + 0.02
+    assert abs(found["roll"]) < 0.01 + 0.05 * wind

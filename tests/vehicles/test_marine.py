@@ -7,7 +7,7 @@ from scipy.signal import welch
 
 from flight.rig import load, on_site
 from manta import ModelWarning, Sim, vehicles
-from manta.fields import FluidField, JonswapWaves, SeaWaves, Water
+from manta.fields import FluidField, JonswapWaves, SeaWaves, Water, Wind
 from manta.ir import Graph, Scalar, Vec3, WorldFrame, to_euler
 from manta.parts import FluidDamping, Hull, PointBuoy
 from stock.rig import G, about, craft_of, gravity, world_of
@@ -101,3 +101,8 @@ def test_the_remus_turns_and_dives_stably_and_then_runs_straight():
     assert (turn["auv.velocity"][late, 2] < -0.05).all()
     state = sim.step_n(0.02, 3000, u={"rudder.command": 0, "stern.command": 0})["auv"]
     assert np.abs([*state["angular_velocity"], state["velocity"][2]]).max() < 1e-4
+
+
+def test_out_of_the_water_a_gale_hardly_moves_the_bluerov():
+    world = on_site(vehicles.bluerov2(), Water(), Wind((8, 0, 0)), position=(0, 0, 10))
+    assert Sim(world).step_n(0.01, 30)["rov"]["velocity"][0] < 0.5

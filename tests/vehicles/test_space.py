@@ -16,7 +16,7 @@ from flight.rig import load
 from manta import ModelWarning, Sim
 from manta.fields import Ephemeris, FluidField, GravityField, HarmonicGravity, LightField, MagField, Sunlight, ThirdBody
 from manta.parts import Cannonball, Magnetorquer, Mass, Panel, ReactionWheel, RevoluteJoint
-from manta.planets import Earth, Orbit
+from manta.planets import Earth, Orbit, Site
 from stock.rig import craft_of, value, world_of
 from support import close, rotation, slopes
 from validation import satellite
@@ -179,3 +179,9 @@ def test_a_cubesat_follows_basilisk_round_an_orbit():
 @pytest.mark.long
 def test_a_day_with_harmonics_agrees_with_brahe():
     assert satellite.day_with_harmonics()[1].max() < 0.01
+
+
+def test_a_site_is_not_in_the_shadow_of_its_own_origin():
+    world = Site(47.0, 8.0).world().add_field(LightField().add(Sunlight((1e11, 0, 1e11))))
+    world.add_craft(craft_of(Cannonball("ball", area=1.0, drag_coefficient=0.0)), position=(-5, 0, 1))
+    assert Sim(world).derivatives()[6] < -1e-6

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from flight.rig import SITE, on_site
 from manta import EKF, MonteCarlo, Sim, World, trim, vehicles
+from manta.control import MultirotorController
 from manta.fields import Ephemeris, LightField, Sunlight, Water, Wind
 from manta.planets import Earth, Orbit
 
@@ -78,3 +79,10 @@ def test_the_bluerov2s_thrusters_move_it_along_each_axis_and_back(thrusters, axi
         velocity = sim.step_n(0.01, 200, u=0.4 * sign * np.array(thrusters))["craft"]["velocity"]
         assert sign * velocity[axis] > 0.2
         assert sign * velocity[axis] > 0.9 * np.linalg.norm(velocity)
+
+
+def test_the_controller_refuses_ground_that_moves_in_world_axes():
+    world = World().add_planet(earth := Earth.wgs84())
+    world.add_craft(vehicles.quadcopter(), **earth.start(47, 8, 100))
+    with pytest.raises(ValueError, match="use a Site"):
+        MultirotorController(world)

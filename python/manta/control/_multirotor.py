@@ -44,7 +44,9 @@ class MultirotorController(Controller):
     """Flies a craft of Rotors through `waypoints` (m, world axes) or along a `trajectory`, or holds it in place.
 
     It takes its mixer from the rotors' places in `world`, and its gains from their lag. The `trajectory` is a function
-    from the traced time to a TrajectorySample. A waypoint is reached within `acceptance` m, and the last one is held.
+    from the traced time to a TrajectorySample, whose orientation is not used. A waypoint is reached within `acceptance`
+    m, and the last one is held. The world's planet must not turn.
+
     It keeps to `max_speed` (m/s) and `max_tilt` (rad), and turns to the `heading`, in rad from world x about up, which
     by default is the first one. `agility` multiplies all its bandwidths. At the rotors' limits it gives up the heading
     first, and then the thrust.
@@ -87,6 +89,10 @@ class MultirotorController(Controller):
         self._trajectory, self._waypoints, self._last = trajectory, Table([range(len(points))], points), len(points) - 1
 
     def _read_model(self, world: World, craft: Any) -> None:
+        for planet in (each for each in world.planets if each.omega):
+            raise ValueError(
+                f"a MultirotorController flies in world axes, but {planet!r} turns in those; use a Site instead"
+            )
         rotors, whole = [part for part in craft.parts if isinstance(part, Rotor)], craft.aggregate_inertials()
         start = world._initial_context(craft.root).position[WorldFrame]
         gravity = np.asarray((world.get_field(GravityField) or GravityField()).value_at_sym(start, 0.0))

@@ -22,6 +22,8 @@ _MOTION_BOUNDS = {"roll": 1.5, "pitch": 1.5}
 # What is left of an acceleration, in m/s² or rad/s², when it counts as balanced.
 _BALANCED = 1e-7
 _MOST_SETTLING_STEPS = 30
+# Where many solutions balance it, a pull toward the start picks a near one. It fades in these stages.
+_PULLS = (1.0, 1e-2, 0.0)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -218,19 +220,22 @@ class _Problem:
                 latest[unknowns.tobytes()] = self._linearized(unknowns)
             return latest[unknowns.tobytes()]
 
-        options = {
-            "x_scale": np.maximum(np.abs(start), 1.0),
-            "xtol": 1e-14,
-            "ftol": 1e-12,
-            "gtol": 1e-15,
-            "max_nfev": 150,
-        }
-        bounds = (self._low, self._high)
-        with np.errstate(all="ignore"):
-            found = least_squares(
-                lambda z: evaluated(z)[0], start, lambda z: evaluated(z)[1], bounds, "dogbox", **options
-            )
-        return np.asarray(found.x)
+        scale, unknowns = np.maximum(np.abs(start), 1.0), start
+        for pull in _PULLS if start.size > len(self._equations) else _PULLS[-1:]:
+            spring = np.diag(pull / scale)
+            tolerances = {"xtol": 1e-4, "ftol": 1e-4} if pull else {"xtol": 1e-14, "ftol": 1e-12, "gtol": 1e-15}
+            with np.errstate(all="ignore"):
+                unknowns = least_squares(
+                    lambda z, spring=spring: np.concatenate([evaluated(z)[0], spring @ (z - start)]),
+                    unknowns,
+                    lambda z, spring=spring: np.vstack([evaluated(z)[1], spring]),
+                    (self._low, self._high),
+                    "dogbox",
+                    x_scale=scale,
+                    max_nfev=150,
+                    **tolerances,
+                ).x
+        return np.asarray(unknowns)
 
     def _failure(self, unknowns: Array, residual: Array) -> str:
         order = [row for row in np.argsort(-np.abs(residual)) if abs(residual[row]) > 0.01 * np.abs(residual).max()]

@@ -69,6 +69,11 @@ class Model:
             raise TypeError(f"{self!r} has no input {key!r}; it has {listed(list(self.inputs))}")
         return found
 
+    def _initial(self, key: str) -> float:
+        """An input's initial value in SI units, or 0 if it has none."""
+        variable = self._input(key)
+        return (variable.initial or 0.0) * self._size(variable.units, variable.element)
+
     def _evaluate(self, given: Mapping[str, Scalar]) -> dict[str, Scalar]:
         """Every variable, in the file's units."""
         values: dict[str, Scalar] = {}

@@ -46,6 +46,9 @@ def aerodynamics(model: Any, name: str, given: Mapping[str, Any], overrides: Map
     """See `Model.aerodynamics`."""
     sources, at_rest = _sources(model, given), model(**dict.fromkeys(model.inputs, 0.0))
     found = {key: letters for key, letters in _COEFFICIENTS.items() if key in at_rest}
+    # A file may give its force in both kinds of axes, and the part would add them up.
+    for wind, body in (("CL", "CZ"), ("CD", "CX")):
+        found = {key: letters for key, letters in found.items() if letters != wind or body not in found.values()}
     sizes = {size: at_rest[key] for size, keys in _SIZES.items() for key in keys if key in at_rest}
     needed = {"area", *({"span", "chord"} if {"Cl", "Cm", "Cn"} & {*found.values()} else ())}
     if not found or needed - {*sizes, *overrides}:
@@ -57,15 +60,18 @@ def aerodynamics(model: Any, name: str, given: Mapping[str, Any], overrides: Map
         return {letters: outputs[key] for key, letters in found.items()}
 
     controls = [key for key in model.inputs if key not in sources]
-    return Aerodynamics(name, **{"axes": "frd", **sizes, **overrides}, controls=controls, coefficients=coefficients)
+    settings = {"axes": "frd", **sizes, **{key: model._initial(key) for key in controls}, **overrides}
+    return Aerodynamics(name, **settings, controls=controls, coefficients=coefficients)
 
 
 def engine(model: Any, name: str, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> JetEngine:
     """See `Model.engine`."""
     sources = _sources(model, given)
-    levers = [key for key, label in model.inputs.items() if label == "powerLeverAngle" and key not in sources]
+    levers = [key for key, label in model.inputs.items() if label.lower() == "powerleverangle" and key not in sources]
     if "thrustBodyForce_X" not in model.outputs.values():
         raise ValueError(f"{model!r} is no engine with standard names, since it has no output thrustBodyForce_X")
+    if not levers:
+        raise ValueError(f"{model!r} has no free input powerLeverAngle, so the engine's throttle would do nothing")
 
     def thrust(air: AirData, power: Scalar) -> Any:
         outputs = model(**_inputs(sources, air), **dict.fromkeys(levers, power))

@@ -5,7 +5,9 @@ import re
 
 _FOOT, _POUND_FORCE, _DEGREE = 0.3048, 4.4482216152605, math.pi / 180
 _IN_SI = {
-    **dict.fromkeys(("nd", "frac", "m", "s", "sec", "kg", "N", "rad", "r", "Pa", "K", "dgK", "W", "J", "Hz"), 1.0),
+    **dict.fromkeys(
+        ("nd", "frac", "m", "s", "sec", "kg", "N", "rad", "r", "Pa", "K", "dgK", "degK", "W", "J", "Hz"), 1.0
+    ),
     **dict.fromkeys(("ft", "f"), _FOOT),
     **dict.fromkeys(("deg", "d"), _DEGREE),
     # A pound is one of force in these files. `nim` is a slip for `nmi` in NASA's own.
@@ -16,13 +18,14 @@ _IN_SI = {
     **dict.fromkeys(("slug", "sl"), _POUND_FORCE / _FOOT),
     "lbm": 0.45359237,
     "in": 0.0254,
-    "km": 1e3,
+    **dict.fromkeys(("km", "kN", "kPa", "kW"), 1e3),
+    **dict.fromkeys(("hPa", "mbar"), 1e2),
     "cm": 1e-2,
-    "mm": 1e-3,
+    **dict.fromkeys(("mm", "mrad"), 1e-3),
     "min": 60.0,
     "pct": 0.01,
     "rpm": math.tau / 60,
-    "dgR": 5 / 9,
+    **dict.fromkeys(("dgR", "degR"), 5 / 9),
     "psf": _POUND_FORCE / _FOOT**2,
     "psi": _POUND_FORCE / 0.0254**2,
 }
@@ -35,6 +38,10 @@ def in_si(units: str) -> float | None:
     for index, side in enumerate(units.split("_")):
         if len(units) > 24 or _FACTOR.sub("", side):
             return None
-        for name, power in _FACTOR.findall(side):
+        factors = _FACTOR.findall(side)
+        # The first letter of `ms` or `dm` may be a prefix as well as a unit.
+        if len(factors) > 1 and "".join(factors[0]) in ("m", "h", "d", "f"):
+            return None
+        for name, power in factors:
             size *= _IN_SI[name] ** (int(power or 1) * (-1 if index else 1))
     return size

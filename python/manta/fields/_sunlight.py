@@ -4,11 +4,12 @@ import math
 from typing import Any, ClassVar
 
 from .._base import checks
+from .._geo import FlatDatum
 from .._geo.ellipsoid import WGS84
 from ..ir import Scalar, Vec3, WorldFrame, atan2, clip, maximum, sqrt, where
 from ..ir._declare import Parameter
 from ._ephemeris import Ephemeris
-from ._field import Disturbance, Field
+from ._field import Disturbance, Field, WorldView
 
 SOLAR_CONSTANT = 1361.0
 _ASTRONOMICAL_UNIT = 149_597_870_700.0
@@ -25,13 +26,14 @@ class Sunlight(Disturbance):
     """The light of the `sun`, which is an Ephemeris, or a fixed position in m and world axes.
 
     Its `flux` at one astronomical unit is in W/m². A ball of `shadow_radius` m at the world's origin eclipses it, with
-    a penumbra. That is the Earth by default, and 0 leaves it out.
+    a penumbra. That is the Earth by default, and 0 leaves it out. A Site has the origin on the ground, and no ball.
     """
 
     field_value_shape = LightField.value_shape
 
     flux = Parameter(SOLAR_CONSTANT, manifold="R1", lower=0.0)
     shadow_radius = Parameter(WGS84.radius, lower=0.0)
+    _is_on_site = False
 
     def __init__(self, sun: object, *, name: str | None = None, **overrides: Any) -> None:
         super().__init__(name, **overrides)
@@ -41,12 +43,16 @@ class Sunlight(Disturbance):
         super()._check_values()
         checks.non_negative(self.shadow_radius, f"{self!r}: shadow_radius")
 
+    def _enter(self, world: WorldView) -> None:
+        self._is_on_site = any(isinstance(planet, FlatDatum) for planet in world.planets)
+
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
         """The light that reaches `point`."""
         to_sun: Vec3 = (self._sun.sun(t) if isinstance(self._sun, Ephemeris) else Vec3[WorldFrame](self._sun)) - point
         per_metre = 1.0 / maximum(to_sun.norm(), 2 * _SUN_RADIUS)
         sunward, nearness = to_sun * per_metre, _ASTRONOMICAL_UNIT * per_metre
-        seen = _share_seen(point, sunward, _SUN_RADIUS * per_metre, self.shadow_radius) if self.shadow_radius else 1.0
+        radius = 0.0 if self._is_on_site else self.shadow_radius
+        seen = _share_seen(point, sunward, _SUN_RADIUS * per_metre, radius) if radius else 1.0
         return sunward * (Scalar.coerce(self.flux) * nearness * nearness * seen)
 
 

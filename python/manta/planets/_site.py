@@ -20,6 +20,7 @@ from ..fields import (
     GravityField,
     HalfSpace,
     MagField,
+    StandardAtmosphere,
     UniformGravity,
     UniformMag,
     Water,
@@ -92,7 +93,9 @@ class Site(Charted, FlatDatum, Planet):
         if ground is None:
             ground = CollisionField not in homes and not any(isinstance(each, Water) for each in given)
         world = World(integrator=integrator).add_planet(self)
-        self._add_fields(world, not any(isinstance(each, Air) for each in given), checks.flag(ground, "ground"))
+        self._add_fields(
+            world, not any(isinstance(each, Air | StandardAtmosphere) for each in given), checks.flag(ground, "ground")
+        )
         for each, home in zip(given, homes, strict=True):
             world.get_or_create_field(home).add(each)
         return world

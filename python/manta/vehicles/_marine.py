@@ -45,10 +45,13 @@ def bluerov2(*, name: str = "rov", mass: float = 13.5, volume: float = 0.0134, t
     """
     body = Mass("body", mass=mass, moi=(0.26, 0.23, 0.37))
     linear = {"linear": (13.7, 0.0, 33.0), "angular_linear": (0.0, 0.8, 0.0)}
+    fresh_water = {"reference_density": 1000.0}
     parts = [
         PointBuoy("foam", volume=volume, transform=(0, 0, 0.01)),
-        AddedMass("added", translational=(6.36, 7.12, 18.68), rotational=(0.189, 0.135, 0.222)),
-        FluidDamping("damping", quadratic=(141, 217, 190), angular_quadratic=(1.19, 0.47, 1.5), **linear),
+        AddedMass("added", translational=(6.36, 7.12, 18.68), rotational=(0.189, 0.135, 0.222), **fresh_water),
+        FluidDamping(
+            "damping", quadratic=(141, 217, 190), angular_quadratic=(1.19, 0.47, 1.5), **linear, **fresh_water
+        ),
     ]
     return assembled(
         name,
@@ -88,7 +91,7 @@ def remus100(*, name: str = "auv", mass: float = 31.029385, water_density: float
         AddedMass.spheroid("added", length=length, diameter=diameter, density=density),
         Aerofoil("hull_lift", stall_angle=0.6, **hull),
         Aerofoil("hull_side", stall_angle=0.6, normal_axis=(0, 1, 0), **hull),
-        FluidDamping("roll_damping", angular_linear=(0.54, 0.0, 0.0)),
+        FluidDamping("roll_damping", angular_linear=(0.54, 0.0, 0.0), reference_density=density),
         ControlSurface("rudder", normal_axis=(0, 1, 0), transform=(-0.8, 0, 0), **fins),
         ControlSurface("stern", transform=(-0.8, 0, 0), **fins),
         Propeller("propeller", diameter=0.14, max_speed=159.7, time_constant=1.0, wake_factor=0.944, **screw),

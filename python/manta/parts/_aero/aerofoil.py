@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 from ..._base import checks
-from ...ir import PartFrame, Scalar, Vec3, Wrench, atan2, clip, maximum, sqrt, where
+from ...ir import PartFrame, Scalar, Vec3, Wrench, atan2, clip, cos, maximum, sin, sqrt, where
 from ...ir._declare import Input, Lag, Parameter, PartUpdate, State, TickContext
+from ...ir._scalar import ScalarLike
 from .._surroundings import density_and_airspeed
 from .wing import Section
 
@@ -35,10 +36,13 @@ class Aerofoil(Section):
         if self.chord is not None:
             checks.positive(self.chord, f"{self!r}: chord")
 
-    def _load(self, ctx: TickContext, flap_angle: Scalar, flap_moment: Scalar) -> Wrench:
-        """With what a flap adds to the angle of attack and to the moment's coefficient."""
+    def _load(
+        self, ctx: TickContext, flap_angle: ScalarLike = 0.0, flap_moment: ScalarLike = 0.0, turn: ScalarLike = 0.0
+    ) -> Wrench:
+        """With what a flap adds to the angle of attack and to the moment's coefficient, and a `turn` of the whole."""
         number, (density, airspeed) = Scalar.coerce, density_and_airspeed(self, ctx)
         forward, normal = map(Vec3[PartFrame], self._unit_axes())
+        forward, normal = forward * cos(turn) + normal * sin(turn), normal * cos(turn) - forward * sin(turn)
         x, y = airspeed.dot(forward), airspeed.dot(normal)
         (cosine, sine, _), alpha = Vec3[PartFrame](x, -y, 0.0).normalize(), atan2(-y, x)
         area, ratio = number(self.area), number(self.aspect_ratio)
@@ -61,7 +65,7 @@ class Aerofoil(Section):
 
     def update(self, ctx: TickContext) -> Wrench | PartUpdate:
         """Lift, drag and the pitching moment."""
-        return self._load(ctx, Scalar(0.0), Scalar(0.0))
+        return self._load(ctx)
 
 
 class ControlSurface(Aerofoil):
@@ -109,6 +113,8 @@ class ControlSurface(Aerofoil):
             derivatives["deflection"] = Lag(target, maximum(self.time_constant, at_full_rate))
         else:
             deflection = ctx.of(self.follows)._part.deflection * Scalar.coerce(self.gearing)
+        if self.flap_share == 1:
+            return PartUpdate(self._load(ctx, turn=deflection), derivatives=derivatives)
         hinge = math.acos(2 * self.flap_share - 1)
         effectiveness, moment = 1 - (hinge - math.sin(hinge)) / math.pi, -math.sin(hinge) * (1 - math.cos(hinge)) / 2
         load = self._load(ctx, deflection * effectiveness, deflection * moment)

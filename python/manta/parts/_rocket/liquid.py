@@ -16,7 +16,7 @@ class Tank(CompositePart):
 
     The centre (m) and the inertia about it (kg·m²) of both together are linear in the fill, from `empty_centre` and
     `empty_moi` to `full_centre` and `full_moi`, in part axes. They are those of a part called `<name>_contents`. The
-    State `wet` becomes 0 at the instant when it runs dry.
+    State `wet` is 1 from the first step until the instant when it runs dry.
     """
 
     capacity = Parameter(1.0, manifold="R1", lower=1e-9)
@@ -26,12 +26,11 @@ class Tank(CompositePart):
     full_moi = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     empty_moi = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     fill = State(1.0)
-    wet = State(1.0)
+    wet = State(0.0)
     _engines: tuple["LiquidEngine", ...] = ()
 
     def __init__(self, name: str, **overrides: Any) -> None:
         super().__init__(name, **overrides)
-        self.wet = overrides.get("wet", float(self.fill > 0))
         self._contents = self.add(_Contents(f"{name}_contents"))
 
     def _check_values(self) -> None:
@@ -43,6 +42,10 @@ class Tank(CompositePart):
         parts = (part for each in world.crafts for part in each.parts)
         self._engines = tuple(part for part in parts if isinstance(part, LiquidEngine) and part.tank is self)
 
+    def _feeds(self) -> Scalar:
+        # `wet` keeps the flow smooth beyond the instant of running dry, while that is being located.
+        return Scalar.coerce(self.wet > 0.5) | (self.fill > 0.0)
+
     def _between(self, empty: object, full: object) -> Vec3:
         low = Vec3[PartFrame].coerce(empty)
         return low + (Vec3[PartFrame].coerce(full) - low) * Scalar.coerce(self.fill)
@@ -52,8 +55,7 @@ class Tank(CompositePart):
         flow = sum((engine._flow() for engine in self._engines), Scalar(0.0))
         return PartUpdate(
             Wrench.zero(PartFrame),
-            # One that starts empty has no crossing.
-            new_state={"wet": where(self.fill > 0.0, 1.0, 0.0)},
+            new_state={"wet": where(ctx.dt > 0.0, self.fill > 0.0, self.wet)},
             derivatives={"fill": -flow / Scalar.coerce(self.capacity)},
             switches=[Switch(self.fill, {"fill": 0.0, "wet": 0.0})],
         )
@@ -132,7 +134,7 @@ class LiquidEngine(Part):
 
     def _setting(self) -> Vec3:
         power, x, y = self._commands() if self.time_constant is None else self.actual
-        return Vec3[PartFrame](where(self.tank.wet > 0.5, power, 0.0), x, y)
+        return Vec3[PartFrame](where(self.tank._feeds(), power, 0.0), x, y)
 
     def _flow(self) -> Scalar:
         """In kg/s."""

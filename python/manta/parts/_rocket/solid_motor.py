@@ -69,7 +69,6 @@ class SolidMotor(CompositePart):
         self._curve = Table([times], np.column_stack([thrusts, impulses - times * thrusts / 2]))
         corners = np.unique(times)
         self._corners = Table([np.repeat(corners, 2)[1:]], np.repeat([*corners[1:], _NO_CUT], 2)[:-1])
-        self.lit = overrides.get("lit", float(self.ignite > 0.5))
         self.corner = overrides.get("corner", float(corners[1]))
         if checks.non_negative(dry_mass, f"{self!r}: dry_mass") or checks.vector(dry_moi, f"{self!r}: dry_moi").any():
             place = (0.0, 0.0, checks.number(dry_position, f"{self!r}: dry_position"))
@@ -141,7 +140,7 @@ class SolidMotor(CompositePart):
             switches.append(Switch(-time, {}))
         return PartUpdate(
             push + jet_damping(flow, vector(0.0, 0.0, self.nozzle_position), spin),
-            new_state={"lit": self._is_lit()},
+            new_state={"lit": where(ctx.dt > 0.0, self._is_lit(), self.lit)},
             derivatives={"clock": self._is_lit()},
             switches=switches,
         )
