@@ -88,6 +88,15 @@ def travel(protocol, name, pilot, seconds, throttles=()):
     return (loop.report.trajectory[f"{name}.{slot}"][-2 * RATE :] for slot in ("position", "velocity"))
 
 
+def test_the_quadcopter_stands_still_in_a_wind_until_it_is_armed_and_then_takes_off():
+    sim, motors = TargetNumpy(built("quadcopter")[0]), built("quadcopter")[1]
+    with ardupilot(sim, motors, throttles=range(4)) as (loop, trade):
+        for _ in range(3 * RATE):
+            trade([])
+        assert np.linalg.norm(loop.latest().state["quadcopter"]["position"] - (0, 0, 0.1)) < 1e-3
+        assert [trade([0.8] * 4) for _ in range(RATE // 2)][-1].height > 0.5
+
+
 def course_of(velocity):
     return np.arctan2(velocity[:, 0], velocity[:, 1])
 

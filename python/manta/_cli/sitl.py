@@ -4,7 +4,7 @@ import argparse
 import math
 import re
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,6 +67,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Serves until Ctrl-C, or for the duration."""
+    # Ctrl-C may also come while the model is still being built.
+    with suppress(KeyboardInterrupt):
+        _serve(arguments)
+
+
+def _serve(arguments: argparse.Namespace) -> None:
     autopilot = _AUTOPILOTS[arguments.autopilot]
     count = checks.count(arguments.count, "--count", 1, _MOST_VEHICLES)
     if count > 1 and not autopilot.port_step:
@@ -90,7 +96,8 @@ def run(arguments: argparse.Namespace) -> None:
                 _watch(loop, [each.craft.name for each in vehicles], autopilot.name)
         except KeyboardInterrupt:
             print()
-        print(loop.stop().summary())
+        if loop.report:
+            print(loop.report.summary())
 
 
 def _numbers(text: str, option: str, form: str, *sizes: int) -> list[float]:
