@@ -5,6 +5,8 @@ import re
 import signal
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -12,6 +14,7 @@ import numpy as np
 import pytest
 
 from manta._cli import main
+from manta._cli import sitl as command
 from realtime.rigs import exchange, px4_peer, servos, udp_peer
 
 OWN_VEHICLE = """
@@ -49,12 +52,10 @@ class Session:
 
 @contextmanager
 def sitl(*arguments):
-    command = [sys.executable, "-m", "manta", "sitl", "--port", "0", *map(str, arguments)]
+    line = [sys.executable, "-m", "manta", "sitl", "--port", "0", *map(str, arguments)]
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
     # Under some runners of tests Ctrl-C is ignored, and a child would inherit that.
-    with subprocess.Popen(
-        command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **options
-    ) as process:
+    with subprocess.Popen(line, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **options) as process:
         try:
             yield Session(process)
         finally:
@@ -99,6 +100,22 @@ def test_a_plane_under_px4_in_a_wind_for_a_duration(tmp_path):
         0.5 * 1.17 * 25 / 100, abs=0.04
     )
     assert np.load(tmp_path / "f.npz")["plane.position"].shape == (51, 3)
+
+
+def test_it_tells_when_an_autopilot_cannot_keep_the_speed(monkeypatch, capsys):
+    def answer(vehicles, links, arguments):
+        """Each frame takes 5 ms of the autopilot's, in which six are due."""
+        with udp_peer(links[0]) as peer:
+            for frame in range(120):
+                exchange(peer, frame, rate=1200)
+                time.sleep(0.005)
+
+    with ThreadPoolExecutor() as pool:
+        monkeypatch.setattr(command, "_introduce", lambda *arguments: pool.submit(answer, *arguments))
+        monkeypatch.setattr(command, "_REPORT", 0.0)
+        monkeypatch.setattr(command, "_LOOK", 0.02)
+        assert main(["sitl", "ardupilot", "--port", "0", "--duration", "0.1", "--timeout", "30"]) == 0
+    assert re.search(r"ArduPilot connected \| 0\.\d\d× real time, behind the speed of 1", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,8 @@ _MOST_VEHICLES = 64
 _SPACING, _DEPTH = 3.0, 2.0
 # In seconds: between looks at the loop, between reports while nothing changes, and before a peer counts as silent.
 _LOOK, _REPORT, _SILENCE = 0.1, 5.0, 2.0
+# The share of the speed that was asked for which still counts as keeping it.
+_ON_PACE = 0.98
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -93,7 +95,7 @@ def _serve(arguments: argparse.Namespace) -> None:
         try:
             with loop.start(arguments.duration):
                 _introduce(vehicles, links, arguments)
-                _watch(loop, [each.craft.name for each in vehicles], autopilot.name)
+                _watch(loop, [each.craft.name for each in vehicles], autopilot.name, arguments.speed)
         except KeyboardInterrupt:
             print()
         if loop.report:
@@ -180,18 +182,26 @@ def _command(vehicle: Vehicle, link: AutopilotLink, index: int, arguments: argpa
     return f"{where}PX4_SYS_AUTOSTART={10016 if is_iris else 'AIRFRAME'} build/px4_sitl_default/bin/px4 -i {index}"
 
 
-def _watch(loop: Loop, crafts: list[str], autopilot: str) -> None:
-    """Reports whenever a peer comes or goes, and otherwise every few seconds, until the loop ends."""
+def _watch(loop: Loop, crafts: list[str], autopilot: str, speed: float) -> None:
+    """Reports whenever a peer comes or goes, and every few seconds while time passes, until the loop ends."""
     shown, wall_time, sim_time, overruns = None, time.monotonic(), 0.0, 0
     while loop.running and (status := loop._status()):
         peers, elapsed = _peers(status, crafts, autopilot), time.monotonic() - wall_time
         if peers != shown or elapsed >= _REPORT:
-            now, missed = loop.latest().time, status.overruns - overruns
-            pace = f"{max(now - sim_time, 0.0) / elapsed:.2f}× real time | " * (peers == shown)
-            deadlines = f"deadlines missed: {missed:,}" if missed else "deadlines hold"
-            print(f"{now:8.1f} s | {peers} | {pace}{deadlines}", flush=True)
+            now = loop.latest().time
+            if peers != shown:
+                print(f"{now:8.1f} s | {peers}", flush=True)
+            elif now > sim_time:
+                timing = _timing((now - sim_time) / elapsed, speed, status.overruns - overruns)
+                print(f"{now:8.1f} s | {peers} | {timing}", flush=True)
             shown, wall_time, sim_time, overruns = peers, time.monotonic(), now, status.overruns
         time.sleep(_LOOK)
+
+
+def _timing(pace: float, speed: float, missed: int) -> str:
+    """A step in lockstep has no deadline of its own, so there only the pace shows a machine that is too slow."""
+    verdict = "deadlines hold" if pace >= _ON_PACE * speed else f"behind the speed of {speed:g}"
+    return f"{pace:.2f}× real time, " + (f"deadlines missed: {missed:,}" if missed else verdict)
 
 
 def _peers(status: Status, crafts: list[str], autopilot: str) -> str:
