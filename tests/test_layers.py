@@ -16,7 +16,7 @@ LAYERS = """_core _base ir _geo fields parts daveml craft couplings world planet
     estimation sim vehicles montecarlo logs fit realtime frames manipulator _export _cli __main__""".split()  # noqa: SIM905
 # Classes whose public methods give each other, with the modules that serve those methods.
 CIRCLES = {
-    "estimation": "_arguments _horizon _replay ekf observability",
+    "estimation": "_align _arguments _horizon _replay ekf observability",
     "frames": "_dump _graph _http _relations _tree",
     "ir": "_scalar _spatial _value graph math",
     "planets": "_earth _sea_and_air",

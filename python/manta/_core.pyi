@@ -420,8 +420,9 @@ class Ekf:
         input_index: Mapping[str, int],
         inputs: Sequence[int],
         sensor_index: Mapping[str, int | None],
-        gates: Sequence[float | None],
+        gates: tuple[Sequence[float | None], float],
         history: float,
+        bodies: Sequence[tuple[int, Sequence[int | None], Sequence[float]]] | None,
     ) -> Self: ...
     def step(self, dt: float, readings: object, t: float | None, u: object, /) -> None: ...
     def predict(self, dt: float, t: float | None, u: object, process_noise: object) -> None: ...
@@ -433,11 +434,12 @@ class Ekf:
     def replay(
         self,
         times: object,
-        readings: Sequence[tuple[int, Sequence[int], object, float]],
-        inputs: Sequence[tuple[int, Sequence[int], object, float]],
+        readings: Sequence[tuple[int, Sequence[int], object, object, float]],
+        inputs: Sequence[tuple[int, Sequence[int], object, object, float]],
         dt: float,
         is_white: Sequence[bool],
-    ) -> tuple[_Array, _Array, list[_Array]]: ...
+        smooth: bool,
+    ) -> tuple[_Array, _Array, list[list[_Array]], float]: ...
     def jacobians(self, run: NominalRun, sampled: Sequence[int]) -> list[tuple[_Array, list[_Array | None]]]: ...
     def horizon(
         self,
@@ -449,6 +451,7 @@ class Ekf:
         recorded: Sequence[int],
     ) -> tuple[_Array, _Array]: ...
     def rejected(self) -> list[int]: ...
+    def lockouts(self) -> list[int]: ...
     @property
     def time(self) -> float: ...
     @property

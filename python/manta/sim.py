@@ -172,6 +172,8 @@ class Sim(Runtime):
         setup = _loop.setup(model, timing, traced, columns, stop, watched)
         with self._live.stepping():
             times, rows, fresh, findings = self._native.run(setup, ekf._for_loop() if ekf else None)
+        if ekf:
+            ekf._warn_of_lockouts()
         trajectory = columns.trajectory(times, rows, estimated)
         is_new = dict(zip(columns.outputs, fresh.reshape(len(times), len(columns.outputs)).T, strict=True))
         trajectory._signals = Signals(self.spec._names, self.input_names, is_new)

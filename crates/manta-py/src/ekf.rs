@@ -19,8 +19,12 @@ use crate::tape::{Tape, warn_if_interpreted};
 
 type Argument<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
-/// A port, the index of each sample's time, the samples, and their usual period.
-type Stream<'py> = (usize, Vec<usize>, Bound<'py, PyAny>, f64);
+/// A port, the index of each sample's time, the samples, their σs if they have any, and their usual period.
+type Stream<'py> = (usize, Vec<usize>, Bound<'py, PyAny>, Option<Bound<'py, PyAny>>, f64);
+/// The estimates and their σs, each stream's NIS, residuals and their σs, and the log-likelihood. All are flat.
+type Replay<'py> = (Array<'py>, Array<'py>, Vec<[Array<'py>; 3]>, f64);
+/// The slots of a craft's orientation, position and velocity, and its vertical.
+type Body = (usize, [Option<usize>; 2], [f64; 3]);
 /// F, and each sensor's H unless it tells nothing there.
 type Jacobians<'py> = (Array<'py>, Vec<Option<Array<'py>>>);
 
@@ -86,8 +90,9 @@ impl Measurement {
 }
 
 fn streams(streams: Vec<Stream<'_>>) -> PyResult<Vec<filter::Stream>> {
-    let convert = |(port, rows, values, period): Stream<'_>| {
-        Ok(filter::Stream { port, rows, values: read(&values, "the samples")?, period })
+    let convert = |(port, rows, values, sigmas, period): Stream<'_>| {
+        let sigmas = read_optional(sigmas.as_ref(), "the σs")?.unwrap_or_default();
+        Ok(filter::Stream { port, rows, values: read(&values, "the samples")?, sigmas, period })
     };
     streams.into_iter().map(convert).collect()
 }
@@ -120,21 +125,27 @@ pub struct Ekf {
 
 #[pymethods]
 impl Ekf {
+    /// `gates` come with their timeout. With `bodies` it is robust.
     #[new]
     fn new(
-        py: Python<'_>,
         design: &Design,
-        input_index: Py<PyAny>,
+        input_index: Bound<'_, PyAny>,
         inputs: Vec<usize>,
         sensor_index: Py<PyAny>,
-        gates: Vec<Option<f64>>,
+        gates: (Vec<Option<f64>>, f64),
         history: f64,
+        bodies: Option<Vec<Body>>,
     ) -> PyResult<Self> {
-        let ekf = filter::Ekf::new(design.0.clone()).and_then(|ekf| ekf.with_gates(gates)?.with_history(history));
-        let ekf = ekf.or_raise()?;
-        warn_if_interpreted(py, ekf.backend())?;
+        let ekf =
+            filter::Ekf::new(design.0.clone()).and_then(|ekf| ekf.with_gates(gates.0, gates.1)?.with_history(history));
+        let mut ekf = ekf.or_raise()?;
+        if let Some(bodies) = bodies {
+            let bodies = bodies.into_iter().map(|(orientation, motion, up)| filter::Body { orientation, motion, up });
+            ekf = ekf.made_robust(bodies.collect()).or_raise()?;
+        }
+        warn_if_interpreted(input_index.py(), ekf.backend())?;
         let readings = design.0.sensors().iter().map(|_| StagedReading::default()).collect();
-        let running = Running { ekf, commands: CommandReader::new(input_index, inputs), readings };
+        let running = Running { ekf, commands: CommandReader::new(input_index.unbind(), inputs), readings };
         Ok(Self { running: Exclusive::new(running), sensor_index })
     }
 
@@ -208,7 +219,6 @@ impl Ekf {
         Ok((residual.to_pyarray(py), covariance.to_pyarray(py).reshape([residual.len(); 2])?, nis, accepted))
     }
 
-    /// Returns the estimates and their standard deviations, both flat, and the NIS of each stream of readings.
     fn replay<'py>(
         &self,
         times: &Bound<'py, PyAny>,
@@ -216,13 +226,16 @@ impl Ekf {
         inputs: Vec<Stream<'_>>,
         dt: f64,
         is_white: Vec<bool>,
-    ) -> PyResult<(Array<'py>, Array<'py>, Vec<Array<'py>>)> {
+        smooth: bool,
+    ) -> PyResult<Replay<'py>> {
         let (py, times) = (times.py(), read(times, "the times")?);
         let log = filter::Log { times, readings: streams(readings)?, inputs: streams(inputs)?, dt, is_white };
         let ekf = &mut self.running.take()?.ekf;
-        let found = interruptibly(py, |keep_going| ekf.replay(&log, keep_going))?.or_raise()?;
-        let nis = found.nis.into_iter().map(|nis| nis.into_pyarray(py)).collect();
-        Ok((found.estimates.into_pyarray(py), found.sigmas.into_pyarray(py), nis))
+        let found = interruptibly(py, |keep_going| ekf.replay(&log, smooth, keep_going))?.or_raise()?;
+        let convert =
+            |filter::Innovations { nis, residuals, sigmas }| [nis, residuals, sigmas].map(|x| x.into_pyarray(py));
+        let innovations = found.innovations.into_iter().map(convert).collect();
+        Ok((found.estimates.into_pyarray(py), found.sigmas.into_pyarray(py), innovations, found.log_likelihood))
     }
 
     /// The flat Jacobians at the steps `sampled` of `run`.
@@ -257,6 +270,12 @@ impl Ekf {
     fn rejected(&self) -> PyResult<Vec<u64>> {
         let ekf = &self.running.take()?.ekf;
         Ok((0..ekf.design().sensors().len()).map(|index| ekf.rejected(index)).collect())
+    }
+
+    /// For each sensor, how often its gate has locked it out.
+    fn lockouts(&self) -> PyResult<Vec<u64>> {
+        let ekf = &self.running.take()?.ekf;
+        Ok((0..ekf.design().sensors().len()).map(|index| ekf.lockouts(index)).collect())
     }
 
     #[getter]

@@ -111,7 +111,7 @@ impl StoredModel {
 pub fn filter_of(model: Arc<Model>) -> Result<Ekf> {
     let (slots, sensors): (Vec<_>, _) = ((0..model.space.slots.len()).collect(), model.outputs.len());
     let selection = Selection { owners: slots.clone(), slots, sensors: (0..sensors).collect() };
-    Ekf::new(Design::new(model, &selection)?.into())?.with_gates(vec![Some(100.0); sensors])?.with_history(1.0)
+    Ekf::new(Design::new(model, &selection)?.into())?.with_gates(vec![Some(100.0); sensors], 3.0)?.with_history(1.0)
 }
 
 impl Samples {

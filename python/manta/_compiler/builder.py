@@ -11,6 +11,7 @@ from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
 from ..ir import Graph, StateSpec
+from ..ir._declare import Slot
 from ..ir._value import Number
 from ..parts import Mass
 from ..world import INTEGRATORS, World
@@ -34,15 +35,23 @@ def build(world: World, parameters: Iterable[str] | None = None, integrator: str
         return build_described(description, parameters, integrator)
 
 
-def build_described(world: Description, parameters: Iterable[str] | None, integrator: str | None = None) -> Model:
-    """`build`, for a caller that has more to ask of the description."""
+def build_described(
+    world: Description, parameters: Iterable[str] | None, integrator: str | None = None, as_states: Iterable[str] = ()
+) -> Model:
+    """`build`, for a caller that has more to ask of the description.
+
+    The promotable parameters named in `as_states` become the last slots of the state, and are held there.
+    """
     integrator = checks.choice(world.integrator if integrator is None else integrator, "integrator", INTEGRATORS)
     chosen = [] if parameters is None else [world.parameters[name] for name in world.parameters.resolve_all(parameters)]
-    return _trace(world.with_live(chosen), dict(each.promoted() for each in chosen), integrator)
+    held = [world.parameters[name].as_state() for name in as_states]
+    if both := {each.name for each in chosen} & {slot.name for slot in held}:
+        raise ValueError(f"{min(both)!r} cannot be both a live parameter and an estimated one")
+    return _trace(world.with_live(chosen), dict(each.promoted() for each in chosen), held, integrator)
 
 
-def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str) -> Model:
-    slots, inputs, hosts, levels = world.states, world.inputs, world.hosts, NoiseLevels(world.noise, live)
+def _trace(world: Description, live: dict[LiveParameter, Array], held: list[Slot], integrator: str) -> Model:
+    slots, inputs, hosts, levels = [*world.states, *held], world.inputs, world.hosts, NoiseLevels(world.noise, live)
     noise = levels.ports()
     spec = StateSpec.from_layout((slot.name, slot.manifold) for slot in slots)
     values = [
@@ -54,7 +63,9 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
     with Graph(world.name) as graph, ExitStack() as stack:
         symbols = Symbols(graph)
         for owner, host in hosts:
-            stack.enter_context(host._showing(symbols.declare(owner, host, values[3])))
+            stack.enter_context(
+                host._showing(symbols.declare(owner, host, {*values[3], *(slot.name for slot in held)}))
+            )
         arguments = [
             [x for name, value in group.items() for x in symbols.numbers(name, value.size)] for group in values
         ]
@@ -106,6 +117,8 @@ def _trace(world: Description, live: dict[LiveParameter, Array], integrator: str
         switching=traced.function(flow, switching) if switches else None,
         initial=initial,
         survey=Survey.of(world.planets, hosts),
+        accelerometers=tuple(tracer.accelerometers),
+        levelling=tape_of([*itertools.chain(*tracer.accelerometers.values())]) if tracer.accelerometers else None,
         kinematics=Kinematics.of(world.planets, (each.craft for each in world.placements), traced),
         step_limits=tuple(step_limits(tracer.springs, at_start, integrator)),
         lags=tuple(symbols.lags),

@@ -18,7 +18,7 @@ from ..craft._placement import Placement
 from ..fields import Field
 from ..ir import Manifold
 from ..ir._declare import TRACING, DeclarationHost, NoiseInput, NoiseLevel, Parameter, Slot
-from ..ir.manifold import _point
+from ..ir.manifold import _Bounded, _flat, _point
 from ..parts._part import MAX_PARTS
 from ..world import World
 from .model import LiveParameter
@@ -45,6 +45,17 @@ class Promotable(NamedTuple):
         numbers = checks.for_each_axis(value, name, size) if is_level else _point(self.manifold, value, name)
         lower, upper = (None if x is None else tuple(np.ravel(x).tolist()) for x in bounds)
         return LiveParameter(name, size, lower, upper, self.manifold.kind == "quat", is_level), numbers
+
+    def as_state(self) -> Slot:
+        """A slot that starts at its present value, and that no correction takes out of its bounds."""
+        port, value = self.promoted()
+        if port.is_noise_level:
+            raise ValueError(f"{self.name!r} is a level of noise, which a filter cannot estimate; Fit can")
+        manifold = self.manifold
+        if (port.lower or port.upper) and type(manifold) is type(_flat(port.size)):
+            ends = (np.full(port.size, bound or end) for bound, end in ((port.lower, -np.inf), (port.upper, np.inf)))
+            manifold = _Bounded(port.size, *(tuple(end.tolist()) for end in ends))
+        return Slot(self.name, manifold, value)
 
 
 def promotables(owner: str, host: DeclarationHost) -> dict[str, Promotable]:

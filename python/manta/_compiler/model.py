@@ -132,6 +132,9 @@ class Model:
     lags: tuple[str, ...] = ()
     noise_scale: _core.Tape | None = None
     initial_spread: _core.Tape | None = None
+    # The tape gives seven numbers for each of these outputs: gravity there, and its part's orientation.
+    accelerometers: tuple[str, ...] = ()
+    levelling: _core.Tape | None = None
     # By the name of each output whose residual is taken by ⊟.
     reading_manifolds: Mapping[str, Manifold] = field(default_factory=dict)
 
@@ -224,6 +227,14 @@ class Model:
         sigmas = self.native.noise_sigmas(self.arguments(parameters, 0.0, dt).tolist())
         return split_columns(np.array(sigmas), sizes(self.noise))
 
+    def gravity_at(self, accelerometer: str, state: Array, parameters: Array, t: float) -> tuple[Array, Array]:
+        """Gravity in world axes at one of the `accelerometers`, and the orientation of its part."""
+        arguments = self.arguments(parameters, t, self.initial[-1])
+        arguments[: state.size] = state
+        found = np.array(self.levelling.replay(arguments.tolist()) if self.levelling else []).reshape(-1, 7)
+        gravity, orientation = np.split(found[self.accelerometers.index(accelerometer)], [3])
+        return gravity, orientation
+
     def initial_state(self) -> Array:
         """A fresh vector of the state at the start."""
         return np.array(self.initial[: self.spec.ambient_dim])
@@ -299,6 +310,7 @@ class Model:
             "delays": self.delays,
             "flow": self.flow and self.flow.to_bytes(),
             "switches": self.switches,
+            "accelerometers": self.accelerometers,
             **ports,
             **tapes,
         }
@@ -327,13 +339,14 @@ class Model:
             delays=stored.get("delays", [0.0] * len(ports["outputs"])),
             flow=_core.Flow.from_bytes(stored["flow"]) if stored.get("flow") else None,
             switches=stored.get("switches", []),
+            accelerometers=tuple(stored.get("accelerometers", ())),
             **ports,
             **tapes,
         )
 
 
 _PORT_TYPES = {"inputs": RatedPort, "noise": NoisePort, "parameters": LiveParameter, "outputs": RatedPort}
-_OPTIONAL_TAPES = ("noise_scale", "initial_spread", "switching")
+_OPTIONAL_TAPES = ("noise_scale", "initial_spread", "switching", "levelling")
 
 
 class Modelled:

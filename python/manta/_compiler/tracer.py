@@ -9,7 +9,7 @@ from .._base import checks
 from .._base.blame import blaming, user_line
 from ..couplings import Coupling, Weld
 from ..craft._placement import Placement
-from ..fields import Disturbance
+from ..fields import Disturbance, GravityField
 from ..ir import CraftFrame, FrameError, Manifold, PartFrame, Scalar, StateSpec, WorldFrame, Wrench
 from ..ir._declare import PartUpdate, StateUpdate, TickContext
 from ..ir._declare.context import Scene
@@ -53,6 +53,8 @@ class Tracer:
         self._contexts: dict[int, TickContext] = {}
         self.readings: dict[str, Reading] = {}
         self.rates: dict[str, float] = {}
+        # For each output that is named `accel`: gravity there, and its part's orientation.
+        self.accelerometers: dict[str, list[Number]] = {}
         self.loads: list[tuple[str, list[Number]]] = []
         self.own_loads: list[OwnLoad] = []
         self.crafts: list[_core.TracedCraft] = []
@@ -130,6 +132,9 @@ class Tracer:
             self._add_load(name, part, weight_of(ctx))
         self._symbols.write_update(name, part, update, self._spec)
         self._take_outputs(name, part, update)
+        if (reading := self.readings.get(f"{name}.accel")) and len(reading.numbers) == 3:
+            gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
+            self.accelerometers[f"{name}.accel"] = [*gravity._numbers, *ctx.orientation._numbers]
 
     def _add_implicit_loads(self, name: str, ctx: TickContext, update: PartUpdate) -> None:
         if update.added_inertia is not None:

@@ -32,11 +32,16 @@ class Trajectory:
     With an estimator, `estimate[slot]` is (samples, dim), and `sigma[slot]` holds standard deviations in tangent
     space. A replayed log has no truth, so there indexing gives the estimate. It also has, by sensor, each reading's
     normalised innovation squared in `nis`, and how many readings were `rejected` by a gate or `skipped` as gaps.
+    `readmitted` counts the times that a robust filter let a sensor back in, `innovations` has streams of the residuals
+    with their σs, and `log_likelihood` is that of the innovations that were fused.
     `events[name]` tells what became of each Event that the run was given.
     """
 
     _signals: Signals | None = None
     events: Mapping[str, EventRecord] = Named("event", {})
+    readmitted: Mapping[str, int] = Named("sensor", {})
+    innovations: Mapping[str, tuple[Array, Array, Array]] = Named("sensor", {})
+    log_likelihood: float | None = None
 
     def __init__(
         self,

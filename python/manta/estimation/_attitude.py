@@ -1,21 +1,36 @@
 """Filters that need only an IMU, and no model.
 
-An orientation takes body axes to world axes. The world's z is up, so a level accelerometer at rest reads +g on z.
+An orientation takes body axes to world axes. Unless a filter says otherwise, the world's z is up, so a level
+accelerometer at rest reads +g on z.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base import checks
 from ..control import RecurrenceBlock
-from ..ir import CraftFrame, Quat, R3Manifold, Scalar, SO3Manifold, Vec3, WorldFrame, sqrt, where
+from ..ir import CraftFrame, Quat, R3Manifold, Scalar, ScalarManifold, SO3Manifold, Vec3, WorldFrame, atan2, sqrt, where
+from ..ir._value import like
 
 _InBody, _InWorld, _Orientation = Vec3[CraftFrame], Vec3[WorldFrame], Quat[WorldFrame, CraftFrame]
 _ROTATIONS = SO3Manifold(WorldFrame, CraftFrame)
 _Columns = dict[str, Any]
+_Advance = Callable[[_Columns, _Columns, Scalar], _Columns]
 
 _NEGLIGIBLE = 1e-12
 """A smaller correction is rounding error. It is skipped, so that perfect input is a fixed point."""
+
+
+class _Axes(NamedTuple):
+    """Two directions in world axes."""
+
+    north: Vec3
+    up: Vec3
+
+    @classmethod
+    def named(cls, axes: str) -> "_Axes":
+        is_enu = checks.choice(axes, "axes", ("enu", "ned")) == "enu"
+        return cls(_InWorld(0, 1, 0), _InWorld(0, 0, 1)) if is_enu else cls(_InWorld(1, 0, 0), _InWorld(0, 0, -1))
 
 
 class Madgwick(RecurrenceBlock):
@@ -24,30 +39,39 @@ class Madgwick(RecurrenceBlock):
     `beta` is the length of the correction to the quaternion's rate, in rad/s. With `magnetometer` it takes `mag` too,
     and world axes are east, north, up. Only the directions of `accel` and `mag` count. A zero `accel` skips the
     correction, and a zero `mag` its own part of it.
+
+    `axes="ned"` makes world axes north, east, down, in which a level accelerometer at rest reads −g on z.
+    `q0="first"` starts from the first sample that has an `accel`.
     """
 
     __module__ = "manta.estimation"
 
     def __init__(
-        self, beta: float = 0.1, *, name: str = "madgwick", magnetometer: bool = False, q0: object = (1, 0, 0, 0)
+        self,
+        beta: float = 0.1,
+        *,
+        name: str = "madgwick",
+        magnetometer: bool = False,
+        q0: object = (1, 0, 0, 0),
+        axes: str = "enu",
     ) -> None:
-        gain = checks.non_negative(beta, "beta")
+        gain, world = checks.non_negative(beta, "beta"), _Axes.named(axes)
 
         def advance(x: _Columns, u: _Columns, dt: Scalar) -> _Columns:
             orientation = _Orientation(x["orientation"])
             # Half the report's gradient is orientation ⊗ (radial, −across). Its formulas are not homogeneous in the
             # quaternion, and so have the radial part, which only lengthens the gradient.
             across, radial = _InBody(0, 0, 0), Scalar(0.0)
-            for measured, predicted, (north, up) in _directions(orientation, u):
+            for measured, predicted, reference in _directions(orientation, u, world):
                 across += measured.cross(predicted)
-                radial += (predicted - _InBody(north, 0, up)).dot(predicted - measured)
+                radial += (predicted - reference).dot(predicted - measured)
             length = sqrt(radial * radial + across.dot(across))
             step = where(_has_gravity(u) * (2 * length >= _NEGLIGIBLE), gain / length, 0.0)
             turn = (_InBody(u["gyro"]) * 0.5 + across * step) * dt
             change = Quat[CraftFrame, CraftFrame](1 - radial * step * dt, *turn)
             return {"orientation": (orientation * change).normalize()}
 
-        _build(self, name, advance, {"orientation": q0}, _sensors(magnetometer), ["orientation"])
+        _build(self, name, *_from_q0(advance, {"orientation": q0}, world), _sensors(magnetometer), ["orientation"])
 
 
 class Mahony(RecurrenceBlock):
@@ -56,6 +80,9 @@ class Mahony(RecurrenceBlock):
     With e = unit(accel) × the predicted up direction, gyro_bias falls by `ki`·e·dt, and the orientation integrates
     gyro − gyro_bias + `kp`·e. With `magnetometer` it takes `mag` too, which adds a like term to e, and world axes are
     east, north, up. A zero `accel` skips the correction, and a zero `mag` its own part of it.
+
+    `axes="ned"` makes world axes north, east, down, in which a level accelerometer at rest reads −g on z.
+    `q0="first"` starts from the first sample that has an `accel`.
     """
 
     __module__ = "manta.estimation"
@@ -68,19 +95,21 @@ class Mahony(RecurrenceBlock):
         name: str = "mahony",
         magnetometer: bool = False,
         q0: object = (1, 0, 0, 0),
+        axes: str = "enu",
     ) -> None:
-        kp, ki = checks.non_negative(kp, "kp"), checks.non_negative(ki, "ki")
+        kp, ki, world = checks.non_negative(kp, "kp"), checks.non_negative(ki, "ki"), _Axes.named(axes)
 
         def advance(x: _Columns, u: _Columns, dt: Scalar) -> _Columns:
             orientation, none = _Orientation(x["orientation"]), _InBody(0, 0, 0)
-            error = sum((measured.cross(predicted) for measured, predicted, _ in _directions(orientation, u)), none)
+            directions = _directions(orientation, u, world)
+            error = sum((measured.cross(predicted) for measured, predicted, _ in directions), none)
             error = where(_has_gravity(u) * (error.dot(error) >= _NEGLIGIBLE**2), error, none)
             bias = _InBody(x["gyro_bias"]) - error * (ki * dt)
             turn = (_InBody(u["gyro"]) - bias + error * kp) * dt
             return {"orientation": _turned(orientation, turn), "gyro_bias": bias}
 
         start = {"orientation": q0, "gyro_bias": (0, 0, 0)}
-        _build(self, name, advance, start, _sensors(magnetometer), ["orientation"])
+        _build(self, name, *_from_q0(advance, start, world), _sensors(magnetometer), ["orientation"])
 
 
 class IMUIntegrator(RecurrenceBlock):
@@ -118,7 +147,7 @@ class IMUIntegrator(RecurrenceBlock):
 def _build(
     block: RecurrenceBlock,
     name: str,
-    advance: Callable[[_Columns, _Columns, Scalar], _Columns],
+    advance: _Advance,
     start: _Columns,
     inputs: list[str],
     outputs: list[str],
@@ -129,7 +158,9 @@ def _build(
         following = advance(x, u, dt)
         return following, {slot: following[slot] for slot in outputs}
 
-    manifolds = {slot: _ROTATIONS if slot == "orientation" else R3Manifold() for slot in start}
+    manifolds = {
+        slot: {"orientation": _ROTATIONS, "started": ScalarManifold()}.get(slot, R3Manifold()) for slot in start
+    }
     block._build_recurrence(
         name=name,
         state=manifolds.items(),
@@ -138,6 +169,33 @@ def _build(
         x0=start | {"orientation": checks.unit_quaternion(start["orientation"], "q0")},
         recurrence=recurrence,
     )
+
+
+def _from_q0(advance: _Advance, start: _Columns, world: _Axes) -> tuple[_Advance, _Columns]:
+    """The two as they are, unless the orientation is to start from the first sample."""
+    if not isinstance(start["orientation"], str):
+        return advance, start
+    checks.choice(start["orientation"], "q0, if it is no quaternion,", ("first",))
+
+    def advance_once_started(x: _Columns, u: _Columns, dt: Scalar) -> _Columns:
+        has_started, following = Scalar(x["started"]) > 0, advance(x, u, dt)
+        first = {slot: like(value, x[slot], slot) for slot, value in following.items()}
+        first["orientation"] = where(_has_gravity(u), _orientation_at_rest(u, world), first["orientation"])
+        chosen = {slot: where(has_started, following[slot], first[slot]) for slot in following}
+        return chosen | {"started": where(has_started, 1.0, _has_gravity(u))}
+
+    return advance_once_started, start | {"orientation": (1, 0, 0, 0), "started": 0.0}
+
+
+def _orientation_at_rest(u: _Columns, world: _Axes) -> Quat:
+    """That which a sample shows. Without a magnetic field, the yaw is zero."""
+    z = _InBody(u["accel"]) * world.up.z
+    roll, pitch = atan2(z.y, z.z), atan2(-z.x, _InBody(0, z.y, z.z).norm())
+    level = _ROTATIONS.boxplus(_turned(_Orientation(1, 0, 0, 0), _InBody(roll, 0, 0)), _InWorld(0, pitch, 0))
+    if "mag" not in u:
+        return level
+    field = level.apply(_InBody(u["mag"]))
+    return _ROTATIONS.boxplus(level, world.up * atan2(field.cross(world.north).dot(world.up), field.dot(world.north)))
 
 
 def _sensors(magnetometer: bool) -> list[str]:
@@ -149,18 +207,21 @@ def _has_gravity(u: _Columns) -> Scalar:
     return accel.dot(accel) > 0
 
 
-def _directions(orientation: Quat, u: _Columns) -> list[tuple[Vec3, Vec3, tuple[Scalar, Scalar]]]:
-    """For up, and for the magnetic field: its direction in body axes as measured and as predicted, and its northward
-    and upward parts in the world. The field's dip is taken from the sample itself.
+def _directions(orientation: Quat, u: _Columns, world: _Axes) -> list[tuple[Vec3, Vec3, Vec3]]:
+    """For up, and for the magnetic field: its direction in body axes as measured and as predicted, and as it is in the
+    report's own world, whose x is north. The field's dip is taken from the sample itself.
     """
     world_from_body = orientation.to_rotmat()
     references = [(_InBody(u["accel"]).normalize(), Scalar(0.0), Scalar(1.0))]
     if "mag" in u:
         measured = _InBody(u["mag"]).normalize()
         field = world_from_body @ measured
-        references.append((measured, _InWorld(field.x, field.y, 0).norm(), field.z))
+        references.append((measured, _InWorld(field.x, field.y, 0).norm(), field.z * world.up.z))
     body_from_world = world_from_body.transpose()
-    return [(measured, body_from_world @ _InWorld(0, north, up), (north, up)) for measured, north, up in references]
+    return [
+        (measured, body_from_world @ (world.north * north + world.up * up), _InBody(north, 0, up * world.up.z))
+        for measured, north, up in references
+    ]
 
 
 def _turned(orientation: Quat, turn: Vec3) -> Quat:

@@ -20,7 +20,9 @@ _DEFAULT_VARIANCE = 0.1
 
 def first_covariance(ekf: EKF, P0: object) -> Array:
     """`P0`, or by default that of an analysis: 0.1·I, but a start that is drawn has the variance of its draw."""
-    variances = ekf._native.initial_variances(_DEFAULT_VARIANCE)
+    variances = np.array(ekf._native.initial_variances(_DEFAULT_VARIANCE))
+    for name, sigmas in ekf._estimated.items():
+        variances[ekf.spec.slot(name)._tangent] = np.square(sigmas)
     return checks.covariance(variances if P0 is None else P0, "P0", len(variances))
 
 

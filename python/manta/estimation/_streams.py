@@ -20,6 +20,7 @@ class Stream:
     values: Array
     skipped: int
     resolution: float
+    sigmas: Array | None = None
 
     @property
     def period(self) -> float | None:
@@ -28,17 +29,20 @@ class Stream:
         return float(np.median(gaps[gaps > 0])) if gaps.any() else None
 
 
-def read_stream(name: str, pair: object, size: int | None, *, is_reading: bool) -> Stream:
+def read_stream(name: str, pair: object, size: int | None, *, is_reading: bool, rows: int | None = None) -> Stream:
     """Drops the gaps, and sorts the rest. A reading that was logged twice counts once. Of inputs, the last wins.
 
-    Without a `size`, the values tell it.
+    Without a `size`, the values tell it. Readings may come with the σs of a residual that has so many `rows`.
     """
-    if not isinstance(pair, tuple | list) or len(pair) != 2:
-        raise TypeError(f"the stream {name!r} must be a pair (times, values), not {type(pair).__name__}")
+    if not isinstance(pair, tuple | list) or len(pair) not in ((2, 3) if is_reading else (2,)):
+        forms = "a pair (times, values)" + " or a triple (times, values, sigmas)" * is_reading
+        raise TypeError(f"the stream {name!r} must be {forms}, not {type(pair).__name__}")
     size = size or math.prod(np.asarray(pair[1], object).shape[1:]) or 1
     (times, resolution), values = _seconds(pair[0], name), checks.samples(pair[1], f"the values of {name!r}", size)
     if len(times) != len(values):
         raise ValueError(f"the stream {name!r} has {len(times)} times but {len(values)} values")
+    if len(pair) == 3:
+        values = np.hstack([values, _sigmas(pair[2], name, values, rows or size)])
     is_usable = ~(np.isnan(times) | np.isnan(values).any(axis=1))
     times, values = times[is_usable], values[is_usable]
     if not (np.diff(times) > 2 * resolution).all():
@@ -50,7 +54,20 @@ def read_stream(name: str, pair: object, size: int | None, *, is_reading: bool) 
         times, values = times[order], values[order]
         is_new = np.r_[True, (np.diff(times) > 0) | np.diff(values, axis=0).any(axis=1)]
         times, values = times[is_new], values[is_new]
-    return Stream(times, values, int(np.count_nonzero(~is_usable)), resolution)
+    values, sigmas = (np.ascontiguousarray(each) for each in np.hsplit(values, [size]))
+    return Stream(times, values, int(np.count_nonzero(~is_usable)), resolution, sigmas if len(pair) == 3 else None)
+
+
+def _sigmas(given: object, name: str, values: Array, rows: int) -> Array:
+    """A row for each of the `values`. One σ may stand for a whole reading, or for all of them."""
+    what, count, shape = f"the sigmas of {name!r}", len(values), np.asarray(given, object).shape
+    if shape not in ((), (count,), (count, 1), (count, rows)):
+        raise ValueError(f"{what} must have the shape ({count},) or ({count}, {rows}), or be one number, not {shape}")
+    sigmas = checks.samples(given, what, math.prod(shape[1:])) if shape else np.array(checks.number(given, what))
+    sigmas = np.broadcast_to(sigmas, (count, rows))
+    if (sigmas[~np.isnan(values).any(axis=1)] <= 0).any():
+        raise ValueError(f"{what} must be positive; NaN marks a reading to skip")
+    return sigmas
 
 
 def _seconds(stamps: object, name: str) -> tuple[Array, float]:

@@ -124,6 +124,7 @@ def nees(
     seed: int = 0,
     warmup: int | None = None,
     alpha: float = 0.05,
+    robust: bool = False,
 ) -> NEESReport:
     """Tests the filter of `world` on `runs` noisy simulations of it, each of `steps` steps of `dt` seconds.
 
@@ -131,7 +132,8 @@ def nees(
     takes that error instead, by default at the model's own variance. `control` is `{input: value}`, or a function
     of the time that returns one. `Q` replaces the filter's own. The first `warmup` steps, by default a fifth, do not
     count. With an `observable_basis` B, only Bᵀe and BᵀPB do. `alpha` bounds the chance of a false alarm.
-    Directions in which P has no variance, such as the state of a lag without noise, do not count.
+    Directions in which P has no variance, such as the state of a lag without noise, do not count. `robust` is as for
+    an EKF.
     """
     from scipy.stats import chi2
 
@@ -140,7 +142,7 @@ def nees(
     if warmup >= steps:
         raise ValueError(f"warmup must be less than steps, {steps}, but is {warmup}")
     alpha = checks.fraction(alpha, "alpha")
-    ekf = EKF(world, sensors=sensors)
+    ekf = EKF(world, sensors=sensors, robust=robust)
     size = ekf.spec.tangent_dim
     require_room(runs * (size + ekf.spec.ambient_dim), f"the starts of {runs:,} runs", "do fewer runs")
     basis = None if observable_basis is None else _checked_basis(observable_basis, size)

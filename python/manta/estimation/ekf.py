@@ -13,13 +13,15 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import NameTable, by_owner, index_table, listed
 from .._base.tables import Named
-from .._compiler import Model, Overlay, build, manifold_tapes
+from .._compiler import Model, Overlay, build_described, described, manifold_tapes
 from .._runtime import Runtime, Trajectory
 from ..craft import Craft
+from ..fields import GravityField
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
 from ..ir.graph import _record
 from ..world import World, builds_world
+from ._align import align
 from ._measurements import manifold_of_measurement
 from ._replay import replay
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = ["EKF", "UpdateResult"]
 
 _REMEMBERED_FUNCTIONS = 1024
+_GATE_TIMEOUT = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +60,17 @@ class EKF(Runtime):
 
     `gates` is the NIS beyond which a reading is rejected: one number for all sensors, or a dict by sensor. `history`
     is how many seconds are kept, so that `update(..., at=)` can fuse a late reading at its own time.
+
+    With `robust`, the filter converges from any heading, learns nothing of one that no sensor observes, and lets a
+    sensor back in once its gate has rejected it for `gate_timeout` seconds. `estimate` maps promotable parameters to
+    their σs at the start, and makes them the last slots of the state.
     """
 
     _native: _core.Ekf
     _HOW_TO_SET: ClassVar[Mapping[str, str]] = {
         **Runtime._HOW_TO_SET,
         **dict.fromkeys(["x", "state"], "call ekf.reset(state)"),
-        **dict.fromkeys(["sensors", "gates", "history", "track"], "pass it to EKF(world, ...)"),
+        **dict.fromkeys(["sensors", "gates", "history", "track", "robust", "estimate"], "pass it to EKF(world, ...)"),
         "P": "call ekf.reset(P=P)",
         "R": "give the sensor a σ, or pass R= to update",
     }
@@ -80,16 +87,25 @@ class EKF(Runtime):
         integrator: str | None = None,
         gates: float | Mapping[str, float] | None = None,
         history: float = 0.0,
+        robust: bool = False,
+        gate_timeout: float = _GATE_TIMEOUT,
+        estimate: Mapping[str, object] | None = None,
     ) -> None:
-        model = build(world, parameters, integrator)
+        with described(world) as description:
+            unknown = {} if estimate is None else description.parameters.resolve_keys(estimate, "estimate")
+            model = build_described(description, parameters, integrator, unknown)
+            verticals = _verticals(world, model) if checks.flag(robust, "robust") else None
         outputs = index_table("sensor", model.output_index.names)
         chosen = outputs.resolve_all(outputs.names if sensors is None else sensors)
         options = {
-            "slots": list(model.spec._names) if track is None else _slots_to_track(model, track),
+            "slots": list(model.spec._names) if track is None else [*_slots_to_track(model, track), *unknown],
             "sensors": chosen,
             "inputs": model.input_index.resolve_all(model.input_index.names if inputs is None else inputs),
             "gates": _gates_by_name(chosen, gates),
             "history": checks.non_negative(history, "history"),
+            "robust": verticals,
+            "gate_timeout": checks.positive(gate_timeout, "gate_timeout"),
+            "estimate": {name: _sigmas(model.spec, name, sigma).tolist() for name, sigma in unknown.items()},
         }
         self._start(model, options)
 
@@ -115,7 +131,38 @@ class EKF(Runtime):
         self._gates: dict[str, float] = dict(options.get("gates", {}))
         self._history: float = options.get("history", 0.0)
         gates, inputs = [self._gates.get(name) for name in self.sensors], list(self._inputs.values())
-        self._native = _core.Ekf(design, self._inputs, inputs, self._readings, gates, self._history)
+        self._verticals: dict[str, list[float]] | None = options.get("robust")
+        self._timeout: float = options.get("gate_timeout", _GATE_TIMEOUT)
+        self._estimated: dict[str, list[float]] = options.get("estimate", {})
+        self._may_lock_out = bool(self._gates) and self._verticals is None
+        bodies = (
+            None if self._verticals is None else _bodies(self._verticals, {name: slot_index[name] for name in tracked})
+        )
+        self._native = _core.Ekf(
+            design, self._inputs, inputs, self._readings, (gates, self._timeout), self._history, bodies
+        )
+        if self._estimated:
+            EKF.reset(self, sigma=self._estimated)
+
+    def _ungated_robust_twin(self, verticals: Mapping[str, list[float]]) -> "EKF":
+        """A robust copy whose gates reject nothing. `verticals` replace those of some crafts."""
+        verticals = {craft: [0.0, 0.0, 1.0] for craft in self._model.crafts} | (self._verticals or {}) | dict(verticals)
+        twin, gates = object.__new__(EKF), dict.fromkeys(self._gates, np.inf)
+        twin._start(self._model, self._options() | {"robust": verticals, "gates": gates})
+        twin._native.restore(self._native.save())
+        twin._may_guess_step = False
+        return twin
+
+    def _warn_of_lockouts(self) -> None:
+        """Warns once, if the filter is not robust and a gate has locked its sensor out."""
+        if self._may_lock_out and any(counts := self._native.lockouts()):
+            self._may_lock_out = False
+            names = listed([name for name, count in zip(self.sensors, counts, strict=True) if count])
+            warn(
+                f"the gate has rejected every reading of {names} for {self._timeout:g} s, so the estimate may have "
+                "drifted away for good. With EKF(..., robust=True), a gate lets its sensor back in.",
+                RuntimeWarning,
+            )
 
     def _for_study(self, dt: float) -> tuple[_core.Ekf, list[int], list[float]]:
         """As a study in steps of `dt` seconds takes it: `_for_loop`, and the gates."""
@@ -161,7 +208,9 @@ class EKF(Runtime):
     def _options(self) -> dict[str, Any]:
         always = {"slots": list(self.spec._names), "sensors": self.sensors, "inputs": self.input_names}
         # Checkpoints are told apart by the options, so one that is not in use must leave no trace.
-        return always | {key: value for key, value in (("gates", self._gates), ("history", self._history)) if value}
+        optional = {"gates": self._gates, "history": self._history, "robust": self._verticals}
+        optional |= {"gate_timeout": self._timeout != _GATE_TIMEOUT and self._timeout, "estimate": self._estimated}
+        return always | {key: value for key, value in optional.items() if value}
 
     @property
     def spec(self) -> StateSpec:
@@ -182,6 +231,12 @@ class EKF(Runtime):
     def rejected(self) -> Mapping[str, int]:
         """For each sensor, how many readings its gate has rejected since the start."""
         return Named("sensor", zip(self.sensors, self._native.rejected(), strict=True))
+
+    @property
+    def readmitted(self) -> Mapping[str, int]:
+        """For each sensor, how often a robust filter has let it back in after its gate had locked it out."""
+        counts = [0] * len(self.sensors) if self._verticals is None else self._native.lockouts()
+        return Named("sensor", zip(self.sensors, counts, strict=True))
 
     @property
     def n_blocks(self) -> int:
@@ -225,16 +280,35 @@ class EKF(Runtime):
         span = self.spec.slot(slot)._tangent
         return checks.plain(np.sqrt(np.maximum(np.diag(self._native.covariance(span.start, span.stop)), 0.0)))
 
-    def reset(self, state: object = None, *, P: object = None) -> None:
-        """Sets the estimate, its covariance, or both, and keeps the rest. With neither, the filter starts again.
+    def reset(self, state: object = None, *, P: object = None, sigma: Mapping[str, object] | None = None) -> None:
+        """Sets the estimate, its covariance, or both, and keeps the rest. With none, the filter starts again.
 
-        `state` is nested, flat or a vector. `P` is a scalar, a diagonal or a matrix. The history starts again.
+        `state` is nested, flat or a vector. `P` is a scalar, a diagonal or a matrix. `sigma` maps slots to one σ, or to
+        one for each direction, and makes their errors independent. It applies after `P`. The history starts again.
         """
-        if state is None and P is None:
+        if state is None and P is None and sigma is None:
             self._native.reset()
-        else:
-            mean = None if state is None else self._overlay.apply(np.full(self._model.spec.ambient_dim, np.nan), state)
-            self._native.assign(mean, self._covariance(P, "P"))
+            self._may_lock_out = bool(self._gates) and self._verticals is None
+            if not (sigma := self._estimated):
+                return
+        mean = None if state is None else self._overlay.apply(np.full(self._model.spec.ambient_dim, np.nan), state)
+        covariance = self._covariance(P, "P")
+        if sigma is not None:
+            covariance = self.P if covariance is None else covariance.copy()
+            for name, given in index_table("slot", self.spec._names).resolve_keys(sigma, "sigma").items():
+                span = self.spec.slot(name)._tangent
+                covariance[span] = covariance[:, span] = 0.0
+                covariance[span, span] = np.diag(_sigmas(self.spec, name, given) ** 2)
+        self._native.assign(mean, covariance)
+
+    def align(self, readings: Mapping[str, Any]) -> None:
+        """Sets the estimate and its σs from the `readings` of a craft that is not accelerating.
+
+        An output named `accel` gives the tilt, and makes the heading unknown. A fix gives the position or the velocity,
+        however far off the estimate was. The other readings are fused, so a magnetometer gives the heading. Each may
+        be a value or a stream. Of a stream, the first sample counts, and of an accelerometer's the first half second.
+        """
+        align(self, readings)
 
     def predict(self, dt: float, *, t: float | None = None, u: object = None, Q: object = None) -> None:
         """Advances by `dt` seconds. `t` and `u` are as for `Sim.step`. `Q` replaces the automatic one this once."""
@@ -269,7 +343,10 @@ class EKF(Runtime):
             measurement = self._remembered(target) if isinstance(target, Hashable) else self._trace(target)
         taken = None if at is None else checks.number(at, "at")
         noise = None if R is None else checks.covariance(R, "R", measurement.rows)
-        return UpdateResult(*self._native.update(measurement, z, noise, t, u, taken))
+        result = UpdateResult(*self._native.update(measurement, z, noise, t, u, taken))
+        if not result.accepted:
+            self._warn_of_lockouts()
+        return result
 
     def step(
         self, dt: float, readings: Mapping[str, object] | None = None, *, t: float | None = None, u: object = None
@@ -279,18 +356,29 @@ class EKF(Runtime):
         It passes over outputs that are not its sensors, and with one warning over sensors that have no noise.
         """
         self._native.step(dt, readings, t, u)
+        if self._may_lock_out:
+            self._warn_of_lockouts()
 
     def run(
-        self, readings: Mapping[str, Any], *, inputs: Mapping[str, Any] | None = None, dt: float | None = None
+        self,
+        readings: Mapping[str, Any],
+        *,
+        inputs: Mapping[str, Any] | None = None,
+        dt: float | None = None,
+        smooth: bool = False,
     ) -> Trajectory:
         """Filters a whole log, in which `readings` and `inputs` map names to `(times, values)` at any rates.
 
         The present estimate is taken to be that of the log's earliest time, and the filter ends at its latest. `dt`
         is the tick in seconds that the σs of white noise refer to; by default it is the fastest stream's median
         period. A density needs none. Rows with NaN are skipped. The result has the estimate after the updates at each
-        time.
+        time, or with `smooth` the Rauch-Tung-Striebel estimate, which draws on the whole log.
+
+        A stream of readings may be `(times, values, sigmas)`, and those σs then replace its sensor's own noise.
         """
-        return replay(self, readings, {} if inputs is None else inputs, dt)
+        result = replay(self, readings, {} if inputs is None else inputs, dt, checks.flag(smooth, "smooth"))
+        self._warn_of_lockouts()
+        return result
 
     def observability(self, **options: Any) -> "ObservabilityReport":
         """Which states the sensors reveal. It is `manta.estimation.observability` of this filter."""
@@ -319,6 +407,10 @@ class _ReadingTable(dict[str, int | None]):
         known = dict.fromkeys(outputs) | self._sensors
         super().__init__((name, position) for name, position in known.items() if name not in self._noiseless)
 
+    def position(self, key: str, is_quiet: bool) -> int | None:
+        """Like indexing, but if it `is_quiet` it does not warn of a sensor without noise."""
+        return self._sensors.get(self._sensors.find(key) or self._outputs.resolve(key)) if is_quiet else self[key]
+
     def __missing__(self, key: str) -> int | None:
         name = self._sensors.find(key) or self._outputs.resolve(key)
         self.warn_of([name])
@@ -343,6 +435,36 @@ def _gates_by_name(sensors: list[str], gates: float | Mapping[str, float] | None
         return dict.fromkeys(sensors, checks.positive(gates, "gates"))
     given = index_table("sensor", sensors).resolve_keys(gates, "gates")
     return {name: checks.positive(gate, f"the gate of {name!r}") for name, gate in given.items()}
+
+
+def _sigmas(spec: StateSpec, name: str, sigma: object) -> Array:
+    """One σ for each direction of a slot."""
+    what = f"the σ of {name!r}"
+    sigmas = checks.for_each_axis(sigma, what, spec.slot(name).tangent_dim)
+    checks.within(sigmas, what, 0.0, 1e150)
+    return sigmas
+
+
+def _verticals(world: World, model: Model) -> dict[str, list[float]]:
+    """For each craft, the direction against gravity where it starts. Without gravity it is the world's z."""
+    verticals, gravity = {craft: [0.0, 0.0, 1.0] for craft in model.crafts}, world.get_field(GravityField)
+    for craft in model.crafts:
+        if gravity and (name := f"{craft}.position") in model.spec:
+            pull = np.array(gravity.value_at_sym(model.initial_state()[model.spec.slot(name)._ambient], 0.0)._numbers)
+            if np.isfinite(pull).all() and pull.any():
+                verticals[craft] = (0.0 - pull / np.linalg.norm(pull)).tolist()
+    return verticals
+
+
+def _bodies(
+    verticals: Mapping[str, list[float]], tracked: Mapping[str, int]
+) -> list[tuple[int, list[int | None], list[float]]]:
+    """As the core takes them: the slots of each craft whose orientation is tracked, and its vertical."""
+    return [
+        (tracked[f"{craft}.orientation"], [tracked.get(f"{craft}.{key}") for key in ("position", "velocity")], up)
+        for craft, up in verticals.items()
+        if f"{craft}.orientation" in tracked
+    ]
 
 
 def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:

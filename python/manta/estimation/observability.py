@@ -26,6 +26,8 @@ __all__ = [
 ]
 
 _LEAST_STRENGTH = 1e-6
+_STRIDE = 0.02
+"""Powers of a shorter step than this, in seconds, are all too near the identity to show what takes time to be seen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +95,12 @@ def observability(
     """The rank test at one operating point: the world's initial one, with `state` and `inputs` laid over it.
 
     The rank is the number of singular values of [H; HF; …; HFⁿ⁻¹] above `rtol` times the largest, for steps of `dt`
-    seconds at the time `t`. Each sensor's rows are scaled to unit size first, so its unit does not matter.
+    seconds at the time `t`. Each sensor's rows are scaled to unit size first, so its unit does not matter. For a
+    step below 20 ms, the same rows for the power of F that spans 20 ms count too, so the rank does not fall with `dt`.
     """
     names = resolve_sensor_set(ekf, sensors)
-    run = nominal_run(ekf, state, inputs, checks.number(t, "t"), checks.positive(dt, "dt"), 1)
-    return _rank_test(ekf, names, run, [0], rtol)
+    t, dt = checks.number(t, "t"), checks.positive(dt, "dt")
+    return _rank_test(ekf, names, nominal_run(ekf, state, inputs, t, dt, 1), dt, [0], rtol)
 
 
 @builds_world
@@ -117,11 +120,12 @@ def observability_trajectory(
     """
     ekf, steps = EKF(world), checks.count(steps, "steps", 1)
     names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, checks.count(samples, "samples", 1))
-    return _rank_test(ekf, names, nominal_run(ekf, None, control, 0.0, checks.positive(dt, "dt"), steps), sampled, rtol)
+    dt = checks.positive(dt, "dt")
+    return _rank_test(ekf, names, nominal_run(ekf, None, control, 0.0, dt, steps), dt, sampled, rtol)
 
 
 def _rank_test(
-    ekf: EKF, names: list[str], run: _core.NominalRun, sampled: list[int], rtol: float
+    ekf: EKF, names: list[str], run: _core.NominalRun, dt: float, sampled: list[int], rtol: float
 ) -> ObservabilityReport:
     rtol = checks.fraction(rtol, "rtol")
     size = ekf.spec.tangent_dim
@@ -129,14 +133,21 @@ def _rank_test(
     for transition, jacobians in ekf._native.jacobians(run, sampled):
         given = zip(ekf.sensors, jacobians, strict=True)
         rows = [_unit_sized(name, each.reshape(-1, size)) for name, each in given if name in names and each is not None]
-        matrix = _stacked(
-            matrix, _over_all_powers(_stacked(np.empty((0, size)), *rows), transition.reshape(size, size))
-        )
+        sensed, step = _stacked(np.empty((0, size)), *rows), transition.reshape(size, size)
+        matrix = _stacked(matrix, _over_all_powers(sensed, step))
+        if (steps := _steps_in_stride(step, dt)) > 1:
+            matrix = _stacked(matrix, _over_all_powers(sensed, np.linalg.matrix_power(step, steps)))
     _, values, directions = np.linalg.svd(matrix)
     rank = int(np.count_nonzero(values > rtol * values[0]))
     strengths = [(slot.name, float(np.linalg.norm(directions[rank:, slot._tangent]))) for slot in ekf.spec.slots]
     hidden = [(name, strength) for name, strength in strengths if strength > _LEAST_STRENGTH]
     return ObservabilityReport(size, rank, names, hidden, values, directions[:rank].T.copy())
+
+
+def _steps_in_stride(transition: Array, dt: float) -> int:
+    """They are fewer where a mode is so unstable that its powers would drown the others."""
+    growth = np.log(max(np.abs(np.linalg.eigvals(transition)).max(), 1.0)) * len(transition)
+    return round(min(_STRIDE / dt, 1e12, 5.0 / growth if growth else np.inf))
 
 
 def _unit_sized(name: str, rows: Array) -> Array:

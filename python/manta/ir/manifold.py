@@ -12,7 +12,7 @@ from .._base import checks
 from .._base.checks import Array
 from ._value import Column, Value, active_graph, column, like, numbers_of
 from .frames import _require_same, _Tag, _tag
-from .math import where
+from .math import clip, where
 from .types import Quat, Scalar, Vec3
 
 __all__ = ["Manifold", "R3Manifold", "SO3Manifold", "ScalarManifold", "manifold_from_shortcut"]
@@ -173,6 +173,21 @@ class _Columns(_Flat):
 
     def _check(self, op: str, value: Any) -> Any:
         return _column(value, op, self.size)
+
+
+@dataclass(frozen=True)
+class _Bounded(_Columns):
+    """Numbers that ⊞ keeps within their bounds, which may be infinite."""
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+    def boxplus_sym(self, x_mx: Column, delta_mx: Column) -> Column:
+        ends = [[end if np.isfinite(end) else None for end in each] for each in (self.lower, self.upper)]
+        moved = zip(super().boxplus_sym(x_mx, delta_mx), *ends, strict=True)
+        return np.vstack(
+            [(Scalar(x) if low is high is None else clip(Scalar(x), low, high)).mx for x, low, high in moved]
+        )
 
 
 @dataclass(frozen=True)

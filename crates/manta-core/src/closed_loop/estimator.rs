@@ -7,7 +7,7 @@ use manta_tape::{Real, Sym};
 use super::Junction;
 use crate::Result;
 use crate::error::require;
-use crate::filter::{Ekf, Unrolled};
+use crate::filter::{Ekf, Measurement, Unrolled};
 use crate::step::{Builder, Status, TOLERANCE, Timers, Truth, scatter};
 
 /// The filter of a study.
@@ -31,6 +31,8 @@ pub(super) struct FilterCells<'a> {
     unrolled: Unrolled,
     belief: Range<usize>,
     input_timers: Timers,
+    /// The cells that tell whether a robust update takes its narrow or its wide form.
+    forms: Option<[usize; 2]>,
     pub sigmas: Range<usize>,
     pub scores: Range<usize>,
 }
@@ -44,9 +46,11 @@ impl<'a> FilterCells<'a> {
             basis.is_none_or(|basis| basis.len() % states == 0 && junction.slots.iter().all(Option::is_some)),
             "a basis needs {states} rows, and a truth that has every state of the filter"
         );
-        let (unrolled, mut belief) = Unrolled::new(ekf)?;
+        let (unrolled, mut belief) = Unrolled::new(ekf, gates)?;
         belief[design.model().layout().time] = 0.0;
+        let has_forms = design.sensors().iter().zip(gates).any(|(sensor, &gate)| unrolled.may_be_wide(sensor, gate));
         Ok(Self {
+            forms: has_forms.then(|| [program.cell(0.0), program.cell(0.0)]),
             estimator,
             unrolled,
             belief: program.cells(belief),
@@ -91,13 +95,7 @@ impl<'a> FilterCells<'a> {
         };
         for group in fused.chunk_by(|a, b| are_fresh_together(a.1, b.1)) {
             program.when(truth.freshness(group[0].1), |program| {
-                program.then(|cells| {
-                    for &(sensor, output, gate) in group {
-                        let reading = cells[truth.reading(output)].to_vec();
-                        let failed = unrolled.update(&mut cells[belief.clone()], sensor, &reading, gate);
-                        Status::Diverged.set_if(failed, &mut cells[truth.status]);
-                    }
-                });
+                group.iter().for_each(|&(sensor, output, gate)| self.fuse(program, truth, sensor, output, gate));
             });
         }
 
@@ -112,6 +110,27 @@ impl<'a> FilterCells<'a> {
         });
         program
             .when(Some(truth.is_flush_due), |program| program.then(|cells| unrolled.flush(&mut cells[belief.clone()])));
+    }
+
+    /// Fuses the truth's `output`. The wide form of a robust update runs only while some lane needs it.
+    fn fuse(&self, program: &mut Builder, truth: &Truth, sensor: &Measurement, output: usize, gate: f64) {
+        let Self { unrolled, belief, forms, .. } = self;
+        let update = |program: &mut Builder, is_wide: bool| {
+            program.then(|cells| {
+                let reading = cells[truth.reading(output)].to_vec();
+                let failed = unrolled.update(&mut cells[belief.clone()], sensor, &reading, gate, is_wide);
+                Status::Diverged.set_if(failed, &mut cells[truth.status]);
+            });
+        };
+        let Some([narrow, wide]) = forms.filter(|_| unrolled.may_be_wide(sensor, gate)) else {
+            return update(program, false);
+        };
+        program.then(|cells| {
+            cells[wide] = unrolled.is_wide(&cells[belief.clone()], sensor, &cells[truth.reading(output)], gate);
+            cells[narrow] = cells[wide].equal(Sym::Constant(0.0));
+        });
+        program.when(Some(narrow), |program| update(program, false));
+        program.when(Some(wide), |program| update(program, true));
     }
 
     /// Writes the standard deviations, the NEES, and what [`Estimator::itemised`] adds.

@@ -135,7 +135,7 @@ impl Ekf {
     }
 }
 
-fn evaluate(kernel: &Kernel, arguments: &[f64]) -> Vec<f64> {
+pub(super) fn evaluate(kernel: &Kernel, arguments: &[f64]) -> Vec<f64> {
     let mut results = vec![0.0; kernel.output_len()];
     kernel.run(arguments, &mut results, &mut kernel.scratch());
     results

@@ -45,6 +45,23 @@ impl Covariance {
         Self::from_blocks(design, links, &self.to_stored())
     }
 
+    /// The same covariance for a design `to` that shares other noise than the one that it is `from`.
+    pub fn carried(&self, from: &Design, to: &Design) -> Result<Self> {
+        let renumbered = |error: usize| match error.checked_sub(from.states()) {
+            None => Some(error),
+            Some(noise) => Some(to.states() + to.errors.shared.binary_search(&from.errors.shared[noise]).ok()?),
+        };
+        let (mut links, mut blocks) = (to.links.clone(), self.to_stored());
+        for StoredBlock { errors, covariance } in &mut blocks {
+            let kept: Vec<usize> = (0..errors.len()).filter(|&k| renumbered(errors[k]).is_some()).collect();
+            let places = kept.iter().flat_map(|i| kept.iter().map(move |j| (i, j)));
+            *covariance = places.map(|(i, j)| covariance[i * errors.len() + j]).collect();
+            *errors = errors.iter().copied().filter_map(renumbered).collect();
+            links.join_all(errors.iter().copied());
+        }
+        Self::from_blocks(to, links, &blocks)
+    }
+
     pub fn to_stored(&self) -> Vec<StoredBlock> {
         (self.partition.blocks.iter().zip(&self.matrices))
             .map(|(block, matrix)| StoredBlock {

@@ -1,7 +1,7 @@
 //! Derives a filter from a model: what to track, which noise is shared, and the Jacobians.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use manta_tape::{Graph, Kernel, SharedCode, Sym, Tape};
 
@@ -41,6 +41,9 @@ pub struct Design {
     pub(super) outputs: Vec<usize>,
     /// Which directions the model itself ties together.
     pub(super) links: Links,
+    selection: Selection,
+    /// What [`Self::sharing`] last made.
+    variant: Mutex<Option<Arc<Self>>>,
 }
 
 /// What the directions stand for.
@@ -60,7 +63,25 @@ pub(super) struct ErrorSpace {
 impl Design {
     /// Differentiates and compiles `model`.
     pub fn new(model: Arc<Model>, selection: &Selection) -> Result<Self> {
-        let errors = ErrorSpace::new(model.clone(), selection)?;
+        Self::with_shared(model, selection, &[])
+    }
+
+    /// The same filter, but the noise at these `places` is among its errors too, so that it can keep a draw.
+    pub(super) fn sharing(self: &Arc<Self>, places: impl Iterator<Item = usize>) -> Result<Arc<Self>> {
+        let shared = Vec::from_iter(places.chain(self.errors.shared.iter().copied()).collect::<BTreeSet<_>>());
+        if shared == self.errors.shared {
+            return Ok(self.clone());
+        }
+        let mut variant = self.variant.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = match variant.take().filter(|design| design.errors.shared == shared) {
+            Some(design) => design,
+            None => Arc::new(Self::with_shared(self.model().clone(), &self.selection, &shared)?),
+        };
+        Ok(variant.insert(found).clone())
+    }
+
+    fn with_shared(model: Arc<Model>, selection: &Selection, also_shared: &[usize]) -> Result<Self> {
+        let errors = ErrorSpace::new(model.clone(), selection, also_shared)?;
         let mut links = errors.links_within_owners(&selection.owners)?;
 
         let mut graph = Graph::default();
@@ -105,7 +126,8 @@ impl Design {
         };
         let sensors: Vec<_> = selection.sensors.iter().enumerate().map(sensor).collect::<Result<_>>()?;
         sensors.iter().for_each(|sensor| links.join_all(sensor.pattern.columns.iter().copied()));
-        Ok(Self { errors, motion, motion_tape, transition, sensors, outputs: selection.sensors.clone(), links })
+        let (outputs, selection, variant) = (selection.sensors.clone(), selection.clone(), Mutex::default());
+        Ok(Self { errors, motion, motion_tape, transition, sensors, outputs, links, selection, variant })
     }
 
     /// The model.
@@ -179,7 +201,7 @@ impl Design {
 }
 
 impl ErrorSpace {
-    fn new(model: Arc<Model>, Selection { slots, sensors, owners }: &Selection) -> Result<Self> {
+    fn new(model: Arc<Model>, Selection { slots, sensors, owners }: &Selection, also_shared: &[usize]) -> Result<Self> {
         let (layout, all_slots) = (model.layout(), &model.space.slots);
         require!(
             owners.len() == all_slots.len()
@@ -206,7 +228,8 @@ impl ErrorSpace {
         require!(states > 0, "the filter has no state to estimate");
 
         let seen = BTreeSet::from_iter(seen);
-        let (shared, unshared) = model.active_noise().partition(|place| moving.contains(place) && seen.contains(place));
+        let is_shared = |place: &usize| moving.contains(place) && seen.contains(place) || also_shared.contains(place);
+        let (shared, unshared) = model.active_noise().partition(is_shared);
         let has_density = model.has_density(layout.noise.clone());
         Ok(Self { model, slots, states, shared, unshared, has_density })
     }

@@ -8,10 +8,12 @@ use manta_tape::Backend;
 use serde::{Deserialize, Serialize};
 
 use super::covariance::{Covariance, StoredBlock};
-use super::estimate::{Estimate, Verdict, Workspace};
+use super::estimate::{Estimate, Terms, Verdict, Workspace};
+use super::gate::{GateRecord, Streak};
 use super::history::{Call, History, StoredSegment};
 use super::partition::Links;
-use super::{Design, Measurement};
+use super::robust::RobustKernels;
+use super::{Body, Design, Measurement};
 use crate::Result;
 use crate::error::{all_finite, require};
 use crate::runtime::{Arguments, StepInputs};
@@ -42,6 +44,9 @@ pub struct EkfState {
     process_noise: Option<Vec<f64>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     rejected: Vec<u64>,
+    /// Each gate's count of lock-outs and its streak, unless all are zero.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    lockouts: Vec<(u64, Streak)>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     history: Vec<StoredSegment>,
 }
@@ -55,19 +60,25 @@ pub(super) struct Snapshot {
 
 impl Snapshot {
     pub fn to_stored(&self) -> EkfState {
-        let Self { estimate: Estimate { arguments, covariance, rejected }, process_noise } = self;
-        let (arguments, process_noise, rejected) = (arguments.clone(), process_noise.clone(), rejected.clone());
-        EkfState { arguments, blocks: covariance.to_stored(), process_noise, rejected, history: Vec::new() }
+        let Self { estimate: Estimate { arguments, covariance, gates }, process_noise } = self;
+        let (arguments, process_noise) = (arguments.clone(), process_noise.clone());
+        let (rejected, mut lockouts): (_, Vec<_>) = gates.iter().map(|x| (x.rejected, (x.lockouts, x.streak))).unzip();
+        if lockouts.iter().all(|each| *each == Default::default()) {
+            lockouts.clear();
+        }
+        EkfState { arguments, blocks: covariance.to_stored(), process_noise, rejected, lockouts, history: Vec::new() }
     }
 
     /// Checks that `state` fits `filter`.
     pub fn from_stored(filter: &Ekf, state: EkfState) -> Result<Self> {
-        let (EkfState { arguments, blocks, process_noise, rejected, .. }, design) = (state, &filter.design);
+        let (EkfState { arguments, blocks, process_noise, rejected, lockouts, .. }, design) = (state, &filter.design);
         let fits = arguments.fits(design.model()) && rejected.len() == filter.gates.len();
         require!(fits, "the checkpoint does not fit this filter");
         process_noise.as_ref().map(|matrix| check_matrix("Q", matrix, design.states())).transpose()?;
         let covariance = Covariance::from_stored(design, &blocks)?;
-        Ok(Self { estimate: Estimate { arguments, covariance, rejected }, process_noise })
+        let records = rejected.into_iter().zip(lockouts.into_iter().chain(std::iter::repeat_with(Default::default)));
+        let gates = records.map(|(rejected, (lockouts, streak))| GateRecord { rejected, lockouts, streak }).collect();
+        Ok(Self { estimate: Estimate { arguments, covariance, gates }, process_noise })
     }
 }
 
@@ -82,6 +93,9 @@ pub struct Ekf {
     pub(super) workspace: Workspace,
     /// For each sensor, the NIS beyond which its readings are rejected. It is empty in a filter without gates.
     gates: Vec<Option<f64>>,
+    /// For how many seconds a gate must reject every reading to have locked its sensor out.
+    pub(super) timeout: f64,
+    pub(super) robust: Option<RobustKernels>,
     pub(super) history: Option<History>,
 }
 
@@ -92,25 +106,70 @@ impl Ekf {
         let covariance = Covariance::new(&design, design.links.clone(), diagonal(&variances))?;
         let mut workspace = Workspace::default();
         workspace.fit(&design, &covariance.partition);
-        let estimate = Estimate { arguments: Arguments::new(design.model()), covariance, rejected: Vec::new() };
+        let estimate = Estimate { arguments: Arguments::new(design.model()), covariance, gates: Vec::new() };
         let backup = estimate.clone();
-        Ok(Self { design, estimate, backup, process_noise: None, workspace, gates: Vec::new(), history: None })
+        let (gates, timeout) = (Vec::new(), f64::INFINITY);
+        Ok(Self {
+            design,
+            estimate,
+            backup,
+            process_noise: None,
+            workspace,
+            gates,
+            timeout,
+            robust: None,
+            history: None,
+        })
     }
 
     /// The same filter, but it rejects a reading whose normalised innovation squared is beyond its sensor's gate.
-    pub fn with_gates(mut self, gates: Vec<Option<f64>>) -> Result<Self> {
+    ///
+    /// A gate that has rejected every reading for `timeout` seconds has locked its sensor out.
+    pub fn with_gates(mut self, gates: Vec<Option<f64>>, timeout: f64) -> Result<Self> {
+        require!(timeout > 0.0, "a gate's timeout must be positive");
         require!(gates.len() == self.design.sensors.len(), "there must be one gate for each sensor");
         require!(gates.iter().flatten().all(|&gate| gate > 0.0), "a gate must be positive");
         self.gates = if gates.iter().any(Option::is_some) { gates } else { Vec::new() };
-        self.estimate.rejected = vec![0; self.gates.len()];
+        (self.estimate.gates, self.timeout) = (vec![GateRecord::default(); self.gates.len()], timeout);
+        self.robust = None;
         self.backup = self.estimate.clone();
         self.restart_history();
         Ok(self)
     }
 
+    /// The same filter, but with the [robust](super::robust) update for these `bodies`. Its gates must be set first.
+    pub fn made_robust(mut self, bodies: Vec<Body>) -> Result<Self> {
+        require!(bodies.iter().all(|body| body.fits(&self.design)), "the crafts do not match the filter");
+        let (design, mut kernels) = (&self.design, RobustKernels::new(&self.design, bodies.into()));
+        for (index, sensor) in design.sensors.iter().enumerate().filter(|(_, sensor)| sensor.has_noise()) {
+            let has_gate = self.gates.get(index).is_some_and(Option::is_some);
+            kernels.prepare(design, &self.estimate.covariance.partition, sensor, has_gate)?;
+        }
+        self.robust = Some(kernels);
+        Ok(self)
+    }
+
+    /// Goes on with a `design` that differs from its own only in the noise that it shares.
+    pub(super) fn adopt(&mut self, design: Arc<Design>) -> Result<()> {
+        if !Arc::ptr_eq(&design, &self.design) {
+            let dropped = self.design.errors.shared.iter().filter(|place| !design.errors.shared.contains(place));
+            dropped.for_each(|&place| self.estimate.arguments.values[place] = 0.0);
+            self.estimate.covariance = self.estimate.covariance.carried(&self.design, &design)?;
+            self.workspace.fit(&design, &self.estimate.covariance.partition);
+            self.robust.iter_mut().for_each(|robust| robust.adopt(&design));
+            self.design = design;
+        }
+        Ok(())
+    }
+
+    /// How often the gate of the sensor at `index` has locked it out. A robust filter has let it back in each time.
+    pub fn lockouts(&self, index: usize) -> u64 {
+        self.estimate.gates.get(index).map_or(0, |gate| gate.lockouts)
+    }
+
     /// How many readings of the sensor at `index` its gate has rejected.
     pub fn rejected(&self, index: usize) -> u64 {
-        self.estimate.rejected.get(index).copied().unwrap_or(0)
+        self.estimate.gates.get(index).map_or(0, |gate| gate.rejected)
     }
 
     /// What it was derived as.
@@ -217,7 +276,7 @@ impl Ekf {
         let variances = self.initial_variances(INITIAL_VARIANCE);
         self.replace_covariance(self.design.links.clone(), diagonal(&variances))?;
         self.estimate.arguments = self.arguments().restarted(self.design.model());
-        self.estimate.rejected.fill(0);
+        self.estimate.gates.fill(GateRecord::default());
         self.restart_history();
         Ok(())
     }
@@ -277,7 +336,7 @@ impl Ekf {
         }
         self.workspace.fit_measurement(measurement);
         let columns = &measurement.pattern.columns;
-        let Verdict { nis, accepted } = if self.estimate.covariance.partition.separates(columns) {
+        let Verdict { nis, accepted, .. } = if self.estimate.covariance.partition.separates(columns) {
             self.transaction(inputs, |filter| {
                 let mut links = filter.estimate.covariance.partition.links.clone();
                 links.join_all(columns.iter().copied());
@@ -343,10 +402,17 @@ impl Ekf {
         crate::model::check_numbers("the reading", measurement.name(), measurement.size(), reading)?;
         let (model, arguments) = (self.design.model(), &mut self.estimate.arguments);
         arguments.prepare(model, arguments.values[model.layout().dt]);
-        let gate = measurement.sensor().and_then(|index| *self.gates.get(index)?);
-        let verdict = self.estimate.update(measurement, reading, noise, gate, &mut self.workspace)?;
-        if let (false, Some(index)) = (verdict.accepted || verdict.nis.is_nan(), measurement.sensor()) {
-            self.estimate.rejected[index] = self.estimate.rejected[index].saturating_add(1);
+        let (time, gate) = (arguments.time(), measurement.sensor().and_then(|at| Some((at, (*self.gates.get(at)?)?))));
+        let is_overdue =
+            gate.is_some_and(|(at, _)| self.estimate.gates[at].streak.is_overdue(time, self.timeout) != 0.0);
+        let terms = Terms { noise, gate: gate.map(|(_, limit)| limit), is_overdue };
+        let Self { design, estimate, workspace, .. } = self;
+        let verdict = match &mut self.robust {
+            Some(robust) => robust.update(design, estimate, (measurement, reading), terms, &mut workspace.gain)?,
+            None => estimate.update(measurement, reading, terms, workspace)?,
+        };
+        if let Some((index, _)) = gate.filter(|_| !verdict.nis.is_nan()) {
+            estimate.gates[index].note(verdict, is_overdue, time);
         }
         if self.process_noise.is_some() {
             self.estimate.forget_shared_noise(&self.design);

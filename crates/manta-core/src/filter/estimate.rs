@@ -3,9 +3,10 @@
 use manta_tape::Scratch;
 
 use super::covariance::{Covariance, add_entries, renew_shared_noise};
+use super::gate::GateRecord;
 use super::joseph::{Gain, Linearized};
 use super::measurement::Comparer;
-use super::partition::{Links, Partition};
+use super::partition::{Block, Links, Partition};
 use super::propagate::Propagator;
 use super::{Design, Measurement};
 use crate::error::all_finite;
@@ -13,16 +14,27 @@ use crate::runtime::Arguments;
 use crate::subnormals::{NEGLIGIBLE, flush, is_flush_due};
 use crate::{Error, Result};
 
-const NOT_FINITE: &str = "its model or its Jacobian is not finite at the estimate";
-const INDEFINITE: &str = "its innovation covariance is not positive definite";
+pub(super) const NOT_FINITE: &str = "its model or its Jacobian is not finite at the estimate";
+pub(super) const INDEFINITE: &str = "its innovation covariance is not positive definite";
 
 /// What the filter believes. The estimate of the shared noise is among the arguments.
 #[derive(Debug, Clone)]
 pub(super) struct Estimate {
     pub arguments: Arguments,
     pub covariance: Covariance,
-    /// For each sensor, how many readings its gate has rejected. It is empty in a filter without gates.
-    pub rejected: Vec<u64>,
+    /// For each sensor, what its gate has done. It is empty in a filter without gates.
+    pub gates: Vec<GateRecord>,
+}
+
+/// The terms on which a reading is fused.
+#[derive(Clone, Copy)]
+pub(super) struct Terms<'a> {
+    /// Replaces the measurement's own R.
+    pub noise: Option<&'a [f64]>,
+    /// The normalised innovation squared beyond which it is rejected.
+    pub gate: Option<f64>,
+    /// Whether the gate has rejected its sensor for too long.
+    pub is_overdue: bool,
 }
 
 /// What became of a reading.
@@ -31,6 +43,8 @@ pub(super) struct Verdict {
     /// It is NaN for a reading that was passed over, because it or its prediction is pinned at an end of its range.
     pub nis: f64,
     pub accepted: bool,
+    /// Whether it was beyond the gate, and was let in all the same.
+    pub is_readmitted: bool,
 }
 
 /// What a prediction adds to the covariance.
@@ -54,9 +68,37 @@ pub(super) struct Workspace {
     /// What the motion kernel or a measurement's kernel gave.
     results: Vec<f64>,
     columns: Vec<usize>,
-    /// What a retraction takes, and what it gives.
+    retractor: Retractor,
+}
+
+/// Room for what a retraction takes, and what it gives.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Retractor {
     uncorrected: Vec<f64>,
     corrected: Vec<f64>,
+    scratch: Scratch,
+}
+
+impl Retractor {
+    pub fn fit(&mut self, block: &Block) {
+        self.scratch.fit(&block.retraction);
+        grow(&mut self.uncorrected, block.retraction.input_len());
+        grow(&mut self.corrected, block.retraction.output_len());
+    }
+
+    /// Corrects the numbers of `block` among the tick's `arguments`, unless they would not be finite.
+    #[inline(always)]
+    pub fn retract(&mut self, block: &Block, arguments: &mut [f64], correction: &[f64]) -> bool {
+        let (numbers, rest) = self.uncorrected.split_at_mut(block.places.len());
+        numbers.iter_mut().zip(&block.places).for_each(|(number, &place)| *number = arguments[place]);
+        rest[..block.errors].copy_from_slice(&correction[..block.errors]);
+        block.retraction.run(&self.uncorrected, &mut self.corrected, &mut self.scratch);
+        let is_finite = all_finite(&self.corrected[..block.places.len()]);
+        if is_finite {
+            block.places.iter().zip(&self.corrected).for_each(|(&place, &number)| arguments[place] = number);
+        }
+        is_finite
+    }
 }
 
 fn grow<T: Clone + Default>(buffer: &mut Vec<T>, len: usize) {
@@ -73,10 +115,13 @@ impl Workspace {
         for block in &partition.blocks {
             self.propagator.fit(block);
             self.gain.fit(largest_reading, block.errors);
-            self.scratch.fit(&block.retraction);
-            grow(&mut self.uncorrected, block.retraction.input_len());
-            grow(&mut self.corrected, block.retraction.output_len());
+            self.retractor.fit(block);
         }
+    }
+
+    /// The entries of [F L] that the last prediction used, if no update has followed it.
+    pub fn slopes(&self, design: &Design) -> &[f64] {
+        &self.results[design.model().layout().state.end..][..design.transition.columns.len()]
     }
 
     pub fn fit_measurement(&mut self, measurement: &Measurement) {
@@ -91,8 +136,8 @@ impl Estimate {
     pub fn copy_from(&mut self, other: &Self) {
         self.arguments.copy_from(&other.arguments);
         self.covariance.copy_from(&other.covariance);
-        if !self.rejected.is_empty() {
-            self.rejected.copy_from_slice(&other.rejected);
+        if !self.gates.is_empty() {
+            self.gates.copy_from_slice(&other.gates);
         }
     }
 
@@ -103,18 +148,17 @@ impl Estimate {
         Ok(())
     }
 
-    /// Fuses `reading` unless its normalised innovation squared is beyond `gate`. On failure nothing has changed.
+    /// Fuses `reading` unless its normalised innovation squared is beyond the gate. On failure nothing has changed.
     ///
-    /// `noise` replaces the measurement's own R. The measurement must lie within one block.
+    /// The measurement must lie within one block.
     pub fn update(
         &mut self,
         measurement: &Measurement,
         reading: &[f64],
-        noise: Option<&[f64]>,
-        gate: Option<f64>,
+        Terms { noise, gate, .. }: Terms<'_>,
         workspace: &mut Workspace,
     ) -> Result<Verdict> {
-        let Workspace { gain, comparer, scratch, results, columns, uncorrected, corrected, .. } = workspace;
+        let Workspace { gain, comparer, scratch, results, columns, retractor, .. } = workspace;
         let Self { arguments, covariance: Covariance { partition, matrices }, .. } = self;
         let time = arguments.time();
         let failure = |cause: &str| cannot_fuse(measurement, time, cause);
@@ -131,24 +175,19 @@ impl Estimate {
         let is_pinned = measurement.compare(results, reading, &mut gain.innovation, comparer);
         let nis = gain.compute(&linearized, matrix);
         if is_pinned {
-            return Ok(Verdict { nis: f64::NAN, accepted: false });
+            return Ok(Verdict { nis: f64::NAN, accepted: false, is_readmitted: false });
         }
         // A reading can be so wild that its NIS overflows to NaN, which `min` drops.
         let nis = nis.ok_or_else(|| failure(INDEFINITE))?.min(f64::INFINITY);
         if gate.is_some_and(|gate| nis > gate) {
-            return Ok(Verdict { nis, accepted: false });
+            return Ok(Verdict { nis, accepted: false, is_readmitted: false });
         }
 
-        let (numbers, correction) = uncorrected.split_at_mut(block.places.len());
-        numbers.iter_mut().zip(&block.places).for_each(|(number, &place)| *number = arguments.values[place]);
-        correction[..block.errors].copy_from_slice(&gain.correction()[..block.errors]);
-        block.retraction.run(uncorrected, corrected, scratch);
-        if !all_finite(&corrected[..block.places.len()]) {
+        if !retractor.retract(block, &mut arguments.values, gain.correction()) {
             return Err(failure("the corrected state is not finite"));
         }
-        block.places.iter().zip(corrected).for_each(|(&place, number)| arguments.values[place] = *number);
         gain.shrink(&linearized, matrix);
-        Ok(Verdict { nis, accepted: true })
+        Ok(Verdict { nis, accepted: true, is_readmitted: false })
     }
 
     /// What an update does to the covariance alone, given the `results` of the measurement's kernel.
@@ -292,11 +331,10 @@ fn localized<'a>(
         return (0, Linearized { pattern, slopes, columns: &pattern.columns, noise });
     }
     columns.iter_mut().zip(&pattern.columns).for_each(|(local, &column)| *local = partition.homes[column].1);
-    let block = pattern.columns.first().map_or(0, |&column| partition.homes[column].0);
-    (block, Linearized { pattern, slopes, columns, noise })
+    (partition.block_of(measurement), Linearized { pattern, slopes, columns, noise })
 }
 
 #[cold]
-fn cannot_fuse(measurement: &Measurement, time: f64, cause: &str) -> Error {
+pub(super) fn cannot_fuse(measurement: &Measurement, time: f64, cause: &str) -> Error {
     Error::Filter(format!("cannot fuse '{}' at t = {time} s: {cause}", measurement.name()))
 }

@@ -80,6 +80,18 @@ impl Gain {
         self.correction.as_flattened()
     }
 
+    /// Takes the innovation and S of an update that was done elsewhere.
+    pub fn show(&mut self, innovation: &[f64], spread: &[f64]) {
+        self.innovation.copy_from_slice(innovation);
+        self.spread.copy_from_slice(spread);
+        factor(spread, innovation, &mut self.factors, &mut self.whitened);
+    }
+
+    /// ln |S|, if S is positive definite.
+    pub fn log_determinant(&self) -> f64 {
+        -self.factors.iter().step_by(self.innovation.len() + 1).map(|reciprocal| reciprocal.ln()).sum::<f64>()
+    }
+
     /// Finds the gain and returns the normalised innovation squared, or `None` if S is not positive definite.
     pub fn compute(&mut self, measurement: &Linearized<'_>, covariance: &mut Rows) -> Option<f64> {
         let width = covariance.width();

@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 
 use manta_tape::{Kernel, Operand, Sym, Tape};
 
-use super::Design;
+use super::{Design, Measurement};
 use crate::Result;
 use crate::error::require;
 
@@ -103,6 +103,12 @@ impl Partition {
             groups.into_iter().zip(slots).map(|(group, slots)| Block::new(design, group, &slots, &mut kernels));
         let transition_columns = design.transition.columns.iter().map(|&column| homes[column].1).collect();
         Ok(Self { links, blocks: blocks.collect::<Result<_>>()?, homes, transition_columns })
+    }
+
+    /// The index of the block that `measurement` lies in.
+    #[inline]
+    pub fn block_of(&self, measurement: &Measurement) -> usize {
+        measurement.pattern.columns.first().map_or(0, |&column| self.homes[column].0)
     }
 
     /// Whether `directions` lie in more than one block.

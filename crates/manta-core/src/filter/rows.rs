@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut, Index, IndexMut, Range};
 
 use aligned_vec::{AVec, ConstAlign};
 
-use super::simd::{Quad, Simd};
+use super::simd::{Quad, Simd, with_simd};
 
 /// How many quads of a row are summed in registers at once.
 const STRIP: usize = 6;
@@ -70,6 +70,12 @@ impl Rows {
     /// Copies a matrix of the same shape.
     pub fn copy_from(&mut self, other: &Self) {
         self.quads.copy_from_slice(&other.quads);
+    }
+
+    /// Makes a square matrix the symmetric one that has its lower triangle.
+    pub fn mirror_lower(&mut self) {
+        let width = self.width;
+        with_simd!(|simd| self.view(4 * width, width).mirror(simd));
     }
 
     /// Its first `rows`. The caller repeats its `width`, so that the compiler sees where that is a constant.

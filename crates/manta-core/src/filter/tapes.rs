@@ -25,7 +25,7 @@ impl FilterTapes {
     pub fn new(ekf: &Ekf, gates: &[f64]) -> Result<Self> {
         let (sensors, states) = (ekf.design().sensors(), ekf.design().states());
         require!(gates.len() == sensors.len(), "each of the filter's sensors needs one gate");
-        let (unrolled, belief) = Unrolled::new(ekf)?;
+        let (unrolled, belief) = Unrolled::new(ekf, gates)?;
         let len = belief.len();
         let step = |reading: usize, change: &dyn Fn(&mut [Sym], &[Sym]) -> Sym| {
             Tape::record(len + reading, |inputs| {
@@ -42,7 +42,17 @@ impl FilterTapes {
             failed
         })?;
         let updates = sensors.iter().zip(gates).map(|(sensor, &gate)| {
-            let fuse = |belief: &mut [Sym], z: &[Sym]| unrolled.update(belief, sensor, z, gate);
+            let fuse = |belief: &mut [Sym], z: &[Sym]| {
+                let (is_wide, mut wide) = (unrolled.is_wide(belief, sensor, z, gate), belief.to_vec());
+                let failed = unrolled.update(belief, sensor, z, gate, false);
+                if !unrolled.may_be_wide(sensor, gate) {
+                    return failed;
+                }
+                // A function with no branches has to take both forms.
+                let failed = is_wide.pick(unrolled.update(&mut wide, sensor, z, gate, true), failed);
+                belief.iter_mut().zip(wide).for_each(|(narrow, wide)| *narrow = is_wide.pick(wide, *narrow));
+                failed
+            };
             sensor.has_noise().then(|| step(sensor.size(), &fuse)).transpose()
         });
         let updates = updates.collect::<std::result::Result<_, _>>()?;

@@ -3,18 +3,20 @@
 //! It computes what [`Ekf`] does, to rounding, from the same Jacobians. That one vectorises along the rows of P. Here
 //! the vectors go across runs, so every structural zero is skipped and only one triangle of P is kept.
 //!
-//! A *belief* is the arguments of the filter's tick, followed by the lower triangle of each block of P.
+//! A *belief* is the arguments of the filter's tick, followed by the lower triangle of each block of P, and in a
+//! robust filter by the streak of each gate.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use manta_tape::{Operand, Real, Sym};
 
 use super::consistency::Discrepancy;
-use super::joseph::{ROUNDING_MARGIN, is_too_precise};
+use super::gate::Streak;
 use super::partition::{Block, Partition};
-use super::symmetric::{Factors, Triangle, dot, subtract_products};
-use super::{Design, Ekf, Measurement};
+use super::recorded_update::{Linear, Projection, SparseRow, inner};
+use super::robust::{Fusion, Offer};
+use super::symmetric::{Triangle, dot};
+use super::{Body, Design, Ekf, Measurement};
 use crate::Result;
 use crate::error::{any_not_finite, require};
 use crate::subnormals::{NEGLIGIBLE, NEGLIGIBLE_COVARIANCE, flush};
@@ -25,9 +27,6 @@ const MAX_UNROLLED_STATES: usize = 128;
 const ZERO: Sym = Sym::Constant(0.0);
 const ONE: Sym = Sym::Constant(1.0);
 
-/// A row of a sparse matrix: its entries, each with its column within a block.
-type SparseRow = Vec<(Sym, usize)>;
-
 /// The steps of one filter, on a belief.
 #[derive(Debug)]
 pub(crate) struct Unrolled {
@@ -36,11 +35,16 @@ pub(crate) struct Unrolled {
     /// Where each block's covariance is in a belief.
     triangles: Vec<Triangle>,
     process_noise: Option<Vec<f64>>,
+    /// Those of a robust filter.
+    bodies: Option<Arc<[Body]>>,
+    /// For each sensor of a robust filter, where its streak is in a belief if it has a gate.
+    streaks: Vec<Option<usize>>,
+    timeout: f64,
 }
 
 impl Unrolled {
-    /// The steps of `ekf`, and its present belief.
-    pub fn new(ekf: &Ekf) -> Result<(Self, Vec<f64>)> {
+    /// The steps of `ekf` with one of the `gates` for each sensor, and its present belief.
+    pub fn new(ekf: &Ekf, gates: &[f64]) -> Result<(Self, Vec<f64>)> {
         let (design, process_noise) = (ekf.design().clone(), ekf.process_noise());
         let (states, mut links) = (design.states(), design.links.clone());
         let pairs = (0..states).flat_map(|row| (0..row).map(move |column| [row, column]));
@@ -65,7 +69,13 @@ impl Unrolled {
                 pairs.map(|(i, j)| if i < *states { ekf.covariance(directions[i], directions[j]) } else { 0.0 }),
             );
         }
-        Ok((Self { partition, triangles, process_noise: process_noise.map(<[f64]>::to_vec), design }, belief))
+        let (bodies, mut streaks) = (ekf.robust.as_ref().map(|robust| robust.bodies.clone()), Vec::new());
+        for &gate in gates.iter().filter(|_| bodies.is_some()) {
+            streaks.push((gate < f64::INFINITY).then_some(belief.len()));
+            belief.extend(streaks.last().copied().flatten().map(|_| [0.0; 2]).into_iter().flatten());
+        }
+        let (process_noise, timeout) = (process_noise.map(<[f64]>::to_vec), ekf.timeout);
+        Ok((Self { partition, triangles, process_noise, bodies, streaks, timeout, design }, belief))
     }
 
     /// Takes the shared noise for a new draw, of which nothing is known. Each step must begin with this.
@@ -85,63 +95,58 @@ impl Unrolled {
         &belief[..self.design.model().layout().argument_count()]
     }
 
+    fn streak(&self, belief: &[Sym], sensor: &Measurement) -> Option<(usize, Streak<Sym>)> {
+        let place = (*self.streaks.get(sensor.sensor()?)?)?;
+        Some((place, Streak { count: belief[place], since: belief[place + 1] }))
+    }
+
+    fn offer<'a>(&self, belief: &[Sym], sensor: &Measurement, reading: &'a [Sym], gate: f64) -> Offer<'a> {
+        let time = belief[self.design.model().layout().time];
+        let is_overdue = self.streak(belief, sensor).map_or(ZERO, |(_, streak)| streak.is_overdue(time, self.timeout));
+        Offer { reading, noise: None, gate: (gate < f64::INFINITY).then_some(Sym::constant(gate)), is_overdue }
+    }
+
+    fn fusion<'a>(&'a self, sensor: &'a Measurement) -> Option<Fusion<'a>> {
+        let p = self.triangles[self.partition.block_of(sensor)];
+        Some(Fusion::new(&self.design, self.bodies.as_ref()?, &self.partition, sensor, p))
+    }
+
+    /// Whether the update of `sensor` has a wide form, which is slower.
+    pub fn may_be_wide(&self, sensor: &Measurement, gate: f64) -> bool {
+        self.fusion(sensor).is_some_and(|fusion| fusion.may_be_wide(gate < f64::INFINITY))
+    }
+
+    /// Not zero where the update of `sensor` must take its wide form.
+    pub fn is_wide(&self, belief: &[Sym], sensor: &Measurement, reading: &[Sym], gate: f64) -> Sym {
+        self.fusion(sensor).map_or(ZERO, |fusion| fusion.is_wide(belief, &self.offer(belief, sensor, reading, gate)))
+    }
+
     /// Fuses `reading` if its NIS is within the `gate`. The result is not zero where that failed.
-    pub fn update(&self, belief: &mut [Sym], sensor: &Measurement, reading: &[Sym], gate: f64) -> Sym {
-        let (pattern, size, homes) = (&sensor.pattern, sensor.rows(), &self.partition.homes);
-        let index = pattern.columns.first().map_or(0, |&column| homes[column].0);
-        let (errors, p) = (self.partition.blocks[index].errors, self.triangles[index]);
-
-        let results = sensor.tape.replay(self.arguments(belief));
-        let [_, slopes, noise] = sensor.split(&results);
-        let (innovation, is_pinned) = sensor.compared(&results, reading);
-        // A pinned reading becomes one that tells nothing, with H = 0 and R = I.
-        let entry = |entry: usize| (is_pinned.pick(ZERO, slopes[entry]), homes[pattern.columns[entry]].1);
-        let h: Vec<SparseRow> = (0..size).map(|row| pattern.entries(row).map(entry).collect()).collect();
-        let r = |i: usize, j: usize| is_pinned.pick(if i == j { ONE } else { ZERO }, noise[i * size + j]);
-
-        // The rows of P·Hᵀ, and then those of the gain K.
-        let times_h = |belief: &[Sym], error: usize| -> Vec<Sym> {
-            h.iter().map(|row| dot(row.iter().map(|&(slope, other)| (slope, belief[p.at(error, other)])))).collect()
-        };
-        let cross: Vec<Vec<Sym>> = (0..errors).map(|error| times_h(belief, error)).collect();
-        let spread = |i: usize, j: usize| r(i, j) + dot(h[i].iter().map(|&(slope, error)| (slope, cross[error][j])));
-        let mut factors = Factors::new(size, spread);
-        let failed = factors.is_not_positive();
-        if gate < f64::INFINITY {
-            factors.discard_where(Sym::constant(gate).less(factors.normalised_square(&innovation)));
-        }
-        let gain: Vec<Vec<Sym>> = cross.iter().map(|row| factors.solve(row)).collect();
-        let correction: Vec<Sym> =
-            gain.iter().map(|row| dot(row.iter().copied().zip(innovation.iter().copied()))).collect();
-        self.partition.blocks[index].correct(belief, &correction);
-        let mixed = |i: usize| h[i].iter().map(|&(slope, error)| (slope, belief[p.at(error, error)]));
-        let needs_margin = (0..size).fold(ZERO, |any, i| any + is_too_precise(r(i, i), mixed(i)));
-
-        // Joseph's form, as in `joseph`: A = P − K·H·P, and then P = A − K·(H·A − R·Kᵀ). The second step reads only
-        // the rows of A that H touches, so in the others the two are merged and cost no more than the plain form.
-        let touched: BTreeSet<usize> = h.iter().flatten().map(|entry| entry.1).collect();
-        let owns = |row: usize, column: usize| match (touched.contains(&row), touched.contains(&column)) {
-            (true, false) => true,
-            (false, true) => false,
-            _ => column <= row,
-        };
-        let shrink = |belief: &mut [Sym], row: usize, by: &[Vec<Sym>]| {
-            for column in (0..errors).filter(|&column| owns(row, column)) {
-                belief[p.at(row, column)] = subtract_products(belief[p.at(row, column)], &gain[row], &by[column]);
+    pub fn update(&self, belief: &mut [Sym], sensor: &Measurement, reading: &[Sym], gate: f64, is_wide: bool) -> Sym {
+        let index = self.partition.block_of(sensor);
+        let failed = if let Some(fusion) = self.fusion(sensor) {
+            let outcome = fusion.update(belief, &self.offer(belief, sensor, reading, gate), is_wide);
+            if let Some((place, before)) = self.streak(belief, sensor) {
+                let after = before.after(outcome.is_rejected, belief[self.design.model().layout().time]);
+                belief[place] = outcome.is_pinned.pick(before.count, after.count);
+                belief[place + 1] = outcome.is_pinned.pick(before.since, after.since);
             }
+            outcome.has_failed
+        } else {
+            let (block, p) = (&self.partition.blocks[index], self.triangles[index]);
+            let mut linear = Linear::new(sensor, &self.partition.homes, self.arguments(belief), reading);
+            linear.silence_if_pinned();
+            let mut projection = Projection::new(belief, p, block.errors, &linear);
+            let (factors, residual) = (&mut projection.factors, &linear.residual);
+            let failed = factors.is_not_positive();
+            if gate < f64::INFINITY {
+                factors.discard_where(Sym::constant(gate).less(factors.normalised_square(residual)));
+            }
+            let gain = projection.gain();
+            block.correct(belief, &gain.iter().map(|row| inner(row, residual)).collect::<Vec<_>>());
+            projection.shrink(belief, p, &linear, &gain);
+            failed
         };
-        touched.iter().for_each(|&row| shrink(belief, row, &cross));
-        let noise: Vec<Vec<Sym>> = (0..size).map(|i| (0..size).map(|j| r(i, j)).collect()).collect();
-        let (mut residual, mut merged) = (Vec::new(), Vec::new());
-        for error in 0..errors {
-            let own =
-                times_h(belief, error).into_iter().zip(&noise).map(|(x, r)| subtract_products(x, r, &gain[error]));
-            residual.push(own.collect::<Vec<_>>());
-            merged.push(residual[error].iter().zip(&cross[error]).map(|(&a, &b)| a + b).collect());
-        }
-        (0..errors).for_each(|row| shrink(belief, row, if touched.contains(&row) { &residual } else { &merged }));
-        let margin = needs_margin.pick(Sym::constant(ROUNDING_MARGIN), Sym::constant(1.0));
-        (0..errors).for_each(|error| belief[p.at(error, error)] *= margin);
         if self.process_noise.is_some() {
             self.renew_block(belief, index);
         }
