@@ -15,6 +15,7 @@ SUITES = [
     "engine",
     "montecarlo",
     "estimation",
+    "logs",
     "arm",
     "legged",
     "flight",

@@ -5,9 +5,12 @@
 
 import io
 import re
+import struct
 import sys
+import tempfile
+from pathlib import Path
 
-from manta import Craft, MonteCarlo, World
+from manta import Craft, MonteCarlo, World, logs
 from manta.fields import GravityField
 from manta.frames import FrameContainer, SpiceFrame
 from manta.parts import Mass
@@ -49,6 +52,27 @@ def name_a_spice_frame():
     assert "MOON" in repr(SpiceFrame(FrameContainer("sky"), 301))
 
 
+def pressure_in(data):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "log").write_bytes(data)
+        return logs.read(Path(folder, "log")).readings["baro.pressure"][1].tolist()
+
+
+def read_a_ulog():
+    bodies = {
+        b"F": b"vehicle_air_data:uint64_t timestamp;float baro_pressure_pa;",
+        b"A": b"\0\0\0vehicle_air_data",
+        b"D": struct.pack("<HQf", 0, 1, 9e4),
+    }
+    messages = (struct.pack("<Hc", len(body), kind) + body for kind, body in bodies.items())
+    assert pressure_in(b"ULog\x01\x12\x35\x01" + bytes(8) + b"".join(messages)) == [9e4]
+
+
+def read_a_dataflash_log():
+    layout = struct.pack("<BB4s16s64s", 1, 15, b"BARO", b"Qf", b"TimeUS,Press")
+    assert pressure_in(b"\xa3\x95\x80" + layout + b"\xa3\x95\x01" + struct.pack("<Qf", 1, 9e4)) == [9e4]
+
+
 def study_on_a_cluster():
     from distributed import Client, LocalCluster
 
@@ -58,6 +82,7 @@ def study_on_a_cluster():
 
 # manta imports the packages of these extras itself. Dask is imported by the user, who hands over a Client.
 IMPORTED_BY_MANTA = {
+    "logs": [read_a_ulog, read_a_dataflash_log],
     "pandas": [tabulate_a_study, tabulate_a_trajectory],
     "plot": [plot_a_study, plot_a_trajectory],
     "spice": [name_a_spice_frame],
@@ -85,5 +110,5 @@ if __name__ == "__main__":
             use()
     else:
         for extra, uses in IMPORTED_BY_MANTA.items():
-            (package,) = {advised_package(extra, use) for use in uses}
-            print(f"Without the extra {extra!r}, manta advises pip install {package}")
+            packages = " ".join(sorted({advised_package(extra, use) for use in uses}))
+            print(f"Without the extra {extra!r}, manta advises pip install {packages}")

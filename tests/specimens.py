@@ -88,6 +88,7 @@ def runtimes():
     yield from (world, world.crafts[0], sim, sim.checkpoint(), sim.run(1, dt=0.1), manta.NoiseDriver())
     yield from (ekf, ekf.update("gps.position", UP), ekf.observability(), ekf.sigma_horizon(horizon=1))
     yield from (estimation.NEESReport(3, 3.0, 2.0, 4.0, 1, 1), manta.Madgwick(), manta.Mahony(), manta.IMUIntegrator())
+    yield manta.logs.Log()
     yield from (manta.LQR(puck(), x_ref={}), manta.PID(1), manta.Controller())
     yield from (study, study.run(1, seed=0), manta.BatchSim(world, 1))
     prior, window = manta.Prior(1, MASS), manta.Window({}, z={"gps.position": np.zeros((2, 3))}, dt=0.01)

@@ -23,10 +23,11 @@ PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
         Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Madgwick Mahony
         IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir manipulator montecarlo parts
-        planets daveml trim vehicles
+        planets daveml trim vehicles logs
         TargetCpp realtime Event EventRecord""",
     "manta.checkpoint": "Checkpoint",
     "manta.control": "LQR PID ControlContext Controller RecurrenceBlock MultirotorController Trim trim",
+    "manta.logs": "Log navigate read read_csv",
     "manta.daveml": "Model read",
     "manta.vehicles": "bluerov2 crazyflie cubesat hummingbird plane quadcopter remus100 rocket rover",
     "manta.couplings": "Coupling Tether Weld",
@@ -106,8 +107,8 @@ MEMBERS = {
     "State": "default frame init manifold",
     "SynthesizedNoise": "signal_sym state_update",
     "WhiteNoise": "frame sigma signal_manifold",
-    "EKF": """P Q checkpoint input_names n_blocks observability predict rejected reset restore run sensors
-        set_parameters sigma sigma_horizon spec state_dict step time update x""",
+    "EKF": """P Q align checkpoint input_names n_blocks observability predict readmitted rejected reset restore run
+        sensors set_parameters sigma sigma_horizon spec state_dict step time update x""",
     "NEESReport": "anees by_slot consistent dof lower plot runs samples summary upper verdict",
     "ObservabilityReport": "basis observable plot rank sensors singular_values summary tangent_dim unobservable",
     "SigmaHorizonReport": "P_final dt horizon plot sensors sigma0 sigmaT sigmas summary times",
@@ -230,7 +231,9 @@ MEMBERS = {
     "TimingReport": """compute dropped ended_by lateness malformed overruns plot rate received skipped steps summary
         trajectory""",
     "UdpLink": "close port",
-    "Trajectory": "error estimate events inputs keys nis plot readings rejected sigma skipped times to_pandas",
+    "Trajectory": """error estimate events innovations inputs keys log_likelihood nis plot readings readmitted rejected
+        sigma skipped times to_pandas""",
+    "Log": "delays flights inputs mounts parameters readings reference site",
     "NoiseDriver": "run seed",
     "Sim": """attach_driver checkpoint derivatives initial_state input_names linearize outputs reading readings reset
         restore run set_parameters spec state step step_n tick time x""",

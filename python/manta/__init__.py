@@ -28,6 +28,7 @@ _ON_DEMAND = {
     "daveml": (),
     "fit": ("Fit", "Prior", "Window"),
     "frames": (),
+    "logs": (),
     "manipulator": (),
     "montecarlo": ("BatchSim", "MonteCarlo"),
     "realtime": (),
@@ -35,7 +36,7 @@ _ON_DEMAND = {
 }
 
 if _typing.TYPE_CHECKING:
-    from . import daveml, fit, frames, manipulator, montecarlo, realtime, vehicles
+    from . import daveml, fit, frames, logs, manipulator, montecarlo, realtime, vehicles
     from ._export import TargetCpp
     from .fit import Fit, Prior, Window
     from .montecarlo import BatchSim, MonteCarlo
@@ -92,6 +93,7 @@ __all__ = [
     "fit",
     "frames",
     "ir",
+    "logs",
     "manipulator",
     "montecarlo",
     "parts",

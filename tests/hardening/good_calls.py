@@ -294,12 +294,14 @@ NEES = {"steps": 5, "P0": 0.01, "Q": 1e-6, "runs": 2, "seed": 0, "warmup": 1, "a
 FILTER = {"sensors": GPS, "inputs": ["throttle"], "parameters": MASS, "integrator": "euler", "history": 0.1}
 ESTIMATION = [
     lambda s: call(manta.EKF, s.world, track={"c": manta.POSE}, gates={"gps.position": 20.0}, **FILTER),
+    lambda s: call(manta.EKF, s.world, robust=True, gate_timeout=1.0, estimate={"body.mass": 0.1}),
+    lambda s: call(s.plain_ekf.align, {"imu.accel": (0.0, 0.0, 9.8), "gps.position": X}),
     lambda s: call(s.ekf.predict, 0.01, t=1.0, u=U, Q=np.eye(12)),
     lambda s: call(s.ekf.update, "gps.position", X, np.eye(3), t=0.01, u=U, at=0.005),
     lambda s: call(s.ekf.update, estimation.measurement_slot(s.ekf.spec, "velocity"), X, 0.1),
     lambda s: call(s.ekf.step, 0.01, {"imu.gyro": X, "gps.position": X}, t=1.0, u=U),
-    lambda s: call(s.ekf.reset, STATE, P=np.ones(12)),
-    lambda s: call(s.ekf.run, LOG, inputs=COMMANDS, dt=0.01),
+    lambda s: call(s.ekf.reset, STATE, P=np.ones(12), sigma={"position": 1.0}),
+    lambda s: call(s.ekf.run, LOG, inputs=COMMANDS, dt=0.01, smooth=True),
     lambda s: call(s.ekf.sigma, "position"),
     lambda s: call(s.ekf.set_parameters, {"body.mass": 3.0}),
     lambda s: call(s.ekf.restore, s.ekf.checkpoint()),
@@ -314,14 +316,14 @@ ESTIMATION = [
     lambda s: call(estimation.observability, s.ekf, state=STATE, inputs=U, sensors=GPS, dt=0.01, t=0.0, rtol=1e-6),
     lambda s: call(estimation.observability_trajectory, s.world, steps=3, samples=2, rtol=1e-6, **COURSE),
     lambda s: call(estimation.sigma_horizon, s.ekf, **HORIZON),
-    lambda s: call(estimation.nees, s.world, observable_basis=np.eye(12, 3), **NEES),
+    lambda s: call(estimation.nees, s.world, observable_basis=np.eye(12, 3), robust=False, **NEES),
 ]
 
 WINDOW = {"x0": STATE, "u": U, "z": {"gps.position": np.zeros((3, 3))}, "dt": 0.01, "t0": 0.0}
 CONTROL = [
     lambda s: call(manta.PID, 1.0, 1.0, 1.0, integral_limit=1.0, output_limit=1.0, name="pid"),
-    lambda s: call(manta.Madgwick, 0.1, name="m", magnetometer=True, q0=UNTURNED),
-    lambda s: call(manta.Mahony, 0.5, 0.1, name="m", magnetometer=True, q0=UNTURNED),
+    lambda s: call(manta.Madgwick, 0.1, name="m", magnetometer=True, q0=UNTURNED, axes="ned"),
+    lambda s: call(manta.Mahony, 0.5, 0.1, name="m", magnetometer=True, q0="first", axes="enu"),
     lambda s: call(manta.IMUIntegrator, gravity=Z, p0=X, v0=X, q0=UNTURNED, name="m"),
     lambda s: call(s.pid.step, 0.01, t=1.0, setpoint=1.0, measurement=0.0),
     lambda s: call(s.pid.run, np.full(3, 0.01), setpoint=np.ones(3), measurement=np.zeros(3)),
@@ -597,6 +599,23 @@ def with_its_defaults(function):
     return call(function, **function.__kwdefaults__)
 
 
+TABLE = {"units": {"u": "deg"}, "frames": {"imu.gyro": "frd"}, "delimiter": ",", "decimal": ".", "encoding": "utf-8"}
+LOGS = [
+    lambda s: call(manta.logs.read, s.ulog),
+    lambda s: call(manta.logs.navigate, manta.logs.read(s.ulog), smooth=True),
+    lambda s: call(manta.logs.Log, {}, {}, {}, s.site, {"A": 1.0}, [(0.0, 1.0)], {"gnss": 0.1}, {"gnss": X}),
+    lambda s: call(
+        manta.logs.read_csv,
+        s.csv,
+        {"imu.gyro": list("xyz")},
+        time="t",
+        inputs={"u": "x"},
+        reference={"h": "z"},
+        site=s.site,
+        **TABLE,
+    ),
+]
+
 GOOD_CALLS = {
     "vehicle parts": VEHICLE_PARTS,
     "vehicles": VEHICLES,
@@ -605,6 +624,7 @@ GOOD_CALLS = {
     "fields": FIELDS,
     "simulation": SIMULATION,
     "estimation": ESTIMATION,
+    "logs": LOGS,
     "control": CONTROL,
     "studies": STUDIES,
     "arms": ARMS,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from flight_logs.writers import ulog
 from manipulator.robots import CRANE
 from manta import (
     EKF,
@@ -119,6 +120,11 @@ def spice_kernel():
     return "small.tk"
 
 
+def file_of(name, data):
+    Path(name).write_bytes(data)
+    return name
+
+
 def whole_model():
     """The tests' wing, with a thrust and a mass."""
     text = (Path(__file__).parents[1] / "flight" / "data" / "wing.dml").read_text("utf-8")
@@ -165,6 +171,8 @@ class Scene:
         "arm": lambda: URDFToSerialManipulator(CRANE).dynamics,
         "tree": tree,
         "kernel": spice_kernel,
+        "ulog": lambda: file_of("flight.ulg", ulog(3)),
+        "csv": lambda: file_of("table.csv", b"t,x,y,z\n0,1,2,3\n"),
         "graph": graph,
         "loop": lambda: Loop(stepped_sim(), rate=1000),
         "spec": lambda: StateSpec.from_layout([("p", R3Manifold()), ("q", SO3Manifold())]),

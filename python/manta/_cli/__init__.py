@@ -9,6 +9,7 @@ from .._core import VERSION, FilterError, SimulationError
 
 COMMANDS: dict[str, str] = {
     "sitl": "Simulate vehicles for PX4, ArduPilot or Betaflight, which run as software.",
+    "replay": "Navigate from the log of a PX4 or ArduPilot flight, and compare with the autopilot.",
 }
 
 
