@@ -46,20 +46,23 @@ def align(ekf: "EKF", readings: Mapping[str, Any]) -> None:
     if not (gravimeters or others):
         raise ValueError("align needs a reading of an accelerometer, or of another sensor that has noise")
 
-    start = _Start(ekf, {craft: _gravity_and_axes(ekf, name)[0] for craft, name in gravimeters.items()})
-    for craft, name in gravimeters.items():
-        start.level(craft, name, samples[name])
-    for name in others:
-        start.free_what_it_reads(name, samples[name])
-    start.twin.reset(start.x, P=start.P)
-    for name in others:
-        start.twin.update(name, samples[name].value, samples[name].noise)
-    ekf.reset(start.twin.x, P=start.twin.P)
+    gravities = {craft: _gravity_and_axes(ekf, name)[0] for craft, name in gravimeters.items()}
+    with ekf._on_trial({craft: (-pull / np.linalg.norm(pull)).tolist() for craft, pull in gravities.items()}) as twin:
+        start = _Start(twin)
+        for craft, name in gravimeters.items():
+            start.level(craft, name, samples[name])
+        for name in others:
+            start.free_what_it_reads(name, samples[name])
+        twin.reset(start.x, P=start.P)
+        for name in others:
+            twin.update(name, samples[name].value, samples[name].noise)
+        x, P = twin.x, twin.P
+    ekf.reset(x, P=P)
 
 
 def _first_sample(ekf: "EKF", name: str, given: Any) -> _Sample | None:
     sensor = ekf._sensors[name]
-    if not (isinstance(given, tuple | list) and len(given) in (2, 3) and np.asarray(given[0], object).ndim > 0):
+    if not (isinstance(given, tuple | list) and len(given) in (2, 3) and np.iterable(given[0])):
         return _Sample(checks.vector(given, f"the reading {name!r}", sensor.size))
     stream = read_stream(name, given, sensor.size, is_reading=True, rows=sensor.rows)
     if not stream.times.size:
@@ -80,11 +83,10 @@ def _gravity_and_axes(ekf: "EKF", name: str) -> tuple[Array, Array]:
 
 
 class _Start:
-    """The estimate `x` and its covariance `P` in the making, and a robust `twin` of the filter that has no gates."""
+    """The estimate `x` and its covariance `P` in the making, and a robust `twin` of the filter to try things on."""
 
-    def __init__(self, ekf: "EKF", gravities: Mapping[str, Array]) -> None:
-        verticals = {craft: (-gravity / np.linalg.norm(gravity)).tolist() for craft, gravity in gravities.items()}
-        self.x, self.P, self.twin = ekf.x, ekf.P, ekf._ungated_robust_twin(verticals)
+    def __init__(self, ekf: "EKF") -> None:
+        self.x, self.P, self.twin = ekf.x, ekf.P, ekf
         run = _core.NominalRun(ekf._native.state(), ekf._model.initial_inputs()[None], ekf.time, 0.01, 1)
         self._slopes = dict(zip(ekf.sensors, ekf._native.jacobians(run, [0])[0][1], strict=True))
 

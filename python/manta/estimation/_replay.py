@@ -44,7 +44,7 @@ def replay(
             (ports[name], rows[name], each.values, each.sigmas, periods[name] or tick) for name, each in group.items()
         ]
 
-    spec, rejected, readmitted = ekf.spec, ekf.rejected, ekf.readmitted
+    spec, rejected, readmitted = ekf.spec, ekf.rejected, ekf._readmissions()
     _require_room(ekf, sensed, len(times), smooth and np.ptp(times) / max(tick, shortest or tick))
     log = placed(sensed, index_table("sensor", ekf.sensors)), placed(commanded, ekf._inputs)
     estimates, sigmas, found, likelihood = ekf._native.replay(times, *log, tick, ekf._model.white_channels(), smooth)
@@ -64,7 +64,7 @@ def replay(
         rejected={name: ekf.rejected[name] - rejected[name] for name in sensed},
         skipped=skipped,
     )
-    result.readmitted = Named("sensor", {name: ekf.readmitted[name] - readmitted[name] for name in sensed})
+    result.readmitted = Named("sensor", {name: ekf._readmissions()[name] - readmitted[name] for name in sensed})
     result.innovations, result.log_likelihood = Named("sensor", innovations), likelihood
     return result
 

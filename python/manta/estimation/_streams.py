@@ -60,7 +60,8 @@ def read_stream(name: str, pair: object, size: int | None, *, is_reading: bool, 
 
 def _sigmas(given: object, name: str, values: Array, rows: int) -> Array:
     """A row for each of the `values`. One σ may stand for a whole reading, or for all of them."""
-    what, count, shape = f"the sigmas of {name!r}", len(values), np.asarray(given, object).shape
+    what, count = f"the sigmas of {name!r}", len(values)
+    shape = (given if isinstance(given, np.ndarray) else np.asarray(given, object)).shape
     if shape not in ((), (count,), (count, 1), (count, rows)):
         raise ValueError(f"{what} must have the shape ({count},) or ({count}, {rows}), or be one number, not {shape}")
     sigmas = checks.samples(given, what, math.prod(shape[1:])) if shape else np.array(checks.number(given, what))

@@ -1,6 +1,7 @@
 """The error-state extended Kalman filter."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -144,14 +145,23 @@ class EKF(Runtime):
         if self._estimated:
             EKF.reset(self, sigma=self._estimated)
 
-    def _ungated_robust_twin(self, verticals: Mapping[str, list[float]]) -> "EKF":
-        """A robust copy whose gates reject nothing. `verticals` replace those of some crafts."""
-        verticals = {craft: [0.0, 0.0, 1.0] for craft in self._model.crafts} | (self._verticals or {}) | dict(verticals)
-        twin, gates = object.__new__(EKF), dict.fromkeys(self._gates, np.inf)
-        twin._start(self._model, self._options() | {"robust": verticals, "gates": gates})
-        twin._native.restore(self._native.save())
+    @contextmanager
+    def _on_trial(self, verticals: Mapping[str, list[float]]) -> Iterator["EKF"]:
+        """A robust filter like this one, whose changes do not last. One that is not robust needs some `verticals`."""
+        twin, saved, may_guess_step = self, self._native.save(), self._may_guess_step
+        if self._verticals is None:
+            twin, robust = (
+                object.__new__(EKF),
+                {craft: [0.0, 0.0, 1.0] for craft in self._model.crafts} | dict(verticals),
+            )
+            twin._start(self._model, self._options() | {"robust": robust})
+            twin._native.restore(saved)
         twin._may_guess_step = False
-        return twin
+        try:
+            yield twin
+        finally:
+            self._native.restore(saved)
+            self._may_guess_step = may_guess_step
 
     def _warn_of_lockouts(self) -> None:
         """Warns once, if the filter is not robust and a gate has locked its sensor out."""
@@ -235,6 +245,9 @@ class EKF(Runtime):
     @property
     def readmitted(self) -> Mapping[str, int]:
         """For each sensor, how often a robust filter has let it back in after its gate had locked it out."""
+        return self._readmissions()
+
+    def _readmissions(self) -> Mapping[str, int]:
         counts = [0] * len(self.sensors) if self._verticals is None else self._native.lockouts()
         return Named("sensor", zip(self.sensors, counts, strict=True))
 

@@ -18,7 +18,7 @@ UNAIDED_SPEED = 5.0
 """With no fix, all that tells the tilt is that a vehicle stays slow: to within this many m/s."""
 
 _UNAIDED_PERIOD = 0.5
-_SHORTEST_TICK = 0.02
+_SHORTEST_TICK = 0.025
 """A faster IMU is averaged down to this period, in s. That keeps its integrals, which is what navigation needs."""
 _DENSITIES = {"gyro": 1e-3, "accel": 0.04}
 """Of an autopilot's IMU in flight, in rad/√s and m/s/√s. They stand for its errors of scale and timing too."""
@@ -26,8 +26,8 @@ _SHAKE_WINDOW, _SHAKE_LEFT = 1.0, {"gyro": 0.25, "accel": 0.33}
 """Vibration is measured over so many seconds. Most of it cancels within a few ticks, and this much is noise."""
 _AGREEMENT = {"gyro": 0.05, "accel": 1.0}
 """By how much two sound IMUs may differ at rest, in rad/s and m/s². One that is turned or has failed differs more."""
-_FLOORS = {"position": 1e-3, "velocity": 1e-2, "orientation": 1e-3, "B": 1e-7, "pressure": 1.0}
-"""The least σ that a reading is given, in SI units."""
+_FLOORS = {"position": 1e-3, "velocity": 1e-2, "orientation": 1e-3, "B": 3e-7, "pressure": 15.0}
+"""The least σ that a reading is given, in SI units. A barometer in moving air is good to about a metre."""
 _NORMAL_MEDIAN = 0.6745
 """The median of |x| for a standard normal x."""
 
@@ -74,7 +74,8 @@ def pieces_of(gyros: list[Stream], accels: list[Stream], aids: Piece) -> Iterato
         # A filter takes a rate for that of its instant, but holds a force until the next.
         means = {"gyro": _blend("gyro", gyros, edges - tick / 2), "accel": _blend("accel", accels, edges)}
         piece = {kind: Readings(times, values, _inertial_sigmas(kind, values, tick)) for kind, values in means.items()}
-        yield _with_slowness(excerpt(piece | aids, times[0], times[-1]), tick)
+        piece |= {kind: _on_clock(each, times) for kind, each in excerpt(aids, times[0], times[-1]).items()}
+        yield _with_slowness(piece, tick)
 
 
 def excerpt(piece: Piece, start: float, end: float) -> Piece:
@@ -115,6 +116,19 @@ def _means(stream: Stream, edges: Array) -> Array:
     areas = np.diff(knots)[:, None] * (values[1:] + values[:-1]) / 2
     integrals = np.vstack([np.zeros(values.shape[1]), areas.cumsum(axis=0)])[knots.searchsorted(edges)]
     return np.asarray(np.diff(integrals, axis=0) / np.diff(edges)[:, None])
+
+
+def _on_clock(readings: Readings, clock: Array) -> Readings:
+    """Each moved along the line to its neighbour, to the nearest tick. That spares the filter a third of its steps."""
+    times, values, sigmas = readings
+    ticks, rows = np.unique(np.round((times - clock[0]) / (clock[1] - clock[0])).astype(int), return_index=True)
+    ticks = clock[np.minimum(ticks, len(clock) - 1)]
+    if values.shape[1] == 4:
+        values = values * np.cumprod(np.r_[1, np.where(np.sum(values[1:] * values[:-1], axis=1) < 0, -1, 1)])[:, None]
+    moved = np.column_stack([np.interp(ticks, times, column) for column in values.T])
+    if values.shape[1] == 4:
+        moved /= np.linalg.norm(moved, axis=1, keepdims=True)
+    return Readings(ticks, moved, sigmas[rows])
 
 
 def _inertial_sigmas(kind: str, values: Array, tick: float) -> Array:

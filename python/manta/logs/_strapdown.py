@@ -28,8 +28,8 @@ SENSORS = {
 
 _UNKNOWN_FORCE, _UNKNOWN_TORQUE = 300.0, 100.0
 """On a unit mass and inertia. They are so large that only the IMU tells the motion."""
-_GATE = 100.0
-"""Ten σ. Real errors have long tails, and a fix that is lost in a hard turn costs more than a poor one."""
+_GATES = {"position": 100.0, "velocity": 400.0, "orientation": 100.0, "B": 100.0, "pressure": 100.0}
+"""Ten σ, since real errors have long tails. In a hard turn a receiver's velocity is further off, yet needed."""
 _BIASES = {"gyro_bias": (0.01, 1e-4), "accel_bias": ((0.05, 0.05, 0.2), 3e-3)}
 """What is usual for an autopilot's calibrated MEMS sensors: the σ at the start, and the walk in a second. Along
 gravity, an accelerometer's bias stands for its error of scale too."""
@@ -102,5 +102,5 @@ def strapdown_filter(kinds: Mapping[str, float], site: Site | None, antenna: Arr
         craft.add(part)
     world.add_craft(craft)
     sensors = [SENSORS[kind] for kind in SENSORS if kind in kinds]
-    gates = {SENSORS[kind]: _GATE for kind in kinds if kind not in ("gyro", "accel")}
+    gates = {SENSORS[kind]: gate for kind, gate in _GATES.items() if kind in kinds}
     return EKF(world, sensors=sensors, gates=gates, robust=True, estimate=estimated)
