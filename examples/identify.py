@@ -1,74 +1,66 @@
-"""Finds a quadcopter's thrust gains, inertia and IMU lever arm from noisy logs of short, shaken flights.
+"""Finds a quadcopter's inertia, thrust gain, motor lag and noise levels from one gusty flight in closed loop.
 
 python examples/identify.py [folder for the plot]
 """
 
-import copy
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
 
-from manta import Craft, Fit, Prior, Sim, Window, World
-from manta.fields import GravityField
-from manta.fit import FitResult
-from manta.parts import IMU, Mass, Thruster
+from manta import EKF, Fit, Prior, Sim, Trajectory, World
+from manta.control import MultirotorController
+from manta.fields import FluidField, GravityField, Wind
+from manta.vehicles import hummingbird
 
-DT, HOVER = 0.004, 1.5 * 9.81 / 4
-# Each rotor's x and y in metres, and its reaction torque in N·m at unit throttle.
-ROTORS = [(0.15, 0.15, 0.02), (-0.15, 0.15, -0.02), (-0.15, -0.15, 0.02), (0.15, -0.15, -0.02)]
-
-
-def settings(moi, gains, lever_arm) -> dict:
-    forces = {f"quad.t{index}.force": (0, 0, gain) for index, gain in enumerate(gains)}
-    return {"quad.body.moi": moi, **forces, "quad.imu.transform": lever_arm}
-
-
-TRUTH = settings(moi=(0.021, 0.026, 0.043), gains=(1.06, 0.95, 1.02, 0.97), lever_arm=(0.04, -0.02, 0.03))
-GUESS = settings(moi=(0.03, 0.03, 0.03), gains=(1, 1, 1, 1), lever_arm=(0, 0, 0))
+TRUTH = {
+    "body.moi": (3.6e-3, 4.1e-3, 7.0e-3),
+    "m1.thrust_coefficient": 5.6e-6,
+    "m1.time_constant": 0.03,
+    "imu.gyro_noise_density": 5e-4,
+    "imu.accel_noise_density": 1e-2,
+    "wind.gust_sigma": 1.5,
+}
+GUESS = dict(zip(TRUTH, [(6e-3, 6e-3, 6e-3), 4e-6, 0.06, 2e-3, 3e-3, 0.5], strict=True))
+WAYPOINTS = [(2, 0, 7), (2, 2, 5), (0, 2, 7), (0, 0, 5), (2, 2, 7), (0, 0, 5)]
 
 
-def workshop(values: dict) -> World:
-    craft = Craft("quad")
-    craft.add(Mass("body", mass=1.5, moi=values["quad.body.moi"]))
-    for index, (x, y, reaction) in enumerate(ROTORS):
-        force = values[f"quad.t{index}.force"]
-        craft.add(Thruster(f"t{index}", transform=(x, y, 0), force=force, torque=(0, 0, reaction)))
-    craft.add(IMU("imu", gyro_noise_sigma=0.005, accel_noise_sigma=0.05, transform=values["quad.imu.transform"]))
-    world = World().add_field(GravityField(g=(0, 0, -9.81)))
-    world.add_craft(craft)
+def gusty_world(values: dict) -> World:
+    rotors = {"thrust_coefficient": values["m1.thrust_coefficient"], "time_constant": values["m1.time_constant"]}
+    quad = hummingbird(name="quad", feet=False, speed=470.0, **rotors)
+    body, imu = (next(part for part in quad.parts if part.name == name) for name in ("body", "imu"))
+    body.moi, imu.gyro_bias_sigma, imu.accel_bias_sigma = values["body.moi"], 0.0, 0.0
+    imu.gyro_noise_density, imu.accel_noise_density = (
+        values["imu.gyro_noise_density"],
+        values["imu.accel_noise_density"],
+    )
+    wind = Wind(gust_sigma=values["wind.gust_sigma"], gust_tau=1.0, stationary=True, name="wind")
+    world = World().add_field(GravityField(g=(0, 0, -9.81))).add_field(FluidField(1.225).add(wind))
+    world.add_craft(quad, position=(0, 0, 5))
     return world
 
 
-def flights(seed: int, count: int = 4, steps: int = 200) -> list[Window]:
-    """Logs of the true craft, in which each rotor's throttle wobbles at its own frequency."""
-    sim, rng, windows = Sim(workshop(TRUTH), seed=seed), np.random.default_rng(seed), []
-    for _ in range(count):
-        sim.state = sim.initial_state()
-        start, log = copy.deepcopy(sim.state), []
-        throttles = HOVER + np.cos(DT * np.outer(np.arange(steps), rng.uniform(5, 25, 4)))
-        for throttle in throttles:
-            sim.step(DT, u=throttle)
-            log.append(sim.readings())
-        z = {name: [readings[name] for readings in log] for name in log[0]}
-        windows.append(Window(start, u=dict(zip(sim.input_names, throttles.T, strict=True)), z=z, dt=DT))
-    return windows
+def flight(seed: int) -> Trajectory:
+    """The true craft flies a course on its own estimate. A fit sees only its readings and its commands."""
+    world = gusty_world(TRUTH)
+    pilot = MultirotorController(world, WAYPOINTS, acceptance=1.2, heading=1.0)
+    return Sim(world, seed=seed).run(5.0, dt=0.01, controller=pilot, estimator=EKF(world), record="all")
 
 
-def fitted(windows: list[Window]) -> FitResult:
-    # A rotor pushes along its shaft to within a degree or so, but its gain is much less certain.
-    priors = {name: Prior(sigma=(0.02, 0.02, 0.3)) for name in GUESS if name.endswith("force")}
-    return Fit(workshop(GUESS), priors | {"moi": Prior(sigma=0.05), "imu.transform": None}).solve(windows)
+def fit_from_a_guess() -> Fit:
+    """The four rotors share their values, and each noise has one level for all axes."""
+    rotors = [tuple(f"m{number}.{key}" for number in range(1, 5)) for key in ("thrust_coefficient", "time_constant")]
+    levels = {name: Prior(isotropic=True) for name in TRUTH if name.endswith(("sigma", "density"))}
+    return Fit(gusty_world(GUESS), {"moi": None, **dict.fromkeys(rotors), **levels})
 
 
 def main(folder: Path) -> None:
-    windows = flights(seed=1)
-    start = time.perf_counter()
-    result = fitted(windows)
+    log, start = flight(seed=1), time.perf_counter()
+    result = fit_from_a_guess().solve(log.readings(), inputs=log.inputs(), method="filter")
     print(f"{result}\nThe fit took {time.perf_counter() - start:.2f} s.")
-    errors = np.concatenate([value - TRUTH[name] for name, value in result.values.items()])
-    print(f"The largest error is {np.abs(errors / result.posterior_sigma).max():.1f} times its reported σ.")
+    worst = max(np.max(np.abs(result.values[name] - np.array(TRUTH[name])) / result.sigma[name]) for name in TRUTH)
+    print(f"The largest error is {worst:.1f} times its reported σ.\n{result.score(flight(seed=2))}")
     folder.mkdir(parents=True, exist_ok=True)
     result.plot().savefig(folder / "identify.png", dpi=110)
     print(f"Saved {folder / 'identify.png'}")

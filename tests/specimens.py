@@ -92,7 +92,8 @@ def runtimes():
     yield from (manta.LQR(puck(), x_ref={}), manta.PID(1), manta.Controller())
     yield from (study, study.run(1, seed=0), manta.BatchSim(world, 1))
     prior, window = manta.Prior(1, MASS), manta.Window({}, z={"gps.position": np.zeros((2, 3))}, dt=0.01)
-    yield from (prior, window, fit := manta.Fit(world, {"body.mass": prior}), fit.solve(window))
+    yield from (prior, window, fit := manta.Fit(world, {"body.mass": prior}), fitted := fit.solve(window))
+    yield fitted.score(window)
     yield from (loop := realtime.Loop(sim, rate=1000), report := loop.run(0.001), report.compute, loop.latest())
     yield from (read := manipulator.URDFToSerialManipulator(URDF), read.dynamics, read.serial_manipulator)
 

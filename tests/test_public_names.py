@@ -44,7 +44,7 @@ PUBLIC = {
         Heightfield Solid Surface StateUpdate UniformFluid UniformGravity UniformMag Wind Atmosphere Ephemeris
         HarmonicGravity JonswapWaves LightField MeasuredAtmosphere SeaWaves Sunlight ThirdBody TiltedDipole Turbulence
         Water WindProfile""",
-    "manta.fit": "Fit FitResult Prior Window",
+    "manta.fit": "Fit FitResult Prior Score Window",
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
         GraphServer from_sim""",
@@ -61,7 +61,7 @@ PUBLIC = {
         Switch Wrench hover AddedMass ContactPoint Motor SoftContact Wheel Aerodynamics Aerofoil AirData Airspeed
         AttitudeSensor Battery Cannonball ControlSurface Drag Encoder Fins FluidDamping GNSS Hull JetEngine LiquidEngine
         Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor
-        SolidMotor SunSensor Tank Transition static_margin""",
+        SolidMotor SunSensor Tank Transition static_margin DriftingLoad""",
     "manta.planets": "Earth Geodetic LocalState Orbit Planet SeaWaves Site",
     "manta.realtime": """Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout
         BetaflightLink Servo""",
@@ -136,9 +136,11 @@ MEMBERS = {
     "UniformMag": "B_vec",
     "Wind": "gust gust_initial_sigma gust_sigma gust_stationary gust_tau mean",
     "Fit": "solve",
-    "FitResult": "apply converged labels objective plot posterior_sigma prior_sigma summary values weak_directions",
-    "Prior": "log lower mean sigma upper",
-    "Window": "dt from_log t0 u x0 z",
+    "FitResult": """apply converged labels objective plot posterior_sigma prior_sigma score sigma summary trusted
+        undetermined values weak_directions""",
+    "Prior": "isotropic log lower mean per_flight sigma upper",
+    "Score": "constant_velocity count error horizon summary",
+    "Window": "dt flight from_log t0 u x0 z",
     "Button": "callback label",
     "FrameContainer": """create edge_frame_to_frames frames get_ancestor get_ephemeris_time is_ancestor_of lookup_frame
         root set_ephemeris_time show_frames_graph""",
@@ -206,6 +208,8 @@ MEMBERS = {
     "PointBuoy": "volume",
     "PositionSensor": "delay outage position position_noise position_noise_density position_noise_sigma rate",
     "PrismaticJoint": "displacement force_cmd stall_force",
+    "DriftingLoad": """force force_initial_sigma force_sigma force_stationary force_tau torque torque_initial_sigma
+        torque_sigma torque_stationary torque_tau""",
     "ProcessNoise": """force_noise force_noise_density force_noise_sigma torque_noise torque_noise_density
         torque_noise_sigma""",
     "ProjectiveCamera": "cx cy delay fx fy height noise_sigma outage rate set_targets width",

@@ -15,10 +15,13 @@ __all__ = [
     "Design",
     "Ekf",
     "FilterError",
+    "FitPoint",
+    "FitRecord",
     "Flow",
     "FrameTree",
     "Function",
     "Interpolant",
+    "Likelihood",
     "Linearization",
     "Link",
     "LinkTimeout",
@@ -406,11 +409,28 @@ class NominalRun:
     def __new__(cls, state: object, commands: object, start: float, dt: float, steps: int) -> Self: ...
 
 @final
+class FitPoint:
+    def __new__(cls, parameters: object, slopes: object, unknowns: int) -> Self: ...
+
+@final
 class Predictor:
-    def __new__(cls, model: Model, outputs: Sequence[int], decode: Tape) -> Self: ...
-    def predict(self, unknowns: object, run: NominalRun) -> tuple[_Array, _Array]: ...
-    def misses(self, predicted: object, measured: object) -> _Array: ...
-    def variances(self, unknowns: object, run: NominalRun) -> _Array: ...
+    def __new__(cls, model: Model, outputs: Sequence[tuple[int, int | None]]) -> Self: ...
+    def predict(self, point: FitPoint, run: NominalRun, measured: object) -> list[_Array]: ...
+    def misses(self, point: FitPoint, predicted: object, measured: object) -> _Array: ...
+    def variances(self, point: FitPoint, run: NominalRun) -> _Array: ...
+
+@final
+class FitRecord:
+    def __new__(cls, steps: Sequence[object], readings: Sequence[Sequence[object]]) -> Self: ...
+
+@final
+class Likelihood:
+    def __new__(cls, model: Model, outputs: Sequence[tuple[int, int | None]]) -> Self: ...
+    @property
+    def slots(self) -> list[int]: ...
+    def evaluate(
+        self, point: FitPoint, start: Sequence[object], factors: Sequence[int | None], record: FitRecord
+    ) -> tuple[float, _Array, _Array, _Array, list[list[_Array]]]: ...
 
 @final
 class Ekf:

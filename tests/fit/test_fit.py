@@ -1,3 +1,4 @@
+import copy
 from functools import partial
 
 import numpy as np
@@ -5,15 +6,62 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from examples.identify import GUESS, TRUTH, fitted, flights, workshop
-from manta import Fit, Prior, Sim, SimulationError, Window, World
+from manta import Craft, Fit, Prior, Sim, SimulationError, Window, World
 from manta.fields import GravityField
 from manta.ir import CraftFrame, PartFrame, Quat, SO3Manifold, Vec3, WorldFrame
 from manta.parts import IMU, Mass, Output, Parameter, PositionSensor, Thruster
 from support import G, close, craft_of, custom, push, quaternion, report, rotation, slopes, world_of
 
+# Many of these fits have a wrong σ or a binding bound on purpose. The warning has its own tests.
+pytestmark = pytest.mark.filterwarnings("ignore:the fit is not to be trusted")
+
 DT, STEPS = 0.01, 50
 THROTTLE = 2 + np.sin(0.4 * np.arange(STEPS))
+FINE_DT, HOVER = 0.004, 1.5 * 9.81 / 4
+# Each rotor's x and y in metres, and its reaction torque in N·m at unit throttle.
+ROTORS = [(0.15, 0.15, 0.02), (-0.15, 0.15, -0.02), (-0.15, -0.15, 0.02), (0.15, -0.15, -0.02)]
+
+
+def settings(moi, gains, lever_arm) -> dict:
+    forces = {f"quad.t{index}.force": (0, 0, gain) for index, gain in enumerate(gains)}
+    return {"quad.body.moi": moi, **forces, "quad.imu.transform": lever_arm}
+
+
+TRUTH = settings(moi=(0.021, 0.026, 0.043), gains=(1.06, 0.95, 1.02, 0.97), lever_arm=(0.04, -0.02, 0.03))
+GUESS = settings(moi=(0.03, 0.03, 0.03), gains=(1, 1, 1, 1), lever_arm=(0, 0, 0))
+
+
+def workshop(values: dict) -> World:
+    craft = Craft("quad")
+    craft.add(Mass("body", mass=1.5, moi=values["quad.body.moi"]))
+    for index, (x, y, reaction) in enumerate(ROTORS):
+        force = values[f"quad.t{index}.force"]
+        craft.add(Thruster(f"t{index}", transform=(x, y, 0), force=force, torque=(0, 0, reaction)))
+    craft.add(IMU("imu", gyro_noise_sigma=0.005, accel_noise_sigma=0.05, transform=values["quad.imu.transform"]))
+    world = World().add_field(GravityField(g=(0, 0, -9.81)))
+    world.add_craft(craft)
+    return world
+
+
+def flights(seed: int, count: int = 4, steps: int = 200) -> list[Window]:
+    """Logs of the true craft, in which each rotor's throttle wobbles at its own frequency."""
+    sim, rng, windows = Sim(workshop(TRUTH), seed=seed), np.random.default_rng(seed), []
+    for _ in range(count):
+        sim.state = sim.initial_state()
+        start, log = copy.deepcopy(sim.state), []
+        throttles = HOVER + np.cos(FINE_DT * np.outer(np.arange(steps), rng.uniform(5, 25, 4)))
+        for throttle in throttles:
+            sim.step(FINE_DT, u=throttle)
+            log.append(sim.readings())
+        z = {name: [readings[name] for readings in log] for name in log[0]}
+        windows.append(Window(start, u=dict(zip(sim.input_names, throttles.T, strict=True)), z=z, dt=FINE_DT))
+    return windows
+
+
+def fitted(windows: list[Window]):
+    # A rotor pushes along its shaft to within a degree or so, but its gain is much less certain.
+    priors = {name: Prior(sigma=(0.02, 0.02, 0.3)) for name in GUESS if name.endswith("force")}
+    return Fit(workshop(GUESS), priors | {"moi": Prior(sigma=0.05), "imu.transform": None}).solve(windows)
 
 
 def errors_in_sigmas(result):
@@ -24,20 +72,12 @@ def errors_in_sigmas(result):
 def test_a_quadcopter_is_recovered_within_the_reported_sigmas():
     results = [fitted(flights(seed)) for seed in range(8)]
     scores = np.array([errors_in_sigmas(result) for result in results])
-    assert all(result.converged for result in results)
+    assert all(result.converged and result.trusted for result in results)
     assert np.abs(scores).max() < 4
     assert np.sqrt(np.mean(scores**2)) == pytest.approx(1, abs=0.25)
     sigmas = dict(zip(results[0].labels, results[0].posterior_sigma, strict=True))
     assert max(sigmas[label] for label in ("quad.t0.force[2]", "quad.body.moi[2]", "quad.imu.transform[0]")) < 2e-3
     assert len(results[0].plot().axes) == 4
-
-
-def test_the_example_runs(tmp_path, capsys):
-    from examples.identify import main
-
-    main(tmp_path)
-    assert "The fit converged" in capsys.readouterr().out
-    assert (tmp_path / "identify.png").stat().st_size > 10_000
 
 
 def test_thrust_against_mass_is_the_weak_direction_of_a_quadcopter():
@@ -224,7 +264,7 @@ def test_a_start_that_diverges_is_reported_with_its_window():
 
 
 def test_a_search_that_runs_out_of_steps_warns(monkeypatch, capsys):
-    monkeypatch.setattr("manta.fit._fit._MOST_EVALUATIONS", 2)
+    monkeypatch.setattr("manta.fit._output_error._MOST_EVALUATIONS", 2)
     with pytest.warns(RuntimeWarning, match="did not converge"):
         result = Fit(spring(1), {"stiffness": None}).solve([recorded(spring(30), {}, ["position"])], verbose=True)
     assert not result.converged
@@ -267,7 +307,7 @@ def test_bad_data_are_refused(windows, weights, error, match):
         ({"weight": None}, KeyError, "unknown promotable parameter"),
         ({"mass": None, "body.mass": None}, ValueError, "twice"),
         ({"mass": 0.1}, TypeError, "must be a Prior"),
-        ({"mass": Prior(sigma=0)}, ValueError, "sigma of 'c.body.mass' must be positive"),
+        ({"mass": Prior(sigma=-1)}, ValueError, "sigma of 'c.body.mass' must be positive"),
         ({"force": Prior(sigma=(1, 2))}, ValueError, "a number or 3"),
         ({"force": Prior(log=True)}, ValueError, "positive"),
         ({"mass": Prior(mean=np.inf)}, ValueError, "mean"),

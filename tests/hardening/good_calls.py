@@ -127,7 +127,7 @@ def edit(kind, name, **required):
 DECLARED = (parts.Parameter, parts.State, parts.Input)
 PLAIN_PARTS = """Barometer Collider CompositePart DVL GravitySource IMU MagneticSource Magnetometer Mass Naca00xx
     OpticalSource PointBuoy PositionSensor PrismaticJoint ProcessNoise RevoluteJoint RotationalDrag TetherEndpoint
-    Thruster AddedMass ContactPoint Motor Wheel"""
+    Thruster AddedMass ContactPoint Motor Wheel DriftingLoad"""
 CAMERA = {"width": 64, "height": 48, "hfov_deg": 60.0, "fx": 50.0, "fy": 50.0, "cx": 32.0, "cy": 24.0}
 PARTS = [
     *(lambda s, name=name: with_every_keyword(getattr(parts, name)) for name in PLAIN_PARTS.split()),
@@ -287,6 +287,7 @@ SIMULATION = [
 ]
 
 LOG = {"gps.position": (np.arange(3) / 100, np.zeros((3, 3)))}
+FLIGHT = {"gps.position": (np.arange(12) / 100, np.zeros((12, 3)))}
 COMMANDS = {"throttle": ([0.0], [1.0])}
 COURSE = {"dt": 0.01, "control": U, "sensors": GPS}
 HORIZON = {"horizon": 0.05, "state": STATE, "P0": 0.1, "Q": 1e-6, "t0": 0.0, "samples": 2, "record": 3, **COURSE}
@@ -319,7 +320,7 @@ ESTIMATION = [
     lambda s: call(estimation.nees, s.world, observable_basis=np.eye(12, 3), robust=False, **NEES),
 ]
 
-WINDOW = {"x0": STATE, "u": U, "z": {"gps.position": np.zeros((3, 3))}, "dt": 0.01, "t0": 0.0}
+WINDOW = {"x0": STATE, "u": U, "z": {"gps.position": np.zeros((3, 3))}, "dt": 0.01, "t0": 0.0, "flight": "first"}
 CONTROL = [
     lambda s: call(manta.PID, 1.0, 1.0, 1.0, integral_limit=1.0, output_limit=1.0, name="pid"),
     lambda s: call(manta.Madgwick, 0.1, name="m", magnetometer=True, q0=UNTURNED, axes="ned"),
@@ -336,10 +337,13 @@ CONTROL = [
     lambda s: call(s.lqr.control, {"c": {"displacement": 1.0}}),
     lambda s: call(s.lqr.retarget, {"displacement": 1.0}),
     lambda s: call(manta.Fit, s.world, {"body.mass": manta.Prior(1.0)}),
-    lambda s: call(manta.Prior, 1.0, 2.0, True, 0.5, 4.0),
+    lambda s: call(manta.Prior, 1.0, 2.0, True, 0.5, 4.0, isotropic=False, per_flight=False),
     lambda s: call(manta.Window, **WINDOW),
     lambda s: call(manta.Window.from_log, LOG, inputs=COMMANDS, states=s.trajectory, duration=0.02, dt=0.01),
-    lambda s: call(s.fit.solve, [window()], weights={"gps.position": 1.0}, verbose=False),
+    lambda s: call(s.fit.solve, [window()], method="output", weights={"gps.position": 1.0}, verbose=False),
+    lambda s: call(s.fit.solve, FLIGHT, method="filter", inputs=COMMANDS, dt=0.01),
+    lambda s: call(s.fitted.score, FLIGHT, inputs=COMMANDS, dt=0.01, horizon=0.02, flight=0),
+    lambda s: call(s.fitted.apply, 0),
     lambda s: call(s.fitted.weak_directions, 1),
 ]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from manta import EKF, BatchSim, Fit, MonteCarlo, NoiseDriver, Sim
+from manta import EKF, BatchSim, Fit, MonteCarlo, NoiseDriver, Sim, Window
 from manta.fields import FluidField, Wind
 from manta.ir import Scalar
 from manta.parts import IMU, Noise, Output, Parameter, PositionSensor, ProcessNoise, SynthesizedNoise
@@ -88,9 +88,9 @@ def test_a_channel_cannot_come_to_have_both_a_sigma_and_a_density(keywords, live
         Sim(world_of(IMU("imu", **keywords)), parameters=live)
 
 
-def test_a_fit_refuses_a_level():
+def test_a_fit_without_a_filter_refuses_a_level():
     with pytest.raises(ValueError, match=r"without noise, so it cannot find 'c.imu.gyro_noise_sigma'"):
-        Fit(world(KEYS[0], 1), {KEYS[0]: None})
+        Fit(world(KEYS[0], 1), {KEYS[0]: None}).solve(Window({}, z={"gyro": np.zeros((2, 3))}, dt=0.01))
 
 
 def test_a_short_name_that_resolved_before_still_does():
@@ -98,8 +98,8 @@ def test_a_short_name_that_resolved_before_still_does():
     windy = world_of(own, fields=[FluidField(1).add(Wind(gust_sigma=1, name="wind"))])
     Sim(windy, parameters=["gust_sigma"]).set_parameters({"c.p.gust_sigma": 2})
     Sim(windy, parameters=["wind.gust_sigma"]).set_parameters({"wind.gust_sigma": 2})
-    with pytest.raises(KeyError, match=r"'wind.gust_tau' is a setting of a noise channel, which is baked in"):
-        Sim(windy, parameters=["gust_tau"])
+    with pytest.raises(KeyError, match=r"'wind.gust_stationary' is a setting of a noise channel, which is baked in"):
+        Sim(windy, parameters=["gust_stationary"])
 
 
 class Clipped(Noise):

@@ -46,6 +46,7 @@ def arguments(rng, turn):
         "Motor": {"axis": vector(), "rate": rng.normal(), "voltage": size(), "torque_constant": size()}
         | {"rotor_inertia": size(), "gear_ratio": size(), "spring_stiffness": size(), "armature": size()},
         "Thruster": loads | {"throttle": vector()[0], "level": vector()[0], "time_constant": 0.1, "reversible": True},
+        "DriftingLoad": {"force_sigma": size(), "torque_sigma": size(), "torque_tau": size()},
         "ProcessNoise": {"force_noise_sigma": size(), "torque_noise_sigma": size()},
         "RevoluteJoint": joint | {"stall_torque": size(), "torque_cmd": 2 * rng.normal(), "angle": rng.normal()},
         "PrismaticJoint": joint | {"stall_force": size(), "force_cmd": 2 * rng.normal(), "displacement": rng.normal()},

@@ -46,7 +46,7 @@ mod _core {
     #[pymodule_export]
     use crate::export::{c_statements, c_tables, filter_tapes, sim_source, timekeeping_tape};
     #[pymodule_export]
-    use crate::fit::{NominalRun, Predictor};
+    use crate::fit::{FitPoint, FitRecord, Likelihood, NominalRun, Predictor};
     #[pymodule_export]
     use crate::formulas::{
         norm, normalized, quaternion_matrix, quaternion_normalized, quaternion_product, sign, so3_boxminus, so3_boxplus,

@@ -1,7 +1,7 @@
 """Turns a World into a Model, which is immutable: its tick, its names, and how it is stored."""
 
 from .builder import build, build_described
-from .description import Description, described, promotables
+from .description import Description, Promotable, described, promotables
 from .inertia import LiveInertia
 from .kinematics import Kinematics
 from .manifolds import frame_names, load_manifold, load_spec, manifold_tapes, store_manifold, store_spec
@@ -18,6 +18,7 @@ __all__ = [
     "Modelled",
     "NoisePort",
     "Overlay",
+    "Promotable",
     "RatedPort",
     "build",
     "build_described",

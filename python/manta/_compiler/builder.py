@@ -36,18 +36,25 @@ def build(world: World, parameters: Iterable[str] | None = None, integrator: str
 
 
 def build_described(
-    world: Description, parameters: Iterable[str] | None, integrator: str | None = None, as_states: Iterable[str] = ()
+    world: Description,
+    parameters: Iterable[str] | None,
+    integrator: str | None = None,
+    as_states: Iterable[str] = (),
+    spare: Iterable[str] = (),
 ) -> Model:
     """`build`, for a caller that has more to ask of the description.
 
     The promotable parameters named in `as_states` become the last slots of the state, and are held there.
+    `spare` names further live parameters, of one number each, which no part reads.
     """
     integrator = checks.choice(world.integrator if integrator is None else integrator, "integrator", INTEGRATORS)
     chosen = [] if parameters is None else [world.parameters[name] for name in world.parameters.resolve_all(parameters)]
     held = [world.parameters[name].as_state() for name in as_states]
     if both := {each.name for each in chosen} & {slot.name for slot in held}:
         raise ValueError(f"{min(both)!r} cannot be both a live parameter and an estimated one")
-    return _trace(world.with_live(chosen), dict(each.promoted() for each in chosen), held, integrator)
+    live = dict(each.promoted() for each in chosen)
+    live |= {LiveParameter(name, 1, None, None, is_quaternion=False): np.zeros(1) for name in spare}
+    return _trace(world.with_live(chosen), live, held, integrator)
 
 
 def _trace(world: Description, live: dict[LiveParameter, Array], held: list[Slot], integrator: str) -> Model:

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from ..ir import Graph, Quat, Scalar, StateSpec
-from ..ir._declare import DeclarationHost, Lag, NoiseLevel, StateUpdate
+from ..ir._declare import DeclarationHost, Lag, NoiseLevel, NoiseMemory, StateUpdate
 from ..ir._value import Number, column, flatten, like, numbers_of
 from .continuous import ContinuousRecord, continuous_record
 
@@ -39,7 +39,7 @@ class Symbols:
         live = {name: each for name, each in promotable.items() if f"{owner}.{name}" in live_parameters}
         manifolds |= {name: each.manifold for name, each in live.items() if each.manifold is not None}
         values = {name: space.ir_input(f"{owner}.{name}", default_frame=frame) for name, space in manifolds.items()}
-        levels = {name: values[name] for name, each in live.items() if isinstance(each, NoiseLevel)}
+        levels = {name: values[name] for name, each in live.items() if isinstance(each, NoiseLevel | NoiseMemory)}
         with host._showing(levels) if levels else nullcontext():
             for name, noise in host.noise_declarations().items():
                 full_name = f"{owner}.{name}"

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from .._base import checks
+from ..ir import Quat
 from ..ir._value import Number, numbers_of
 from ..parts import ArticulatedJoint, Part, RootPart
 from ..parts._structure.mass import inertia_tensor
@@ -15,7 +16,7 @@ class PartRecord(NamedTuple):
 
     parent: int | None
     offset: list[Number]
-    mount: list[float]
+    mount: list[Number]
     joint: tuple[str, list[float]] | None
     mass: Number
     tensor: list[Number]
@@ -45,5 +46,8 @@ def _record(part: Part, parent: int | None) -> PartRecord:
     joint = None
     if isinstance(part, ArticulatedJoint):
         joint = (part._KIND, checks.direction(part.axis, f"{part!r}: axis").tolist())
-    mount = checks.unit_quaternion(part.mount_orientation, f"{part!r}: mount_orientation").tolist()
+    if isinstance(part.mount_orientation, Quat) and not part.mount_orientation._is_constant:
+        mount = numbers("mount_orientation", 4)
+    else:
+        mount = checks.unit_quaternion(part.mount_orientation, f"{part!r}: mount_orientation").tolist()
     return PartRecord(parent, numbers("transform", 3), mount, joint, mass, [x for row in tensor for x in row])

@@ -2,7 +2,8 @@
 
 from ._fit import Fit
 from ._result import FitResult
+from ._score import Score
 from ._unknowns import Prior
 from ._window import Window
 
-__all__ = ["Fit", "FitResult", "Prior", "Window"]
+__all__ = ["Fit", "FitResult", "Prior", "Score", "Window"]

@@ -15,7 +15,11 @@ _Values: TypeAlias = dict[str, Array]
 
 
 def cut(
-    readings: Mapping[str, Any], inputs: Mapping[str, Any], states: Trajectory, duration: float, dt: float
+    readings: Mapping[str, Any],
+    inputs: Mapping[str, Any],
+    states: Trajectory | Mapping[str, Any],
+    duration: float,
+    dt: float,
 ) -> list[tuple[_Values, _Values, _Values, float]]:
     """The first state, the inputs, the readings and the first time of each stretch that has a reading."""
     sensed, commanded = _streams(readings, "readings"), _streams(inputs, "inputs")
@@ -26,8 +30,7 @@ def cut(
     width = sum(each.values.shape[1] for each in [*sensed.values(), *commanded.values()])
     require_room((last - first) / dt * width, "the windows", "give a longer dt, and times in seconds on one clock")
 
-    # A simulation's last row has no inputs.
-    starts, known, pieces = states.times[:-1], states._states(), []
+    (starts, known), pieces = _starts(states, dt), []
     row = int(starts.searchsorted(first - dt / 2))
     while row < len(starts) and (t0 := float(starts[row])) < last + dt / 2:
         steps = max(1, round(min(duration, last - t0 + dt) / dt))
@@ -39,6 +42,22 @@ def cut(
     if not pieces:
         raise ValueError(f"states has no sample to start from while the log lasts, from {first:g} to {last:g} s")
     return pieces
+
+
+def _starts(states: Trajectory | Mapping[str, Any], dt: float) -> tuple[Array, _Values]:
+    """The times at which a window can start, and a row of each state for each."""
+    if isinstance(states, Trajectory):
+        # A simulation's last row has no inputs.
+        return states.times[:-1], states._states()
+    streams = _streams(states, "states")
+    if not streams:
+        raise ValueError("states has no sample to start from")
+    # The slowest stream sets the times, and the others give their nearest sample, unless they have a gap there.
+    times = max(streams.values(), key=lambda each: each.period or np.inf).times
+    rows = {name: ((x.times[:-1] + x.times[1:]) / 2).searchsorted(times) for name, x in streams.items()}
+    is_near = [np.abs(x.times[rows[name]] - times) <= max(x.period or 0.0, dt / 2) for name, x in streams.items()]
+    kept = np.all(is_near, axis=0)
+    return times[kept], {name: each.values[rows[name][kept]] for name, each in streams.items()}
 
 
 def _streams(given: Mapping[str, Any], what: str) -> dict[str, Stream]:

@@ -1,18 +1,22 @@
 """What a fit found, and how well the data determine it."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._base import checks
 from .._base.checks import Array
-from .._base.names import SuffixDict
+from .._base.names import SuffixDict, listed
 from .._base.plotting import components, legend, panels, title, unit
 from .._base.reports import Report, aligned
-from .._base.tables import split_columns
-from ..ir._declare import TRACING, DeclarationHost
-from ._unknowns import Unknown
+from ..ir._declare import TRACING
+from ._data import read_records
+from ._layout import Layout
+from ._residuals import Comparison as Comparison  # Pickles name it here.
+from ._residuals import doubts, rms
+from ._score import Score, score
+from ._search import Solution
 
 _SINGULAR = 1e-10
 """With the Jacobian's columns scaled to unit length, a smaller singular value is a zero that was rounded."""
@@ -22,44 +26,55 @@ _LEAST_SHARE = 1e-6
 
 _LEAST_WEIGHT = 1e-3
 
-
-class Comparison(NamedTuple):
-    """One sensor in one window. `residual` is `predicted` less `measured`, weighted. A gap is NaN."""
-
-    times: Array
-    measured: Array
-    predicted: Array
-    residual: Array
+_UNDETERMINED = 0.5
+"""A number is not determined if its σ is above this share of its prior σ, or of its size if it is an amount."""
 
 
 class FitResult(Report):
     """The fitted `values` by full name or suffix, the `objective` there, and whether the search `converged`.
 
     `labels` names each fitted number. `prior_sigma` and `posterior_sigma` are their standard deviations before and
-    after the fit, infinite where nothing is known. With `log=True` they are those of the logarithm, and so relative.
+    after the fit, infinite where nothing is known and zero where it is pinned. With `log=True` they are those of the
+    logarithm, and so relative. `sigma` has the posterior ones by parameter, as `values` does. A parameter that is
+    separate for each flight has a row for each in both.
+
+    `undetermined` lists the labels of which the data tell little. The result is not `trusted` if the residuals are far
+    from their σ or far from white.
     """
 
-    def __init__(
-        self,
-        unknowns: list[Unknown],
-        hosts: Mapping[str, DeclarationHost],
-        *,
-        solution: Array,
-        jacobian: Array,
-        objective: float,
-        converged: bool,
-        comparisons: dict[str, list[Comparison]],
-    ) -> None:
-        numbers = split_columns(solution, {each.name: each.size for each in unknowns})
-        self.values: dict[str, Any] = SuffixDict((each.name, each.value(numbers[each.name])) for each in unknowns)
-        self.labels = [label for each in unknowns for label in each.labels]
-        self.objective, self.converged = objective, converged
-        self._hosts, self._comparisons = hosts, comparisons
-        self._is_log = np.concatenate([np.full(each.size, each.is_log) for each in unknowns])
-        self._start, self._solution = np.concatenate([each.mean for each in unknowns]), solution
-        self._free, self._spread, is_free = _posterior(jacobian)
-        self.prior_sigma: Array = np.concatenate([each.sigma for each in unknowns])
-        self.posterior_sigma: Array = np.where(is_free, np.inf, np.linalg.norm(self._spread, axis=1))
+    # A result that an earlier release pickled has none of these.
+    _layout: Layout | None = None
+    _doubts: Sequence[str] = ()
+    undetermined: Sequence[str] = ()
+
+    def __init__(self, layout: Layout, solution: Solution, method: str) -> None:
+        self._layout, self._method, self._hosts = layout, method, layout.setup.hosts
+        self.labels, self.objective, self.converged = list(layout.labels), solution.objective, solution.converged
+        self._comparisons, self._doubts = solution.comparisons, doubts(solution.comparisons)
+        self._is_log, self._start = layout.of_all("is_log"), layout.of_all("start")
+        self._solution = layout.with_pinned(solution.numbers)
+        free, spread, is_unknown = _posterior(solution.jacobian)
+        among_labels = np.eye(len(self.labels))[:, layout.is_free]
+        self._free, self._spread = among_labels @ free, among_labels @ spread
+        self.prior_sigma: Array = layout.of_all("sigma")
+        sigmas = np.where(is_unknown, np.inf, np.linalg.norm(spread, axis=1))
+        self.posterior_sigma: Array = layout.with_pinned(sigmas, np.zeros(len(self.labels)))
+        self.values: dict[str, Any] = _by_parameter(layout, self._solution, layout.setup.values)
+        self.sigma: dict[str, Any] = _by_parameter(layout, self.posterior_sigma, layout.setup.sigmas)
+        sizes = np.where(layout.is_log, 1.0, np.where(layout.is_amount, solution.numbers, np.inf))
+        is_vague = np.isinf(sigmas) | (sigmas > _UNDETERMINED * np.minimum(sizes, layout.sigma))
+        self.undetermined = [self.labels[index] for index in np.flatnonzero(layout.is_free)[is_vague]]
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the residuals look like the noise that the model claims. If not, there was a RuntimeWarning."""
+        return not self._doubts
+
+    def _verdict(self) -> str:
+        cure = "the model lacks something that the data show, or a σ is wrong"
+        if self._method == "output":
+            cure += '; method="filter" allows for gusts and for feedback'
+        return f"the fit is not to be trusted, by its residuals: {'; '.join(self._doubts)}. So {cure}."
 
     def weak_directions(self, k: int = 3) -> list[tuple[float, dict[str, float]]]:
         """The `k` least-determined combinations of the fitted numbers, worst first, as `(sigma, {label: weight})`.
@@ -77,32 +92,72 @@ class FitResult(Report):
         weights = direction * np.sign(direction[order[0]])
         return {self.labels[index]: float(weights[index]) for index in order if abs(weights[index]) >= _LEAST_WEIGHT}
 
-    def apply(self) -> None:
-        """Writes the values to the parts, for later builds to use."""
+    def _numbers(self, flight: int | None) -> tuple[Layout, Array]:
+        """Those of one flight, or else their mean over all."""
+        if self._layout is None:
+            raise ValueError("this result was stored by an earlier release, without its model; fit again")
+        rows = self._layout.by_flight(self._solution)
+        if flight is None:
+            return self._layout, rows[0] + (rows - rows[0]).mean(axis=0)
+        return self._layout, rows[checks.count(flight, "flight", most=len(rows) - 1)]
+
+    def apply(self, flight: int | None = None) -> None:
+        """Writes the values to the parts, for later builds to use.
+
+        What is separate for each flight takes the value of the `flight` with that number, or else the mean.
+        """
+        values = dict(self.values)
+        if self._layout is not None or flight is not None:
+            layout, numbers = self._numbers(flight)
+            chosen = layout.setup.values(numbers)
+            values |= {name: checks.plain(chosen[name]) for name in layout.setup.per_flight}
         with TRACING:
             for name, host in self._hosts.items():
-                value = self.values[name]
+                value = values[name]
                 setattr(host, name.rpartition(".")[2], tuple(value.tolist()) if np.ndim(value) else value)
+
+    def score(
+        self,
+        windows: Any,
+        *,
+        inputs: Mapping[str, Any] | None = None,
+        dt: float | None = None,
+        horizon: float = 0.5,
+        flight: int | None = None,
+    ) -> Score:
+        """How well the fitted model predicts each sensor `horizon` seconds ahead, from the inputs alone.
+
+        It takes data as `Fit.solve` does, and `flight` as `apply` does. Predictions start from the filter's estimates
+        along a log, and from the `x0` of a Window. After the filter method, a Window longer than that is a log.
+        """
+        (layout, numbers), horizon = self._numbers(flight), checks.positive(horizon, "horizon")
+        records = read_records(layout.setup, windows, inputs, dt)
+        return score(layout.setup, layout.setup.live(numbers), records, horizon, self._method == "filter")
 
     def summary(self) -> str:
         """A table of the fitted numbers, how closely each sensor is matched, and the weakest directions."""
         table = [["parameter", f"{'start':>11}", f"{'fitted':>11}", f"{'prior σ':>9}", f"{'fitted σ':>9}"]]
-        for index, label in enumerate(self.labels):
+        for index in np.flatnonzero(self.prior_sigma > 0):
             is_log = self._is_log[index]
             values = (np.exp(x[index]) if is_log else x[index] for x in (self._start, self._solution))
             sigmas = (_sigma_text(x[index], is_log) for x in (self.prior_sigma, self.posterior_sigma))
-            table.append([label, *(f"{value:.6g}" for value in values), *sigmas])
+            table.append([self.labels[index], *(f"{value:.6g}" for value in values), *sigmas])
         verdict = "converged" if self.converged else "did NOT converge"
         lines = [f"The fit {verdict}, with objective {self.objective:.6g}", *aligned(table, "<>>>>")]
+        for each in self._layout.setup.unknowns if self._layout else ():
+            if each.tied and each.sigma.any():
+                lines.append(f"Tied to {each.name}: {listed(each.tied, str)}")
+        if self.undetermined:
+            lines.append(f"Not determined by the data: {', '.join(self.undetermined)}")
         lines.append("RMS weighted residual (near 1 if the model and the sensor's σ are right):")
-        for name, comparisons in self._comparisons.items():
-            misses = np.concatenate([each.residual.ravel() for each in comparisons])
-            if not np.isnan(misses).all():
-                lines.append(f"  {name}: {np.sqrt(np.nanmean(misses**2)):.3g}")
+        sizes = {name: rms(comparisons) for name, comparisons in self._comparisons.items()}
+        lines += [f"  {name}: {size:.3g}" for name, size in sizes.items() if size is not None]
         lines.append("Weakest directions:")
         for sigma, weights in self.weak_directions():
             terms = [f"{weight:+.2f} {label}" for label, weight in weights.items() if abs(weight) >= 0.05]
             lines.append(f"  σ = {sigma:.3g}: {' '.join(terms[:6])}{' …' if len(terms) > 6 else ''}")
+        if not self.trusted:
+            lines.append(f"Warning: {self._verdict()}")
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -118,11 +173,12 @@ class FitResult(Report):
             for times, measured, predicted, residual in comparisons:
                 shown = times if end is None else times - times[0] + end
                 size = 2.5 if np.isfinite(measured).sum() > 200 else 4
+                dots = {"markersize": size, "alpha": 0.5, "markeredgewidth": 0}
                 for index, label in enumerate(components(measured.shape[1])):
-                    dots = {"color": f"C{index}", "markersize": size, "alpha": 0.5, "markeredgewidth": 0}
-                    data.plot(shown, measured[:, index], "o", **dots)
+                    data.plot(shown, measured[:, index], f"C{index}o", **dots)
                     data.plot(shown, predicted[:, index], f"C{index}", lw=0.9, label=label if end is None else None)
-                    rest.plot(shown, -residual[:, index], "o", **dots)
+                for index, misses in enumerate(residual.T):
+                    rest.plot(shown, -misses, f"C{index}o", **dots)
                 if end is not None:
                     data.axvline(end, color="0.5", linewidth=0.6)
                     rest.axvline(end, color="0.5", linewidth=0.6)
@@ -133,6 +189,13 @@ class FitResult(Report):
             if comparisons[0].measured.shape[1] > 1:
                 legend(data)
         return figure
+
+
+def _by_parameter(layout: Layout, of_labels: Array, convert: Callable[[Array], dict[str, Array]]) -> dict[str, Any]:
+    """What `convert` makes of each flight's numbers. Only a parameter that is separate for each keeps them all."""
+    flights = [convert(row) for row in layout.by_flight(of_labels)]
+    rows = {name: [checks.plain(each[name]) for each in flights] for name in layout.setup.declared}
+    return SuffixDict((x, np.array(own) if x in layout.setup.per_flight else own[0]) for x, own in rows.items())
 
 
 def _sigma_text(sigma: float, is_log: bool) -> str:

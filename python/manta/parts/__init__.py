@@ -31,7 +31,7 @@ from ._part import CompositePart, Part, RootPart
 from ._propulsion.propeller import JetEngine, Propeller
 from ._propulsion.rotor import Rotor
 from ._propulsion.spinner import Battery
-from ._propulsion.thruster import ProcessNoise, Thruster
+from ._propulsion.thruster import DriftingLoad, ProcessNoise, Thruster
 from ._rocket.barrowman import Fins, NoseCone, RocketDrag, Transition, static_margin
 from ._rocket.liquid import LiquidEngine, Tank
 from ._rocket.rail import Rail
@@ -73,6 +73,7 @@ __all__ = [
     "DeclarationHost",
     "Drag",
     "DragSurface",
+    "DriftingLoad",
     "Encoder",
     "FieldSource",
     "Fins",

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, TypeVar
 
 from .._base import checks
-from ..ir import CraftFrame, ParentFrame, Wrench
-from ..ir._declare import DeclarationHost, Parameter, PartUpdate, TickContext
+from ..ir import CraftFrame, ParentFrame, PartFrame, SO3Manifold, Wrench
+from ..ir._declare import DeclarationHost, Parameter, PartUpdate, TickContext, newly_promotable
 
 MAX_PARTS = 10_000
 MAX_DEPTH = 500
+_MOUNTS = SO3Manifold(ParentFrame, PartFrame)
 
 
 class Part(DeclarationHost):
@@ -31,16 +32,22 @@ class Part(DeclarationHost):
     parent: "CompositePart | None"
 
     transform = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=ParentFrame)
-    mount_orientation = Parameter((1.0, 0.0, 0.0, 0.0))
+    mount_orientation = newly_promotable(Parameter((1.0, 0.0, 0.0, 0.0), manifold=_MOUNTS))
 
     def __init__(self, name: str, **overrides: Any) -> None:
         self.name = checks.identifier(name, "a part")
         self.parent = None
         super().__init__(**overrides)
 
-    def _check_values(self) -> None:
-        super()._check_values()
-        checks.unit_quaternion(self.mount_orientation, f"{self!r}: mount_orientation")
+    def promotable_parameter_declarations(self) -> dict[str, Parameter]:
+        """The Parameters that have a manifold, by name. `mount_orientation` is promotable too, but is not listed."""
+        # A program that goes through these may take each for a plain vector.
+        declared = super().promotable_parameter_declarations()
+        return {name: each for name, each in declared.items() if each.manifold is not _MOUNTS}
+
+    def _promotables(self) -> dict[str, Parameter]:
+        mounts = {name: each for name, each in self._declared(Parameter).items() if each.manifold is _MOUNTS}
+        return super()._promotables() | mounts
 
     def update(self, ctx: TickContext) -> Wrench | PartUpdate:
         """What the part does in a tick. It is traced once for each build, and never runs inside a step."""

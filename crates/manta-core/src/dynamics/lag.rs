@@ -33,10 +33,12 @@ impl<T: Real> Lag<T> {
     }
 
     /// A guess at its value so many `seconds` before it was `present`. It is right to first order for a slow lag, and
-    /// holds a fast one, whose present rate says nothing of that long ago.
+    /// holds a fast one, whose present rate says nothing of that long ago. Its future, at negative `seconds`, is exact.
     pub(super) fn step_back(&self, present: T, seconds: T) -> T {
-        let periods = (seconds / self.tau()).min(T::constant(SETTLED));
-        present - (self.target - present) * periods * (-periods).exp()
+        let is_ahead = seconds.less(T::zero());
+        let periods = (is_ahead.pick(-seconds, seconds) / self.tau()).min(T::constant(SETTLED));
+        let (gap, decay) = (self.target - present, (-periods).exp());
+        is_ahead.pick(self.target - gap * decay, present - gap * periods * decay)
     }
 }
 

@@ -28,6 +28,7 @@ pub(super) fn inner(a: &[Sym], b: &[Sym]) -> Sym {
 pub(super) struct Linear {
     pub h: Vec<SparseRow>,
     pub r: Vec<Vec<Sym>>,
+    pub expected: Vec<Sym>,
     pub residual: Vec<Sym>,
     pub is_pinned: Sym,
 }
@@ -36,10 +37,12 @@ impl Linear {
     /// That of `reading` at the tick's `arguments`. `homes` are a partition's.
     pub fn new(sensor: &Measurement, homes: &[(usize, usize)], arguments: &[Sym], reading: &[Sym]) -> Self {
         let (pattern, results) = (&sensor.pattern, sensor.tape.replay(arguments));
-        let ([_, slopes, noise], (residual, is_pinned)) = (sensor.split(&results), sensor.compared(&results, reading));
+        let ([expected, slopes, noise], (residual, is_pinned)) =
+            (sensor.split(&results), sensor.compared(&results, reading));
         let entry = |entry: usize| (slopes[entry], homes[pattern.columns[entry]].1);
         let h = (0..sensor.rows()).map(|row| pattern.entries(row).map(entry).collect()).collect();
-        Self { h, r: noise.chunks(sensor.rows()).map(<[Sym]>::to_vec).collect(), residual, is_pinned }
+        let r = noise.chunks(sensor.rows()).map(<[Sym]>::to_vec).collect();
+        Self { h, r, expected: expected.to_vec(), residual, is_pinned }
     }
 
     /// Where it is pinned, makes it a reading that tells nothing, with H = 0 and R = I.

@@ -91,6 +91,13 @@ impl Factors {
         dot(whitened.iter().zip(&self.reciprocals).map(|(&x, &reciprocal)| (x * x, reciprocal)))
     }
 
+    /// L⁻¹·vector, whose numbers are uncorrelated if M is the covariance of `vector`, and the diagonal of D⁻¹.
+    pub fn decorrelated(&self, vector: &[Sym]) -> (Vec<Sym>, Vec<Sym>) {
+        let mut rest = vector.to_vec();
+        self.substitute_down(&mut rest, 0);
+        (rest, self.reciprocals.clone())
+    }
+
     /// For each row that was left out, what the rows before it do not explain of `vector`. For the others, zero.
     pub fn left_out(&self, vector: &[Sym]) -> impl Iterator<Item = Sym> {
         let mut rest = vector.to_vec();

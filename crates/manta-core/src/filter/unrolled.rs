@@ -27,6 +27,18 @@ const MAX_UNROLLED_STATES: usize = 128;
 const ZERO: Sym = Sym::Constant(0.0);
 const ONE: Sym = Sym::Constant(1.0);
 
+/// How a reading compared with its prediction.
+pub(crate) struct Fused {
+    /// Not zero where the update failed.
+    pub failed: Sym,
+    /// The prediction.
+    pub expected: Vec<Sym>,
+    /// Each number of the innovation, less what those before it explain.
+    pub innovations: Vec<Sym>,
+    /// The reciprocals of their variances. They are zero where the reading was not fused.
+    pub precisions: Vec<Sym>,
+}
+
 /// The steps of one filter, on a belief.
 #[derive(Debug)]
 pub(crate) struct Unrolled {
@@ -133,24 +145,40 @@ impl Unrolled {
             }
             outcome.has_failed
         } else {
-            let (block, p) = (&self.partition.blocks[index], self.triangles[index]);
-            let mut linear = Linear::new(sensor, &self.partition.homes, self.arguments(belief), reading);
-            linear.silence_if_pinned();
-            let mut projection = Projection::new(belief, p, block.errors, &linear);
-            let (factors, residual) = (&mut projection.factors, &linear.residual);
-            let failed = factors.is_not_positive();
-            if gate < f64::INFINITY {
-                factors.discard_where(Sym::constant(gate).less(factors.normalised_square(residual)));
-            }
-            let gain = projection.gain();
-            block.correct(belief, &gain.iter().map(|row| inner(row, residual)).collect::<Vec<_>>());
-            projection.shrink(belief, p, &linear, &gain);
-            failed
+            self.fuse(belief, sensor, reading, gate, |_| ()).failed
         };
         if self.process_noise.is_some() {
             self.renew_block(belief, index);
         }
         failed
+    }
+
+    /// The update of a filter that is not robust. `edit_noise` may first change the sensor's own R.
+    pub fn fuse(
+        &self,
+        belief: &mut [Sym],
+        sensor: &Measurement,
+        reading: &[Sym],
+        gate: f64,
+        edit_noise: impl FnOnce(&mut [Vec<Sym>]),
+    ) -> Fused {
+        let index = self.partition.block_of(sensor);
+        let (block, p) = (&self.partition.blocks[index], self.triangles[index]);
+        let mut linear = Linear::new(sensor, &self.partition.homes, self.arguments(belief), reading);
+        edit_noise(&mut linear.r);
+        linear.silence_if_pinned();
+        let mut projection = Projection::new(belief, p, block.errors, &linear);
+        let (factors, residual) = (&mut projection.factors, &linear.residual);
+        let failed = factors.is_not_positive();
+        if gate < f64::INFINITY {
+            factors.discard_where(Sym::constant(gate).less(factors.normalised_square(residual)));
+        }
+        let gain = projection.gain();
+        block.correct(belief, &gain.iter().map(|row| inner(row, residual)).collect::<Vec<_>>());
+        projection.shrink(belief, p, &linear, &gain);
+        let (innovations, precisions) = projection.factors.decorrelated(residual);
+        let precisions = precisions.into_iter().map(|precision| linear.is_pinned.pick(ZERO, precision)).collect();
+        Fused { failed, expected: linear.expected, innovations, precisions }
     }
 
     /// Advances by `dt` seconds. The result is not zero where the mean or a variance is no longer finite.
@@ -208,6 +236,12 @@ impl Unrolled {
     pub fn covariance(&self, belief: &[Sym], row: usize, column: usize) -> Sym {
         let ((block, row), (other_block, column)) = (self.partition.homes[row], self.partition.homes[column]);
         if block == other_block { belief[self.triangles[block].at(row, column)] } else { ZERO }
+    }
+
+    /// Where the variance of a state is in a belief.
+    pub fn variance_place(&self, state: usize) -> usize {
+        let (block, row) = self.partition.homes[state];
+        self.triangles[block].at(row, row)
     }
 
     /// The standard deviation of each state.

@@ -6,6 +6,7 @@
 use manta_tape::{Operand, Sym, Tape};
 
 use super::{Flow, Model, Side};
+use crate::error::require;
 use crate::{Error, Result};
 
 impl Model {
@@ -69,25 +70,43 @@ impl Model {
     /// Puts the switches and the delays into the tick, if there are any.
     pub(super) fn completed(mut self) -> Result<Self> {
         if self.switches.is_some() || !self.delay_groups().is_empty() {
-            let flow =
-                self.flow.as_ref().ok_or(Error::Invalid("a model with switches or delays needs its flow".into()))?;
-            let completed = self.completed_tick(flow)?;
+            let completed = self.completed_tick(self.needed_flow()?, &[])?;
             self.plain_tick = Some(std::mem::replace(&mut self.description.tick, completed));
         }
         Ok(self)
     }
 
+    /// The same model, in whose tick some outputs are late by a live number of seconds, which may be negative.
+    ///
+    /// `live` has each of those outputs, with the place of that number among the arguments.
+    pub(crate) fn with_live_delays(&self, live: &[(usize, usize)]) -> Result<Self> {
+        let fits =
+            |&(output, place): &(usize, usize)| output < self.outputs.len() && self.layout.parameters.contains(&place);
+        require!(live.iter().all(fits), "the live delays do not match the model");
+        let mut model = self.clone();
+        if !live.is_empty() {
+            model.description.tick = self.completed_tick(self.needed_flow()?, live)?;
+            model.plain_tick = Some(self.plain_tick().clone());
+        }
+        Ok(model)
+    }
+
+    fn needed_flow(&self) -> Result<&Flow> {
+        self.flow.as_ref().ok_or(Error::Invalid("a model with switches or delays needs its flow".into()))
+    }
+
     /// The plain tick, but a switch acts at the end of its step, and a delayed sensor reads the state stepped back.
-    fn completed_tick(&self, flow: &Flow) -> Result<Tape> {
+    fn completed_tick(&self, flow: &Flow, live: &[(usize, usize)]) -> Result<Tape> {
         let layout = &self.layout;
         Ok(Tape::record(layout.argument_count(), |arguments| {
-            let (mut results, time) = (self.tick.replay(arguments), arguments[layout.time]);
-            for (delay, outputs) in self.delay_groups() {
+            let (mut results, time) = (self.plain_tick().replay(arguments), arguments[layout.time]);
+            let fixed = self.delay_groups().into_iter().map(|(delay, outputs)| (Sym::constant(delay), outputs));
+            for (delay, outputs) in fixed.chain(live.iter().map(|&(output, place)| (arguments[place], vec![output]))) {
                 // The present noise has not yet acted, so it says nothing of the past.
-                let (mut quiet, delay) = (arguments.to_vec(), Sym::constant(delay));
+                let mut quiet = arguments.to_vec();
                 quiet[layout.noise.clone()].fill(Sym::constant(0.0));
                 let earlier = self.arguments_at(arguments, &flow.step_back(layout, &quiet, delay), time - delay);
-                let earlier = self.tick.replay(&earlier);
+                let earlier = self.plain_tick().replay(&earlier);
                 self.result_places(&outputs).for_each(|place| results[place] = earlier[place]);
             }
             if let Some(switches) = &self.switches {

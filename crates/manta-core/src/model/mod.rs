@@ -105,7 +105,7 @@ pub struct Description {
 }
 
 /// A checked [`Description`]. It is immutable, and shared by every run.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Model {
     description: Description,
     layout: Layout,

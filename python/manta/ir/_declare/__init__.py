@@ -5,7 +5,16 @@ from .context import TickContext
 from .declarations import Input, Output, Parameter, PartUpdate, State
 from .host import DeclarationHost, Slot
 from .lock import TRACING
-from .noise import GaussMarkovNoise, Noise, NoiseInput, NoiseLevel, RandomWalkNoise, SynthesizedNoise, WhiteNoise
+from .noise import (
+    GaussMarkovNoise,
+    Noise,
+    NoiseInput,
+    NoiseLevel,
+    NoiseMemory,
+    RandomWalkNoise,
+    SynthesizedNoise,
+    WhiteNoise,
+)
 from .updates import Lag, StateUpdate, SteppedLag, Switch
 from .yielding import newly_added, newly_promotable
 
@@ -18,6 +27,7 @@ __all__ = [
     "Noise",
     "NoiseInput",
     "NoiseLevel",
+    "NoiseMemory",
     "Output",
     "Parameter",
     "PartUpdate",

@@ -133,11 +133,11 @@ class DeclarationHost:
         return {name: declared for name, declared in self._declared(Parameter).items() if declared.manifold is not None}
 
     def _promotables(self) -> dict[str, Parameter]:
-        """Those, and the levels of its noise."""
+        """Those, and the levels and correlation times of its noise."""
         levels = (
             each
             for name, noise in self.noise_declarations().items()
-            for each in noise._promotable_levels(name, self).items()
+            for each in noise._promotable_settings(name, self).items()
         )
         declared = self.promotable_parameter_declarations()
         return declared | {name: level for name, level in levels if name not in self._declarations.keys() | declared}

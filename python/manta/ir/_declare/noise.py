@@ -1,6 +1,7 @@
 """Noise channels. The framework calls only their public methods, so a user can add a kind."""
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -48,6 +49,15 @@ class NoiseLevel(Parameter):
     def __init__(self, default: Level, size: int, frame: _Tag | None) -> None:
         self.default, self.frame, self.lower, self.upper = default, frame, 0.0, None
         self.manifold = manifold_from_shortcut(_flat(size), frame=frame)
+
+
+class NoiseMemory(Parameter):
+    """A channel's correlation time in seconds, as a promotable parameter."""
+
+    _yields_short_names = True
+
+    def __init__(self, default: float) -> None:
+        super().__init__(default, manifold="R1", lower=sys.float_info.min)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +151,7 @@ class Noise(Declaration, ABC):
             settings |= {"sigma": 0.0, "density": 0.0}
         return {keyword: settings[key] for key, keyword in keywords.items()}
 
-    def _promotable_levels(self, name: str, owner: object) -> dict[str, NoiseLevel]:
+    def _promotable_settings(self, name: str, owner: object) -> dict[str, Parameter]:
         """Its promotable settings, by keyword."""
         size, defaults = self.signal_manifold.tangent_dim, self._setting_defaults()
         keywords = self._setting_keywords(name, owner).items()
@@ -258,7 +268,7 @@ class GaussMarkovNoise(_Recursive):
     """A signal that forgets over `tau` seconds: b⁺ = φb + √(1 − φ²)·driver, with φ = exp(−dt/τ).
 
     σ is its standard deviation once settled. If it is `stationary`, each noisy run starts at a draw of that σ. It also
-    gives its owner the keywords and attributes `<name>_tau` and `<name>_stationary`.
+    gives its owner the keywords and attributes `<name>_tau`, which is promotable, and `<name>_stationary`.
     """
 
     kind = "gauss_markov"
@@ -286,6 +296,9 @@ class GaussMarkovNoise(_Recursive):
 
     def _setting_defaults(self) -> dict[str, Any]:
         return super()._setting_defaults() | {"tau": self.tau}
+
+    def _promotable_settings(self, name: str, owner: object) -> dict[str, Parameter]:
+        return super()._promotable_settings(name, owner) | {f"{name}_tau": NoiseMemory(self.tau)}
 
     def _decay_and_gain(self, dt: Scalar, name: str, owner: object) -> tuple[Scalar, Scalar]:
         periods = dt / self._settings(name, owner)["tau"]

@@ -4,7 +4,17 @@ from typing import Any
 
 from ..._base import checks
 from ...ir import PartFrame, Vec3, Wrench
-from ...ir._declare import Input, Parameter, PartUpdate, State, SteppedLag, TickContext, WhiteNoise, newly_promotable
+from ...ir._declare import (
+    GaussMarkovNoise,
+    Input,
+    Parameter,
+    PartUpdate,
+    State,
+    SteppedLag,
+    TickContext,
+    WhiteNoise,
+    newly_promotable,
+)
 from ...ir._scalar import is_traced
 from .._part import Part
 
@@ -85,3 +95,18 @@ class ProcessNoise(Part):
     def update(self, ctx: TickContext) -> Wrench:
         """The noise itself."""
         return Wrench(self.force_noise, self.torque_noise)
+
+
+class DriftingLoad(Part):
+    """The loads that a model leaves out and that last a while, such as a gust's or a wrong trim's, in part axes.
+
+    `force` (N) and `torque` (N·m) are Gauss-Markov states, which a filter estimates. Their standard deviations are
+    `force_sigma` and `torque_sigma`, and they forget over `force_tau` and `torque_tau` seconds.
+    """
+
+    force = GaussMarkovNoise(frame=PartFrame, tau=1.0, stationary=True)
+    torque = GaussMarkovNoise(frame=PartFrame, tau=1.0, stationary=True)
+
+    def update(self, ctx: TickContext) -> Wrench:
+        """The states themselves."""
+        return Wrench(self.force, self.torque)
