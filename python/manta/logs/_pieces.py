@@ -69,7 +69,7 @@ def pieces_of(gyros: list[Stream], accels: list[Stream], aids: Piece) -> Iterato
     gyro, accel = gyros[0], accels[0]
     tick = max(_SHORTEST_TICK, gyro.period or 0.0, accel.period or 0.0)
     for start, end in _spans(gyro, accel):
-        times: Array = start + tick * np.arange(max(2, int((end - start) / tick) + 1))
+        times = np.asarray(start + tick * np.arange(max(2, int((end - start) / tick) + 1)), np.float64)
         edges = np.r_[times, times[-1] + tick]
         # A filter takes a rate for that of its instant, but holds a force until the next.
         means = {"gyro": _blend("gyro", gyros, edges - tick / 2), "accel": _blend("accel", accels, edges)}
