@@ -1,5 +1,7 @@
 """The filter method, against closed forms, a Kalman filter written here, and the truth of simulations."""
 
+import faulthandler
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -186,6 +188,7 @@ def test_the_example_runs(tmp_path, capsys):
 
 @pytest.mark.long
 def test_the_truth_of_a_quadcopter_is_within_two_sigmas_in_95_of_100_flights():
+    faulthandler.cancel_dump_traceback_later()  # It takes about as long as the limit on a test.
     fit = identify.fit_from_a_guess()
     results = [fit.solve(identify.flight(seed), method="filter") for seed in range(100)]
     scores = np.array([sigmas_off(result, identify.TRUTH) for result in results])
