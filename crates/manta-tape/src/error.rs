@@ -27,6 +27,6 @@ pub enum TapeError {
     #[error("cannot make machine code: {0}")]
     Backend(String),
     /// No back end has this name.
-    #[error("MANTA_BACKEND must be 'avx2', 'cranelift' or 'interpreter', not '{0}'")]
+    #[error("MANTA_BACKEND must be 'avx512', 'avx2', 'cranelift' or 'interpreter', not '{0}'")]
     UnknownBackend(String),
 }

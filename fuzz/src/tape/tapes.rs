@@ -128,6 +128,8 @@ fn tagged(tag: &str, contents: impl serde::Serialize) -> Value {
     cbor!({tag => contents}).unwrap()
 }
 
+const MOST_LANES: usize = Lanes::Eight as usize;
+
 /// Every back end and lane must give the interpreter's bits, NaN payloads aside.
 ///
 /// The inputs are drawn from `numbers`. Then they are ordinary and all differ, so that a wrong address shows.
@@ -135,38 +137,30 @@ pub fn compare_back_ends(tape: &Tape, numbers: &[f64]) {
     if tape.input_count() > MOST_INPUTS {
         return;
     }
-    let compiled = |lanes| {
-        let attempts = Backend::ALL.map(|backend| (backend, Kernel::with_backend(tape, lanes, backend)));
-        let kernels = attempts.into_iter().filter(|(backend, _)| *backend != Backend::Avx2 || has_avx2());
-        kernels.map(|(_, kernel)| kernel.unwrap()).collect::<Vec<_>>()
-    };
-    let (singles, fours) = (compiled(Lanes::One), compiled(Lanes::Four));
-    let reference = singles.iter().find(|kernel| kernel.backend() == Backend::Interpreter).unwrap();
-    let places = 0..4 * tape.input_count();
+    let reference = Kernel::with_backend(tape, Lanes::One, Backend::Interpreter).unwrap();
+    let backends = Backend::ALL.into_iter().filter(|backend| backend.is_supported());
+    let widths = backends.flat_map(|backend| [(backend, Lanes::One), (backend, backend.widest())]);
+    let kernels: Vec<_> =
+        widths.map(|(backend, lanes)| (Kernel::with_backend(tape, lanes, backend).unwrap(), lanes.count())).collect();
+    let places = 0..MOST_LANES * tape.input_count();
     let drawn = |first| places.clone().map(|place| numbers[(first + place) % numbers.len()]).collect::<Vec<_>>();
     let ordinary = places.clone().map(|place| 0.5 + (place as f64 * GOLDEN_RATIO).fract()).collect();
-    for inputs in (0..numbers.len()).step_by(4).map(drawn).chain([ordinary]) {
-        let together: Vec<_> = fours.iter().map(|kernel| bits(kernel, &inputs)).collect();
-        for lane in 0..4 {
-            let own = in_lane(&inputs, lane);
-            let expected = bits(reference, &own);
-            for ((single, four), together) in singles.iter().zip(&fours).zip(&together) {
-                assert_eq!(bits(single, &own), expected, "{single:?}");
-                assert_eq!(in_lane(together, lane), expected, "{four:?}, lane {lane}");
+    for inputs in (0..numbers.len()).step_by(MOST_LANES).map(drawn).chain([ordinary]) {
+        let expected: Vec<_> = (0..MOST_LANES).map(|lane| bits(&reference, &in_lane(&inputs, lane, MOST_LANES))).collect();
+        for (kernel, width) in &kernels {
+            for first in (0..MOST_LANES).step_by(*width) {
+                let own: Vec<f64> = inputs.chunks(MOST_LANES).flat_map(|all| &all[first..][..*width]).copied().collect();
+                let together = bits(kernel, &own);
+                for lane in 0..*width {
+                    assert_eq!(in_lane(&together, lane, *width), expected[first + lane], "{kernel:?}, lane {lane}");
+                }
             }
         }
     }
 }
 
-fn has_avx2() -> bool {
-    #[cfg(target_arch = "x86_64")]
-    return is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
-    #[cfg(not(target_arch = "x86_64"))]
-    return false;
-}
-
-fn in_lane<T: Copy>(numbers: &[T], lane: usize) -> Vec<T> {
-    numbers.iter().copied().skip(lane).step_by(4).collect()
+fn in_lane<T: Copy>(numbers: &[T], lane: usize, width: usize) -> Vec<T> {
+    numbers.iter().copied().skip(lane).step_by(width).collect()
 }
 
 /// No sanitiser sees into generated code, so the outputs lie between guards that it must leave alone.

@@ -1,5 +1,5 @@
 //! The portable back end. Cranelift's compile time grows faster than its input, so a program is cut into chunks
-//! that pass values through the scratch. Lanes run one after another.
+//! that pass values through the scratch. Lanes run two at a time, in the 128-bit vectors of NEON or SSE.
 #![allow(unsafe_code, reason = "this calls and frees machine code")]
 
 use std::ops::Range;
@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::immediates::Ieee64;
-use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::types::{F64, F64X2, I64, I64X2};
 use cranelift_codegen::ir::{self, AbiParam, InstBuilder, MemFlagsData};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
@@ -42,10 +42,10 @@ impl Code for ChunkedCode {
     }
 
     fn run(&self, Buffers { inputs, outputs, scratch, .. }: Buffers<'_>) {
-        for lane in 0..self.lanes.count() {
+        for lane in (0..self.lanes.count()).step_by(together(self.lanes)) {
             let (inputs, outputs) = (inputs.as_ptr().wrapping_add(lane), outputs.as_mut_ptr().wrapping_add(lane));
             for chunk in &self.chunks {
-                // SAFETY: `self.module` keeps the code mapped. It touches only this lane of the program's input
+                // SAFETY: `self.module` keeps the code mapped. It touches only these lanes of the program's input
                 // and output positions, and `scratch_len` numbers of scratch; `Buffers` holds all of those. It
                 // also reads the tables, which `self` keeps alive, at indices that it clamps to their lengths.
                 unsafe { chunk(inputs, outputs, scratch.as_mut_ptr()) };
@@ -63,13 +63,19 @@ impl Drop for ChunkedCode {
     }
 }
 
+/// How many of the `lanes` one call of a chunk evaluates.
+fn together(lanes: Lanes) -> usize {
+    lanes.count().min(2)
+}
+
 pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<ChunkedCode, TapeError> {
+    require_barrier()?;
     let slots = slots_between_chunks(program);
     // The module goes into its owner first, so that a failure below frees what was mapped.
     let mut compiled = ChunkedCode {
         chunks: Vec::new(),
         lanes,
-        scratch_len: slots.len(),
+        scratch_len: slots.len() * together(lanes),
         _tables: program.tables.clone(),
         module: None,
     };
@@ -94,6 +100,16 @@ pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<ChunkedCode, Ta
         compiled.chunks.push(chunk);
     }
     Ok(compiled)
+}
+
+/// On ARM under Linux, Cranelift publishes code with the system call `membarrier`, and panics if that is denied.
+fn require_barrier() -> Result<(), TapeError> {
+    #[cfg(all(target_arch = "aarch64", target_os = "linux"))]
+    // SAFETY: the command 0 only asks which commands there are, and touches no memory.
+    if unsafe { libc::syscall(libc::SYS_membarrier, 0, 0, 0) } < 0 {
+        return Err(backend_error("the system denies membarrier"));
+    }
+    Ok(())
 }
 
 fn host_module() -> Result<JITModule, TapeError> {
@@ -138,6 +154,9 @@ struct Translator<'a, 'b> {
     program: &'a Program,
     slots: &'a FxHashMap<Value, usize>,
     lanes: Lanes,
+    /// The types of a value, and of its bits.
+    float: ir::Type,
+    bits: ir::Type,
     inputs: ir::Value,
     outputs: ir::Value,
     scratch: ir::Value,
@@ -156,7 +175,8 @@ impl<'a, 'b> Translator<'a, 'b> {
         builder.switch_to_block(block);
         builder.seal_block(block);
         let [inputs, outputs, scratch] = [0, 1, 2].map(|index| builder.block_params(block)[index]);
-        Self { builder, program, slots, lanes, inputs, outputs, scratch, values: FxHashMap::default() }
+        let (float, bits) = if together(lanes) == 1 { (F64, I64) } else { (F64X2, I64X2) };
+        Self { builder, program, slots, lanes, float, bits, inputs, outputs, scratch, values: FxHashMap::default() }
     }
 
     fn translate(mut self, range: Range<usize>) {
@@ -172,8 +192,12 @@ impl<'a, 'b> Translator<'a, 'b> {
                 }
                 Instruction::Select(mask, a, b) => {
                     let [mask, a, b] = [mask, a, b].map(|operand| self.value(operand));
-                    let mask = self.cast(I64, mask);
-                    self.builder.ins().select(mask, a, b)
+                    if self.float.is_vector() {
+                        self.builder.ins().bitselect(mask, a, b)
+                    } else {
+                        let mask = self.cast(I64, mask);
+                        self.builder.ins().select(mask, a, b)
+                    }
                 }
                 Instruction::Load(table, index) => self.load(&self.program.tables[table as usize], index),
                 Instruction::Output(position, value) => {
@@ -184,7 +208,7 @@ impl<'a, 'b> Translator<'a, 'b> {
             };
             self.values.insert(index as Value, result);
             if let Some(&slot) = self.slots.get(&(index as Value)) {
-                self.store(result, self.scratch, slot);
+                self.store(result, self.scratch, slot * together(self.lanes));
             }
         }
         self.builder.ins().return_(&[]);
@@ -196,10 +220,10 @@ impl<'a, 'b> Translator<'a, 'b> {
             Op1::Sqrt => self.builder.ins().sqrt(x),
             Op1::Floor => self.builder.ins().floor(x),
             Op1::ShiftUp | Op1::ShiftDown => {
-                let (bits, count) = (self.cast(I64, x), self.builder.ins().iconst(I64, i64::from(MANTISSA_BITS)));
+                let (bits, count) = (self.cast(self.bits, x), self.builder.ins().iconst(I64, i64::from(MANTISSA_BITS)));
                 let ins = self.builder.ins();
                 let shifted = if op == Op1::ShiftUp { ins.ishl(bits, count) } else { ins.ushr(bits, count) };
-                self.cast(F64, shifted)
+                self.cast(self.float, shifted)
             }
         }
     }
@@ -212,13 +236,13 @@ impl<'a, 'b> Translator<'a, 'b> {
             Op2::Mul => return self.builder.ins().fmul(a, b),
             Op2::Div => return self.builder.ins().fdiv(a, b),
             Op2::And | Op2::Or | Op2::Xor => {
-                let (a, b) = (self.cast(I64, a), self.cast(I64, b));
+                let (a, b) = (self.cast(self.bits, a), self.cast(self.bits, b));
                 let bits = match op {
                     Op2::And => self.builder.ins().band(a, b),
                     Op2::Or => self.builder.ins().bor(a, b),
                     _ => self.builder.ins().bxor(a, b),
                 };
-                return self.cast(F64, bits);
+                return self.cast(self.float, bits);
             }
             Op2::Less => FloatCC::LessThan,
             Op2::LessEqual => FloatCC::LessThanOrEqual,
@@ -226,12 +250,24 @@ impl<'a, 'b> Translator<'a, 'b> {
             Op2::NotEqual => FloatCC::NotEqual,
         };
         let holds = self.builder.ins().fcmp(comparison, a, b);
-        let mask = self.builder.ins().bmask(I64, holds);
-        self.cast(F64, mask)
+        let mask = if self.float.is_vector() { holds } else { self.builder.ins().bmask(I64, holds) };
+        self.cast(self.float, mask)
     }
 
     fn load(&mut self, table: &Table, index: Value) -> ir::Value {
         let index = self.value(index);
+        if !self.float.is_vector() {
+            return self.entry(table, index);
+        }
+        let [first, second] = [0, 1].map(|lane| {
+            let index = self.builder.ins().extractlane(index, lane);
+            self.entry(table, index)
+        });
+        let entries = self.builder.ins().splat(F64X2, first);
+        self.builder.ins().insertlane(entries, second, 1)
+    }
+
+    fn entry(&mut self, table: &Table, index: ir::Value) -> ir::Value {
         // This conversion takes NaN to zero.
         let index = self.builder.ins().fcvt_to_sint_sat(I64, index);
         let [first, last, size, start] = [0, table.last_index(), size_of::<f64>(), table.address()]
@@ -249,11 +285,15 @@ impl<'a, 'b> Translator<'a, 'b> {
             return known;
         }
         let (base, index) = match self.program.instructions[value as usize] {
+            Instruction::Constant(bits) if self.float.is_vector() => {
+                let constant = self.builder.func.dfg.constants.insert([bits.to_le_bytes(); 2].as_flattened().into());
+                return self.builder.ins().vconst(F64X2, constant);
+            }
             Instruction::Constant(bits) => return self.builder.ins().f64const(Ieee64::with_bits(bits)),
             Instruction::Input(position) => (self.inputs, position as usize * self.lanes.count()),
-            _ => (self.scratch, self.slots[&value]),
+            _ => (self.scratch, self.slots[&value] * together(self.lanes)),
         };
-        let loaded = self.builder.ins().load(F64, MemFlagsData::trusted(), base, byte_offset(index));
+        let loaded = self.builder.ins().load(self.float, unaligned(), base, byte_offset(index));
         self.values.insert(value, loaded);
         loaded
     }
@@ -264,12 +304,17 @@ impl<'a, 'b> Translator<'a, 'b> {
     }
 
     fn store(&mut self, value: ir::Value, base: ir::Value, index: usize) {
-        self.builder.ins().store(MemFlagsData::trusted(), value, base, byte_offset(index));
+        self.builder.ins().store(unaligned(), value, base, byte_offset(index));
     }
 
     fn cast(&mut self, to: ir::Type, value: ir::Value) -> ir::Value {
         self.builder.ins().bitcast(to, MemFlagsData::new(), value)
     }
+}
+
+/// A caller's buffer need not be aligned to a vector.
+fn unaligned() -> MemFlagsData {
+    MemFlagsData::new().with_notrap()
 }
 
 fn byte_offset(index: usize) -> i32 {

@@ -18,7 +18,7 @@ impl Code for Interpreter {
             let place = |position: u32| position as usize * self.lanes.count() + lane;
             for (index, instruction) in self.program.instructions.iter().enumerate() {
                 let at = |value: Value| read(scratch, value as usize);
-                scratch[index / 4].0[index % 4] = match *instruction {
+                scratch[index / Vector::LEN].0[index % Vector::LEN] = match *instruction {
                     Instruction::Input(position) => inputs[place(position)],
                     Instruction::Constant(bits) => f64::from_bits(bits),
                     Instruction::Op1(op, x) => op1(op, at(x)),
@@ -40,7 +40,7 @@ impl Code for Interpreter {
 }
 
 fn read(scratch: &[Vector], index: usize) -> f64 {
-    scratch[index / 4].0[index % 4]
+    scratch[index / Vector::LEN].0[index % Vector::LEN]
 }
 
 fn op1(op: Op1, x: f64) -> f64 {

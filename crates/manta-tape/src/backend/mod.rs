@@ -20,7 +20,9 @@ use crate::{Tape, TapeError};
 /// What runs a tape. All give the same bits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Backend {
-    /// Our own emitter, for x86-64 with AVX2 and FMA.
+    /// Our own emitter, for x86-64 with AVX-512. It has 32 registers, and up to eight lanes.
+    Avx512,
+    /// The same emitter, for x86-64 with AVX2 and FMA. It has 16 registers, and up to four lanes.
     Avx2,
     /// Cranelift, for any machine that it supports.
     Cranelift,
@@ -30,7 +32,7 @@ pub enum Backend {
 
 impl Backend {
     /// Every back end, fastest first.
-    pub const ALL: [Self; 3] = [Self::Avx2, Self::Cranelift, Self::Interpreter];
+    pub const ALL: [Self; 4] = [Self::Avx512, Self::Avx2, Self::Cranelift, Self::Interpreter];
 
     /// The back end to try first: the one that the environment variable `MANTA_BACKEND` names, or else the fastest.
     ///
@@ -43,6 +45,27 @@ impl Backend {
                 .map_or(Ok(Backend::ALL[0]), |name| name.parse())
         });
         PREFERRED.clone()
+    }
+
+    /// Whether this processor has the instructions that it needs.
+    pub fn is_supported(self) -> bool {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512 | Self::Avx2 => avx::is_supported(self),
+            #[cfg(not(target_arch = "x86_64"))]
+            Self::Avx512 | Self::Avx2 => false,
+            Self::Cranelift | Self::Interpreter => true,
+        }
+    }
+
+    /// The back ends that this processor supports, in the order in which they are tried.
+    fn candidates() -> impl Iterator<Item = Self> {
+        Self::preferred().into_iter().chain(Self::ALL).filter(|backend| backend.is_supported())
+    }
+
+    /// How many evaluations it does best at once.
+    pub fn widest(self) -> Lanes {
+        if self == Self::Avx512 { Lanes::Eight } else { Lanes::Four }
     }
 }
 
@@ -62,12 +85,14 @@ pub enum Lanes {
     One = 1,
     /// Four evaluations.
     Four = 4,
+    /// Eight evaluations, which is too many for AVX2.
+    Eight = 8,
 }
 
 impl Lanes {
     /// The most that this machine evaluates at once. Whatever has many evaluations to do asks here.
     pub fn widest() -> Self {
-        Self::Four
+        Backend::candidates().next().map_or(Self::Four, Backend::widest)
     }
 
     /// The number of evaluations.
@@ -85,13 +110,17 @@ pub struct Scratch {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-#[repr(C, align(32))]
-struct Vector([f64; 4]);
+#[repr(C, align(64))]
+struct Vector([f64; Vector::LEN]);
+
+impl Vector {
+    const LEN: usize = 8;
+}
 
 impl Scratch {
     /// Grows this until `kernel` can run in it. Kernels that run in turn can share one scratch.
     pub fn fit(&mut self, kernel: &Kernel) {
-        self.vectors.resize(self.vectors.len().max(kernel.scratch.div_ceil(4)), Vector::default());
+        self.vectors.resize(self.vectors.len().max(kernel.scratch.div_ceil(Vector::LEN)), Vector::default());
         self.staging.resize(self.staging.len().max(kernel.staging), 0.0);
     }
 }
@@ -129,8 +158,7 @@ impl Kernel {
 
     /// Compiles `tape` with the fastest back end that works here.
     pub fn with_lanes(tape: &Tape, lanes: Lanes) -> Self {
-        let backends = Backend::preferred().into_iter().chain(Backend::ALL);
-        let mut attempts = backends.map(|backend| Self::with_backend(tape, lanes, backend));
+        let mut attempts = Backend::candidates().map(|backend| Self::with_backend(tape, lanes, backend));
         attempts.find_map(Result::ok).expect("the interpreter works everywhere")
     }
 
@@ -139,10 +167,10 @@ impl Kernel {
         let program = Program::lower(tape);
         let code: Arc<dyn Code> = match backend {
             #[cfg(target_arch = "x86_64")]
-            Backend::Avx2 => Arc::new(avx::compile(&program.scheduled(), lanes)?),
+            Backend::Avx512 | Backend::Avx2 => Arc::new(avx::compile(&program.scheduled(), backend, lanes)?),
             #[cfg(not(target_arch = "x86_64"))]
-            Backend::Avx2 => return Err(TapeError::Backend("this is not an x86-64 processor".into())),
-            Backend::Cranelift => Arc::new(cranelift::compile(&program, lanes)?),
+            Backend::Avx512 | Backend::Avx2 => return Err(backend_error("this is not an x86-64 processor")),
+            Backend::Cranelift => Arc::new(cranelift::compile(&program.scheduled(), lanes)?),
             Backend::Interpreter => Arc::new(interpreter::Interpreter { program, lanes }),
         };
         let (inputs, outputs) = (tape.input_count() * lanes.count(), tape.output_count() * lanes.count());
@@ -184,7 +212,7 @@ impl Kernel {
     fn run_in(&self, buffers: Buffers<'_>) {
         let Buffers { inputs, outputs, scratch, .. } = &buffers;
         assert!(
-            inputs.len() >= self.inputs && outputs.len() >= self.outputs && 4 * scratch.len() >= self.scratch,
+            inputs.len() >= self.inputs && outputs.len() >= self.outputs && Vector::LEN * scratch.len() >= self.scratch,
             "a kernel was given a buffer that is too short"
         );
         self.code.run(buffers);

@@ -7,7 +7,6 @@ mod builder;
 mod elementary;
 mod fusion;
 mod lower;
-#[cfg(target_arch = "x86_64")]
 mod schedule;
 
 use crate::Table;

@@ -94,11 +94,13 @@ fn bits(kernel: &Kernel, inputs: &[f64]) -> Vec<Option<u64>> {
 }
 
 fn backends() -> impl Iterator<Item = Backend> {
-    #[cfg(target_arch = "x86_64")]
-    let has_avx2 = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
-    #[cfg(not(target_arch = "x86_64"))]
-    let has_avx2 = false;
-    Backend::ALL.into_iter().filter(move |&backend| backend != Backend::Avx2 || has_avx2)
+    Backend::ALL.into_iter().filter(|backend| backend.is_supported())
+}
+
+/// Each back end with each width that it has.
+fn widths() -> impl Iterator<Item = (Backend, Lanes)> {
+    let all = backends().flat_map(|backend| [Lanes::One, Lanes::Four, Lanes::Eight].map(|lanes| (backend, lanes)));
+    all.filter(|&width| width != (Backend::Avx2, Lanes::Eight))
 }
 
 fn config(cases: u32) -> ProptestConfig {
@@ -112,19 +114,16 @@ proptest! {
     fn every_back_end_and_lane_equals_the_interpreter(
         steps in prop::collection::vec(any_step(), 1..400),
         keep_every in 1..8usize,
-        inputs in prop::collection::vec(number(), 4 * INPUTS),
+        inputs in prop::collection::vec(number(), 8 * INPUTS),
     ) {
         let tape = Tape::record(INPUTS, |x| evaluate(&steps, x, keep_every)).unwrap();
         let reference = Kernel::with_backend(&tape, Lanes::One, Backend::Interpreter).unwrap();
-        for backend in backends() {
-            let [single, four] = [Lanes::One, Lanes::Four].map(|n| Kernel::with_backend(&tape, n, backend).unwrap());
-            let together = bits(&four, &inputs);
-            for lane in 0..4 {
-                let own: Vec<f64> = inputs.iter().copied().skip(lane).step_by(4).collect();
-                let expected = bits(&reference, &own);
-                prop_assert_eq!(&bits(&single, &own), &expected, "{:?}", backend);
-                let in_lane: Vec<_> = together.iter().copied().skip(lane).step_by(4).collect();
-                prop_assert_eq!(&in_lane, &expected, "{:?}, lane {}", backend, lane);
+        for (backend, lanes) in widths() {
+            let together = bits(&Kernel::with_backend(&tape, lanes, backend).unwrap(), &inputs);
+            for lane in 0..lanes.count() {
+                let own: Vec<f64> = inputs.iter().copied().skip(lane).step_by(lanes.count()).collect();
+                let in_lane: Vec<_> = together.iter().copied().skip(lane).step_by(lanes.count()).collect();
+                prop_assert_eq!(in_lane, bits(&reference, &own), "{:?}, lane {} of {:?}", backend, lane, lanes);
             }
         }
     }
@@ -191,14 +190,14 @@ fn long_buffers_are_addressed_rightly_and_not_overrun() {
             (0..len).map(|k| early[k * 7 % len] * total - x[k * k % len] * early[k]).collect()
         })
         .unwrap();
-        for lanes in [Lanes::One, Lanes::Four] {
+        for (backend, lanes) in widths().filter(|width| matches!(width.0, Backend::Avx512 | Backend::Avx2)) {
             let inputs: Vec<f64> = (0..len * lanes.count()).map(|k| (k as f64).sin()).collect();
             let run = |backend| {
-                let (kernel, mut outputs) = (Kernel::with_backend(&tape, lanes, backend).unwrap(), vec![-1.0; 8 * len]);
+                let (kernel, mut outputs) = (Kernel::with_backend(&tape, lanes, backend).unwrap(), vec![-1.0; 12 * len]);
                 kernel.run(&inputs, &mut outputs[len..], &mut kernel.scratch());
                 outputs
             };
-            assert!(run(backends().next().unwrap()) == run(Backend::Interpreter), "{len} numbers on {lanes:?}");
+            assert!(run(backend) == run(Backend::Interpreter), "{len} numbers on {lanes:?} of {backend:?}");
         }
     }
 }
@@ -215,7 +214,7 @@ fn every_back_end_rounds_an_index_down_and_clamps_it() {
         Tape::record(count, |x| x.iter().map(|index| Operand::load(&table, index)).collect()).unwrap()
     };
     assert_eq!(record(indices.len()).replay(&indices), expected);
-    for (backend, lanes) in backends().flat_map(|backend| [(backend, Lanes::One), (backend, Lanes::Four)]) {
+    for (backend, lanes) in widths() {
         // By the time that it runs, only the kernel holds the table, and freed memory has been written over.
         let kernel = Kernel::with_backend(&record(indices.len() / lanes.count()), lanes, backend).unwrap();
         let _litter = std::hint::black_box(vec![vec![-1.0; 5]; 100]);

@@ -3,9 +3,10 @@
 //! A long kernel runs only as fast as it is decoded, at 16 bytes a cycle. A displacement takes one byte if it lies
 //! within a *window* around a pointer, two with a scaled index as well, and four otherwise.
 
-use super::encode::{Base, General};
+use super::encode::{Base, General, Target};
 
-/// The bytes that a one-byte displacement reaches. A pointer points to the middle of its window.
+/// The bytes that a one-byte displacement reaches with VEX. With EVEX it reaches as many positions, which is so far
+/// that indices are not needed. A pointer points to the middle of its window.
 const WINDOW: i32 = 256;
 
 /// The registers that hold no argument: rax, rbx, rbp, and r8 to r15. The first three are the shortest to name.
@@ -38,12 +39,20 @@ pub(super) struct Pointer {
 }
 
 /// How often each window of each buffer is read or written.
-#[derive(Debug, Default)]
-pub(super) struct Traffic([Vec<usize>; Base::ALL.len()]);
+#[derive(Debug)]
+pub(super) struct Traffic {
+    counts: [Vec<usize>; Base::ALL.len()],
+    /// The bytes in a window of each buffer.
+    window_lens: [i32; Base::ALL.len()],
+}
 
 impl Traffic {
+    pub fn new(target: Target) -> Self {
+        Self { counts: Default::default(), window_lens: Base::ALL.map(|base| WINDOW * target.displacement_unit(base)) }
+    }
+
     pub fn add(&mut self, base: Base, offset: i32) {
-        let (counts, window) = (&mut self.0[base as usize], (offset / WINDOW) as usize);
+        let (counts, window) = (&mut self.counts[base as usize], (offset / self.window_lens[base as usize]) as usize);
         counts.resize(counts.len().max(window + 1), 0);
         counts[window] += 1;
     }
@@ -58,6 +67,7 @@ pub(super) struct Addressing {
     pub indices: Vec<(General, i32)>,
     /// For each window of each buffer, the short address of its middle, if it has one.
     windows: [Vec<Option<Address>>; Base::ALL.len()],
+    window_lens: [i32; Base::ALL.len()],
     bytes_saved: usize,
 }
 
@@ -65,14 +75,18 @@ impl Addressing {
     /// The shorter of two plans: with index registers, or with more pointers instead. Neither uses the `reserved` ones.
     pub fn new(traffic: &Traffic, reserved: &[General]) -> Self {
         let spare: Vec<General> = SPARE.into_iter().filter(|register| !reserved.contains(register)).collect();
+        if traffic.window_lens != [WINDOW; _] {
+            return Self::greedy(traffic, &spare, &[]);
+        }
         let [plain, indexed] = [&[][..], &STRIDES].map(|strides| Self::greedy(traffic, &spare, strides));
         if indexed.bytes_saved > plain.bytes_saved + STRIDES.len() * REGISTER_COST { indexed } else { plain }
     }
 
     /// The address of a byte in a buffer.
     pub fn address(&self, base: Base, offset: i32) -> Address {
-        match self.windows[base as usize][(offset / WINDOW) as usize] {
-            Some(middle) => Address { displacement: offset % WINDOW - WINDOW / 2, ..middle },
+        let len = self.window_lens[base as usize];
+        match self.windows[base as usize][(offset / len) as usize] {
+            Some(middle) => Address { displacement: offset % len - len / 2, ..middle },
             None => {
                 let own = self.pointers[base as usize];
                 Address { pointer: own.register, index: None, displacement: offset - own.offset }
@@ -90,7 +104,8 @@ impl Addressing {
                 .zip(strides)
                 .map(|(&register, stride)| (register, stride * WINDOW))
                 .collect(),
-            windows: traffic.0.each_ref().map(|counts| vec![None; counts.len()]),
+            windows: traffic.counts.each_ref().map(|counts| vec![None; counts.len()]),
+            window_lens: traffic.window_lens,
             bytes_saved: 0,
         };
         let mut best = Base::ALL.map(|base| {
@@ -109,7 +124,7 @@ impl Addressing {
     }
 
     fn best_window(&self, traffic: &Traffic, base: Base) -> Choice {
-        let (counts, windows) = (&traffic.0[base as usize], &self.windows[base as usize]);
+        let (counts, windows) = (&traffic.counts[base as usize], &self.windows[base as usize]);
         let choice = |window: usize| {
             let saved = |(reached, address): (usize, Address)| {
                 counts[reached] * address_len(windows[reached]).saturating_sub(address_len(Some(address)))
@@ -126,7 +141,8 @@ impl Addressing {
                 windows[reached] = Some(address);
             }
         }
-        self.pointers.push(Pointer { register, base, offset: window as i32 * WINDOW + WINDOW / 2 });
+        let len = self.window_lens[base as usize];
+        self.pointers.push(Pointer { register, base, offset: window as i32 * len + len / 2 });
         self.bytes_saved += bytes_saved;
     }
 }

@@ -1,6 +1,7 @@
 //! Chooses the form of each instruction, reading operands straight from memory where they are not in a register.
 
-use super::encode::{Addend, Assembler, Base, Place, Register};
+use super::assembler::{Addend, Assembler};
+use super::encode::{Base, Place, Register, Target};
 use super::registers::Registers;
 use crate::Table;
 use crate::backend::Lanes;
@@ -12,11 +13,12 @@ pub(super) struct Emitted {
     pub spill_slots: usize,
 }
 
-pub(super) fn emit(program: &Program, lanes: Lanes) -> Emitted {
+pub(super) fn emit(program: &Program, target: Target) -> Emitted {
     // The constants begin with the first and the last index of each table.
     let constants = program.tables.iter().flat_map(|table| [0.0, table.last_index() as f64]).collect();
-    let assembler = Assembler::new(lanes, program.tables.iter().map(Table::address).collect());
-    let mut emitter = Emitter { assembler, registers: Registers::new(program), constants, lanes };
+    let assembler = Assembler::new(target, program.tables.iter().map(Table::address).collect());
+    let registers = Registers::new(program, target.register_count());
+    let mut emitter = Emitter { assembler, registers, constants, machine: target };
     for (&instruction, index) in program.instructions.iter().zip(0..) {
         emitter.registers.begin(index);
         if let Some(register) = emitter.instruction(index, instruction) {
@@ -32,7 +34,16 @@ struct Emitter {
     assembler: Assembler,
     registers: Registers,
     constants: Vec<f64>,
-    lanes: Lanes,
+    machine: Target,
+}
+
+/// The operands of an instruction that writes its result over one of its three.
+struct Overwriting {
+    target: Register,
+    source: Register,
+    place: Place,
+    /// Which of the given operands each of those is.
+    order: [usize; 3],
 }
 
 impl Emitter {
@@ -71,6 +82,11 @@ impl Emitter {
                 self.assembler.op2(op, target, a, b);
                 Some(target)
             }
+            Instruction::Select(mask, a, b) if self.machine.has_evex => {
+                let Overwriting { target, source, place, order } = self.overwriting([mask, a, b]);
+                self.assembler.select_in_place(order, target, source, place);
+                Some(target)
+            }
             Instruction::Select(mask, a, b) => {
                 let (mask, b, a) = (self.fetch(mask), self.fetch(b), self.bitwise_place(a));
                 let target = self.target(instruction);
@@ -89,29 +105,36 @@ impl Emitter {
 
     /// Reads `table` at the clamped index in the register `index`, which holds no value and may be overwritten.
     fn load(&mut self, table: u32, index: Register) -> Register {
-        if self.lanes == Lanes::One {
+        if self.machine.lanes == Lanes::One {
             self.assembler.load_entry(index, table, index);
             return index;
         }
         let target = self.registers.vacate_other_than(&[index], &mut self.assembler);
-        let mask = self.registers.vacate_other_than(&[index, target], &mut self.assembler);
+        let mask =
+            (!self.machine.has_evex).then(|| self.registers.vacate_other_than(&[index, target], &mut self.assembler));
         self.assembler.gather(target, table, index, mask);
         target
     }
 
-    /// A fused multiply-add overwrites one of its operands: at best a dying one, else a fresh copy of one.
     fn fma(&mut self, signs: Signs, operands: [Value; 3]) -> Register {
         const ADDEND: usize = 2;
-        let held = operands.map(|operand| self.registers.is_in_register(operand));
-        let dying = (0..3).rev().find(|&position| held[position] && self.registers.is_last_use(position));
-        let overwritten = dying.or((0..3).rev().find(|&position| !held[position])).unwrap_or(ADDEND);
-        let (first, second) = ((overwritten + 1) % 3, (overwritten + 2) % 3);
-        let (in_register, anywhere) = if held[first] { (first, second) } else { (second, first) };
-        let form = match (overwritten, in_register) {
-            (ADDEND, _) => Addend::Target,
-            (_, ADDEND) => Addend::Source,
+        let Overwriting { target, source, place, order } = self.overwriting(operands);
+        let form = match order {
+            [ADDEND, ..] => Addend::Target,
+            [_, ADDEND, _] => Addend::Source,
             _ => Addend::Place,
         };
+        self.assembler.fma(form, signs, target, source, place);
+        target
+    }
+
+    /// Gives up one of the `operands`: at best a dying one, else a fresh copy of one.
+    fn overwriting(&mut self, operands: [Value; 3]) -> Overwriting {
+        let held = operands.map(|operand| self.registers.is_in_register(operand));
+        let dying = (0..3).rev().find(|&position| held[position] && self.registers.is_last_use(position));
+        let overwritten = dying.or((0..3).rev().find(|&position| !held[position])).unwrap_or(2);
+        let (first, second) = ((overwritten + 1) % 3, (overwritten + 2) % 3);
+        let (in_register, anywhere) = if held[first] { (first, second) } else { (second, first) };
 
         let source = self.fetch(operands[in_register]);
         let target = if dying.is_some() {
@@ -121,9 +144,9 @@ impl Emitter {
             self.assembler.load(copy, self.registers.place(operands[overwritten]));
             copy
         };
-        self.assembler.fma(form, signs, target, source, self.registers.place(operands[anywhere]));
+        let place = self.registers.place(operands[anywhere]);
         self.registers.release_registers(operands.into_iter());
-        target
+        Overwriting { target, source, place, order: [overwritten, in_register, anywhere] }
     }
 
     fn fetch(&mut self, value: Value) -> Register {
@@ -131,7 +154,7 @@ impl Emitter {
     }
 
     fn bitwise_place(&mut self, value: Value) -> Place {
-        if self.assembler.bitwise_reads_memory() {
+        if self.machine.bitwise_reads_memory() {
             self.registers.place(value)
         } else {
             Place::Register(self.fetch(value))

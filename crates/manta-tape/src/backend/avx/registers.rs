@@ -2,10 +2,10 @@
 //! is needed last gives way. That is the algorithm MIN of Belady (1966), "A study of replacement algorithms for a
 //! virtual-storage computer", with values for his blocks and registers for his memory.
 
-use super::encode::{Assembler, Base, Place, Register};
+use super::assembler::Assembler;
+use super::encode::{Base, Place, Register};
 use crate::program::{Program, Value};
 
-const REGISTER_COUNT: usize = 16;
 const NEVER: u32 = u32::MAX;
 
 /// Values that die within so many instructions have spill slots of their own. Those are few and busy, so they get the
@@ -27,7 +27,7 @@ pub(super) struct Registers {
     values: Vec<Whereabouts>,
     /// For each operand of each instruction, the next instruction that reads it.
     following_uses: Vec<[u32; 3]>,
-    holders: [Option<Value>; REGISTER_COUNT],
+    holders: Vec<Option<Value>>,
     /// The instruction being emitted.
     now: u32,
     /// For long-lived values, and for short-lived ones.
@@ -36,7 +36,7 @@ pub(super) struct Registers {
 }
 
 impl Registers {
-    pub fn new(program: &Program) -> Self {
+    pub fn new(program: &Program, register_count: usize) -> Self {
         let count = program.instructions.len();
         let unused = Whereabouts { register: None, memory: None, next_use: NEVER, last_use: 0, is_short_lived: false };
         let mut values = vec![unused; count];
@@ -50,7 +50,8 @@ impl Registers {
                 (operand.next_use, operand.last_use) = (index as u32, operand.last_use.max(index as u32));
             }
         }
-        Self { values, following_uses, holders: [None; _], now: 0, free_slots: Default::default(), slot_count: 0 }
+        let holders = vec![None; register_count];
+        Self { values, following_uses, holders, now: 0, free_slots: Default::default(), slot_count: 0 }
     }
 
     pub fn spill_slots(&self) -> usize {
@@ -104,8 +105,10 @@ impl Registers {
     #[inline]
     pub fn vacate_other_than(&mut self, taken: &[Register], assembler: &mut Assembler) -> Register {
         let wait = |holder: &Option<Value>| holder.map_or(NEVER, |value| self.values[value as usize].next_use);
-        let others = (0..REGISTER_COUNT).rev().filter(|&register| !taken.contains(&(register as Register)));
-        let register = others.max_by_key(|&register| wait(&self.holders[register])).unwrap_or(0);
+        // The lowest numbers have the shortest encodings.
+        let others = (0..self.holders.len()).filter(|&register| !taken.contains(&(register as Register)));
+        let idle = others.clone().find(|&register| self.holders[register].is_none());
+        let register = idle.or_else(|| others.rev().max_by_key(|&register| wait(&self.holders[register]))).unwrap_or(0);
         if let Some(evicted) = self.holders[register].take() {
             let evicted = &mut self.values[evicted as usize];
             evicted.register = None;
