@@ -14,6 +14,8 @@ SUITES = [
     "quad",
     "engine",
     "montecarlo",
+    "lanes",
+    "learning",
     "estimation",
     "logs",
     "arm",

@@ -1,20 +1,20 @@
-"""Where a rocket lands: 2,000 flights from the rail, through turbulence, and down under two parachutes.
+"""Where a rocket lands: 2,048 flights from the rail, through turbulence, and down under two parachutes.
 
-python examples/rocket_dispersion.py [folder for the plot]
+python examples/rocket_dispersion.py [folder for the plots]
 """
 
 import sys
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy import stats
 
 from manta import Event, MonteCarlo, World, vehicles
 from manta.fields import Turbulence, WindProfile
-from manta.montecarlo import MonteCarloResult
 from manta.parts import static_margin
 from manta.planets import Site
+
+FENCE = 600.0  # m from the pad
 
 
 def launch_site() -> World:
@@ -28,7 +28,7 @@ def launch_site() -> World:
     return world
 
 
-def main(folder: Path, runs: int = 2000) -> None:
+def main(folder: Path, runs: int = 2048) -> None:
     study = MonteCarlo(
         launch_site(),
         dt=0.025,
@@ -44,38 +44,27 @@ def main(folder: Path, runs: int = 2000) -> None:
         metrics={
             "apogee (m)": ("max", lambda x, t: x["rocket"]["position"].z),
             "top speed (m/s)": ("max", lambda x, t: x["rocket"]["velocity"].norm()),
+            "range (m)": ("final", lambda x, t: x["rocket"]["position"].norm()),
             "descent (m/s)": ("final", lambda x, t: -x["rocket"]["velocity"].z),
         },
         # For its first second it may still be on the pad.
         events={"landing": Event(lambda x, t: x["rocket"]["position"].z + (t < 1), direction=-1, terminal=True)},
-        record=["rocket.position"],
-        record_rate=2,
+        sampling="sobol",
     )
     result = study.run(runs, seed=1)
     print(result.summary())
-    landings = result.final["rocket.position"][result.status == "stopped", :2]
-    print(f"99% land within {np.percentile(np.linalg.norm(landings, axis=1), 99):.0f} m of the pad.")
-    plot(result, landings, folder / "rocket_dispersion.png")
+    print(f"99% land within so many metres: {result.percentile('range (m)', 99)}")
+    print(f"The chance of landing beyond the fence: {result.probability(result.metrics['range (m)'] > FENCE)}")
+    drivers = study.sensitivity("range (m)", runs // 8, seed=1)
+    print(drivers)
 
-
-def plot(result: MonteCarloResult, landings: np.ndarray, file: Path) -> None:
-    figure = Figure(figsize=(12, 5.5), layout="constrained")
-    side, ground = figure.subplots(1, 2)
-    side.plot(*result.history["rocket.position"][:150, :, ::2].T, color="C0", alpha=0.25, linewidth=0.7)
-    side.set(title="From the side", xlabel="east (m)", ylabel="height (m)", ylim=(0, None))
-
-    ground.scatter(*landings.T, s=4, alpha=0.5)
+    landings = result.scatter("rocket.position", event="landing")
     angles = np.linspace(0, 2 * np.pi, 200)
-    outline = np.linalg.cholesky(np.cov(landings.T)) @ [np.cos(angles), np.sin(angles)]
-    for share, colour in ((0.5, "C2"), (0.9, "C1"), (0.99, "C3")):
-        ellipse = landings.mean(axis=0)[:, None] + np.sqrt(stats.chi2(2).ppf(share)) * outline
-        ground.plot(*ellipse, color=colour, label=f"{share:.0%}")
-    ground.plot(0, 0, "k^", label="pad")
-    ground.set(title="Landing points", xlabel="east (m)", ylabel="north (m)", aspect="equal")
-    ground.legend()
-    file.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(file, dpi=110)
-    print(f"Saved {file}")
+    landings.axes[0].plot(FENCE * np.cos(angles), FENCE * np.sin(angles), "k--", 0, 0, "k^")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, figure in (("rocket_dispersion.png", landings), ("rocket_drivers.png", drivers.plot())):
+        figure.savefig(folder / name, dpi=110)
+        print(f"Saved {folder / name}")
 
 
 if __name__ == "__main__":

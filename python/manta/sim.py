@@ -17,7 +17,7 @@ from ._compiler import Model, Overlay, build, spans
 from ._runtime import LiveArrays, LiveState, Runtime, Signals, Trajectory
 from ._runtime import loop as _loop
 from ._runtime.events import Event, event_records
-from ._runtime.loop import AnyController, StateFunction, trace_controller
+from ._runtime.loop import AnyController, trace_controller
 from .checkpoint import Checkpoint
 from .estimation.ekf import EKF
 from .world import World, builds_world
@@ -146,7 +146,7 @@ class Sim(Runtime):
         estimator: EKF | None = None,
         record: Iterable[str] | None = None,
         record_rate: float | None = None,
-        stop: StateFunction | None = None,
+        stop: _loop.Gauge | None = None,
         events: Mapping[str, Event] | None = None,
     ) -> Trajectory:
         """Advances this simulation and the `estimator` by `duration` seconds, in a closed loop and without the GIL.
@@ -169,7 +169,7 @@ class Sim(Runtime):
 
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         watched = _loop.checked_events(events)
-        setup = _loop.setup(model, timing, traced, columns, stop, watched)
+        setup = _loop.setup(model, timing, traced, columns, stop, watched, estimator._model if estimator else None)
         with self._live.stepping():
             times, rows, fresh, findings = self._native.run(setup, ekf._for_loop() if ekf else None)
         if ekf:

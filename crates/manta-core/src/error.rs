@@ -52,3 +52,9 @@ pub(crate) fn any_not_finite<T: Real>(numbers: &[T]) -> T {
     }
     sum(numbers).abs().less(T::constant(f64::INFINITY)).pick(T::zero(), T::one())
 }
+
+/// Fails unless `table` is finite, and has so many `rows` of that `width`.
+pub(crate) fn check_table(what: &str, table: &[f64], rows: usize, width: usize) -> Result<()> {
+    require!(table.len() == rows * width && all_finite(table), "{what} must be a finite {rows}×{width} table");
+    Ok(())
+}

@@ -21,11 +21,12 @@ pub(crate) fn share_out<T>(
     let work = &|| work(&mut std::iter::from_fn(|| tasks.lock().expect("no thread panics").next()));
     thread::scope(|scope| {
         let (working, ended) = mpsc::channel::<()>();
-        for _ in usize::from(supervisor.is_none())..threads {
+        let spawn = |_| {
             let working = working.clone();
             // If the system has no thread to spare, the others do its part.
-            let _ = thread::Builder::new().spawn_scoped(scope, move || (work(), working).0);
-        }
+            thread::Builder::new().spawn_scoped(scope, move || (work(), working).0).ok()
+        };
+        let helpers: Vec<_> = (usize::from(supervisor.is_none())..threads).filter_map(spawn).collect();
         drop(working);
         if let Some(supervise) = supervisor {
             while ended.recv_timeout(PERIOD) == Err(RecvTimeoutError::Timeout) {
@@ -33,5 +34,18 @@ pub(crate) fn share_out<T>(
             }
         }
         work();
+        // A scope waits only for its threads' closures, and not until the system has ended the threads.
+        helpers
+            .into_iter()
+            .try_for_each(|helper| helper.join())
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
     });
+}
+
+/// Calls `work` on each of the `shares`, with a thread for each. A single share costs no more than the call.
+pub(crate) fn share_among<T>(mut shares: impl ExactSizeIterator<Item = T> + Send, work: impl Fn(T) + Sync) {
+    match shares.len() {
+        1 => shares.next().into_iter().for_each(work),
+        threads => share_out(shares, threads, |shares| shares.for_each(&work), None),
+    }
 }

@@ -16,15 +16,31 @@ macro_rules! with_lane_count {
                 const $count: usize = 4;
                 $body
             }
+            manta_tape::Lanes::Eight => {
+                const $count: usize = 8;
+                $body
+            }
         }
     };
 }
 pub(crate) use with_lane_count;
 
-/// Runs `body` with the widest vectors that this processor has. Without the `FnOnce` bound it would not be inlined.
+/// Runs `body` with the instructions that suit `L` lanes. Without the `FnOnce` bound it would not be inlined.
+///
+/// AVX-512 can slow a processor's clock, so it is kept for work that fills its vectors.
 #[inline(always)]
-pub(crate) fn vectorized<R>(body: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(body)
+pub(crate) fn vectorized<const L: usize, R>(body: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if L == 8 {
+        if let Some(simd) = pulp::x86::V4::try_new() {
+            return simd.vectorize(body);
+        }
+    } else if L == 4
+        && let Some(simd) = pulp::x86::V3::try_new()
+    {
+        return simd.vectorize(body);
+    }
+    body()
 }
 
 /// Asks for so many numbers from `start` on to be brought into the cache. It is only a hint, so any address will do.

@@ -1,6 +1,6 @@
 //! Many simulators that step together. Tables go in as 2-D arrays, and come out flat.
 
-use manta_core::runtime;
+use manta_core::{runtime, storage};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
@@ -14,18 +14,41 @@ use crate::tape::warn_if_interpreted;
 #[pyclass(frozen, module = "manta._core")]
 pub struct Batch(Exclusive<runtime::Batch>);
 
-#[pymethods]
 impl Batch {
-    #[new]
-    fn new(py: Python<'_>, model: &Model, count: usize, seed: Option<u64>) -> PyResult<Self> {
-        let batch = py.detach(|| runtime::Batch::new(model.0.clone(), count, seed)).or_raise()?;
+    fn holding(py: Python<'_>, batch: runtime::Batch) -> PyResult<Self> {
         warn_if_interpreted(py, batch.backend())?;
         Ok(Self(Exclusive::new(batch)))
     }
+}
 
-    fn step(&self, py: Python<'_>, dt: f64, commands: Option<PyReadonlyArray2<'_, f64>>) -> PyResult<()> {
+#[pymethods]
+impl Batch {
+    #[new]
+    fn new(py: Python<'_>, model: &Model, count: usize, seed: Option<u64>, threads: usize) -> PyResult<Self> {
+        Self::holding(py, py.detach(|| runtime::Batch::new(model.0.clone(), count, seed, threads)).or_raise()?)
+    }
+
+    fn save(&self) -> PyResult<Vec<u8>> {
+        Ok(storage::to_bytes(&self.0.take()?.checkpoint().or_raise()?))
+    }
+
+    /// The batch that goes on from what `save` wrote.
+    #[staticmethod]
+    fn restored(py: Python<'_>, model: &Model, data: &[u8], threads: usize) -> PyResult<Self> {
+        Self::holding(
+            py,
+            runtime::Batch::restored(model.0.clone(), storage::from_bytes(data).or_raise()?, threads).or_raise()?,
+        )
+    }
+
+    #[getter]
+    fn operations_per_step(&self) -> PyResult<usize> {
+        Ok(self.0.take()?.operations_per_step())
+    }
+
+    fn step(&self, py: Python<'_>, dt: f64, steps: u64, commands: Option<PyReadonlyArray2<'_, f64>>) -> PyResult<()> {
         let (batch, commands) = (&mut *self.0.take()?, commands.as_ref().map(|table| table.as_slice()).transpose()?);
-        py.detach(|| batch.step(dt, commands)).or_raise()
+        py.detach(|| batch.step(dt, steps, commands)).or_raise()
     }
 
     fn times<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
@@ -40,18 +63,18 @@ impl Batch {
         Ok(self.0.take()?.commands().into_pyarray(py))
     }
 
-    fn readings<'py>(&self, py: Python<'py>, output: usize) -> PyResult<Array<'py>> {
-        let batch = self.0.take()?;
+    fn readings<'py>(&self, py: Python<'py>, output: usize, preview: bool) -> PyResult<Array<'py>> {
+        let mut batch = self.0.take()?;
         item(&batch.model().outputs, output)?;
-        Ok(batch.readings(output).into_pyarray(py))
+        Ok(batch.readings(output, preview).or_raise()?.into_pyarray(py))
     }
 
     fn states<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         Ok(self.0.take()?.states().into_pyarray(py))
     }
 
-    fn set_states(&self, table: PyReadonlyArray2<'_, f64>) -> PyResult<()> {
-        self.0.take()?.set_states(table.as_slice()?).or_raise()
+    fn set_states(&self, chosen: PyReadonlyArray1<'_, bool>, table: PyReadonlyArray2<'_, f64>) -> PyResult<()> {
+        self.0.take()?.set_states(chosen.as_slice()?, table.as_slice()?).or_raise()
     }
 
     fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
@@ -62,7 +85,7 @@ impl Batch {
         self.0.take()?.set_parameters(table.as_slice()?).or_raise()
     }
 
-    fn reset(&self, chosen: PyReadonlyArray1<'_, bool>) -> PyResult<()> {
-        self.0.take()?.reset(chosen.as_slice()?).or_raise()
+    fn reset(&self, chosen: PyReadonlyArray1<'_, bool>, fresh_noise: bool) -> PyResult<()> {
+        self.0.take()?.reset(chosen.as_slice()?, fresh_noise).or_raise()
     }
 }

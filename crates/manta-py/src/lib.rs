@@ -7,6 +7,7 @@ mod batch;
 mod closed_loop;
 mod convert;
 mod ekf;
+mod environment;
 mod errors;
 mod exclusive;
 mod export;
@@ -41,6 +42,8 @@ mod _core {
     use crate::convert::numbers;
     #[pymodule_export]
     use crate::ekf::{Design, Ekf, Measurement};
+    #[pymodule_export]
+    use crate::environment::Environment;
     #[pymodule_export]
     use crate::errors::{FilterError, SimulationError};
     #[pymodule_export]

@@ -31,6 +31,11 @@ impl Tape {
 
     /// How many operations it holds.
     #[getter]
+    fn output_count(&self) -> usize {
+        self.0.output_count()
+    }
+
+    #[getter]
     fn operation_count(&self) -> usize {
         self.0.operation_count()
     }

@@ -7,6 +7,8 @@ from .. import _core
 # The runs that share a vector on this machine.
 LANES = _core.lane_count()
 
+MOST_THREADS = 4096
+
 
 def available_threads() -> int:
     """How many processors this process may use."""

@@ -9,7 +9,6 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Array
 from .._base.tables import Named, split_columns
-from ..ir import Scalar
 
 
 @dataclass(frozen=True)
@@ -17,12 +16,13 @@ class Event:
     """The instant at which the traced function `f(x, t)` of the truth crosses zero, as in SciPy's `solve_ivp`.
 
     With a negative `direction` only a fall counts, with a positive one only a rise, and with 0 both. A `terminal`
-    event ends the run at that instant. Any other leaves the flight as it is.
+    event ends the run at that instant. Any other leaves the flight as it is. A function `f(x, t, ctx)` also sees the
+    inputs, the readings, the estimate and the controller's States, which change only between steps.
     """
 
     __module__ = "manta"
 
-    f: Callable[[Any, Scalar], Any]
+    f: Callable[..., Any]
     _: KW_ONLY
     direction: float = 0
     terminal: bool = False

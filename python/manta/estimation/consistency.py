@@ -20,6 +20,7 @@ from .._runtime import loop as _loop
 from ..world import World, builds_world
 from ._arguments import Control, commands_over
 from ._horizon import first_covariance
+from ._spread import square_root
 from .ekf import EKF
 
 __all__ = ["NEESReport", "nees"]
@@ -219,13 +220,7 @@ def _checked_basis(given: object, size: int) -> Array:
 
 def _starts(ekf: EKF, runs: int, seed: int) -> Array:
     """A row for each run: the filter's estimate ⊞ a draw from its covariance. The truth's slots go the other way."""
-    # As correlations, so that a small variance is not lost in the rounding of a large one.
-    covariance = ekf.P
-    sigmas = np.sqrt(np.diag(covariance))
-    scales = np.where(sigmas > 0, sigmas, 1.0)
-    variances, axes = np.linalg.eigh(covariance / scales / scales[:, None])
-    root = (axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
-    errors = np.random.default_rng(seed).standard_normal((runs, len(root))) @ root * sigmas
+    errors = np.random.default_rng(seed).standard_normal((runs, ekf.spec.tangent_dim)) @ square_root(ekf.P)
     for index in ekf._model.native.drawn_slots():
         errors[:, ekf.spec.slots[index]._tangent] *= -1
     means = np.tile(ekf.x, (runs, 1))

@@ -29,8 +29,14 @@ _Positions = NDArray[np.intp]
 class Draws:
     """What varies in the `runs`: the `values`, with a row for each, and which rows each bound `allows`."""
 
-    def __init__(self, variations: list[Variation], inertias: Iterable[LiveInertia], seed: int, runs: Indices) -> None:
-        columns = {variation.name: variation.values(seed, runs) for variation in variations}
+    def __init__(
+        self,
+        variations: list[Variation],
+        inertias: Iterable[LiveInertia],
+        runs: Indices,
+        values_of: Callable[[Variation], Array],
+    ) -> None:
+        columns = {variation.name: values_of(variation) for variation in variations}
         self.values = np.ascontiguousarray(np.hstack([np.empty((len(runs), 0)), *columns.values()]))
         self.allows = {repr(each.name): each.is_allowed(columns[each.name]) for each in variations}
         self.allows |= {f"inertia of {each.owner!r}": each.is_real(columns) for each in inertias}

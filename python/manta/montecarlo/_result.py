@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base import checks
 from .._base.checks import Array
 from .._base.names import index_table
 from .._base.optional import require
@@ -14,6 +15,8 @@ from .._base.plotting import components, labelled, literal, panels
 from .._base.reports import aligned
 from .._base.tables import Named, flat_columns, split_columns
 from .._runtime.events import event_records
+from ..estimation._spread import square_root
+from ._bounds import Estimate, clopper_pearson, order_statistics, tail_of
 from ._rows import STATUSES, RowLayout, Tables
 
 _PERCENTILES = (1, 5, 50, 95, 99)
@@ -98,6 +101,67 @@ class MonteCarloResult:
         lines = aligned(table, "<".ljust(len(table[0]), ">"), indent="")
         return Summary("\n".join([self._counts(), *(lines if len(table) > 1 else []), *notes]))
 
+    def _of_valid_runs(self, values: NDArray[Any], what: str) -> tuple[NDArray[Any], int]:
+        """Their `values`, and how many others there are."""
+        if values.shape != self.runs.shape:
+            raise ValueError(f"{what} must have one value for each of the {len(self.runs):,} runs, not {values.shape}")
+        if not (is_valid := self.status != "invalid").any():
+            raise ValueError("every run is invalid")
+        return values[is_valid], int(np.count_nonzero(~is_valid))
+
+    def probability(self, mask: object, confidence: float = 0.95) -> Estimate:
+        """The chance of what the boolean `mask` marks in each run, with the bounds of Clopper and Pearson.
+
+        Invalid runs are left out. A diverged run that is not marked might have been, so it raises the upper bound.
+        """
+        tail = tail_of(confidence)
+        given = mask if isinstance(mask, np.ndarray) else np.array(checks.listing(mask, "mask", "booleans"))
+        if given.dtype != bool:
+            raise TypeError(f"mask must be booleans, such as result.metrics[name] > 1, but is {given.dtype}")
+        marks, invalid = self._of_valid_runs(given, "mask")
+        hits, unknown = int(marks.sum()), int(np.count_nonzero(~given & (self.status == "diverged")))
+        bounds = clopper_pearson(hits, hits + unknown, len(marks), tail)
+        return Estimate(hits / len(marks), *bounds, confidence, len(marks), unknown, invalid)
+
+    def percentile(self, values: object, percent: float, confidence: float = 0.95) -> Estimate:
+        """A percentile of the metric of that name, or of an array with a number for each run.
+
+        The bounds are order statistics, and one is infinite if there are too few runs for it. Invalid runs are left
+        out. A diverged run or a NaN counts against each bound.
+        """
+        share, tail = checks.number(percent, "percent") / 100, tail_of(confidence)
+        if not 0 < share < 1:
+            raise ValueError(f"percent must lie between 0 and 100, not {percent!r}")
+        given = self.metrics[values] if isinstance(values, str) else _numbers(values)
+        kept, invalid = self._of_valid_runs(given, "values")
+        kept[self.status[self.status != "invalid"] == "diverged"] = np.nan
+        known = kept[~np.isnan(kept)]
+        value = float(np.quantile(known, share, method="inverted_cdf")) if len(known) else np.nan
+        bounds = order_statistics(kept, share, tail)
+        return Estimate(value, *bounds, confidence, len(kept), len(kept) - len(known), invalid)
+
+    def scatter(
+        self, slot: str, *, event: str | None = None, axes: str = "xy", shares: object = (0.5, 0.9, 0.99)
+    ) -> Any:
+        """Returns a matplotlib figure of two `axes` of a vector, at the end of each run or at an `event`.
+
+        The ellipses would hold those `shares` of the points if they were normal. The legend says how many they do hold.
+        """
+        states = self.final if event is None else self.events[checks.instance(event, "event", str)].state
+        values = states[checks.instance(slot, "slot", str)]
+        letters, levels = components(values.shape[1]), checks.finite(shares, "shares").ravel()
+        if len(checks.instance(axes, "axes", str)) != 2 or len({*axes} & {*letters}) != 2:
+            raise ValueError(f"axes must be two of the components {''.join(letters)!r} of {slot!r}, not {axes!r}")
+        if ((levels <= 0) | (levels >= 1)).any():
+            raise ValueError(f"shares must lie between 0 and 1, not {shares!r}")
+        points = values[:, [letters.index(letter) for letter in axes]]
+        points = points[np.isfinite(points).all(axis=1) & ((self.status != "diverged") | (event is not None))]
+        figure, (panel,) = panels(1, height=6.5)
+        _draw_scatter(panel, points, levels)
+        x, y = (literal(labelled(f"{slot} {letter}", slot, len(letters))) for letter in axes)
+        panel.set(xlabel=x, ylabel=y, title=f"{len(points):,} of {len(self.runs):,} runs")
+        return figure
+
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each run: its status, end time, metrics, what varied, and the `final.` states.
 
@@ -144,6 +208,28 @@ class MonteCarloResult:
 
     def __repr__(self) -> str:
         return f"<MonteCarloResult of {self._counts()}>"
+
+
+def _numbers(values: Any) -> Array:
+    try:
+        return np.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise TypeError(f"values must be the name of a metric, or a number for each run, not {values!r}") from None
+
+
+def _draw_scatter(panel: Any, points: Array, shares: Array) -> None:
+    panel.scatter(*points.T, s=4, alpha=0.5)
+    panel.set_aspect("equal", "datalim")
+    if len(points) < 3 or not len(shares):
+        return
+    centre, root, angles = points.mean(axis=0), square_root(np.cov(points.T)), np.linspace(0, 2 * np.pi, 200)
+    radii = np.linalg.norm((points - centre) @ np.linalg.pinv(root), axis=1)
+    for index, (share, radius) in enumerate(zip(shares, np.sqrt(-2 * np.log1p(-shares)), strict=True), 1):
+        outline = centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]) @ root
+        panel.plot(
+            *outline.T, color=f"C{index}", label=f"{100 * share:g}% ellipse, with {np.mean(radii <= radius):.1%}"
+        )
+    panel.legend()
 
 
 def _draw_histogram(panel: Any, label: str, values: Array) -> None:

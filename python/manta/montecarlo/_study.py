@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,12 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.memory import require_room
-from .._base.names import flattened, index_table
-from .._base.processors import available_threads
-from .._compiler import Description, LiveInertia, Model, build_described, described, load_spec, promotables, store_spec
+from .._base.names import index_table
+from .._base.processors import MOST_THREADS, available_threads
+from .._compiler import LiveInertia, build_described, described, load_spec, promotables, store_spec
 from .._runtime import Event, Trajectory
 from .._runtime import loop as _loop
 from .._runtime.events import event_records
@@ -25,15 +26,13 @@ from .._runtime.loop import (
     EVERY_STEP,
     AnyController,
     Columns,
-    StateFunction,
+    Gauge,
+    Gauges,
     Timing,
-    TracedController,
     as_controller,
     kinds_of,
     trace_controller,
-    trace_state_function,
 )
-from ..control._controller import Controller
 from ..estimation.ekf import EKF
 from ..world import World, builds_world
 from ._campaign import Campaign, Draws
@@ -41,11 +40,11 @@ from ._folder import Folder
 from ._progress import progress_bar
 from ._result import MonteCarloResult
 from ._rows import Indices, RowLayout, Tables, indices
-from ._variation import Target, Variation
+from ._sensitivity import NOISE, Sensitivity, sobol_indices
+from ._targets import sources_of, start_errors, variations_of
 from ._workers import as_executor, packed, unpacked
 
 _REDUCTIONS = ("min", "max", "mean", "rms", "final")
-_MOST_THREADS = 4096
 
 
 class MonteCarlo:
@@ -57,8 +56,12 @@ class MonteCarlo:
 
     `vary` maps promotable parameters, initial states, inputs and the controller's parameters to a frozen `scipy.stats`
     distribution, or to an array with a row for each run. An orientation's distribution is over a rotation vector in
-    radians, applied with ⊞. `metrics` maps a name to (reduction, f), where f(x, t) is a number and the reduction is
-    "min", "max", "mean", "rms" or "final". A run ends once `stop(x, t)` holds. Both see the truth, and are traced once.
+    radians, applied with ⊞. "estimator.<slot>" varies where the filter starts, and `initial_error` draws that from its
+    covariance. `sampling="sobol"` spreads the draws more evenly than "random" does.
+
+    `metrics` maps a name to (reduction, f), where f(x, t) is a number and the reduction is "min", "max", "mean", "rms"
+    or "final". A run ends once `stop(x, t)` holds. Both see the truth, and are traced once. With a third parameter
+    `ctx` they also see its `inputs`, `readings`, `estimate` and `controller`.
     `events` maps names to Events, which are located within their step; a terminal one ends a run there, as "stopped".
     `record` names the states, inputs and outputs to keep, or is "all", at `record_rate` Hz or at every step.
     """
@@ -75,18 +78,21 @@ class MonteCarlo:
         controller: AnyController | None = None,
         estimator: EKF | None = None,
         vary: Mapping[str, Any] | None = None,
-        metrics: Mapping[str, tuple[str, StateFunction]] | None = None,
-        stop: StateFunction | None = None,
+        metrics: Mapping[str, tuple[str, Gauge]] | None = None,
+        stop: Gauge | None = None,
         record: Iterable[str] | None = (),
         record_rate: float | None = None,
         noise: bool = True,
         events: Mapping[str, Event] | None = None,
+        sampling: str = "random",
+        initial_error: bool = False,
     ) -> None:
+        is_sobol = checks.choice(sampling, "sampling", ("random", "sobol")) == "sobol"
         timing = Timing.checked(duration, dt, record_rate, END_ONLY)
         estimator = checks.optional(estimator, "estimator", EKF)
         feedback = None if controller is None else as_controller(controller)
         with described(world) as description:
-            sources = _sources(description, feedback, vary)
+            sources = sources_of(description, vary, feedback, estimator)
             model = build_described(description, [name for name in description.parameters.names if name in sources])
         traced = None
         if feedback is not None:
@@ -95,10 +101,12 @@ class MonteCarlo:
             for name in sources.keys() & {model.inputs[index].name for index in traced.inputs}:
                 raise ValueError(f"varying the input {name!r} would change nothing, since the controller commands it")
         self._inertias = model.inertias
-        targets = _targets(description, model, traced)
-        self._variations = [Variation(targets[name], source) for name, source in sources.items()]
+        if checks.flag(initial_error, "initial_error"):
+            sources |= {name: error for name, error in start_errors(estimator, model).items() if name not in sources}
+        self._variations = variations_of(sources, description, model, traced, estimator, is_sobol=is_sobol)
 
-        self._everything, tapes = Columns.everything(model), _metrics(model, metrics)
+        gauges = Gauges(model, estimator._model if estimator else None, traced)
+        self._everything, tapes = Columns.everything(model), _metrics(gauges, metrics)
         columns = Columns.of(model, record, description.kinds | kinds_of(feedback))
         self._timing = replace(timing, rate=EVERY_STEP) if columns.width(None) and record_rate is None else timing
         self._estimated, watched = estimator.spec if estimator else None, _loop.checked_events(events)
@@ -113,7 +121,7 @@ class MonteCarlo:
         )
         self._native = _core.Study(
             model.native,
-            _loop.setup(model, self._timing, traced, columns, stop, watched),
+            _loop.setup(model, self._timing, traced, columns, stop, watched, gauges.filter),
             estimator=estimator._for_study(timing.dt) if estimator else None,
             metrics=list(tapes.values()),
             varied=[place for variation in self._variations for place in variation.places],
@@ -137,8 +145,20 @@ class MonteCarlo:
         they finish, so that running again does only what is missing. `progress` shows a bar, by default on a terminal
         or in a notebook.
         """
-        wanted, seed, layout = self._checked_runs(runs), checks.count(seed, "seed"), self._layout
-        threads = None if threads is None else checks.count(threads, "threads", 1, _MOST_THREADS)
+        return self._run(self._checked_runs(runs), self._draws, seed, threads, executor, out, progress)
+
+    def _run(
+        self,
+        wanted: range,
+        draw: Callable[[int, Indices], Draws],
+        seed: int,
+        threads: int | None,
+        executor: Any,
+        out: str | os.PathLike[str] | None,
+        progress: bool | None,
+    ) -> MonteCarloResult:
+        seed, layout = checks.count(seed, "seed"), self._layout
+        threads = None if threads is None else checks.count(threads, "threads", 1, MOST_THREADS)
         progress = None if progress is None else checks.flag(progress, "progress")
         executor = None if executor is None else as_executor(executor)
         each = layout.head_width + layout.varied_width + 3 + self._timing.most_samples * layout.sample_width
@@ -147,7 +167,7 @@ class MonteCarlo:
 
         times = self._native.times(False)
         tables = Tables.empty(indices(wanted), layout, len(times))
-        campaign = Campaign(self._native, self._draws, seed, tables, self._timing.steps)
+        campaign = Campaign(self._native, draw, seed, tables, self._timing.steps)
         if out is not None:
             campaign.resume(Folder(Path(out), self._fingerprint(), seed, layout, times), wanted)
         with progress_bar(progress, len(wanted), campaign.done) as campaign.report:
@@ -157,7 +177,52 @@ class MonteCarlo:
         return MonteCarloResult(layout, times, seed, tables, signals=self._everything.signals)
 
     def _draws(self, seed: int, runs: Indices) -> Draws:
-        return Draws(self._variations, self._inertias, seed, runs)
+        return Draws(self._variations, self._inertias, runs, lambda variation: variation.values(seed, runs))
+
+    def sensitivity(
+        self,
+        metric: str,
+        runs: int = 1024,
+        *,
+        seed: int,
+        confidence: float = 0.95,
+        threads: int | None = None,
+        executor: Any = None,
+    ) -> Sensitivity:
+        """The Sobol' indices of a `metric`, for each name in `vary` and for the "noise".
+
+        It does so many `runs`, at best a power of two, once for each of those factors and twice more. The factors must
+        be independent, so the rows of each array in `vary` are drawn at random. `threads` and `executor` are as in
+        `run`.
+        """
+        name = index_table("metric", self._layout.metrics).resolve(checks.instance(metric, "metric", str))
+        count, seed, samples, dimension = checks.count(runs, "runs", 2), checks.count(seed, "seed"), {}, 0
+        require_room(2 * count * (self._layout.varied_width + 1), f"the draws of {count:,} runs", "do fewer runs")
+        # The second sample has dimensions of its own, and other runs' pseudo-random numbers.
+        offset = 1 << (count - 1).bit_length()
+        for variation in self._variations:
+            halves = [(indices(range(k * offset, k * offset + count)), dimension + k * variation.size) for k in (0, 1)]
+            samples[variation.name] = [variation.drawn(seed, *half) for half in halves]
+            dimension += 2 * variation.size
+
+        def measure(swapped: Sequence[str]) -> Array:
+            first = count * (NOISE in swapped)
+
+            def draw(_: int, runs: Indices) -> Draws:
+                rows = runs - np.uint64(first)
+                return Draws(
+                    self._variations, self._inertias, runs, lambda x: samples[x.name][x.factor in swapped][rows]
+                )
+
+            values = self._run(range(first, first + count), draw, seed, threads, executor, None, False).metrics[name]
+            if missing := np.count_nonzero(~np.isfinite(values)):
+                raise ValueError(
+                    f"{missing:,} of {count:,} runs are invalid, have diverged or have no finite {name!r}. Leaving "
+                    "them out would bias the indices, so narrow what varies."
+                )
+            return values
+
+        return sobol_indices(name, [*dict.fromkeys(x.factor for x in self._variations), NOISE], measure, confidence)
 
     def _checked_runs(self, runs: int | range) -> range:
         wanted = runs if isinstance(runs, range) else range(checks.count(runs, "runs"))
@@ -217,38 +282,7 @@ class MonteCarlo:
 _STORED_RECORDS = {"timing": Timing, "layout": RowLayout, "everything": Columns}
 
 
-def _sources(world: Description, controller: Controller | None, vary: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The entries of `vary` by full name."""
-    vary = checks.mapping({} if vary is None else vary, "vary", "names to distributions or arrays")
-    names = [slot.name for slot in world.states + world.inputs] + [*world.parameters.names]
-    if controller is not None:
-        own = [*promotables(controller.name, controller)]
-        own += [f"{controller.name}.{key}" for key in controller.state_declarations()]
-        if shared := set(own) & set(names):
-            raise ValueError(f"duplicate name {min(shared)!r}: give the controller a name that the world does not use")
-        names += own
-    kinds = world.kinds | kinds_of(controller)
-    table = index_table("promotable parameter, state or input", names, kinds, world.parameters.yielding)
-    return table.resolve_items(flattened(vary), "vary")
-
-
-def _targets(world: Description, model: Model, controller: TracedController | None) -> dict[str, Target]:
-    initial = np.array(model.initial)
-    targets = [Target(name, "truth", span, space, initial[span]) for name, _, span, space in model.entries.values()]
-    places = model.parameter_spans
-    for port in model.parameters:
-        manifold = world.parameters[port.name].manifold
-        targets.append(Target(port.name, "truth", places[port.name], manifold, initial[places[port.name]], port))
-    if controller is not None:
-        values = np.array(controller.parameters + controller.memory)
-        for name, (span, manifold, bounds) in controller.variables.items():
-            targets.append(Target(name, "controller", span, manifold, values[span], bounds))
-    return {target.name: target for target in targets}
-
-
-def _metrics(
-    model: Model, metrics: Mapping[str, tuple[str, StateFunction]] | None
-) -> dict[str, tuple[str, _core.Tape]]:
+def _metrics(gauges: Gauges, metrics: Mapping[str, tuple[str, Gauge]] | None) -> dict[str, tuple[str, _core.Tape]]:
     metrics = checks.mapping({} if metrics is None else metrics, "metrics", "names to (reduction, function)")
     tapes = {}
     for name, metric in metrics.items():
@@ -257,5 +291,5 @@ def _metrics(
         if name in ("status", "end_time"):
             raise ValueError(f"a metric cannot be called {name!r}, which is a column of every result")
         reduction = checks.choice(metric[0], f"the reduction of the metric {name!r}", _REDUCTIONS)
-        tapes[name] = (reduction, trace_state_function(metric[1], model, f"the metric {name}"))
+        tapes[name] = (reduction, gauges.trace(metric[1], f"the metric {name}"))
     return tapes

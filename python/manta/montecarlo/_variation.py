@@ -17,11 +17,15 @@ from .._compiler import LiveParameter, load_manifold, manifold_tapes, store_mani
 from ..ir import Manifold
 from ..ir.manifold import _Flat
 from ._rows import Indices
+from ._sobol import sobol_points
 
 # A distribution is known to a study's fingerprint by its draws for these runs.
 _PROBED_RUNS = np.arange(64, dtype=np.uint64)
 # Ctrl-C waits for a call of a quantile function, and some are slow.
 _RUNS_AT_ONCE = 4096
+# NumPy's defaults, so that a fingerprint does not depend on how a user has set them.
+_PRINT_OPTIONS: dict[str, Any] = {"precision": 8, "threshold": 1000, "edgeitems": 3, "linewidth": 75, "suppress": False}
+_PRINT_OPTIONS |= {"nanstr": "nan", "infstr": "inf", "sign": "-", "floatmode": "maxprec", "legacy": False}
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,13 @@ class Target:
     bounds: LiveParameter | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class StartError:
+    """A target's share of one joint normal draw: the draw times the `mixing` matrix is added to its nominal value."""
+
+    mixing: Array
+
+
 class Variation:
     """The values of one target in any run, from a distribution or from a table with a row for each run.
 
@@ -44,8 +55,12 @@ class Variation:
 
     # Whether one number, or a distribution of one, serves for all axes.
     _is_noise_level = False
+    _first_dimension: int | None = None
+    _mixing: Array | None = None
 
-    def __init__(self, target: Target, source: Any) -> None:
+    def __init__(self, target: Target, source: Any, first_dimension: int | None = None) -> None:
+        """With a `first_dimension`, it draws from the dimensions of a Sobol' sequence from that one on."""
+        self._first_dimension = first_dimension
         self.name, self.size = target.name, target.manifold.ambient_dim
         self.places = [(target.owner, place) for place in range(target.span.start, target.span.stop)]
         self._manifold, self._nominal = store_manifold(target.manifold), target.nominal
@@ -54,7 +69,9 @@ class Variation:
         self._what = f"vary[{self.name!r}]"
         self._is_noise_level = target.bounds is not None and target.bounds.is_noise_level
         self._distribution, self._table = None, None
-        if any(hasattr(source, method) for method in ("ppf", "icdf", "rvs")):
+        if isinstance(source, StartError):
+            self._mixing = source.mixing
+        elif any(hasattr(source, method) for method in ("ppf", "icdf", "rvs")):
             self._distribution = self._frozen(source)
         else:
             self._table = self._checked_table(source)
@@ -88,20 +105,36 @@ class Variation:
             return hashlib.sha256(self._table.astype("<f8").tobytes()).hexdigest()
         # The last digits may differ between releases of SciPy, which does not make it another study.
         draws = " ".join(f"{value:.9e}" for value in self.values(0, _PROBED_RUNS).ravel())
-        return draws + repr(self._bounds) + _arguments_of(self._distribution)
+        with np.printoptions(**_PRINT_OPTIONS):
+            return draws + repr(self._bounds) + _arguments_of(self._distribution)
 
     def require_runs(self, last: int) -> None:
         """Raises unless there are values up to the run `last`."""
         if self._table is not None and last >= len(self._table):
             raise ValueError(f"{self._what} has {len(self._table)} rows, so there is none for run {last}")
 
+    @property
+    def factor(self) -> str:
+        """The name of the independent source of its values."""
+        return self.name if self._mixing is None else "initial_error"
+
     def values(self, seed: int, runs: Indices) -> Array:
         """A row for each of the `runs`."""
+        return self._table[runs] if self._table is not None else self.drawn(seed, runs, self._first_dimension)
+
+    def drawn(self, seed: int, runs: Indices, first_dimension: int | None) -> Array:
+        """A random row for each of the `runs`. A table is drawn from with replacement."""
         if self._table is not None:
-            return self._table[runs]
-        draws = self._draws(seed, runs)
+            return self._table[
+                (self._uniforms(seed, runs, first_dimension, 1)[:, 0] * len(self._table)).astype(np.intp)
+            ]
+        draws = self._draws(seed, runs, first_dimension) if self._mixing is None else self._mixed(seed, runs)
         if not np.isfinite(draws).all():
-            raise ValueError(f"{self._what} draws numbers that are NaN or infinite; check the distribution's arguments")
+            advice = ". SciPy's Normal forgets a mu whose sigma is zero, so write stats.Normal() * sigma + mu"
+            raise ValueError(
+                f"{self._what} draws numbers that are NaN or infinite; check the distribution's arguments"
+                + advice * hasattr(self._distribution, "icdf")
+            )
         if self._is_flat:
             return draws if draws.shape[1] == self.size else draws.repeat(self.size, axis=1)
         return evaluate_rows(self._boxplus, np.tile(self._nominal, (len(runs), 1)), draws)
@@ -110,7 +143,20 @@ class Variation:
     def _boxplus(self) -> _core.Tape:
         return manifold_tapes(load_manifold(self._manifold))[0]
 
-    def _draws(self, seed: int, runs: Indices) -> Array:
+    def _uniforms(self, seed: int, runs: Indices, first_dimension: int | None, count: int) -> Array:
+        uniforms = _core.uniforms(seed, runs, f"vary {self.name}", count).reshape(len(runs), count)
+        return uniforms if first_dimension is None else sobol_points(seed, runs, first_dimension, uniforms)
+
+    def _mixed(self, seed: int, runs: Indices) -> Array:
+        from scipy.special import ndtri
+
+        mixing: Any = self._mixing
+        normals = ndtri(_core.uniforms(seed, runs, "initial error", len(mixing)).reshape(len(runs), -1))
+        # A matrix product would round differently for different numbers of runs.
+        errors: Array = sum(normal[:, None] * row for normal, row in zip(normals.T, mixing, strict=True) if row.any())
+        return errors + np.tile(self._nominal if self._is_flat else np.zeros(self._directions), (len(runs), 1))
+
+    def _draws(self, seed: int, runs: Indices, first_dimension: int | None) -> Array:
         source: Any = self._distribution
         shape, key = (len(runs), self._directions), f"vary {self.name}"
         quantile = getattr(source, "ppf", None) or getattr(source, "icdf", None)
@@ -123,7 +169,7 @@ class Variation:
                 median = quantile(0.5)
                 if np.shape(median) not in ((), (1,), shape[1:]):
                     raise ValueError(f"its parameters have the shape {np.shape(median)}")
-                uniforms = _core.uniforms(seed, runs, key, shape[1]).reshape(shape)
+                uniforms = self._uniforms(seed, runs, first_dimension, shape[1])
                 pieces = np.array_split(uniforms, len(runs) // _RUNS_AT_ONCE + 1)
                 draws = np.concatenate([np.asarray(quantile(piece), float) for piece in pieces])
             # SciPy gives a component with a scale of zero no quantiles, but does draw it, as a constant.

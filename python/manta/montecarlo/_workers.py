@@ -29,8 +29,10 @@ def unpacked(study: bytes) -> _core.Study:
     return _core.Study.from_bytes(zlib.decompress(study))
 
 
-def run_chunk(study: bytes, seed: int, runs: Indices, varied: Array, width: int, threads: int) -> Array:
+def run_chunk(study: bytes, seed: int, runs: Indices, varied: Array, width: int, threads: int, release: str) -> Array:
     """What a worker does. It takes only bytes and numbers, so it needs none of the user's code."""
+    if release != _core.VERSION:
+        raise RuntimeError(f"a worker has manta {_core.VERSION}, but the study comes from manta {release}")
     rows = np.empty((len(runs), width))
     # What has come over a network may not be aligned.
     unpacked(study).run(seed, runs.copy(), varied.copy(), rows, threads=threads)
@@ -65,7 +67,7 @@ def spread(
         while True:
             for chunk in waiting:
                 try:
-                    pending[executor.submit(run_chunk, *arguments(chunk))] = chunk
+                    pending[executor.submit(run_chunk, *arguments(chunk), release=_core.VERSION)] = chunk
                 except BrokenExecutor:
                     orphans.append(chunk)
                 if len(pending) >= _MOST_PENDING:
@@ -78,6 +80,8 @@ def spread(
                 chunk, error = pending.pop(future), future.exception()
                 if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
                     orphans.append(chunk)
+                elif isinstance(error, TypeError) and "'release'" in str(error):
+                    raise RuntimeError(f"a worker has manta 0.1.0, but the study comes from manta {_core.VERSION}")
                 else:
                     deliver(chunk, future.result())
     finally:

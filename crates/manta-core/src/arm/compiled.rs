@@ -89,16 +89,10 @@ impl ArmKernel {
         let failures = Mutex::new(Vec::new());
         let work = |shares: &mut dyn Iterator<Item = (usize, &mut [f64])>| {
             for (share, results) in shares {
-                let outcome = vectorized(
+                let outcome = with_lane_count!(Lanes::widest(), |L| vectorized::<L, _>(
                     #[inline(always)]
-                    || {
-                        with_lane_count!(Lanes::widest(), |L| self.run_share::<L>(
-                            columns,
-                            share * states_each,
-                            results
-                        ))
-                    },
-                );
+                    || self.run_share::<L>(columns, share * states_each, results)
+                ));
                 failures.lock().expect("no thread panics").extend(outcome.err());
             }
         };

@@ -2,8 +2,9 @@
 //!
 //! A [`ClosedLoop`] runs that program on one lane, from where a live [`Sim`](crate::runtime::Sim) and its filter are.
 //! A [`Plan`] holds it for many runs. A [`Study`] puts those on the lanes of vectors, and spreads the vectors over
-//! threads.
+//! threads. An [`Environment`] leaves the loop open, for a learner to close.
 
+mod environment;
 mod estimator;
 mod junction;
 mod loop_program;
@@ -13,7 +14,9 @@ mod setup;
 mod single;
 mod study;
 mod version_1;
+mod worker;
 
+pub use environment::{Environment, Task, Transitions};
 pub use estimator::Estimator;
 pub use junction::Junction;
 pub use loop_program::LoopProgram;

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use super::estimator::FilterCells;
 use super::recording::LoopCells;
-use super::setup::is_gauge;
 use super::{Estimator, Recorded, Reduction, Sampling, Setup, Timing, version_1};
 use crate::error::{all_finite, require};
 use crate::model::Model;
@@ -45,7 +44,7 @@ pub struct Recipe<'a> {
     pub setup: &'a Setup,
     /// The filter, if there is one.
     pub estimator: Option<Estimator<'a>>,
-    /// Each takes the truth's state and t to one number.
+    /// Each is a gauge, as [`Setup`] has it.
     pub metrics: &'a [(Reduction, Tape)],
     /// What the numbers that each run is given stand for.
     pub varied: &'a [Varied],
@@ -97,8 +96,12 @@ impl Plan {
     /// Records the loop of `recipe`.
     pub fn new(recipe: Recipe<'_>) -> Result<Self> {
         let Recipe { truth: model, setup, estimator, metrics, varied, schedule, noisy } = recipe;
-        setup.check(model, estimator.map_or(model, |estimator| estimator.ekf.design().model()))?;
-        require!(metrics.iter().all(|metric| is_gauge(&metric.1, model)), "a metric does not match the model");
+        let seen = estimator.map_or(model, |estimator| estimator.ekf.design().model());
+        setup.check(model, seen)?;
+        require!(
+            metrics.iter().all(|metric| setup.is_gauge(&metric.1, model, seen)),
+            "a metric does not match the model"
+        );
         let scheduled = setup.timing.steps.checked_mul(model.inputs.width() as u64);
         require!(
             schedule.is_none_or(|rows| Some(rows.len() as u64) == scheduled && all_finite(rows)),
@@ -196,7 +199,7 @@ impl Plan {
     }
 }
 
-fn cell_of(varied: Varied, cells: &LoopCells, filter: Option<&FilterCells<'_>>) -> Result<usize> {
+pub(super) fn cell_of(varied: Varied, cells: &LoopCells, filter: Option<&FilterCells<'_>>) -> Result<usize> {
     let (layout, commands) = (cells.truth.model.layout(), &cells.truth.commands);
     let cell = match varied {
         Varied::Truth(place) if layout.inputs.contains(&place) => Some(commands.start + place - layout.inputs.start),

@@ -50,32 +50,39 @@ impl LoopCells {
         estimate: impl FnOnce(&mut Builder),
     ) -> Phases {
         let (truth, controller) = (&self.truth, setup.controller.as_ref());
-        let inputs: Vec<usize> =
-            seen.chain(truth.readings.clone()).chain([truth.clock.time]).chain(self.controller.clone()).collect();
-        let reads_sensors = |Controller { tape, .. }: &Controller| {
-            tape.reach().extend(0..tape.output_count()).iter().any(|&input| truth.readings.contains(&inputs[input]))
-        };
+        let (context, seen) = (self.context(seen.clone()), seen.chain(truth.readings.clone()));
+        let inputs: Vec<usize> = seen.chain([truth.clock.time]).chain(self.controller.clone()).collect();
+        let gauged = self.gauged(&context);
+        let mut gauges = metrics
+            .iter()
+            .map(|metric| &metric.1.1)
+            .chain(&setup.stop)
+            .chain(setup.events.iter().map(|each| &each.tape));
+        let needs_readings = controller.is_some_and(|controller| self.reads_sensors(&controller.tape, &inputs))
+            || gauges.any(|tape| self.reads_sensors(tape, &gauged));
         let start = program.record(|program| {
             if is_first_step {
                 truth.start(program);
-                if controller.is_some_and(reads_sensors) {
+                if needs_readings {
                     program.then(|cells| truth.preview_readings(cells));
                 }
             }
-            program.then(|cells| self.events.start(cells, truth));
+            program.then(|cells| self.events.start(cells, truth, &context));
         });
         let watch = program.record(|program| {
+            self.events.renew_context(program, truth, &context);
             program.then(|cells| {
                 self.events
                     .ended
                     .iter()
                     .for_each(|&ended| Status::Stopped.set_if(cells[ended], &mut cells[truth.status]));
-                let seen = truth.state_and_time(cells);
+                let gauged = gather(cells, gauged);
+                let read = |tape: &Tape| tape.replay(&gauged[..tape.input_count()])[0];
                 for &(cell, (reduction, tape)) in metrics {
-                    cells[cell] = reduction.fold(cells[cell], tape.replay(&seen)[0]);
+                    cells[cell] = reduction.fold(cells[cell], read(tape));
                 }
                 if let Some(stop) = &setup.stop {
-                    Status::Stopped.set_if(stop.replay(&seen)[0], &mut cells[truth.status]);
+                    Status::Stopped.set_if(read(stop), &mut cells[truth.status]);
                 }
             });
         });
@@ -83,6 +90,22 @@ impl LoopCells {
             |program: &mut Builder| controller.into_iter().for_each(|each| self.control(program, each, &inputs));
         let step = program.record(|program| record_step(program, truth, &self.events, control, estimate));
         Phases { start, watch, probe: Vec::new(), step }
+    }
+
+    /// The cells of a gauge's context, if the controller sees the state in the cells `seen`.
+    pub fn context(&self, seen: Range<usize>) -> Vec<usize> {
+        let truth = &self.truth;
+        truth.commands.clone().chain(truth.readings.clone()).chain(seen).chain(self.controller_memory.clone()).collect()
+    }
+
+    /// All the cells that a gauge may take.
+    pub fn gauged(&self, context: &[usize]) -> Vec<usize> {
+        self.truth.state().chain([self.truth.clock.time]).chain(context.iter().copied()).collect()
+    }
+
+    /// Whether `tape` depends on a reading, if it takes the cells `inputs`.
+    pub fn reads_sensors(&self, tape: &Tape, inputs: &[usize]) -> bool {
+        tape.reach().extend(0..tape.output_count()).iter().any(|&input| self.truth.readings.contains(&inputs[input]))
     }
 
     fn control(&self, program: &mut Builder, controller: &Controller, inputs: &[usize]) {

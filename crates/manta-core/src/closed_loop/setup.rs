@@ -114,13 +114,16 @@ impl Recorded {
 }
 
 /// A closed loop, less the simulator and the filter.
+///
+/// A *gauge* is a tape that gives one number. It takes the truth's state and t. It may take its *context* as well: the
+/// commands, the readings, the state that the controller sees, and the controller's memory.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Setup {
     /// The steps and the samples.
     pub timing: Timing,
     /// It sees the filter's state if there is a filter, else the truth's.
     pub controller: Option<Controller>,
-    /// From the truth's state and t, to a number that ends the run once it is not zero.
+    /// A gauge that ends the run once it is not zero.
     pub stop: Option<Tape>,
     /// The crossings to watch for.
     pub events: Vec<Event>,
@@ -136,17 +139,23 @@ impl Setup {
         require!(
             lists.iter().all(|(indices, count)| indices.iter().all(|index| index < count))
                 && self.controller.as_ref().is_none_or(|controller| controller.fits(truth, seen))
-                && self.stop.as_ref().is_none_or(|stop| is_gauge(stop, truth))
-                && self.events.iter().all(|event| is_gauge(&event.tape, truth)),
+                && self.stop.as_ref().is_none_or(|stop| self.is_gauge(stop, truth, seen))
+                && self.events.iter().all(|event| self.is_gauge(&event.tape, truth, seen)),
             "the loop does not match its model"
         );
         self.timing.check()
     }
+
+    pub(super) fn is_gauge(&self, tape: &Tape, truth: &Model, seen: &Model) -> bool {
+        let memory = self.controller.as_ref().map_or(0, |controller| controller.memory.len());
+        takes_state(tape, truth, seen.layout().state.end + memory) && tape.output_count() == 1
+    }
 }
 
-/// Whether `tape` takes the state of `model` and t to one number.
-pub(super) fn is_gauge(tape: &Tape, model: &Model) -> bool {
-    tape.input_count() == model.layout().state.end + 1 && tape.output_count() == 1
+/// Whether `tape` takes what a gauge does, where the context has so many `more` numbers after the readings.
+pub(super) fn takes_state(tape: &Tape, truth: &Model, more: usize) -> bool {
+    let bare = truth.layout().state.end + 1;
+    [bare, bare + truth.inputs.width() + truth.outputs.width() + more].contains(&tape.input_count())
 }
 
 /// How a metric's values over a run become one number. A NaN among them gives NaN, except in `Final`.

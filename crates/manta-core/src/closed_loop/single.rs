@@ -48,8 +48,8 @@ pub fn run(
     let mut closed = ClosedLoop::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)), last)?;
     let Setup { timing, recorded, .. } = setup;
     let (mut log, mut fresh, mut samples) = (Log::default(), Vec::new(), timing.samples().peekable());
-    for step in 0..timing.steps {
-        if !closed.watch() || (step % STEPS_PER_POLL == 0 && !keep_going()) {
+    for step in 0..=timing.steps {
+        if !closed.watch() || step == timing.steps || (step % STEPS_PER_POLL == 0 && !keep_going()) {
             break;
         }
         let is_sampled = samples.next_if_eq(&step).is_some();
@@ -107,13 +107,14 @@ impl<'a> ClosedLoop<'a> {
             cells.controller_timer.set(&mut copy.memory.cells, 0, kept.timer);
         }
         copy.begin(setup.timing.dt, StepInputs::default())?;
-        executable.run(&executable.phases.start, &mut copy.memory, &mut copy.workspace, Mask::FIRST);
         let follower = estimator.map(|(ekf, junction)| Follower {
             ekf: ekf.clone(),
             junction,
             commands: ekf.arguments().commands().to_vec(),
             shown: shown.clone(),
         });
+        follower.iter().for_each(|follower| follower.show(&mut copy.memory.cells));
+        executable.run(&executable.phases.start, &mut copy.memory, &mut copy.workspace, Mask::FIRST);
         let controller_backup = copy.memory.cells[cells.controller_state.clone()].to_vec();
         Ok(Self { setup, cells: cells.clone(), sim: copy, follower, controller_backup })
     }
@@ -168,9 +169,6 @@ impl ClosedLoop<'_> {
     fn advance(&mut self) -> Result<()> {
         let (start, lasted, mut filtered) = (self.sim.time(), self.cells.events.lasted, Ok(()));
         let Sim { truth, executable, memory, workspace, .. } = &mut self.sim;
-        if let Some(Follower { ekf, shown, .. }) = &self.follower {
-            memory.cells[shown.clone()].copy_from_slice(ekf.state());
-        }
         let follow = &mut |cells: &[f64]| {
             filtered =
                 self.follower.as_mut().map_or(Ok(()), |follower| follower.follow(truth, cells, start, cells[lasted]));
@@ -178,7 +176,10 @@ impl ClosedLoop<'_> {
         };
         match executable.run_with_filter(&executable.phases.step, memory, workspace, Mask::FIRST, follow) {
             Mask::NONE => Err(self.undo(filtered.err())),
-            _ => Ok(()),
+            _ => {
+                self.follower.iter().for_each(|follower| follower.show(&mut memory.cells));
+                Ok(())
+            }
         }
     }
 
@@ -223,6 +224,10 @@ struct Follower<'a> {
 }
 
 impl Follower<'_> {
+    fn show(&self, cells: &mut [f64]) {
+        cells[self.shown.clone()].copy_from_slice(self.ekf.state());
+    }
+
     /// Fuses what the step of `truth` from the time `start` has published, and predicts for as long as it `lasted`.
     fn follow(&mut self, truth: &Truth, cells: &[f64], start: f64, lasted: f64) -> Result<()> {
         let Self { ekf, junction, commands, .. } = self;

@@ -110,8 +110,8 @@ impl<'a> Crossings<'a> {
         self.truth.model.switches.iter().flat_map(|switches| switches.values(arguments)).collect()
     }
 
-    fn values(&self, arguments: &[Sym]) -> Vec<Sym> {
-        [self.switch_values(arguments), self.events.values(&self.truth.state_and_time(arguments))].concat()
+    fn values(&self, cells: &[Sym], arguments: &[Sym]) -> Vec<Sym> {
+        [self.switch_values(arguments), self.events.values(cells, &self.truth.state_and_time(arguments))].concat()
     }
 
     /// Starts the search if anything has crossed by the end of the step, and else moves the sides on to there.
@@ -119,7 +119,7 @@ impl<'a> Crossings<'a> {
         let (truth, dt) = (self.truth, cells[self.truth.clock.dt]);
         let end = truth.model.before_updates(cells, &cells[self.next.clone()]);
         let (at_start, at_end) =
-            (self.switch_values(&truth.arguments(cells)), self.values(&self.arguments(cells, &end, dt)));
+            (self.switch_values(&truth.arguments(cells)), self.values(cells, &self.arguments(cells, &end, dt)));
         let (mut crossed, mut sides) = (Vec::new(), Vec::new());
         for (index, ((cell, watched), &end)) in self.watched().zip(&at_end).enumerate() {
             let mut side = Side(cells[cell]);
@@ -149,7 +149,7 @@ impl<'a> Crossings<'a> {
     fn judge(&self, cells: &mut [Sym]) {
         let (trial, dt) = (cells[self.trial], cells[self.truth.clock.dt]);
         let arguments = self.arguments(cells, &cells[self.trial_state.clone()], trial);
-        let (values, tolerance) = (self.values(&arguments), Sym::constant(TOLERANCE) * dt);
+        let (values, tolerance) = (self.values(cells, &arguments), Sym::constant(TOLERANCE) * dt);
         let crossed = self.crossed(cells, &values);
         let is_late = any(&crossed);
         let is_located = tolerance.less(trial - cells[self.bracket.early]).pick(ZERO, is_late);

@@ -12,7 +12,7 @@ const ZERO: Sym = Sym::Constant(0.0);
 /// Something to watch for.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Event {
-    /// From the state and t to the number that crosses zero.
+    /// From the state, t and perhaps a context, to the number that crosses zero.
     pub tape: Tape,
     /// −1 if only a fall counts, 1 if only a rise does, and 0 for both.
     pub direction: i8,
@@ -31,13 +31,18 @@ pub(crate) struct Events {
     pub ended: Option<usize>,
     /// How long the last step lasted. Only a terminal event makes that less than dt.
     pub lasted: usize,
+    /// A copy of the context that the events take, from the start of the step. So it cannot jump while a crossing is
+    /// being located.
+    context: Range<usize>,
 }
 
 impl Events {
     pub fn new(program: &mut Builder, truth: &Truth, list: &[Event]) -> Self {
         let nothing_yet = || [0.0].into_iter().chain(std::iter::repeat_n(f64::NAN, 1 + truth.state().len()));
         let ended = list.iter().any(|event| event.is_terminal).then(|| program.cell(0.0));
+        let longest = list.iter().map(|event| event.tape.input_count()).max().unwrap_or(0);
         Self {
+            context: program.zeros(longest.saturating_sub(truth.state().len() + 1)),
             list: list.to_vec(),
             sides: program.zeros(list.len()),
             findings: program.cells(list.iter().flat_map(|_| nothing_yet())),
@@ -47,13 +52,27 @@ impl Events {
     }
 
     /// The value of each, given the state and then the time.
-    pub(super) fn values(&self, instant: &[Sym]) -> Vec<Sym> {
-        self.list.iter().map(|event| event.tape.replay(instant)[0]).collect()
+    pub(super) fn values(&self, cells: &[Sym], instant: &[Sym]) -> Vec<Sym> {
+        let inputs = [instant, &cells[self.context.clone()]].concat();
+        self.list.iter().map(|event| event.tape.replay(&inputs[..event.tape.input_count()])[0]).collect()
+    }
+
+    fn copy_context(&self, cells: &mut [Sym], context: &[usize]) {
+        self.context.clone().zip(context).for_each(|(copy, &cell)| cells[copy] = cells[cell]);
+    }
+
+    /// Between two steps: catches those that a change in the cells of the `context` has carried across zero.
+    pub fn renew_context(&self, program: &mut Builder, truth: &Truth, context: &[usize]) {
+        if !self.context.is_empty() {
+            program.then(|cells| self.copy_context(cells, context));
+            self.catch_jumps(program, truth);
+        }
     }
 
     /// Notes on which side of zero each begins.
-    pub fn start(&self, cells: &mut [Sym], truth: &Truth) {
-        for (cell, value) in self.sides.clone().zip(self.values(&truth.state_and_time(cells))) {
+    pub fn start(&self, cells: &mut [Sym], truth: &Truth, context: &[usize]) {
+        self.copy_context(cells, context);
+        for (cell, value) in self.sides.clone().zip(self.values(cells, &truth.state_and_time(cells))) {
             cells[cell] = Side::initial(value).0;
         }
     }
@@ -80,7 +99,7 @@ impl Events {
         }
         let (crossed, any) = (program.zeros(self.list.len()), program.cell(0.0));
         program.then(|cells| {
-            let values = self.values(&truth.state_and_time(cells));
+            let values = self.values(cells, &truth.state_and_time(cells));
             for (((event, value), side), crossed) in
                 self.list.iter().zip(values).zip(self.sides.clone()).zip(crossed.clone())
             {

@@ -29,6 +29,36 @@ impl Mask {
     pub fn has(self, lane: usize) -> bool {
         self.0 >> lane & 1 == 1
     }
+
+    /// The lanes that it has, ascending.
+    #[inline(always)]
+    pub fn lanes(self) -> impl Iterator<Item = usize> {
+        let mut left = self.0;
+        std::iter::from_fn(move || {
+            let lane = (left != 0).then(|| left.trailing_zeros() as usize);
+            left &= left.wrapping_sub(1);
+            lane
+        })
+    }
+
+    pub fn count(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
+    #[inline(always)]
+    pub fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    #[inline(always)]
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
+    #[inline(always)]
+    pub fn only(lane: usize) -> Self {
+        Self(1 << lane)
+    }
 }
 
 /// An assignment as machine code.
@@ -79,10 +109,27 @@ impl Memory {
         cells.into_iter().zip(values).for_each(|(cell, &value)| self.cells[cell * self.lanes + lane] = value);
     }
 
+    /// Writes one of the `rows` to the `cells` of each lane, for as many lanes as there are rows.
+    #[inline(always)]
+    pub fn set_rows(&mut self, cells: Range<usize>, rows: &[f64]) {
+        rows.chunks_exact(cells.len().max(1)).enumerate().for_each(|(lane, row)| self.set(cells.clone(), lane, row));
+    }
+
     /// Writes `value` to a `cell` of every lane.
     #[inline(always)]
     pub fn fill(&mut self, cell: usize, value: f64) {
-        self.cells[cell * self.lanes..][..self.lanes].fill(value);
+        self.lanes_mut(cell).fill(value);
+    }
+
+    /// A `cell` of every lane.
+    #[inline(always)]
+    pub fn lanes(&self, cell: usize) -> &[f64] {
+        &self.cells[cell * self.lanes..][..self.lanes]
+    }
+
+    #[inline(always)]
+    pub fn lanes_mut(&mut self, cell: usize) -> &mut [f64] {
+        &mut self.cells[cell * self.lanes..][..self.lanes]
     }
 }
 
@@ -162,6 +209,15 @@ impl Executable {
         });
     }
 
+    /// Takes the lanes of `mask` back to the start of a run.
+    #[inline]
+    pub fn restart_lanes(&self, memory: &mut Memory, mask: Mask) {
+        if mask.count() == memory.lanes {
+            return self.restart(memory);
+        }
+        mask.lanes().for_each(|lane| memory.set(0..self.initial.len(), lane, &self.initial));
+    }
+
     /// Gives a lane its history of noise.
     pub fn seed(&self, memory: &mut Memory, lane: usize, seed: NoiseSeed) {
         for (streams, channel) in memory.streams.chunks_exact_mut(memory.lanes).zip(&self.channels) {
@@ -171,7 +227,7 @@ impl Executable {
 
     /// Runs the `stages` on the lanes of `mask`, and leaves the others as they are. It returns those that go on.
     ///
-    /// It does not allocate. A caller with several lanes should be [`vectorized`].
+    /// It does not allocate.
     #[inline(always)]
     pub fn run(&self, stages: &[CompiledStage], memory: &mut Memory, workspace: &mut Workspace, mask: Mask) -> Mask {
         self.run_with_filter(stages, memory, workspace, mask, &mut |_| true)
@@ -192,7 +248,8 @@ impl Executable {
         let Memory { cells, streams, .. } = memory;
         with_lane_count!(self.lanes, |L| {
             let (cells, streams) = (cells.as_chunks_mut::<L>().0, streams.as_chunks::<L>().0);
-            Machine { executable: self, cells, streams, workspace, filter }.run(stages, mask)
+            let mut machine = Machine { executable: self, cells, streams, workspace, filter };
+            if L == 1 { machine.run(stages, mask) } else { machine.run_nested(stages, mask) }
         })
     }
 }
@@ -255,7 +312,7 @@ impl<const L: usize> Machine<'_, L> {
 
     /// `direction` takes a cell in the table and its counterpart outside to the source and the target.
     fn copy(&mut self, row: &Row, mask: Mask, direction: fn(usize, usize) -> (usize, usize)) {
-        for lane in (0..L).filter(|&lane| mask.has(lane)) {
+        for lane in mask.lanes() {
             for (in_table, outside) in (row.start(self.cells[row.index][lane])..).zip(row.cells.clone()) {
                 let (source, target) = direction(in_table, outside);
                 self.cells[target][lane] = self.cells[source][lane];
@@ -265,7 +322,7 @@ impl<const L: usize> Machine<'_, L> {
 
     #[inline(never)]
     fn run_nested(&mut self, stages: &[CompiledStage], mask: Mask) -> Mask {
-        vectorized(
+        vectorized::<L, _>(
             #[inline(always)]
             || self.run(stages, mask),
         )

@@ -120,22 +120,33 @@ impl Ziggurat {
     /// The first try is a product and a comparison, and succeeds 98.5 times in 100. It is made for all lanes at once.
     #[inline(always)]
     fn normals<const L: usize>(&self, generators: &mut [u64; L]) -> [f64; L] {
-        let (before, mut draws, mut are_inside) = (*generators, [0.0; L], true);
+        let (mut draws, mut inner_edges, mut are_inside) = ([0.0; L], [0.0; L], true);
         for lane in 0..L {
             let (x, layer) = self.point(&mut generators[lane]);
-            draws[lane] = x;
-            are_inside &= x.abs() < self.edges[layer + 1];
+            (draws[lane], inner_edges[lane]) = (x, self.edges[layer + 1]);
+            are_inside &= x.abs() < inner_edges[lane];
         }
         if !are_inside {
-            (*generators, draws) = self.normals_one_by_one(before);
+            (*generators, draws) = self.mended(*generators, draws, inner_edges);
         }
         draws
     }
 
+    /// Draws again, from the same word on, in the lanes whose first try lay beyond the inner edge of its layer.
     #[cold]
     #[inline(never)]
-    fn normals_one_by_one<const L: usize>(&self, mut generators: [u64; L]) -> ([u64; L], [f64; L]) {
-        let draws = generators.each_mut().map(|generator| self.normal(generator));
+    fn mended<const L: usize>(
+        &self,
+        mut generators: [u64; L],
+        mut draws: [f64; L],
+        inner_edges: [f64; L],
+    ) -> ([u64; L], [f64; L]) {
+        for lane in 0..L {
+            if draws[lane].abs() >= inner_edges[lane] {
+                generators[lane] = generators[lane].wrapping_sub(GOLDEN);
+                draws[lane] = self.normal(&mut generators[lane]);
+            }
+        }
         (generators, draws)
     }
 

@@ -191,14 +191,21 @@ impl Program {
 
     /// About how many tape operations a step takes, if nothing crosses zero in it.
     pub fn operations_per_step(&self) -> usize {
-        fn count(stages: &[Stage]) -> usize {
-            let of_stage = |stage: &Stage| match stage {
-                Stage::Assign(assignment) => assignment.tape.operation_count(),
-                Stage::When(_, body) => count(body),
-                _ => 0,
-            };
-            stages.iter().map(of_stage).sum()
-        }
-        count(&self.phases.watch) + count(&self.phases.step)
+        operations(&self.phases.watch) + operations(&self.phases.step)
     }
+
+    /// How many tape operations are due only in some steps, such as those of a slow sensor or of a sample.
+    pub fn occasional_operations(&self) -> usize {
+        let conditional = self.phases.step.iter().filter(|stage| matches!(stage, Stage::When(..)));
+        operations(conditional) + operations(&self.phases.probe)
+    }
+}
+
+fn operations<'a>(stages: impl IntoIterator<Item = &'a Stage>) -> usize {
+    let of_stage = |stage: &'a Stage| match stage {
+        Stage::Assign(assignment) => assignment.tape.operation_count(),
+        Stage::When(_, body) => operations(&body[..]),
+        _ => 0,
+    };
+    stages.into_iter().map(of_stage).sum()
 }

@@ -193,7 +193,8 @@ fn long_buffers_are_addressed_rightly_and_not_overrun() {
         for (backend, lanes) in widths().filter(|width| matches!(width.0, Backend::Avx512 | Backend::Avx2)) {
             let inputs: Vec<f64> = (0..len * lanes.count()).map(|k| (k as f64).sin()).collect();
             let run = |backend| {
-                let (kernel, mut outputs) = (Kernel::with_backend(&tape, lanes, backend).unwrap(), vec![-1.0; 12 * len]);
+                let (kernel, mut outputs) =
+                    (Kernel::with_backend(&tape, lanes, backend).unwrap(), vec![-1.0; 12 * len]);
                 kernel.run(&inputs, &mut outputs[len..], &mut kernel.scratch());
                 outputs
             };

@@ -1,6 +1,7 @@
 """The closed loop of a controller, a simulator and an estimator, for `Sim.run`, studies and paced loops."""
 
 from .description import END_ONLY, EVERY_STEP, Columns, Timing, checked_events, setup
+from .gauges import Gauge, Gauges
 from .tracing import (
     AnyController,
     StateFunction,
@@ -8,7 +9,6 @@ from .tracing import (
     as_controller,
     kinds_of,
     trace_controller,
-    trace_state_function,
 )
 
 __all__ = [
@@ -16,6 +16,8 @@ __all__ = [
     "EVERY_STEP",
     "AnyController",
     "Columns",
+    "Gauge",
+    "Gauges",
     "StateFunction",
     "Timing",
     "TracedController",
@@ -24,5 +26,4 @@ __all__ = [
     "kinds_of",
     "setup",
     "trace_controller",
-    "trace_state_function",
 ]

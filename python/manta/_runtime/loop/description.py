@@ -14,7 +14,8 @@ from ..._base.tables import split_columns
 from ..._compiler import Model, sizes
 from ...ir import StateSpec
 from .. import Event, Trajectory
-from .tracing import StateFunction, TracedController, trace_state_function
+from .gauges import Gauge, Gauges
+from .tracing import TracedController
 
 END_ONLY, EVERY_STEP = 0.0, math.inf
 _MOST_STEPS = 2**53
@@ -115,14 +116,16 @@ def setup(
     timing: Timing,
     controller: TracedController | None,
     columns: Columns,
-    stop: StateFunction | None = None,
+    stop: Gauge | None = None,
     events: Mapping[str, Event] | None = None,
+    filter_model: Model | None = None,
 ) -> _core.Setup:
     """The loop as the core takes it."""
     model.check_step(timing.dt)
-    condition = None if stop is None else trace_state_function(stop, model, "stop")
+    gauges = Gauges(model, filter_model, controller)
+    condition = None if stop is None else gauges.trace(stop, "stop")
     crossings = [
-        (trace_state_function(event.f, model, f"the event {name}"), int(np.sign(event.direction)), bool(event.terminal))
+        (gauges.trace(event.f, f"the event {name}"), int(np.sign(event.direction)), bool(event.terminal))
         for name, event in (events or {}).items()
     ]
     return _core.Setup(timing.dt, timing.steps, timing.rate, controller, condition, crossings, columns.indices(model))

@@ -1,4 +1,4 @@
-"""Traces controllers, metrics and stop conditions against a model."""
+"""Traces controllers against a model."""
 
 import json
 import zlib
@@ -22,7 +22,7 @@ from ...ir._value import Number, column, flatten, like, numbers_of
 StateFunction: TypeAlias = Callable[[Any, Scalar], Any]
 AnyController: TypeAlias = Controller | LQR | StateFunction
 
-_ONLY_STATES = "x holds only the world's states; to see a command, have a part keep that Input in a State"
+_ONLY_STATES = "x holds only the world's states; a metric, an event or stop sees more in a third parameter, ctx"
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,6 @@ class TracedController:
     variables: dict[str, tuple[slice, Manifold, LiveParameter | None]]
 
 
-def trace_state_function(function: StateFunction, model: Model, what: str) -> _core.Tape:
-    """The tape of `function(x, t)`, which must give one number."""
-    if not callable(function):
-        raise TypeError(f"{what} must be a function of (x, t), not {function!r}")
-    with Graph(what) as graph, blaming(what):
-        state = graph._add_input("x", model.spec.ambient_dim, list)
-        t = Scalar.input("t")
-        result = numbers_of(function(_typed_state(model, state), t), f"the value of {what}", 1)
-    return graph._trace.tape([*state, *t._numbers], result)
-
-
 def as_controller(given: AnyController) -> Controller:
     """`given` as a Controller, if it is an LQR or a function."""
     if isinstance(given, Controller):
@@ -69,7 +58,7 @@ def kinds_of(controller: Controller | None) -> dict[str, str]:
     """What each of a controller's names is, for the error when it is given in place of another kind."""
     if controller is None:
         return {}
-    unseen = "a controller's own State; to record it, command it to an Input of a part"
+    unseen = "a controller's own State; a metric sees it in ctx.controller, and to record it, command it to an Input"
     kinds = controller._kinds() | dict.fromkeys(controller.state_declarations(), unseen)
     return {f"{controller.name}.{name}": kind for name, kind in kinds.items()}
 
@@ -117,11 +106,11 @@ def trace_controller(
         symbols, widths = Symbols(graph), (seen.spec.ambient_dim, sum(port.size for port in truth.outputs))
         state, readings = (graph._trace.inputs(width) for width in widths)
         period = Scalar(dt if rate is None else max(dt, 1 / rate))
-        ctx, blocks = ControlContext(symbols.t, period, _typed_readings(truth, readings)), _Blocks(graph, symbols.t)
+        ctx, blocks = ControlContext(symbols.t, period, typed_readings(truth, readings)), _Blocks(graph, symbols.t)
         token = HOST.set(blocks)
         try:
             with controller._showing(symbols.declare(name, controller, live)):
-                commands, new_state = _unpacked(controller, controller.update(_typed_state(seen, state), ctx))
+                commands, new_state = _unpacked(controller, controller.update(typed_state(seen, state), ctx))
         finally:
             HOST.reset(token)
         symbols.write_states(name, controller, new_state)
@@ -183,10 +172,11 @@ def _commands(truth: Model, commands: Mapping[str, Any]) -> dict[int, list[Numbe
     return given
 
 
-def _typed_state(model: Model, state: list[Number]) -> Named[Named[Any]]:
-    owners = nested((slot.name, _typed(slot.manifold, state[slot._ambient])) for slot in model.spec.slots)
+def typed_state(model: Model, state: list[Number]) -> Named[Named[Any]]:
+    """The traced `state` vector as `x[owner][slot]`."""
+    owners = nested((slot.name, typed_value(slot.manifold, state[slot._ambient])) for slot in model.spec.slots)
     kinds = model.kinds | dict.fromkeys(model.input_index.names, f"an input, and {_ONLY_STATES}")
-    kinds |= dict.fromkeys(model.output_index.names, "an output, which only a controller sees, in ctx.readings")
+    kinds |= dict.fromkeys(model.output_index.names, "an output, which is in ctx.readings")
     others = {f"{owner}.{rest}": f"at x[{owner!r}][{rest!r}]" for owner in owners for rest in owners[owner]}
     others["controller"] = f"not in the world, and {_ONLY_STATES}"
     by_owner = nested(kinds.items())
@@ -194,13 +184,14 @@ def _typed_state(model: Model, state: list[Number]) -> Named[Named[Any]]:
     return Named("craft or disturbance", tables, kinds | others)
 
 
-def _typed(manifold: Manifold, numbers: list[Number]) -> Any:
+def typed_value(manifold: Manifold, numbers: list[Number]) -> Any:
+    """Traced `numbers` as a value on `manifold`."""
     if isinstance(manifold, SO3Manifold) and not (manifold.from_frame and manifold.to_frame):
         return column(numbers)
     return like(manifold.ir_zero(default_frame=CraftFrame), column(numbers), "the state")
 
 
-def _typed_readings(model: Model, readings: list[Number]) -> Named[Any]:
+def typed_readings(model: Model, readings: list[Number]) -> Named[Any]:
     """A reading in frames of the user's own is a column, since a model does not keep those."""
     typed: dict[str, Any] = {}
     for name, span in spans(model.outputs).items():

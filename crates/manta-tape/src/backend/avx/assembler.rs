@@ -172,7 +172,12 @@ impl Assembler {
         if predicate.is_some() && self.target.has_evex {
             // The comparison gives a bit for each lane, which vpmovm2q spreads over the lane.
             self.instruction(evex_only(opcode), K1, a, b).immediate = predicate;
-            self.instruction(evex_only(Opcode { prefix: 2, ..packed(2, 0x38) }), target, NO_SOURCE, Place::Register(K1));
+            self.instruction(
+                evex_only(Opcode { prefix: 2, ..packed(2, 0x38) }),
+                target,
+                NO_SOURCE,
+                Place::Register(K1),
+            );
         } else {
             self.instruction(opcode, target, a, b).immediate = predicate;
         }
@@ -226,7 +231,12 @@ impl Assembler {
             self.instruction(packed(1, 0x76), mask, mask, Place::Register(mask));
             self.instruction(gather, target, mask, entries);
         } else {
-            self.instruction(Opcode { prefix: 0, encodings: Encodings::Mask, ..packed(1, 0x46) }, K1, 0, Place::Register(0));
+            self.instruction(
+                Opcode { prefix: 0, encodings: Encodings::Mask, ..packed(1, 0x46) },
+                K1,
+                0,
+                Place::Register(0),
+            );
             self.instruction(gather, target, NO_SOURCE, entries).lanes_chosen_by = K1;
         }
     }

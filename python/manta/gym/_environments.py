@@ -1,0 +1,174 @@
+"""The two faces that Gymnasium knows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+
+from .. import _core
+from .._base import checks
+from .._base.checks import Array
+from .._base.memory import require_room
+from .._base.names import flattened
+from .._base.processors import MOST_THREADS
+from .._compiler import Model, build_described, described
+from .._runtime.loop import END_ONLY, Gauge, Gauges, Timing
+from ..montecarlo._campaign import Draws
+from ..montecarlo._rows import indices
+from ..montecarlo._targets import sources_of, variations_of
+from ..world import World, builds_world
+
+# So many episodes are drawn at least at a time, which spreads the cost of a call of SciPy.
+_EPISODES_AT_ONCE = 4096
+
+
+class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
+    """`num_envs` episodes of a snapshot of `world`, side by side. One that has ended starts again in the next step.
+
+    `actions` maps the inputs that the learner commands to their `(low, high)` bounds, to which it is clipped. An action
+    holds for `steps_per_action` steps of `dt` seconds. `observation`, `reward` and `terminated` are traced functions of
+    `(x, t)` or `(x, t, ctx)`, as a study's metrics are. The first may return a list of numbers and vectors.
+
+    An episode is truncated after `duration` seconds. One that diverges is terminated, and marked in `info["diverged"]`.
+    Episodes are numbered as they begin, and episode k has the noise and the draws of `vary` that a study's run k has.
+    An array in `vary` is drawn from at random. The number of `threads` changes no result.
+    """
+
+    __module__ = "manta.gym"
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    @builds_world
+    def __init__(
+        self,
+        world: World,
+        num_envs: int,
+        *,
+        dt: float,
+        duration: float,
+        actions: Mapping[str, Any],
+        observation: Gauge,
+        reward: Gauge,
+        terminated: Gauge | None = None,
+        vary: Mapping[str, Any] | None = None,
+        steps_per_action: int = 1,
+        noise: bool = True,
+        threads: int = 1,
+    ) -> None:
+        self.num_envs, timing = checks.count(num_envs, "num_envs", 1), Timing.checked(duration, dt, None, END_ONLY)
+        hold = checks.count(steps_per_action, "steps_per_action", 1, max(timing.steps, 1))
+        with described(world) as description:
+            sources = sources_of(description, vary)
+            model = build_described(description, [name for name in description.parameters.names if name in sources])
+        model.check_step(timing.dt)
+        self._variations, self._inertias = variations_of(sources, description, model), model.inertias
+        gauges, bounds = Gauges(model), _action_bounds(model, actions, sources)
+        tapes = [gauges.trace(observation, "observation", None), gauges.trace(reward, "reward")]
+        tapes.append(gauges.trace((lambda x, t: 0.0) if terminated is None else terminated, "terminated"))
+        each = 3 * len(model.initial) + 4 * tapes[0].output_count + 64
+        require_room(self.num_envs * each, f"{self.num_envs:,} environments", "choose a smaller num_envs")
+        self._native = _core.Environment(
+            model.native,
+            self.num_envs,
+            timing=(timing.dt, timing.steps, hold),
+            actions=bounds,
+            tapes=tapes,
+            varied=[place for variation in self._variations for _, place in variation.places],
+            noisy=checks.flag(noise, "noise"),
+            threads=checks.count(threads, "threads", 1, MOST_THREADS),
+        )
+        self._shapes = (self.num_envs, len(bounds)), (self.num_envs, tapes[0].output_count)
+        self.single_action_space = gymnasium.spaces.Box(*np.array(bounds, np.float32).T[1:])
+        self.single_observation_space = gymnasium.spaces.Box(-np.inf, np.inf, self._shapes[1][1:], np.float32)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._seed: int | None = None
+        self._drawn: tuple[int, Array] = (0, np.empty((0, 0)))
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Begins new episodes, and returns their observations. A `seed` starts their numbers again from 0."""
+        if options is not None and "reset_mask" in checks.mapping(options, "options", "names to values"):
+            raise ValueError("reset takes no reset_mask, since episodes that have ended start again by themselves")
+        if seed is None and self._seed is not None:
+            self._native.end_all(self._seed, self._native.next_episodes()[0])
+        else:
+            super().reset(seed=None if seed is None else checks.count(seed, "seed"))
+            self._seed = int(self.np_random.integers(2**63) if seed is None else seed)
+            self._drawn = (0, np.empty((0, 0)))
+            self._native.end_all(self._seed, 0)
+        return self.step(np.zeros(self._shapes[0]))[0], {}
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Returns the observations, the rewards, whether each is terminated, whether it is truncated, and the info."""
+        if self._seed is None:
+            raise gymnasium.error.ResetNeeded("call reset before step")
+        given = checks.finite(actions, "actions")
+        if given.shape != self._shapes[0]:
+            raise ValueError(f"actions must have the shape {self._shapes[0]}, not {given.shape}")
+        observations, rewards = np.empty(self._shapes[1], np.float32), np.empty(self.num_envs)
+        flags = np.empty((3, self.num_envs), bool)
+        self._native.step(np.ascontiguousarray(given), self._next_draws(self._seed), observations, rewards, flags)
+        info = {"diverged": flags[2], "_diverged": flags[2].copy()} if flags[2].any() else {}
+        return observations, rewards, flags[0], flags[1], info
+
+    def _next_draws(self, seed: int) -> Array:
+        """What varies in the episodes that the next step begins."""
+        (start, stop), (first, values) = self._native.next_episodes(), self._drawn
+        if stop > first + len(values):
+            episodes = indices(range(start, stop + max(_EPISODES_AT_ONCE, self.num_envs)))
+            draws = Draws(self._variations, self._inertias, episodes, lambda each: each.drawn(seed, episodes, None))
+            for what in (what for what, is_allowed in draws.allows.items() if not is_allowed.all()):
+                raise ValueError(f"vary draws episodes whose {what} is out of bounds; narrow its distribution")
+            first, values = self._drawn = start, draws.values
+        return values[start - first : stop - first]
+
+
+class Env(gymnasium.Env[Any, Any]):
+    """One episode at a time. It takes the keywords of a VectorEnv, which is far faster for each step of an episode."""
+
+    __module__ = "manta.gym"
+
+    def __init__(self, world: World, **task: Any) -> None:
+        self._one, self._has_ended = VectorEnv(world, 1, **task), False
+        self.action_space, self.observation_space = self._one.single_action_space, self._one.single_observation_space
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Begins a new episode, and returns its observation. A `seed` starts the episodes' numbers again from 0."""
+        observations, info = self._one.reset(seed=seed, options=options)
+        super().reset(seed=None if seed is None else int(seed))
+        self._has_ended = False
+        return observations[0], info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Returns the observation, the reward, whether it is terminated, whether it is truncated, and the info."""
+        if self._has_ended:
+            raise gymnasium.error.ResetNeeded("the episode has ended, so call reset")
+        observations, rewards, terminated, truncated, info = self._one.step(checks.finite(action, "action")[None])
+        self._has_ended = bool(terminated[0] or truncated[0])
+        return (
+            observations[0],
+            float(rewards[0]),
+            bool(terminated[0]),
+            bool(truncated[0]),
+            {"diverged": True} if info else {},
+        )
+
+
+def _action_bounds(model: Model, actions: object, varied: Mapping[str, Any]) -> list[tuple[int, float, float]]:
+    """For each number of an action, its place among the inputs and its bounds."""
+    given = model.input_index.resolve_items(
+        flattened(checks.mapping(actions, "actions", "inputs to bounds")), "actions"
+    )
+    if not given:
+        raise ValueError("actions must name at least one input")
+    bounds: list[tuple[int, float, float]] = []
+    for name, ends in given.items():
+        places, pair = range(model.input_size)[model.input_spans[name]], checks.finite(ends, f"the bounds of {name!r}")
+        if pair.shape not in ((2,), (2, len(places))) or (pair[0] >= pair[1]).any() or np.abs(pair).max() > 1e38:
+            raise ValueError(f"the bounds of {name!r} must be a low one and then a higher one, not {ends!r}")
+        if name in varied:
+            raise ValueError(f"varying the input {name!r} would change nothing, since the learner commands it")
+        bounds += zip(places, *(np.broadcast_to(end, len(places)).tolist() for end in pair), strict=True)
+    return bounds

@@ -1,0 +1,77 @@
+"""Sobol' indices: the shares of a metric's variance that each factor causes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import Array
+from .._base.plotting import literal, panels
+from .._base.reports import aligned
+from .._base.tables import Named
+from ._bounds import Estimate, tail_of
+
+NOISE = "noise"
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """What drives a `metric`. Each index is an Estimate of a share of its `variance`, by the name of a factor.
+
+    `first_order[name]` is what that factor causes alone. `total[name]` adds all that it causes together with others,
+    so it is the share that would be left if every other factor were known. The largest total comes first.
+    """
+
+    __module__ = "manta.montecarlo"
+
+    metric: str
+    variance: float
+    first_order: Mapping[str, Estimate]
+    total: Mapping[str, Estimate]
+
+    def plot(self) -> Any:
+        """Returns a matplotlib figure, with a pair of bars for each factor."""
+        figure, (panel,) = panels(1, height=0.5 * len(self.total))
+        places = np.arange(len(self.total))
+        for offset, label, indices in ((-0.2, "alone", self.first_order), (0.2, "in total", self.total)):
+            values, highs = np.transpose([(each.value, each.high) for each in indices.values()])
+            panel.barh(places + offset, values, 0.4, xerr=highs - values, label=label)
+        panel.set_yticks(places, [literal(name) for name in self.total])
+        panel.set(xlabel=f"share of the variance of {literal(self.metric)}", ylim=(len(places) - 0.5, -0.5))
+        panel.legend()
+        return figure
+
+    def __repr__(self) -> str:
+        shown = (
+            [name, *(f"{x.value:.3f} ± {x.high - x.value:.3f}" for x in (self.first_order[name], total))]
+            for name, total in self.total.items()
+        )
+        return "\n".join(aligned([[f"share of {self.metric}", "alone", "in total"], *shown], "<>>", indent=""))
+
+
+def sobol_indices(
+    metric: str, factors: Sequence[str], measure: Callable[[Sequence[str]], Array], confidence: float
+) -> Sensitivity:
+    """By the estimators of Saltelli and others (2010) and of Jansen (1999).
+
+    `measure(names)` gives the metric of a sample A, with those factors taken from a second sample B instead.
+    """
+    from scipy.special import ndtri
+
+    reach, a, b = -float(ndtri(tail_of(confidence))), measure([]), measure(factors)
+    mean = (a.mean() + b.mean()) / 2
+    squares = ((a - mean) ** 2 + (b - mean) ** 2) / 2
+    if np.ptp([a, b]) == 0:
+        raise ValueError(f"the metric {metric!r} is the same in every run, so nothing drives it")
+
+    def share(terms: Array) -> Estimate:
+        value = float(terms.mean() / squares.mean())
+        error = reach * float(np.std(terms - value * squares, ddof=1) / squares.mean() / np.sqrt(len(a)))
+        return Estimate(value, value - error, value + error, confidence, len(a), 0, 0)
+
+    changes = {name: measure([name]) - a for name in factors}
+    names = sorted(factors, key=lambda name: -np.sum(changes[name] ** 2))
+    first_order = Named("factor", {name: share((b - mean) * changes[name]) for name in names})
+    total = Named("factor", {name: share(changes[name] ** 2 / 2) for name in names})
+    return Sensitivity(metric, float(squares.mean()), first_order, total)
