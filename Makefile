@@ -31,6 +31,7 @@ rust-tests: build
 
 check-long: build $(VENV)/has-peers
 	$(RUN) -m pytest -m long
+	.ci/aarch64
 
 lint: build
 	cargo fmt --check

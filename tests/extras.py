@@ -13,7 +13,7 @@ from pathlib import Path
 from manta import Craft, MonteCarlo, World, logs
 from manta.fields import GravityField
 from manta.frames import FrameContainer, SpiceFrame
-from manta.parts import Mass
+from manta.parts import Mass, Thruster
 
 
 def falling_stone():
@@ -71,6 +71,18 @@ def read_a_ulog():
 def read_a_dataflash_log():
     layout = struct.pack("<BB4s16s64s", 1, 15, b"BARO", b"Qf", b"TimeUS,Press")
     assert pressure_in(b"\xa3\x95\x80" + layout + b"\xa3\x95\x01" + struct.pack("<Qf", 1, 9e4)) == [9e4]
+def learn_from_a_push():
+    from manta.gym import Env
+
+    sledge = Craft("sledge")
+    sledge.add(Mass("body", mass=1.0, moi=(1, 1, 1)))
+    sledge.add(Thruster("push", force=(1, 0, 0)))
+    world = World()
+    world.add_craft(sledge)
+    functions = {"observation": lambda x, t: t, "reward": lambda x, t: x["sledge"]["velocity"].x}
+    env = Env(world, dt=0.25, duration=1.0, actions={"throttle": (0, 2)}, **functions)
+    env.reset()
+    assert env.step([2.0])[1] == 0.5
 
 
 def study_on_a_cluster():
@@ -83,6 +95,7 @@ def study_on_a_cluster():
 # manta imports the packages of these extras itself. Dask is imported by the user, who hands over a Client.
 IMPORTED_BY_MANTA = {
     "logs": [read_a_ulog, read_a_dataflash_log],
+    "gym": [learn_from_a_push],
     "pandas": [tabulate_a_study, tabulate_a_trajectory],
     "plot": [plot_a_study, plot_a_trajectory],
     "spice": [name_a_spice_frame],

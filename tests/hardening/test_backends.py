@@ -24,12 +24,14 @@ def flight():
 @needs_linux
 def test_each_back_end_makes_its_own_code_and_gives_the_same_bits(monkeypatch):
     bits, code = {}, {}
-    for name in ("", "avx2", "cranelift", "interpreter"):
+    for name in ("", "avx512", "avx2", "cranelift", "interpreter"):
         monkeypatch.setenv("MANTA_BACKEND", name)
         bits[name], code[name] = confined(flight, method="spawn")
     assert len(set(bits.values())) == 1
-    assert code[""] == code["avx2"]
-    assert (code["avx2"] != code["cranelift"]) == ({"avx2", "fma"} <= set(Path("/proc/cpuinfo").read_text().split()))
+    features = set(Path("/proc/cpuinfo").read_text().split())
+    assert code[""] == code["avx512"]
+    assert (code["avx512"] != code["avx2"]) == ({"avx512dq", "avx512vl"} <= features)
+    assert (code["avx2"] != code["cranelift"]) == ({"avx2", "fma"} <= features)
     assert code["cranelift"]
     assert not code["interpreter"]
 
@@ -37,4 +39,4 @@ def test_each_back_end_makes_its_own_code_and_gives_the_same_bits(monkeypatch):
 def test_an_unknown_back_end_is_refused_at_import():
     environment = os.environ | {"MANTA_BACKEND": "llvm"}
     run = subprocess.run([sys.executable, "-c", "import manta"], env=environment, capture_output=True, text=True)
-    assert "ValueError: MANTA_BACKEND must be 'avx2', 'cranelift' or 'interpreter', not 'llvm'" in run.stderr
+    assert "ValueError: MANTA_BACKEND must be 'avx512', 'avx2', 'cranelift' or 'interpreter', not 'llvm'" in run.stderr

@@ -103,7 +103,7 @@ def growth_of_all():
     return {build.__name__: growth(build) for build in (sim_and_filter, study_and_batch, block, arm)}
 
 
-@pytest.mark.parametrize("backend", ["avx2", "cranelift"])
+@pytest.mark.parametrize("backend", ["", "cranelift"])
 def test_dropped_models_leave_nothing_behind(backend, monkeypatch):
     if not hasattr(ctypes.CDLL(None), "mallinfo2"):
         pytest.skip("only glibc 2.33 and later tell how much of the heap is in use")

@@ -20,8 +20,11 @@ def test_every_quadcopter_follows_its_circle(tmp_path, capsys):
 
 
 def test_every_rocket_comes_down_at_its_terminal_speed(tmp_path, capsys):
-    rocket_dispersion.main(tmp_path, runs=60)
+    rocket_dispersion.main(tmp_path, runs=256)
     printed = capsys.readouterr().out
-    assert "60 stopped" in printed
+    assert "256 stopped" in printed
     assert abs(figure(r"descent \(m/s\) +(\S+)", printed) - (2 * 4.5 * 9.8 / (1.207 * 1.8)) ** 0.5) < 0.5
+    chance, low, high = map(float, re.search(r"fence: (\S+), from (\S+) to (\S+)", printed).groups())
+    assert low <= chance < high < 0.5
+    assert re.search(r"in total\n(wind.offset|noise)", printed)
     assert (tmp_path / "rocket_dispersion.png").read_bytes().startswith(b"\x89PNG")

@@ -19,9 +19,9 @@ use super::{Buffers, Code, Lanes, Vector, backend_error};
 use crate::program::{Instruction, MANTISSA_BITS, Op1, Op2, Program, Value};
 use crate::{Table, TapeError};
 
-/// Longer chunks take disproportionately longer to compile, and shorter ones pass more values through the scratch. It
-/// is a round number, with no measurement on record.
-const CHUNK_LEN: usize = 1024;
+/// Longer chunks take disproportionately longer to compile, and shorter ones pass more values through the scratch. From
+/// 400 to 4,096, a quadcopter's step changes by only a few per cent.
+const CHUNK_LEN: usize = 2048;
 
 type Chunk = unsafe extern "C" fn(inputs: *const f64, outputs: *mut f64, scratch: *mut Vector);
 
@@ -279,7 +279,7 @@ impl<'a, 'b> Translator<'a, 'b> {
         self.builder.ins().load(F64, MemFlagsData::trusted(), address, 0)
     }
 
-    /// An operand. One from outside the chunk is loaded at its first use.
+    /// An operand. One from outside the chunk is loaded at each use, which costs less than spilling it.
     fn value(&mut self, value: Value) -> ir::Value {
         if let Some(&known) = self.values.get(&value) {
             return known;
@@ -293,9 +293,7 @@ impl<'a, 'b> Translator<'a, 'b> {
             Instruction::Input(position) => (self.inputs, position as usize * self.lanes.count()),
             _ => (self.scratch, self.slots[&value] * together(self.lanes)),
         };
-        let loaded = self.builder.ins().load(self.float, unaligned(), base, byte_offset(index));
-        self.values.insert(value, loaded);
-        loaded
+        self.builder.ins().load(self.float, unaligned(), base, byte_offset(index))
     }
 
     fn signed(&mut self, negate: bool, value: Value) -> ir::Value {
