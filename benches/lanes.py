@@ -45,10 +45,10 @@ def widths() -> Iterator[Row]:
 
 def lifetimes() -> Iterator[Growth]:
     def lasting(seconds) -> tuple:
-        # The craft climbs straight up, so its x serves as its lifetime.
-        vary = {"position": np.outer(seconds, (1, 0, 0))}
+        # Without noise a bias stays as it is, so it can carry the lifetime.
+        vary = {"imu.gyro_bias": np.outer(seconds, (1, 0, 0))}
         study = MonteCarlo(
-            world, dt=DT, duration=30.0, vary=vary, stop=lambda x, t: t > x[name]["position"].x, noise=False
+            world, dt=DT, duration=30.0, vary=vary, stop=lambda x, t: t > x[name]["imu.gyro_bias"].x, noise=False
         )
         run = partial(study.run, len(seconds), seed=0, threads=1, progress=False)
         return lambda _: run(), round(run().end_time.sum() / DT)

@@ -39,7 +39,7 @@ def quads() -> Iterator[Growth]:
         observation=lambda x, t: [x[name][key] for key in ("position", "orientation", "velocity", "angular_velocity")],
         reward=lambda x, t: -x[name]["position"].norm(),
         terminated=lambda x, t: abs(x[name]["position"].x) > 0.2,
-        vary={"velocity": stats.norm(0, 1), "mass": stats.uniform(1.4, 0.2)},
+        vary={f"{name}.velocity": stats.norm(0, 1), "mass": stats.uniform(1.4, 0.2)},
     )
     env.reset(seed=0)
     actions = np.tile(HOVER, (STEPS, FLEET, 1))

@@ -6,9 +6,9 @@ python examples/learn_to_hover.py
 import numpy as np
 from scipy import stats
 
-from manta import World, vehicles
-from manta.fields import FluidField, GravityField
+from manta import vehicles
 from manta.gym import VectorEnv
+from manta.planets import Site
 
 CANDIDATES, TRIALS, DT, SECONDS = 256, 4, 0.02, 3.0
 # The four actions are mixed from a push, a roll, a pitch and a yaw.
@@ -18,7 +18,7 @@ MIXER = np.array([[1, 1, 1, 1], [-1, 1, 1, -1], [-1, 1, -1, 1], [1, 1, -1, -1]])
 def observation(x, t):
     quad = x["quad"]
     turn = quad["orientation"]
-    return [quad["position"], quad["velocity"], turn.x, turn.y, turn.z, 0.1 * quad["angular_velocity"]]
+    return [quad["position"], quad["velocity"], turn.vx, turn.vy, turn.vz, 0.1 * quad["angular_velocity"]]
 
 
 def reward(x, t):
@@ -26,7 +26,7 @@ def reward(x, t):
 
 
 def environment() -> VectorEnv:
-    world = World().add_field(GravityField((0, 0, -9.81))).add_field(FluidField(1.225))
+    world = Site(47.4, 8.5).world(ground=False)
     world.add_craft(vehicles.quadcopter(name="quad", feet=False))
     return VectorEnv(
         world,

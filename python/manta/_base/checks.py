@@ -182,7 +182,7 @@ def unit_quaternions(table: Array, what: str) -> Array:
 
 def within(values: Array, what: str, lower: object, upper: object) -> None:
     """Refuses `values` outside the bounds, each of which is None, a number, or a number for each value."""
-    shown = values.tolist() if values.size > 1 else values.item()
+    shown = values.tolist() if values.size != 1 else values.item()
     if lower is not None and (values < np.asarray(lower)).any():
         bound = "be negative" if np.all(np.asarray(lower) == 0) else f"be below {lower}"
         raise ValueError(f"{what} is out of bounds: it must not {bound}, but is {shown}")
