@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from manta import EKF, Event, MonteCarlo, _core
+from manta import EKF, Event, MonteCarlo, Sim, _core
 from manta.montecarlo import _workers
 from manta.parts import PositionSensor, SolidMotor, Thruster
 from stock.rig import craft_of, gravity, world_of
@@ -56,9 +56,11 @@ def test_a_run_is_the_same_alone_and_after_others_on_its_lane(backend, filtered)
 
 
 def sample_digest():
-    """Of a sample of the million runs. `.ci/aarch64` compares it between the two architectures."""
+    """Of a sample of the million runs, and of one filter's loops. `.ci/aarch64` compares it between the two architectures."""
     tables = [table(hops(filtered, runs=10**6).run(range(0, 10**6, 997), seed=5)) for filtered in (False, True)]
-    return hashlib.sha256(np.hstack(tables).tobytes()).hexdigest()
+    world = world_of(craft_of(*parts()), gravity(), angular_velocity=(1, 2, 3))
+    Sim(world, seed=1).run(1.0, dt=0.01, estimator=(ekf := EKF(world)))
+    return hashlib.sha256(np.hstack(tables).tobytes() + ekf.P.tobytes()).hexdigest()
 
 
 @pytest.mark.long

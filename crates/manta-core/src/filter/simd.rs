@@ -1,4 +1,4 @@
-//! Four numbers at a time: with AVX2 where the processor has it, and in portable code elsewhere.
+//! Four numbers at a time: with AVX2 or NEON where the processor has it, and in portable code elsewhere.
 
 /// Four neighbours in a row of a matrix.
 pub(super) type Quad = [f64; 4];
@@ -29,6 +29,10 @@ macro_rules! with_simd {
                     #[inline(always)]
                     || $body,
                 );
+            }
+            #[cfg(target_arch = "aarch64")]
+            if let Some($simd) = pulp::aarch64::Neon::try_new() {
+                break 'result $body;
             }
             let $simd = $crate::filter::simd::Portable;
             break 'result $body;
@@ -127,6 +131,48 @@ impl Simd for pulp::x86::V3 {
             avx._mm256_blend_pd::<0b1000>(tile[2], turned[2]),
             tile[3],
         ]
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+impl Simd for pulp::aarch64::Neon {
+    type Vector = [std::arch::aarch64::float64x2_t; 2];
+
+    #[inline(always)]
+    fn load(self, quad: &Quad) -> Self::Vector {
+        pulp::cast(*quad)
+    }
+
+    #[inline(always)]
+    fn store(self, vector: Self::Vector) -> Quad {
+        pulp::cast(vector)
+    }
+
+    #[inline(always)]
+    fn splat(self, value: f64) -> Self::Vector {
+        [self.neon.vdupq_n_f64(value); 2]
+    }
+
+    #[inline(always)]
+    fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector {
+        [self.neon.vfmaq_f64(c[0], a[0], b[0]), self.neon.vfmaq_f64(c[1], a[1], b[1])]
+    }
+
+    #[inline(always)]
+    fn transpose(self, [a, b, c, d]: [Self::Vector; 4]) -> [Self::Vector; 4] {
+        let (even, odd) = (|x, y| self.neon.vzip1q_f64(x, y), |x, y| self.neon.vzip2q_f64(x, y));
+        [
+            [even(a[0], b[0]), even(c[0], d[0])],
+            [odd(a[0], b[0]), odd(c[0], d[0])],
+            [even(a[1], b[1]), even(c[1], d[1])],
+            [odd(a[1], b[1]), odd(c[1], d[1])],
+        ]
+    }
+
+    #[inline(always)]
+    fn symmetric(self, tile: [Self::Vector; 4]) -> [Self::Vector; 4] {
+        let turned = self.transpose(tile);
+        [turned[0], [tile[1][0], turned[1][1]], [tile[2][0], turned[2][1]], tile[3]]
     }
 }
 
