@@ -71,6 +71,8 @@ def read_a_ulog():
 def read_a_dataflash_log():
     layout = struct.pack("<BB4s16s64s", 1, 15, b"BARO", b"Qf", b"TimeUS,Press")
     assert pressure_in(b"\xa3\x95\x80" + layout + b"\xa3\x95\x01" + struct.pack("<Qf", 1, 9e4)) == [9e4]
+
+
 def learn_from_a_push():
     from manta.gym import Env
 

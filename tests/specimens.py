@@ -9,6 +9,7 @@ import manta
 from loops import MASS, lifter, puck
 from manta import estimation, fields, frames, ir, manipulator, parts, planets, realtime
 from manta.couplings import Tether, Weld
+from manta.gym import Env, VectorEnv
 from support import NO_LOAD, craft_of, custom, world_of
 
 ORIGIN, UP = (0, 0, 0), (0, 0, 1)
@@ -90,7 +91,10 @@ def runtimes():
     yield from (estimation.NEESReport(3, 3.0, 2.0, 4.0, 1, 1), manta.Madgwick(), manta.Mahony(), manta.IMUIntegrator())
     yield manta.logs.Log()
     yield from (manta.LQR(puck(), x_ref={}), manta.PID(1), manta.Controller())
-    yield from (study, study.run(1, seed=0), manta.BatchSim(world, 1))
+    yield from (study, result := study.run(1, seed=0), result.probability([True]), manta.BatchSim(world, 1))
+    yield manta.montecarlo.Sensitivity("miss", 1.0, {}, {})
+    task = {"actions": {sim.input_names[0]: (0, 1)}, "observation": lambda x, t: t, "reward": lambda x, t: t}
+    yield from (Env(world, dt=0.1, duration=1, **task), VectorEnv(world, 2, dt=0.1, duration=1, **task))
     prior, window = manta.Prior(1, MASS), manta.Window({}, z={"gps.position": np.zeros((2, 3))}, dt=0.01)
     yield from (prior, window, fit := manta.Fit(world, {"body.mass": prior}), fitted := fit.solve(window))
     yield fitted.score(window)

@@ -48,11 +48,12 @@ PUBLIC = {
     "manta.frames": """HomTran SpatialVector Frame FrameContainer FrameDumpOptions FrameToFrame EdgeFrameToFrame
         PrescribedFrameToFrame ChainedFrameToFrame OrientedChainedFrameToFrame SpiceFrame SpiceFrameToFrame Button
         GraphServer from_sim""",
+    "manta.gym": "Env VectorEnv",
     "manta.ir": " ".join([*IR, *IR.values(), "from_euler to_euler Table"]),
     **{f"manta.ir.{module}": names for module, names in IR.items()},
     "manta.ir.manifold": IR["manifold"] + " manifold_from_shortcut",
     "manta.manipulator": "SerialManipulator ManipulatorDynamics URDFToSerialManipulator",
-    "manta.montecarlo": "BatchSim MonteCarlo MonteCarloResult load",
+    "manta.montecarlo": "BatchSim Estimate MonteCarlo MonteCarloResult Sensitivity load",
     "manta.parts": """DVL IMU ArticulatedJoint BBoxCamera Barometer CentroidCamera Collider CompositePart
         DeclarationHost DragSurface FieldSource GaussMarkovNoise GravitySource Input Lag LinearTrajectory
         MagneticSource Magnetometer Mass Naca00xx Noise OpticalSource Output Parameter Part PartUpdate PointBuoy

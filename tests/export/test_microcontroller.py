@@ -22,7 +22,8 @@ static void reset() {
     __asm__ volatile("dsb; isb");
     _start();
 }
-__attribute__((section(".vectors"), used)) static struct { unsigned stack; void (*entry)(); } vectors{0x20400000, reset};
+__attribute__((section(".vectors"), used))
+static struct { unsigned stack; void (*entry)(); } vectors{0x20400000, reset};
 
 int main() {
     manta_gen::world_ekf ekf;

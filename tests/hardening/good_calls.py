@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 import manta
-from hardening.scene import Damper, height, hopper, window
+from hardening.scene import TASK, Damper, height, hopper, window
 from manipulator.robots import CRANE
 from manta import (
     couplings,
@@ -17,6 +17,7 @@ from manta import (
     estimation,
     fields,
     frames,
+    gym,
     ir,
     manipulator,
     montecarlo,
@@ -348,20 +349,35 @@ CONTROL = [
 ]
 
 STUDY = {"vary": {"body.mass": stats.uniform(1, 1)}, "metrics": {"top": ("max", height)}, "noise": True, **LOOP}
+TASK_OPTIONS = {"steps_per_action": 2, "noise": True, "threads": 1}
 STUDIES = [
-    lambda s: call(manta.BatchSim, s.world, 2, seed=1, parameters=MASS),
+    lambda s: call(manta.BatchSim, s.world, 2, seed=1, parameters=MASS, threads=2),
+    lambda s: call(s.batch.step_n, 0.01, 2, u=np.ones((2, 1))),
+    lambda s: call(s.batch.set_x, s.batch.x[:1], np.array([True, False])),
     lambda s: call(s.batch.step, 0.01, u=np.ones((2, 1))),
     lambda s: call(s.batch.step, 0.01, u={"throttle": np.ones(2)}),
-    lambda s: call(s.batch.reading, "gps.position"),
+    lambda s: call(s.batch.reading, "gps.position", preview=True),
     lambda s: call(s.batch.set_parameters, {"body.mass": np.ones(2)}),
-    lambda s: call(s.batch.reset, np.array([True, False])),
+    lambda s: call(s.batch.reset, np.array([True, False]), fresh_noise=True),
     lambda s: assign(s.batch, "x", s.batch.x),
     lambda s: call(manta.MonteCarlo, s.world, dt=0.01, duration=0.03, controller=Damper(), estimator=None, **STUDY),
     lambda s: call(manta.MonteCarlo, s.world, dt=0.01, duration=0.03, vary={"c.orientation": np.eye(4)}),
     lambda s: call(s.study.run, 2, seed=0, threads=2, out="runs", progress=False),
     lambda s: call(s.study.run, range(1, 3), seed=0, executor=ThreadPoolExecutor(1)),
     lambda s: call(s.study.replay, 1, seed=0),
+    lambda s: call(manta.MonteCarlo, s.world, dt=0.01, duration=0.03, sampling="sobol", initial_error=False),
+    lambda s: call(s.study.sensitivity, "top", 4, seed=0, confidence=0.9, threads=1, executor=None),
     lambda s: call(s.result.plot, "top"),
+    lambda s: call(s.result.probability, np.array([True, False]), 0.9),
+    lambda s: call(s.result.percentile, "top", 50, 0.9),
+    lambda s: call(s.result.percentile, np.ones(2), 50),
+    lambda s: call(s.result.scatter, "c.position", event=None, axes="xz", shares=[0.5]),
+    lambda s: call(gym.VectorEnv, s.world, 2, **TASK, terminated=None, vary=STUDY["vary"], **TASK_OPTIONS),
+    lambda s: call(gym.Env, s.world, **TASK),
+    lambda s: call(s.envs.reset, seed=1, options={}),
+    lambda s: call(s.envs.step, np.ones((2, 1))),
+    lambda s: call(s.env.reset, seed=1, options={}),
+    lambda s: call(s.env.step, np.ones(1)),
     lambda s: call(montecarlo.load, s.folder),
 ]
 

@@ -25,6 +25,7 @@ from manta import (
     vehicles,
 )
 from manta.fields import Ephemeris, FluidField, GravityField
+from manta.gym import Env, VectorEnv
 from manta.ir import CraftFrame, Graph, Quat, R3Manifold, Scalar, SO3Manifold, StateSpec, Vec3, WorldFrame
 from manta.manipulator import URDFToSerialManipulator
 from manta.parts import IMU, Mass, Parameter, PositionSensor, PrismaticJoint, TetherEndpoint, Thruster
@@ -91,6 +92,14 @@ def study():
     return MonteCarlo(hopper_world(), dt=0.01, duration=0.03, **options)
 
 
+TASK = {"dt": 0.01, "duration": 1.0, "actions": {"throttle": (0.0, 1.0)}, "observation": height, "reward": height}
+
+
+def begun(env):
+    env.reset(seed=0)
+    return env
+
+
 def window():
     return Window({}, {"throttle": 1.0}, {"gps.position": np.zeros((3, 3))}, dt=0.01)
 
@@ -130,6 +139,7 @@ def whole_model():
     text = (Path(__file__).parents[1] / "flight" / "data" / "wing.dml").read_text("utf-8")
     more = '<variableDef name="{0}" varID="{0}" units="nd" initialValue="1"><isOutput/></variableDef>'
     extra = "".join(map(more.format, ("thrustBodyForce_X", "totalMass")))
+    extra += more.format("powerLeverAngle").replace("isOutput", "isInput")
     Path("whole.dml").write_text(text.replace("<checkData>", extra + "<checkData>"), "utf-8")
     return daveml.read("whole.dml")
 
@@ -161,6 +171,8 @@ class Scene:
         "pid": lambda: PID(1.0, 0.5),
         "lqr": lambda: LQR(rail_world(), x_ref={}),
         "batch": lambda: BatchSim(hopper_world(), 2, seed=1, parameters=["body.mass"]),
+        "env": lambda: begun(Env(hopper_world(), **TASK)),
+        "envs": lambda: begun(VectorEnv(hopper_world(), 2, **TASK)),
         "study": study,
         "result": lambda: study().run(2, seed=0),
         "folder": stored_study,

@@ -29,7 +29,8 @@ HOOKS = """update effort contribute_at_sym compute_wrenches_sym register_disturb
 # manta makes these, or they are only bases. A TickContext's own methods take classes, and serve only inside a trace.
 NOT_MADE_BY_USERS = """Checkpoint ControlContext Durations FitResult GraphServer MonteCarloResult NEESReport Snapshot
     ObservabilityReport SigmaHorizonReport SynthesizedNoise TickContext TimingReport Trajectory UpdateResult EventRecord
-    AirData Geodetic LocalState Model Trim ArticulatedJoint DeclarationHost EdgeFrameToFrame FrameError Score"""
+    AirData Geodetic LocalState Model Trim ArticulatedJoint DeclarationHost EdgeFrameToFrame FrameError Score
+    Estimate Sensitivity"""
 
 
 @pytest.fixture(autouse=True)

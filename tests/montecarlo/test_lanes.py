@@ -56,7 +56,7 @@ def test_a_run_is_the_same_alone_and_after_others_on_its_lane(backend, filtered)
 
 
 def sample_digest():
-    """Of a sample of the million runs, and of one filter's loops. `.ci/aarch64` compares it between the two architectures."""
+    """Of a sample of the million runs, and of one filter's loops. `.ci/aarch64` compares it with ARM's."""
     tables = [table(hops(filtered, runs=10**6).run(range(0, 10**6, 997), seed=5)) for filtered in (False, True)]
     world = world_of(craft_of(*parts()), gravity(), angular_velocity=(1, 2, 3))
     Sim(world, seed=1).run(1.0, dt=0.01, estimator=(ekf := EKF(world)))

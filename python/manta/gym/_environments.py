@@ -124,6 +124,9 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
             first, values = self._drawn = start, draws.values
         return values[start - first : stop - first]
 
+    def __repr__(self) -> str:
+        return f"<VectorEnv of {self.action_space} and {self.observation_space}>"
+
 
 class Env(gymnasium.Env[Any, Any]):
     """One episode at a time. It takes the keywords of a VectorEnv, which is far faster for each step of an episode."""
@@ -154,6 +157,9 @@ class Env(gymnasium.Env[Any, Any]):
             bool(truncated[0]),
             {"diverged": True} if info else {},
         )
+
+    def __repr__(self) -> str:
+        return f"<Env of {self.action_space} and {self.observation_space}>"
 
 
 def _action_bounds(model: Model, actions: object, varied: Mapping[str, Any]) -> list[tuple[int, float, float]]:

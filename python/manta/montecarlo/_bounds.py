@@ -27,6 +27,9 @@ class Estimate:
     invalid: int
 
     def __repr__(self) -> str:
+        return f"<Estimate: {self}>"
+
+    def __str__(self) -> str:
         notes = [f"{self.value:.4g}, from {self.low:.4g} to {self.high:.4g} with {100 * self.confidence:g}% confidence"]
         notes += [f"the bounds allow any outcome for {self.unknown:,} diverged or unmeasured runs"] * bool(self.unknown)
         notes += [f"{self.invalid:,} invalid runs are left out"] * bool(self.invalid)

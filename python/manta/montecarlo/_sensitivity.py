@@ -47,7 +47,7 @@ class Sensitivity:
             [name, *(f"{x.value:.3f} ± {x.high - x.value:.3f}" for x in (self.first_order[name], total))]
             for name, total in self.total.items()
         )
-        return "\n".join(aligned([[f"share of {self.metric}", "alone", "in total"], *shown], "<>>", indent=""))
+        return "\n".join(aligned([[f"Sensitivity of {self.metric}", "alone", "in total"], *shown], "<>>", indent=""))
 
 
 def sobol_indices(
