@@ -52,7 +52,7 @@ def fly(env: VectorEnv, policies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return score * DT / SECONDS, np.where(is_flying, np.linalg.norm(seen[:, :3], axis=1), np.inf)
 
 
-def main(rounds: int = 80) -> None:
+def main(rounds: int = 50) -> None:
     """The cross-entropy method: try many policies, and draw the next ones from around the best."""
     env, random = environment(), np.random.default_rng(0)
     env.reset(seed=0)

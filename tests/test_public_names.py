@@ -179,10 +179,10 @@ MEMBERS = {
         forward_kinematics iterative_inverse_kinematics jacobian joint_limits joint_velocity omega_list r_list
         robust_inverse_kinematics threads""",
     "URDFToSerialManipulator": "dynamics end_effector_name joint_names link_names num_dofs serial_manipulator",
-    "BatchSim": "diverged input_names n reading reset set_parameters spec step times x",
-    "MonteCarlo": "replay run",
-    "MonteCarloResult": """complete end_time events final final_estimate history metrics nees plot runs seed status
-        summary times to_pandas varied""",
+    "BatchSim": "diverged input_names n reading reset set_parameters set_x spec step step_n times x",
+    "MonteCarlo": "replay run sensitivity",
+    "MonteCarloResult": """complete end_time events final final_estimate history metrics nees percentile plot
+        probability runs scatter seed status summary times to_pandas varied""",
     "ArticulatedJoint": "armature axis damping dry_friction effort kd kp limits mode rate spring_rest spring_stiffness",
     "BBoxCamera": "bbox_sigma",
     "Barometer": """delay outage pressure pressure_noise pressure_noise_density pressure_noise_sigma pressure_offset
@@ -308,6 +308,10 @@ MEMBERS = {
         time_constant torque_coefficient translational_lift""",
     "Site": """alt axes date from_geodetic geodetic gravity lat_deg local lon_deg magnetic_field start start_at
         world""",
+    "Estimate": "confidence high invalid low runs unknown value",
+    "Sensitivity": "first_order metric plot total variance",
+    "Env": "action_space observation_space",
+    "VectorEnv": "action_space num_envs observation_space single_action_space single_observation_space",
     "World": """add_coupling add_craft add_field add_planet couplings crafts fields finalize get_field
         get_or_create_field integrator name planets""",
 }

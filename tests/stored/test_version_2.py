@@ -3,10 +3,10 @@ import pickle
 
 import pytest
 
-from manta import Sim
+from manta import EKF, Sim
 from manta.montecarlo import load
 from stored.make_version_2 import FOLDER, built, continued, shown
-from support import close
+from support import close, drone_world
 
 # A crossing is located to 1e-12 of its step, so what follows one holds to rather less than rounding.
 TOLERANCE = 1e-10
@@ -23,6 +23,20 @@ def expected(name):
 def test_pickles_open_and_go_on():
     close(continued(opened("sim"), opened("ekf")), expected("continued"), TOLERANCE)
     close(opened("lqr").K, expected("K"))
+
+
+def robust_filter():
+    ekf = EKF(drone_world(), robust=True)
+    Sim(drone_world(), seed=1).run(0.1, dt=0.01, estimator=ekf)
+    return ekf
+
+
+def test_a_robust_filter_opens_and_goes_on():
+    stored, fresh = opened("robust_ekf"), robust_filter()
+    for ekf in (stored, fresh):
+        Sim(drone_world(), seed=2).run(0.1, dt=0.01, estimator=ekf)
+    close(stored.x, fresh.x, TOLERANCE)
+    close(stored.P, fresh.P, TOLERANCE)
 
 
 def test_checkpoints_go_on_in_a_new_build():
