@@ -44,7 +44,7 @@ class Tank(CompositePart):
 
     def _feeds(self) -> Scalar:
         # `wet` keeps the flow smooth beyond the instant of running dry, while that is being located.
-        return Scalar.coerce(self.wet > 0.5) | (self.fill > 0.0)
+        return Scalar.coerce(self.wet > 0.5) | Scalar.coerce(self.fill > 0.0)
 
     def _between(self, empty: object, full: object) -> Vec3:
         low = Vec3[PartFrame].coerce(empty)

@@ -106,7 +106,7 @@ class SolidMotor(CompositePart):
         return where(self._is_lit(), self.clock, 0.0) - Scalar.coerce(self.ignition_delay)
 
     def _is_lit(self) -> Scalar:
-        return Scalar.coerce(self.ignite > 0.5) | (self.lit > 0.5)
+        return Scalar.coerce(self.ignite > 0.5) | Scalar.coerce(self.lit > 0.5)
 
     def _thrust_and_share_left(self) -> tuple[Scalar, Scalar]:
         time = self._burning_for()
