@@ -30,7 +30,7 @@ rust-tests: build
 	cargo test --release --workspace
 
 check-long: build $(VENV)/has-peers
-	$(RUN) -m pytest -m long
+	$(RUN) -m pytest -m long --override-ini faulthandler_timeout=1200
 	.ci/aarch64
 
 lint: build
