@@ -3,7 +3,7 @@
 use manta_core::closed_loop::{
     self, Controller, Detail, Estimator, Junction, Plan, Recipe, Recorded, Reduction, Runs, Sampling, Timing, Varied,
 };
-use manta_core::runtime::{NoiseSeed, NoiseStream};
+use manta_core::runtime::NoiseStream;
 use manta_core::step::Event;
 use manta_core::storage;
 use manta_tape::Backend;
@@ -190,6 +190,10 @@ fn detail(replay: bool) -> Detail {
 /// `count` numbers in (0, 1) for each of the runs, that depend only on the seed, the run and `name`.
 #[pyfunction]
 pub fn uniforms<'py>(seed: u64, runs: PyReadonlyArray1<'py, u64>, name: &str, count: usize) -> PyResult<Array<'py>> {
-    let streams = runs.as_slice()?.iter().map(|&run| NoiseStream::new(NoiseSeed { seed, run }, name));
-    Ok(streams.flat_map(|stream| stream.uniforms().take(count)).collect::<Vec<_>>().into_pyarray(runs.py()))
+    let mut numbers = Vec::with_capacity(runs.as_slice()?.len() * count);
+    for few in runs.as_slice()?.chunks(4) {
+        let streams = NoiseStream::of_runs::<4>(seed, std::array::from_fn(|index| few[index.min(few.len() - 1)]), name);
+        streams[..few.len()].iter().for_each(|stream| numbers.extend(stream.uniforms().take(count)));
+    }
+    Ok(numbers.into_pyarray(runs.py()))
 }

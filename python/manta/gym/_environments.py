@@ -21,8 +21,8 @@ from ..montecarlo._rows import indices
 from ..montecarlo._targets import sources_of, variations_of
 from ..world import World, builds_world
 
-# So many episodes are drawn at least at a time, which spreads the cost of a call of SciPy.
-_EPISODES_AT_ONCE = 4096
+# It draws as many episodes ahead as have been, up to so many, which spreads the cost of a call of SciPy.
+_MOST_EPISODES_AHEAD = 32_768
 
 
 class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
@@ -117,7 +117,7 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
         """What varies in the episodes that the next step begins."""
         (start, stop), (first, values) = self._native.next_episodes(), self._drawn
         if stop > first + len(values):
-            episodes = indices(range(start, stop + max(_EPISODES_AT_ONCE, self.num_envs)))
+            episodes = indices(range(start, stop + min(stop + 64, max(_MOST_EPISODES_AHEAD, self.num_envs))))
             draws = Draws(self._variations, self._inertias, episodes, lambda each: each.drawn(seed, episodes, None))
             for what in (what for what, is_allowed in draws.allows.items() if not is_allowed.all()):
                 raise ValueError(f"vary draws episodes whose {what} is out of bounds; narrow its distribution")

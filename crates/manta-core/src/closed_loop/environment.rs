@@ -3,17 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use manta_tape::{Backend, Lanes, Tape};
+use manta_tape::{Backend, Lanes, Real, Sym, Tape};
 
 use super::plan::cell_of;
 use super::recording::LoopCells;
 use super::setup::takes_state;
 use super::{Recorded, Setup, Timing, Varied};
 use crate::Result;
-use crate::error::{check_table, require};
+use crate::error::{any_not_finite, check_table, require};
 use crate::model::Model;
-use crate::step::{Executable, Mask, Memory, NoiseSeed, Phases, Status, Truth, Workspace, gather, record_step};
+use crate::step::{Executable, Mask, Memory, NoiseSeed, Phases, Truth, Workspace, gather, record_step};
 use crate::threads::share_among;
+use crate::vectors::with_lane_count;
 
 /// What is to be learnt. Each tape takes what a gauge of a [`Setup`] does.
 #[derive(Debug, Clone)]
@@ -87,8 +88,8 @@ struct Rules {
     executable: Executable,
     varied: Vec<usize>,
     observation: Range<usize>,
-    /// The cells of the reward, of whether the task has ended, and of whether a result is not finite.
-    verdicts: [usize; 3],
+    /// The cells of the reward, and of whether it is terminated, truncated and diverged.
+    verdicts: [usize; 4],
 }
 
 impl Environment {
@@ -112,7 +113,7 @@ impl Environment {
         let (mut program, loop_cells) = LoopCells::new(model, &setup, task.noisy);
         let (truth, gauged) = (&loop_cells.truth, loop_cells.gauged(&loop_cells.context(loop_cells.truth.state())));
         let (observation, verdicts) =
-            (program.zeros(task.observation.output_count()), [0.0; 3].map(|x| program.cell(x)));
+            (program.zeros(task.observation.output_count()), [0.0; 4].map(|x| program.cell(x)));
         let start = program.record(|program| {
             truth.start(program);
             if tapes.iter().any(|tape| loop_cells.reads_sensors(tape, &gauged)) {
@@ -122,9 +123,17 @@ impl Environment {
         let watch = program.record(|program| {
             program.then(|cells| {
                 let gauged = gather(cells, gauged);
-                let mut found = tapes.map(|tape| tape.replay(&gauged[..tape.input_count()])).concat();
-                found.push(crate::error::any_not_finite(&found));
-                cells[observation.start..=verdicts[2]].copy_from_slice(&found);
+                let found = tapes.map(|tape| tape.replay(&gauged[..tape.input_count()])).concat();
+                let (seen, verdict) = found.split_at(observation.len());
+                let (zero, status, steps) = (Sym::Constant(0.0), cells[truth.status], cells[truth.clock.steps]);
+                let has_diverged = status + any_not_finite(&found);
+                let is_late = Sym::Constant(task.timing.steps as f64 - 0.5).less(steps);
+                let judged = [verdict[0], has_diverged.pick(has_diverged, verdict[1]), is_late, has_diverged];
+                cells[observation.clone()].copy_from_slice(seen);
+                for (cell, value) in verdicts.into_iter().zip(judged) {
+                    // One that has only just begun is not judged.
+                    cells[cell] = (steps + status).pick(value, zero);
+                }
             });
         });
         let step = program.record(|program| record_step(program, truth, &loop_cells.events, |_| {}, |_| {}));
@@ -185,7 +194,7 @@ impl Environment {
         });
         share_among(shares, |(mut share, memories, have_ended)| {
             for (memory, have_ended) in memories.iter_mut().zip(have_ended.chunks_mut(lanes)) {
-                share.step(rules, memory, have_ended);
+                with_lane_count!(rules.executable.lanes, |L| share.step::<L>(rules, memory, have_ended));
             }
         });
         Ok(())
@@ -207,15 +216,15 @@ struct Share<'a> {
 
 impl Share<'_> {
     /// Steps the members in one `memory`.
-    fn step(&mut self, rules: &Rules, memory: &mut Memory, have_ended: &mut [bool]) {
+    fn step<const L: usize>(&mut self, rules: &Rules, memory: &mut Memory, have_ended: &mut [bool]) {
         let Rules { task, truth, executable, varied, observation, verdicts } = rules;
-        let (phases, members) = (&executable.phases, have_ended.len());
-        let (all, beginning) =
-            (Mask::of(executable.lanes.count(), |_| true), Mask::of(members, |lane| have_ended[lane]));
+        let (phases, members) = (&executable.phases, have_ended.len().min(L));
+        let (all, beginning) = (Mask::of(L, |_| true), Mask::of(L, |lane| lane < members && have_ended[lane]));
         let actions = self.actions.split_off(..members * task.actions.len()).unwrap_or_default();
         for (column, &(place, low, high)) in task.actions.iter().enumerate() {
-            for (lane, cell) in memory.lanes_mut(truth.commands.start + place)[..members].iter_mut().enumerate() {
-                *cell = actions[lane * task.actions.len() + column].clamp(low, high);
+            let vector = &mut memory.cells.as_chunks_mut::<L>().0[truth.commands.start + place];
+            for (lane, cell) in vector.iter_mut().enumerate() {
+                *cell = actions.get(lane * task.actions.len() + column).map_or(low, |action| action.clamp(low, high));
             }
         }
         // Stepping a lane that is about to start again costs less than leaving it out.
@@ -232,23 +241,30 @@ impl Share<'_> {
         }
         executable.run(&phases.watch, memory, self.workspace, all);
 
-        let found = self.found.split_off(members, observation.len());
-        for (column, cell) in observation.clone().enumerate() {
-            for (lane, &number) in memory.lanes(cell)[..members].iter().enumerate() {
-                found.observations[lane * observation.len() + column] = number as f32;
+        let (found, cells) = (self.found.split_off(members, observation.len()), memory.cells.as_chunks::<L>().0);
+        for (column, vector) in cells[observation.clone()].iter().enumerate() {
+            for (lane, &number) in vector.iter().enumerate() {
+                if let Some(target) = found.observations.get_mut(lane * observation.len() + column) {
+                    *target = number as f32;
+                }
             }
         }
-        let [reward, is_over, is_not_finite, status, steps] =
-            [verdicts[0], verdicts[1], verdicts[2], truth.status, truth.clock.steps]
-                .map(|cell| &memory.lanes(cell)[..members]);
-        for (lane, has_ended) in have_ended.iter_mut().enumerate() {
-            let has_acted = !*has_ended;
-            let has_diverged = has_acted & ((status[lane] != Status::Running.code()) | (is_not_finite[lane] != 0.0));
-            found.rewards[lane] = if has_acted { reward[lane] } else { 0.0 };
-            found.diverged[lane] = has_diverged;
-            found.terminated[lane] = has_diverged | has_acted & (is_over[lane] != 0.0);
-            found.truncated[lane] = steps[lane] >= task.timing.steps as f64;
-            *has_ended = found.terminated[lane] | found.truncated[lane];
-        }
+        let is_set = |cell: usize| cells[cell].map(|flag| flag != 0.0);
+        let (terminated, truncated) = (is_set(verdicts[1]), is_set(verdicts[2]));
+        fill(found.rewards, cells[verdicts[0]]);
+        fill(found.terminated, terminated);
+        fill(found.truncated, truncated);
+        fill(found.diverged, is_set(verdicts[3]));
+        fill(have_ended, std::array::from_fn::<_, L, _>(|lane| terminated[lane] | truncated[lane]));
+    }
+}
+
+/// Copies as many of the `lanes` as `target` has room for. All but the last memory's fit, and need no loop.
+#[inline(always)]
+fn fill<T: Copy, const L: usize>(target: &mut [T], lanes: [T; L]) {
+    if let Some(whole) = target.first_chunk_mut::<L>() {
+        *whole = lanes;
+    } else {
+        target.copy_from_slice(&lanes[..target.len()]);
     }
 }

@@ -118,18 +118,7 @@ impl Memory {
     /// Writes `value` to a `cell` of every lane.
     #[inline(always)]
     pub fn fill(&mut self, cell: usize, value: f64) {
-        self.lanes_mut(cell).fill(value);
-    }
-
-    /// A `cell` of every lane.
-    #[inline(always)]
-    pub fn lanes(&self, cell: usize) -> &[f64] {
-        &self.cells[cell * self.lanes..][..self.lanes]
-    }
-
-    #[inline(always)]
-    pub fn lanes_mut(&mut self, cell: usize) -> &mut [f64] {
-        &mut self.cells[cell * self.lanes..][..self.lanes]
+        self.cells[cell * self.lanes..][..self.lanes].fill(value);
     }
 }
 
@@ -215,7 +204,12 @@ impl Executable {
         if mask.count() == memory.lanes {
             return self.restart(memory);
         }
-        mask.lanes().for_each(|lane| memory.set(0..self.initial.len(), lane, &self.initial));
+        with_lane_count!(self.lanes, |L| {
+            let vectors = memory.cells.as_chunks_mut::<L>().0;
+            for lane in mask.lanes().filter(|&lane| lane < L) {
+                vectors.iter_mut().zip(&self.initial).for_each(|(vector, &value)| vector[lane] = value);
+            }
+        });
     }
 
     /// Gives a lane its history of noise.

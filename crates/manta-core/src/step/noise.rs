@@ -29,8 +29,19 @@ pub struct NoiseStream {
 impl NoiseStream {
     /// The stream of the channel with the full name `name`.
     pub fn new(seed: NoiseSeed, name: &str) -> Self {
-        let words = [seed.seed, seed.run].into_iter().chain(name.bytes().map(u64::from));
-        Self { key: words.fold([1, 2], |key, word| key.map(|half| mix(half.wrapping_add(GOLDEN) ^ word))) }
+        Self::of_runs(seed.seed, [seed.run], name)[0]
+    }
+
+    /// That of each of the `runs`. Hashing is a long chain of dependent steps, and those of several runs overlap.
+    #[inline]
+    pub fn of_runs<const N: usize>(seed: u64, runs: [u64; N], name: &str) -> [Self; N] {
+        let absorb = |half: u64, word: u64| mix(half.wrapping_add(GOLDEN) ^ word);
+        let start = [1, 2].map(|half| absorb(half, seed));
+        let mut keys = runs.map(|run| start.map(|half| absorb(half, run)));
+        for byte in name.bytes() {
+            keys.as_flattened_mut().iter_mut().for_each(|half| *half = absorb(*half, byte.into()));
+        }
+        keys.map(|key| Self { key })
     }
 
     /// Uniform draws from the open interval (0, 1), for a stream that is not used for noise.
