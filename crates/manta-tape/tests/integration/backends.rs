@@ -103,7 +103,9 @@ fn widths() -> impl Iterator<Item = (Backend, Lanes)> {
     all.filter(|&width| width != (Backend::Avx2, Lanes::Eight))
 }
 
+/// `PROPTEST_CASES` replaces the number of `cases`, as an emulator needs.
 fn config(cases: u32) -> ProptestConfig {
+    let cases = if std::env::var_os("PROPTEST_CASES").is_some() { ProptestConfig::default().cases } else { cases };
     ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
 }
 
