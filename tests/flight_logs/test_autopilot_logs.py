@@ -198,7 +198,7 @@ def test_a_dataflash_log_goes_on_after_damage(read):
         (b"ULog\x01\x12\x35\x01", "a ULog, but is cut short"),
         (b"ULog\x01\x12\x35\x01" + bytes(8), "holds no reading"),
         (b"\xa3\x95\x80\x80", "cut short, and holds no reading"),
-        (gzip.compress(b"ULog"), "gzip"),
+        (gzip.compress(b"ULog", mtime=0), "gzip"),
         (b"FMT, 128, 89, FMT", "as text"),
         (b"\x00\x06\x01\x02\x03\x04\x05\x06\xfd\x09", "telemetry log"),
         (b"t,x\n0,1\n", "use read_csv"),
