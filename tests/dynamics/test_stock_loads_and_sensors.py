@@ -133,7 +133,7 @@ def test_a_part_that_is_useless_without_its_field_warns(part, field):
         (DragSurface, "scale"),
         (RevoluteJoint, "damping stall_torque dry_friction armature spring_stiffness spring_rest"),
         (PrismaticJoint, "damping stall_force dry_friction armature spring_stiffness spring_rest"),
-        (IMU, ""),
+        (IMU, "outage gyro_scale_error accel_scale_error gyro_misalignment accel_misalignment"),
     ],
 )
 def test_physical_numbers_are_promotable_and_no_others(part, names):

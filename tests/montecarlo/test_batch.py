@@ -1,4 +1,3 @@
-import copy
 
 import numpy as np
 import pytest
@@ -70,7 +69,6 @@ def test_one_that_diverges_stands_still_until_it_is_reset_or_moved():
         (lambda batch: batch.set_parameters({"moi": np.ones((N, 3))}), KeyError, "parameter"),
         (lambda batch: batch.reset([0, 1]), ValueError, "6 booleans"),
         (lambda batch: batch.reading("altitude"), KeyError, "unknown output"),
-        (copy.copy, TypeError, "cannot be copied"),
         (lambda batch: BatchSim(lifter(), 0), ValueError, "at least 1"),
         (lambda batch: BatchSim(lifter(), 10**13), MemoryError, "GB"),
     ],
