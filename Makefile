@@ -76,7 +76,7 @@ $(VENV)/has-peers: $(VENV)/ready
 	touch $@
 
 $(VENV)/ready: $(VENV)/can-build
-	$(RUN) -m pip install --quiet --group dev
+	$(RUN) -m pip install --quiet --no-compile --group dev
 	touch $@
 
 $(VENV)/can-build: pyproject.toml

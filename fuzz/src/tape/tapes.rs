@@ -146,10 +146,12 @@ pub fn compare_back_ends(tape: &Tape, numbers: &[f64]) {
     let drawn = |first| places.clone().map(|place| numbers[(first + place) % numbers.len()]).collect::<Vec<_>>();
     let ordinary = places.clone().map(|place| 0.5 + (place as f64 * GOLDEN_RATIO).fract()).collect();
     for inputs in (0..numbers.len()).step_by(MOST_LANES).map(drawn).chain([ordinary]) {
-        let expected: Vec<_> = (0..MOST_LANES).map(|lane| bits(&reference, &in_lane(&inputs, lane, MOST_LANES))).collect();
+        let expected: Vec<_> =
+            (0..MOST_LANES).map(|lane| bits(&reference, &in_lane(&inputs, lane, MOST_LANES))).collect();
         for (kernel, width) in &kernels {
             for first in (0..MOST_LANES).step_by(*width) {
-                let own: Vec<f64> = inputs.chunks(MOST_LANES).flat_map(|all| &all[first..][..*width]).copied().collect();
+                let own: Vec<f64> =
+                    inputs.chunks(MOST_LANES).flat_map(|all| &all[first..][..*width]).copied().collect();
                 let together = bits(kernel, &own);
                 for lane in 0..*width {
                     assert_eq!(in_lane(&together, lane, *width), expected[first + lane], "{kernel:?}, lane {lane}");
