@@ -17,6 +17,7 @@ from scipy import stats
 
 from loops import G, bits, busy_study, lifter
 from manta import MonteCarlo, Sim
+from manta._base.processors import LANES
 from manta.montecarlo import _campaign, load
 
 TESTS = Path(__file__).parents[1]
@@ -132,6 +133,7 @@ KILLED_WHILE_WRITING = """
 import os, signal, sys
 import numpy as np
 from loops import busy_study
+from manta._base.processors import LANES
 from manta.montecarlo import _campaign
 
 def savez(file, **arrays):
@@ -168,13 +170,13 @@ def interrupt_when(is_ready):
 
 
 def test_ctrl_c_ends_runs_that_would_last_for_days_and_keeps_the_finished_ones(tmp_path):
-    heights = np.outer([-1] * 4 + [1] * 4, (0, 0, 1))
+    heights = np.outer([-1] * LANES + [1] * LANES, (0, 0, 1))
     stop = lambda x, t: (t == 0) & (x["drone"]["position"].z < 0)  # noqa: E731
     endless = MonteCarlo(lifter(), dt=0.01, duration=1e11, vary={"position": heights}, stop=stop)
     interrupt_when(lambda: files(tmp_path))
     with pytest.raises(KeyboardInterrupt):
-        endless.run(8, seed=1, out=tmp_path, threads=1)
-    assert (load(tmp_path).runs.tolist(), load(tmp_path).complete) == ([0, 1, 2, 3], False)
+        endless.run(2 * LANES, seed=1, out=tmp_path, threads=1)
+    assert (load(tmp_path).runs.tolist(), load(tmp_path).complete) == (list(range(LANES)), False)
 
 
 def test_ctrl_c_leaves_a_single_run_between_steps():

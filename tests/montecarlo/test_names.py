@@ -38,7 +38,7 @@ def metric(read):
         ({"vary": {"body.mas": [1]}}, "did you mean 'drone.body.mass'"),
         ({"record": ["mass"]}, "'drone.body.mass' is a parameter"),
         ({"record": ["total"]}, "'controller.total' is a controller's own State"),
-        (metric(lambda x: x["drone"]["throttle"]), "'lift.throttle' is an input.*keep that Input in a State"),
+        (metric(lambda x: x["drone"]["throttle"]), "'lift.throttle' is an input.*a third parameter, ctx"),
         (metric(lambda x: x["drone"]["imu.gyro"]), "is an output.*ctx.readings"),
         (metric(lambda x: x["velocity"]), r"is at x\['drone'\]\['velocity'\]"),
         (metric(lambda x: x["controller"]), "only the world's states"),
