@@ -14,6 +14,7 @@ __all__ = [
     "Binary",
     "Design",
     "Ekf",
+    "Environment",
     "FilterError",
     "FitPoint",
     "FitRecord",

@@ -28,7 +28,7 @@ def sobol_points(seed: int, runs: Indices, first_dimension: int, jitter: Array) 
     words = _reversed(words) + (keys * 2**_BITS).astype(np.uint32)
     for multiplier in _MULTIPLIERS:
         words ^= words * np.uint32(multiplier)
-    return np.minimum((_reversed(words) + jitter) / 2**_BITS, np.nextafter(1.0, 0.0))
+    return np.asarray(np.minimum((_reversed(words) + jitter) / 2**_BITS, np.nextafter(1.0, 0.0)))
 
 
 @lru_cache(256)
@@ -43,4 +43,4 @@ def _directions(dimensions: int, bits: int) -> NDArray[np.uint32]:
 
 
 def _reversed(words: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    return _REVERSED_BYTES[words.byteswap().view(np.uint8)].view(np.uint32)
+    return np.asarray(_REVERSED_BYTES[words.byteswap().view(np.uint8)].view(np.uint32))

@@ -220,7 +220,7 @@ class MonteCarlo:
                     f"{missing:,} of {count:,} runs are invalid, have diverged or have no finite {name!r}. Leaving "
                     "them out would bias the indices, so narrow what varies."
                 )
-            return values
+            return np.asarray(values)
 
         return sobol_indices(name, [*dict.fromkeys(x.factor for x in self._variations), NOISE], measure, confidence)
 

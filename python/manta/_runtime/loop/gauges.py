@@ -76,7 +76,7 @@ class Gauges:
             Named("input", {name: Scalar(x) if x.size == 1 else x for name, x in inputs.items()}, truth.kinds),
             typed_readings(truth, readings),
             Named("State of the controller", states),
-            self.filter and typed_state(self.filter, seen),
+            typed_state(self.filter, seen) if self.filter else None,
         )
         return [*commands, *readings, *seen, *memory], {"ctx": ctx}
 
