@@ -366,7 +366,7 @@ STUDIES = [
     lambda s: call(s.study.run, range(1, 3), seed=0, executor=ThreadPoolExecutor(1)),
     lambda s: call(s.study.replay, 1, seed=0),
     lambda s: call(manta.MonteCarlo, s.world, dt=0.01, duration=0.03, sampling="sobol", initial_error=False),
-    lambda s: call(s.study.sensitivity, "top", 4, seed=0, confidence=0.9, threads=1, executor=None),
+    lambda s: call(s.spread.sensitivity, "top", 4, seed=0, confidence=0.9, threads=1, executor=None),
     lambda s: call(s.result.plot, "top"),
     lambda s: call(s.result.probability, np.array([True, False]), 0.9),
     lambda s: call(s.result.percentile, "top", 50, 0.9),

@@ -87,8 +87,12 @@ def stepped_filter():
     return ekf
 
 
-def study():
-    options = {"vary": {"body.mass": np.linspace(1, 2, 8)}, "metrics": {"top": ("max", height)}, "record": "c.position"}
+def study(vary=None):
+    options = {
+        "vary": vary or {"body.mass": np.linspace(1, 2, 8)},
+        "metrics": {"top": ("max", height)},
+        "record": "c.position",
+    }
     return MonteCarlo(hopper_world(), dt=0.01, duration=0.03, **options)
 
 
@@ -174,6 +178,7 @@ class Scene:
         "env": lambda: begun(Env(hopper_world(), **TASK)),
         "envs": lambda: begun(VectorEnv(hopper_world(), 2, **TASK)),
         "study": study,
+        "spread": lambda: study({"c.position": np.eye(3)}),
         "result": lambda: study().run(2, seed=0),
         "folder": stored_study,
         "trajectory": lambda: stepped_sim().run(0.03, dt=0.01, estimator=stepped_filter()),
