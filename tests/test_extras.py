@@ -53,7 +53,8 @@ import importlib, pkgutil, sys
 sys.modules.update(dict.fromkeys({[package for packages in PACKAGES.values() for package in packages]}))
 import manta
 for module in pkgutil.walk_packages(manta.__path__, "manta."):
-    print(importlib.import_module(module.name).__name__)
+    if module.name != "manta.gym._environments":  # which manta.gym imports when it is used
+        print(importlib.import_module(module.name).__name__)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
