@@ -41,7 +41,7 @@ def main(folder: Path) -> None:
         gauged, (forward, _, up) = (sim.reading("pressure") - 101_325) / (WATER * GRAVITY), sim.reading("dvl.velocity")
         if sim.time > 15:
             dive = 0.02 * MASS * GRAVITY + 40 * (15.0 - gauged) + 80 * up
-            u = {"screw.throttle": 20.0, "dive.throttle": np.clip(dive, -50, 50)}
+            u = {"screw.throttle": 20.0, "dive.throttle": np.clip(dive, -150, 150)}
         rows.append((sim.time, -state["position"][2], gauged, forward))
     times, depths, gauge, speeds = np.array(rows).T
     print(f"The depth over the last 20 s is {depths[-400:].mean():.2f} ± {depths[-400:].std():.2f} m, for 15 m asked.")

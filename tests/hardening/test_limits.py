@@ -259,7 +259,7 @@ def test_a_limit_is_refused_under_a_memory_cap(name, tmp_path, monkeypatch):
     assert re.search(expected, message)
 
 
-@pytest.mark.parametrize("megabytes", [60, 150, 190, 230, 270])
+@pytest.mark.parametrize("megabytes", [60, 190, *(pytest.param(x, marks=pytest.mark.long) for x in (150, 230, 270))])
 def test_running_out_of_memory_is_an_error_wherever_the_cap_falls(megabytes):
     message, _ = confined(refusal, operations_on_a_tape, megabytes=megabytes)
     assert "memory ran out after" in message
