@@ -67,14 +67,14 @@ def aerodynamics(model: Any, name: str, given: Mapping[str, Any], overrides: Map
 def engine(model: Any, name: str, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> JetEngine:
     """See `Model.engine`."""
     sources = _sources(model, given)
-    levers = [key for key, label in model.inputs.items() if label.lower() == "powerleverangle" and key not in sources]
+    levers = [key for key, label in model.inputs.items() if label.lower() == "powerleverangle"]
     if "thrustBodyForce_X" not in model.outputs.values():
         raise ValueError(f"{model!r} is no engine with standard names, since it has no output thrustBodyForce_X")
     if not levers:
-        raise ValueError(f"{model!r} has no free input powerLeverAngle, so the engine's throttle would do nothing")
+        raise ValueError(f"{model!r} has no input powerLeverAngle, so the engine's throttle would do nothing")
 
     def thrust(air: AirData, power: Scalar) -> Any:
-        outputs = model(**_inputs(sources, air), **dict.fromkeys(levers, power))
+        outputs = model(**dict.fromkeys(levers, power) | _inputs(sources, air))
         for label in ("thrustBodyForce_Y", "thrustBodyForce_Z", *(f"thrustBodyMoment_{x}" for x in _ROTATIONS)):
             if is_traced(outputs.get(label)) or outputs.get(label):
                 raise ValueError(f"{model!r} gives a {label}, but a JetEngine pushes only along its axis")
