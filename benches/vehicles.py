@@ -1,9 +1,12 @@
 """A CubeSat's orbit against Basilisk, and a batch of Crazyflies against Crazyflow. It needs the peers."""
 
+import multiprocessing
 import os
 import statistics
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import numpy as np
 
@@ -37,12 +40,9 @@ def cubesat_rows() -> Iterator[Row]:
     )
 
 
-def crazyflie_rows() -> Iterator[Row]:
+def crazyflie_rows() -> list[Row]:
     # JAX would otherwise spread over every core.
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    # It insists on this setting of SciPy's, which its own calls on JAX's arrays need.
-    os.environ["SCIPY_ARRAY_API"] = "1"
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     import crazyflow
 
     peer = crazyflow.Sim(FLEET, drone="cf2x_L250", dynamics="first_principles", control="rotor_vel", integrator="rk4")
@@ -63,13 +63,17 @@ def crazyflie_rows() -> Iterator[Row]:
     times = alternate(
         (ours, work), (lambda _: study.run(FLEET, seed=0, threads=1, progress=False), work), (theirs, work), rounds=7
     )
-    os.sched_setaffinity(0, cores)
     assert np.isfinite(batch.x).all()
     assert np.isfinite(peer.data.states.pos).all()
-    yield Row("4,096 Crazyflies, RK4: a step of one, in a BatchSim", times[0], "Crazyflow, float32", times[2], 10, 25)
-    yield Row("the same in a study", times[1], "Crazyflow, float32", times[2], 10, 25)
+    return [
+        Row("4,096 Crazyflies, RK4: a step of one, in a BatchSim", times[0], "Crazyflow, float32", times[2], 10, 25),
+        Row("the same in a study", times[1], "Crazyflow, float32", times[2], 10, 25),
+    ]
 
 
 def rows() -> Iterator[Row]:
     yield from cubesat_rows()
-    yield from crazyflie_rows()
+    # Crazyflow needs this setting before SciPy is imported, so it has a process of its own.
+    spawn = multiprocessing.get_context("spawn")
+    with mock.patch.dict(os.environ, SCIPY_ARRAY_API="1"), ProcessPoolExecutor(1, spawn) as pool:
+        yield from pool.submit(crazyflie_rows).result()
