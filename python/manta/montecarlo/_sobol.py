@@ -39,7 +39,7 @@ def _directions(dimensions: int, bits: int) -> NDArray[np.uint32]:
     engine, directions = qmc.Sobol(dimensions, scramble=False), np.zeros((bits, dimensions))
     for bit in range(bits):
         directions[bit] = engine.fast_forward(2 ** (bit + 1) - 1 - engine.num_generated).random(1)
-    return (directions * 2**_BITS).astype(np.uint32)
+    return np.asarray(directions * 2**_BITS, np.uint32)
 
 
 def _reversed(words: NDArray[np.uint32]) -> NDArray[np.uint32]:
