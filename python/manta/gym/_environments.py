@@ -26,15 +26,31 @@ _MOST_EPISODES_AHEAD = 32_768
 
 
 class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
-    """`num_envs` episodes of a snapshot of `world`, side by side. One that has ended starts again in the next step.
+    """A Gymnasium vector environment: many episodes of one world, side by side.
 
-    `actions` maps the inputs that the learner commands to their `(low, high)` bounds, to which it is clipped. An action
-    holds for `steps_per_action` steps of `dt` seconds. `observation`, `reward` and `terminated` are traced functions of
-    `(x, t)` or `(x, t, ctx)`, as a study's metrics are. The first may return a list of numbers and vectors.
+    An episode that has ended starts again in the next step, which ignores its action and gives it no reward. That is
+    Gymnasium's autoreset mode `NEXT_STEP`. Episodes are numbered as they begin, and episode k has the noise and the
+    draws that run k of a `MonteCarlo` has with the same seed.
 
-    An episode is truncated after `duration` seconds. One that diverges is terminated, and marked in `info["diverged"]`.
-    Episodes are numbered as they begin, and episode k has the noise and the draws of `vary` that a study's run k has.
-    An array in `vary` is drawn from at random. The number of `threads` changes no result.
+    `observation`, `reward` and `terminated` are traced functions of `(x, t)` or `(x, t, ctx)`, as the metrics of a
+    `MonteCarlo` are. They see the state that an action led to. An episode whose state, observation or reward is not
+    finite has diverged. It is terminated, and marked in `info["diverged"]`.
+
+    Args:
+        world: The world, of which the environment takes a snapshot.
+        num_envs: The number of episodes that run side by side.
+        dt: The length of a step of the simulator, in seconds.
+        duration: The seconds after which an episode is truncated.
+        actions: Maps each input that the learner commands to its bounds, `(low, high)`. An action lists these inputs in
+            this order, and is clipped to the bounds.
+        observation: Gives what the learner sees: a number, a vector, or a list of those. It arrives as a flat `float32`
+            array.
+        reward: Gives the reward of an action.
+        terminated: Gives the condition that ends an episode early. By default nothing does.
+        vary: What differs between episodes, as for a `MonteCarlo`. The rows of an array are drawn at random.
+        steps_per_action: The number of the simulator's steps for which an action holds.
+        noise: Whether the simulators have noise.
+        threads: The number of threads. More than one pay only for many episodes or large models, and change no result.
     """
 
     __module__ = "manta.gym"
@@ -88,7 +104,18 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
         self._drawn: tuple[int, Array] = (0, np.empty((0, 0)))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Begins new episodes, and returns their observations. A `seed` starts their numbers again from 0."""
+        """Begins a new episode in every environment.
+
+        Args:
+            seed: The seed of the noise and the draws. Giving one starts the episodes' numbers again from 0.
+            options: Gymnasium's options. None is used, and `reset_mask` is refused.
+
+        Returns:
+            The observations, with a row for each environment, and an empty info dict.
+
+        Raises:
+            ValueError: If `vary` draws a value that is outside its parameter's bounds.
+        """
         if options is not None and "reset_mask" in checks.mapping(options, "options", "names to values"):
             raise ValueError("reset takes no reset_mask, since episodes that have ended start again by themselves")
         if seed is None and self._seed is not None:
@@ -101,7 +128,17 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
         return self.step(np.zeros(self._shapes[0]))[0], {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """Returns the observations, the rewards, whether each is terminated, whether it is truncated, and the info."""
+        """Applies one action to each environment.
+
+        Args:
+            actions: An array with a row for each environment.
+
+        Returns:
+            The observations, the rewards, whether each episode is terminated, whether each is truncated, and the info.
+
+        Raises:
+            ValueError: If `vary` draws a value that is outside its parameter's bounds.
+        """
         if self._seed is None:
             raise gymnasium.error.ResetNeeded("call reset before step")
         given = checks.finite(actions, "actions")
@@ -129,7 +166,12 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
 
 
 class Env(gymnasium.Env[Any, Any]):
-    """One episode at a time. It takes the keywords of a VectorEnv, which is far faster for each step of an episode."""
+    """A Gymnasium environment that runs one episode at a time. A `VectorEnv` is far faster for each step.
+
+    Args:
+        world: The world, of which the environment takes a snapshot.
+        **task: The keywords of a `VectorEnv`: `dt`, `duration`, `actions`, `observation`, `reward` and so on.
+    """
 
     __module__ = "manta.gym"
 
@@ -145,7 +187,11 @@ class Env(gymnasium.Env[Any, Any]):
         return observations[0], info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Returns the observation, the reward, whether it is terminated, whether it is truncated, and the info."""
+        """Applies an action. Once the episode has ended, call `reset` before the next step.
+
+        Returns:
+            The observation, the reward, whether the episode is terminated, whether it is truncated, and the info.
+        """
         if self._has_ended:
             raise gymnasium.error.ResetNeeded("the episode has ended, so call reset")
         observations, rewards, terminated, truncated, info = self._one.step(checks.finite(action, "action")[None])

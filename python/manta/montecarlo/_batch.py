@@ -22,12 +22,22 @@ _OPERATIONS_PER_CALL = 5e8
 
 
 class BatchSim(Modelled):
-    """`n` simulators of a snapshot of `world`, stepped together as machine code. Tables have a row for each.
+    """Many simulators of one world, which step together as machine code.
 
-    It is for controllers that cannot be traced, such as a neural network. The one at index i behaves as a Sim with
-    `NoiseDriver(seed, run=i)`; without a `seed` there is no noise. `parameters` names the promotable parameters that
-    `set_parameters` may change. A step uses so many `threads`, which changes no result. A call that fails leaves all as
-    they were.
+    A batch is for controllers that cannot be traced, such as a neural network. Every array that it takes or gives has a
+    row for each simulator. It takes a snapshot of the world, and can be copied and pickled. A call that fails leaves
+    all the simulators as they were.
+
+    Args:
+        world: The world that each simulator runs.
+        n: The number of simulators.
+        seed: The seed of the noise. Simulator i behaves, bit for bit, as a `Sim` with `NoiseDriver(seed, run=i)`.
+            Without a seed there is no noise.
+        parameters: The names of the promotable parameters that `set_parameters` may change.
+        threads: The number of threads that a step uses. It changes no result.
+
+    Attributes:
+        n (int): The number of simulators.
     """
 
     __module__ = "manta.montecarlo"
@@ -53,7 +63,7 @@ class BatchSim(Modelled):
 
     @property
     def x(self) -> Array:
-        """A copy of the states, as (n, ambient_dim). Editing it changes nothing until it is assigned to `x`."""
+        """A copy of the states, of shape (n, `spec.ambient_dim`). Assign a whole array to change them."""
         return self._native.states().reshape(self.n, self.spec.ambient_dim)
 
     @x.setter
@@ -61,7 +71,12 @@ class BatchSim(Modelled):
         self.set_x(states)
 
     def set_x(self, states: object, mask: object = None) -> None:
-        """Replaces the states of all, or of those where the boolean `mask` is true, with a row for each of those."""
+        """Replaces the states of some or all of the simulators.
+
+        Args:
+            states: A row, laid out as those of `x` are, for each simulator that is chosen.
+            mask: n booleans that choose the simulators. By default all are chosen.
+        """
         chosen = self._chosen(mask)
         table = self._table(states, "x", self.spec.ambient_dim, int(chosen.sum()))
         for slot in self.spec.slots:
@@ -71,12 +86,15 @@ class BatchSim(Modelled):
 
     @property
     def times(self) -> Array:
-        """Each one's clock, in seconds."""
+        """The time of each simulator, in seconds."""
         return self._native.times()
 
     @property
     def diverged(self) -> NDArray[np.bool_]:
-        """Which ones have diverged. They stand at their last finite state, until they are reset or given another."""
+        """For each simulator, whether a step gave a state that is not finite.
+
+        A simulator that has diverged stands at its last finite state, until it is reset or given a new state.
+        """
         return self._native.diverged()
 
     def _table(self, values: object, what: str, width: int, rows: int | None = None) -> Array:
@@ -95,15 +113,24 @@ class BatchSim(Modelled):
         return commands
 
     def step(self, dt: float, *, u: object = None) -> None:
-        """Advances by `dt` seconds, without the GIL.
+        """Advances every simulator by one step, without holding the GIL.
 
-        `u` sets inputs, which persist: an (n, inputs) array, or a dict from names to a row for each simulator.
+        Args:
+            dt: The length of the step, in seconds.
+            u: The inputs, which persist until they are set again. Give an array of shape (n, inputs) in the order of
+                `input_names`, or a dict that maps an input's name to a row for each simulator.
         """
         self._model.check_step(dt)
         self._native.step(dt, 1, self._commands(u))
 
     def step_n(self, dt: float, n: int, *, u: object = None) -> None:
-        """Takes `n` steps of `dt` seconds, with `u` as in `step`. After Ctrl-C all have taken the same number."""
+        """Advances every simulator by several steps. After Ctrl-C, all have taken the same number.
+
+        Args:
+            dt: The length of each step, in seconds.
+            n: The number of steps.
+            u: The inputs, as in `step`.
+        """
         self._model.check_step(dt)
         count, commands = checks.count(n, "n"), self._commands(u)
         stretch = math.ceil(_OPERATIONS_PER_CALL / self.n / (self._native.operations_per_step + 100))
@@ -111,15 +138,23 @@ class BatchSim(Modelled):
             self._native.step(dt, min(stretch, count - done), commands)
 
     def reading(self, name: str, *, preview: bool = False) -> Array:
-        """The latest published readings of one output, as (n, dim).
+        """Returns the latest published readings of one output, of shape (n, dim).
 
-        One that has not stepped since its reset has NaN, or with `preview` the noiseless reading of its present state.
+        Args:
+            name: The name of the output, such as `"gps.position"`.
+            preview: What to give for a simulator that has not stepped since its reset. If true, that is the noiseless
+                reading of its present state, and otherwise it is NaN.
         """
         index = self._model.output_index[checks.instance(name, "the name of an output", str)]
         return self._native.readings(index, checks.flag(preview, "preview")).reshape(self.n, -1)
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
-        """Changes some of the live parameters, each to a row for each simulator."""
+        """Changes some of the parameters that were named in `parameters`.
+
+        Args:
+            values: Maps a parameter's name to a row for each simulator. For a noise level, one number for each
+                simulator serves all axes.
+        """
         checks.mapping(values, "parameters", "names to values")
         ports = self._model.parameters
         table, places = self._native.parameters().reshape(self.n, sum(port.size for port in ports)), spans(ports)
@@ -139,10 +174,12 @@ class BatchSim(Modelled):
         self._native.set_parameters(table)
 
     def reset(self, mask: object = None, *, fresh_noise: bool = False) -> None:
-        """Takes all, or those where the boolean `mask` is true, back to the initial state, inputs and time.
+        """Takes some or all of the simulators back to the initial state, inputs and time. Parameters keep their values.
 
-        As in a Sim, their parameters keep their values and their noise starts again. With `fresh_noise`, the one at
-        index i gets that of run i + k·2³² instead, where k counts its fresh resets.
+        Args:
+            mask: n booleans that choose the simulators. By default all are chosen.
+            fresh_noise: Whether each new episode has noise of its own. After its k-th fresh reset, simulator i has the
+                noise of `NoiseDriver(seed, run=i + k * 2**32)`. Otherwise its noise starts again and repeats.
         """
         self._native.reset(self._chosen(mask), checks.flag(fresh_noise, "fresh_noise"))
 

@@ -10,10 +10,18 @@ from .._base.checks import Array
 
 @dataclass(frozen=True)
 class Estimate:
-    """A `value` from a study, and bounds that hold the true one with at least that `confidence`.
+    """A figure that was estimated from a study's runs, with confidence bounds.
 
-    It rests on so many `runs`, of which `unknown` have no known outcome. The bounds allow those any. The `invalid` runs
-    never began, and are left out.
+    Attributes:
+        value: The estimate.
+        low: The lower bound.
+        high: The upper bound.
+        confidence: The chance that the bounds hold the true value. For a probability or a percentile the chance is at
+            least this. For a sensitivity index it is approximate.
+        runs: The number of runs that the estimate rests on.
+        unknown: How many of those have no known outcome, because they diverged or gave NaN. The bounds allow them any
+            outcome.
+        invalid: The number of further runs that were left out, because they never began.
     """
 
     __module__ = "manta.montecarlo"

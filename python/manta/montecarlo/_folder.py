@@ -159,9 +159,18 @@ def _read_manifest(path: Path) -> tuple[Folder, list[range]]:
 
 
 def load(folder: str | os.PathLike[str]) -> MonteCarloResult:
-    """Every run that a study has written to `folder`. It needs neither the study nor pickle, and changes nothing.
+    """Reads every run that a study has written to a folder. It needs neither the study nor pickle, and changes nothing.
 
-    `complete` tells whether all the runs that were ever asked for there are present and undamaged.
+    Args:
+        folder: The folder that was given to `MonteCarlo.run` as `out`.
+
+    Returns:
+        The results. Their `complete` tells whether all the runs that were ever asked for there are present and
+        undamaged.
+
+    Raises:
+        FileNotFoundError: If the folder holds no study.
+        ValueError: If its manifest is damaged, or was written by a later release.
     """
     path = Path(folder)
     if not (path / _MANIFEST).is_file():

@@ -32,14 +32,29 @@ class Summary(str):
 
 
 class MonteCarloResult:
-    """The results of a study, each with a row for each of the `runs`. Wherever a name is taken, a suffix serves.
+    """The results of a study, as `MonteCarlo.run` and `load` return them.
 
-    `status` is "finished", "stopped", "diverged" or "invalid", and `end_time` is in seconds. `varied[name]` is (runs,)
-    for a number, else (runs, dim). `final[slot]` and `final_estimate[slot]` are (runs, dim) at the end time: a run
-    that diverged has its last finite state there, and NaN in `metrics[name]`, which is (runs,). `history[name]` is
-    (runs, samples, dim) at `times`, and NaN after a run's end. So is `nees`, (runs, samples), which is None without an
-    estimator. `events[name]` has each run's `time`, `state` and `count` of an Event. `complete` is false if a folder
-    lacks some of the runs that were asked for.
+    Every array has a row for each run. A name may be shortened to any ending that is unique, so that
+    `final["position"]` serves for `final["drone.position"]`.
+
+    Attributes:
+        runs (ndarray): The indices of the runs.
+        seed (int): The seed that they were run with.
+        end_time (ndarray): The time at which each run ended, in seconds.
+        varied (Mapping): The values that each name in `vary` took, of shape (runs,) for a number and otherwise (runs,
+            dim). An orientation is the quaternion that the run started with.
+        final (Mapping): Each true state at the end time, of shape (runs, dim). A run that diverged has its last finite
+            state here.
+        final_estimate (Mapping): Each of the filter's states at the end time, of shape (runs, dim).
+        metrics (Mapping): Each metric, of shape (runs,). It is NaN for a run that diverged or is invalid.
+        events (Mapping): For each event, its `time` and its `count`, of shape (runs,), and its `state[name]`, of shape
+            (runs, dim).
+        times (ndarray): The times of the history, in seconds, of shape (samples,).
+        history (Mapping): Each recorded name at `times`, of shape (runs, samples, dim). It is NaN after a run's end.
+        nees (ndarray | None): The normalised estimation error squared, eᵀP⁻¹e, at `times`, of shape (runs, samples). It
+            covers the states that the truth and the filter share, less any directions without variance. It is NaN after
+            a run's end, and None if the study has no estimator.
+        complete (bool): False if the result was loaded from a folder that lacks some of the runs that were asked for.
     """
 
     def __init__(
@@ -71,7 +86,12 @@ class MonteCarloResult:
 
     @cached_property
     def status(self) -> NDArray[np.str_]:
-        """How each run ended."""
+        """How each run ended: `"finished"`, `"stopped"`, `"diverged"` or `"invalid"`.
+
+        A run is stopped by the study's `stop` or by a terminal event. It has diverged if its controller, its truth or
+        its filter gave a number that is not finite. It is invalid, and never begins, if a draw is outside its
+        parameter's bounds or gives an inertia a negative principal moment.
+        """
         return np.array(STATUSES)[self._codes.astype(np.intp)]
 
     def _counts(self) -> str:
@@ -80,9 +100,10 @@ class MonteCarloResult:
         return f"{len(self.runs):,} runs{'' if self.complete else ' (incomplete)'}: {listed}"
 
     def summary(self) -> Summary:
-        """The count of each status, and each metric's spread over the runs that have a finite value of it.
+        """Returns a table, as text, of the count of each status and of each metric's spread.
 
-        Whether more or less is worse depends on the metric, so it names the runs at both ends.
+        For each metric it gives the mean, the standard deviation, some percentiles, and the runs with the lowest and
+        the highest value. Runs without a finite value of the metric are left out, and counted in a note.
         """
         table = [
             ["metric", "mean", "std", *(f"{level}%" for level in _PERCENTILES), "worst low (run)", "worst high (run)"]
@@ -110,9 +131,14 @@ class MonteCarloResult:
         return values[is_valid], int(np.count_nonzero(~is_valid))
 
     def probability(self, mask: object, confidence: float = 0.95) -> Estimate:
-        """The chance of what the boolean `mask` marks in each run, with the bounds of Clopper and Pearson.
+        """Estimates the chance of an outcome, with the exact bounds of Clopper and Pearson.
 
-        Invalid runs are left out. A diverged run that is not marked might have been, so it raises the upper bound.
+        Invalid runs are left out. A diverged run that the mask marks counts as having the outcome. One that it does not
+        mark might have had it, and so raises the upper bound.
+
+        Args:
+            mask: For each run, whether it had the outcome, such as `result.metrics["miss"] > 1`.
+            confidence: The least chance, between 0 and 1, that the bounds hold the true value.
         """
         tail = tail_of(confidence)
         given = mask if isinstance(mask, np.ndarray) else np.array(checks.listing(mask, "mask", "booleans"))
@@ -124,10 +150,15 @@ class MonteCarloResult:
         return Estimate(hits / len(marks), *bounds, confidence, len(marks), unknown, invalid)
 
     def percentile(self, values: object, percent: float, confidence: float = 0.95) -> Estimate:
-        """A percentile of the metric of that name, or of an array with a number for each run.
+        """Estimates a percentile, with bounds that assume nothing about the shape of the distribution.
 
-        The bounds are order statistics, and one is infinite if there are too few runs for it. Invalid runs are left
-        out. A diverged run or a NaN counts against each bound.
+        The bounds are two of the sorted values. A bound is infinite if there are too few runs for it. Invalid runs are
+        left out. A diverged run or a NaN could have had any value, so it widens both bounds.
+
+        Args:
+            values: The name of a metric, or an array with a number for each run.
+            percent: Which percentile, between 0 and 100.
+            confidence: The least chance, between 0 and 1, that the bounds hold the true value.
         """
         share, tail = checks.number(percent, "percent") / 100, tail_of(confidence)
         if not 0 < share < 1:
@@ -143,9 +174,18 @@ class MonteCarloResult:
     def scatter(
         self, slot: str, *, event: str | None = None, axes: str = "xy", shares: object = (0.5, 0.9, 0.99)
     ) -> Any:
-        """Returns a matplotlib figure of two `axes` of a vector, at the end of each run or at an `event`.
+        """Plots two components of a state, such as the landing point, with a dot for each run.
 
-        The ellipses would hold those `shares` of the points if they were normal. The legend says how many they do hold.
+        Args:
+            slot: The name of the state, such as `"rocket.position"`.
+            event: The name of an event, at whose instant the state is taken. By default it is taken at the end of each
+                run, and diverged runs are left out.
+            axes: The letters of the two components.
+            shares: An ellipse is drawn for each of these, which would hold that share of the dots if they were normally
+                distributed. The legend says what share each really holds.
+
+        Returns:
+            A matplotlib figure. This needs the extra `plot`.
         """
         states = self.final if event is None else self.events[checks.instance(event, "event", str)].state
         values = states[checks.instance(slot, "slot", str)]
@@ -163,9 +203,10 @@ class MonteCarloResult:
         return figure
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row for each run: its status, end time, metrics, what varied, and the `final.` states.
+        """Returns a DataFrame with a row for each run. This needs the extra `pandas`.
 
-        An event has the columns `events.<name>.time` and `events.<name>.count`.
+        Its columns are the status, the end time, the metrics, what varied, and the states under `final.` and
+        `final_estimate.`. An event has the columns `events.<name>.time` and `events.<name>.count`.
         """
         pandas = require("pandas", "pandas")
         columns: dict[str, Any] = {"status": self.status, "end_time": self.end_time, **self.metrics}
@@ -176,7 +217,15 @@ class MonteCarloResult:
         return pandas.DataFrame(columns, index=pandas.Index(self.runs, name="run"))
 
     def plot(self, name: str, *more: str) -> Any:
-        """Returns a matplotlib figure: a metric's histogram, or percentile bands of a recorded name or of "nees"."""
+        """Plots a histogram of each metric that is named, and percentile bands over time of each recorded name.
+
+        Args:
+            name: A metric, a recorded name, or `"nees"`.
+            *more: Further names, each of which gets panels of its own.
+
+        Returns:
+            A matplotlib figure. This needs the extra `plot`.
+        """
         series = dict(self.history) | ({} if self.nees is None else {"nees": self.nees[..., None]})
         known = index_table("metric or recorded name", [*self.metrics, *series], self.history._table.others)
         drawings = []

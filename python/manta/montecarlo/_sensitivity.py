@@ -17,10 +17,17 @@ NOISE = "noise"
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """What drives a `metric`. Each index is an Estimate of a share of its `variance`, by the name of a factor.
+    """The Sobol' indices of a metric, as `MonteCarlo.sensitivity` returns them. It prints as a table.
 
-    `first_order[name]` is what that factor causes alone. `total[name]` adds all that it causes together with others,
-    so it is the share that would be left if every other factor were known. The largest total comes first.
+    An index is the share of the metric's variance that one factor causes. Both mappings start with the factor whose
+    total is largest.
+
+    Attributes:
+        metric: The name of the metric.
+        variance: The variance of the metric over the runs.
+        first_order: For each factor, the share that it causes alone.
+        total: For each factor, the share that it causes alone or together with others. So much would be left if every
+            other factor were known.
     """
 
     __module__ = "manta.montecarlo"

@@ -48,22 +48,64 @@ _REDUCTIONS = ("min", "max", "mean", "rms", "final")
 
 
 class MonteCarlo:
-    """Many closed-loop runs of a snapshot of `world`, each of `duration` seconds in steps of `dt`.
+    """A study: many closed-loop runs of one world, each with its own noise and its own draws of what varies.
 
-    Run i depends only on the study, the seed and i, bit for bit. At each step the `controller` reads the estimate, or
-    the truth if there is no `estimator`; the truth steps, with noise unless `noise` is false; and the estimator fuses
-    the new readings and predicts. Every run's estimator starts as the given one stands now.
+    The study takes a snapshot of the world, the controller and the estimator, so later changes to those do not reach
+    it. It can be pickled. The result of run i depends only on the study, the seed and i, bit for bit.
 
-    `vary` maps promotable parameters, initial states, inputs and the controller's parameters to a frozen `scipy.stats`
-    distribution, or to an array with a row for each run. An orientation's distribution is over a rotation vector in
-    radians, applied with ⊞. "estimator.<slot>" varies where the filter starts, and `initial_error` draws that from its
-    covariance. `sampling="sobol"` spreads the draws more evenly than "random" does.
+    In each step the controller reads the estimate, or the true state if there is no estimator. The simulator then
+    advances, and the estimator fuses the new readings and predicts.
 
-    `metrics` maps a name to (reduction, f), where f(x, t) is a number and the reduction is "min", "max", "mean", "rms"
-    or "final". A run ends once `stop(x, t)` holds. Both see the truth, and are traced once. With a third parameter
-    `ctx` they also see its `inputs`, `readings`, `estimate` and `controller`.
-    `events` maps names to Events, which are located within their step; a terminal one ends a run there, as "stopped".
-    `record` names the states, inputs and outputs to keep, or is "all", at `record_rate` Hz or at every step.
+    Each value in `vary` is one of the following:
+
+    - A frozen `scipy.stats` distribution, such as `stats.norm(1.5, 0.05)`. The components of a vector are drawn
+        independently. The distribution's arguments may be vectors, and a scale of zero fixes a component, as in
+        `stats.norm((0, 0, 1), (0, 0, 0.03))`. With SciPy's newer classes, write that as `stats.Normal() * sigma + mu`.
+    - A joint distribution, such as `stats.multivariate_normal`, whose components are drawn together. It is slower,
+        because it is called once for each run.
+    - An array, of which run i takes row i. Use an array for sweeps, Latin hypercubes and values that depend on each
+        other.
+
+    A distribution for an orientation is over a rotation vector, in radians and world axes, which turns the initial
+    orientation. For a noise level (a σ or a density), one number for each run serves all axes, unless the
+    distribution's arguments or the array's rows are vectors.
+
+    Metrics, events and `stop` are functions `f(x, t)` of the true state `x[craft][name]` and the time in seconds. Each
+    is traced: it is called once, on symbolic values, and what it computes is compiled. It may have a third parameter
+    named `ctx`, with no default, which shows what the last step left. `ctx.inputs[name]` is a command.
+    `ctx.readings[name]` is a sensor's latest reading, which before the first step is the noiseless one.
+    `ctx.estimate[craft][name]` is a state of the filter, and `ctx.controller[name]` is a `State` of the controller.
+
+    Args:
+        world: The world that each run simulates.
+        dt: The length of a step, in seconds.
+        duration: The length of a run, in seconds.
+        controller: What commands the inputs, as in `Sim.run`. Without a controller the inputs keep their initial
+            values.
+        estimator: A filter. Each run has its own copy, which starts with this filter's present estimate, covariance and
+            gates. The filter is told the inputs, but it keeps its own model whatever `vary` does to the truth.
+        vary: Maps a name to the values that it takes in the runs. A name is that of a promotable parameter, an initial
+            state or an input. It may also be `controller.<parameter>`, or `estimator.<state>` for where the filter
+            starts.
+        metrics: Maps a name to `(reduction, f)`. The function gives a number at every step and at the end. The
+            reduction, which is `"min"`, `"max"`, `"mean"`, `"rms"` or `"final"`, makes one number of those.
+        stop: A function that gives a condition. A run ends, with the status `"stopped"`, once the condition holds.
+        record: The names of the states, inputs and outputs whose history is kept, or `"all"`.
+        record_rate: The rows of history in each second. By default there is a row for each step. If nothing is recorded
+            and there is no rate, only the end is sampled.
+        noise: Whether the simulated truth has noise.
+        events: Maps a name to an `Event`, whose instant is located within its step. A terminal event ends a run at that
+            instant, with the status `"stopped"`.
+        sampling: `"random"`, or `"sobol"` to take the draws from a scrambled Sobol' sequence. That covers their range
+            more evenly, above all when the number of runs is a power of two. Its draws depend on the order of `vary`.
+            Noise, joint distributions and `initial_error` stay pseudo-random.
+        initial_error: Whether to draw each filter's start from the filter's own covariance, around its estimate. This
+            skips a state that `vary` names as `estimator.<state>`, and a state whose true start is random already, such
+            as a bias with a turn-on σ.
+
+    Raises:
+        ValueError: If `vary` names something that could not change a run: an input that the controller commands, or a
+            controller's parameter that its `update` never reads.
     """
 
     __module__ = "manta.montecarlo"
@@ -138,12 +180,25 @@ class MonteCarlo:
         out: str | os.PathLike[str] | None = None,
         progress: bool | None = None,
     ) -> MonteCarloResult:
-        """Does the `runs`, a count or a range of indices, without the GIL. Ctrl-C stops it.
+        """Does the runs, without holding the GIL. Ctrl-C stops it.
 
-        It uses so many `threads`, by default all. With an `executor`, which is a `concurrent.futures.Executor` or a
-        Dask Client, `threads` is for each of its tasks, and by default one. `out` is a folder that keeps the runs as
-        they finish, so that running again does only what is missing. `progress` shows a bar, by default on a terminal
-        or in a notebook.
+        Args:
+            runs: The number of runs, which then have the indices from 0 on, or a `range` of indices.
+            seed: The seed of the noise and of the draws, a non-negative integer.
+            threads: The number of threads. By default there is one for each core. With an `executor` it is the number
+                for each task, and by default one.
+            executor: A `concurrent.futures.Executor` or a Dask `Client`, which does the runs in chunks. Its workers
+                need the same release of manta, and none of your code.
+            out: A folder to which each chunk of runs is written as it finishes. A later call with the same folder does
+                only the runs that are missing.
+            progress: Whether to show a progress bar. By default it shows on a terminal and in a notebook.
+
+        Returns:
+            The results, with a row for each run.
+
+        Raises:
+            ValueError: If an array in `vary` has no row for a run, or if `out` holds another study or another seed.
+            MemoryError: If the results would not fit in memory.
         """
         return self._run(self._checked_runs(runs), self._draws, seed, threads, executor, out, progress)
 
@@ -189,11 +244,23 @@ class MonteCarlo:
         threads: int | None = None,
         executor: Any = None,
     ) -> Sensitivity:
-        """The Sobol' indices of a `metric`, for each name in `vary` and for the "noise".
+        """Finds how much of a metric's variance is caused by each thing that varies: the Sobol' indices.
 
-        It does so many `runs`, at best a power of two, once for each of those factors and twice more. The factors must
-        be independent, so the rows of each array in `vary` are drawn at random. `threads` and `executor` are as in
-        `run`.
+        The factors are the names in `vary`, the `"noise"`, and the `"initial_error"` if the study has that. They are
+        taken to be independent, so the rows of each array in `vary` are drawn at random.
+
+        Args:
+            metric: The name of one of the study's metrics.
+            runs: The size of a sample, at best a power of two. So many runs are done once for each factor, and twice
+                more.
+            seed: The seed of the noise and of the draws.
+            confidence: The chance, between 0 and 1, that the bounds of an index hold its true value.
+            threads: As in `run`.
+            executor: As in `run`.
+
+        Raises:
+            ValueError: If a run is invalid or diverges, since leaving it out would bias the indices, or if the metric
+                is the same in every run.
         """
         name = index_table("metric", self._layout.metrics).resolve(checks.instance(metric, "metric", str))
         count, seed, samples, dimension = checks.count(runs, "runs", 2), checks.count(seed, "seed"), {}, 0
@@ -235,7 +302,18 @@ class MonteCarlo:
         return wanted
 
     def replay(self, i: int, *, seed: int) -> Trajectory:
-        """Run `i` again, bit for bit, with every state, input and output at every step until it ended."""
+        """Does one run again, bit for bit, and records all of it.
+
+        Args:
+            i: The index of the run.
+            seed: The seed that was given to `run`.
+
+        Returns:
+            Every state, input and output at every step until the run ended, with the estimate and the events.
+
+        Raises:
+            ValueError: If the run is invalid, and so never began.
+        """
         index, seed = checks.count(i, "i"), checks.count(seed, "seed")
         runs, width = indices(self._checked_runs(range(index, index + 1))), self._everything.width(self._estimated)
         draws = self._draws(seed, runs)

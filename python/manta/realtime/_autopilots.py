@@ -34,7 +34,11 @@ class AutopilotLink(Link):
         """The readings that the autopilot takes."""
 
     def set_rc(self, pulses: Iterable[float] | None) -> None:
-        """Sets the pilot's radio to up to 16 pulses in µs, even while a loop runs. None switches it off again."""
+        """Sets the pilot's radio. It may be called at any time, also while a loop runs.
+
+        Args:
+            pulses: Up to 16 pulse widths, from 500 to 2500 µs. None switches the radio off, as it is at first.
+        """
         given = [] if pulses is None else checks.listing(pulses, "pulses", "widths in µs")
         widths = checks.finite(given, "pulses")
         if widths.ndim != 1 or widths.size > _RC_CHANNELS:
@@ -71,17 +75,40 @@ class AutopilotLink(Link):
 
 
 class PX4Link(AutopilotLink):
-    """PX4's simulator interface: in lockstep over TCP, or paced over the `serial` port of a board.
+    """A link to PX4's simulator interface: in lockstep over TCP, or paced by the clock over a board's serial port.
 
-    `motors` lists what each channel drives: (name, low, high), for which the value c gives low + c·(high − low); a bare
-    name for (name, 0, 1); a Servo; a list of those; or None. With `craft`, the names are looked for on that one alone.
+    The craft's axes must be forward, left and up. It needs an `IMU`, a `Magnetometer`, a `Barometer`, and a `GNSS` or a
+    `PositionSensor`. A part of your own serves for one of those if it has the same outputs.
 
-    The `site`, by default the world's, gives the world's axes, its place and the date. Without one the axes are east,
-    north and up, and `origin` is the latitude and longitude (degrees) and the altitude (m) of the world's origin.
+    Each entry of `motors` is one of the following:
 
-    The craft needs an IMU, a Magnetometer, a Barometer, and a GNSS or a PositionSensor. Where it has several of a type,
-    `imu`, `magnetometer`, `barometer` or `gps` names one. All but `barometer` also take a list of up to three, and
-    `gps=[]` sends no fix. Silence for `timeout` seconds after first contact is a LinkTimeout.
+    - `(name, low, high)`. PX4's level c sets that input to `low + c * (high - low)`.
+    - A bare name, which stands for `(name, 0, 1)`.
+    - A `Servo`.
+    - A list of those, all of which the channel drives.
+    - None, for a channel that drives nothing.
+
+    Args:
+        motors: An entry for each of the autopilot's output channels, of which there are at most 16.
+        port: The TCP port to listen on. PX4 connects to 4560 plus its instance number. 0 picks a free port.
+        host: The address to bind. The link does not authenticate its peer.
+        serial: The path of a board's serial port, which is then used in place of TCP.
+        baud: The speed of the serial port, in bits per second.
+        origin: For a world without a site, the latitude and longitude (degrees) and the altitude (m) of its origin. The
+            default is PX4's own home, (47.397742, 8.545594, 488.0).
+        timeout: The seconds of silence, after first contact, that raise `LinkTimeout`, or None for no limit. PX4's
+            first heartbeat counts as contact, so allow for a slow boot.
+        imu: The name of the IMU to send, or a list of up to three. It is needed only if the craft has several.
+        magnetometer: Likewise for the magnetometer.
+        barometer: The name of the barometer to send, if the craft has several.
+        gps: The name of the receiver to send, or a list of up to three. An empty list sends no fix.
+        craft: The name of the craft on which the `motors` are looked for. By default they are looked for in the whole
+            world, and must lie on one craft.
+        site: Gives the world's axes, its place on the Earth and the date. By default it is the world's own site. With
+            neither, the axes are east, north and up.
+
+    Raises:
+        OSError: If the port is in use, or the serial port cannot be opened.
     """
 
     def __init__(
@@ -137,10 +164,24 @@ class PX4Link(AutopilotLink):
 
 
 class ArduPilotLink(AutopilotLink):
-    """ArduPilot's JSON interface for simulators, in lockstep over UDP. When ArduPilot restarts, so does the vehicle.
+    """A link to ArduPilot's JSON interface for simulators, in lockstep over UDP.
 
-    `motors`, `craft`, `site`, `imu` and `timeout` are as for a PX4Link. A pulse of 1000 to 2000 µs is a value of 0 to
-    1. A pulse of 0 means off, which is a Servo's neutral, and otherwise the value nearest to zero. It needs an IMU.
+    The craft's axes must be forward, left and up, and it needs an `IMU`. If this is a loop's only link, the simulation
+    goes back to its start whenever ArduPilot restarts.
+
+    Args:
+        motors: An entry for each of at most 32 channels, as for a `PX4Link`. Pulses of 1000 to 2000 µs give `low` to
+            `high`. A pulse of 0 means off, which gives a `Servo` its neutral, and any other input the value of its
+            range that is nearest to zero.
+        port: The UDP port to bind. Each further instance of ArduPilot sends to a port 10 higher. 0 picks a free port.
+        host: The address to bind. The link does not authenticate its peer.
+        timeout: The seconds of silence, after first contact, that raise `LinkTimeout`, or None for no limit.
+        imu: The name of the IMU to send, if the craft has several.
+        craft: The name of the craft on which the `motors` are looked for.
+        site: Gives the world's axes and its place on the Earth. By default it is the world's own site.
+
+    Raises:
+        OSError: If the port is in use.
     """
 
     def __init__(
@@ -160,7 +201,7 @@ class ArduPilotLink(AutopilotLink):
 
     @property
     def home(self) -> str | None:
-        """The argument that starts ArduPilot at the link's site, or else at that of its Loop's world, if it has one."""
+        """The `--home` argument that starts ArduPilot at the link's site, or else at its loop's, or None."""
         site = self._site or self._world_site
         return None if site is None else f"--home {site.lat_deg:.10g},{site.lon_deg:.10g},{site.alt:.10g},0"
 
@@ -175,11 +216,28 @@ class ArduPilotLink(AutopilotLink):
 
 
 class BetaflightLink(AutopilotLink):
-    """Betaflight's interface for simulators, over UDP and paced by the clock.
+    """A link to Betaflight's interface for simulators, over UDP and paced by the clock.
 
-    Betaflight runs on the host `peer`, and listens at its `state_port` and `rc_port`. It sends four `motors` to our
-    `port`: front right, rear left, front left and rear right. The other arguments are as for a PX4Link. The craft needs
-    an IMU and a Barometer. Without a GNSS, its true position and velocity are sent.
+    The craft's axes must be forward, left and up, and it needs an `IMU` and a `Barometer`. Without a `GNSS`, its true
+    position and velocity are sent. Give the loop `on_overrun="skip"`, because a burst of steps makes Betaflight's clock
+    leap.
+
+    Args:
+        motors: Up to four entries, as for a `PX4Link`: front right, rear left, front left and rear right.
+        port: The UDP port to bind, to which Betaflight sends the motors' levels. 0 picks a free port.
+        host: The address to bind. The link does not authenticate its peer.
+        peer: The address of the host that Betaflight runs on.
+        state_port: The port at which Betaflight listens for the state.
+        rc_port: The port at which Betaflight listens for the radio.
+        timeout: The seconds of silence, after first contact, that raise `LinkTimeout`, or None for no limit.
+        imu: The name of the IMU to send, if the craft has several.
+        barometer: Likewise for the barometer.
+        gps: Likewise for the receiver.
+        craft: The name of the craft on which the `motors` are looked for.
+        site: Gives the world's axes and its place on the Earth. By default it is the world's own site.
+
+    Raises:
+        OSError: If the port is in use.
     """
 
     def __init__(

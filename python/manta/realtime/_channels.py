@@ -11,11 +11,17 @@ from .._compiler import Model
 
 @dataclass(frozen=True, init=False)
 class Servo:
-    """An input that rests within its travel, such as a control surface or a reversible thruster, on any link.
+    """Maps a link's channel to an input that rests within its travel, such as a control surface or a reversible motor.
 
-    Levels of −1, 0 and 1 give `low`, `neutral` and `high`, and so do the first of the `pulses` (µs), their middle and
-    the second. An output that is off gives `neutral`, which by default is halfway. If that is `low` or `high`, as for a
-    throttle, the pulses span the travel evenly. To reverse a servo, swap `low` and `high`.
+    Levels of −1, 0 and 1 give `low`, `neutral` and `high`. Levels and pulses beyond their range are clamped.
+
+    Args:
+        name: The name of the input, such as `"aileron.command"`.
+        low: The input's value at the level −1, and at the shorter pulse. To reverse a servo, swap `low` and `high`.
+        high: The input's value at the level 1, and at the longer pulse.
+        neutral: The input's value at the level 0, at the middle pulse, and while the channel is off. By default it is
+            halfway. If it equals `low` or `high`, as for a throttle, the pulses span the travel evenly.
+        pulses: The shorter and the longer of ArduPilot's pulse widths, in µs.
     """
 
     __module__ = "manta.realtime"

@@ -22,7 +22,7 @@ class Link(ABC):
 
     @property
     def port(self) -> int | None:
-        """The port that it is bound to, or None on a serial one."""
+        """The port that the link is bound to, or None for a serial link."""
         return self._native.port
 
     def close(self) -> None:
@@ -40,13 +40,27 @@ class Link(ABC):
 
 
 class UdpLink(Link):
-    """Plain little-endian numbers over UDP, for any test rig.
+    """A link to any test rig, which trades packets of plain little-endian numbers over UDP.
 
-    In: a u64 sequence number that counts up from 0, and then the `inputs` as f64. Out, after each step and to the last
-    sender: the u64 number of steps done, the f64 time, and then the `outputs` as f64. Those name readings and states.
-    An input that is a Servo takes a level from −1 to 1.
+    A packet from the rig holds a u64 sequence number, and then the `inputs` as f64. After each step the link sends a
+    packet to the last sender. It holds the u64 count of steps in this run, the f64 time in seconds, and then the
+    `outputs` as f64.
 
-    In `lockstep` each packet asks for one step. Silence for `timeout` seconds after first contact is a LinkTimeout.
+    The rig counts its sequence numbers up from 0. A packet at most 64 behind the last is dropped as out of order. A 0,
+    a larger jump back, a jump ahead of more than 2²⁰, or a new sender starts a new count.
+
+    Args:
+        port: The UDP port to bind. 0 picks a free one, which `port` then shows.
+        inputs: The names of the inputs that the rig sets. A `Servo` in place of a name takes a level from −1 to 1.
+        outputs: The names of the readings and states that the rig is sent. A state is that at the packet's time. A
+            reading is the latest valid one, and NaN until there is one.
+        host: The address to bind. The link does not authenticate its peer.
+        lockstep: If true, each packet asks for one step, and a repeated packet gets the last reply again. Otherwise the
+            clock sets the pace, and each step reads up to 64 packets, of which the newest wins.
+        timeout: The seconds of silence, after first contact, that raise `LinkTimeout`. By default there is no limit.
+
+    Raises:
+        OSError: If the port is in use.
     """
 
     def __init__(

@@ -35,10 +35,13 @@ _SLOWEST, _FASTEST = 1e-6, 1e9
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A loop after one and the same step. It is a copy.
+    """A copy of a loop's values, all from one and the same step, as `Loop.latest` returns it.
 
-    `state` holds the states and inputs as `{owner: {name: value}}`, and `estimate` the estimator's states likewise,
-    or None. `readings` has the latest published value of each output by name, and is empty before the first step.
+    Attributes:
+        time: The simulated time, in seconds.
+        state: The states and the inputs, as `{owner: {name: value}}`.
+        readings: The latest published value of each output, by name. It is empty before the first step.
+        estimate: The estimator's states, nested as `state` is, or None if the loop has no estimator.
     """
 
     time: float
@@ -66,19 +69,39 @@ class _Options:
 
 
 class Loop:
-    """Steps `sim` at `rate` Hz on a native thread, which never takes the GIL, allocates or waits for Python.
+    """Steps a simulator against the wall clock, on a native thread that never takes the GIL or waits for Python.
 
-    Each step is `substeps` steps of the simulator, so dt is 1/(rate·substeps). `controller` and `estimator` are as for
-    `Sim.run`. A `link`, or a list of them, connects test rigs or autopilots. In lockstep those set the pace, and each
-    step waits for all of them. `speed` caps that at a multiple of real time, and scales a loop that the clock paces.
-    While the loop runs, it has `sim`, the estimator and the links to itself.
+    `run` blocks until the loop ends. `start` and `stop`, or a `with` block, run it in the background. While it runs,
+    any other use of its simulator, its estimator or its links raises `RuntimeError`. When it ends, they are left as
+    they were after the last good step, and the next run goes on from there. The end of the interpreter stops every
+    loop.
 
-    A step that ends after the next deadline is an overrun. Then `on_overrun` says to "catch_up" with steps back to
-    back, to "skip" the missed deadlines, or to "stop". `record` names states, inputs and outputs, or is True for all
-    states; the last `record_capacity` rows are kept. `priority` (SCHED_FIFO, 1 to 99) and `cpu` are requests to Linux,
-    and a refusal warns.
+    A step of the loop does not allocate. An error on the thread is raised by `run`, or by the next call of `stop`,
+    `latest`, `command` or `start`.
 
-    `report` is the TimingReport of the last run that has ended, even if it ended in an error or by Ctrl-C.
+    Args:
+        sim: The simulator.
+        rate: The loop's steps in each simulated second, in Hz.
+        substeps: The simulator's steps in each step of the loop, so that dt is 1/(rate·substeps).
+        link: A link to a test rig or an autopilot, which sets inputs and is sent readings, or a list of links. A link
+            in lockstep sets the pace: each step waits for its peer. No input may be driven twice among the links and
+            the controller.
+        controller: As for `Sim.run`, with the same results bit for bit. It runs at every substep.
+        estimator: As for `Sim.run`, likewise. It cannot keep a `history`.
+        on_overrun: What follows an overrun, which is a step that ends after the next step's deadline. `"catch_up"` runs
+            the late steps back to back. `"skip"` gives up the missed deadlines, so that simulated time falls behind.
+            `"stop"` ends the run.
+        record: The names of the states, inputs and outputs to record, True for every state, or `"all"` for everything.
+            The record has a row for each step and one for the end.
+        record_capacity: The most rows that the record keeps. The oldest give way.
+        priority: A SCHED_FIFO priority for the thread, from 1 to 99. It is a request to Linux, and a refusal gives a
+            `RuntimeWarning`.
+        cpu: The index of a processor for the thread to stay on, which is a request too.
+        speed: The simulated seconds in each real second. It scales a loop that the clock paces, which by default runs
+            in real time. It caps a loop in lockstep, which by default is as fast as its peers.
+
+    Attributes:
+        report (TimingReport | None): The report of the last run that has ended, even if an error or Ctrl-C ended it.
     """
 
     def __init__(
@@ -158,12 +181,21 @@ class Loop:
 
     @property
     def running(self) -> bool:
-        """Whether it has been started and has not ended yet."""
+        """Whether the loop has been started and has not yet ended."""
         run = self._run
         return run is not None and not run.has_ended
 
     def run(self, duration: float | None = None) -> TimingReport:
-        """Runs for `duration` seconds, or until it is stopped, and returns the report. Ctrl-C stops it cleanly."""
+        """Runs the loop, waits for it to end, and returns its report.
+
+        Ctrl-C stops the loop cleanly and raises `KeyboardInterrupt`. The report is then in `report`.
+
+        Args:
+            duration: The simulated seconds to run for. By default the loop runs until it is stopped.
+
+        Raises:
+            LinkTimeout: If a link's peer falls silent.
+        """
         earlier = self._run
         try:
             run = self._start(duration)
@@ -175,7 +207,14 @@ class Loop:
         return self.stop()
 
     def start(self, duration: float | None = None) -> Self:
-        """Starts it in the background, for `duration` seconds or until `stop`. A `with` block does both."""
+        """Starts the loop in the background, and returns the loop. Entering a `with` block does the same.
+
+        Args:
+            duration: The simulated seconds to run for. By default the loop runs until `stop`.
+
+        Raises:
+            RuntimeError: If it is running already.
+        """
         self._start(duration)
         return self
 
@@ -205,9 +244,9 @@ class Loop:
         return run
 
     def stop(self) -> TimingReport:
-        """Ends the run after the step that it is in, and returns its report. An error on the thread is raised here.
+        """Ends the run after its present step, and returns its report. Leaving a `with` block does the same.
 
-        The simulation and the estimator are left after the last good step, and a new run goes on from there.
+        If an error ended the run, that error is raised here.
         """
         with self._lock:
             run, self._run = self._run, None
@@ -243,7 +282,10 @@ class Loop:
         self.stop()
 
     def latest(self) -> Snapshot:
-        """The loop after its last step. It never holds the loop up. If the loop has failed, that error is raised."""
+        """Returns the loop's values after its last step, without holding the loop up.
+
+        If an error has ended the run, that error is raised here.
+        """
         with self._lock:
             self._collect_if_ended()
             if self._links:
@@ -272,9 +314,12 @@ class Loop:
         return np.concatenate([[sim.time, has_read], values, *flat, estimate])
 
     def command(self, u: object) -> None:
-        """Sets inputs, all at once and from the next step on: a dict, or a vector in the order of `sim.input_names`.
+        """Sets inputs, all at once and from the next step on, even if that step is in the next run.
 
-        They persist until they are set again, be it from here, by the link or by the controller.
+        The inputs persist until they are set again by this method, a link or the controller.
+
+        Args:
+            u: A dict that maps inputs' names to values, or a vector in the order of `sim.input_names`.
         """
         given = self._sim._model.checked_inputs(u, "u")
         with self._lock:
@@ -305,9 +350,16 @@ if hasattr(os, "register_at_fork"):
 
 
 def pace(rate: float, duration: float | None = None) -> Iterator[float]:
-    """Yields t = 0, 1/rate, 2/rate and so on, each at that many seconds after the first, up to `duration`.
+    """Paces a loop that is written in Python, as in `for t in pace(50): ...`.
 
-    It is for loops that are written in Python. Deadlines are absolute, so after a slow pass it catches up.
+    Deadlines are absolute, so the loop catches up after a slow pass.
+
+    Args:
+        rate: The passes in each second, in Hz.
+        duration: The seconds after which it ends. By default it never does.
+
+    Returns:
+        An iterator of the times 0, 1/rate, 2/rate and so on. It yields each so many seconds after the first.
     """
     hertz = _checked_rate(rate)
     periods, pacer = _periods(hertz, duration), _core.Pacer(hertz)

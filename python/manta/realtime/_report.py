@@ -20,9 +20,15 @@ _ENDINGS = {
 
 @dataclass(frozen=True, eq=False)
 class Durations:
-    """One duration for each step, in seconds: the median, the 99th percentile, the greatest, and the last 100,000.
+    """The spread of a duration that was measured at each step of a loop, in seconds.
 
-    The percentiles cover the whole run, and are good to 0.1%. They are NaN if there were no durations.
+    The percentiles cover the whole run, and are good to 0.1%. The figures are NaN if nothing was measured.
+
+    Attributes:
+        p50: The median.
+        p99: The 99th percentile.
+        max: The greatest.
+        recent: The last 100,000 durations, in their order.
     """
 
     p50: float
@@ -38,14 +44,20 @@ class Durations:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TimingReport:
-    """One run of a Loop at `rate` Hz. A step is one period's work, whatever the number of substeps.
+    """How well one run of a `Loop` kept time. A step is one period's work, whatever the number of substeps.
 
-    `overruns` counts the steps that ended after the next one's deadline, and `skipped` the deadlines given up for
-    them. `lateness` runs from a step's deadline to its start, and `compute` from there to its end. A step in lockstep
-    has no deadline. `ended_by` is "duration", "stop", "overrun" or "error".
-
-    Of all links' packets, `received` were taken in; `dropped` were lost on the way, or came twice or too late; and
-    `malformed` were damaged, foreign, or commanded a NaN. `trajectory` is None unless the loop recorded.
+    Attributes:
+        rate: The loop's rate, in Hz.
+        steps: The number of steps that were done.
+        overruns: The number of steps that ended after the next step's deadline.
+        skipped: The number of deadlines that were given up under `on_overrun="skip"`.
+        lateness: The time from each step's deadline to its start. A step in lockstep has no deadline, and is left out.
+        compute: The time from each step's start to its end.
+        received: The number of packets that the links took in.
+        dropped: The number of packets that were lost on the way, came twice or came out of order.
+        malformed: The number of packets that were damaged, were of another protocol, or commanded a NaN.
+        ended_by: What ended the run: `"duration"`, `"stop"`, `"overrun"` or `"error"`.
+        trajectory: What the loop recorded, or None if it was given no `record`.
     """
 
     rate: float
@@ -61,7 +73,7 @@ class TimingReport:
     trajectory: Trajectory | None
 
     def summary(self) -> str:
-        """A few lines of text."""
+        """Returns the report as a few lines of text."""
         lines = [f"{self.steps:,} steps at {self.rate:g} Hz; the loop {_ENDINGS[self.ended_by]}"]
         if not math.isnan(self.lateness.max):
             lines += [f"overruns  {self.overruns:,}" + f", and {self.skipped:,} deadlines skipped" * bool(self.skipped)]
