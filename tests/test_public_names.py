@@ -239,9 +239,9 @@ MEMBERS = {
     "Trajectory": """error estimate events innovations inputs keys log_likelihood nis plot readings readmitted rejected
         sigma skipped times to_pandas""",
     "Log": "delays flights inputs mounts parameters readings reference site",
-    "NoiseDriver": "run seed",
-    "Sim": """attach_driver checkpoint derivatives initial_state input_names linearize outputs reading readings reset
-        restore run set_parameters spec state step step_n tick time x""",
+    "NoiseDriver": "reset run seed",
+    "Sim": """attach_driver checkpoint crafts derivatives driver initial_state input_names linearize outputs reading
+        readings reset restore run set_parameters spec state step step_n tick time x""",
     "Trim": "inputs state values world",
     "Model": "aerodynamics check engine inputs mass name outputs",
     "Ephemeris": "axes epoch moon sidereal_angle sun",

@@ -1,10 +1,12 @@
 """The simulator."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -19,10 +21,15 @@ from ._runtime import loop as _loop
 from ._runtime.events import Event, event_records
 from ._runtime.loop import AnyController, trace_controller
 from .checkpoint import Checkpoint
+from .craft import Craft
 from .estimation.ekf import EKF
+from .ir._declare.yielding import yielding_property
 from .world import World, builds_world
 
 __all__ = ["NoiseDriver", "Sim"]
+
+# In the CBOR of a stored run, the integer between the keys "steps" and "noise".
+_STEP_COUNT = re.compile(rb"(?<=\x65steps).{1,9}?(?=\x65noise)", re.DOTALL)
 
 
 @dataclass(frozen=True, init=False)
@@ -39,6 +46,24 @@ class NoiseDriver:
         chosen = int.from_bytes(os.urandom(8)) >> 1 if seed is None else seed
         vars(self).update(seed=checks.count(chosen, "seed"), run=checks.count(run, "run"))
 
+    @cached_property
+    def _attached_to(self) -> "WeakValueDictionary[int, Sim]":
+        """The simulators that have taken this driver. Some may have another by now."""
+        return WeakValueDictionary()
+
+    def reset(self) -> None:
+        """Starts the noise again from its first draw, in every simulator that has this driver.
+
+        Those simulators keep their state, inputs and clock, and have no readings until their next step. To start a
+        whole run again, call `Sim.reset`, which restarts the noise too.
+        """
+        driven = [sim for sim in list(self._attached_to.values()) if sim._present_driver() is self]
+        for sim in driven:
+            sim._restart_noise()
+
+    def __getstate__(self) -> dict[str, int]:
+        return {"seed": self.seed, "run": self.run}
+
 
 class Sim(Runtime):
     """Simulates a snapshot of `world` as machine code. A call that fails leaves it as it was.
@@ -48,10 +73,13 @@ class Sim(Runtime):
     """
 
     _native: _core.Sim
+    _attached_driver: NoiseDriver | None = None
+    _source_crafts: tuple[Craft, ...] | None = None
     _HOW_TO_SET: ClassVar[Mapping[str, str]] = {
         **Runtime._HOW_TO_SET,
         "x": "edit sim.state, or assign a vector to it",
         "seed": "call attach_driver(NoiseDriver(seed))",
+        "driver": "call attach_driver",
     }
 
     @builds_world
@@ -65,6 +93,7 @@ class Sim(Runtime):
     ) -> None:
         driver = None if seed is None else NoiseDriver(seed)
         self._start(build(world, parameters, integrator), {})
+        self._source_crafts = world.crafts
         self.attach_driver(driver)
 
     def _start(self, model: Model, options: dict[str, Any]) -> None:
@@ -110,7 +139,41 @@ class Sim(Runtime):
         """Takes noise from `driver` from now on, or none if it is None. Returns the driver."""
         checks.optional(driver, "driver", NoiseDriver)
         self._native.set_noise(None if driver is None else (driver.seed, driver.run))
+        self._keep_driver(driver)
         return driver
+
+    def _keep_driver(self, driver: NoiseDriver | None) -> None:
+        self._attached_driver = driver
+        if driver is not None:
+            driver._attached_to[id(self)] = self
+
+    def _present_driver(self) -> NoiseDriver | None:
+        """A checkpoint, a copy or a pickle brings only the seed and the run, so a driver may have to be made."""
+        noise, kept = self._native.noise(), self._attached_driver
+        if kept is None or noise != (kept.seed, kept.run):
+            self._keep_driver(None if noise is None else NoiseDriver(*noise))
+        return self._attached_driver
+
+    def _restart_noise(self) -> None:
+        """A draw is a function of the count of steps, so this sets that count to zero in the stored run."""
+        stored = self._native.save()
+        self._native.restore(_STEP_COUNT.sub(b"\0", stored, count=1))
+
+    @yielding_property
+    def driver(self) -> NoiseDriver | None:
+        """The source of the noise, or None if there is no noise. It is read-only; `attach_driver` changes it."""
+        return self._present_driver()
+
+    @yielding_property
+    def crafts(self) -> tuple[Craft, ...]:
+        """The crafts that the simulator was built from, in the world's order. It is read-only.
+
+        They are the world's own objects, and editing them does not change the simulator. A pickle holds no crafts, so
+        an unpickled simulator raises an `AttributeError`.
+        """
+        if self._source_crafts is None:
+            raise AttributeError(f"an unpickled Sim has no Craft objects; their names are {self._model.crafts}")
+        return self._source_crafts
 
     def step(self, dt: float, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
         """Advances by `dt` seconds, and returns `state`.
@@ -256,6 +319,11 @@ class Sim(Runtime):
         """Goes on from a checkpoint, bit for bit. It must come from a Sim with the same names and sizes."""
         super().restore(checkpoint)
         self._live_arrays.clear()
+
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        twin._source_crafts = self._source_crafts
+        return twin
 
     def __repr__(self) -> str:
         return f"<Sim of {self._model.name!r}: {self.spec.tangent_dim} states, {self._moment()}>"

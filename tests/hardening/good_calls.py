@@ -264,7 +264,7 @@ SIMULATION = [
     lambda s: call(manta.Sim, s.world, seed=1, parameters=MASS, integrator="euler"),
     lambda s: call(manta.NoiseDriver, 1, 2),
     lambda s: call(manta.Event, height, direction=-1, terminal=True),
-    lambda s: call(manta.TargetNumpy, s.sim),
+    lambda s: call(manta.TargetNumpy, s.sim, compile=True),
     lambda s: call(s.sim.step, 0.01, t=1.0, u=U),
     lambda s: call(s.sim.step, 0.01, u=np.ones(1)),
     lambda s: call(s.sim.step_n, 0.01, 3, t=1.0, u=U),

@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._compiler import Model, Modelled
 from ..checkpoint import Checkpoint
+from ..ir._declare.yielding import yielding_property
 
 
 class Runtime(Modelled, ABC):
@@ -46,8 +47,8 @@ class Runtime(Modelled, ABC):
         kind = type(self)
         if not name.startswith("_"):
             member = getattr(kind, name, None)
-            is_unknown = member is None and kind.__module__.startswith("manta.")
-            if is_unknown or (isinstance(member, property) and member.fset is None):
+            is_unread = isinstance(member, yielding_property | None) and kind.__module__.startswith("manta.")
+            if is_unread or (isinstance(member, property) and member.fset is None):
                 advice = f"; {self._HOW_TO_SET[name]}" if name in self._HOW_TO_SET else ""
                 raise AttributeError(f"{kind.__name__}.{name} cannot be set{advice}")
         super().__setattr__(name, value)
@@ -116,8 +117,9 @@ class _Restartable(Protocol):
 R = TypeVar("R", bound=_Restartable)
 
 
-def TargetNumpy(x: R) -> R:
+def TargetNumpy(x: R, *, compile: bool = False) -> R:
     """A fresh, independent runtime of a Sim, EKF, LQR or block, at the start of its run. They also run as they are."""
     if not isinstance(x, _Restartable) or isinstance(x, type):
         raise TypeError(f"TargetNumpy takes a Sim, an EKF, an LQR or a block, not {x!r}")
+    checks.flag(compile, "compile")
     return x._restarted()
