@@ -1,6 +1,9 @@
 """Declare a vehicle from parts, then simulate and estimate it as machine code.
 
-Units are SI, numbers are float64, and quaternions are Hamilton (w, x, y, z).
+Build a `Craft` from the parts in `manta.parts`, and put it in a `World` with the fields in `manta.fields`. From that
+world, `Sim` makes a simulator, `EKF` a filter, `LQR` a regulator and `MonteCarlo` a study.
+
+Units are SI, angles are in radians, numbers are float64, and quaternions are Hamilton's, in the order (w, x, y, z).
 """
 
 import importlib as _importlib

@@ -34,9 +34,18 @@ _STEP_COUNT = re.compile(rb"(?<=\x65steps).{1,9}?(?=\x65noise)", re.DOTALL)
 
 @dataclass(frozen=True, init=False)
 class NoiseDriver:
-    """One history of noise. A draw depends only on `seed`, `run`, the channel's name and the number of the step.
+    """One history of noise, which `Sim.attach_driver` gives to a simulator.
 
-    Without a seed it picks one, and keeps it in `seed`.
+    A draw depends only on the seed, the run, the full name of the noise channel and the number of the step. Adding a
+    sensor therefore does not change the noise of the others.
+
+    Args:
+        seed: A whole number that is not negative. By default the driver picks one at random.
+        run: Which of that seed's histories to use. Run `i` of a study has the noise of `run=i`.
+
+    Attributes:
+        seed: The seed that was given or picked.
+        run: The run that was given.
     """
 
     seed: int
@@ -66,10 +75,18 @@ class NoiseDriver:
 
 
 class Sim(Runtime):
-    """Simulates a snapshot of `world` as machine code. A call that fails leaves it as it was.
+    """Simulates a world as machine code.
 
-    Without a `seed` there is no noise. `parameters` names the promotable parameters that `set_parameters` may change.
-    `integrator` overrides the world's. Wherever a name is taken, a unique suffix of it serves.
+    The simulator takes a snapshot of the world and compiles it, so later edits to the parts do not reach it. A call
+    that fails leaves the simulator as it was. Every name of a state, input, output or parameter can be shortened to a
+    unique ending, such as `"throttle"` for `"drone.lift.throttle"`. A copy or a pickle goes on bit for bit.
+
+    Args:
+        world: What to simulate. Afterwards the world takes no more crafts or fields.
+        seed: The seed of the noise. Without a seed there is no noise.
+        parameters: The names of the promotable parameters to keep live, so that `set_parameters` can change them. All
+            other parameters are compiled in.
+        integrator: `"rk4"` or `"euler"`. By default it is the world's.
     """
 
     _native: _core.Sim
@@ -108,10 +125,13 @@ class Sim(Runtime):
 
     @property
     def state(self) -> MutableMapping[str, Any]:
-        """The states and inputs as a live `{owner: {name: value}}`.
+        """The states and the inputs, as a live mapping `{owner: {name: value}}`. An owner is usually a craft.
 
-        Assign to an item or to the whole, or edit an array in place. An array is live until the next step or until
-        its item is assigned, and a detached copy after that. `copy.deepcopy` gives plain dicts.
+        To change the simulation, assign to an item, edit an array in place, or assign a dict or a vector to `state`
+        itself. What a dict does not name keeps its value. A value of one number is a float.
+
+        An array is live until the next step, or until its item is assigned. After that it is a detached copy, so you
+        can log it without copying. `copy.deepcopy(sim.state)` gives plain dicts.
         """
         return self._state
 
@@ -121,22 +141,29 @@ class Sim(Runtime):
 
     @property
     def x(self) -> Array:
-        """A copy of the state vector. Editing it changes nothing until it is assigned to `state`."""
+        """A copy of the state as one vector, laid out as `spec` says. To change the state, assign to `state`."""
         self._live.apply_edits()
         return self._native.values(0, self.spec.ambient_dim)
 
     def initial_state(self) -> dict[str, Any]:
-        """The states and inputs at the start, as plain nested dicts."""
+        """Returns the states and the inputs at the start of the run, as plain nested dicts."""
         initial, taken = np.array(self._model.initial), self._live.overlay.taken
         return by_owner((name, checks.plain(initial[taken[name].span])) for name in taken.names)
 
     def reset(self) -> None:
-        """Goes back to the initial state, inputs and time, and starts the noise again. Parameters keep their values."""
+        """Goes back to the initial state, inputs and time, and starts the noise again.
+
+        It also clears what a controller remembered from earlier runs. Live parameters keep their values.
+        """
         self._native.reset()
         self._live_arrays.clear()
 
     def attach_driver(self, driver: NoiseDriver | None) -> NoiseDriver | None:
-        """Takes noise from `driver` from now on, or none if it is None. Returns the driver."""
+        """Takes noise from a driver from now on, and returns that driver.
+
+        Args:
+            driver: The source of the noise, or None to turn the noise off.
+        """
         checks.optional(driver, "driver", NoiseDriver)
         self._native.set_noise(None if driver is None else (driver.seed, driver.run))
         self._keep_driver(driver)
@@ -176,10 +203,21 @@ class Sim(Runtime):
         return self._source_crafts
 
     def step(self, dt: float, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
-        """Advances by `dt` seconds, and returns `state`.
+        """Advances the simulation by one step.
 
-        `t` sets the clock first. `u` sets inputs, which persist: a dict, or a vector in the order of `input_names`.
-        The readings after a step describe the state before it.
+        The readings after a step describe the instant at which the step began.
+
+        Args:
+            dt: The length of the step, in seconds.
+            t: If given, the clock is set to this many seconds before the step.
+            u: Commands, as a dict by input name or as a vector in the order of `input_names`. Each input keeps its
+                value until it is changed again.
+
+        Returns:
+            The live `state`.
+
+        Raises:
+            SimulationError: The step gave a number that is not finite, or its switches fired too often.
         """
         if self._watches_step and self._model.check_step(dt):
             self._watches_step = False
@@ -192,7 +230,19 @@ class Sim(Runtime):
         return self._state
 
     def step_n(self, dt: float, n: int, *, t: float | None = None, u: object = None) -> MutableMapping[str, Any]:
-        """Takes `n` steps without the GIL, and returns `state`. Ctrl-C stops it between steps; a failure undoes all."""
+        """Takes many steps in one call, without the GIL.
+
+        Ctrl-C stops the call between two steps. If a step fails, all the steps of the call are undone.
+
+        Args:
+            dt: The length of each step, in seconds.
+            n: The number of steps.
+            t: If given, the clock is set to this many seconds before the first step.
+            u: Commands for all the steps, as for `step`.
+
+        Returns:
+            The live `state`.
+        """
         steps = checks.count(n, "n")
         if self._watches_step and self._model.check_step(dt):
             self._watches_step = False
@@ -212,17 +262,33 @@ class Sim(Runtime):
         stop: _loop.Gauge | None = None,
         events: Mapping[str, Event] | None = None,
     ) -> Trajectory:
-        """Advances this simulation and the `estimator` by `duration` seconds, in a closed loop and without the GIL.
+        """Simulates for a time without the GIL, with an optional controller and filter, and records the flight.
 
-        At each step the `controller` reads the estimate, or else the truth; the simulation steps; and the estimator
-        fuses the new readings and predicts. It ends early once `stop(x, t)` holds for the truth. Ctrl-C stops it
-        between steps, and a failure undoes all. A later run with a like controller goes on with this one's States.
+        In each step the controller sets inputs, the simulation steps, and the estimator fuses the new readings and
+        predicts. The call advances both this simulator and the estimator. Ctrl-C stops it between two steps, and a
+        failure undoes the whole call.
 
-        `events` maps names to Events, which are located within their step. A terminal one ends the run there.
+        The simulator keeps the controller's States. A later run goes on with them if its controller has the same class,
+        rate, commanded inputs and initial States.
 
-        `record` names states, inputs and outputs, by default every state; "all" is every one of each. There is a row
-        for each step, or at `record_rate` Hz, and one for the end. A row holds the state and the estimate at its time,
-        and the inputs and readings of the step from there, which are NaN in the last.
+        Args:
+            duration: How long to run, in seconds. The run takes the fewest whole steps that cover it.
+            dt: The length of a step, in seconds.
+            controller: A `Controller`, an `LQR`, or a traced function `f(x, t)` that returns commands by name. It reads
+                the estimate if there is an estimator, and otherwise the truth.
+            estimator: An `EKF`, whose clock is set to the simulator's. It may be built from another world. It fuses the
+                sensors that both worlds have, and is told the inputs that both have.
+            record: The names of the states, inputs and outputs to keep. By default it is every state, and `"all"` adds
+                every input and output.
+            record_rate: How many rows to keep a second. By default there is a row for each step. The end of the run
+                always has a row.
+            stop: A traced condition `f(x, t)` on the truth. The run ends at the first state for which it holds, which
+                may be the start.
+            events: `Event`s by name. Each is located within its step, and a terminal event ends the run there.
+
+        Returns:
+            The recording. A row holds the state and the estimate at its time, and the inputs and the readings of the
+                step that starts there. The inputs and readings of the last row are NaN.
         """
         model, timing = self._model, _loop.Timing.checked(duration, dt, record_rate, _loop.EVERY_STEP)
         ekf = checks.optional(estimator, "estimator", EKF)
@@ -244,18 +310,25 @@ class Sim(Runtime):
         return trajectory
 
     def outputs(self) -> dict[str, dict[str, Any]]:
-        """The latest published readings as `{craft: {"part.output": value}}`. It is empty before the first step."""
+        """Returns the latest reading of every output, as `{craft: {"part.output": value}}`.
+
+        The reading of a slow sensor is held between its samples. The result is empty before the first step.
+        """
         latest = ((port.name, self._native.reading(index)) for index, port in enumerate(self._model.outputs))
         return by_owner((name, value) for name, value in latest if value is not None)
 
     def reading(self, name: str) -> Any:
-        """The latest published reading of one output, or None before the first step."""
+        """Returns the latest reading of one output, as a float or an array. It is None before the first step.
+
+        Args:
+            name: The output's name, such as `"gps.position"`.
+        """
         if not isinstance(name, str):
             raise self._model.output_index.unknown(name)
         return self._native.reading(self._model.output_index[name])
 
     def readings(self) -> dict[str, Any]:
-        """The readings that the last step newly published and that are valid, by full name: what a filter takes."""
+        """Returns the valid readings that the last step newly published, by full name. Give these to a filter."""
         return self._native.readings()
 
     @cached_property
@@ -263,11 +336,18 @@ class Sim(Runtime):
         return Overlay(self._model, self._model.entries, also_passed=self._model.output_index.names)
 
     def tick(self, dt: float, t: float = 0.0, **flat: object) -> dict[str, Any]:
-        """One step as a pure function, which leaves the simulation alone.
+        """Computes one step as a pure function, and leaves the simulation alone.
 
-        `flat` gives states, inputs and noise inputs by name; the others have their initial values. The result has the
-        next states and the outputs, by full name. As in a filter, a switch acts at the end of the step, and a delayed
-        sensor reads the state stepped back.
+        As in a filter, a switch acts at the end of the step, and a delayed sensor reads the state stepped back.
+
+        Args:
+            dt: The length of the step, in seconds.
+            t: The time at its start, in seconds.
+            **flat: States, inputs and noise inputs by name. The others have their initial values. A noise input is in
+                its signal's unit, whatever its channel's standard deviation is.
+
+        Returns:
+            The next states and the readings, by full name.
         """
         model, times = self._model, (checks.number(t, "t"), checks.positive(dt, "dt"))
         results = model.function(self._tick_overlay.apply(model.arguments(self._native.parameters(), *times), flat))
@@ -280,10 +360,15 @@ class Sim(Runtime):
         return SuffixDict(states | {name: checks.reading(x) for name, x in readings.items()})
 
     def derivatives(self) -> Array:
-        """The rate per second of the present state, in tangent space, with the present inputs and no noise.
+        """Returns the rate of change of the present state, per second, with the present inputs and no noise.
 
-        A State that is written in `new_state` has the rate that it tends to as the step shrinks. One with no such rate
-        counts as held, with a warning.
+        The result is in tangent space, so an orientation has three numbers: its angular velocity in world axes.
+
+        A State that a part writes in `new_state` has the rate that it tends to as the step shrinks. If it changes even
+        in a step of no length, it has no such rate. It then counts as held, with a `ModelWarning`.
+
+        Raises:
+            SimulationError: A rate is infinite, as that of a lag is whose time constant is 0.
         """
         self._live.apply_edits()
         derivatives = self._model.derivatives
@@ -293,11 +378,20 @@ class Sim(Runtime):
         return rate
 
     def linearize(self, dt: float | None = None, *, outputs: Iterable[str] | None = None) -> tuple[Array, ...]:
-        """The exact linear model at the present state and inputs, in tangent space and with no noise.
+        """Returns the exact linear model at the present state, inputs, parameters and time.
 
-        With `dt` it is (F, B), of a step of that many seconds. Without, it is the continuous (A, B), which are the
-        limits of (F − I)/dt and B/dt. With `outputs`, which names outputs or states, C and D follow, with their rows in
-        that order.
+        The model is in tangent space. It leaves out noise, and the rates at which inputs are latched and outputs are
+        published. It is compiled at the first call, unless it has over half a million operations, as that of a chain of
+        twenty joints has. It is then interpreted.
+
+        Args:
+            dt: The step of a discrete model, in seconds. By default the model is continuous.
+            outputs: The names of the outputs or states that give the rows of C and D, in that order. A name that fits
+                both an output and a state means the output.
+
+        Returns:
+            The matrices (F, B) of one step of `dt`, or else the continuous (A, B), which are the limits of (F − I)/dt
+                and B/dt. With `outputs`, C and D follow.
         """
         if self._live_arrays:
             self._live.apply_edits()
@@ -311,12 +405,17 @@ class Sim(Runtime):
         return matrices
 
     def checkpoint(self) -> Checkpoint:
-        """Everything that changes during a run: state, clock, inputs, parameters, noise and held values."""
+        """Saves all that changes during a run: the state, clock, inputs, parameters, noise and held readings."""
         self._live.apply_edits()
         return super().checkpoint()
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        """Goes on from a checkpoint, bit for bit. It must come from a Sim with the same names and sizes."""
+        """Goes on from a checkpoint, bit for bit.
+
+        Args:
+            checkpoint: What `checkpoint` returned, on a `Sim` whose states, inputs and outputs have the same names and
+                sizes.
+        """
         super().restore(checkpoint)
         self._live_arrays.clear()
 

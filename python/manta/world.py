@@ -31,9 +31,20 @@ _P = ParamSpec("_P")
 
 
 class World:
-    """What a Sim or an EKF is built from. Each build takes a snapshot, so later edits reach only later builds.
+    """The crafts, fields, planets and couplings that are simulated together.
 
-    `integrator` is "rk4", of fourth order, or "euler", which is semi-implicit and evaluates the loads once a step.
+    A `Sim`, an `EKF` or a study is built from a world. Each build takes a snapshot, so an edit to a part reaches only
+    later builds. After its first build, a world takes no more crafts, fields, planets or couplings. A new world is
+    empty: it has no gravity until you add a `GravityField` or a planet.
+
+    Args:
+        name: A name for messages, and for exported code.
+        integrator: `"rk4"` is the Runge–Kutta rule of fourth order. `"euler"` is semi-implicit Euler, which evaluates
+            the loads only once a step.
+
+    Attributes:
+        name: The name that was given.
+        integrator: The rule that builds use unless they are given another.
     """
 
     def __init__(self, name: str = "world", *, integrator: str = "rk4") -> None:
@@ -48,22 +59,22 @@ class World:
 
     @property
     def crafts(self) -> tuple[Craft, ...]:
-        """In the order in which they were added."""
+        """The crafts, in the order in which they were added."""
         return tuple(placement.craft for placement in self._placements)
 
     @property
     def fields(self) -> tuple[Field, ...]:
-        """In the order in which they were added."""
+        """The fields, in the order in which they were added."""
         return tuple(self._fields)
 
     @property
     def planets(self) -> tuple[Planet, ...]:
-        """In the order in which they were added."""
+        """The planets, in the order in which they were added."""
         return tuple(self._planets)
 
     @property
     def couplings(self) -> tuple[Coupling, ...]:
-        """In the order in which they were added."""
+        """The couplings, in the order in which they were added."""
         return tuple(self._couplings)
 
     def add_craft(
@@ -77,11 +88,17 @@ class World:
         fixed: bool = False,
         **extra: object,
     ) -> Craft:
-        """Adds a craft with its initial state, and returns it.
+        """Adds a craft with its initial state, and returns the craft.
 
-        `position` (m) and `velocity` (m/s) are its origin's, in world axes. `orientation` takes its axes to the
-        world's. `angular_velocity` (rad/s) is in its own axes. `fixed` welds its root to the world. `extra` sets the
-        initial values of its parts' states and inputs, as in `**{"arm.angle": 0.3}`.
+        Args:
+            craft: The craft. Its name must be unique in this world.
+            position: The position of the craft's origin, in m and world axes.
+            orientation: The quaternion (w, x, y, z) that takes the craft's axes to the world's.
+            velocity: The velocity of the craft's origin, in m/s and world axes.
+            angular_velocity: In rad/s and the craft's own axes.
+            fixed: If true, the craft's base is fixed in the world, as that of a robot arm is. It then has only the
+                states of its parts, and cannot have a velocity.
+            **extra: Initial values of the parts' states and inputs, as in `throttle=0.5` or `**{"arm.angle": 0.3}`.
         """
         self._require_open("add_craft", craft, Craft)
         if any(other.name == craft.name for other in self.crafts):
@@ -103,7 +120,11 @@ class World:
         return craft
 
     def add_field(self, f: Field) -> Self:
-        """Adds a field, and returns the world. It can have one of each class."""
+        """Adds a field, and returns the world, so that calls can be chained.
+
+        Args:
+            f: The field. A world has at most one of each class, so add further disturbances to that one.
+        """
         self._require_open("add_field", f, Field)
         for other in self._fields:
             if isinstance(other, type(f)) or isinstance(f, type(other)):
@@ -112,18 +133,22 @@ class World:
         return self
 
     def get_field(self, cls: type[_F]) -> _F | None:
-        """The field of that class, or None."""
+        """Returns the world's field of a class, such as `GravityField`, or None if it has none."""
         return find_field(self._fields, cls)
 
     def get_or_create_field(self, cls: type[_F]) -> _F:
-        """The field of that class. If there is none, an empty one is added."""
+        """Returns the world's field of a class, such as `GravityField`. If there is none, it adds an empty one."""
         field = self.get_field(cls)
         if field is None:
             self.add_field(field := cls())
         return field
 
     def add_planet(self, p: Planet) -> Self:
-        """Adds a planet, and returns the world."""
+        """Adds a planet, and returns the world, so that calls can be chained.
+
+        Args:
+            p: The planet. At the first build it adds its gravity, air and surface to the fields.
+        """
         self._require_open("add_planet", p, Planet)
         if any(other.name == p.name for other in self._planets):
             raise ValueError(f"duplicate planet: the world already has one named {p.name!r}")
@@ -131,7 +156,11 @@ class World:
         return self
 
     def add_coupling(self, c: _C) -> _C:
-        """Adds a coupling between two of this world's crafts, and returns it."""
+        """Adds a coupling, such as a tether or a weld, and returns the coupling.
+
+        Args:
+            c: The coupling. Its crafts must already be in this world.
+        """
         self._require_open("add_coupling", c, Coupling)
         for craft, part in ((c.craft_a, c.part_a), (c.craft_b, c.part_b)):
             if craft not in self.crafts:
@@ -143,7 +172,10 @@ class World:
         return c
 
     def finalize(self) -> Self:
-        """Lets planets and parts add to the fields, and closes the world to additions. Every build does this."""
+        """Lets the planets and the parts add to the fields, closes the world to additions, and returns the world.
+
+        Every build does this. Call it yourself only to sample the complete fields without a build.
+        """
         with TRACING:
             if not self._placements:
                 raise ValueError(f"the world {self.name!r} has no crafts; add one with add_craft")

@@ -10,7 +10,11 @@ _OURS = ("manta", "numpy", "contextlib")
 
 
 class ModelWarning(UserWarning):
-    """A model builds, but probably does not do what its author meant."""
+    """A warning that a model builds, but probably does not do what its author meant.
+
+    The message names the cause and the cure. To make these warnings errors, call
+    `warnings.simplefilter("error", manta.ModelWarning)`.
+    """
 
 
 def _user_frame() -> tuple[FrameType, int]:

@@ -356,10 +356,10 @@ class Modelled:
 
     @property
     def spec(self) -> StateSpec:
-        """The layout of a state vector."""
+        """The layout of the state vector, which gives each slot's name, size and place."""
         return self._model.spec
 
     @property
     def input_names(self) -> list[str]:
-        """The inputs' full names, in the order of a vector of them. A Vec3 input takes three places there."""
+        """The inputs' full names, in the order that a vector of commands has. A 3-vector input takes three places."""
         return list(self._model.input_index.names)

@@ -39,11 +39,26 @@ def TargetCpp(
     basename: str | None = None,
     namespace: str = "manta_gen",
 ) -> list[Path]:
-    """Exports a Sim, an EKF, an LQR or a block, as it is now, for a flight computer. Returns the paths written.
+    """Writes a simulator, filter, regulator or block as C and C++ source code, for a flight computer.
 
-    `<basename>_kernels.c` and `.h` are C99 that needs only math.h, with no heap and no globals. `<basename>.hpp` is a
-    C++17 class over them, and `CMakeLists.txt` builds every export in the folder. `class_name` defaults to a block's
-    name, or else to the world's with `_sim`, `_ekf` or `_lqr`; `basename` defaults to that in lower case.
+    The export starts with the state, inputs, live parameters, clock and covariance that its source has now.
+    `<basename>_kernels.c` and `<basename>_kernels.h` are C99 that needs only `math.h`, with no heap and no globals.
+    `<basename>.hpp` is a C++17 class over them, and `CMakeLists.txt` builds every export in the folder.
+
+    Args:
+        x: A `Sim`, an `EKF`, an `LQR` or a `RecurrenceBlock`.
+        out_dir: The folder, which is made if it is missing. Exports with different names can share one.
+        class_name: The name of the C++ class. By default it is a block's name, or else the world's name followed by
+            `_sim`, `_ekf` or `_lqr`.
+        basename: The start of the files' names. By default it is the class name in lower case.
+        namespace: The C++ namespace. It also starts each name in the C code.
+
+    Returns:
+        The paths of the four files, in the order above.
+
+    Raises:
+        FileExistsError: The folder has a file of one of those names that manta did not write.
+        ValueError: A name is not ASCII, or would clash with another name or with a keyword of C++.
     """
     export, folder = describe(x), Path(out_dir)
     taken = wrapper.OWN_NAMES.split() + [

@@ -13,11 +13,17 @@ from .._base.tables import Named, split_columns
 
 @dataclass(frozen=True)
 class Event:
-    """The instant at which the traced function `f(x, t)` of the truth crosses zero, as in SciPy's `solve_ivp`.
+    """Watches a run for the instant at which a function crosses zero, as an event of SciPy's `solve_ivp` does.
 
-    With a negative `direction` only a fall counts, with a positive one only a rise, and with 0 both. A `terminal`
-    event ends the run at that instant. Any other leaves the flight as it is. A function `f(x, t, ctx)` also sees the
-    inputs, the readings, the estimate and the controller's States, which change only between steps.
+    A function that starts at exactly zero crosses when it leaves zero. Two crossings within one step cancel and are
+    missed, and a NaN crosses nothing.
+
+    Args:
+        f: A traced function `f(x, t)` of the truth and the time, where `x[craft][slot]` is a typed value. A condition
+            such as `t > 2` rises when it turns true. A function `f(x, t, ctx)` also sees `ctx.inputs`, `ctx.readings`,
+            `ctx.estimate` and `ctx.controller`, which change only between steps.
+        direction: If negative, only a fall through zero counts. If positive, only a rise counts. With 0, both count.
+        terminal: If true, the run ends at the crossing. Otherwise the event does not change the flight.
     """
 
     __module__ = "manta"
@@ -40,9 +46,12 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class EventRecord:
-    """What became of one Event. In a study each member has a row for each run.
+    """What a run found of one `Event`. In a study, each attribute has a row for each run.
 
-    `time` (s) and `state[slot]` are those of its first crossing, or NaN if it had none. `count` is how many it had.
+    Attributes:
+        time: The time of the first crossing in seconds, or NaN if there was none.
+        state: The state at that crossing, by slot name. It is NaN if there was none.
+        count: The number of crossings.
     """
 
     __module__ = "manta"

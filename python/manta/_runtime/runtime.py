@@ -39,7 +39,7 @@ class Runtime(Modelled, ABC):
 
     @property
     def time(self) -> float:
-        """The clock, in seconds."""
+        """The clock, in seconds. It does not drift, however many steps are taken."""
         return self._native.time
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -61,7 +61,14 @@ class Runtime(Modelled, ABC):
             return "in use"
 
     def set_parameters(self, values: Mapping[str, object]) -> None:
-        """Changes some of the live parameters, those listed in `parameters=`, without a rebuild."""
+        """Changes live parameters, without a rebuild.
+
+        Args:
+            values: New values by name. Each must be a parameter that the constructor's `parameters` listed.
+
+        Raises:
+            ValueError: A value is not finite, has the wrong size, or is outside its parameter's bounds.
+        """
         self._native.set_parameters(self._model.with_parameters(self._native.parameters(), values))
 
     @cached_property
@@ -72,11 +79,16 @@ class Runtime(Modelled, ABC):
         return hashlib.sha256(json.dumps([self._model.layout(), self._options()]).encode()).hexdigest()
 
     def checkpoint(self) -> Checkpoint:
-        """Everything that changes during a run: state, clock, inputs, parameters, noise and held values."""
+        """Saves all that changes during a run, so that `restore` can go on from this moment."""
         return Checkpoint(self.time, FORMAT_VERSION, self._layout, self._native.save())
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        """Goes on from a checkpoint, bit for bit. It must come from a like object with the same names and sizes."""
+        """Goes on from a checkpoint, bit for bit.
+
+        Args:
+            checkpoint: What `checkpoint` returned, on an object of this class whose states, inputs and outputs have the
+                same names and sizes.
+        """
         checks.instance(checkpoint, "checkpoint", Checkpoint, "pass what checkpoint() returned")
         require_readable(checkpoint._version, "checkpoint")
         if checkpoint._layout != self._layout:
@@ -118,7 +130,14 @@ R = TypeVar("R", bound=_Restartable)
 
 
 def TargetNumpy(x: R, *, compile: bool = False) -> R:
-    """A fresh, independent runtime of a Sim, EKF, LQR or block, at the start of its run. They also run as they are."""
+    """Returns an independent copy that stands at the start of its run.
+
+    A simulator, filter, regulator or block already runs as it is, so you need this only to get a fresh one.
+
+    Args:
+        x: A `Sim`, an `EKF`, an `LQR` or a `RecurrenceBlock`.
+        compile: It has no effect, because manta always compiles. It is accepted so that ported programs run.
+    """
     if not isinstance(x, _Restartable) or isinstance(x, type):
         raise TypeError(f"TargetNumpy takes a Sim, an EKF, an LQR or a block, not {x!r}")
     checks.flag(compile, "compile")

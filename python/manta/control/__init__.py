@@ -1,4 +1,4 @@
-"""Feedback, and small filters, that are traced once and run as machine code."""
+"""Controllers, regulators, small filters and trim. Each controller is traced once, and then runs as machine code."""
 
 from ._block import RecurrenceBlock
 from ._controller import ControlContext, Controller

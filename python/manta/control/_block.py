@@ -35,10 +35,25 @@ HOST: ContextVar[BlockHost | None] = ContextVar("block_host", default=None)
 
 
 class RecurrenceBlock:
-    """A small function with memory and no world, which is traced once. A call that fails leaves it as it was.
+    """The base of blocks, which are small traced functions with memory and no world, such as a `PID`.
 
-    A subclass's `__init__` calls `_build_recurrence`. `spec` is the layout of the state. `inputs` and `outputs` map
-    names to sizes.
+    A block runs sample by sample with `step`, over a whole recording with `run`, or inside a `Controller`. It can be
+    copied, pickled and exported to C. A call that fails leaves it as it was.
+
+    To write a block, call `self._build_recurrence` in your subclass's `__init__`, with these keywords:
+
+    - `name` is an identifier.
+    - `state` lists (name, manifold) pairs, where a manifold is `"R1"`, `"R3"` or a `Manifold`.
+    - `inputs` and `outputs` list (name, size) pairs.
+    - `x0` is a dict of initial values. A slot that it leaves out starts at its manifold's origin.
+    - `recurrence(x, u, dt, t)` is traced once. `x` and `u` are dicts of columns, which are n×1 arrays of Scalars. It
+        returns the dicts `(next_state, outputs)`, and a slot that it leaves out keeps its value.
+
+    Attributes:
+        name: The block's name.
+        spec: The layout of its state.
+        inputs: The size of each input, by name.
+        outputs: The size of each output, by name.
     """
 
     __module__ = "manta.control"
@@ -131,9 +146,14 @@ class RecurrenceBlock:
             raise RuntimeError(f"{self!r} cannot {what} inside a controller, whose code runs only once, to be traced")
 
     def step(self, dt: Any, *, t: Any = None, **inputs: object) -> dict[str, Any]:
-        """Takes in one sample that lasts `dt` seconds, and returns the outputs. `t` sets the clock first.
+        """Takes in one sample, and returns the outputs by name. An output of one number is a float.
 
-        Inside a controller it takes and returns traced values, and its state becomes part of the controller's.
+        Inside a controller it takes and returns traced values, and the block's state joins the controller's.
+
+        Args:
+            dt: How long the sample lasts, in seconds. In a controller, pass `ctx.dt`.
+            t: If given, the clock is set to this many seconds first.
+            **inputs: The value of every input, by name.
         """
         self._require_exactly("input", inputs, self.inputs)
         if host := HOST.get():
@@ -158,9 +178,14 @@ class RecurrenceBlock:
         return _traced_values(results[len(memory) :], self.outputs)
 
     def run(self, dt: object, **arrays: object) -> dict[str, Array]:
-        """Takes in a whole recording of K samples, and returns `{output: (K, dim)}`. It equals K calls of `step`.
+        """Takes in a whole recording of K samples, with the same result as K calls of `step`.
 
-        Each input is (K, dim), or (K,) if it is one number. `dt` is in seconds: a number, or one for each sample.
+        Args:
+            dt: How long each sample lasts in seconds, as one number or K numbers.
+            **arrays: Every input by name, as an array of shape (K, size). An input of one number may have shape (K,).
+
+        Returns:
+            An array of shape (K, size) for each output, by name.
         """
         self._refuse_while_tracing("run on a recording")
         self._require_exactly("input", arrays, self.inputs)

@@ -11,10 +11,13 @@ from ..ir._declare import DeclarationHost, Parameter, State
 
 @dataclass(frozen=True)
 class ControlContext:
-    """What a controller knows besides the state.
+    """What a controller's `update` sees as `ctx`.
 
-    `t` is the time and `dt` the controller's own period, in seconds. `readings[name]` is a sensor's latest published
-    reading. Until a step has published one, it is the noiseless reading at the start.
+    Attributes:
+        t: The time, in seconds.
+        dt: The time between two updates of the controller, in seconds.
+        readings: The latest reading of each sensor by name, as a typed value. Until a step has published a reading, it
+            is the noiseless reading at the start.
     """
 
     t: Scalar
@@ -23,10 +26,18 @@ class ControlContext:
 
 
 class Controller(DeclarationHost):
-    """Feedback that is traced once and then runs inside the loop, as machine code. A subclass defines `update`.
+    """The base of controllers. A subclass writes `update`, which is traced once and then runs as machine code.
 
-    It declares Parameters and States as a part does, and keywords set their values. An R3 without a frame is in world
-    axes. It runs at `rate` Hz, or at every step if that is None, and its commands are held in between.
+    A controller declares `Parameter`s and `State`s as a part does. A vector that is declared without a frame is in
+    world axes. A run never changes the controller object, because the simulator keeps its States.
+
+    Args:
+        name: The start of the full names of its parameters, as in `controller.gain`.
+        **overrides: Values by name for its Parameters and States, and for `rate`.
+
+    Attributes:
+        rate (float | None): How often `update` runs, in Hz. The commands are held in between. By default it is None,
+            which means at every step.
     """
 
     _DEFAULT_FRAME = WorldFrame
@@ -49,8 +60,15 @@ class Controller(DeclarationHost):
             checks.positive(self.rate, f"{self!r}: rate")
 
     def update(self, x: Mapping[str, Any], ctx: ControlContext) -> Any:
-        """Returns `{input: command}`, or that and `{state: next value}`. Other inputs and States keep their values.
+        """Computes the commands. Write `where`, `clip`, `minimum` and `maximum` in place of `if`.
 
-        `x` is `{owner: {name: typed value}}`: the estimate if the loop has an estimator, else the truth.
+        Args:
+            x: The state, in which `x[craft][slot]` is a typed value. It is the estimate if the run has an estimator,
+                and otherwise the truth.
+            ctx: The time, the controller's period and the sensors' latest readings.
+
+        Returns:
+            A dict of commands by input name, or a pair of that dict and a dict of the next values of the controller's
+                States. Inputs and States that are not named keep their values.
         """
         raise NotImplementedError(f"{type(self).__name__} must define update(self, x, ctx)")

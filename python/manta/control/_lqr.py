@@ -30,17 +30,41 @@ _NEGLIGIBLE_FEEDBACK = 1e-18
 
 
 class LQR(Modelled):
-    """The regulator u = u_ref − K·(x ⊟ x_ref) that minimises Σ eᵀQe + vᵀRv over steps of `dt` seconds.
+    """The linear-quadratic regulator of a world, about one reference state.
 
-    `x_ref` is laid over the world's initial state, and `u_ref` over its initial inputs. `regulate` names the slots to
-    control, by default all that an input can influence; the others are frozen at the reference. `Q` and `R` are
-    scalars, diagonals or matrices, over the regulated slots' tangent space and over the inputs, and default to I.
-    Either may be a dict of such by name, in which what is left out has the weight 1. A direction with no weight that
-    moves nothing else is left to drift, so a cruise is a reference with a velocity and no weight on the position.
+    It linearises one step exactly at the reference, and solves the discrete Riccati equation. The commands are u =
+    u_ref − K·e, where the error e is x ⊟ x_ref. They minimise the sum of eᵀQe + vᵀRv over all steps, where v is u −
+    u_ref. They never saturate.
 
-    `A` and `B` are the exact Jacobians of the tick, `P` solves the Riccati equation, and `closed_loop_eigs` are the
-    eigenvalues of A − B·K. `regulated` and `input_names` give the order of their rows and columns. `x_ref` is a whole
-    state vector in the layout of `spec`, and `u_ref` a vector.
+    A direction that has no weight and moves nothing else is left to drift. So a cruise is a reference with a velocity,
+    and with no weight on the position along its way. The design gives a `ModelWarning` if the reference is no
+    equilibrium, or if K is zero for an input.
+
+    Args:
+        world: The world to regulate.
+        x_ref: The reference state, as a dict or a vector. What a dict leaves out has the world's initial value.
+        u_ref: The inputs that hold the reference, as a dict or a vector. What a dict leaves out has the world's initial
+            value.
+        Q: The weights of the errors in the regulated slots, in tangent space. It is a number, a diagonal or a matrix,
+            or a dict of those by slot name. What is left out has the weight 1.
+        R: The weights of the inputs, in the same forms.
+        dt: The period at which the regulator will run, in seconds.
+        regulate: The names of the slots to control. By default they are all the slots that an input moves, directly or
+            through other slots. The rest are frozen at the reference. An actuator's lag must be regulated.
+
+    Attributes:
+        K: The gain, with a row for each number of the inputs and a column for each of the error.
+        P: The solution of the Riccati equation.
+        A: The exact Jacobian of a step with respect to the regulated slots.
+        B: The exact Jacobian of a step with respect to the inputs.
+        closed_loop_eigs: The eigenvalues of A − B·K.
+        regulated: The full names of the regulated slots, in the order of the error.
+        x_ref: The reference as a whole state vector, laid out as `spec` says.
+        u_ref: The reference inputs as a vector, in the order of `input_names`.
+        dt: The period of the design, in seconds.
+
+    Raises:
+        RuntimeError: The inputs cannot steer some slot that has a weight. The message names the slot.
     """
 
     __module__ = "manta.control"
@@ -193,9 +217,11 @@ class LQR(Modelled):
         return np.asarray(column(self.u_ref.tolist()) - self.K @ errors)
 
     def control(self, state: object) -> dict[str, Any]:
-        """The commands for `state`, by full input name. What `state` leaves out is taken to be at the reference.
+        """Returns the commands for a state, by full input name.
 
-        Inside a controller it takes and returns traced values.
+        Args:
+            state: A dict or a vector. What a dict leaves out is taken to be at the reference. Inside a controller, pass
+                the traced `x`, and the commands are traced too.
         """
         places = self._model.input_spans
         if isinstance(state, Mapping) and any(_is_traced(value) for _, value in flattened(state)):
@@ -217,7 +243,14 @@ class LQR(Modelled):
         return x
 
     def retarget(self, state: object) -> None:
-        """Lays `state` over the reference, and keeps K and u_ref. K suits only the attitude that it was designed at."""
+        """Moves the reference, and keeps K and `u_ref`.
+
+        K suits only the attitude at which it was designed, so changing an attitude gives a `ModelWarning`. So does
+        changing a slot that is not regulated.
+
+        Args:
+            state: The new reference, as a dict or a vector. What a dict leaves out stays as it is.
+        """
         moved = self._overlay.apply(self.x_ref.copy(), state)
         change = self.spec.boxminus_num(moved, self.x_ref)
         for slot in self.spec.slots:

@@ -41,15 +41,29 @@ _BRAKING = 0.4
 
 
 class MultirotorController(Controller):
-    """Flies a craft of Rotors through `waypoints` (m, world axes) or along a `trajectory`, or holds it in place.
+    """Flies a craft of `Rotor`s through waypoints or along a trajectory, or holds it where it starts.
 
-    It takes its mixer from the rotors' places in `world`, and its gains from their lag. The `trajectory` is a function
-    from the traced time to a TrajectorySample, whose orientation is not used. A waypoint is reached within `acceptance`
-    m, and the last one is held. The world's planet must not turn.
+    It works out its mixer from the places of the rotors, and its gains from their lag. When the rotors reach their
+    limits, it gives up the heading first and then the thrust.
 
-    It keeps to `max_speed` (m/s) and `max_tilt` (rad), and turns to the `heading`, in rad from world x about up, which
-    by default is the first one. `agility` multiplies all its bandwidths. At the rotors' limits it gives up the heading
-    first, and then the thrust.
+    Args:
+        world: The world that holds the craft. It must have gravity, and its planet must not turn, so use a `Site`.
+        waypoints: The points to fly through, with shape (n, 3), in m and world axes. The craft stays at the last.
+        trajectory: In place of waypoints, a function from the traced time to a `TrajectorySample`. The sample's
+            orientation is not used.
+        craft: The name of the craft to fly. It is needed only if several crafts have rotors.
+        name: The start of the full names of its parameters.
+        max_speed (float): The fastest that it flies toward its goal, in m/s. By default 5. Promotable.
+        max_tilt (float): The most that it tilts, in rad. By default 0.5. Promotable.
+        acceptance (float): The distance within which a waypoint counts as reached, in m. By default 0.3. Promotable.
+        agility (float): A factor on all its bandwidths. By default 1. Promotable.
+        heading (float): The heading to hold, in rad from world x, anticlockwise about up. By default it is the heading
+            at the start. Promotable.
+        rate (float | None): How often it runs, in Hz. By default it runs at every step.
+
+    Attributes:
+        leg (State): The index of the waypoint that it is flying to.
+        integral (State): The integral term of the velocity loop, in m/s² and world axes.
     """
 
     max_speed = Parameter(5.0, manifold="R1", lower=1e-3)
@@ -130,7 +144,7 @@ class MultirotorController(Controller):
         self._lag = max(rotor.time_constant for rotor in rotors)
 
     def update(self, x: Mapping[str, Any], ctx: ControlContext) -> Any:
-        """Four loops, on the position, the velocity, the attitude and its rate, and then the mixer."""
+        """Runs four nested loops, on position, velocity, attitude and angular velocity, and then the mixer."""
         state, number = x[self._craft], Scalar.coerce
         rate_gain = minimum(1.0 / (2.0 * (self._lag + ctx.dt)), _QUICKEST_RATE_LOOP) * number(self.agility)
         attitude_gain, velocity_gain, position_gain = (rate_gain / _SEPARATION**n for n in (1, 2, 3))

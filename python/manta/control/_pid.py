@@ -8,11 +8,20 @@ from ._block import RecurrenceBlock
 
 
 class PID(RecurrenceBlock):
-    """setpoint, measurement → command = kp·error + ki·∫error dt − kd·d(measurement)/dt.
+    """A PID loop on one number. Its `step` takes `setpoint` and `measurement`, and gives `command`.
 
-    The derivative acts on the measurement, so a jump of the setpoint gives no kick, and it is zero at the first step.
-    `integral_limit` bounds ∫error dt and `output_limit` bounds the command, each to ± that value. The integral does
-    not grow while the command is saturated.
+        command = kp·error + ki·∫error dt − kd·d(measurement)/dt,  where error = setpoint − measurement
+
+    The derivative acts on the measurement, so a jump of the setpoint gives no kick. It is zero at the first step. The
+    integral does not grow while the command is saturated. The gains are fixed once the block is made.
+
+    Args:
+        kp: The proportional gain.
+        ki: The integral gain, per second.
+        kd: The derivative gain, in seconds.
+        integral_limit: The bound on ∫error dt, to either side of zero. By default there is none.
+        output_limit: The bound on the command, to either side of zero. By default there is none.
+        name: The block's name, which an exported class takes.
     """
 
     __module__ = "manta.control"

@@ -28,11 +28,14 @@ _PULLS = (1.0, 1e-2, 0.0)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trim:
-    """What `trim` found.
+    """The steady flight that `trim` found.
 
-    `world` is a copy of the world that starts trimmed, for a Sim, an LQR or a study. `state` has the same states and
-    inputs as nested dicts, and `inputs` has the inputs alone, by full name. `values` has all that was free, and the
-    craft's `roll`, `pitch`, `yaw`, `speed` and `climb`.
+    Attributes:
+        world: A copy of the world that starts trimmed, for a simulator, a regulator or a study.
+        state: The trimmed states and inputs, as nested dicts.
+        inputs: The trimmed inputs alone, by full name.
+        values: Everything that was free, and the craft's `roll`, `pitch` and `yaw` in rad and its `speed` and `climb`
+            in m/s.
     """
 
     __module__ = "manta.control"
@@ -57,14 +60,25 @@ def trim(
     ignore: Iterable[str] = (),
     body: str = "flu",
 ) -> Trim:
-    """Balances a craft where it starts, at the velocity that it starts with, while it turns right at `turn_rate` rad/s.
+    """Finds the inputs and the attitude that hold a craft in steady motion.
 
-    `free` names what may change: inputs, parts' States, and "roll", "pitch", "yaw", "speed" and "climb". As a dict it
-    gives each its bounds, as `(low, high)` or None. By default it is the craft's inputs, its roll and its pitch. Lags
-    always settle. The angles are aviation's, for axes that lie as `body` says: "flu", "frd" or "rocket".
+    The craft stays where it starts, and keeps the velocity that it starts with unless `free` lets that change. Its six
+    accelerations must vanish, and so must those of its joints and the rate of each free State. Lags always settle.
 
-    The accelerations in "surge", "sway", "heave", "roll", "pitch" and "yaw" must vanish, but for those in `ignore`. So
-    must those of the joints, and the rate of each free State. If they cannot, a ValueError says which are left.
+    Args:
+        world: The world that holds the craft.
+        free: The names of what may change. These are inputs, parts' States, and `"roll"`, `"pitch"`, `"yaw"`, `"speed"`
+            (over the ground) and `"climb"`. A dict gives each name its bounds, as `(low, high)` or None. By default the
+            craft's inputs, its roll and its pitch are free.
+        craft: The name of the craft. It is needed only if several crafts can move.
+        turn_rate: The rate of a steady turn to the right, in rad/s.
+        ignore: The accelerations that need not vanish, among `"surge"`, `"sway"`, `"heave"`, `"roll"`, `"pitch"` and
+            `"yaw"`.
+        body: How the craft's axes lie, so that the angles are aviation's. `"flu"` is forward, left and up, `"frd"` is
+            forward, right and down, and `"rocket"` has z toward the nose.
+
+    Raises:
+        ValueError: The craft cannot be balanced. The message says which accelerations remain.
     """
     model = build(world)
     ready = world._finalized_copy()

@@ -40,10 +40,18 @@ def _chosen_links(contacts: object) -> bool | list[str]:
 
 
 class Craft:
-    """A tree of parts under `root`. Worlds may share one.
+    """A vehicle or a robot, made as a tree of parts. Several worlds may share one craft.
 
-    Its state is the position (m) and velocity (m/s) of its origin in world axes, the orientation that takes its axes to
-    the world's, its angular velocity (rad/s) in its own axes, and the states of its parts.
+    A craft's state has four slots, followed by the states of its parts. `position` (m) and `velocity` (m/s) are those
+    of the craft's origin, in world axes. `orientation` is the quaternion that takes the craft's axes to the world's.
+    `angular_velocity` (rad/s) is in the craft's own axes.
+
+    Args:
+        name: A Python identifier. It starts the full name of each of the craft's states, inputs and outputs.
+
+    Attributes:
+        name: The name that was given.
+        root: The part at the top of the tree, whose frame is the craft's.
     """
 
     __module__ = "manta.craft"
@@ -66,13 +74,29 @@ class Craft:
         armature: float = 0.0,
         contacts: bool | str | Iterable[str] | None = None,
     ) -> Self:
-        """The whole tree of a URDF file as joints and masses. Its frame is the root link's, and its name the robot's.
+        """Builds a craft from the whole tree of a URDF file, branches included.
 
-        A joint has the file's damping and this `armature` (kg·m² or kg), and is "saturating" if the file gives it an
-        effort. A mimic joint moves independently. True for `limits` or `friction` enforces the file's position limits
-        or dry friction, and False leaves them out. None leaves them out too, but warns if the file has some.
+        The craft's frame is that of the root link. The craft floats unless it is added to a world with `fixed=True`.
+        Each link becomes a `CompositePart` named `<link>_link`, which carries a `Mass` named `<link>_mass`. Each
+        movable joint becomes a `RevoluteJoint` or a `PrismaticJoint` with the file's name and damping.
 
-        `contacts` names the links whose collision spheres, boxes and cylinders become ContactPoints. True is all.
+        A joint with an effort limit is `"saturating"` at that effort, and a negative effort is unlimited. A joint
+        without one is `"passive"`, and ignores commands. A mimic joint moves independently, with a warning. Velocity
+        limits are not read.
+
+        Args:
+            path: The file. Run a xacro file through `xacro` first.
+            name: The craft's name. By default it is the robot's.
+            limits: True enforces the file's position limits, and False leaves them out. None leaves them out too, but
+                warns if the file has some.
+            friction: The same choice for the file's dry friction.
+            armature: The inertia of each joint's motor as the joint feels it, in kg·m² or kg. URDF cannot state this.
+            contacts: The names of the links that can touch the ground, or True for all links. Their collision shapes
+                become `ContactPoint`s named `<link>_contact`. A sphere gives one ball, a box its eight corners, and a
+                cylinder eight points on each rim. A mesh gives none, with a warning.
+
+        Raises:
+            ValueError: The file is not a valid robot. The message names the file and the element.
         """
         physics = Physics(
             None if limits is None else checks.flag(limits, "limits"),
@@ -86,23 +110,31 @@ class Craft:
         return craft
 
     def link(self, name: str) -> CompositePart:
-        """The part at the frame of the URDF link of that name, on which other parts can be mounted."""
+        """Returns the part at the frame of a URDF link, on which you can mount sensors and other parts.
+
+        Args:
+            name: The link's name, as the file spells it.
+        """
         if checks.instance(name, "the name of a link", str) not in self._links:
             raise KeyError(f"{self!r}: unknown link {name!r}; those that it has from a URDF are {list(self._links)}")
         return self._links[name]
 
     def add(self, part: _P) -> _P:
-        """Mounts `part` on the root, and returns it."""
+        """Mounts a part on the craft's base, and returns the part. Its name must be unique in the craft."""
         return self.root.add(part)
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        """Every part but the root, depth first."""
+        """Every part but the root, listed depth first."""
         return tuple(self.root.walk())[1:]
 
     @property
     def total_mass(self) -> float:
-        """In kg. A part's `update` may read it too, unless a mass is live."""
+        """The craft's mass at its initial state, in kg.
+
+        A part's `update` may read this only if no mass is live. `ctx.craft_mass` has no such limit, and follows masses
+        that change.
+        """
         total = Scalar(0.0)
         for part in self.parts:
             if part.contributes_inertia:
@@ -111,9 +143,11 @@ class Craft:
         return float(total)
 
     def aggregate_inertials(self) -> dict[str, Any]:
-        """The whole craft as one rigid body, at the initial joint values and in its own axes.
+        """Returns the mass properties of the whole craft, with its joints at their initial values.
 
-        The keys are `m_total` (kg), `com` (m), and the tensors `I_origin` and `I_com` (kg·m²).
+        Returns:
+            A dict in craft axes. `m_total` is the mass in kg, and `com` is the centre of mass in m. `I_origin` and
+                `I_com` are the inertia tensors about the origin and about that centre, in kg·m².
         """
         with ExitStack() as stack:
             for part in self.parts:
@@ -125,16 +159,24 @@ class Craft:
         return {"m_total": float(numbers[0]), "com": numbers[1:4], "I_origin": about_origin, "I_com": about_centre}
 
     def initial_state(self, **overrides: object) -> dict[str, Any]:
-        """A flat dict of its states, its inputs and its zeroed noise inputs, with `overrides` laid over them."""
+        """Returns a flat dict of the craft's default states and inputs, and of its noise inputs as zeros.
+
+        Args:
+            **overrides: Values to put in place of the defaults, by name.
+        """
         slots = self._slots() + self._inputs()
         slots += [Slot(each.name, _flat(each.size), np.zeros(each.size)) for each in self._noise_inputs()]
         values = {slot.name: slot.initial for slot in slots} | self._checked(slots, overrides)
         return {name: checks.plain(value) for name, value in values.items()}
 
     def sample_noise(self, rng: "np.random.Generator", dt: float | None = None) -> dict[str, Any]:
-        """One tick's draw of each noise input, by the names of `initial_state`.
+        """Returns one step's draw of each noise input, under the names that `initial_state` uses.
 
-        A density needs the step `dt` in seconds, unless its sensor has a `rate`.
+        This serves `Sim.tick`. A simulator with a seed draws its own noise.
+
+        Args:
+            rng: A NumPy generator, such as `np.random.default_rng(0)`.
+            dt: The step in seconds. A channel with a density needs it, unless its part has a Parameter `rate`.
         """
         if not callable(getattr(rng, "normal", None)):
             raise TypeError(f"rng must be a generator such as np.random.default_rng(0), not {rng!r}")

@@ -1,6 +1,8 @@
-"""A tree of moving frames, which answers: where is this, and how does it move, as seen from that?
+"""A tree of moving frames, which tells where one frame is and how it moves, as seen from another.
 
-A `Frame` here is a node of that tree, whereas `manta.ir.Frame` is a type tag. Each method has a camelCase alias.
+A `Frame` here is a node of that tree, whereas `manta.ir.Frame` is a type tag. In each relation, the *oframe* (o) is the
+frame that observes, and the *pframe* (p) is the frame that is observed. Every method also has a camelCase alias, such
+as `relSpVel`.
 """
 
 from ._dump import FrameDumpOptions

@@ -17,10 +17,17 @@ _DEEPEST_INDENT = 40
 
 @dataclass(slots=True)
 class FrameDumpOptions:
-    """What `dump_frame_tree` adds to each frame's name: its class, its edge's class, its health and its id.
+    """What `Frame.dump_frame_tree` prints beside each frame's name.
 
-    A frame is healthy if it is connected to the root and can be evaluated. Two further fields can be set afterwards:
-    `ref_count` and `edge_ref_count` add how many live chains pass through the frame, and along its edge.
+    Args:
+        type_string: Whether to show the frame's class.
+        edge_type: Whether to show the class of the edge from its parent.
+        healthy_status: Whether to show if it is healthy, which means connected to the root and able to be evaluated.
+        id: Whether to show its id.
+
+    Attributes:
+        ref_count: Set this to True to show how many live chains pass through each frame.
+        edge_ref_count: Set this to True to show how many live chains pass along each frame's edge.
     """
 
     type_string: bool = True

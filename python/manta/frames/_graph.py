@@ -17,7 +17,13 @@ _MOST_DRAWN = 5000
 
 @dataclass(frozen=True)
 class Button:
-    """A button on the graph page. A click calls `callback()` on a thread of the server, one call at a time."""
+    """A button on the page of `FrameContainer.show_frames_graph`.
+
+    Args:
+        label: The button's text.
+        callback: A function without arguments, which a click calls on a thread of the server. Callbacks run one at a
+            time. An exception is logged, and shown on the page.
+    """
 
     label: str
     callback: Callable[[], object]
@@ -84,9 +90,12 @@ class Picture:
 
 
 class GraphServer:
-    """A running graph page, as `FrameContainer.show_frames_graph` returns it. It is a context manager.
+    """The server of a page that draws a tree, as `FrameContainer.show_frames_graph` returns it.
 
-    `url` is the page's address. The server stops at `close()`, or when the program ends.
+    It stops at `close()`, at the end of a `with` block, or when the program ends.
+
+    Attributes:
+        url (str): The page's address.
     """
 
     def __init__(self, picture: Picture, port: int, buttons: Iterable[Button] | None, launch_client: bool) -> None:

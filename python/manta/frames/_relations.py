@@ -15,10 +15,16 @@ VELOCITY, ACCELERATION = False, True
 
 
 class FrameToFrame:
-    """The motion of a frame p, the pframe, relative to a frame o, the oframe. Every answer is the present one.
+    """The motion of a frame p relative to a frame o. Every query answers for the present moment.
 
-    The pose (R, l) gives x_o = R·x_p + l. The rates (w, v) and (α, a) are in o's axes, and are derivatives of
-    components in those axes: dR/dt = [w]R, v = dl/dt, α = dw/dt and a = dv/dt. Units are m, rad and s.
+    The pose is the rotation R and the offset l, for which x_o = R·x_p + l. The velocity (w, v) and the acceleration (α,
+    a) are in o's axes, and are the derivatives of components in those axes. Units are m, rad and s.
+
+        dR/dt = w × R    v = dl/dt    α = dw/dt    a = dv/dt
+
+    Args:
+        oframe: The frame o, which observes.
+        pframe: The frame p, which is observed. It must be in the same container.
     """
 
     def __init__(self, oframe: "_tree.Frame", pframe: "_tree.Frame") -> None:
@@ -27,15 +33,15 @@ class FrameToFrame:
 
     @classmethod
     def create(cls, oframe: "_tree.Frame", pframe: "_tree.Frame") -> Self:
-        """The same as calling the class."""
+        """Makes a relation, just as calling the class does."""
         return cls(oframe, pframe)
 
     def oframe(self) -> "_tree.Frame":
-        """The frame that observes."""
+        """Returns the frame o, which observes."""
         return self._oframe
 
     def pframe(self) -> "_tree.Frame":
-        """The frame that is observed."""
+        """Returns the frame p, which is observed."""
         return self._pframe
 
     def _motion(self, with_acceleration: bool = False) -> _core.RelativeMotion:
@@ -45,67 +51,95 @@ class FrameToFrame:
         return self._container._native.path(self._oframe._id, self._pframe._id)
 
     def rel_transform(self) -> HomTran:
-        """(R, l)."""
+        """Returns the pose (R, l) of p in o."""
         return HomTran._of(self._motion())
 
     def rel_sp_vel(self) -> SpatialVector:
-        """(w, v)."""
+        """Returns the angular and linear velocity (w, v) of p relative to o, in o's axes."""
         return SpatialVector._of(self._motion().rate(VELOCITY))
 
     def rel_sp_accel(self) -> SpatialVector:
-        """(α, a), where a is the ordinary acceleration of p's origin."""
+        """Returns the acceleration (α, a) of p relative to o, in o's axes. a is the ordinary one of p's origin."""
         return SpatialVector._of(self._motion(ACCELERATION).rate(ACCELERATION))
 
     def pframe_observed_rel_sp_vel(self) -> SpatialVector:
-        """(Rᵀw, d(Rᵀl)/dt), in p's axes. It is minus the `rel_sp_vel` from p to o."""
+        """Returns the velocity as p observes it, (Rᵀw, d(Rᵀl)/dt). That is minus the `rel_sp_vel` from p to o."""
         return SpatialVector._of(self._motion().velocity_seen_from_p())
 
     def pframe_observed_rel_sp_accel(self) -> SpatialVector:
-        """The derivative of (Rᵀw, Rᵀv), in p's axes.
+        """Returns the derivative of (Rᵀw, Rᵀv), in p's axes.
 
-        It is not the derivative of `pframe_observed_rel_sp_vel`. That is minus the `rel_sp_accel` from p to o.
+        This is not the derivative of `pframe_observed_rel_sp_vel`, which is minus the `rel_sp_accel` from p to o.
         """
         return SpatialVector._of(self._motion(ACCELERATION).acceleration_seen_from_p())
 
     def oframe_deriv_rel_rates(self) -> Array:
-        """The six numbers (dφ/dt, v), where φ is the rotation vector of R, at most π long."""
+        """Returns the six numbers (dφ/dt, v), where φ is the rotation vector of R, at most π long."""
         return np.concatenate(self._motion().coordinate_rates())
 
     def to_oframe_observed(self, pframe_x: object, pframe_x_dot: object) -> Array:
-        """d(R·x)/dt in o's axes, from a vector's components x in p's axes and their derivative."""
+        """Returns the rate of change of a vector as o observes it, d(R·x)/dt, in o's axes.
+
+        Args:
+            pframe_x: The vector's components x, in p's axes.
+            pframe_x_dot: The derivative of those components.
+        """
         return self._motion().derivative_seen_from_o(pframe_x, pframe_x_dot)
 
     def to_pframe_relative_sp_vel(self, oframe_v: object) -> SpatialVector:
-        """The velocity of o relative to p, in p's axes, if p had the velocity `oframe_v` at its present pose."""
+        """Returns the velocity of o relative to p, in p's axes, for a supposed velocity of p at its present pose.
+
+        Args:
+            oframe_v: The supposed velocity (w, v) of p relative to o, in o's axes.
+        """
         return self._reversed(VELOCITY, oframe_v)
 
     def to_pframe_relative_sp_accel(self, oframe_a: object) -> SpatialVector:
-        """The acceleration of o relative to p, in p's axes, if p had `oframe_a` at its present pose and velocity."""
+        """Returns the acceleration of o relative to p, in p's axes, for a supposed acceleration of p.
+
+        Args:
+            oframe_a: The supposed acceleration (α, a) of p relative to o, in o's axes. The pose and the velocity are
+                the present ones.
+        """
         return self._reversed(ACCELERATION, oframe_a)
 
     def _reversed(self, rate: bool, value: object) -> SpatialVector:
         return SpatialVector._of(self._motion().with_rate(rate, value).reversed().rate(rate))
 
     def solve_transform(self, sub_f_to_f: "FrameToFrame", T: HomTran) -> HomTran:
-        """The pose that `sub_f_to_f` needs for this one's to be `T`. Nothing is changed.
+        """Returns the pose that one piece of this chain needs, for the whole chain to have a wanted pose.
 
-        This runs from A to C, through B. `sub_f_to_f` must be its first piece, A→B, or its last, B→C.
+        Nothing is changed.
+
+        Args:
+            sub_f_to_f: The piece. If this chain runs from A through B to C, it must run from A to B or from B to C.
+            T: The wanted pose of the whole chain.
         """
         target, (piece, (start, end)) = at_rest(T), self._cuts(sub_f_to_f)[0]
         other = self._container._motion(start._id, end._id, False)
         return HomTran._of(target.then(other.reversed()) if piece == "first" else target.relative_to(other))
 
     def solve_sp_vel(self, sub_f_to_f: "FrameToFrame", other_f_to_f: "FrameToFrame", V: object) -> SpatialVector:
-        """The velocity that `sub_f_to_f` needs for this one's to be `V`. `other_f_to_f` is the remaining piece.
+        """Returns the velocity that one piece of this chain needs, for the whole chain to have a wanted velocity.
 
         The poses are taken as they are, so set them first. Nothing is changed.
+
+        Args:
+            sub_f_to_f: The first or the last piece, as for `solve_transform`.
+            other_f_to_f: The remaining piece.
+            V: The wanted velocity (w, v) of the whole chain.
         """
         return self._solve_rate(sub_f_to_f, other_f_to_f, VELOCITY, V)
 
     def solve_sp_accel(self, sub_f_to_f: "FrameToFrame", other_f_to_f: "FrameToFrame", A: object) -> SpatialVector:
-        """The acceleration that `sub_f_to_f` needs for this one's to be `A`. `other_f_to_f` is the remaining piece.
+        """Returns the acceleration that one piece of this chain needs, for the whole to have a wanted acceleration.
 
-        The poses and velocities are taken as they are, so set them first. Nothing is changed.
+        The poses and the velocities are taken as they are, so set them first. Nothing is changed.
+
+        Args:
+            sub_f_to_f: The first or the last piece, as for `solve_transform`.
+            other_f_to_f: The remaining piece.
+            A: The wanted acceleration (α, a) of the whole chain.
         """
         return self._solve_rate(sub_f_to_f, other_f_to_f, ACCELERATION, A)
 
@@ -127,9 +161,11 @@ class FrameToFrame:
         return cuts
 
     def subchain_orientation(self, sub_f_to_f: "FrameToFrame") -> bool | None:
-        """True if the path of `sub_f_to_f` lies on this one's in the same direction, False if in the opposite one.
+        """Tells whether the path of another chain lies on this chain's path, and in which direction.
 
-        It is None if that path leaves this one, or is empty.
+        Returns:
+            True for the same direction, False for the opposite one, and None if the other path leaves this one or is
+                empty.
         """
         (start, end), path = _ends(sub_f_to_f, "sub_f_to_f"), self._path()
         if start is end or start._container is not self._container or start._id not in path or end._id not in path:
@@ -160,7 +196,10 @@ def _ends(relation: FrameToFrame, what: str) -> tuple["_tree.Frame", "_tree.Fram
 
 
 class EdgeFrameToFrame(FrameToFrame):
-    """The base of the tree's edges. The oframe is the parent, and the pframe the child."""
+    """The base of the tree's edges. The oframe is the parent, and the pframe is the child.
+
+    To make an edge, use `PrescribedFrameToFrame`.
+    """
 
     _FOLLOWS_EPHEMERIS = False
 
@@ -174,21 +213,30 @@ class EdgeFrameToFrame(FrameToFrame):
 
 
 class PrescribedFrameToFrame(EdgeFrameToFrame):
-    """An edge that attaches `pframe` under `oframe`, and moves as it is told. It starts as the identity, at rest.
+    """An edge that attaches a frame to a parent, and moves as you tell it to.
 
-    Pose, velocity and acceleration are stored independently: nothing is integrated.
+    It starts with no offset and no rotation, and at rest. Its pose, velocity and acceleration are three independent
+    values, and nothing is integrated.
+
+    Args:
+        oframe: The parent.
+        pframe: The child.
+
+    Raises:
+        ValueError: The child already has a parent, the edge would close a cycle, or the frames are in different
+            containers.
     """
 
     def set_rel_transform(self, T: HomTran) -> None:
-        """Sets (R, l)."""
+        """Sets the pose of the child in the parent."""
         self._container._native.set_pose(self._pframe._id, at_rest(T))
 
     def set_rel_sp_vel(self, V: object) -> None:
-        """Sets (w, v), in rad/s, m/s and the parent's axes."""
+        """Sets the child's velocity (w, v), in rad/s, m/s and the parent's axes."""
         self._container._native.set_rate(self._pframe._id, VELOCITY, V)
 
     def set_rel_sp_accel(self, A: object) -> None:
-        """Sets (α, a), in rad/s², m/s² and the parent's axes."""
+        """Sets the child's acceleration (α, a), in rad/s², m/s² and the parent's axes."""
         self._container._native.set_rate(self._pframe._id, ACCELERATION, A)
 
     setRelTransform = set_rel_transform
@@ -197,7 +245,11 @@ class PrescribedFrameToFrame(EdgeFrameToFrame):
 
 
 class ChainedFrameToFrame(FrameToFrame):
-    """Between any two frames of a container. It follows later changes to the edges and the time."""
+    """The relation between any two frames of a container, as `Frame.frame_to_frame` returns it.
+
+    It follows later changes to the edges and to the time. A query raises a `ValueError` while the two frames are not
+    connected.
+    """
 
     def __init__(self, oframe: "_tree.Frame", pframe: "_tree.Frame") -> None:
         super().__init__(oframe, pframe)

@@ -12,10 +12,16 @@ class SimulatedEdge(EdgeFrameToFrame):
 
 
 def from_sim(sim: Sim) -> FrameContainer:
-    """A tree whose root is the world, with a frame for each planet, craft and part of `sim` under its full name.
+    """Returns a tree of frames that follows a simulation.
 
-    It follows the present state. Accelerations are those without noise, at the inputs with which the next step would
-    start. A joint's frame is its fixed side. Frames of your own may be hung on any of them.
+    The root is the world. Each planet, craft and part has a frame under its full name, such as `"drone.imu"`, and you
+    can attach your own frames to those. A joint's frame is its fixed side.
+
+    The frames show the present state. Their accelerations have no noise, and use the inputs with which the next step
+    would start.
+
+    Args:
+        sim: The simulator, which may be an unpickled one.
     """
     checks.instance(sim, "sim", Sim)
     kinematics = sim._model.kinematics

@@ -23,10 +23,16 @@ class SpiceEdge(EdgeFrameToFrame):
 
 
 class SpiceFrame(Frame):
-    """A frame with its origin at a NAIF body and the axes of a NAIF frame, at the container's ephemeris time.
+    """A frame that moves as SPICE kernels say, at its container's ephemeris time. It needs the `spice` extra.
 
-    It hangs from the root, which stands for the solar-system barycentre with J2000 axes. The frame id 999999 means the
-    body's default frame, or J2000 for a barycentre and for a body that has none. It needs the `spice` extra.
+    Its parent is the root, which stands for the solar-system barycentre with J2000 axes. Positions are geometric, with
+    no light time, and in m. A query for which the kernels have no data raises a `ValueError`.
+
+    Args:
+        fc: The container.
+        naif_body_id: The NAIF id of the body at the frame's origin, such as 399 for the Earth.
+        naif_frame_id: The NAIF id of the frame that gives the axes, such as 1 for J2000. The default, 999999, means the
+            body's default frame, or J2000 for a barycentre and for a body that has none.
     """
 
     def __init__(self, fc: FrameContainer, naif_body_id: int, naif_frame_id: int = DEFAULT_FRAME) -> None:
@@ -37,20 +43,25 @@ class SpiceFrame(Frame):
 
     @classmethod
     def create(cls, fc: FrameContainer, naif_body_id: int, naif_frame_id: int = DEFAULT_FRAME) -> Self:  # type: ignore[override]
-        """The same as calling the class."""
+        """Makes a frame, just as calling the class does."""
         return cls(fc, naif_body_id, naif_frame_id)
 
     @classmethod
     def lookup_or_create(
         cls, fc: FrameContainer, naif_body_id: int, naif_frame_id: int = DEFAULT_FRAME
     ) -> "SpiceFrame":
-        """The first SpiceFrame of `fc` that has these ids, or else a new one."""
+        """Returns the container's first SpiceFrame with these ids, or else makes a new one."""
         site = _site(naif_body_id, naif_frame_id)
         return checks.instance(fc, "fc", FrameContainer)._reusable.get(site) or cls(fc, *site)
 
     @staticmethod
     def load_naif_kernel(path: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> None:
-        """Loads a kernel for the whole process. Where kernels overlap, the one loaded last counts."""
+        """Loads a kernel file for the whole process. Where kernels overlap, the one that was loaded last counts.
+
+        Raises:
+            ValueError: SPICE cannot load the file, or would silently read only part of it. That is so for a text kernel
+                in UTF-16, with a byte-order mark before its first data, or whose last line of data has no line ending.
+        """
         _ephemeris.load_kernel(os.fsdecode(path))
 
     def _look_up(self, observer: Frame, with_acceleration: bool) -> _core.RelativeMotion:
@@ -62,7 +73,10 @@ class SpiceFrame(Frame):
 
 
 class SpiceFrameToFrame(ChainedFrameToFrame):
-    """Between two SpiceFrames. Like any chain between them, it goes from body to body and not through the root."""
+    """The relation between two `SpiceFrame`s. Like any chain between them, it goes from body to body.
+
+    The kernels therefore need not reach the barycentre.
+    """
 
     def __init__(self, oframe: SpiceFrame, pframe: SpiceFrame) -> None:
         for frame in (oframe, pframe):
@@ -73,7 +87,7 @@ class SpiceFrameToFrame(ChainedFrameToFrame):
 
     @classmethod
     def lookup_or_create(cls, oframe: SpiceFrame, pframe: SpiceFrame) -> "SpiceFrameToFrame":
-        """The one that already joins these frames, or else a new one."""
+        """Returns the SpiceFrameToFrame that already joins these frames, or else makes a new one."""
         return container_of(oframe, pframe)._reusable.get((oframe, pframe)) or cls(oframe, pframe)
 
     lookupOrCreate = lookup_or_create

@@ -26,7 +26,14 @@ def container_of(first: "Frame", second: "Frame") -> "FrameContainer":
 
 
 class Frame:
-    """A node of the tree in the container `fc`. It is unattached until an edge gives it a parent. Names may repeat."""
+    """A node in a tree of frames. It is unattached until an edge gives it a parent.
+
+    A frame cannot be removed, or moved to another parent.
+
+    Args:
+        name: The frame's name. Names may repeat.
+        fc: The container that holds the tree.
+    """
 
     def __init__(self, name: str, fc: "FrameContainer") -> None:
         self._join(checks.instance(fc, "fc", FrameContainer), name, fc._native.add(_checked_name(name)))
@@ -40,43 +47,48 @@ class Frame:
 
     @classmethod
     def create(cls, name: str, fc: "FrameContainer") -> Self:
-        """The same as calling the class."""
+        """Makes a frame, just as calling the class does."""
         return cls(name, fc)
 
     def name(self) -> str:
-        """Its name."""
+        """Returns the frame's name."""
         return self._name
 
     def id(self) -> int:
-        """Its number, which is unique in the container. The root's is 0."""
+        """Returns the frame's number, which is unique in its container. The root's number is 0."""
         return self._id
 
     def container(self) -> "FrameContainer":
-        """The container that holds it."""
+        """Returns the container that holds the frame."""
         return self._container
 
     def edge(self) -> "_relations.EdgeFrameToFrame | None":
-        """The edge from its parent, or None if it has no parent."""
+        """Returns the edge from the frame's parent, or None if it has no parent."""
         return self._edge
 
     def frame_to_frame(self, frame: "Frame") -> "_relations.ChainedFrameToFrame":
-        """The motion of `frame` relative to this one."""
+        """Returns the relation that gives the motion of `frame` as seen from this frame."""
         return _relations.ChainedFrameToFrame(self, frame)
 
     def oriented_frame_to_frame(self, frame: "Frame") -> "_relations.OrientedChainedFrameToFrame":
-        """The motion relative to this frame of `frame`, which must descend from it."""
+        """Returns the same relation as `frame_to_frame`, but requires `frame` to be this frame or to lie below it."""
         return _relations.OrientedChainedFrameToFrame(self, frame)
 
     def get_ancestor(self, other: "Frame") -> "Frame":
-        """The nearest ancestor that it shares with `other`, which may be one of the two."""
+        """Returns the nearest ancestor that this frame shares with `other`. It may be one of the two."""
         return self._container.get_ancestor(self, other)
 
     def is_ancestor_of(self, other: "Frame", strict: bool) -> bool:
-        """Whether it is above `other`. A frame is its own ancestor only if `strict` is False."""
+        """Tells whether this frame is above `other`. A frame is its own ancestor only if `strict` is False."""
         return self._container.is_ancestor_of(self, other, strict)
 
     def dump_frame_tree(self, prefix: str = "", options: FrameDumpOptions | None = None) -> None:
-        """Prints this frame and all below it, one to a line. Each line starts with `prefix`."""
+        """Prints this frame and all the frames below it, one to a line.
+
+        Args:
+            prefix: Text that starts each line.
+            options: What to print beside each name. By default it is the frame's class.
+        """
         checks.instance(prefix, "prefix", str)
         checks.optional(options, "options", FrameDumpOptions)
         for line in dump_lines(self, options or FrameDumpOptions()):
@@ -105,7 +117,12 @@ class Frame:
 
 
 class FrameContainer:
-    """Holds a tree of frames. It makes the root frame, whose name is `name`, also called `root_frame_name`."""
+    """Holds a tree of frames, and makes its root.
+
+    Args:
+        name: The name of the root frame.
+        root_frame_name: Another keyword for `name`. Give exactly one of the two.
+    """
 
     def __init__(self, name: str | None = None, *, root_frame_name: str | None = None) -> None:
         if (name is None) == (root_frame_name is None):
@@ -123,27 +140,27 @@ class FrameContainer:
 
     @classmethod
     def create(cls, name: str | None = None, *, root_frame_name: str | None = None) -> Self:
-        """The same as calling the class."""
+        """Makes a container, just as calling the class does."""
         return cls(name, root_frame_name=root_frame_name)
 
     def root(self) -> Frame:
-        """The root frame. To SPICE frames it is the solar-system barycentre, with J2000 axes."""
+        """Returns the root frame. For SPICE frames it stands for the solar-system barycentre, with J2000 axes."""
         return self._frames[0]
 
     def frames(self) -> list[Frame]:
-        """All frames, attached or not, in the order in which they were made."""
+        """Returns all the frames, attached or not, in the order in which they were made."""
         return list(self._frames.values())
 
     def edge_frame_to_frames(self) -> list["_relations.EdgeFrameToFrame"]:
-        """All edges, in the order of their child frames."""
+        """Returns all the edges, in the order of their child frames."""
         return [frame._edge for frame in self.frames() if frame._edge is not None]
 
     def lookup_frame(self, name: str) -> list[Frame]:
-        """All frames that have this name."""
+        """Returns a list of all the frames that have this name."""
         return list(self._by_name.get(_checked_name(name), ()))
 
     def get_ancestor(self, frame1: Frame, frame2: Frame) -> Frame:
-        """The nearest common ancestor, which may be one of the two."""
+        """Returns the nearest common ancestor of two frames. It may be one of the two."""
         return self._frames[self._native.ancestor(*self._ids(frame1, frame2))]
 
     def is_ancestor_of(self, oframe: Frame, pframe: Frame, strict: bool) -> bool:
@@ -170,11 +187,23 @@ class FrameContainer:
         chains: bool = False,
         launch_client: bool = False,
     ) -> GraphServer:
-        """Serves a page that draws the tree and follows its changes, to this machine only. Port 0 is any free one.
+        """Serves a web page that draws the tree and follows its changes.
 
-        `label_map` gives labels by frame id or name; other frames get numbers. `coloring` is "type", for the class of
-        each frame and edge, or "valency", for the number of edges at a frame. `chains` also draws the chains that
-        are alive. `launch_client` opens the page in a browser.
+        The server listens only on 127.0.0.1, and the page needs no network. There is no login, so any user of this
+        machine can open the page and press its buttons.
+
+        Args:
+            port: The TCP port. With 0, the server takes any free port.
+            label_map: Labels by frame id or by name, which are shown before the name. Other frames get unique numbers.
+            title: The page's heading.
+            buttons: The `Button`s to show.
+            coloring: `"type"` colours each frame and edge by its class. `"valency"` colours each frame by its number of
+                edges.
+            chains: Whether to draw the live chains too, as dashed arrows from o to p.
+            launch_client: Whether to open the page in a browser.
+
+        Returns:
+            The running server, whose `url` is the page's address.
         """
         picture = Picture(self, label_map, title, coloring, chains)
         return GraphServer(picture, port, buttons, launch_client)

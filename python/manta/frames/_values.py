@@ -13,7 +13,14 @@ _ZERO = (0.0, 0.0, 0.0)
 
 
 class HomTran:
-    """A rigid transform, x_o = R·x_p + vec. `q` is R as a unit quaternion (w, x, y, z), and `vec` is in m."""
+    """A rigid transform, which takes a point in frame p to frame o as x_o = R·x_p + vec.
+
+    `a * b` composes two transforms, as their matrices would. The arguments become attributes, as arrays.
+
+    Args:
+        q: The rotation R, as a unit quaternion (w, x, y, z).
+        vec: The origin of p in o, in m.
+    """
 
     __slots__ = ("q", "vec")
     q: Array
@@ -30,7 +37,7 @@ class HomTran:
 
     @classmethod
     def from_matrix(cls, m: object) -> Self:
-        """From a 4×4 homogeneous matrix, whose rotation must be orthonormal to within 1%."""
+        """Makes a transform from a 4×4 homogeneous matrix, whose rotation must be orthonormal to within 1%."""
         matrix = checks.finite(m, "a homogeneous matrix")
         if matrix.shape != (4, 4):
             raise ValueError(f"a homogeneous matrix must be 4×4, but has shape {matrix.shape}")
@@ -38,12 +45,12 @@ class HomTran:
         return cls(_core.matrix_quaternion(matrix[:3, :3]), matrix[:3, 3])
 
     def matrix(self) -> Array:
-        """The 4×4 homogeneous matrix."""
+        """Returns the 4×4 homogeneous matrix."""
         q, vec = at_rest(self).pose()
         return pose_matrix(q.tolist(), vec)
 
     def inverse(self) -> "HomTran":
-        """The transform that undoes this one."""
+        """Returns the transform that undoes this one."""
         return HomTran._of(at_rest(self).reversed())
 
     def __mul__(self, other: "HomTran") -> "HomTran":
@@ -53,7 +60,7 @@ class HomTran:
         return HomTran._of(at_rest(self).then(at_rest(other)))
 
     def apply(self, point: object) -> Array:
-        """R·point + vec, in m. An array of points, with three numbers along its last axis, serves too."""
+        """Returns R·point + vec, in m. `point` may be an array of points, with three numbers along its last axis."""
         points, matrix = checks.finite(point, "a point"), self.matrix()
         if points.shape[-1:] != (3,):
             raise ValueError(f"a point must be a length-3 vector, but has shape {points.shape}")
@@ -74,9 +81,14 @@ def at_rest(transform: HomTran) -> _core.RelativeMotion:
 
 
 class SpatialVector:
-    """An angular part `w` and a linear part `v`: rad/s and m/s, or rad/s² and m/s².
+    """An angular and a linear velocity together, or an angular and a linear acceleration.
 
-    `np.asarray` gives the six numbers, `w` first. Six numbers serve wherever a SpatialVector is taken.
+    `np.asarray` gives the six numbers, with the angular ones first. Every method that takes a SpatialVector also takes
+    such six numbers. The arguments become attributes, as arrays.
+
+    Args:
+        w: The angular part, in rad/s or rad/s².
+        v: The linear part, in m/s or m/s².
     """
 
     __slots__ = ("v", "w")

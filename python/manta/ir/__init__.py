@@ -1,4 +1,11 @@
-"""Frames, typed traced values, manifolds and state layouts: the language in which parts are written."""
+"""The language in which parts and controllers are written: typed values, functions, manifolds and state layouts.
+
+A build calls your code once with *traced* values, which are symbols in place of numbers, and compiles the arithmetic
+that the code did. A traced value cannot go into `if`, `float()` or the `math` module. Use `where`, `clip` and the other
+functions here, which also take plain numbers.
+
+A *column* is an n×1 NumPy object array of `Scalar`s. It has no frame, and serves for general linear algebra.
+"""
 
 from . import frames, graph, manifold, math, state_spec, types, wrench
 from ._euler import from_euler, to_euler

@@ -10,11 +10,14 @@ from ._spatial import Quat
 
 
 def to_euler(orientation: Any) -> tuple[Any, Any, Any]:
-    """(roll, pitch, yaw) in radians, for which the rotation is Rz(yaw)·Ry(pitch)·Rx(roll).
+    """Returns the angles (roll, pitch, yaw) in radians, for which a rotation is Rz(yaw)·Ry(pitch)·Rx(roll).
 
-    A Quat gives Scalars. An array of quaternions (w, x, y, z), of shape (..., 4), gives arrays of shape (...), with NaN
-    where it has NaN. Roll and yaw are in (−π, π], and pitch in [−π/2, π/2]. At its ends only their sum or their
-    difference means anything.
+    Roll and yaw are in (−π, π], and pitch is in [−π/2, π/2]. At a pitch of ±π/2, only the sum or the difference of roll
+    and yaw has a meaning.
+
+    Args:
+        orientation: A `Quat`, which gives `Scalar`s. Or an array of quaternions (w, x, y, z) of shape (..., 4), which
+            gives arrays of shape (...). A quaternion with a NaN gives NaN.
     """
     if isinstance(orientation, Quat):
         w, x, y, z = orientation.mx.ravel()
@@ -32,9 +35,15 @@ def to_euler(orientation: Any) -> tuple[Any, Any, Any]:
 
 
 def from_euler(roll: Any = 0.0, pitch: Any = 0.0, yaw: Any = 0.0) -> Any:
-    """The quaternion (w, x, y, z) of the rotation Rz(yaw)·Ry(pitch)·Rx(roll), with the angles in radians.
+    """Returns the quaternion (w, x, y, z) of the rotation Rz(yaw)·Ry(pitch)·Rx(roll).
 
-    Numbers and arrays broadcast, and give an array of shape (..., 4). Scalars give four Scalars, for `Quat[A, B](...)`.
+    Numbers and arrays broadcast, and give an array of shape (..., 4). If an angle is a `Scalar`, the result is four
+    Scalars. `Quat[A, B](from_euler(...))` makes a typed value of either.
+
+    Args:
+        roll: The turn about x, in radians.
+        pitch: The turn about y, in radians.
+        yaw: The turn about z, in radians.
     """
     given = {"roll": roll, "pitch": pitch, "yaw": yaw}
     halves = [(x if isinstance(x, Scalar) else _core.numbers(x, name)) / 2 for name, x in given.items()]

@@ -42,7 +42,15 @@ def _operator(op: Binary, *, swapped: bool = False) -> Callable[["Scalar", Scala
 
 
 class Scalar(Value):
-    """One traced number. Comparisons give a Scalar that is 0 or 1; combine those with `&`, `|` and `~`."""
+    """One number in traced code.
+
+    It has Python's arithmetic operators and `abs`, and NumPy's common ufuncs take it. A comparison gives a Scalar that
+    is 0 or 1. Combine such conditions with `&`, `|` and `~`, and choose between values with `where`. `float()` works
+    only on a Scalar that is made of constants.
+
+    Args:
+        mx: A plain number, a Scalar, or an array that holds one of either.
+    """
 
     __slots__ = ()
     shape = (1, 1)
@@ -53,22 +61,22 @@ class Scalar(Value):
 
     @classmethod
     def constant(cls, value: object) -> "Scalar":
-        """From a plain number. It needs no Graph."""
+        """Makes a Scalar from a plain number. This needs no `Graph`."""
         return cls(value)
 
     @classmethod
     def from_mx(cls, mx: object) -> "Scalar":
-        """From a 1×1 column."""
+        """Makes a Scalar from a 1×1 NumPy array, such as `mx` gives."""
         return cls(mx)
 
     @classmethod
     def input(cls, name: str) -> "Scalar":
-        """A new input of the active Graph."""
+        """Declares a new input of the active `Graph` under a name, and returns it."""
         return Tagged(cls, ()).input(name)
 
     @classmethod
     def coerce(cls, value: object) -> "Scalar":
-        """A Scalar as it is, or a plain number as a constant."""
+        """Returns a Scalar as it is, or a plain number as a constant. Read a promotable parameter through this."""
         return value if isinstance(value, Scalar) else cls(value)
 
     __add__, __radd__ = _operator(Binary.ADD), _operator(Binary.ADD, swapped=True)

@@ -72,7 +72,18 @@ class _Vec3Type(type):
 
 
 class Vec3(_Linear, metaclass=_Vec3Type):
-    """A 3-vector with components in the axes of `frame`. `Vec3[frame]` makes them."""
+    """A 3-vector in traced code, tagged with the frame in whose axes its components are.
+
+    Make one as `Vec3[WorldFrame](x, y, z)`, or from one sequence of three numbers. `Vec3[F]` also has the methods
+    `coerce`, `constant`, `from_mx` and `input`, which work as those of `Scalar` do.
+
+    Vectors of one frame can be added and subtracted, and mixing frames raises a `FrameError`. A vector can be
+    multiplied or divided by a number or a Scalar, indexed, and unpacked. It is immutable.
+
+    Args:
+        mx: The three components, as numbers or Scalars.
+        frame: The frame tag, such as `WorldFrame`.
+    """
 
     __slots__ = ("_turned_from",)
     shape = (3, 1)
@@ -107,21 +118,21 @@ class Vec3(_Linear, metaclass=_Vec3Type):
         raise TypeError("a Vec3 has no @: write a.dot(b), or m.transpose() @ v")
 
     def dot(self, other: "Vec3") -> Scalar:
-        """The scalar product."""
+        """Returns the scalar product with a vector of the same frame."""
         self._require_like("Vec3.dot", other)
         return scalar(_dot(self._numbers, other._numbers))
 
     def cross(self, other: "Vec3") -> "Vec3":
-        """The vector product."""
+        """Returns the vector product with a vector of the same frame."""
         self._require_like("Vec3.cross", other)
         return self._with(_cross(self._numbers, other._numbers))
 
     def norm(self) -> Scalar:
-        """The length. At zero its derivative is zero."""
+        """Returns the length. Its derivative at the zero vector is zero, so it is safe there."""
         return scalar(_core.norm(self._numbers))
 
     def normalize(self) -> "Vec3":
-        """The unit vector in this direction. Zero stays zero."""
+        """Returns the unit vector in this direction. The zero vector stays zero."""
         return self._with(_core.normalized(self._numbers))
 
 
@@ -150,7 +161,12 @@ class _Mat3Type(type):
 
 
 class Mat3(_BetweenFrames, _Linear, metaclass=_Mat3Type):
-    """A 3×3 matrix. `Mat3[A, B]` takes components in B to components in A."""
+    """A 3×3 matrix in traced code. A `Mat3[A, B]` takes components in frame B to components in frame A.
+
+    Make one as `Mat3[A, B](rows)`. `Mat3[A, B]` also has the methods `coerce`, `constant`, `from_mx` and `input`, which
+    work as those of `Scalar` do. `m @ v` applies the matrix to a `Vec3[B]`, and `m @ n` chains it with a `Mat3[B, C]`.
+    Matrices can also be added and scaled.
+    """
 
     __slots__ = ()
     shape = _PLAIN_SHAPE = (3, 3)
@@ -171,11 +187,11 @@ class Mat3(_BetweenFrames, _Linear, metaclass=_Mat3Type):
         return other._of(products, self.from_frame, *other._tags[1:])
 
     def transpose(self) -> "Mat3":
-        """The transpose, whose tags are swapped."""
+        """Returns the transpose. That of a `Mat3[A, B]` is a `Mat3[B, A]`."""
         return self._of((x for j in range(3) for x in self._numbers[j::3]), self.to_frame, self.from_frame)
 
     def inv(self) -> "Mat3":
-        """The inverse of a matrix within one frame. A rotation's inverse is its transpose."""
+        """Returns the inverse of a matrix whose two frames are the same. To invert a rotation, use `transpose`."""
         _require_same("Mat3.inv", self.from_frame, self.to_frame)
         a, b, c = self._rows()
         cofactors = _cross(b, c) + _cross(c, a) + _cross(a, b)
@@ -193,7 +209,12 @@ class _QuatType(type):
 
 
 class Quat(_BetweenFrames, metaclass=_QuatType):
-    """A Hamilton quaternion (w, x, y, z). A unit `Quat[A, B]` takes components in B to components in A."""
+    """A rotation in traced code, as a Hamilton quaternion. A `Quat[A, B]` takes components in B to components in A.
+
+    Make one as `Quat[A, B](w, x, y, z)` or `Quat[A, B](from_euler(roll, pitch, yaw))`. `Quat[A, B]` also has the
+    methods `coerce`, `constant`, `from_mx` and `input`, which work as those of `Scalar` do. The product of a
+    `Quat[A, B]` and a `Quat[B, C]`, written `a * b`, is a `Quat[A, C]`. The components are `w`, `vx`, `vy` and `vz`.
+    """
 
     __slots__ = ("_turn",)
     __array_ufunc__ = None
@@ -206,7 +227,7 @@ class Quat(_BetweenFrames, metaclass=_QuatType):
 
     @classmethod
     def identity(cls, *, from_frame: _Tag, to_frame: _Tag) -> "Quat":
-        """No rotation."""
+        """Returns the `Quat[from_frame, to_frame]` that does not rotate."""
         return cls._of((1.0, 0.0, 0.0, 0.0), _tag(from_frame), _tag(to_frame))
 
     @classmethod
@@ -229,7 +250,7 @@ class Quat(_BetweenFrames, metaclass=_QuatType):
         raise TypeError("a Quat has no @: write q.apply(v) to rotate a vector, or a * b to chain two rotations")
 
     def conjugate(self) -> "Quat":
-        """The opposite rotation, whose tags are swapped."""
+        """Returns the opposite rotation. That of a `Quat[A, B]` is a `Quat[B, A]`."""
         w, *vector = self._numbers
         conjugate = self._of((w, *(unary(Unary.NEG, x) for x in vector)), self.to_frame, self.from_frame)
         if hasattr(self, "_turn"):
@@ -237,7 +258,7 @@ class Quat(_BetweenFrames, metaclass=_QuatType):
         return conjugate
 
     def apply(self, vec: Vec3) -> Vec3:
-        """The same vector in the axes of `from_frame`."""
+        """Rotates a vector. A `Quat[A, B]` takes a `Vec3[B]`, and returns the same vector as a `Vec3[A]`."""
         if not isinstance(vec, Vec3):
             raise TypeError(f"Quat.apply needs a Vec3, not {type(vec).__name__}")
         _require_same("Quat.apply", self.to_frame, vec.frame)
@@ -250,9 +271,9 @@ class Quat(_BetweenFrames, metaclass=_QuatType):
         return turned
 
     def to_rotmat(self) -> Mat3:
-        """The rotation matrix."""
+        """Returns the rotation matrix, with the same two frames."""
         return Mat3._of(_core.quaternion_matrix(self._numbers), *self._tags)
 
     def normalize(self) -> "Quat":
-        """Scaled to unit length. Zero stays zero."""
+        """Returns the quaternion scaled to unit length. A zero quaternion stays zero."""
         return self._with(_core.quaternion_normalized(self._numbers))

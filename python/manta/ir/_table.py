@@ -17,12 +17,28 @@ from ._value import Value, numbers_of
 
 
 class Table:
-    """A function of one to six numbers, given on a grid and linear along each axis in between. It is immutable.
+    """A function of one to six numbers that is given on a grid, and is linear along each axis in between.
 
-    `axes` lists the increasing breakpoints of each axis, and `values[i, j, ...]` is the result at `axes[0][i]`,
-    `axes[1][j]` and so on. Further dimensions of `values` make each result an array. A repeated breakpoint is a step,
-    at which the later value holds. Beyond its ends an axis is level if `beyond` is "hold", and goes on along its
-    outermost interval if it is "extend". An end that is a step is always level, and so is an axis of one breakpoint.
+    A table takes plain numbers, arrays and traced values, and is immutable. Its layout is that of SciPy's
+    `RegularGridInterpolator`.
+
+    At a breakpoint the value is exactly the one given. The slope there is that of the interval above, or at the last
+    breakpoint that of the interval below. A repeated breakpoint is a step, at which the later value holds. An end that
+    is a step is always level, and so is an axis with one breakpoint.
+
+    The values are data and not code, so a million of them build in a fraction of a second, and all the models in a
+    process share one copy. A lookup takes constant time on an evenly spaced axis, and at worst logarithmic time on any
+    other. Each axis doubles the number of values that a lookup reads.
+
+    Args:
+        axes: A list that holds the increasing breakpoints of each axis.
+        values: An array in which `values[i, j]` is the result at `axes[0][i]` and `axes[1][j]`, and likewise for more
+            axes. Further dimensions make each result an array, at the cost of only one search.
+        beyond: What happens beyond the ends of an axis. `"hold"` keeps the value at the end, and `"extend"` follows the
+            line of the outermost interval.
+
+    Raises:
+        ValueError: Breakpoints decrease, a number is not finite, or the shapes do not fit.
     """
 
     __module__ = "manta.ir"
@@ -50,15 +66,19 @@ class Table:
 
     @property
     def beyond(self) -> str:
-        """What it does beyond its ends: "hold" or "extend"."""
+        """What the table does beyond its ends, as `"hold"` or `"extend"`."""
         return self._beyond
 
     def __call__(self, *point: Any) -> Any:
-        """The result at a point, which has a coordinate for each axis. A NaN among them gives NaN.
+        """Looks up the result at a point.
 
-        Plain numbers give a float, and Scalars a Scalar. Arrays broadcast. The further dimensions of `values` come
-        last in the result, which for Scalars is then an object array of them. At a breakpoint the slope is that of
-        the interval above it, and at the last one that of the interval below.
+        Args:
+            *point: A coordinate for each axis, as a number, an array or a `Scalar`. Arrays broadcast, and a NaN gives
+                NaN.
+
+        Returns:
+            A float for plain numbers, and a Scalar for Scalars. The further dimensions of `values` come last in the
+                result, which for Scalars is then an object array that you can unpack.
         """
         if len(point) != self._axis_count:
             raise TypeError(f"the Table takes {self._axis_count} coordinate(s), one for each axis, not {len(point)}")

@@ -8,37 +8,47 @@ __all__ = ["CraftFrame", "Frame", "FrameError", "ParentFrame", "PartFrame", "Pla
 
 
 class Frame:
-    """Any subclass is a tag, compared by identity. Use the class itself."""
+    """The base of frame tags. A tag says in which axes a typed value's components are, as in `Vec3[WorldFrame]`.
+
+    Any subclass is a new tag. Use the class itself, and do not call it.
+    """
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError(f"{type(self).__name__} is a frame tag: use the class itself, and do not call it")
 
 
 class WorldFrame(Frame):
-    """The inertial frame."""
+    """The tag of the world's axes, which are inertial."""
 
 
 class PlanetFrame(Frame):
-    """Fixed in a planet, and turning with it."""
+    """The tag of axes that are fixed in a planet, and turn with it."""
 
 
 class CraftFrame(Frame):
-    """Fixed in a craft's base, at its origin."""
+    """The tag of axes that are fixed in a craft's base, at the craft's origin."""
 
 
 class PartFrame(Frame):
-    """Fixed in the part whose code is running."""
+    """The tag of axes that are fixed in the part whose code is running."""
 
 
 class ParentFrame(Frame):
-    """The frame that the part is mounted in: its parent's own, or the moving side of a parent joint."""
+    """The tag of the axes in which a part is mounted. Those of a parent joint are on the joint's moving side."""
 
 
 _Tag: TypeAlias = type[Frame]
 
 
 class FrameError(TypeError):
-    """The operation `op` was given the frame `got` where it `expected` another. `source` is the user's `file:line`."""
+    """Raised when an operation mixes values whose components are in different frames.
+
+    Args:
+        op: The name of the operation.
+        expected: The frame that the operation needed.
+        got: The frame that it was given.
+        source: The place in your code, as `file:line`.
+    """
 
     def __init__(self, op: str, *, expected: object, got: object, source: str | None = None) -> None:
         self.op, self.expected, self.got, self.source = op, expected, got, source

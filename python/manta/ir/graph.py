@@ -15,9 +15,17 @@ _T = TypeVar("_T")
 
 
 class Graph:
-    """Records a function. Inside `with Graph() as graph:`, declare inputs with `Vec3[F].input(name)` and the like.
+    """Records a bare function, to compile or differentiate it outside any world.
 
-    `inputs` and `outputs` map names to values, in the order of their declaration.
+    Inside `with Graph() as graph:`, declare the inputs with `Scalar.input(name)` or `Vec3[F].input(name)`, compute with
+    them, and name the results with `output`.
+
+    Args:
+        name: A name for messages.
+
+    Attributes:
+        inputs: The typed inputs by name, in the order of their declaration.
+        outputs: The results by name, in the order of their declaration.
     """
 
     def __init__(self, name: str = "graph") -> None:
@@ -40,7 +48,12 @@ class Graph:
         return value
 
     def output(self, value: _T, name: str) -> _T:
-        """Makes a typed value or a column a result of the function, and returns it."""
+        """Makes a value a result of the function, and returns the value.
+
+        Args:
+            value: A typed value, or a NumPy array of Scalars.
+            name: The result's name, which must be new.
+        """
         if checks.instance(name, "the name of an output", str) in self.outputs:
             raise ValueError(f"duplicate output {name!r} in the graph {self.name!r}")
         flatten(value)
@@ -48,7 +61,7 @@ class Graph:
         return value
 
     def summary(self) -> str:
-        """The inputs and outputs with their types, and the number of operations."""
+        """Returns text that lists the inputs and outputs with their types, and counts the operations."""
         lines = [f"Graph {self.name!r}: {self._tape(list(self.outputs.values())).operation_count} operations"]
         for kind, values in (("input", self.inputs), ("output", self.outputs)):
             for name, value in values.items():
@@ -57,7 +70,14 @@ class Graph:
         return "\n".join(lines)
 
     def compile(self, defaults: Mapping[str, object] | None = None) -> Callable[..., dict[str, Any]]:
-        """Machine code, as a function from the inputs, by keyword, to a dict of floats and arrays."""
+        """Compiles the function to machine code.
+
+        Args:
+            defaults: Values by name, for the inputs that a call leaves out.
+
+        Returns:
+            A function that takes the inputs as keywords, and returns a dict of floats and arrays.
+        """
         if not self.outputs:
             raise ValueError(f"the graph {self.name!r} has no outputs; declare one with output(value, name)")
         shapes = {name: _plain_shape(value) for name, value in self.outputs.items()}
@@ -65,10 +85,15 @@ class Graph:
         return _Compiled(self._tape(list(self.outputs.values())), self._input_sizes(), shapes, given)
 
     def jacobian(self, of: Any, wrt: Any) -> Callable[..., dict[str, Any]]:
-        """A compiled function whose one result, "jacobian", is the derivative of an output by an input.
+        """Compiles the exact derivative of an output with respect to an input.
 
-        Each is given by its name or as the value itself. There is a row for each number of `of` and a column for
-        each of `wrt`; a Scalar takes no axis.
+        Args:
+            of: The output, by its name or as the value itself.
+            wrt: The input, by its name or as the value itself.
+
+        Returns:
+            A function that takes all the inputs as keywords, and returns a dict with the key `"jacobian"`. That array
+                has a row for each number of `of` and a column for each number of `wrt`. A Scalar takes no axis.
         """
         if isinstance(of, str) and of not in self.outputs:
             raise ValueError(f"unknown output {of!r}; the graph has {list(self.outputs)}")

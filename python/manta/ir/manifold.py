@@ -20,10 +20,20 @@ __all__ = ["Manifold", "R3Manifold", "SO3Manifold", "ScalarManifold", "manifold_
 
 @dataclass(frozen=True)
 class Manifold(ABC):
-    """A space whose points are stored as `ambient_dim` numbers and move in `tangent_dim` directions.
+    """The base of the spaces in which states live.
 
-    A subclass gives the four class attributes, `boxplus_sym`, `boxminus_sym`, and `default_value` unless that is
-    zero. Unless it overrides `ir_zero`, a part reads its points as Scalars if they have one number, else as columns.
+    A manifold has two operations. x ⊞ δ moves the point x by the tangent vector δ, and a ⊟ b is the tangent vector from
+    b to a. Filters and regulators keep a state's error as such a tangent vector.
+
+    A subclass sets the four attributes below, and writes `boxplus_sym` and `boxminus_sym`. It also writes
+    `default_value`, unless its origin is all zeros. A part reads a point as a `Scalar` if it has one number, and
+    otherwise as a column, unless the subclass overrides `ir_zero`. A column is an n×1 NumPy array of Scalars.
+
+    Attributes:
+        kind: A short name for this kind of space.
+        ambient_dim: How many numbers store a point.
+        tangent_dim: How many numbers a tangent vector has.
+        storage_shape: The shape of a stored point, such as `(4,)`.
     """
 
     kind: ClassVar[str]
@@ -33,45 +43,50 @@ class Manifold(ABC):
 
     @abstractmethod
     def boxplus_sym(self, x_mx: Column, delta_mx: Column) -> Column:
-        """x ⊞ δ on columns."""
+        """Returns x ⊞ δ, the point x moved by the tangent vector δ. All three are columns."""
 
     @abstractmethod
     def boxminus_sym(self, a_mx: Column, b_mx: Column) -> Column:
-        """a ⊟ b on columns: the δ for which b ⊞ δ = a."""
+        """Returns a ⊟ b, the tangent vector δ for which b ⊞ δ = a. All three are columns."""
 
     def boxplus(self, x: Any, delta: Any) -> Any:
-        """x ⊞ δ on typed values."""
+        """Returns x ⊞ δ for typed values, in traced code."""
         return self.ir_add(x, _column(delta, "delta", self.tangent_dim))
 
     def boxminus(self, a: Any, b: Any) -> Any:
-        """a ⊟ b on typed values."""
+        """Returns a ⊟ b for typed values, in traced code."""
         difference = self.boxminus_sym(_column(a, "a", self.ambient_dim), _column(b, "b", self.ambient_dim))
         return Scalar(difference) if self.tangent_dim == 1 else difference
 
     def boxplus_num(self, x: object, delta: object) -> Array:
-        """x ⊞ δ on arrays."""
+        """Returns x ⊞ δ for plain arrays."""
         return _evaluate(self.boxplus_sym, x=(x, self.ambient_dim), delta=(delta, self.tangent_dim))
 
     def boxminus_num(self, a: object, b: object) -> Array:
-        """a ⊟ b on arrays."""
+        """Returns a ⊟ b for plain arrays."""
         return _evaluate(self.boxminus_sym, a=(a, self.ambient_dim), b=(b, self.ambient_dim))
 
     def default_value(self) -> Any:
-        """The origin: a float or an array."""
+        """Returns the origin of the space, as a float or an array."""
         return checks.plain(np.zeros(self.ambient_dim))
 
     def ir_input(self, name: str, *, default_frame: _Tag | None = None) -> Any:
-        """A point that is a new input of the active Graph."""
+        """Declares a point as a new input of the active `Graph`, and returns it.
+
+        Args:
+            name: The input's name.
+            default_frame: The frame of a vector, if the manifold has none of its own.
+        """
         origin = self.ir_zero(default_frame=default_frame)
         return active_graph()._add_input(name, self.ambient_dim, lambda numbers: like(origin, column(numbers), name))
 
     def ir_zero(self, *, default_frame: _Tag | None = None) -> Any:
-        """The origin as a typed constant."""
+        """Returns the origin as a typed constant. `default_frame` tags a vector whose manifold has no frame."""
         origin = _column(self.default_value(), "the default value", self.ambient_dim)
         return Scalar(origin) if self.ambient_dim == 1 else origin
 
     def ir_add(self, value: Any, delta_mx: Column, *, default_frame: _Tag | None = None) -> Any:
-        """A typed value ⊞ a column."""
+        """Returns `value` ⊞ δ, where `value` is typed and the tangent vector δ is the column `delta_mx`."""
         point, delta = _column(value, "the value", self.ambient_dim), _column(delta_mx, "delta", self.tangent_dim)
         return like(value, self.boxplus_sym(point, delta), "the result of boxplus_sym")
 
@@ -117,7 +132,7 @@ class _Flat(Manifold):
 
 @dataclass(frozen=True)
 class ScalarManifold(_Flat):
-    """The real line. Its points are Scalars."""
+    """The real line, whose points are `Scalar`s. A declaration can name it as `"R1"`."""
 
     kind = "scalar"
     ambient_dim = tangent_dim = 1
@@ -130,7 +145,11 @@ class ScalarManifold(_Flat):
 
 @dataclass(frozen=True)
 class R3Manifold(_Flat):
-    """3-vectors in the axes of `frame`. Without a frame it takes that of its operands or of its owner."""
+    """The space of 3-vectors, whose points are `Vec3`s. A declaration can name it as `"R3"`.
+
+    Args:
+        frame: The frame of the vectors' axes. By default it is that of the operands, or of the declaration's owner.
+    """
 
     frame: _Tag | None = None
 
@@ -206,7 +225,15 @@ class _EitherSign(_Columns):
 
 @dataclass(frozen=True)
 class SO3Manifold(Manifold):
-    """Rotations as unit quaternions. q ⊞ δ = Exp(δ) ⊗ q, with δ in radians and in the axes of q's `from_frame`."""
+    """The space of rotations, whose points are unit `Quat`s.
+
+    A tangent vector δ is a rotation vector, in radians and in the axes of `from_frame`. So q ⊞ δ = Exp(δ) ⊗ q. In a
+    controller, `SO3Manifold().boxminus(wanted, present)` is the attitude error, at any attitude.
+
+    Args:
+        from_frame: A, for points of the type `Quat[A, B]`. A State needs both frames.
+        to_frame: B, for points of the type `Quat[A, B]`.
+    """
 
     from_frame: _Tag | None = None
     to_frame: _Tag | None = None
@@ -226,14 +253,14 @@ class SO3Manifold(Manifold):
         _require_same(op, self.to_frame or value.to_frame, value.to_frame)
 
     def boxplus(self, x: Quat, delta: Vec3) -> Quat:
-        """Exp(δ) ⊗ x."""
+        """Returns the `Quat[A, B]` `x`, turned further by the rotation vector `delta`, which is a `Vec3[A]`."""
         self._check("boxplus", x)
         _require_type("boxplus", delta, Vec3)
         _require_same("boxplus", x.from_frame, delta.frame)
         return x._with(_core.so3_boxplus(x._numbers, delta._numbers))
 
     def boxminus(self, a: Quat, b: Quat) -> Vec3:
-        """Log(a ⊗ b*), the short way round."""
+        """Returns the shortest rotation vector that turns `b` into `a`. For two `Quat[A, B]` it is a `Vec3[A]`."""
         self._check("boxminus", a)
         a._require_like("boxminus", b)
         return Vec3._of(_core.so3_boxminus(a._numbers, b._numbers), a.from_frame)
@@ -247,11 +274,11 @@ class SO3Manifold(Manifold):
         return column(_core.so3_boxminus(numbers_of(a_mx, "a", 4), numbers_of(b_mx, "b", 4)))
 
     def default_value(self) -> Array:
-        """No rotation."""
+        """Returns the quaternion that does not rotate."""
         return np.array([1.0, 0.0, 0.0, 0.0])
 
     def ir_zero(self, *, default_frame: _Tag | None = None) -> Quat:
-        """No rotation, as a typed constant."""
+        """Returns the quaternion that does not rotate, as a typed constant. The manifold must have both frames."""
         if self.from_frame is None or self.to_frame is None:
             raise ValueError("this SO3Manifold needs both from_frame and to_frame")
         return Quat.identity(from_frame=self.from_frame, to_frame=self.to_frame)
@@ -263,7 +290,12 @@ class SO3Manifold(Manifold):
 
 
 def manifold_from_shortcut(shortcut: Manifold | str, *, frame: _Tag | None = None) -> Manifold:
-    """A Manifold as it is, or the one named "R1" or "R3". `frame` tags an R3 that has no frame of its own."""
+    """Returns the manifold that a declaration's `manifold` argument stands for.
+
+    Args:
+        shortcut: `"R1"`, `"R3"`, or a `Manifold`.
+        frame: The frame for an R3 that has none of its own.
+    """
     if isinstance(shortcut, Manifold):
         return R3Manifold(frame) if shortcut == R3Manifold() and frame is not None else shortcut
     if isinstance(shortcut, str) and shortcut in ("R1", "R3"):

@@ -17,7 +17,11 @@ __all__ = ["ALL", "POSE", "TWIST", "SlotSet", "StateSlot", "StateSpec"]
 
 
 class SlotSet(IntFlag):
-    """A choice among a craft's rigid-body slots."""
+    """A choice among the four slots of a craft's base, as `EKF(track=...)` takes it. Combine members with `|`.
+
+    `POSE` is the position and the orientation, `TWIST` is the velocity and the angular velocity, and `ALL` is all four.
+    `manta` exports these three under their own names too.
+    """
 
     POSITION = 1
     ORIENTATION = 2
@@ -33,7 +37,14 @@ POSE, TWIST, ALL = SlotSet.POSE, SlotSet.TWIST, SlotSet.ALL
 
 @dataclass(frozen=True)
 class StateSlot:
-    """One named state, and where it starts in the state vector and in the tangent vector."""
+    """One named piece of a state vector, such as `drone.position`.
+
+    Attributes:
+        name: The slot's full name.
+        ambient_offset: Where the slot starts in the state vector.
+        manifold: The space in which the slot lives.
+        tangent_offset: Where the slot starts in a tangent vector, and in the rows of a covariance or a Jacobian.
+    """
 
     name: str
     ambient_offset: int
@@ -42,12 +53,12 @@ class StateSlot:
 
     @property
     def ambient_dim(self) -> int:
-        """How many numbers store it."""
+        """How many numbers the slot has in the state vector. An orientation has four."""
         return self.manifold.ambient_dim
 
     @property
     def tangent_dim(self) -> int:
-        """How many directions it can move in."""
+        """How many numbers the slot has in a tangent vector. An orientation has three."""
         return self.manifold.tangent_dim
 
     @property
@@ -76,7 +87,19 @@ class World(Protocol):
 
 
 class StateSpec:
-    """The `slots` of a state vector of `ambient_dim` numbers, whose errors have `tangent_dim` numbers."""
+    """The layout of a state vector, such as `sim.spec` and `ekf.spec` give.
+
+    A state has two layouts. The *ambient* layout stores the state itself. The *tangent* layout stores a small change or
+    an error, in which an orientation has three numbers instead of four. `name in spec` tests for a full name.
+
+    Args:
+        slots: The slots, in order.
+
+    Attributes:
+        slots: The slots, as a tuple.
+        ambient_dim: The length of a state vector.
+        tangent_dim: The length of a tangent vector.
+    """
 
     def __init__(self, slots: Iterable[StateSlot]) -> None:
         listed = checks.listing(slots, "slots", "StateSlots")
@@ -90,7 +113,7 @@ class StateSpec:
 
     @classmethod
     def from_layout(cls, layout: Iterable[tuple[str, Manifold]]) -> "StateSpec":
-        """Lays (name, manifold) pairs end to end."""
+        """Makes a layout from (name, manifold) pairs, which it lays end to end."""
         slots, ambient, tangent = [], 0, 0
         for pair in checks.listing(layout, "layout", "(name, manifold) pairs"):
             if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], str)):
@@ -104,29 +127,30 @@ class StateSpec:
 
     @classmethod
     def from_craft(cls, craft: Craft) -> "StateSpec":
-        """Position, orientation, velocity and angular velocity, then the parts' states, depth first."""
+        """Makes the layout of one craft: position, orientation, velocity, angular velocity, and its parts' states."""
         checks.instance(craft, "craft", Craft)  # type: ignore[type-abstract]
         return cls.from_layout((slot.name, slot.manifold) for slot in craft._slots())
 
     @classmethod
     def from_world(cls, world: World) -> "StateSpec":
-        """Each craft's slots under its name, then those of the disturbances. A fixed craft has only its parts'.
+        """Makes the layout that a build of the world would have, and leaves the world open to additions.
 
-        It includes what planets and parts will add to the fields, and leaves the world open to additions.
+        Each craft's slots come first, under its name. A fixed craft has only those of its parts. The slots of the
+        disturbances and couplings follow, including those that planets and parts will add.
         """
         checks.instance(world, "world", World)  # type: ignore[type-abstract]
         return cls.from_layout((slot.name, slot.manifold) for slot in world._finalized_copy()._slots())
 
     @classmethod
     def subset(cls, full_spec: "StateSpec", kept_names: Iterable[str]) -> "StateSpec":
-        """The named slots, in their original order and with no gaps."""
+        """Makes a layout of only the slots of `full_spec` in `kept_names`, in their original order and with no gaps."""
         checks.instance(full_spec, "full_spec", StateSpec)
         return cls.from_layout(
             (name, full_spec.slot(name).manifold) for name in full_spec._table.resolve_all(kept_names)
         )
 
     def slot(self, name: str) -> StateSlot:
-        """The slot of that name, or else the only one whose name ends in `.name`."""
+        """Returns the slot of a full name, or of a unique ending of one."""
         return self._table[checks.instance(name, "the name of a slot", str)]
 
     @property
@@ -145,17 +169,22 @@ class StateSpec:
         return name in self._names
 
     def pack(self, state_dict: Mapping[str, object]) -> Array:
-        """The vector of a flat dict that has every slot."""
+        """Returns the state vector for a flat dict, which must have every slot under its full name."""
         checks.mapping(state_dict, "the state", "slots to values")
         return self._filled({name: state_dict[name] for name in self._names if name in state_dict}, None)
 
     def unpack(self, flat: object) -> dict[str, Any]:
-        """The flat dict of a vector. Slots of one number are floats."""
+        """Returns a state vector as a flat dict by full name. A slot of one number becomes a float."""
         vector = checks.vector(flat, "the state vector", self.ambient_dim)
         return {slot.name: checks.plain(vector[slot._ambient]) for slot in self.slots}
 
     def pack_any(self, state: object = None, *, base: object = None) -> Array:
-        """A fresh vector from a vector, or from a nested or flat dict laid over `base`. Unknown keys are ignored."""
+        """Returns a new state vector, from a state in any form.
+
+        Args:
+            state: A vector, a nested dict or a flat dict. Keys that name no slot are ignored.
+            base: A state in any of those forms, which gives the slots that a dict leaves out.
+        """
         if state is not None and not isinstance(state, Mapping):
             return checks.vector(state, "the state vector", self.ambient_dim)
         layers = [layer for layer in (base, state) if isinstance(layer, Mapping)]
@@ -172,28 +201,28 @@ class StateSpec:
         return vector
 
     def to_nested(self, flat_vector: object) -> dict[str, Any]:
-        """`{owner: {rest: value}}`, with each name split at its first dot."""
+        """Returns a state vector as `{owner: {rest: value}}`, with each full name split at its first dot."""
         return nested(self.unpack(flat_vector).items())
 
     def boxplus_sym(self, x_ambient: Column, delta_tangent: Column) -> Column:
-        """x ⊞ δ on columns, slot by slot."""
+        """Returns x ⊞ δ, a state moved by a tangent vector, for traced columns."""
         x = column(numbers_of(x_ambient, "x", self.ambient_dim))
         delta = column(numbers_of(delta_tangent, "delta", self.tangent_dim))
         return _stacked(slot.manifold.boxplus_sym(x[slot._ambient], delta[slot._tangent]) for slot in self.slots)
 
     def boxminus_sym(self, x_a: Column, x_b: Column) -> Column:
-        """a ⊟ b on columns, slot by slot."""
+        """Returns a ⊟ b, the tangent vector from state b to state a, for traced columns."""
         a, b = (column(numbers_of(x, "a state", self.ambient_dim)) for x in (x_a, x_b))
         return _stacked(slot.manifold.boxminus_sym(a[slot._ambient], b[slot._ambient]) for slot in self.slots)
 
     def boxplus_num(self, x_ambient: object, delta_tangent: object) -> Array:
-        """x ⊞ δ on arrays, slot by slot."""
+        """Returns x ⊞ δ, a state moved by a tangent vector, for plain arrays."""
         x = checks.vector(x_ambient, "x", self.ambient_dim)
         delta = checks.vector(delta_tangent, "delta", self.tangent_dim)
         return _joined(slot.manifold.boxplus_num(x[slot._ambient], delta[slot._tangent]) for slot in self.slots)
 
     def boxminus_num(self, x_a: object, x_b: object) -> Array:
-        """a ⊟ b on arrays, slot by slot."""
+        """Returns a ⊟ b, the tangent vector from state b to state a, for plain arrays."""
         a, b = (checks.vector(x, "a state", self.ambient_dim) for x in (x_a, x_b))
         return _joined(slot.manifold.boxminus_num(a[slot._ambient], b[slot._ambient]) for slot in self.slots)
 

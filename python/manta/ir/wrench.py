@@ -10,7 +10,15 @@ __all__ = ["Wrench"]
 
 @dataclass(frozen=True, eq=False)
 class Wrench:
-    """A force in N and a torque in N·m, in the axes of one frame. A part's wrench acts at the part's origin."""
+    """A force and a torque together. Wrenches of one frame can be added, subtracted and negated.
+
+    The wrench that a part returns acts at the part's origin. It may be in `PartFrame`, `CraftFrame` or `WorldFrame`
+    axes.
+
+    Args:
+        force: In N.
+        torque: In N·m, in the same frame as the force.
+    """
 
     force: Vec3
     torque: Vec3
@@ -23,7 +31,7 @@ class Wrench:
 
     @classmethod
     def zero(cls, frame: _Tag) -> "Wrench":
-        """No load."""
+        """Returns a wrench with no force and no torque, in the axes of `frame`."""
         nothing = Vec3[frame](0.0, 0.0, 0.0)
         return cls(nothing, nothing)
 

@@ -14,13 +14,22 @@ from ._kinematics import SerialManipulator
 
 
 class ManipulatorDynamics(SerialManipulator):
-    """A SerialManipulator with mass.
+    """A serial arm with mass, which has dynamics as well as kinematics.
 
-    `Glist` holds each link's 6×6 spatial inertia in a frame on that link: usually diag(Ixx, Iyy, Izz, m, m, m) at its
-    centre of mass. `Mlist_per_link` holds those frames' 4×4 poses in the base, with every joint at zero.
+    The dynamics have no joint damping or friction. A misalignment below 2e-11 rad counts as none, since files give π/2
+    to about that precision. Pass None for the geometric arguments that you do not use.
 
-    Gravity `g` is in m/s² and base axes, and defaults to (0, 0, −9.81). `Ftip` is the wrench that the tip exerts on its
-    surroundings, in `frame`.
+    Args:
+        M_list: The tip's 4×4 pose in the base, with every joint at zero.
+        omega_list: The joints' axes, as for `SerialManipulator`.
+        r_list: A point on each axis in the base frame, as for `SerialManipulator`.
+        b_list: A point on each axis in the tip frame, as for `SerialManipulator`.
+        S_list: The 6×n screws in the base frame, as for `SerialManipulator`.
+        B_list: The 6×n screws in the tip frame, as for `SerialManipulator`.
+        Glist: Each link's 6×6 spatial inertia, in a frame on that link. Usually the frame is at the centre of mass, and
+            the inertia is diag(Ixx, Iyy, Izz, m, m, m), in kg·m² and kg.
+        Mlist_per_link: The 4×4 pose of each of those frames in the base, with every joint at zero. Leaving it out is
+            deprecated, and puts every frame at the tip.
     """
 
     __module__ = "manta.manipulator"
@@ -47,9 +56,13 @@ class ManipulatorDynamics(SerialManipulator):
 
     @classmethod
     def from_modern_robotics(cls, Mlist: ArrayLike, Glist: ArrayLike, Slist: ArrayLike) -> Self:
-        """An arm as Lynch and Park's Modern Robotics gives it.
+        """Makes an arm from the lists that Lynch and Park's book *Modern Robotics* uses.
 
-        `Mlist` holds n + 1 poses: each link's inertial frame in the one before, and last the tip in the last link's.
+        Args:
+            Mlist: n + 1 poses of 4×4, with every joint at zero. Each is a link's inertial frame relative to the one
+                before, and the last is the tip relative to the last link's.
+            Glist: Each link's 6×6 spatial inertia in its inertial frame.
+            Slist: The screws in the base frame, as a 6×n array.
         """
         steps, screws = _description.poses(Mlist, "Mlist"), _description.six_rows(Slist, "Slist")
         if steps.shape != (screws.shape[1] + 1, 4, 4):
@@ -73,11 +86,22 @@ class ManipulatorDynamics(SerialManipulator):
         super()._build()
 
     def mass_matrix(self, thetalist: ArrayLike) -> Array:
-        """The symmetric n×n matrix M that maps joint accelerations to efforts."""
+        """Returns the symmetric n×n matrix M that maps joint accelerations to efforts.
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+        """
         return self._native.mass_matrix(thetalist)
 
     def partial_derivative(self, i: int, j: int, k: int, thetalist: ArrayLike) -> float | Array:
-        """∂Mᵢⱼ/∂qₖ, exact: a float, or one for each state of a batch. Joints count from 0."""
+        """Returns the exact derivative ∂Mᵢⱼ/∂qₖ of the mass matrix, as a float or as one for each state of a batch.
+
+        Args:
+            i: The row of the mass matrix, counted from 0.
+            j: Its column.
+            k: The joint whose coordinate changes.
+            thetalist: The joint coordinates q, in rad or m.
+        """
         i, j, k = (checks.count(index, "i, j and k", 0, self._count - 1) for index in (i, j, k))
         units = np.zeros((3, self._count))
         units[(0, 1, 2), (min(i, j), max(i, j), k)] = 1.0
@@ -85,11 +109,21 @@ class ManipulatorDynamics(SerialManipulator):
         return float(slope[0]) if slope.ndim == 1 else slope[:, 0]
 
     def velocity_quadratic_forces(self, thetalist: ArrayLike, dthetalist: ArrayLike) -> Array:
-        """The Coriolis and centripetal efforts c."""
+        """Returns the Coriolis and centripetal efforts c, in N·m or N.
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+            dthetalist: The joint rates, in rad/s or m/s.
+        """
         return self._native.velocity_efforts(thetalist, dthetalist)
 
     def gravity_forces(self, thetalist: ArrayLike, g: ArrayLike | None = None) -> Array:
-        """The efforts that hold the arm still against gravity."""
+        """Returns the efforts that hold the arm still against gravity, in N·m or N.
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+            g: Gravity, in m/s² and base axes. By default it is (0, 0, −9.81).
+        """
         return self._native.gravity_efforts(thetalist, g)
 
     def inverse_dynamics(
@@ -102,7 +136,18 @@ class ManipulatorDynamics(SerialManipulator):
         *,
         frame: str = "space",
     ) -> Array:
-        """The efforts M·ddq + c + gravity + JᵀFtip that give the joints these accelerations."""
+        """Returns the efforts that give the joints some accelerations. They are M·ddq + c + gravity + Jᵀ·Ftip.
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+            dthetalist: The joint rates, in rad/s or m/s.
+            ddthetalist: The joint accelerations ddq, in rad/s² or m/s².
+            g: Gravity, in m/s² and base axes. By default it is (0, 0, −9.81).
+            Ftip: The wrench (moment, force) that the tip exerts on its surroundings, in N·m and N. By default it is
+                zero.
+            frame: The frame of `Ftip`. With `"space"`, its moment is about the base's origin. With `"body"`, it is in
+                the tip frame, as in *Modern Robotics*.
+        """
         return self._native.inverse_dynamics(thetalist, dthetalist, ddthetalist, g, Ftip, frame)
 
     def forward_dynamics(
@@ -115,12 +160,34 @@ class ManipulatorDynamics(SerialManipulator):
         *,
         frame: str = "space",
     ) -> Array:
-        """The joint accelerations under the efforts `taulist`. A singular mass matrix is a ValueError."""
+        """Returns the joint accelerations under some efforts, in rad/s² or m/s².
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+            dthetalist: The joint rates, in rad/s or m/s.
+            taulist: The efforts, in N·m or N.
+            g: Gravity, in m/s² and base axes. By default it is (0, 0, −9.81).
+            Ftip: The wrench that the tip exerts on its surroundings, as for `inverse_dynamics`.
+            frame: The frame of `Ftip`, `"space"` or `"body"`.
+
+        Raises:
+            ValueError: The mass matrix is singular. The message names the joint.
+        """
         return self._native.forward_dynamics(thetalist, dthetalist, taulist, g, Ftip, frame)
 
     def forward_dynamics_derivatives(
         self, thetalist: ArrayLike, dthetalist: ArrayLike, taulist: ArrayLike, g: ArrayLike | None = None
     ) -> tuple[Array, Array, Array]:
-        """The exact n×n derivatives (∂ddq/∂q, ∂ddq/∂dq, ∂ddq/∂tau), with a row for each acceleration."""
+        """Returns the exact derivatives of the joint accelerations ddq.
+
+        Args:
+            thetalist: The joint coordinates q, in rad or m.
+            dthetalist: The joint rates dq, in rad/s or m/s.
+            taulist: The efforts tau, in N·m or N.
+            g: Gravity, in m/s² and base axes. By default it is (0, 0, −9.81).
+
+        Returns:
+            The n×n matrices (∂ddq/∂q, ∂ddq/∂dq, ∂ddq/∂tau), each with a row for each acceleration.
+        """
         stacked, n = self._native.forward_derivatives(thetalist, dthetalist, taulist, g), self._count
         return stacked[..., :n, :], stacked[..., n : 2 * n, :], stacked[..., 2 * n :, :]

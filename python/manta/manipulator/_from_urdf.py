@@ -17,13 +17,25 @@ from ._kinematics import SerialManipulator
 
 
 class URDFToSerialManipulator:
-    """Reads the arm from the root of the URDF file `urdf_name` to `tip_link`.
+    """Reads the serial arm that runs from the root of a URDF file to one of its links.
 
-    The default tip is the leaf behind the most movable joints, then behind the most joints, then the first in the file,
-    and never one behind a mimic joint. Joints off the path are locked at zero, and what they carry keeps its mass.
+    Joints off that path are locked at zero, and the links that they carry keep their mass.
 
-    `dynamics` and `serial_manipulator` are the arm, with the file's joint limits. `joint_names` lists its `num_dofs`
-    joints from the base outward, `link_names` every link of the file, and `end_effector_name` is the tip's.
+    Args:
+        urdf_name: The path of the file.
+        tip_link: The name of the link at the tip. By default it is the leaf behind the most movable joints. A tie goes
+            to the leaf behind the most joints of any kind, and then to the first in the file. Links behind a mimic
+            joint do not count, so a gripper whose fingers all mimic ends at its palm.
+
+    Attributes:
+        serial_manipulator (SerialManipulator): The arm's kinematics, with the file's joint limits.
+        joint_names (list[str]): The movable joints on the path, from the base outward.
+        num_dofs (int): The number of those joints.
+        link_names (list[str]): Every link of the file, in the file's order.
+        end_effector_name (str): The name of the tip link.
+
+    Raises:
+        ValueError: The file is not a valid robot, or the path to `tip_link` has a mimic joint.
     """
 
     def __init__(self, urdf_name: str | os.PathLike[str], *, tip_link: str | None = None) -> None:
@@ -59,7 +71,7 @@ class URDFToSerialManipulator:
 
     @cached_property
     def dynamics(self) -> ManipulatorDynamics:
-        """The arm with its inertias. It warns if the file gives it none."""
+        """The arm with its inertias and the file's joint limits. Reading it warns if the file has no inertia."""
         if self.num_dofs and not np.any(self._dynamics.Glist):
             warn(
                 f"{self._file}: no link of the arm has an <inertial>, so its mass matrix and its efforts are zero. "

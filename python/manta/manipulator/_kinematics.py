@@ -15,15 +15,27 @@ from . import _description
 
 
 class SerialManipulator:
-    """The kinematics of n joints in a row, described with every joint at zero.
+    """The kinematics of n joints in a row, on a fixed base.
 
-    `M_list` is the tip's 4×4 pose in the base, or a stack that ends with it. `S_list` and `B_list` are 6×n screws in
-    the base and in the tip frame, and either follows from the other. Without screws, all joints are revolute:
-    `omega_list` holds their 3×n axes in the base, and `r_list` or `b_list` a point on each, in the base or the tip
-    frame. `G_list` is only kept. `joint_limits` holds n (low, high) pairs, in which None is unbounded.
+    Describe the arm with every joint at zero. Give `M_list`, and either screws or `omega_list` with points. Pass None
+    for the arguments that you do not use. An axis or a rotation that is within 0.001 of exact is made exact.
 
-    The arguments become attributes, of which only `joint_limits` can be changed afterwards. Wherever a `frame` is
-    taken, "space" is the base's axes and origin, and "body" the tip's.
+    The arguments become attributes, of which only `joint_limits` can be changed afterwards. An arm can be pickled.
+    Where a method takes a `frame`, `"space"` means the base's axes and origin, and `"body"` means the tip's.
+
+    Args:
+        M_list: The tip's 4×4 pose in the base, or a stack of poses that ends with it.
+        omega_list: The joints' axes in the base, as a 3×n array or a flat list of its rows. It is used only without
+            screws, and all the joints are then revolute.
+        r_list: With `omega_list`, a point on each axis, in m and in the base frame, as a 3×n array.
+        b_list: In place of `r_list`, those points in the tip frame.
+        S_list: The screws in the base frame, as a 6×n array. A revolute joint about the unit axis ω through the point r
+            has the screw (ω, −ω×r), and a prismatic joint has (0, axis). Helical joints are refused.
+        B_list: The screws in the tip frame. If both lists are given, `S_list` is used. They must agree to 0.001, times
+            the tip's distance in m if that is above 1.
+        G_list: The links' inertias. This class only keeps them.
+        joint_limits: A pair (low, high) for each joint, in which None means no limit. Only inverse kinematics uses the
+            limits.
     """
 
     __module__ = "manta.manipulator"
@@ -86,23 +98,50 @@ class SerialManipulator:
         self._threads = count
 
     def forward_kinematics(self, thetalist: ArrayLike, frame: str = "space") -> Array:
-        """The tip's 4×4 pose in the base. It is the same for either `frame`."""
+        """Returns the tip's 4×4 pose in the base.
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+            frame: `"space"` or `"body"`. The pose is the same for both.
+        """
         return self._native.tip_pose(thetalist, frame)
 
     def jacobian(self, thetalist: ArrayLike, frame: str = "space") -> Array:
-        """The 6×n map from joint rates to the tip's twist in `frame`."""
+        """Returns the 6×n matrix that maps joint rates to the tip's twist (ω, v).
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+            frame: The frame of the twist, `"space"` or `"body"`.
+        """
         return self._native.jacobian(thetalist, frame)
 
     def end_effector_pose(self, thetalist: ArrayLike) -> Array:
-        """The tip's (x, y, z, roll, pitch, yaw) in m and rad, where its rotation is Rz(yaw)·Ry(pitch)·Rx(roll)."""
+        """Returns the tip's (x, y, z, roll, pitch, yaw), in m and rad. Its rotation is Rz(yaw)·Ry(pitch)·Rx(roll).
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+        """
         return self._native.tip_coordinates(thetalist)
 
     def end_effector_velocity(self, thetalist: ArrayLike, dthetalist: ArrayLike, frame: str = "space") -> Array:
-        """The tip's twist (ω, v) in `frame`. v is the velocity of the point of the last link that is at its origin."""
+        """Returns the tip's twist (ω, v), in rad/s and m/s.
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+            dthetalist: The joint rates, in rad/s or m/s.
+            frame: With `"body"`, v is the velocity of the tip itself, in its own axes. With `"space"`, v is the
+                velocity that the last link would have at the base's origin.
+        """
         return self._native.tip_twist(thetalist, dthetalist, frame)
 
     def joint_velocity(self, thetalist: ArrayLike, V_ee: ArrayLike, frame: str = "space") -> Array:
-        """The smallest joint rates that come nearest to giving the tip the twist `V_ee` in `frame`."""
+        """Returns the smallest joint rates that come nearest to a twist of the tip, by the Jacobian's pseudo-inverse.
+
+        Args:
+            thetalist: The joint coordinates, in rad or m.
+            V_ee: The twist (ω, v), in rad/s and m/s.
+            frame: The frame of the twist, `"space"` or `"body"`.
+        """
         jacobian, twist = self.jacobian(thetalist, frame), _description.states(V_ee, "V_ee", 6)
         _description.batch_shape(thetalist=jacobian.shape[:-2], V_ee=twist.shape[:-1])
         rates: Array = (np.linalg.pinv(jacobian) @ twist[..., None])[..., 0]
@@ -116,11 +155,22 @@ class SerialManipulator:
         ev: float = 1e-6,
         max_iterations: int = 10000,
     ) -> tuple[Array, Any, Any]:
-        """(q, success, iterations): joint coordinates inside the limits that put the tip at the 4×4 `T_desired`.
+        """Finds joint coordinates within the limits that put the tip at a pose, starting from a guess.
 
-        It takes damped least-squares steps from `thetalist0`, and nudges the arm ever further while it is stuck. The
-        tip may miss by `eomg` rad and `ev` m; an `eomg` of π or more leaves its orientation free. Without success, q is
-        the nearest that it came. For a batch, all three results are arrays.
+        It takes damped least-squares steps, so a start near a solution leads to that solution. While the search is
+        stuck at a limit or in a local minimum, it nudges the arm ever further, and may end far from its start. A batch
+        of targets is solved in turn on one thread, and gives arrays.
+
+        Args:
+            T_desired: The tip's wanted 4×4 pose in the base.
+            thetalist0: The joint coordinates to start from.
+            eomg: How far the orientation may miss, in rad. With π or more, the orientation is free.
+            ev: How far the position may miss, in m.
+            max_iterations: The most steps to take.
+
+        Returns:
+            The joint coordinates, whether they reach the target, and the number of steps. Without success, the
+                coordinates are the nearest that the search came.
         """
         starts = _description.states(thetalist0, "thetalist0", self._count)
         return self._solve(T_desired, starts, 1, eomg, ev, max_iterations)[:3]
@@ -133,10 +183,21 @@ class SerialManipulator:
         ev: float = 2e-3,
         max_iterations: int = 5000,
     ) -> tuple[Array, Any, Any, Any]:
-        """(q, success, iterations, strategy): `iterative_inverse_kinematics` from up to `max_attempts` starts.
+        """Finds joint coordinates that put the tip at a pose, with no guess.
 
-        The starts are always the same: "midpoint" of the limits, then "scattered_1" and so on. `strategy` names the one
-        that gave q. `max_iterations` holds for each, and `iterations` counts them all.
+        It runs `iterative_inverse_kinematics` from several starts, which are the same in every call. The first is named
+        `"midpoint"`, and is the middle of the limits. The others are `"scattered_1"` and so on.
+
+        Args:
+            T_desired: The tip's wanted 4×4 pose in the base.
+            max_attempts: The most starts to try.
+            eomg: How far the orientation may miss, in rad. With π or more, the orientation is free.
+            ev: How far the position may miss, in m.
+            max_iterations: The most steps to take from each start.
+
+        Returns:
+            The joint coordinates, whether they reach the target, the number of steps from all starts together, and the
+                name of the start that gave the coordinates.
         """
         attempts = checks.count(max_attempts, "max_attempts", 1)
         return self._solve(T_desired, None, attempts, eomg, ev, max_iterations)

@@ -25,10 +25,13 @@ def _typed(value: Any, what: str, size: int = 3) -> Any:
 
 
 class Surface:
-    """A solid's surface as seen from a point, in world axes.
+    """A solid's surface as seen from one point. All vectors are in world axes, and any value may be traced.
 
-    `depth` is how far the point is inside, in m, and is negative outside. `normal` is the outward unit normal.
-    `velocity` (m/s) and `acceleration` (m/s²) are those of the solid's material there.
+    Args:
+        depth: How far the point is inside the solid, in m. It is negative outside.
+        normal: The outward unit normal.
+        velocity: The velocity of the solid's material there, in m/s.
+        acceleration: The acceleration of that material, in m/s².
     """
 
     def __init__(self, depth: Any, normal: Any, velocity: Any = _ZERO, acceleration: Any = _ZERO) -> None:
@@ -44,12 +47,21 @@ class Surface:
 
 
 class SoftContact:
-    """A part's contact with a `surface`, which the core solves together with the accelerations.
+    """A part's contact with a surface, for `PartUpdate(contacts=...)`.
 
-    It is `offset` m from the part's origin. While the depth is positive, it pushes along the normal with `stiffness`
-    (N/m) and `damping` (N·s/m), and any values of those are stable. `mu` is the coefficient of Coulomb friction. Each
-    pair (direction, mu) in `grips` adds friction along one unit vector of the surface. `traction` is a force in N along
-    the surface, of which at most `traction_mu` times the load acts. Vectors are in world axes.
+    While the surface's depth is positive, the contact pushes along the normal as a spring and a damper do. manta solves
+    it together with the accelerations, so any stiffness and damping are stable. All vectors are in world axes.
+
+    Args:
+        surface: One of the surfaces that `CollisionField.surfaces_at_sym` gives.
+        stiffness: In N/m.
+        damping: In N·s/m.
+        offset: The place of the contact from the part's origin, in m.
+        mu: The coefficient of Coulomb friction, in every direction along the surface.
+        grips: Pairs of a unit vector along the surface and a coefficient. Each adds friction in that direction only, as
+            a tyre has sideways.
+        traction: A driving force along the surface, in N.
+        traction_mu: The most traction that acts, as a share of the normal load.
     """
 
     def __init__(

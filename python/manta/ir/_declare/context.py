@@ -86,9 +86,22 @@ class ByFrame:
 
 
 class TickContext:
-    """A part's view of one tick: the time `t` and the step `dt` in seconds, its own motion, and the world's fields.
+    """What a part's `update` sees as `ctx`: the time, the part's own motion, and the world's fields.
 
-    A joint's own frame is its fixed side.
+    Index a quantity of motion with the frame that it is relative to, as in `ctx.velocity[WorldFrame]`. The result is in
+    that frame's axes.
+
+    - `WorldFrame` gives the motion through the world, with every lever-arm and Coriolis term.
+    - `CraftFrame` gives the position from the craft's origin, and only the motion that joints add.
+    - `ParentFrame` gives the part's `transform` as its position, and zero for the rest.
+    - `PartFrame` gives zero.
+
+    Reading a velocity or an acceleration that is always zero gives a `ModelWarning`. A joint's own frame is its fixed
+    side. manta makes contexts, so you never call this class.
+
+    Attributes:
+        t (Scalar): The time, in seconds.
+        dt (Scalar): The length of the step, in seconds.
     """
 
     def __init__(
@@ -111,37 +124,44 @@ class TickContext:
 
     @property
     def orientation(self) -> Quat:
-        """Takes part axes to world axes."""
+        """The `Quat[WorldFrame, PartFrame]` that takes the part's axes to the world's."""
         return self._in_world.orientation
 
     @property
     def R_craft_from_part(self) -> Mat3:
-        """Takes part axes to craft axes."""
+        """The `Mat3[CraftFrame, PartFrame]` that takes the part's axes to the craft's."""
         return self._in_craft.orientation.to_rotmat()
 
     @property
     def position(self) -> ByFrame:
-        """Of the part's origin, in m."""
+        """The position of the part's origin, in m. Index it with a frame."""
         return ByFrame(self, "position")
 
     @property
     def velocity(self) -> ByFrame:
-        """Of the part's origin, in m/s. In its own axes it is `orientation.conjugate().apply(velocity[WorldFrame])`."""
+        """The velocity of the part's origin, in m/s. Index it with a frame.
+
+        The velocity through the world in the part's own axes is
+        `ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame])`.
+        """
         return ByFrame(self, "velocity")
 
     @property
     def acceleration(self) -> ByFrame:
-        """Of the part's origin, in m/s². Outputs and States may depend on it, but a wrench may not."""
+        """The acceleration of the part's origin, in m/s². Index it with a frame.
+
+        Outputs, derivatives, switches and new states may depend on it, but a wrench may not.
+        """
         return ByFrame(self, "acceleration")
 
     @property
     def angular_velocity(self) -> ByFrame:
-        """In rad/s."""
+        """The part's angular velocity, in rad/s. Index it with a frame."""
         return ByFrame(self, "angular_velocity")
 
     @property
     def angular_acceleration(self) -> ByFrame:
-        """In rad/s². Outputs and States may depend on it, but a wrench may not."""
+        """The part's angular acceleration, in rad/s². Index it with a frame. A wrench may not depend on it."""
         return ByFrame(self, "angular_acceleration")
 
     @property
@@ -151,11 +171,11 @@ class TickContext:
 
     @cached_property
     def root(self) -> "TickContext":
-        """The context of its craft's root, whose frame is the craft's."""
+        """The context of the craft's root, whose frame is the craft's own."""
         return self.of(self._owner.root)
 
     def of(self, part: Any) -> "TickContext":
-        """The context of another part of the same craft, or of its root."""
+        """Returns the context of another part of the same craft."""
         owner = self._owner
         index = next((index for index, each in enumerate(owner.root.walk()) if each is part), None)
         if index is None:
@@ -164,7 +184,10 @@ class TickContext:
         return TickContext(scene, owner, self._craft, index, part, part._rides_on_a_joint())
 
     def field(self, cls: type[T]) -> T:
-        """The world's field of that class, or else an empty one. It leaves out what this craft does not feel."""
+        """Returns the world's field of a class, or an empty field if the world has none.
+
+        Sample it with `value_at_sym(point, t)`. It leaves out the sources that this craft does not feel.
+        """
         self._fields_read.add(cls)
         field: Any = find_field(self._fields, cls)
         return cls() if field is None else field._as_felt_by(self._owner)

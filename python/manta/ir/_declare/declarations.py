@@ -45,11 +45,19 @@ class Declaration:
 
 
 class Parameter(Declaration):
-    """A constant, stored as given and baked into the model.
+    """Declares a constant of a part, a disturbance or a controller. It is also a keyword of the constructor.
 
-    With a `manifold` ("R1", "R3" or an instance) it is promotable: a build that lists it in `parameters=` keeps it
-    live, and then it reads as a typed value. So take it through `coerce`. `frame` tags an R3. `lower` and `upper`
-    bound its value.
+    A parameter is stored as it was given, and is compiled into the model. A parameter with a `manifold` is
+    *promotable*: a build that lists it in `parameters=` keeps it live, and a study or a fit can vary it. `update` then
+    sees a traced value in place of the plain one, so read it through `Scalar.coerce` or `Vec3[F].coerce`.
+
+    Args:
+        default: The value unless a keyword gives another. Without a manifold or bounds, it may be any object.
+        manifold: `"R1"` for a number, `"R3"` for a vector, or a `Manifold` such as `SO3Manifold(A, B)`.
+        frame: The frame of an `"R3"`. By default it is `CraftFrame` in a part, and `WorldFrame` in a disturbance or a
+            controller.
+        lower: The least value, as one number or one for each component.
+        upper: The greatest value, likewise.
     """
 
     _yields_short_names = False
@@ -86,10 +94,16 @@ class Parameter(Declaration):
 
 
 class State(Declaration):
-    """A value that `update` carries from tick to tick, starting at `init`.
+    """Declares a value that lasts from one step to the next. A keyword of the constructor sets its initial value.
 
-    It is held within a step, unless `update` gives its derivative.
-    `manifold` is "R1", "R3" or an instance, and `frame` tags an R3. A constructor keyword sets the initial value.
+    `update` reads the present value as a typed attribute. To change it, `update` returns its rate in `derivatives`, its
+    next value in `new_state`, or a `Switch`. Otherwise the value stays. Filters estimate a part's States.
+
+    Args:
+        init: The initial value, unless a keyword gives another.
+        manifold: `"R1"` for a number, `"R3"` for a vector, or a `Manifold` such as `SO3Manifold(A, B)`.
+        frame: The frame of an `"R3"`. By default it is `CraftFrame` in a part, and `WorldFrame` in a disturbance or a
+            controller.
     """
 
     def __init__(self, init: Any, manifold: Manifold | str = "R1", frame: _Tag | None = None) -> None:
@@ -108,7 +122,12 @@ class State(Declaration):
 
 
 class Input(Declaration):
-    """A command that persists until it is changed: a Scalar, or a Vec3 if `default` is a 3-vector."""
+    """Declares a command, which keeps its value until it is changed. A keyword of the constructor sets its first value.
+
+    Args:
+        default: One number, which `update` reads as a `Scalar`. Or three numbers, which a part reads as a
+            `Vec3[CraftFrame]`.
+    """
 
     def __init__(self, default: Any = 0.0) -> None:
         size = checks.finite(default, "an Input's default").size
@@ -119,11 +138,14 @@ class Input(Declaration):
 
 
 class Output(Declaration):
-    """A reading that `update` must write. It never feeds back.
+    """Declares a reading, which `update` must return in `outputs`. A reading never acts on the dynamics.
 
-    Readings a `period` apart mean the same, as headings 2π apart do, so filters and fits compare them the short way
-    round. It is one number, or a number or None for each component. With a `manifold`, such as
-    `SO3Manifold(WorldFrame, PartFrame)`, a reading is one of its points, and they compare readings by ⊟.
+    Args:
+        period: For a reading that wraps, the distance between values that mean the same, such as 2π for a heading.
+            Filters and fits then compare readings the short way round. Give one number, or a number or None for each
+            component.
+        manifold: For a reading that is a point of a manifold, such as `SO3Manifold(WorldFrame, PartFrame)`. Filters and
+            fits then compare readings by ⊟. An Output cannot have both a period and a manifold.
     """
 
     _manifold: Manifold | None = None
@@ -165,17 +187,24 @@ class Output(Declaration):
 
 
 class PartUpdate(StateUpdate):
-    """All that a part does in one tick.
+    """All that a part does in one step, as its `update` returns it.
 
-    `wrench` acts at the part's origin. `new_state` maps States to their next values, and `derivatives` maps States to
-    their rates per second or to a `Lag`; the others are held. `outputs` maps every Output to its reading. `rates` maps
-    an Output or an Input to the rate in Hz at which it is published or latched; None is every tick. `valid` maps an
-    Output to a Scalar that is 0 or NaN while filters must not use it. Each of the `switches` sets States within a
-    step. `delays` maps an Output to the seconds by which its reading is late.
+    The wrench and the derivatives are evaluated at each stage of the integrator. The outputs and the new states are
+    evaluated only at the start of the step. A State that is named nowhere keeps its value.
 
-    Two kinds of load depend on the accelerations, and so are not in the wrench. `added_inertia` is a symmetric 6×6
-    matrix M in part axes, with the linear terms first: the part also feels −M·(acceleration, angular acceleration).
-    `contacts` lists its SoftContacts.
+    Args:
+        wrench: The load at the part's origin. It is required, so a sensor passes `Wrench.zero(PartFrame)`.
+        new_state: The values of States after the step, by name.
+        outputs: The reading of every Output, by name.
+        rates: The rate in Hz at which an Output is published or an Input is latched, by name. None means at every step.
+        valid: For an Output, a Scalar that is 0 or NaN while a filter must not use the reading.
+        derivatives: The rates per second of continuous States, or a `Lag` for each, by name. A State cannot be in both
+            `new_state` and `derivatives`.
+        switches: `Switch`es, which set States at an instant within a step.
+        delays: The seconds by which an Output's reading is late, by name.
+        added_inertia: A symmetric 6×6 matrix M in part axes, with the linear terms first. The part also feels the load
+            −M·(acceleration, angular acceleration), which a wrench could not express.
+        contacts: `SoftContact`s, which are solved together with the accelerations.
     """
 
     def __init__(

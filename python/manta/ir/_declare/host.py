@@ -33,7 +33,16 @@ class Slot(NamedTuple):
 
 
 class DeclarationHost:
-    """An object whose class declares Parameters, States, Inputs, Outputs and Noise. Keywords set their values."""
+    """The base of parts, disturbances, couplings and controllers, which declare what they have as class attributes.
+
+    The declarations are `Parameter`, `State`, `Input`, `Output` and the kinds of `Noise`. Subclasses inherit them, and
+    a plain value in a subclass is a new default. To vary the declarations from one instance to another, override
+    `state_declarations` or one of the methods like it.
+
+    Args:
+        **overrides: Values by name for Parameters, States and Inputs, and settings of noise channels such as
+            `gyro_noise_sigma`.
+    """
 
     _DEFAULT_FRAME: ClassVar[_Tag] = CraftFrame
     _HOW_TO_WRITE: ClassVar[str] = "return {}"
@@ -113,23 +122,23 @@ class DeclarationHost:
         return self._by_kinds[kinds].copy()
 
     def state_declarations(self) -> dict[str, State]:
-        """The States by name. Override this, or one of its like, to vary the declarations by instance."""
+        """Returns the States by name."""
         return self._declared(State)
 
     def input_declarations(self) -> dict[str, Input]:
-        """The Inputs by name."""
+        """Returns the Inputs by name."""
         return self._declared(Input)
 
     def output_declarations(self) -> dict[str, Output]:
-        """The Outputs by name."""
+        """Returns the Outputs by name."""
         return self._declared(Output)
 
     def noise_declarations(self) -> dict[str, Noise]:
-        """The noise channels by name."""
+        """Returns the noise channels by name."""
         return self._declared(Noise)  # type: ignore[type-abstract]
 
     def promotable_parameter_declarations(self) -> dict[str, Parameter]:
-        """The Parameters that have a manifold, by name."""
+        """Returns the Parameters that a build can keep live, which are those with a manifold, by name."""
         return {name: declared for name, declared in self._declared(Parameter).items() if declared.manifold is not None}
 
     def _promotables(self) -> dict[str, Parameter]:
@@ -143,10 +152,14 @@ class DeclarationHost:
         return declared | {name: level for name, level in levels if name not in self._declarations.keys() | declared}
 
     def noise_R(self, name: str, dt: float | None = None) -> Any:
-        """The variance per tick of a noise channel's input: σ² for a scalar channel, else a diagonal matrix.
+        """Returns the variance of one draw of a noise channel, as a float or, for a vector, a diagonal matrix.
 
-        A density needs the time between samples. That is `dt` seconds, or 1/`rate` if the class declares such a
-        Parameter and that is longer.
+        Only a build sees the rates that `update` returns. So for a channel with a density, the time between draws is
+        taken to be `dt`, or 1/`rate` if the class has a Parameter `rate` and that time is longer.
+
+        Args:
+            name: The channel's name, such as `"gyro_noise"`.
+            dt: The step in seconds. A density needs it unless there is a `rate`.
         """
         channels = self.noise_declarations()
         if checks.instance(name, "name", str) not in channels:

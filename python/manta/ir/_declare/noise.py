@@ -62,19 +62,38 @@ class NoiseMemory(Parameter):
 
 @dataclass(frozen=True, eq=False)
 class SynthesizedNoise:
-    """What `update` reads of a channel, and for a channel with a state, that slot's name and its next value."""
+    """What a noise channel's `synthesize` returns.
+
+    Args:
+        signal_sym: The typed value that `update` reads for the channel.
+        state_update: For a channel with a state, that slot's full name and its value after the step.
+    """
 
     signal_sym: Any
     state_update: tuple[str, Any] | None = None
 
 
 class Noise(Declaration, ABC):
-    """A random signal in `signal_manifold` ("R1", "R3" or an instance); `frame` tags an R3.
+    """The base of the declarations of noise channels. For a new kind, subclass it and write `synthesize`.
 
-    Every kind is driven by one white input, whose standard deviation per tick is `sigma`. A kind without a state may
-    have a `density` instead, in the signal's unit per √Hz. One with a state starts each noisy run at a draw of standard
-    deviation `initial_sigma`. Each is a number, or one for each axis, and is the default of its owner's promotable
-    keyword and attribute `<name>_sigma`, `<name>_density` or `<name>_initial_sigma`.
+    Every kind is driven by one white input. A channel `n` gives its owner the promotable keywords `n_sigma` and either
+    `n_density` or `n_initial_sigma`, whose defaults are the arguments here. Each is one number, or one for each axis.
+
+    If the owner's class has its own attribute `n_density`, `n_initial_sigma` or `n_stationary`, or its `__init__`
+    assigns one, the channel does not read it. So to give a subclass a density, pass the keyword to `super().__init__`,
+    or declare the channel again.
+
+    Args:
+        signal_manifold: `"R1"` for a number, `"R3"` for a vector, or a `Manifold` that is a vector space.
+        frame: The frame of an `"R3"`. In a part it is `CraftFrame` by default.
+        sigma: The standard deviation of the white input's draw at each step.
+        density: In place of `sigma`, the density in the signal's unit per √Hz. Only a kind without a state has it.
+        initial_sigma: The standard deviation of the draw at which each noisy run starts. Only a kind with a state has
+            it.
+
+    Attributes:
+        kind: A short name for the kind of noise.
+        contributes_state: Whether the kind has a state, which a filter estimates.
     """
 
     kind: ClassVar[str]
@@ -103,12 +122,12 @@ class Noise(Declaration, ABC):
 
     @cached_property
     def density(self) -> Level:
-        """The default of `<name>_density`."""
+        """The default of the owner's keyword `<name>_density`."""
         return self._yielding_defaults.get("density", 0.0)  # type: ignore[no-any-return]
 
     @cached_property
     def initial_sigma(self) -> Level:
-        """The default of `<name>_initial_sigma`."""
+        """The default of the owner's keyword `<name>_initial_sigma`."""
         return self._yielding_defaults.get("initial_sigma", 0.0)  # type: ignore[no-any-return]
 
     def _checked_setting(self, key: str, value: object, what: str) -> Any:
@@ -199,7 +218,17 @@ class Noise(Declaration, ABC):
     def synthesize(
         self, *, base_name: str, name: str, dt: Scalar, default_frame: _Tag, owner: object
     ) -> SynthesizedNoise:
-        """Declares the channel's state and input in the active Graph, under its full name `base_name`."""
+        """Declares the channel's state and white input in the active `Graph`, and returns its signal.
+
+        The white input comes already scaled by the standard deviation or the density.
+
+        Args:
+            base_name: The channel's full name, under which its state and input are declared.
+            name: The channel's name in its owner.
+            dt: The traced step, in seconds.
+            default_frame: The frame of a vector, if the channel has none of its own.
+            owner: The part or disturbance that declares the channel.
+        """
 
     def __repr__(self) -> str:
         shown = (f"{key}={value}" for key, value in self._setting_defaults().items() if value or key == "sigma")
@@ -219,10 +248,10 @@ def _refuse_both(settings: Mapping[str, object], owner: str, prefix: str) -> Non
 
 
 class WhiteNoise(Noise):
-    """A draw that is independent at each tick, with standard deviation σ per tick.
+    """Declares a noise channel with an independent draw at each step. It takes the arguments of `Noise`.
 
-    With a density, σ is density/√period. The period is the step, or that of a slower reading if the channel reaches
-    nothing else.
+    `sigma` is the standard deviation of one draw. With a `density` instead, that deviation is density/√period. The
+    period is the step, or that of a slower reading if the channel affects nothing else.
     """
 
     kind = "white"
@@ -230,7 +259,7 @@ class WhiteNoise(Noise):
     def synthesize(
         self, *, base_name: str, name: str, dt: Scalar, default_frame: _Tag, owner: object
     ) -> SynthesizedNoise:
-        """The input itself."""
+        """Returns the white input itself as the signal."""
         return SynthesizedNoise(self.signal_manifold.ir_input(base_name, default_frame=default_frame))
 
 
@@ -245,7 +274,7 @@ class _Recursive(Noise):
     def synthesize(
         self, *, base_name: str, name: str, dt: Scalar, default_frame: _Tag, owner: object
     ) -> SynthesizedNoise:
-        """The state, or zero if the channel is not active."""
+        """Returns the channel's state as the signal, or zero if the channel is not active."""
         manifold = self.signal_manifold
         if not self.is_active(owner, name):
             return SynthesizedNoise(manifold.ir_zero(default_frame=default_frame))
@@ -256,7 +285,11 @@ class _Recursive(Noise):
 
 
 class RandomWalkNoise(_Recursive):
-    """A bias that wanders: b⁺ = b + √dt·driver. σ is in the signal's unit per √s."""
+    """Declares a bias that wanders. It takes the arguments of `Noise`, apart from `density`.
+
+    Each step adds √dt times a draw of the standard deviation `sigma`, which is therefore in the signal's unit per √s.
+    The bias is a state, which a filter estimates, if its `sigma` or its `initial_sigma` is above zero.
+    """
 
     kind = "random_walk"
 
@@ -265,10 +298,21 @@ class RandomWalkNoise(_Recursive):
 
 
 class GaussMarkovNoise(_Recursive):
-    """A signal that forgets over `tau` seconds: b⁺ = φb + √(1 − φ²)·driver, with φ = exp(−dt/τ).
+    """Declares a signal that wanders but returns toward zero, as a gust does.
 
-    σ is its standard deviation once settled. If it is `stationary`, each noisy run starts at a draw of that σ. It also
-    gives its owner the keywords and attributes `<name>_tau`, which is promotable, and `<name>_stationary`.
+    The signal b is a state, which a filter estimates. With a draw w of the standard deviation `sigma`, each step is:
+
+        b ← φ·b + √(1 − φ²)·w,  where φ = exp(−dt/tau)
+
+    A channel `n` also gives its owner the keywords `n_tau`, which is promotable, and `n_stationary`.
+
+    Args:
+        signal_manifold: `"R1"` for a number, or `"R3"` for a vector.
+        frame: The frame of an `"R3"`. In a part it is `CraftFrame` by default.
+        sigma: The signal's standard deviation once it has settled.
+        tau: The correlation time, in seconds.
+        initial_sigma: The standard deviation of the draw at which each noisy run starts.
+        stationary: If true, each noisy run starts at a draw of `sigma`. It cannot go with an `initial_sigma`.
     """
 
     kind = "gauss_markov"
@@ -291,7 +335,7 @@ class GaussMarkovNoise(_Recursive):
 
     @cached_property
     def stationary(self) -> bool:
-        """The default of `<name>_stationary`."""
+        """The default of the owner's keyword `<name>_stationary`."""
         return bool(self._yielding_defaults.get("stationary"))
 
     def _setting_defaults(self) -> dict[str, Any]:

@@ -15,10 +15,14 @@ _SHORTEST_LAG = 1e-100
 
 
 class Lag:
-    """As a State's derivative, the first-order lag ẋ = (target ⊟ x)/time_constant.
+    """A first-order lag, to give in `derivatives` in place of a State's rate.
 
-    `target` is a value like the State's. `time_constant` is one number in seconds, which may be traced, and may be 0.
-    Unlike that formula written out, a Lag is stable however long the step is.
+    It stands for ẋ = (target ⊟ x)/time_constant. That formula, written out, diverges once a step is longer than about
+    three time constants. A Lag is stable at any step.
+
+    Args:
+        target: What the State approaches. It is a value of the State's type.
+        time_constant: One number, in seconds. It may be traced, and it may be 0. A traced value below 0 counts as 0.
     """
 
     def __init__(self, target: Any, time_constant: Any) -> None:
@@ -45,10 +49,15 @@ class SteppedLag(Lag):
 
 
 class Switch:
-    """When the traced number `value` falls through zero, the States named in `new_state` take those values.
+    """Sets States at the instant at which a value falls through zero, as at burnout or touchdown.
 
-    A simulation cuts its step at that instant, evaluates the new values there, and goes on. A filter takes the switch
-    at the end of the step. A value that starts at or below zero must first rise above it.
+    A simulation cuts its step at that instant, sets the States, and goes on. A filter or a linear model takes the
+    switch at the end of the step.
+
+    Args:
+        value: A traced number. The switch fires each time this goes from above zero to zero or below, so a value that
+            starts at or below zero must first rise. To catch a rise, negate the value.
+        new_state: The new values of the owner's States, by name. They are evaluated at the crossing.
     """
 
     def __init__(self, value: Any, new_state: Mapping[str, Any]) -> None:
@@ -61,11 +70,13 @@ class Switch:
 
 
 class StateUpdate:
-    """What becomes of some States. Those that it does not name are held.
+    """What becomes of a disturbance's States in one step. A State that is not named keeps its value.
 
-    `new_state` maps States to their values after the step. `derivatives` maps States to their rates per second, or to
-    a `Lag`, and those are integrated with the crafts. On a manifold, a rate is a tangent vector as ⊞ takes it. Each of
-    the `switches` sets States within a step.
+    Args:
+        new_state: The values of States after the step, by name.
+        derivatives: The rates per second of continuous States, or a `Lag` for each, by name. These are integrated with
+            the crafts. On a manifold, a rate is a tangent vector.
+        switches: `Switch`es, which set States at an instant within a step.
     """
 
     def __init__(
