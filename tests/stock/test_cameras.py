@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from manta import EKF, Sim, World
 from manta.fields import OpticalField
 from manta.ir import Scalar, Vec3, WorldFrame
-from manta.parts import BBoxCamera, CentroidCamera, OpticalSource, ProcessNoise, ProjectiveCamera
+from manta.parts import BBoxCamera, CentroidCamera, OpticalSource, ProcessNoise, ProjectiveCamera, WhiteNoise
 from stock.rig import about, craft_of, first_readings, quaternion, world_of
 
 EDGES = ("xmin", "ymin", "xmax", "ymax")
@@ -94,6 +94,61 @@ def test_each_component_has_its_own_noise_at_the_cameras_rate_and_the_flags_have
     assert len(frames) == 2000
     assert_allclose(np.cov(frames.T), np.diag([4, 4, 4, 4, 0, 0]), atol=0.4)
     assert (frames[:, 4:] == (1, 0)).all()
+
+
+def two_balls():
+    shapes = OpticalField().add_ellipsoid((0, 0, 10), (1, 1, 1), name="ball")
+    return shapes.add_ellipsoid((1, 0, 10), (1, 1, 1), name="red_ball")
+
+
+@pytest.mark.parametrize(
+    ("camera", "expected"),
+    [
+        (BBoxCamera("c", bbox_sigma=2.0, red_ball_xmax_noise_sigma=5.0), [2, 2, 2, 2, 2, 2, 5, 2]),
+        (BBoxCamera("c", bbox_sigma=2.0, ball_ymin_noise_sigma=0), [2, 0, 2, 2, 2, 2, 2, 2]),
+        (CentroidCamera("c", ball_v_noise_sigma=3.0, red_ball_u_noise_sigma=0.5), [0, 3, 0.5, 0]),
+    ],
+)
+def test_one_output_takes_a_sigma_of_its_own(camera, expected):
+    sim = Sim(world_of(craft_of(camera), two_balls()), seed=1)
+    names = [f"{target}_{key}" for target in ("ball", "red_ball") for key in camera._COMPONENTS]
+    flight = sim.run(20, dt=0.01, record=names)
+    assert_allclose([np.nanstd(flight[name]) for name in names], expected, rtol=0.06, atol=1e-9)
+
+
+def test_a_filter_weighs_each_output_by_its_own_sigma_which_can_be_live():
+    camera = CentroidCamera("c", pixel_sigma=1.0, ball_u_noise_sigma=3.0)
+    ekf = EKF(world_of(craft_of(camera), two_balls()), parameters=["c.ball_u_noise_sigma"])
+    ekf.reset(P=0.0)
+    assert [ekf.update(f"c.ball_{key}", 300.0).S.item() for key in "uv"] == [9.0, 1.0]
+    ekf.set_parameters({"c.ball_u_noise_sigma": 4.0})
+    assert ekf.update("c.ball_u", 300.0).S.item() == 16.0
+
+
+@pytest.mark.parametrize("key", ["ball_left", "ball_u", "ball_vis", "xmin", "_xmin"])
+def test_the_sigma_of_an_edge_that_does_not_exist_is_refused(key):
+    with pytest.raises(TypeError, match=f"'{key}_noise_sigma'.*components are xmin, ymin, xmax, ymax"):
+        BBoxCamera("c", **{f"{key}_noise_sigma": 1.0})
+
+
+@pytest.mark.parametrize("target", ["bal", "craft_hull"])
+def test_the_sigma_of_a_target_that_the_camera_does_not_see_is_refused(target):
+    craft = craft_of(CentroidCamera("c", **{f"{target}_u_noise_sigma": 1.0}), OpticalSource("hull"))
+    with pytest.raises(ValueError, match=f"no target '{target}'; it has .*red_ball"):
+        Sim(world_of(craft, two_balls()))
+
+
+@pytest.mark.parametrize("sigma", [-1.0, np.nan, "wide", None])
+def test_a_bad_sigma_of_one_output_is_refused(sigma):
+    with pytest.raises((TypeError, ValueError), match="ball_u_noise_sigma"):
+        CentroidCamera("c", ball_u_noise_sigma=sigma)
+
+
+def test_a_subclass_keeps_the_keywords_of_its_own_noise():
+    class Shaky(CentroidCamera):
+        shake_noise = WhiteNoise("R1")
+
+    assert Shaky("c", shake_noise_sigma=2.0).noise_R("shake_noise") == 4.0
 
 
 def test_a_shared_craft_sees_each_worlds_own_ellipsoids_and_never_its_own():

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
-from ..._base import checks
+from ..._base import checks, names
 from ...fields import OpticalField, SemanticEllipsoid
 from ...fields._field import CraftView, WorldView
 from ...ir import Scalar, Vec3, WorldFrame, clip, sqrt, where
@@ -13,21 +13,44 @@ from .sensor import Sensor
 
 _NEAREST = 1e-9
 """The depth in m below which a point counts as behind the lens, so that dividing by a depth stays finite."""
+_SIGMA = "_noise_sigma"
 
 
 class ProjectiveCamera(Sensor):
-    """The base of cameras. It looks along its +z axis, with +x to the right of the image and +y down it.
+    """The base of the pinhole cameras, with the keywords that they share.
 
-    `width`, `height`, the focal lengths `fx` and `fy`, the principal point (`cx`, `cy`) and `noise_sigma` are in
-    pixels. The image defaults to 640 × 480, `fx` to what the horizontal field of view `hfov_deg` gives, `fy` to `fx`,
-    and (`cx`, `cy`) to the image's centre. They are settled when the camera is made.
+    A camera looks along its +z axis, with +x to the right of the image and +y down it. It requires an `OpticalField`.
+    Its *targets* are the ellipsoids of that field that its own craft does not carry, and they do not hide one another.
 
-    For each target S and each name k in `_COMPONENTS` it has the output `<S>_<k>`, which is valid while the noiseless
-    `<S>_vis` is 1, and it has `<S>_label`. A subclass gives `_COMPONENTS` and `_project`.
+    Each kind of camera measures some *components* of a target, such as the pixel `u`. For each target it has the scalar
+    outputs `<target>_<component>`, and the noiseless `<target>_vis` (0 or 1) and `<target>_label`. A component is valid
+    only while its target is visible, and is finite in any case.
+
+    Each of those outputs has its own white noise. The keyword `<target>_<component>_noise_sigma`, such as
+    `ball_u_noise_sigma=2.0`, gives one of them a σ in pixels in place of `noise_sigma`. A component that the camera
+    lacks is refused at once, and a target that the world lacks is refused by the build.
+
+    The focal lengths and the principal point are worked out once, when the camera is made. A subclass may give any
+    keyword but `hfov_deg` a new default, as in `width = 1280`. It also takes the keywords of a `Sensor`.
+
+    For another kind of camera, list its components in `_COMPONENTS`. Then override `_project(ctx, ellipsoid)` to return
+    a dict of their noiseless values, and a Scalar that is 1 while the target is visible.
+
+    Args:
+        width (float): The width of the image in pixels. By default 640.
+        height (float): The height of the image in pixels. By default 480.
+        hfov_deg: The horizontal field of view in degrees, from which the default `fx` follows.
+        fx (float): The horizontal focal length in pixels. By default it is (width/2)/tan(hfov/2).
+        fy (float): The vertical focal length in pixels. By default it is `fx`.
+        cx (float): The x of the principal point in pixels. By default it is the middle of the image.
+        cy (float): The y of the principal point in pixels. By default it is the middle of the image.
+        noise_sigma (float): White noise on each component, in pixels. By default 0.
     """
 
     requires_fields = (OpticalField,)
     _COMPONENTS: ClassVar[tuple[str, ...]] = ()
+    # The `<target>_<component>_noise_sigma` keywords that it was given.
+    _sigma_keywords: tuple[str, ...] = ()
 
     width = Parameter(640.0)
     height = Parameter(480.0)
@@ -61,7 +84,19 @@ class ProjectiveCamera(Sensor):
         fx = width / 2 / math.tan(math.radians(view) / 2) if fx is None else fx
         fy, cx, cy = fx if fy is None else fy, width / 2 if cx is None else cx, height / 2 if cy is None else cy
         self._targets: tuple[SemanticEllipsoid, ...] = ()
+        declared = {*self._declarations, *(f"{key}_sigma" for key in self._declarations)}
+        self._sigma_keywords = tuple(key for key in overrides if key.endswith(_SIGMA) and key not in declared)
+        for key in self._sigma_keywords:
+            if not self._target_named_by(key):
+                form = f"<target>_<component>{_SIGMA}, and its components are {', '.join(self._COMPONENTS) or 'none'}"
+                raise TypeError(f"{owner}: unknown parameter {key!r}; the σ of one output is {form}")
+            setattr(self, key, overrides.pop(key))
         super().__init__(name, width=width, height=height, fx=fx, fy=fy, cx=cx, cy=cy, **overrides)
+
+    def _target_named_by(self, keyword: str) -> str:
+        """The target in `<target>_<component>_noise_sigma`, or "" if the keyword has no such form."""
+        endings = (f"_{component}{_SIGMA}" for component in self._COMPONENTS)
+        return next((keyword.removesuffix(ending) for ending in endings if keyword.endswith(ending)), "")
 
     def _check_values(self) -> None:
         super()._check_values()
@@ -69,12 +104,26 @@ class ProjectiveCamera(Sensor):
             checks.positive(getattr(self, key), f"{self!r}: {key}")
         for key in ("cx", "cy"):
             checks.number(getattr(self, key), f"{self!r}: {key}")
-        checks.non_negative(self.noise_sigma, f"{self!r}: noise_sigma")
+        for key in ("noise_sigma", *self._sigma_keywords):
+            checks.non_negative(getattr(self, key), f"{self!r}: {key}")
 
     def set_targets(self, targets: Iterable[SemanticEllipsoid]) -> None:
-        """Says which ellipsoids it has outputs for. Every build calls it."""
+        """Chooses the ellipsoids for which it has outputs. Every build calls it.
+
+        Args:
+            targets: The ellipsoids.
+
+        Raises:
+            ValueError: If the camera was given the σ of a target that is not among them.
+        """
         listed = checks.listing(targets, f"{self!r}: targets", "SemanticEllipsoids")
-        self._targets = tuple(checks.instance(each, f"{self!r}: a target", SemanticEllipsoid) for each in listed)
+        chosen = tuple(checks.instance(each, f"{self!r}: a target", SemanticEllipsoid) for each in listed)
+        known = {f"{each.name}_{component}{_SIGMA}" for each in chosen for component in self._COMPONENTS}
+        for key in self._sigma_keywords:
+            if key not in known:
+                seen = names.listed([str(each.name) for each in chosen]) or "none"
+                raise ValueError(f"{self!r}: {key}: it has no target {self._target_named_by(key)!r}; it has {seen}")
+        self._targets = chosen
 
     def prepare_build(self, world: WorldView, craft: CraftView) -> None:
         """Aims at every ellipsoid of `world` that its own craft does not carry."""
@@ -82,27 +131,31 @@ class ProjectiveCamera(Sensor):
         self.set_targets([target for target in field.ellipsoids if target.source_craft is not craft])
 
     def output_declarations(self) -> dict[str, Output]:
-        """Each target's components, visibility and label."""
+        """Returns its outputs by name: each target's components, visibility and label."""
         keys = (*self._COMPONENTS, "vis", "label")
         return super().output_declarations() | {
             f"{each.name}_{key}": Output() for each in self._targets for key in keys
         }
 
     def noise_declarations(self) -> dict[str, Noise]:
-        """A white channel for each component of each target, if `noise_sigma` is positive."""
+        """Returns its noise channels by name: one for each component of each target that has a σ."""
         sigma = checks.non_negative(self.noise_sigma, f"{self!r}: noise_sigma")
-        targets, noise = self._targets if sigma else (), WhiteNoise("R1", sigma=sigma)
-        channels = {f"{each.name}_{key}_noise": noise for each in targets for key in self._COMPONENTS}
-        return super().noise_declarations() | channels
+        channels = (f"{each.name}_{key}_noise" for each in self._targets for key in self._COMPONENTS)
+        noisy = [name for name in channels if self._has_noise(name)]
+        return super().noise_declarations() | dict.fromkeys(noisy, WhiteNoise("R1", sigma=sigma))
+
+    def _has_noise(self, channel: str) -> bool:
+        return bool(self.noise_sigma) or hasattr(self, f"{channel}_sigma")
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The readings of every target."""
+        """Returns the readings of every target."""
         outputs, valid = {}, {}
         for target in self._targets:
             components, is_visible = self._project(ctx, target)
             for key in self._COMPONENTS:
                 name = f"{target.name}_{key}"
-                outputs[name] = components[key] + (getattr(self, f"{name}_noise") if self.noise_sigma else 0.0)
+                channel = f"{name}_noise"
+                outputs[name] = components[key] + (getattr(self, channel) if self._has_noise(channel) else 0.0)
                 valid[name] = self._is_measured(key, components) & is_visible
             outputs |= {f"{target.name}_vis": is_visible, f"{target.name}_label": Scalar(target.label)}
         return self._report(ctx, valid, **outputs)
@@ -139,9 +192,17 @@ def _noise_sigma_alias() -> Any:
 
 
 class CentroidCamera(ProjectiveCamera):
-    """Reports the pixel (`u`, `v`) of each target's centre, with white noise of `pixel_sigma`.
+    """A camera that reports the pixel of each target's centre, as the components `u` and `v`.
 
-    A target is visible while its centre is in front of the camera and inside the image.
+    With d for the target's centre in the camera's axes:
+
+        u = fx·d_x/d_z + cx      v = fy·d_y/d_z + cy
+
+    A target is visible while its centre is in front of the camera and inside the image. It also takes the keywords of
+    `ProjectiveCamera`, which describes its outputs.
+
+    Args:
+        pixel_sigma: White noise in pixels. It is another name for `noise_sigma`.
     """
 
     _COMPONENTS = ("u", "v")
@@ -159,10 +220,24 @@ class CentroidCamera(ProjectiveCamera):
 
 
 class BBoxCamera(ProjectiveCamera):
-    """Reports the box round each target's outline, `xmin`, `ymin`, `xmax` and `ymax`, with white noise of `bbox_sigma`.
+    """A camera that reports the exact box round each target's outline, as `xmin`, `ymin`, `xmax` and `ymax`.
 
-    A target is visible while all of it is in front of the camera. The box is clamped to the image. An edge that is
-    clamped is not valid, nor is any edge of a box that lies wholly outside.
+    With the intrinsic matrix K, the rotation R from camera axes to world axes, and the target's shape matrix M and
+    centre d in camera axes, the edges on the image's axis i are:
+
+        (Gᵢ₂ ± √(Gᵢ₂² − Gᵢᵢ·G₂₂))/G₂₂,  with G = K·(Rᵀ·M⁻¹·R − d·dᵀ)·Kᵀ
+
+    The box is clamped to the image before noise is added. A clamped edge is not valid, and neither is any edge of a box
+    that lies wholly outside the image.
+
+    A target is visible while all of it is in front of the camera, so `<target>_vis` is 1 even for one far off to the
+    side. To tell that a target is in view, check also that `xmax` is above `xmin` and `ymax` above `ymin`. With noise,
+    look instead for its edges in `sim.readings()`, which leaves out those that are not valid.
+
+    It also takes the keywords of `ProjectiveCamera`, which describes its outputs.
+
+    Args:
+        bbox_sigma: White noise on each edge, in pixels. It is another name for `noise_sigma`.
     """
 
     _COMPONENTS = ("xmin", "ymin", "xmax", "ymax")
