@@ -43,7 +43,8 @@ def stock_parts():
     yield from (line := parts.hover(ORIGIN), line(0), parts.TrajectoryEndpoint("p", trajectory=line))
     kinds = {each for each in vars(parts).values() if isinstance(each, type) and issubclass(each, parts.Part)}
     yield from (
-        kind("p", **REQUIRED.get(kind, {})) for kind in kinds - {parts.ArticulatedJoint, parts.TrajectoryEndpoint}
+        kind("p", **REQUIRED.get(kind, {}))
+        for kind in kinds - {parts.ArticulatedJoint, parts.Spinner, parts.TrajectoryEndpoint}
     )
 
 

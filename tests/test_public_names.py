@@ -62,7 +62,7 @@ PUBLIC = {
         Switch Wrench hover AddedMass ContactPoint Motor SoftContact Wheel Aerodynamics Aerofoil AirData Airspeed
         AttitudeSensor Battery Cannonball ControlSurface Drag Encoder Fins FluidDamping GNSS Hull JetEngine LiquidEngine
         Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor
-        SolidMotor SunSensor Tank Transition static_margin DriftingLoad""",
+        SolidMotor SunSensor Tank Transition static_margin DriftingLoad Sensor Spinner""",
     "manta.planets": "Earth Geodetic LocalState Orbit Planet SeaWaves Site",
     "manta.realtime": """Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout
         BetaflightLink Servo""",
@@ -312,6 +312,9 @@ MEMBERS = {
     "Sensitivity": "first_order metric plot total variance",
     "Env": "action_space observation_space",
     "VectorEnv": "action_space num_envs observation_space single_action_space single_observation_space",
+    "Sensor": "delay outage rate report",
+    "Spinner": """axis battery command efficiency fails_at max_speed motor_efficiency reversible rotor_inertia speed
+        speed_cmd spin throttle time_constant""",
     "World": """add_coupling add_craft add_field add_planet couplings crafts fields finalize get_field
         get_or_create_field integrator name planets""",
 }
@@ -336,7 +339,7 @@ def label(kind):
 EXPORTS = [getattr(importlib.import_module(module), name) for module in PUBLIC for name in PUBLIC[module].split()]
 CLASSES = {label(each): each for each in EXPORTS if isinstance(each, type)}
 FRAME_TAGS = {name for name, kind in CLASSES.items() if issubclass(kind, manta.ir.Frame)}
-ONLY_BASES = {"ArticulatedJoint", "EdgeFrameToFrame", "Manifold", "Noise", "RecurrenceBlock"}
+ONLY_BASES = {"ArticulatedJoint", "EdgeFrameToFrame", "Manifold", "Noise", "RecurrenceBlock", "Spinner"}
 
 
 @pytest.fixture(scope="module")

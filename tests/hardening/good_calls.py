@@ -140,7 +140,7 @@ PARTS = [
     lambda s: call(parts.DragSurface.directional_quadratic, "p", areas=ONES, drag_coefficient=1.0),
     lambda s: call(parts.ProjectiveCamera, "p", **CAMERA),
     lambda s: call(parts.CentroidCamera, "p", pixel_sigma=1.0, rate=10.0, **CAMERA),
-    lambda s: call(parts.BBoxCamera, "p", bbox_sigma=1.0),
+    lambda s: call(parts.BBoxCamera, "p", bbox_sigma=1.0, ball_xmin_noise_sigma=2.0),
     lambda s: call(parts.BBoxCamera("p").set_targets, [fields.SemanticEllipsoid(X, ONES, name="ball")]),
     lambda s: edit(parts.BBoxCamera, "bbox_sigma"),
     lambda s: edit(parts.CentroidCamera, "pixel_sigma"),
@@ -558,7 +558,7 @@ VALUES = [
 
 MORE_PARTS = """Aerofoil Airspeed AttitudeSensor Battery Cannonball ControlSurface Drag Encoder Fins FluidDamping GNSS
     Hull Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor
-    SunSensor Tank Transition"""
+    Sensor SunSensor Tank Transition"""
 FILES, CURVE = Path(__file__).parents[1] / "flight" / "data", [(1.0, 1.0), (2.0, 0.0)]
 LINE, TERMS = ir.Table([(0, 1)], (1, 2)), {"controls": ["flap"], "CL_flap": 1.0, "coefficients": lambda air, u: {}}
 START = {"velocity": X, "roll": 0.1, "pitch": 0.1, "yaw": 0.1, "angular_velocity": X, "axes": "ned", "body": "frd"}
@@ -569,6 +569,7 @@ VEHICLE_PARTS = [
     *(lambda s, name=name: with_every_keyword(getattr(parts, name)) for name in MORE_PARTS.split()),
     lambda s: call(parts.Aerodynamics, "p", axes="frd", stall_angle=0.3, tables={"CD": (LINE, "alpha")}, **TERMS),
     lambda s: with_every_keyword(parts.JetEngine, thrust=1.0),
+    lambda s: call(parts.Sensor("p").report, s.world._initial_context(s.world.crafts[0].root), {"y": 1.0}, y=1.0),
     lambda s: with_every_keyword(parts.LiquidEngine, tank=parts.Tank("tank")),
     lambda s: with_every_keyword(parts.SolidMotor, thrust_curve=CURVE, dry_mass=1.0, dry_moi=ONES, dry_position=0.1),
     lambda s: call(parts.SolidMotor.from_eng, "p", FILES / "motor.eng", designation="G100-T", dry_mass=0.1),

@@ -59,8 +59,8 @@ def _(craft: Craft):
 
 @use.register
 def _(part: parts.Part):
-    if part.parent is None and type(part) not in (parts.Part, parts.ProjectiveCamera):
-        ball = fields.OpticalField().add_ellipsoid((0, 0, 5), (1, 1, 1))
+    if part.parent is None and type(part) not in (parts.Part, parts.ProjectiveCamera, parts.Sensor):
+        ball = fields.OpticalField().add_ellipsoid((0, 0, 5), (1, 1, 1), name="ball")
         joint = parts.RevoluteJoint("joint", armature=1.0)
         needs = {parts.LiquidEngine: lambda: [part.tank, part], parts.Encoder: lambda: [joint.add(part).parent]}
         use(

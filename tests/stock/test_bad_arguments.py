@@ -137,3 +137,8 @@ def test_a_subclass_can_change_the_defaults_and_a_keyword_still_wins(kind):
 def test_a_wind_without_air_warns(kind):
     with pytest.warns(ModelWarning, match="'p'.*does nothing.*density"):
         build(kind("p"), fields.FluidField().add(fields.Wind((3, 0, 0))), fields.GravityField((0, 0, -9)))
+
+
+def test_the_base_of_rotors_and_propellers_is_no_part_to_use():
+    with pytest.raises(TypeError, match="use Rotor or Propeller"):
+        parts.Spinner("p")

@@ -11,7 +11,16 @@ from manta.planets import Earth, SeaWaves
 from stock.rig import craft_of, quaternion, rotation, world_of
 
 DT = 0.01
-BASES = {"Part", "CompositePart", "RootPart", "ArticulatedJoint", "ProjectiveCamera", "FieldSource"}
+BASES = {
+    "Part",
+    "CompositePart",
+    "RootPart",
+    "ArticulatedJoint",
+    "ProjectiveCamera",
+    "FieldSource",
+    "Sensor",
+    "Spinner",
+}
 
 
 def arguments(rng, turn):

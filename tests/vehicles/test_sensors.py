@@ -18,11 +18,13 @@ from manta.parts import (
     Magnetometer,
     Mass,
     OpticalFlow,
+    Output,
     Parameter,
     PositionSensor,
     ProcessNoise,
     Rangefinder,
     RevoluteJoint,
+    Sensor,
     SunSensor,
     Thruster,
 )
@@ -216,3 +218,24 @@ def test_q_and_minus_q_give_the_same_estimate():
         for ekf, sign in zip(filters, (1, (-1) ** step), strict=True):
             ekf.step(0.1, {"star.orientation": sign * sim.reading("star.orientation")})
     close(filters[0].x, filters[1].x)
+
+
+def test_a_sensor_of_ones_own_gets_the_rate_the_outage_and_its_own_validity():
+    class Clock(Sensor):
+        time = Output()
+
+        def update(self, ctx):
+            return self.report(ctx, {"time": ctx.t < 0.85}, time=ctx.t)
+
+    world = world_of(craft_of(Clock("clock", rate=10, outage=(0.25, 0.55))))
+    times, values = Sim(world).run(1.0, dt=0.01, record="all").readings()["clock.time"]
+    assert_allclose([times, values.ravel()], [[0, 0.1, 0.2, 0.6, 0.7, 0.8]] * 2, atol=1e-9)
+
+
+def test_a_subclass_of_a_stock_sensor_keeps_its_own_report():
+    class Logged(PositionSensor):
+        def report(self):
+            return "all is well"
+
+    sim = first_readings(world_of(craft_of(Logged("gps", transform=(1, 2, 3)))))
+    assert_allclose(sim.reading("gps.position"), (1, 2, 3))

@@ -24,10 +24,22 @@ class PlanetVector:
 
 
 class Planet:
-    """A body at `position` (m, world axes) that turns about `rotation_axis` at `omega` rad/s.
+    """A body that turns at a steady rate. It is the base of `Earth` and `Site`, and of planets of your own.
 
-    Its axes are the world's at t = 0. The world frame stays inertial, so there are no fictitious forces. The methods
-    that take `t` give arrays for plain numbers, and typed values if any argument is typed.
+    Its axes are the world's at t = 0. The world's frame stays inertial, so Coriolis and centrifugal effects come out of
+    the motion, with no added force. A bare planet has no gravity, air or ground; a subclass adds those in
+    `register_disturbances`. A part finds the planets in `ctx.planets`, or with `ctx.planet(cls)`.
+
+    Its conversions give arrays for plain numbers, and symbolic values if any argument is symbolic.
+
+    Args:
+        name: An identifier that no other planet of the world has.
+        position (vector): Its centre, in m and world axes.
+        rotation_axis (vector): The direction about which it turns, in world axes.
+        omega: Its rate of turn in rad/s.
+
+    Attributes:
+        center (vector): Its centre, in m and world axes.
     """
 
     __module__ = "manta.planets"
@@ -46,7 +58,7 @@ class Planet:
         self.omega = checks.number(omega, f"{self!r}: omega")
 
     def omega_vec_world(self) -> Array:
-        """Its angular velocity in rad/s and world axes."""
+        """Returns its angular velocity, in rad/s and world axes."""
         return self.omega * self.rotation_axis
 
     def _orientation(self, t: object) -> Quat:
@@ -54,45 +66,75 @@ class Planet:
         return SO3Manifold().boxplus(Quat.identity(from_frame=WorldFrame, to_frame=PlanetFrame), turned)
 
     def R_world_from_planet(self, t: object) -> Any:
-        """The matrix that takes planet axes to world axes at time `t` (s)."""
+        """Returns the matrix that takes the planet's axes to the world's at the time `t` (s)."""
         return _as_given([t], self._orientation(t).to_rotmat())[0]
 
     def R_planet_from_world(self, t: object) -> Any:
-        """The matrix that takes world axes to planet axes at time `t` (s)."""
+        """Returns the matrix that takes the world's axes to the planet's at the time `t` (s)."""
         return _as_given([t], self._orientation(t).conjugate().to_rotmat())[0]
 
     def ground_velocity(self, p: object) -> Any:
-        """The velocity (m/s) of the point that turns with the planet and is now at `p` (m), both in world axes."""
+        """Returns the velocity (m/s) of the point at `p` (m) that turns with the planet. Both are in world axes."""
         arm = Vec3[WorldFrame].coerce(p) - Vec3[WorldFrame](self.center)
         return _as_given([p], Vec3[WorldFrame](self.omega_vec_world()).cross(arm))[0]
 
     def planet_to_world(self, p: object, v: object, t: object) -> tuple[Any, ...]:
-        """The world position (m) and velocity (m/s) of a point whose own, `p` and `v`, are relative to the planet."""
+        """Converts a motion relative to the planet into one relative to the world.
+
+        Args:
+            p (vector): The position from the planet's centre, in m and the planet's axes.
+            v (vector): The velocity over the ground, in m/s and the planet's axes.
+            t (float): The time in s.
+
+        Returns:
+            The position R·p + center and the velocity R·v + Ω × R·p, in world axes. R is `R_world_from_planet(t)`, and
+            Ω is `omega_vec_world()`.
+        """
         turn = self._orientation(t).apply
         arm, own = turn(Vec3[PlanetFrame].coerce(p)), turn(Vec3[PlanetFrame].coerce(v))
         carried = Vec3[WorldFrame](self.omega_vec_world()).cross(arm)
         return _as_given([p, v, t], arm + Vec3[WorldFrame](self.center), own + carried)
 
     def world_to_planet(self, p: object, v: object, t: object) -> tuple[Any, ...]:
-        """The inverse of `planet_to_world`."""
+        """Converts a motion relative to the world into one relative to the planet.
+
+        Args:
+            p (vector): The position, in m and world axes.
+            v (vector): The velocity, in m/s and world axes.
+            t (float): The time in s.
+
+        Returns:
+            The position from the planet's centre and the velocity over the ground, in the planet's axes.
+        """
         turn, arm = self._orientation(t).conjugate().apply, Vec3[WorldFrame].coerce(p) - Vec3[WorldFrame](self.center)
         carried = self.ground_velocity(Vec3[WorldFrame].coerce(p))
         return _as_given([p, v, t], turn(arm), turn(Vec3[WorldFrame].coerce(v) - carried))
 
     def position(self, x: float, y: float, z: float) -> PlanetVector:
-        """For `add_craft(position=)`: metres from its centre. The craft's whole state is then relative to it."""
+        """Makes a `position` for `add_craft`, in m from the planet's centre and in its axes.
+
+        The craft's whole initial state is then relative to the planet, so a craft at rest turns with it. A fixed craft
+        is held in the inertial frame, and so cannot turn with a planet.
+        """
         return PlanetVector(self, "position", checks.vector((x, y, z), f"{self!r}: a position"))
 
     def velocity(self, vx: float, vy: float, vz: float) -> PlanetVector:
-        """For `add_craft(velocity=)`: m/s over its ground. The craft's whole state is then relative to it."""
+        """Makes a `velocity` for `add_craft`, in m/s over the ground and in the planet's axes.
+
+        The craft's whole initial state is then relative to the planet.
+        """
         return PlanetVector(self, "velocity", checks.vector((vx, vy, vz), f"{self!r}: a velocity"))
 
     def at_rest(self) -> PlanetVector:
-        """For `add_craft(velocity=)`: turning with the planet."""
+        """Makes a `velocity` for `add_craft` with which the craft turns with the planet."""
         return self.velocity(0.0, 0.0, 0.0)
 
     def register_disturbances(self, world: Any) -> None:
-        """Adds to the world's fields. It is called once, when the world is finalised. A bare planet adds nothing."""
+        """Adds the planet's disturbances to a world's fields. Override it, since a bare planet adds none.
+
+        Args:
+            world (World): The world, which calls this once, when it is finalised.
+        """
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"

@@ -9,11 +9,21 @@ from ._coupling import Coupling
 
 
 class Tether(Coupling):
-    """A massless spring and damper between the TetherEndpoints named `endpoint_a` and `endpoint_b`.
+    """A massless line between two crafts, which acts as a spring and a damper.
 
-    At the length L its tension is `stiffness`·(L − `rest_length`) + `damping`·dL/dt, in N/m, m and N·s/m. With `slack`
-    it never pushes, and carries nothing below its rest length. By default it is slack, with no damping and no rest
-    length.
+    At the length L, its tension is stiffness·(L − rest_length) + damping·dL/dt. A step that is too long for its
+    stiffness gives a warning. A subclass may give an optional argument a new default.
+
+    Args:
+        craft_a: The first craft.
+        endpoint_a: The name of a `TetherEndpoint` of that craft. It may ride on a joint.
+        craft_b: The second craft.
+        endpoint_b: The name of a `TetherEndpoint` of that craft.
+        stiffness (float): The stiffness in N/m. Required. Promotable.
+        damping (float): The damping in N·s/m. By default 0. Promotable.
+        rest_length (float): The length at which it has no tension, in m. By default 0. Promotable.
+        slack (bool): If True, it never pushes, and carries nothing below its rest length. False makes it a two-way
+            spring. By default True.
     """
 
     stiffness = Parameter(0.0, manifold="R1", lower=0.0)
@@ -55,7 +65,7 @@ class Tether(Coupling):
         return endpoints[name]
 
     def compute_wrenches_sym(self, ctx_a: TickContext, ctx_b: TickContext) -> tuple[Wrench, Wrench]:
-        """Equal and opposite pulls along the line."""
+        """Returns equal and opposite pulls along the line."""
         span = ctx_b.position[WorldFrame] - ctx_a.position[WorldFrame]
         along, nothing = span.normalize(), Vec3[WorldFrame](0.0, 0.0, 0.0)
         stiffness, rest_length = Scalar.coerce(self.stiffness), Scalar.coerce(self.rest_length)

@@ -13,14 +13,24 @@ from ._coupling import Coupling
 
 
 class Weld(Coupling):
-    """Holds `craft_a` rigidly to `craft_b` as they stand, until it lets go for good.
+    """Holds two crafts rigidly together as they stand, or one to the ground, until it lets go for good.
 
-    In place of `craft_b`, a Planet holds it to that planet's ground. None holds it to the ground of the world's only
-    planet, or to the world if there is no planet. `part_a` and `part_b` name the parts whose links are held, by default
-    the roots.
+    It serves for stages, dropped payloads and hold-downs. The load that holds it is solved exactly, and conserves
+    momentum. Each welded craft needs some `moi`.
 
-    It lets go once its input `release` is above 0.5, or at the instant at which `release_when(ctx_a, ctx_b)`, a traced
-    number, falls to zero. Its State `attached` is 1 until then, and 0 after.
+    Args:
+        craft_a: The craft that is held.
+        craft_b: The craft that it is held to, or a planet to whose ground it is held. None stands for the world's only
+            planet, or for the world itself if it has no planet.
+        part_a: The name of a part of the first craft, whose rigid link is held. By default that is the root. A joint is
+            on the link of its fixed side.
+        part_b: The same for the second craft.
+        release_when: A function `(ctx_a, ctx_b)` of the two ends' contexts, which returns a symbolic number. The weld
+            lets go at the instant at which that falls to zero, or after the first step if it starts at zero or below.
+
+    Attributes:
+        release (float): An input. A value above 0.5 makes it let go.
+        attached (float): A state. It is 1 until the weld lets go, and 0 after. It starts at 1.
     """
 
     release = Input(0.0)
@@ -66,7 +76,7 @@ class Weld(Coupling):
         return parts[name]
 
     def compute_wrenches_sym(self, ctx_a: TickContext, ctx_b: TickContext) -> tuple[Wrench, Wrench]:
-        """No loads, since the core solves for those that hold it. A subclass may add some, such as a spring."""
+        """Returns no loads, since those that hold it are solved for. A subclass may add some, such as a spring."""
         return Wrench.zero(WorldFrame), Wrench.zero(WorldFrame)
 
     def _holds(self) -> Scalar:

@@ -1,4 +1,4 @@
-"""Reads flight models in DAVE-ML (ANSI/AIAA S-119) as traced functions, and as parts."""
+"""Reads flight models in DAVE-ML (ANSI/AIAA S-119) as functions, and as parts."""
 
 from ._model import Model, read
 

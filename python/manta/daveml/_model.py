@@ -19,9 +19,18 @@ _TOLERANCE = 1e-6
 
 
 def read(path: str | os.PathLike[str], *, check: bool = True) -> "Model":
-    """The model in a file. Unless `check` is False, it must reproduce the file's own check cases.
+    """Reads a model from a file in DAVE-ML.
 
-    Whatever is wrong or not supported is a ValueError that names the file, the line and the cause.
+    It reads calculations in MathML, and gridded tables with linear interpolation. It refuses ungridded tables, splines,
+    states, arrays and unknown units. It uses each variable's nominal value, and ignores a stated uncertainty. It
+    expands no entities and fetches nothing. The unit `lb` is taken as a pound of force.
+
+    Args:
+        path: The file.
+        check: Whether to run the file's own check cases, which must then pass.
+
+    Raises:
+        ValueError: If something is wrong or not supported. The message names the file, the line and the cause.
     """
     file, is_checked = os.fspath(path), checks.flag(check, "check")
     try:
@@ -34,11 +43,16 @@ def read(path: str | os.PathLike[str], *, check: bool = True) -> "Model":
 
 
 class Model:
-    """What `read` gives. Call it with its inputs as keywords, and it returns a dict of its outputs.
+    """A model from a DAVE-ML file, as `read` gives it. Called with its inputs as keywords, it returns its outputs.
 
-    All values are in SI units, with angles in radians and per cent as a share of 1, whatever the file's are. A variable
-    goes by its `varID` or by its `name`. Numbers give floats, and traced values give Scalars. `inputs` and `outputs`
-    map each varID to the name.
+    All values are in SI units, whatever the file's units are. Angles are in rad, and per cent is a share of 1. A
+    variable goes by its `varID` or by its `name`. Numbers give floats, and symbolic values give Scalars, so a part of
+    your own can call it.
+
+    Attributes:
+        name (str): The name in the file's header.
+        inputs (dict): Maps the `varID` of each input to its `name`.
+        outputs (dict): Maps the `varID` of each output to its `name`.
     """
 
     __module__ = "manta.daveml"
@@ -85,7 +99,7 @@ class Model:
         return values
 
     def __call__(self, /, **inputs: Any) -> dict[str, Any]:
-        """The outputs, each under its varID and its name. An input that is left out has the file's initial value."""
+        """Returns each output under its `varID` and its `name`. An input that is left out has its initial value."""
         given = {}
         for key, value in inputs.items():
             variable = self._input(key)
@@ -102,7 +116,14 @@ class Model:
         return results
 
     def check(self) -> int:
-        """Runs the file's check cases, and returns how many there are. One that fails is a ValueError."""
+        """Runs the file's check cases.
+
+        Returns:
+            The number of cases.
+
+        Raises:
+            ValueError: If a case fails.
+        """
         for shot in self._shots:
             given = {}
             for signal in shot.one("checkInputs").all("signal"):
@@ -136,19 +157,47 @@ class Model:
         return variable, value * scale, allowed * scale
 
     def aerodynamics(self, name: str, *, given: Mapping[str, Any] | None = None, **overrides: Any) -> Aerodynamics:
-        """An Aerodynamics part in forward, right and down axes, from the variables that have S-119's standard names.
+        """Makes an `Aerodynamics` part from the variables that have the standard's names.
 
-        `given` maps inputs to numbers, or to traced functions of the AirData. Each other input that is no air data
-        becomes a control, under its varID. Keywords go to the part.
+        The part's axes are forward, right and down. Inputs such as the angle of attack come from its air data. Each
+        other input that is not in `given` becomes a control, under its `varID`.
+
+        Args:
+            name: The part's name.
+            given: Maps inputs of the model to numbers, or to functions of the symbolic `AirData`.
+            **overrides: Further keywords of the part.
+
+        Raises:
+            ValueError: If the file has no coefficients or reference sizes with the standard's names.
         """
         return _parts.aerodynamics(self, name, self._bound(given), overrides)
 
     def engine(self, name: str, *, given: Mapping[str, Any] | None = None, **overrides: Any) -> JetEngine:
-        """A JetEngine, whose throttle is the file's power lever. `given` is as for `aerodynamics`."""
+        """Makes a `JetEngine` whose throttle is the file's input `powerLeverAngle`.
+
+        Args:
+            name: The part's name.
+            given: Maps inputs of the model to numbers, or to functions of the symbolic `AirData`.
+            **overrides: Further keywords of the part.
+
+        Raises:
+            ValueError: If the file lacks that input, or the output `thrustBodyForce_X`.
+        """
         return _parts.engine(self, name, self._bound(given), overrides)
 
     def mass(self, name: str, *, given: Mapping[str, Any] | None = None, **overrides: Any) -> Mass:
-        """A Mass in forward, right and down axes, placed from the moment reference point. `given` sets inputs."""
+        """Makes a `Mass` from the variables that have the standard's names.
+
+        Its axes are forward, right and down, and it is placed from the file's moment reference point.
+
+        Args:
+            name: The part's name.
+            given: Maps inputs of the model to numbers.
+            **overrides: Keywords of the part. They replace what the file gives.
+
+        Raises:
+            ValueError: If the file has no output `totalMass`.
+        """
         return _parts.mass(self, name, self._bound(given), overrides)
 
     def _bound(self, given: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -1,4 +1,8 @@
-"""What fills a world: gravity, fluids, magnetism, solids and shapes. A field is the sum of its disturbances."""
+"""What fills a world: gravity, fluids, magnetism, solids, light and shapes.
+
+A `Field` is one such quantity, and is the sum of its contributions. Each contribution is a `Disturbance`, whose
+description defines the terms that the others use.
+"""
 
 from ..ir._declare import StateUpdate, Surface
 from ._atmosphere import Atmosphere, MeasuredAtmosphere, StandardAtmosphere

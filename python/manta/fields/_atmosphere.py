@@ -19,10 +19,13 @@ _HIGHEST_FLOW = 1e7
 
 
 class StandardAtmosphere(Disturbance):
-    """Still air with the ISA's density, pressure and temperature, over a flat world whose z = 0 is at sea level.
+    """Still air of the International Standard Atmosphere over a flat world whose z is up, for a `FluidField`.
 
-    `altitude` raises z = 0 by so many m. The standard reaches from −5 km to 86 km. Below that the values are held, and
-    above it they decay isothermally. On a planet, or where z is not up, use `Atmosphere`.
+    It gives the density, the pressure and the temperature from −5 km to 86 km. Below that range they are held, and
+    above it they decay isothermally. It warns where z is not the height, as on a planet. `Atmosphere` works anywhere.
+
+    Args:
+        altitude (float): The geometric height of z = 0 above sea level, in m. By default 0. Promotable.
     """
 
     field_value_shape = FluidField.value_shape
@@ -44,7 +47,7 @@ class StandardAtmosphere(Disturbance):
             warn(f"{self!r} takes world z for the height, but {cause}. Use Atmosphere, Earth.wgs84() or a Site.")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """The air at the height of `point`."""
+        """Returns the air at the height of `point`."""
         air = standard_air(point.z + Scalar.coerce(self.altitude))
         return FluidState(air.density, (0.0, 0.0, 0.0), air.pressure, air.temperature)
 
@@ -67,17 +70,26 @@ class Air(Located):
                 warn(f"{self!r} adds to the air of {other!r}. To replace that, give it to Earth.wgs84 or Site.world.")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """The air at the altitude of `point`."""
+        """Returns the air at the altitude of `point`."""
         altitude = self._datum._place(point, t).altitude
         air, flow = self._column(altitude), self._datum._carried(point) * (altitude < _HIGHEST_FLOW)
         return FluidState(air.density, flow, air.pressure, air.temperature)
 
 
 class Atmosphere(Air):
-    """The US Standard Atmosphere of 1976, at the altitude above the `planet`, which by default is its world's.
+    """Still air of the US Standard Atmosphere of 1976, for a `FluidField`. It turns with its planet.
 
-    Every layer is `temperature_offset` K warmer, and the sea has `pressure_offset` Pa more. With its `thermosphere` it
-    reaches 1,000 km. Without, it decays isothermally above 86 km, and costs a little less.
+    It gives the density, the pressure and the temperature, in hydrostatic balance with the offsets. Above 86 km it is a
+    spline through the standard's own table. The real density there changes severalfold with the Sun's activity.
+
+    Args:
+        temperature_offset (float): How much warmer every layer is than the standard, in K. By default 0. Promotable.
+        pressure_offset (float): How much higher the pressure at sea level is than the standard, in Pa. By default 0.
+            Promotable.
+        thermosphere (bool): Whether it follows the standard up to 1,000 km. If not, it decays isothermally above 86 km,
+            and costs a little less. By default True.
+        planet (Earth | Site | None): What the altitude is measured from. By default that is the world's Earth or Site.
+            A world with neither has its sea level through the origin, and level in its gravity.
     """
 
     temperature_offset = Parameter(0.0, manifold="R1", lower=-150.0, upper=150.0)
@@ -108,9 +120,16 @@ class Atmosphere(Air):
 
 
 class MeasuredAtmosphere(Air):
-    """Dry air with these `temperatures` (K) and `pressures` (Pa) at increasing `altitudes` (m above sea level).
+    """Still, dry air from a sounding or a forecast, for a `FluidField`. It turns with its planet.
 
-    The temperature and the pressure's logarithm are linear in between. Beyond the ends the air is isothermal.
+    The temperature and the logarithm of the pressure are linear between the altitudes. Beyond them the air is
+    isothermal.
+
+    Args:
+        altitudes (array): Increasing altitudes, in m above sea level.
+        temperatures (array): The temperature at each, in K.
+        pressures (array): The pressure at each, in Pa.
+        planet (Earth | Site | None): What the altitude is measured from, as for `Atmosphere`.
     """
 
     def __init__(

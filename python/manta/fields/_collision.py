@@ -13,10 +13,13 @@ _PROBE_DEPTH = 0.05
 
 
 class Contact:
-    """How a point meets the solids, in world axes.
+    """How a point meets the solids, which is the value of a `CollisionField`.
 
-    `penetration` is the outward normal times the depth in m, and it adds. `surface_velocity` is the velocity in m/s of
-    the touched surfaces, averaged by depth.
+    Args:
+        penetration (vector): The outward normal times the depth, in m and world axes. When two contacts are added, it
+            adds.
+        surface_velocity (vector): The velocity of the touched surface, in m/s and world axes. When two contacts are
+            added, it is averaged by depth.
     """
 
     __slots__ = ("_total_depth", "penetration", "surface_velocity")
@@ -28,7 +31,7 @@ class Contact:
 
     @classmethod
     def zero(cls) -> "Contact":
-        """No contact."""
+        """Returns the value for a point that touches nothing."""
         return cls((0.0, 0.0, 0.0))
 
     def __add__(self, other: "Contact") -> "Contact":
@@ -44,25 +47,32 @@ class Contact:
 
 
 class CollisionField(Field):
-    """The solids that ContactPoints, Wheels and Colliders touch. Its value is a Contact."""
+    """The solids that feet, wheels and colliders touch, and that rangefinders see. Its value is a `Contact`."""
 
     value_shape = Contact
 
     def add_half_space(self, origin: object = (0.0, 0.0, 0.0), normal: object = (0.0, 0.0, 1.0)) -> Self:
-        """Adds a HalfSpace, and returns the field."""
+        """Adds a `HalfSpace`, by default the ground below z = 0, and returns the field."""
         return self.add(HalfSpace(origin, normal))
 
     def add_sphere(self, center: object, radius: float) -> Self:
-        """Adds a Sphere, and returns the field."""
+        """Adds a solid `Sphere` with these arguments, and returns the field."""
         return self.add(Sphere(center, radius))
 
     def surfaces_at_sym(
         self, center: object, t: object, radius: object = 0.0, down: object = (0, 0, -1)
     ) -> list[Surface]:
-        """Each solid's surface as a ball of `radius` m about `center` (m, world axes) meets it at the time `t` (s).
+        """Finds how a ball meets each solid, for a part that makes its own contacts.
 
-        A disturbance that is no Solid tells nothing of gaps. It is probed along the unit vector `down`, and meets the
-        ball at its lowest point.
+        Args:
+            center (vector): The ball's centre, in m and world axes.
+            t (float): The time in s.
+            radius (float): The ball's radius in m.
+            down (vector): A unit vector in world axes. A disturbance that is not a `Solid` tells nothing of gaps, so it
+                is probed 5 cm along this direction, and meets the ball at its lowest point.
+
+        Returns:
+            A `Surface` for each disturbance.
         """
         point, below = Vec3[WorldFrame].coerce(center), Vec3[WorldFrame].coerce(down)
         return [
@@ -91,24 +101,34 @@ class CollisionField(Field):
 
 
 class Solid(Disturbance):
-    """A disturbance of the CollisionField that knows how far off its surface is, from outside too."""
+    """The base of solids that know how far away their surface is, from outside too, for a `CollisionField`.
+
+    To write one, override `surface_at_sym`.
+    """
 
     field_value_shape = CollisionField.value_shape
 
     def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
-        """Its surface as seen from `point` (m, world axes) at the time `t` (s)."""
+        """Returns its nearest surface, whose depth is negative for a point outside.
+
+        Args:
+            point: The place from which it is seen, in m and world axes.
+            t: The time in s.
+        """
         raise NotImplementedError(f"{self!r} must override surface_at_sym(point, t)")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Contact:
-        """The depth of `point` below the surface, and that surface's velocity if it is touched."""
+        """Returns the depth of `point` below the surface, and that surface's velocity if it is touched."""
         surface = self.surface_at_sym(point, t)
         return Contact(surface.normal * maximum(0.0, surface.depth), surface.velocity * (surface.depth > 0.0))
 
 
 class HalfSpace(Solid):
-    """The solid behind the plane through `origin` (m) whose outward normal is `normal`, both in world axes.
+    """The solid behind a plane, for a `CollisionField`. By default it is all that lies below z = 0.
 
-    By default it is all that lies below z = 0.
+    Args:
+        origin (vector): A point of the plane, in m. By default (0, 0, 0). Promotable.
+        normal (vector): The plane's outward direction. By default (0, 0, 1).
     """
 
     origin = Parameter((0.0, 0.0, 0.0), manifold="R3")
@@ -122,13 +142,18 @@ class HalfSpace(Solid):
         return checks.direction(self.normal, f"{self!r}: normal")
 
     def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
-        """The plane."""
+        """Returns the plane."""
         normal = Vec3[WorldFrame](self._unit_normal())
         return Surface(normal.dot(Vec3[WorldFrame].coerce(self.origin) - point), normal)
 
 
 class Sphere(Solid):
-    """A solid ball of `radius` (m) about `center` (m, world axes)."""
+    """A solid ball, for a `CollisionField`.
+
+    Args:
+        center (vector): Its centre in m. Required. Promotable.
+        radius (float): Its radius in m. Required. Promotable.
+    """
 
     center = Parameter((0.0, 0.0, 0.0), manifold="R3")
     radius = Parameter(1.0, manifold="R1", lower=0.0)
@@ -141,6 +166,6 @@ class Sphere(Solid):
         checks.positive(self.radius, f"{self!r}: radius")
 
     def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
-        """Where it is nearest to `point`."""
+        """Returns the surface where it is nearest to `point`."""
         arm = point - Vec3[WorldFrame].coerce(self.center)
         return Surface(Scalar.coerce(self.radius) - arm.norm(), arm.normalize())

@@ -32,11 +32,19 @@ _MOON_KILOMETRES = (
 
 
 class Ephemeris:
-    """The Sun and the Moon as seen from the Earth's centre, with t = 0 at the `epoch`, a UTC date and time.
+    """The positions of the Sun and the Moon as seen from the Earth's centre.
 
-    With `axes="earth"`, the world's axes are the Earth's at the epoch, as those of `Earth.wgs84` are, and so the Sun is
-    over the right longitude. With "j2000" they are those in which catalogues give orbits and stars. `sidereal_angle`
-    is how far east of the equinox longitude 0 then is, in radians.
+    They come from the short series of Montenbruck and Gill. The Sun is within about 0.01°, and the Moon within a few
+    arcminutes.
+
+    Args:
+        epoch: The date and time at t = 0, in UTC, from 1900 to 2100. A string is in the ISO format, such as
+            `"2025-06-01T12:00"`.
+        axes: With `"earth"`, the world's axes are the Earth's at the epoch, as those of `Earth.wgs84` are, so the Sun
+            is over the right longitude. With `"j2000"` they are the axes in which catalogues give orbits and stars.
+
+    Attributes:
+        sidereal_angle (float): How far east of the equinox longitude 0 lies at the epoch, in rad.
     """
 
     def __init__(self, epoch: datetime.date | str, *, axes: str = "earth") -> None:
@@ -52,7 +60,11 @@ class Ephemeris:
             self._world_from_ecliptic = _about(2, -self.sidereal_angle) @ _about(0, _OBLIQUITY) @ _about(2, precession)
 
     def sun(self, t: object = 0.0) -> Any:
-        """In m and world axes, at the time `t` (s). A Scalar gives a Vec3, and a number an array."""
+        """Returns the position of the Sun, in m and world axes.
+
+        Args:
+            t (float): The time since the epoch in s. A number gives an array, and a symbolic Scalar gives a Vec3.
+        """
         T = self._centuries(t)
         M = (357.5256 + 35999.049 * T) * _DEGREE
         sine, cosine = sin(M), cos(M)
@@ -62,7 +74,11 @@ class Ephemeris:
         return self._in_world(t, distance, longitude, Scalar(0.0))
 
     def moon(self, t: object = 0.0) -> Any:
-        """As `sun`."""
+        """Returns the position of the Moon, in m and world axes.
+
+        Args:
+            t (float): The time since the epoch in s. A number gives an array, and a symbolic Scalar gives a Vec3.
+        """
         T = self._centuries(t)
         rates = (
             (134.96292, 477198.86753),

@@ -46,13 +46,23 @@ class CraftView(Protocol):
 
 
 class Disturbance(DeclarationHost):
-    """One contribution to a field. It declares Parameters, States, Inputs and Noise as a part does.
+    """One contribution to a field, such as a wind or a planet's gravity. It is also the base of your own.
 
-    A subclass sets `field_value_shape` to its field's `value_shape`. Without a `name` it gets one, `<Class>_<n>`, when
-    it is added to a field.
+    A disturbance keeps its arguments as attributes, and its vectors are in world axes. A parameter that is *promotable*
+    can be changed between steps, varied in a study or fitted, under the full name `<name>.<parameter>`. A subclass may
+    give an optional argument a new default, as in `gust_sigma = 2.0`.
 
-    One that rides on a part has a `source_craft`. Unless it is `felt_by_own_craft`, the parts of that craft see the
-    field without it.
+    To write one, set `field_value_shape`, and override `contribute_at_sym`. It declares parameters, states, inputs and
+    noise as a `Part` does. A noise channel has the same keywords as on a part: `<channel>_sigma`, `<channel>_density`,
+    `<channel>_initial_sigma`, `<channel>_tau` and `<channel>_stationary`.
+
+    Args:
+        name: The prefix of its parameters and states. By default it gets `<Class>_<n>` when it is added to a field.
+
+    Attributes:
+        field_value_shape: A subclass sets this to the `value_shape` of the field that it adds to.
+        source_craft (Craft | None): The craft that carries it, if it moves with a part.
+        felt_by_own_craft (bool): If False, the parts of that craft see the field without it.
     """
 
     _DEFAULT_FRAME = WorldFrame
@@ -71,33 +81,60 @@ class Disturbance(DeclarationHost):
         super().__init__(**overrides)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Any:
-        """What it adds at `point` (m, world axes) and time `t` (s)."""
+        """Returns what it adds to its field. It runs on symbolic values when a model is built, and never inside a step.
+
+        Args:
+            point: The place, in m and world axes.
+            t: The time in s.
+        """
         raise NotImplementedError(f"{self!r} must override contribute_at_sym(point, t)")
 
     def update(self, t: Scalar, dt: Scalar) -> Mapping[str, Any] | StateUpdate | None:
-        """The next values of its States by name, or a `StateUpdate` to give derivatives. By default they are held."""
+        """Says how its states change. By default they are held.
+
+        Args:
+            t: The time in s.
+            dt: The length of the step in s.
+
+        Returns:
+            The next values of its states by name, or a `StateUpdate`, which can also give derivatives.
+        """
         return None
 
     def _enter(self, world: WorldView) -> None:
         """Fits it to the world that is about to be built, whose fields are then complete."""
 
     def ride_on(self, world: WorldView, craft: CraftView, part: DeclarationHost) -> Self:
-        """Ties it to `part` of `craft` in `world`, so that `source_context` follows that part. Returns it."""
+        """Ties it to a part, so that `source_context` follows that part.
+
+        Args:
+            world (World): The world that holds the craft.
+            craft (Craft): The craft that carries the part.
+            part (Part): The part.
+
+        Returns:
+            The disturbance itself.
+        """
         self._source_world, self.source_craft, self._source_part = world, craft, part
         return self
 
     def source_context(self) -> TickContext:
-        """The context of the part that it rides on. Outside a trace, that part is as its world starts."""
+        """Returns the context of the part that it rides on. Outside a build, that shows the part at the start."""
         if self._source_world is None or self._source_part is None:
             raise ValueError(f"{self!r} rides on no part; call ride_on first")
         return self._traced_source or self._source_world._initial_context(self._source_part)
 
 
 class Field:
-    """A quantity that fills space.
+    """A quantity that fills space, and is the sum of its disturbances. It is the base of all fields, and of your own.
 
-    A subclass sets `value_shape` to the type of its value: `Scalar`, `Vec3[WorldFrame]`, or a class that has `+` and a
-    class method `zero()`.
+    A world has at most one field of each class, and a field that it lacks is zero. Planets and sources add to a world's
+    fields when it is first built or finalised. Worlds may share a field until that happens to it. After that, building
+    another world with it is a `ValueError`.
+
+    Attributes:
+        value_shape: A subclass sets this to the type of its value: `Scalar`, `Vec3[WorldFrame]`, or a class that has
+            `+` and a class method `zero()`.
     """
 
     value_shape: ClassVar[Any] = None
@@ -109,11 +146,22 @@ class Field:
 
     @property
     def disturbances(self) -> tuple[Disturbance, ...]:
-        """What it is the sum of."""
+        """The disturbances of which it is the sum, in the order in which they were added."""
         return tuple(self._disturbances)
 
     def add(self, disturbance: Disturbance) -> Self:
-        """Adds a contribution, and returns the field."""
+        """Adds a disturbance.
+
+        Args:
+            disturbance: A disturbance whose `field_value_shape` is this field's `value_shape`.
+
+        Returns:
+            The field itself, so that calls can be chained.
+
+        Raises:
+            TypeError: If the disturbance does not fit this field.
+            ValueError: If the field has a disturbance of the same name.
+        """
         kind = type(self).__name__
         checks.instance(disturbance, f"the argument of {kind}.add", Disturbance)
         if disturbance.field_value_shape != self.value_shape:
@@ -125,7 +173,14 @@ class Field:
         return self
 
     def value_at_sym(self, point: object, t: object) -> Any:
-        """The value at `point` (m, world axes) and time `t` (s). Outside a trace, states have their initial values."""
+        """Returns the field's value at a place and a time, which may be symbolic values or plain numbers.
+
+        Outside a build, the states of its disturbances have their initial values.
+
+        Args:
+            point (vector): The place, in m and world axes.
+            t (float): The time in s.
+        """
         return self._sum(Vec3[WorldFrame].coerce(point), Scalar.coerce(t))
 
     def _sum(self, point: Vec3, t: Scalar) -> Any:

@@ -12,9 +12,13 @@ GAS_CONSTANT = 287.05287
 
 
 class FluidState:
-    """A fluid at one point: `density` in kg/m³, `velocity` in m/s and world axes, and `pressure` in Pa.
+    """A fluid at one point, which is the value of a `FluidField`. When two are added, each of the four quantities adds.
 
-    `temperature` is in K, and is 0 where nothing gives one. Each of the four adds.
+    Args:
+        density (float): The density in kg/m³.
+        velocity (vector): The flow, in m/s and world axes.
+        pressure (float): The static pressure in Pa.
+        temperature (float): The temperature in K. It is 0 where no disturbance gives one.
     """
 
     __slots__ = ("_temperature", "density", "pressure", "velocity")
@@ -28,18 +32,18 @@ class FluidState:
     # A subclass may have its own meaning for either name, which the sum does not read.
     @yielding_property
     def temperature(self) -> Scalar:
-        """In K."""
+        """The temperature in K, or 0 where no disturbance gives one."""
         return _temperature_of(self)
 
     @yielding_property
     def speed_of_sound(self) -> Scalar:
-        """That of dry air at its temperature, in m/s."""
+        """The speed of sound in dry air of its temperature, in m/s."""
         kelvin = _temperature_of(self)
         return where(kelvin > 0.0, sqrt(1.4 * GAS_CONSTANT * kelvin), 0.0)
 
     @classmethod
     def zero(cls) -> "FluidState":
-        """A vacuum."""
+        """Returns a vacuum."""
         return cls(0.0, (0.0, 0.0, 0.0))
 
     def __add__(self, other: "FluidState") -> "FluidState":
@@ -55,7 +59,12 @@ def _temperature_of(state: FluidState) -> Scalar:
 
 
 class FluidField(Field):
-    """The fluid that crafts move through. `density` (kg/m³) and `velocity` (m/s, world axes) add a uniform one."""
+    """The air or the water that crafts move through. Its value is a `FluidState`.
+
+    Args:
+        density: The density in kg/m³ of a uniform fluid to start with.
+        velocity (vector): The flow of that fluid, in m/s and world axes.
+    """
 
     value_shape = FluidState
 
@@ -66,7 +75,7 @@ class FluidField(Field):
             self.add(uniform)
 
     def add_uniform(self, density: float, velocity: object = (0.0, 0.0, 0.0)) -> Self:
-        """Adds a UniformFluid, and returns the field."""
+        """Adds a `UniformFluid` with these arguments, and returns the field."""
         return self.add(UniformFluid(density, velocity))
 
     def _sum(self, point: Vec3, t: Scalar) -> Any:
@@ -80,7 +89,12 @@ class FluidField(Field):
 
 
 class UniformFluid(Disturbance):
-    """The same `density` (kg/m³) and `velocity` (m/s, world axes; by default zero) everywhere."""
+    """The same density and flow everywhere, for a `FluidField`. It has no pressure and no temperature.
+
+    Args:
+        density (float): The density in kg/m³. Required. Promotable.
+        velocity (vector): The flow in m/s. By default (0, 0, 0). Promotable.
+    """
 
     field_value_shape = FluidField.value_shape
 
@@ -91,12 +105,18 @@ class UniformFluid(Disturbance):
         super().__init__(name, density=density, **self._given(velocity=velocity))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """Its density and velocity."""
+        """Returns its density and velocity."""
         return FluidState(self.density, self.velocity)
 
 
 class CurrentFlow(Disturbance):
-    """A uniform `velocity` (m/s, world axes) of a fluid whose density comes from another disturbance."""
+    """A uniform flow, for a `FluidField` whose density comes from another disturbance.
+
+    It moves air and water alike. For a current in the water alone, use the `current` of a `Water`.
+
+    Args:
+        velocity (vector): The flow in m/s. Required. Promotable.
+    """
 
     field_value_shape = FluidField.value_shape
 
@@ -106,17 +126,34 @@ class CurrentFlow(Disturbance):
         super().__init__(name, velocity=velocity)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """Its velocity."""
+        """Returns its velocity."""
         return FluidState(0.0, self.velocity)
 
 
 class Wind(Disturbance):
-    """A uniform flow of `mean` + `gust`, in m/s and world axes. It adds no density.
+    """A wind of `mean` + `gust` that is the same everywhere, for a `FluidField`. It adds no density.
 
-    `gust` is a Gauss-Markov state with the correlation time `gust_tau` (s) and the standard deviation `gust_sigma`
-    (m/s), which is one number or one for each axis. An EKF estimates it, so with a long `gust_tau` it stands for an
-    unknown steady wind. By default `mean` and `gust_sigma` are zero, and `gust_tau` is 5. The gust starts at zero,
-    unless it is `stationary`: then each noisy run starts at a draw of `gust_sigma`. That stands for `gust_stationary`.
+    The gust is a Gauss-Markov process, whose spread and memory do not depend on the step. With a draw n of the standard
+    deviation `gust_sigma`, each step takes it to:
+
+        φ·gust + √(1 − φ²)·n,  with φ = exp(−dt/gust_tau)
+
+    A filter estimates the gust, so with a long `gust_tau` it stands for an unknown steady wind. The wind does not reach
+    below the surface of a `Water`.
+
+    Args:
+        mean (vector): The mean velocity of the air in m/s. It points to where the wind blows. By default (0, 0, 0).
+            Promotable.
+        gust_sigma (float | vector): The gust's standard deviation in m/s, as one number or one for each axis. By
+            default 0. Promotable.
+        gust_tau (float): The gust's correlation time in s. By default 5. Promotable.
+        stationary: Whether each noisy run starts at a draw of `gust_sigma`, and a filter with that variance. By default
+            the gust starts at zero, and takes about `gust_tau` to reach its full spread. It is another name for
+            `gust_stationary`.
+        **overrides: The other keywords of the noise channel `gust`, such as `gust_initial_sigma`.
+
+    Attributes:
+        gust (vector): A state, if it has a σ. The gust in m/s.
     """
 
     field_value_shape = FluidField.value_shape
@@ -141,5 +178,5 @@ class Wind(Disturbance):
         super().__init__(name, **given, **overrides)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """Its velocity."""
+        """Returns its velocity."""
         return FluidState(0.0, Vec3[WorldFrame].coerce(self.mean) + self.gust)

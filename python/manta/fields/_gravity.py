@@ -10,7 +10,11 @@ from ._point_source import PointSource, inverse_powers
 
 
 class GravityField(Field):
-    """The acceleration of free fall, in m/s² and world axes. `g` adds a uniform one."""
+    """Gravity. Its value is the acceleration of free fall, in m/s² and world axes.
+
+    Args:
+        g (vector | None): A uniform gravity to start with, such as (0, 0, -9.81).
+    """
 
     value_shape: ClassVar[Any] = Vec3[WorldFrame]
 
@@ -20,16 +24,20 @@ class GravityField(Field):
             self.add_uniform(g)
 
     def add_uniform(self, g_vec: object) -> Self:
-        """Adds a UniformGravity, and returns the field."""
+        """Adds a `UniformGravity` of `g_vec` (m/s², world axes), and returns the field."""
         return self.add(UniformGravity(g_vec))
 
     def add_point_mass(self, GM: float, position: object = (0.0, 0.0, 0.0), eps: float = 1.0) -> Self:
-        """Adds a PointMassGravity, and returns the field."""
+        """Adds a `PointMassGravity` with these arguments, and returns the field."""
         return self.add(PointMassGravity(position, GM, eps))
 
 
 class UniformGravity(Disturbance):
-    """The same `g_vec` (m/s², world axes) everywhere."""
+    """The same gravity everywhere, for a `GravityField`.
+
+    Args:
+        g_vec (vector): The acceleration of free fall, in m/s². Required. Promotable.
+    """
 
     field_value_shape = GravityField.value_shape
 
@@ -39,7 +47,7 @@ class UniformGravity(Disturbance):
         super().__init__(name, g_vec=g_vec)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """`g_vec`."""
+        """Returns `g_vec`, at any point."""
         return Vec3[WorldFrame].coerce(self.g_vec)
 
 
@@ -49,9 +57,14 @@ def point_mass_gravity(r: Vec3, GM: object, eps: object) -> Vec3:
 
 
 class PointMassGravity(PointSource):
-    """−GM·r/ℓ³, with `GM` in m³/s², r the offset from `position` (m, world axes), and ℓ² = r·r + `eps`².
+    """The gravity of a point mass or of a round body, for a `GravityField`.
 
-    `eps` defaults to 1 m.
+    At the offset r from its position, it is −GM·r/ℓ³, with ℓ² = r·r + eps².
+
+    Args:
+        position (vector): Its centre in m. Required. Promotable.
+        GM (float): The gravitational parameter in m³/s². Required. Promotable.
+        eps (float): The distance in m within which the field is softened, to keep it finite. By default 1. Promotable.
     """
 
     GM = Parameter(0.0, manifold="R1", lower=0.0)
@@ -60,14 +73,24 @@ class PointMassGravity(PointSource):
         super().__init__(name, position=position, GM=GM, **self._given(eps=eps))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """The pull toward `position`."""
+        """Returns the pull toward `position`."""
         return point_mass_gravity(self._offset(point), self.GM, self.eps)
 
 
 class J2Gravity(PointSource):
-    """What a body's flattening `J2` adds to its PointMassGravity, given its equatorial radius `eq_radius` in m.
+    """What a body's flattening adds to its `PointMassGravity`, for a `GravityField`.
 
-    With k the unit `polar_axis`, by default z, and z = k·r, it is −1.5·J2·GM·eq_radius²/ℓ⁵·((1 − 5z²/ℓ²)r + 2zk).
+    With the offset r from its position, ℓ² = r·r + eps², the unit polar axis k, and z = k·r, it is:
+
+        −1.5·J2·GM·eq_radius²/ℓ⁵·((1 − 5z²/ℓ²)·r + 2z·k)
+
+    Args:
+        position (vector): The body's centre in m. Required. Promotable.
+        GM (float): Its gravitational parameter in m³/s². Required. Promotable.
+        J2 (float): Its second zonal harmonic. Required. Promotable.
+        eq_radius (float): Its equatorial radius in m. Required. Promotable.
+        polar_axis (vector): The direction of its pole. By default (0, 0, 1).
+        eps (float): The distance in m within which the field is softened, to keep it finite. By default 1. Promotable.
     """
 
     GM = Parameter(0.0, manifold="R1", lower=0.0)
@@ -98,7 +121,7 @@ class J2Gravity(PointSource):
         return checks.direction(self.polar_axis, f"{self!r}: polar_axis")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """The perturbation alone."""
+        """Returns the perturbation alone."""
         r, axis, radius = self._offset(point), Vec3[WorldFrame](self._unit_axis()), Scalar.coerce(self.eq_radius)
         z, (inverse_square, inverse_cube) = axis.dot(r), inverse_powers(r, self.eps)
         strength = -1.5 * Scalar.coerce(self.J2) * Scalar.coerce(self.GM) * radius * radius

@@ -10,10 +10,16 @@ from ._gradients import slopes
 
 
 class Heightfield(Solid):
-    """The solid below a surface that is given on a grid, in a world whose z is up.
+    """Terrain on a grid, for the `CollisionField` of a world whose z is up.
 
-    `heights[i, j]` is its z at `x[i]` and `y[j]`, all in m from `origin` and in world axes. It is linear along each
-    axis in between, and beyond the grid it keeps the height of the edge.
+    It is linear along each axis between the grid's points, and beyond the grid it keeps the height of the edge. A ball
+    meets it at the slope directly below its centre, and so sinks into features that are smaller than the ball.
+
+    Args:
+        x: The grid's increasing x coordinates, in m from the origin.
+        y: The grid's increasing y coordinates, in m from the origin.
+        heights: `heights[i, j]` is the z of the surface at `x[i]` and `y[j]`, in m from the origin.
+        origin (vector): The point from which all of those count, in m. By default (0, 0, 0). Promotable.
     """
 
     origin = Parameter((0.0, 0.0, 0.0), manifold="R3")
@@ -34,7 +40,7 @@ class Heightfield(Solid):
             raise ValueError(f"{self!r}: x and y must not repeat a value, since a vertical wall has no height")
 
     def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
-        """The plane that touches it directly above or below `point`."""
+        """Returns the plane that touches it directly above or below `point`."""
 
         def above(point: Vec3, t: Scalar) -> Vec3:
             x, y, z = point - Vec3[WorldFrame].coerce(self.origin)

@@ -11,7 +11,11 @@ _MU0_OVER_4PI = 1e-7
 
 
 class MagField(Field):
-    """The magnetic flux density, in tesla and world axes. `B` adds a uniform one."""
+    """The magnetic field. Its value is the flux density, in T and world axes.
+
+    Args:
+        B (vector | None): A uniform field to start with.
+    """
 
     value_shape: ClassVar[Any] = Vec3[WorldFrame]
 
@@ -21,16 +25,20 @@ class MagField(Field):
             self.add_uniform(B)
 
     def add_uniform(self, B_vec: object) -> Self:
-        """Adds a UniformMag, and returns the field."""
+        """Adds a `UniformMag` of `B_vec` (T, world axes), and returns the field."""
         return self.add(UniformMag(B_vec))
 
     def add_dipole(self, moment: object, position: object = (0.0, 0.0, 0.0), eps: float = 1e-3) -> Self:
-        """Adds a DipoleMag, and returns the field."""
+        """Adds a `DipoleMag` with these arguments, and returns the field."""
         return self.add(DipoleMag(position, moment, eps))
 
 
 class UniformMag(Disturbance):
-    """The same `B_vec` (T, world axes) everywhere."""
+    """The same magnetic field everywhere, for a `MagField`.
+
+    Args:
+        B_vec (vector): The flux density in T. Required. Promotable.
+    """
 
     field_value_shape = MagField.value_shape
 
@@ -40,7 +48,7 @@ class UniformMag(Disturbance):
         super().__init__(name, B_vec=B_vec)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """`B_vec`."""
+        """Returns `B_vec`, at any point."""
         return Vec3[WorldFrame].coerce(self.B_vec)
 
 
@@ -51,9 +59,15 @@ def dipole_field(r: Vec3, moment: Vec3, eps: object) -> Vec3:
 
 
 class DipoleMag(PointSource):
-    """10⁻⁷(3(m·r)r/ℓ⁵ − m/ℓ³), with m the `moment` (A·m², world axes).
+    """The field of a magnetic dipole, for a `MagField`.
 
-    r is the offset from `position` (m, world axes), and ℓ² = r·r + `eps`². `eps` defaults to 1 mm.
+    At the offset r from its position, with the moment m and ℓ² = r·r + eps², it is 10⁻⁷·(3(m·r)·r/ℓ⁵ − m/ℓ³).
+
+    Args:
+        position (vector): Its centre in m. Required. Promotable.
+        moment (vector): The dipole moment in A·m². Required. Promotable.
+        eps (float): The distance in m within which the field is softened, to keep it finite. By default 0.001.
+            Promotable.
     """
 
     moment = Parameter((0.0, 0.0, 0.0), manifold="R3")
@@ -63,5 +77,5 @@ class DipoleMag(PointSource):
         super().__init__(name, position=position, moment=moment, **self._given(eps=eps))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """The dipole's field."""
+        """Returns the dipole's field."""
         return dipole_field(self._offset(point), Vec3[WorldFrame].coerce(self.moment), self.eps)

@@ -11,13 +11,13 @@ from ._field import Disturbance, Field
 
 
 class OpticalField(Field):
-    """The shapes that cameras see. It only lists them, and has no value."""
+    """The shapes that cameras see. It only lists them, and has no value at a point."""
 
     value_shape = "a shape"
 
     @property
     def ellipsoids(self) -> tuple["SemanticEllipsoid", ...]:
-        """In the order in which they were added."""
+        """Its ellipsoids, in the order in which they were added."""
         return tuple(shape for shape in self.disturbances if isinstance(shape, SemanticEllipsoid))
 
     def add_ellipsoid(
@@ -29,11 +29,11 @@ class OpticalField(Field):
         label: int = 0,
         name: str | None = None,
     ) -> Self:
-        """Adds a SemanticEllipsoid, and returns the field."""
+        """Adds a `SemanticEllipsoid` with these arguments, and returns the field."""
         return self.add(SemanticEllipsoid(center, semi_axes, orientation=orientation, label=label, name=name))
 
     def value_at_sym(self, point: object, t: object) -> NoReturn:
-        """A TypeError."""
+        """Raises a `TypeError`, since this field has no value at a point."""
         raise TypeError("an OpticalField has no value at a point; read its `ellipsoids`")
 
 
@@ -45,10 +45,15 @@ def check_appearance(owner: Any) -> None:
 
 
 class SemanticEllipsoid(Disturbance):
-    """An ellipsoid about `center` (m, world axes), which a camera reports under the number `label`.
+    """A target that cameras see, for an `OpticalField`. A camera's outputs for it begin with its `name`.
 
-    `semi_axes` (m) lie along its own axes, which `orientation` takes to the world's. `source_craft` is the craft that
-    carries it, or None. By default it is not turned, and its label is 0.
+    For a target that moves with a craft, use an `OpticalSource`.
+
+    Args:
+        center (vector): Its centre in m. Required. Promotable.
+        semi_axes (vector): Its semi-axes along its own axes, in m. Required. Promotable.
+        orientation (quaternion): The rotation R that takes its axes to the world's. By default (1, 0, 0, 0).
+        label (int): The number that cameras report for it. By default 0.
     """
 
     field_value_shape = OpticalField.value_shape
@@ -75,11 +80,11 @@ class SemanticEllipsoid(Disturbance):
         checks.unit_quaternion(self.orientation, f"{self!r}: orientation")
 
     def shape_matrix(self) -> Mat3:
-        """M = R·diag(semi_axes⁻²)·Rᵀ in world axes. On the surface, (x − center)ᵀM(x − center) = 1."""
+        """Returns M = R·diag(semi_axes⁻²)·Rᵀ in world axes. On the surface, (x − center)ᵀM(x − center) = 1."""
         return self._in_world_axes([1.0 / (a * a) for a in Vec3[PartFrame].coerce(self.semi_axes)])
 
     def inverse_shape_matrix(self) -> Mat3:
-        """M⁻¹ = R·diag(semi_axes²)·Rᵀ in m² and world axes."""
+        """Returns M⁻¹ = R·diag(semi_axes²)·Rᵀ, in m² and world axes."""
         return self._in_world_axes([a * a for a in Vec3[PartFrame].coerce(self.semi_axes)])
 
     def _in_world_axes(self, diagonal: list[Any]) -> Mat3:

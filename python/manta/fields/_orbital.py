@@ -24,7 +24,17 @@ _GAUSS_2025, _MAGNETIC_RADIUS = (-1410.3, 4545.5, -29350.0), 6_371_200.0
 
 
 class ThirdBody(Disturbance):
-    """The tide of the "sun" or the "moon" of an Ephemeris: its pull, less that on the Earth at the world's origin."""
+    """The tide of the Sun or the Moon, for a `GravityField`.
+
+    It is that body's pull, less its pull on the Earth, which is taken to be at the world's origin.
+
+    Args:
+        ephemeris: Where the body is.
+        body: `"sun"` or `"moon"`.
+
+    Attributes:
+        GM (float): The body's gravitational parameter in m³/s². Promotable. By default 0.
+    """
 
     field_value_shape = GravityField.value_shape
 
@@ -35,7 +45,7 @@ class ThirdBody(Disturbance):
         self._position = getattr(checks.instance(ephemeris, f"{self!r}: ephemeris", Ephemeris), body)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """The difference of the two pulls."""
+        """Returns the difference of the two pulls."""
         body = self._position(t)
         return point_mass_gravity(point - body, self.GM, 1.0) - point_mass_gravity(-body, self.GM, 1.0)
 
@@ -54,9 +64,14 @@ class _Turning(Located):
 
 
 class TiltedDipole(_Turning):
-    """The Earth's magnetic field as a dipole that turns with its `planet`, by default its world's.
+    """The Earth's magnetic field as a dipole that turns with the planet, for a `MagField`.
 
-    `gauss` holds the coefficients g₁¹, h₁¹ and g₁⁰ in nT, by default IGRF-14's for 2025.
+    It lacks the higher terms, which in a low orbit are often a tenth of the field or more.
+
+    Args:
+        gauss (vector): The Gauss coefficients g₁¹, h₁¹ and g₁⁰ in nT. By default they are IGRF-14's for 2025.
+            Promotable.
+        planet (Earth | Site | None): The planet with which it turns. By default that is the world's first.
     """
 
     field_value_shape = MagField.value_shape
@@ -67,16 +82,26 @@ class TiltedDipole(_Turning):
         super().__init__(name, planet, **self._given(gauss=gauss))
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """The dipole's field."""
+        """Returns the dipole's field."""
         turn, arm = self._frame(point, t)
         return turn @ dipole_field(arm, Vec3[WorldFrame].coerce(self.gauss) * (1e-2 * _MAGNETIC_RADIUS**3), 1.0)
 
 
 class HarmonicGravity(_Turning):
-    """What a `planet`'s spherical harmonics, from the second degree up to `degree`, add to its point mass.
+    """What a planet's spherical harmonics add to its point mass, from the second degree up, for a `GravityField`.
 
-    `C[n, m]` and `S[n, m]` are the fully normalised coefficients for the reference `radius` in m and `GM` in m³/s².
-    It turns with the planet, by default its world's, about the z axis of the coefficients.
+    It turns with the planet, whose z axis is the pole of the coefficients. Its cost grows as the square of the degree.
+    Coefficients that include the flattening need `Earth.wgs84(j2=False)`, or the flattening counts twice.
+
+    Args:
+        C (matrix): The fully normalised cosine coefficients, as a square array `C[degree, order]` with zeros above the
+            diagonal.
+        S (matrix): The sine coefficients, likewise.
+        degree: The highest degree to use, from 2 to 100. By default it is the highest that is given.
+        planet (Earth | Site | None): The planet with which it turns. By default that is the world's first.
+        GM (float): The gravitational parameter of the coefficients, in m³/s². By default it is the Earth's. Promotable.
+        radius (float): The reference radius of the coefficients, in m. By default it is WGS-84's equatorial radius.
+            Promotable.
     """
 
     field_value_shape = GravityField.value_shape
@@ -111,7 +136,7 @@ class HarmonicGravity(_Turning):
             warn(f"{self!r} has the flattening, and so has a J2Gravity, which doubles it. Use Earth.wgs84(j2=False).")
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """By Cunningham's recursions (Montenbruck and Gill, section 3.2), in which U is V + iW."""
+        """Returns the acceleration, by Cunningham's recursions (Montenbruck and Gill, section 3.2)."""
         turn, arm = self._frame(point, t)
         radius = Scalar.coerce(self.radius)
         ratio = radius * radius / maximum(arm.dot(arm), 0.25 * radius * radius)

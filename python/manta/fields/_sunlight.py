@@ -17,16 +17,20 @@ _SUN_RADIUS = 695e6
 
 
 class LightField(Field):
-    """Light, as a vector in world axes that points to its source and has its flux in W/m² for a length."""
+    """Light. Its value is a vector in world axes that points to the source, and whose length is the flux in W/m²."""
 
     value_shape: ClassVar[Any] = Vec3[WorldFrame]
 
 
 class Sunlight(Disturbance):
-    """The light of the `sun`, which is an Ephemeris, or a fixed position in m and world axes.
+    """The light of the Sun, for a `LightField`. A ball at the world's origin eclipses it, with a penumbra.
 
-    Its `flux` at one astronomical unit is in W/m². A ball of `shadow_radius` m at the world's origin eclipses it, with
-    a penumbra. That is the Earth by default, and 0 leaves it out. A Site has the origin on the ground, and no ball.
+    A world on a Site has its origin on the ground, so it has no such ball.
+
+    Args:
+        sun (Ephemeris | vector): An ephemeris, or a fixed position of the Sun in m.
+        flux (float): The flux at one astronomical unit, in W/m². By default 1361. Promotable.
+        shadow_radius (float): The ball's radius in m, or 0 for no eclipses. By default it is the Earth's.
     """
 
     field_value_shape = LightField.value_shape
@@ -47,7 +51,7 @@ class Sunlight(Disturbance):
         self._is_on_site = any(isinstance(planet, FlatDatum) for planet in world.planets)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:
-        """The light that reaches `point`."""
+        """Returns the light that reaches `point`."""
         to_sun: Vec3 = (self._sun.sun(t) if isinstance(self._sun, Ephemeris) else Vec3[WorldFrame](self._sun)) - point
         per_metre = 1.0 / maximum(to_sun.norm(), 2 * _SUN_RADIUS)
         sunward, nearness = to_sun * per_metre, _ASTRONOMICAL_UNIT * per_metre

@@ -27,11 +27,21 @@ class WaterColumn(NamedTuple):
 
 
 class Water(Located):
-    """Water of `density` kg/m³, whose mean surface is `level` m above the world's origin or a planet's sea level.
+    """A sea or a lake, for a `FluidField`. It is what a `Hull` floats on.
 
-    `current` is in m/s toward the east, the north and up. `waves` is a SeaWaves or a JonswapWaves, whose height is
-    multiplied by `wave_scale`. Below its surface it takes the place of the stock atmospheres and winds, and blends
-    with them over ±`smoothing` m. Its pressure is the air's, or else 101,325 Pa, plus that of the water above.
+    Below its surface it takes the place of the stock atmospheres and winds, while other disturbances add to both air
+    and water. Its pressure is the air's, or 101,325 Pa if there is no air, plus that of the water above.
+
+    Args:
+        density (float): The density in kg/m³. By default 1025. Promotable.
+        planet (Earth | Site | None): What the level and the directions are measured from, as for `Atmosphere`.
+        level (float): The height of its mean surface in m, above the world's origin or above an Earth's sea level. By
+            default 0. Promotable.
+        current (vector): The current in m/s, toward the east, the north and up. By default (0, 0, 0). Promotable.
+        waves (SeaWaves | JonswapWaves | None): The waves on it. By default None.
+        wave_scale (float): Multiplies the height of those waves. By default 1. Promotable.
+        smoothing (float): The water blends into the air over so many m above and below its surface. That softens the
+            jump in load on a part that crosses it. By default 0.
     """
 
     field_value_shape = FluidField.value_shape
@@ -88,7 +98,7 @@ class Water(Located):
         return WaterColumn(depth, maximum(0.0, head), velocity, place.up)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """The water as it would be with no air."""
+        """Returns the water as it would be with no air."""
         return self._flooded(FluidField(), point, t)
 
     def _flooded(self, air: FluidField, point: Vec3, t: Scalar) -> FluidState:

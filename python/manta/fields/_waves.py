@@ -12,9 +12,21 @@ from ..ir import Scalar, Vec3, clip, cos, exp, minimum, sin, where
 
 @dataclass(frozen=True)
 class SeaWaves:
-    """One linear deep-water wave. `amplitude` and `wavelength` are in m, and `speed` in m/s; None is √(g/k).
+    """One linear wave on deep water, for the `waves` of a `Water` or an `Earth`.
 
-    It travels along `direction`, in the planet's axes, which should be level where the crafts are.
+    With its unit direction e, and the position x in the planet's axes:
+
+        k = 2π/wavelength      c = speed, or √(g/k)      φ = k·(x·e − c·t)
+        height of the surface  η = amplitude·cos φ
+        orbital flow           amplitude·k·c·exp(−k·depth)·(e·cos φ + up·sin φ),  with the depth below the mean surface
+        pressure of the wave   density·g·η·exp(−k·depth),  with the depth below the moving surface
+
+    Args:
+        amplitude: Half the height from trough to crest, in m.
+        wavelength: The distance between crests, in m.
+        direction (vector): Where it travels to, in the planet's axes, which on a Site are the world's. It must be level
+            where the crafts are. On an Earth the default is level at the poles.
+        speed: The speed of the crests in m/s. By default it is that of deep water.
     """
 
     amplitude: float
@@ -38,10 +50,17 @@ class SeaWaves:
 
 @dataclass(frozen=True)
 class JonswapWaves:
-    """A long-crested sea with the JONSWAP spectrum, of `significant_height` m and `peak_period` s.
+    """An irregular sea with the JONSWAP spectrum, for the `waves` of a `Water` or of `Earth.wgs84`.
 
-    It is the sum of so many `components` of equal energy, whose phases follow from the `seed`. A `peakedness` of 1
-    gives the Pierson-Moskowitz spectrum. It travels along `direction`, as SeaWaves do.
+    It is a sum of linear waves of equal energy, which all travel one way.
+
+    Args:
+        significant_height: The significant wave height in m.
+        peak_period: The period at the peak of the spectrum, in s.
+        direction (vector): Where the waves travel to, as for `SeaWaves`.
+        peakedness: The peak enhancement factor γ. With 1 the spectrum is Pierson and Moskowitz's.
+        components: The number of waves, from 1 to 1,000. The cost of a step grows with it.
+        seed: Chooses their phases. It is independent of a simulator's seed, so every run of a study meets the same sea.
     """
 
     significant_height: float

@@ -21,10 +21,18 @@ _LEAST_AIRSPEED = 1.0
 
 
 class WindProfile(Located):
-    """A wind that is linear in the altitude between `altitudes` (m above sea level), and held beyond them.
+    """A wind that changes with the altitude, for a `FluidField`. It adds no density.
 
-    Each row of `winds` is the air's velocity in m/s toward the east and the north, and upward if it has three numbers.
-    The flow is `scale` times that, plus `offset`, which is in the same terms. It adds no density.
+    It is linear between the altitudes, and is held beyond them.
+
+    Args:
+        altitudes (array): Increasing altitudes in m above sea level, and so not above the ground of a high site.
+        winds (array): A row for each altitude, with the air's velocity in m/s toward the east and the north. A third
+            number is upward.
+        planet (Earth | Site | None): What the altitude and the directions are measured from, as for `Atmosphere`.
+        scale (float): Multiplies the winds. By default 1. Promotable.
+        offset (vector): A velocity that is then added, in m/s toward the east, the north and up. By default (0, 0, 0).
+            Promotable.
     """
 
     field_value_shape = FluidField.value_shape
@@ -43,18 +51,31 @@ class WindProfile(Located):
         self._table = Table([heights], rows)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """Its velocity."""
+        """Returns its velocity."""
         place = self._datum._place(point, t)
         wind = Vec3[WorldFrame]([*self._table(place.altitude), 0.0][:3]) * Scalar.coerce(self.scale)
         return FluidState(0.0, place.vector(wind + Vec3[WorldFrame].coerce(self.offset)))
 
 
 class Turbulence(Located):
-    """Dryden's gusts (MIL-F-8785C), as one `craft` meets them at its height above the ground and its airspeed.
+    """Dryden's gusts, of MIL-F-8785C, for a `FluidField`. It adds no mean wind and no density.
 
-    `wind_at_20ft` (m/s) sets their strength. It may be "light", "moderate" or "severe". It adds no mean wind, and the
-    gust is the same at every point. By default the `craft` is the world's first. Its States `fast` and `slow` are the
-    two stages of Dryden's filter, toward the east, the north and up. They have their full spread after the first step.
+    The gusts depend on the height above the ground and the airspeed of one craft, and every other craft feels the same
+    gust. They are noise, so the simulator needs a seed. There are no rotational gusts. Above 1,000 ft the lengths grow
+    to 1,750 ft, and σ stays a tenth of `wind_at_20ft`, where the standard would read it from a chart.
+
+    Args:
+        wind_at_20ft (float | str): The wind speed in m/s that sets their strength, or `"light"`, `"moderate"` or
+            `"severe"` for 15, 30 or 45 knots. By default it is light. Promotable.
+        craft (Craft | None): The craft that the gusts are made for. By default that is the world's first.
+        planet (Earth | Site | None): What the height and the directions are measured from, as for `Atmosphere`.
+
+    Attributes:
+        fast (vector): A state. The first stage of Dryden's filter, toward the east, the north and up. It has its full
+            spread after the first step.
+        slow (vector): A state. The second stage of that filter.
+        fast_noise_sigma (float): The σ of the white noise that drives the first stage. It is 1.
+        slow_noise_sigma (float): The σ of the white noise that drives the second stage. It is 1.
     """
 
     field_value_shape = FluidField.value_shape
@@ -92,7 +113,7 @@ class Turbulence(Located):
         return place, ctx.velocity[WorldFrame] - self._mean.value_at_sym(point, t).velocity, feet
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """Its velocity."""
+        """Returns its velocity."""
         if self._source_part is None:
             return FluidState.zero()
         place, through, feet = self._flight(t)
@@ -105,7 +126,7 @@ class Turbulence(Located):
         return FluidState(0.0, place.vector((east * level, north * level, up)))
 
     def update(self, t: Scalar, dt: Scalar) -> dict[str, Vec3]:
-        """The exact step of the filter, for an airspeed and a height that are held over it."""
+        """Returns the next states of the filter, exactly for an airspeed and a height that are held over the step."""
         _, through, feet = self._flight(t)
         vertical = _FOOT * where(feet < 1000.0, feet, 250.0 + 0.75 * feet)
         level, flown = vertical * _low_altitude_factor(feet) ** -1.2, dt * maximum(through.norm(), _LEAST_AIRSPEED)

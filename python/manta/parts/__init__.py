@@ -1,4 +1,7 @@
-"""The stock parts, and the declarations with which to write your own."""
+"""The stock parts from which a craft is built, and the declarations with which to write your own.
+
+Every part takes the keywords of `Part`, whose description also defines the terms that the others use.
+"""
 
 from ..ir import Wrench
 from ..ir._declare import (
@@ -30,7 +33,7 @@ from ._marine.hull import FluidDamping, Hull
 from ._part import CompositePart, Part, RootPart
 from ._propulsion.propeller import JetEngine, Propeller
 from ._propulsion.rotor import Rotor
-from ._propulsion.spinner import Battery
+from ._propulsion.spinner import Battery, Spinner
 from ._propulsion.thruster import DriftingLoad, ProcessNoise, Thruster
 from ._rocket.barrowman import Fins, NoseCone, RocketDrag, Transition, static_margin
 from ._rocket.liquid import LiquidEngine, Tank
@@ -42,6 +45,7 @@ from ._sensors.cameras import BBoxCamera, CentroidCamera, ProjectiveCamera
 from ._sensors.inertial import IMU
 from ._sensors.navigation import DVL, GNSS, Barometer, Magnetometer, PositionSensor
 from ._sensors.relative import Airspeed, Encoder, OpticalFlow, Rangefinder
+from ._sensors.sensor import Sensor
 from ._sources import FieldSource, GravitySource, MagneticSource, OpticalSource
 from ._space.actuators import Magnetorquer, ReactionWheel
 from ._space.surfaces import Cannonball, Panel
@@ -117,8 +121,10 @@ __all__ = [
     "RootPart",
     "RotationalDrag",
     "Rotor",
+    "Sensor",
     "SoftContact",
     "SolidMotor",
+    "Spinner",
     "State",
     "SunSensor",
     "Switch",

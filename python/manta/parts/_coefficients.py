@@ -43,7 +43,7 @@ class WithCoefficients(Part):
     """A part with `Tabulable` or `ByAxis` parameters."""
 
     def promotable_parameter_declarations(self) -> dict[str, Parameter]:
-        """A Table is not promotable, and a parameter that may differ by axis has the size that it was given."""
+        """Returns its promotable parameters by name. One that was given a Table is not among them."""
         declared = {
             name: each._as_given(getattr(self, name)) if isinstance(each, Tabulable | ByAxis) else each
             for name, each in super().promotable_parameter_declarations().items()

@@ -13,17 +13,28 @@ from ._part import Part
 
 
 class FieldSource(Part):
-    """Adds a disturbance named `<craft>_<part>`, which rides on this part, to the world's field of `field_class`.
+    """The base of parts that add to a field wherever their craft takes them.
 
-    That field is made if the world lacks it. A subclass gives `field_class` and `contribute_at_sym`. Unless
-    `felt_by_own_craft`, the parts of the same craft see the field without it.
+    A source adds a disturbance named `<craft>_<part>`, which moves with the part, through joints too. The field is made
+    if the world lacks it. A source feels no reaction from what it acts on. A subclass sets `field_class`, and overrides
+    `contribute_at_sym`.
+
+    Attributes:
+        field_class (type): The class of the field to which it adds.
+        felt_by_own_craft (bool): If a subclass sets this to False, the parts of the source's own craft see the field
+            without it.
     """
 
     field_class: ClassVar[type[Field]]
     felt_by_own_craft: ClassVar[bool] = True
 
     def contribute_at_sym(self, ctx: TickContext, point: Vec3) -> Any:
-        """What it adds at `point` (m, world axes), given its own context."""
+        """Returns what the source adds to its field at a point.
+
+        Args:
+            ctx: The source's own context, with its position and its orientation.
+            point: The point, in m and world axes.
+        """
         raise NotImplementedError(f"{self!r} must override contribute_at_sym(ctx, point)")
 
     def register_disturbances(self, world: WorldView, craft: CraftView) -> None:
@@ -37,7 +48,7 @@ class FieldSource(Part):
         return _Emission(name, self)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """No load."""
+        """Returns no load."""
         return Wrench.zero(PartFrame)
 
 
@@ -54,7 +65,14 @@ class _Emission(Disturbance):
 
 
 class GravitySource(FieldSource):
-    """The gravity of a point mass of `GM` m³/s², softened within `eps` m. It pulls other crafts, and adds no mass."""
+    """The gravity of a point mass that moves with its craft, by the formula of `PointMassGravity`.
+
+    It pulls other crafts only, and adds no mass. For two bodies that orbit each other, give each a source.
+
+    Args:
+        GM (float): The gravitational parameter in m³/s². By default 1000000. Promotable.
+        eps (float): The distance in m within which the field is softened, to keep it finite. By default 1. Promotable.
+    """
 
     field_class = GravityField
     felt_by_own_craft = False
@@ -63,12 +81,18 @@ class GravitySource(FieldSource):
     eps = Parameter(1.0, manifold="R1", lower=0.0)
 
     def contribute_at_sym(self, ctx: TickContext, point: Vec3) -> Vec3:
-        """The pull toward the part."""
+        """Returns the pull toward the part."""
         return point_mass_gravity(point - ctx.position[WorldFrame], self.GM, self.eps)
 
 
 class MagneticSource(FieldSource):
-    """A dipole of `moment` A·m² in part axes, softened within `eps` m. Its own craft's magnetometers feel it too."""
+    """A magnetic dipole that moves with its craft, by the formula of `DipoleMag`. Its own craft's compass feels it too.
+
+    Args:
+        moment (vector): The dipole moment, in A·m² and part axes. By default (0, 0, 0.01). Promotable.
+        eps (float): The distance in m within which the field is softened, to keep it finite. By default 0.001.
+            Promotable.
+    """
 
     field_class = MagField
 
@@ -76,13 +100,18 @@ class MagneticSource(FieldSource):
     eps = Parameter(1e-3, manifold="R1", lower=0.0)
 
     def contribute_at_sym(self, ctx: TickContext, point: Vec3) -> Vec3:
-        """The dipole's field."""
+        """Returns the dipole's field."""
         moment = ctx.orientation.apply(Vec3[PartFrame].coerce(self.moment))
         return dipole_field(point - ctx.position[WorldFrame], moment, self.eps)
 
 
 class OpticalSource(FieldSource):
-    """An ellipsoid with `semi_axes` (m) along the part's axes, which other crafts' cameras see under `label`."""
+    """An ellipsoid that moves with its craft, and which the cameras of other crafts see as `<craft>_<part>`.
+
+    Args:
+        semi_axes (vector): The semi-axes along the part's axes, in m. By default (1, 1, 1). Promotable.
+        label (int): The number that cameras report for it. By default 0.
+    """
 
     field_class = OpticalField
 

@@ -46,14 +46,47 @@ class _RealEarth(NamedTuple):
 
 
 class Earth(Charted, Planet):
-    """A round Earth with gravity, a sea, an atmosphere, a solid surface and a magnetic dipole. `wgs84` is the real one.
+    """A simple round Earth, with gravity, a sea, exponential air and a surface. `Earth.wgs84` is the real one.
 
-    It is still unless `rotation_rate` (rad/s) is given, such as `Earth.SIDEREAL`. The surface lies `sea_level` m above
-    `R_EQ`, and is solid if `surface_collision`. Water and air (kg/m³) blend over ±`surface_smoothing` m,
-    and the air thins by e over each `atmosphere_scale_height` m. `gravity_mu` is in m³/s², and `dipole_moment`, such as
-    `Earth.DIPOLE`, in A·m².
+    At the height h above the surface, the air has the density air_density·exp(−h/H) and the pressure 101,325
+    Pa·exp(−h/H). Below the surface the pressure is 101,325 Pa + water_density·g·depth. There g is
+    gravity_mu/planet_radius², or 9.80665 m/s² if `gravity_mu` is 0. Water, air and ground turn with the Earth. The
+    air's flow ends at a height of one radius, or of 50·H if that is more, so that it does not reach another planet.
 
-    Its disturbances are named `<name>_gravity`, `<name>_j2`, `<name>_fluid`, `<name>_surface` and `<name>_dipole`.
+    It adds the following disturbances to its world, and leaves out any that is switched off or zero. After the first
+    build, edit or promote these and not the Earth.
+
+    - `<name>_gravity` is a `PointMassGravity`, and `<name>_j2` is a `J2Gravity`.
+    - `<name>_fluid` is the sea and the air. Its promotable parameters are `water_density`, `air_density`,
+      `atmosphere_scale_height` and `sea_level`. With waves it also has `wave_amplitude` and `wavelength`, and
+      `wave_speed` if a speed was given.
+    - `<name>_surface` is a `Sphere` that turns.
+    - `<name>_dipole` is a `DipoleMag`.
+
+    Args:
+        name: The prefix of its disturbances.
+        position (vector): Its centre, in m and world axes.
+        rotation_rate: Its rate of turn in rad/s. The real one is `Earth.SIDEREAL`.
+        rotation_axis (vector): The direction of its north pole, in world axes.
+        sea_level: How far its surface lies above the radius `Earth.R_EQ`, in m.
+        water_density: The density of the sea, in kg/m³.
+        air_density: The density of the air at the surface, in kg/m³.
+        atmosphere_scale_height: H, in m. By default it is `Earth.ATMOSPHERE_SCALE_HEIGHT`.
+        gravity_mu: The gravitational parameter in m³/s². With 0 it adds no gravity.
+        include_j2: Whether the flattening `Earth.J2` is added to gravity. The surface stays round.
+        dipole_moment: A magnetic dipole in A·m², which points against the rotation axis. The real one is
+            `Earth.DIPOLE`.
+        waves: A wave on the sea.
+        surface_collision: Whether the mean surface is solid. Switch it off for a craft that dives.
+        surface_smoothing: The water blends into the air along a cubic, over so many m above and below the surface.
+
+    Attributes:
+        SIDEREAL (float): The Earth's rate of turn, 7.2921159e-5 rad/s.
+        MU (float): Its gravitational parameter, 3.986004418e14 m³/s².
+        R_EQ (float): Its equatorial radius, 6,378,137 m.
+        J2 (float): Its second zonal harmonic, 1.0826267e-3.
+        DIPOLE (float): Its magnetic moment, 7.94e22 A·m².
+        ATMOSPHERE_SCALE_HEIGHT (float): The height over which its air thins by the factor e, 8,500 m.
     """
 
     SIDEREAL = 7.2921159e-5
@@ -114,12 +147,25 @@ class Earth(Charted, Planet):
         waves: SeaWaves | JonswapWaves | None = None,
         surface_smoothing: float = 0.0,
     ) -> Self:
-        """The WGS-84 ellipsoid, turning about world z, with `j2` and the US Standard Atmosphere of 1976.
+        """Makes the real Earth: the WGS-84 ellipsoid, with J2, the standard atmosphere and a tilted magnetic dipole.
 
-        Its `surface` is solid "land" with air above and below, a "sea", or None. `atmosphere` may be False, or an
-        Atmosphere or a MeasuredAtmosphere. A `sphere_radius` in m replaces the ellipsoid. Its disturbances are named
-        `<name>_gravity`, `<name>_j2`, `<name>_air`, `<name>_water`, `<name>_surface` and, if it is `magnetic`,
-        `<name>_dipole`.
+        The world's axes are inertial. At t = 0 they are the Earth's, with z through the north pole and x through
+        longitude 0. Heights are above the ellipsoid, and there is no geoid. Its disturbances are named
+        `<name>_gravity`, `<name>_j2`, `<name>_air`, `<name>_water`, `<name>_surface` and `<name>_dipole`.
+
+        Args:
+            name: The prefix of its disturbances.
+            surface: `"land"` is solid, with air above and below. `"sea"` is water, and None is neither.
+            rotating: Whether it turns, at 7.292115e-5 rad/s.
+            j2: Whether its gravity has the flattening.
+            magnetic: Whether it has a `TiltedDipole`.
+            sphere_radius: A radius in m, which makes it a sphere.
+            atmosphere (Atmosphere | MeasuredAtmosphere | bool): True gives the US Standard Atmosphere of 1976 up to
+                1,000 km, and False a vacuum.
+            gravity_mu: The gravitational parameter in m³/s².
+            water_density: The density of the sea, in kg/m³.
+            waves: The waves on the sea.
+            surface_smoothing: The sea blends into the air over so many m above and below its surface.
         """
         if surface is not None:
             checks.choice(surface, "surface", ("land", "sea"))
@@ -148,12 +194,12 @@ class Earth(Charted, Planet):
 
     @property
     def rotation_rate(self) -> float:
-        """Its `omega`, in rad/s."""
+        """Its rate of turn in rad/s, which is also called `omega`."""
         return self.omega
 
     @property
     def planet_radius(self) -> float:
-        """From the centre to the mean surface, in m."""
+        """The distance from its centre to its mean surface, in m. On the ellipsoid that is at the equator."""
         return self.R_EQ + self.sea_level
 
     def register_disturbances(self, world: WorldView) -> None:

@@ -22,7 +22,13 @@ _MOTION = {"position": 3, "velocity": 3, "orientation": 4}
 
 
 class Geodetic(NamedTuple):
-    """The geodetic latitude and the longitude in degrees, north and east, and the height in m above the ellipsoid."""
+    """A place on the Earth, as `geodetic` gives it. Each member is a number, an array or a symbolic value.
+
+    Attributes:
+        lat_deg: The geodetic latitude in degrees north.
+        lon_deg: The longitude in degrees east.
+        alt: The height above the ellipsoid in m.
+    """
 
     lat_deg: Any
     lon_deg: Any
@@ -30,10 +36,17 @@ class Geodetic(NamedTuple):
 
 
 class LocalState(NamedTuple):
-    """A craft's motion in the terms of `start`: its geodetic position, and the rest in the local axes there.
+    """A craft's motion in local terms, as `local` gives it. For a Trajectory, each member has a row for each sample.
 
-    `velocity` is over the ground, in m/s. `roll`, `pitch` and `yaw` are in radians. `orientation` is the quaternion
-    that takes the craft's own axes to the local ones.
+    Attributes:
+        lat_deg: The geodetic latitude in degrees north.
+        lon_deg: The longitude in degrees east.
+        alt: The height above the ellipsoid in m.
+        velocity: The velocity over the ground, in m/s and the local axes.
+        roll: The roll in rad.
+        pitch: The pitch in rad.
+        yaw: The yaw in rad.
+        orientation: The quaternion that takes the craft's own axes to the local ones.
     """
 
     lat_deg: Any
@@ -64,7 +77,15 @@ class Charted(Datum):
         return self._place(point, t)
 
     def geodetic(self, position: object, t: object = 0.0) -> Geodetic:
-        """The coordinates of `position` (m, world axes) at the time `t` (s). The longitude is in (−180°, 180°]."""
+        """Converts a position to latitude, longitude and altitude.
+
+        Args:
+            position (vector): The position in m and world axes. It may be an array with one in each row, or symbolic.
+            t (float): The time in s, or one for each row. It matters on an Earth that turns.
+
+        Returns:
+            The coordinates, with the longitude above −180° and at most 180°.
+        """
 
         def formula(point: Any, time: Any) -> list[Scalar]:
             return _in_degrees(self._to_geodetic(Vec3[WorldFrame](point), Scalar(time)))
@@ -72,7 +93,17 @@ class Charted(Datum):
         return Geodetic(*_evaluated(formula, [1, 1, 1], position=(position, 3), t=(t, 1)))
 
     def from_geodetic(self, lat_deg: object, lon_deg: object, alt: object = 0.0, t: object = 0.0) -> Any:
-        """The position in m and world axes of these coordinates, at the time `t` (s)."""
+        """Converts latitude, longitude and altitude to a position. Each argument may be an array, or symbolic.
+
+        Args:
+            lat_deg (float): The geodetic latitude in degrees north.
+            lon_deg (float): The longitude in degrees east.
+            alt (float): The height above the ellipsoid in m.
+            t (float): The time in s. It matters on an Earth that turns.
+
+        Returns:
+            The position in m and world axes, or an array with one in each row.
+        """
         if not _is_typed(lat_deg) and (np.abs(_core.numbers(lat_deg, "lat_deg")) > 90).any():
             raise ValueError("lat_deg must be from −90 to 90; are the latitude and the longitude swapped?")
 
@@ -86,10 +117,17 @@ class Charted(Datum):
     def local(
         self, state: Any, t: object = None, *, craft: str | None = None, axes: str | None = None, body: str = "flu"
     ) -> LocalState:
-        """A craft's position, velocity and attitude in local terms. `axes` and `body` are as for `start`.
+        """Converts a craft's motion to latitude, longitude, altitude, velocity over the ground and Euler angles.
 
-        `state` is a Trajectory, a part's `ctx`, or a craft's state at the time `t` (s), such as `sim.state["plane"]` or
-        a controller's `x["plane"]`. If a Trajectory has several crafts, `craft` names one.
+        It is the reverse of `start`.
+
+        Args:
+            state: A whole Trajectory, a part's `ctx`, or one craft's state, such as `sim.state["plane"]` or a
+                controller's `x["plane"]`.
+            t (float): The time in s of a craft's state, which an Earth that turns needs.
+            craft: The name of the craft, if `state` has several.
+            axes: The local axes, as for `start`.
+            body: How the craft's own axes lie, as for `start`.
         """
         axes = self._usual_axes if axes is None else axes
         local_from_enu, from_usual = axes_from_enu(axes), usual_from_body(axes, body).T
@@ -123,12 +161,25 @@ class Charted(Datum):
         axes: str | None = None,
         body: str = "flu",
     ) -> dict[str, Any]:
-        """The keywords of `add_craft` for a craft at these coordinates.
+        """Makes the keywords of `add_craft` for a craft at a latitude, a longitude and an altitude.
 
-        `velocity` (m/s) is over the ground, in the local `axes`, "enu" or "ned". With "ned" the angles are aviation's:
-        yaw is clockwise from north, and pitch lifts the nose. With "enu", yaw is anticlockwise from east, and pitch
-        lowers the nose. `body` names the craft's own axes: "flu", "frd", or "rocket", whose z is forward and y left.
-        `angular_velocity` (rad/s) is over the ground, in those.
+        Args:
+            lat_deg: The geodetic latitude in degrees north.
+            lon_deg: The longitude in degrees east.
+            alt: The height above the ellipsoid in m.
+            velocity (vector): The velocity over the ground, in m/s and the local axes.
+            roll: The roll in rad. A positive one lowers the right side.
+            pitch: The pitch in rad, whose sign depends on `axes`.
+            yaw: The yaw in rad, whose zero and sign depend on `axes`.
+            angular_velocity (vector): The angular velocity relative to the ground, in rad/s and the craft's axes.
+            axes: The local axes. With `"enu"` they are east, north and up; yaw is anticlockwise from east, and a
+                positive pitch lowers the nose. With `"ned"` they are north, east and down; yaw is clockwise from north,
+                and a positive pitch lifts the nose. The default is `"enu"`, or a Site's own axes.
+            body: How the craft's own axes lie: `"flu"` is forward, left and up; `"frd"` is forward, right and down; and
+                `"rocket"` has z toward the nose and y to the left.
+
+        Returns:
+            The `position`, `orientation`, `velocity` and `angular_velocity`, to pass on with `**`.
         """
         given = {"lat_deg": lat_deg, "lon_deg": lon_deg, "alt": alt}
         position = self.from_geodetic(*(checks.number(value, name) for name, value in given.items()))

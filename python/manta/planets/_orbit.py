@@ -16,10 +16,16 @@ _NEGLIGIBLE = 1e-11
 
 @dataclass(frozen=True)
 class Orbit:
-    """A two-body orbit about the world's origin, whose equator is the world's xy plane.
+    """The Keplerian elements of a two-body orbit about the world's origin, whose equator is the world's xy plane.
 
-    `semi_major_axis` is in m, and is negative for a hyperbola. The angles are in radians, and `raan` counts from world
-    x. `gravity_mu` is in m³/s².
+    Args:
+        semi_major_axis: The semi-major axis in m. It is negative for a hyperbola.
+        eccentricity: The eccentricity, which must not be 1.
+        inclination: The inclination in rad, from 0 to π.
+        raan: The right ascension of the ascending node in rad, which counts from the world's x axis.
+        argument_of_periapsis: The angle from that node to the periapsis, in rad.
+        true_anomaly: The angle from the periapsis to the craft, in rad.
+        gravity_mu: The central body's gravitational parameter in m³/s², by default the Earth's.
     """
 
     semi_major_axis: float
@@ -46,12 +52,12 @@ class Orbit:
 
     @property
     def period(self) -> float:
-        """In seconds. A hyperbola's is infinite."""
+        """The time of one revolution in s. That of a hyperbola is infinite."""
         size = self.semi_major_axis
         return math.tau * size * math.sqrt(size / self.gravity_mu) if size > 0 else math.inf
 
     def start(self) -> dict[str, Array]:
-        """The `position` (m) and the `velocity` (m/s) in world axes, as keywords of `add_craft`."""
+        """Returns the `position` (m) and the `velocity` (m/s) in world axes, as keywords of `add_craft`."""
         e, anomaly, tilt = self.eccentricity, self.true_anomaly, self.inclination
         node = np.array([math.cos(self.raan), math.sin(self.raan), 0.0])
         beyond = np.array([-node[1] * math.cos(tilt), node[0] * math.cos(tilt), math.sin(tilt)])
@@ -66,7 +72,15 @@ class Orbit:
 
     @classmethod
     def from_state(cls, position: object, velocity: object, gravity_mu: float = Earth.MU) -> Self:
-        """The orbit through that state. A circle has its periapsis at the node, and an equatorial one its node on x."""
+        """Finds the orbit through a position and a velocity.
+
+        A circular orbit gets its periapsis at the node, and an equatorial one gets its node on x.
+
+        Args:
+            position (vector): The position, in m and world axes.
+            velocity (vector): The velocity, in m/s and world axes.
+            gravity_mu: The central body's gravitational parameter in m³/s².
+        """
         r, v = checks.vector(position, "position"), checks.vector(velocity, "velocity")
         mu, normal = checks.positive(gravity_mu, "gravity_mu"), checks.direction(np.cross(r, v), "position × velocity")
         to_periapsis = np.cross(v, np.cross(r, v)) / mu - r / np.linalg.norm(r)

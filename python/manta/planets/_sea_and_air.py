@@ -47,7 +47,7 @@ class SeaAndAir(Disturbance):
         return declared
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> FluidState:
-        """The water, the air, or near the surface a blend of them."""
+        """Returns the water, the air, or near the surface a blend of them."""
         earth, water_density = self._earth, Scalar.coerce(self.water_density)
         arm, scale_height = point - Vec3[WorldFrame](earth.center), Scalar.coerce(self.atmosphere_scale_height)
         height = arm.norm() - (earth.R_EQ + Scalar.coerce(self.sea_level))

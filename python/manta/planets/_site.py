@@ -37,11 +37,23 @@ _MAGNETIC_YEARS = (2010.0, 2030.0)
 
 
 class Site(Charted, FlatDatum, Planet):
-    """A flat, still world whose origin is on the ground at these coordinates, `alt` m above sea level.
+    """A flat world at a real place, with that place's gravity, air and magnetic field. `site.world()` makes the world.
 
-    Its axes are east, north and up, or with `axes="ned"` north, east and down. `gravity` (m/s²) is WGS-84's there, and
-    `magnetic_field` (T) is the World Magnetic Model's on the `date`, by default 1 January 2025. Both are in its axes.
-    Its coordinates convert to geodetic ones as those of the plane that touches the ellipsoid there.
+    The world's origin is on the ground at the site. A site does not turn, so it has no Coriolis force. Its coordinates
+    convert to geodetic ones as those of the plane that touches the ellipsoid, so a point 10 km away at z = 0 is
+    reported 8 m higher than the site. The air's altitude depends on z alone.
+
+    Args:
+        lat_deg: The geodetic latitude in degrees north.
+        lon_deg: The longitude in degrees east.
+        alt: The altitude of the ground, in m above sea level.
+        axes: The world's axes: `"enu"` is east, north and up, and `"ned"` is north, east and down. A craft's own axes
+            do not change with this, so use `start_at` to set a craft upright in `"ned"`.
+        date: The date of the magnetic field, by default 1 January 2025. The World Magnetic Model covers 2010 to 2030.
+
+    Attributes:
+        gravity (vector): WGS-84's normal gravity at the site, in m/s² and world axes.
+        magnetic_field (vector): The World Magnetic Model's field at the site, in T and world axes.
     """
 
     def __init__(
@@ -80,10 +92,17 @@ class Site(Charted, FlatDatum, Planet):
         return 1e-9 * np.array([found.y, found.x, -found.z])
 
     def world(self, *disturbances: Disturbance, ground: bool | None = None, integrator: str = "rk4") -> World:
-        """A World with its gravity, magnetic field, standard atmosphere and level ground, and with the `disturbances`.
+        """Makes a world with uniform gravity, a uniform magnetic field, the standard atmosphere and level ground.
 
-        An atmosphere among those replaces the standard one. By default there is `ground` unless a Water or a solid is
-        among them. Its own are named `site_gravity`, `site_magnetism`, `site_air` and `site_ground`.
+        Those disturbances are named `site_gravity`, `site_magnetism`, `site_air` and `site_ground`.
+
+        Args:
+            *disturbances: Winds, water and solids to add. An atmosphere among them replaces the standard one.
+            ground: Whether it has the level ground. By default it does, unless a `Water` or a solid is given.
+            integrator: The world's integrator, `"rk4"` or `"euler"`.
+
+        Raises:
+            TypeError: If a disturbance belongs to neither the `FluidField` nor the `CollisionField`.
         """
         given = [checks.instance(each, "each of the disturbances", Disturbance) for each in disturbances]
         homes = [FluidField if each.field_value_shape == FluidField.value_shape else CollisionField for each in given]
@@ -101,7 +120,7 @@ class Site(Charted, FlatDatum, Planet):
         return world
 
     def register_disturbances(self, world: WorldView) -> None:
-        """Adds the fields of `world()`, unless the world came from that."""
+        """Adds the disturbances of `site.world()` to a world, unless that world came from there."""
         if not any(each.name == "site_gravity" for each in world.get_or_create_field(GravityField).disturbances):
             self._add_fields(world, has_air=True, has_ground=True)
 
@@ -126,7 +145,16 @@ class Site(Charted, FlatDatum, Planet):
         axes: str | None = None,
         body: str = "flu",
     ) -> dict[str, Any]:
-        """As `start`, for a `position` in m and the site's own axes."""
+        """Makes the keywords of `add_craft` for a craft at a position on the site.
+
+        The other arguments are those of `start`.
+
+        Args:
+            position (vector): The position, in m and the site's axes.
+
+        Returns:
+            The `position`, `orientation`, `velocity` and `angular_velocity`, to pass on with `**`.
+        """
         point = checks.vector(position, "position")
         return self._start(point, self._axes.T, velocity, (roll, pitch, yaw), angular_velocity, axes, body)
 

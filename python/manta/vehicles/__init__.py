@@ -1,7 +1,8 @@
 """Vehicles that are ready to fly, drive or dive, made only of stock parts. Copy one to change it.
 
-Their axes are forward, left and up, but a rocket's z is toward its nose. Their motors start off. Values are
-representative of the kind of vehicle, unless a function names its source.
+Each function returns a `Craft` with its sensors. Its axes are forward, left and up, but the rocket's z points to its
+nose. Its motors start off. It has a `ProcessNoise` called `unmodelled`, which tells a filter how much the model leaves
+out. Values are representative of the kind of vehicle, unless a function names its source.
 """
 
 from ._aircraft import plane

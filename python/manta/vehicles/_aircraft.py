@@ -9,11 +9,18 @@ from ._avionics import assembled, outdoor_sensors, unmodelled
 
 
 def plane(*, name: str = "plane", mass: float = 2.0, wing_area: float = 0.4, wheels: bool = True) -> Craft:
-    """A representative trainer of `mass` kg, with a span of 1.6 m and `wing_area` m². It cruises at about 15 m/s.
+    """Makes a representative trainer aeroplane, with a span of 1.6 m, which cruises at about 15 m/s.
 
-    Its inputs are `propeller.throttle`, and `aileron.command`, `elevator.command` and `rudder.command` in radians. In
-    that order, positive ones roll it right, pitch it down and yaw it right. It stands 0.18 m high on the Wheels `nose`,
-    `left_wheel` and `right_wheel`. Its sensors are `imu`, `gnss`, `compass`, `baro` and `airspeed`.
+    Its inputs are `propeller.throttle`, and `aileron.command`, `elevator.command` and `rudder.command` in rad. In that
+    order, positive commands roll it right, pitch it down and yaw it right. Its sensors are `imu`, `gnss`, `compass`,
+    `baro` and `airspeed`.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg. The inertia scales with it.
+        wing_area: The area of the wing in m².
+        wheels: Whether it has the wheels `nose`, `left_wheel` and `right_wheel`, on which its origin is 0.18 m above
+            the ground. Without them it is faster to simulate.
     """
     body = Mass("body", mass=mass, moi=[checks.positive(mass, "mass") * x for x in (0.07, 0.06, 0.12)])
     area = checks.positive(wing_area, "wing_area")

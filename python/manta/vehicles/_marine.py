@@ -37,11 +37,17 @@ def _thrusters() -> Iterator[Propeller]:
 
 
 def bluerov2(*, name: str = "rov", mass: float = 13.5, volume: float = 0.0134, thrusters: bool = True) -> Craft:
-    """The BlueROV2 Heavy of von Benzon and others (J. Mar. Sci. Eng. 10(12), 2022), of `mass` kg and `volume` m³.
+    """Makes the BlueROV2 Heavy of von Benzon and others (J. Mar. Sci. Eng. 10(12), 2022), an underwater robot.
 
-    It sinks slowly in fresh water, and rises in the sea. Its thrusters are representative, give about 40 N, and take a
-    `throttle` from −1 to 1. `t1` to `t4` push forward at 45°, and `t5` to `t8` up. Each four are front right, front
-    left, rear right and rear left. Its sensors are `imu`, `compass`, `depth` and `dvl`.
+    It sinks slowly in fresh water, and rises in the sea. Its thrusters are representative. Each gives about 40 N, and
+    has the input `throttle`, from −1 to 1. `t1` to `t4` push forward at 45°, and `t5` to `t8` push up. Each four are in
+    the order front right, front left, rear right and rear left. Its sensors are `imu`, `compass`, `depth` and `dvl`.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg.
+        volume: The displaced volume in m³.
+        thrusters: Whether it has its thrusters.
     """
     body = Mass("body", mass=mass, moi=(0.26, 0.23, 0.37))
     linear = {"linear": (13.7, 0.0, 33.0), "angular_linear": (0.0, 0.8, 0.0)}
@@ -66,11 +72,18 @@ def bluerov2(*, name: str = "rov", mass: float = 13.5, volume: float = 0.0134, t
 
 
 def remus100(*, name: str = "auv", mass: float = 31.029385, water_density: float = 1026.0) -> Craft:
-    """A REMUS 100 of `mass` kg, which is neutral in water of `water_density` kg/m³.
+    """Makes a REMUS 100, an autonomous underwater vehicle in the shape of a torpedo.
 
-    Its hull and propeller are those of Fossen's Python Vehicle Simulator, and its fins Prestero's (MIT, 2001). Its
-    added mass is whole, and its fins meet their own flow. Its inputs are `propeller.throttle`, and `rudder.command` and
-    `stern.command` in radians, which turn it right and dive. Its sensors are `imu`, `compass`, `depth` and `dvl`.
+    Its hull and its propeller are those of Fossen's Python Vehicle Simulator, and its fins are Prestero's (MIT, 2001).
+    Unlike Fossen's model it has the Munk moment, and its fins meet the flow at their own place.
+
+    Its inputs are `propeller.throttle`, and `rudder.command` and `stern.command` in rad. Positive commands turn it
+    right and make it dive. Its sensors are `imu`, `compass`, `depth` and `dvl`.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg.
+        water_density: The density in kg/m³ of the water in which it neither sinks nor rises.
     """
     length, diameter, density = 1.6, 0.19, checks.positive(water_density, "water_density")
     body = Mass("body", mass=mass, moi=(0.1120161, 4.0277693, 4.0277693), transform=(0, 0, -0.02))

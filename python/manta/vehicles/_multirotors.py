@@ -38,10 +38,18 @@ def quadcopter(
     feet: bool = True,
     **rotor: Any,
 ) -> Craft:
-    """A representative quad X of `mass` kg, with its rotors `arm` m from its centre. It stands 0.1 m high.
+    """Makes a representative quadcopter in the X layout, with the sensors `imu`, `gnss`, `compass` and `baro`.
 
-    Its rotors are in the order of PX4 and ArduPilot: `m1` front right, `m2` rear left, `m3` front left and `m4` rear
-    right. Further keywords go to each Rotor. Its sensors are `imu`, `gnss`, `compass` and `baro`.
+    Its rotors are in the order of PX4 and ArduPilot: `m1` is front right, `m2` rear left, `m3` front left and `m4` rear
+    right. Each has the input `throttle`, from 0 to 1. On its feet, its origin is 0.1 m above the ground.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg. The inertia and the rotors scale with it.
+        arm: The distance from the centre to each rotor, in m.
+        thrust_to_weight: The full thrust at sea level over the weight.
+        feet: Whether it has feet. Without them it cannot land, but it is faster to simulate.
+        **rotor: Keywords for each `Rotor`.
     """
     scale, size = checks.positive(mass, "mass") / 1.5, checks.positive(arm, "arm") / 0.225
     body = Mass("body", mass=mass, moi=[moment * scale * size * size for moment in (0.02, 0.02, 0.04)])
@@ -59,10 +67,16 @@ def quadcopter(
 
 
 def crazyflie(*, name: str = "crazyflie", mass: float = 0.03, feet: bool = True, **rotor: Any) -> Craft:
-    """The Crazyflie 2 of RotorPy (Folk, Paulos and Kumar, arXiv:2306.04485). It stands 0.015 m high.
+    """Makes the Crazyflie 2 of RotorPy (Folk, Paulos and Kumar, arXiv:2306.04485).
 
-    `m1` is front left, and the others follow clockwise. Further keywords go to each Rotor. Its sensors are `imu`,
-    `mocap` and `mocap_attitude`.
+    Its rotor `m1` is front left, and `m2` to `m4` follow clockwise. Each has the input `throttle`, from 0 to 1. Its
+    sensors are `imu`, `mocap` and `mocap_attitude`. On its feet, its origin is 0.015 m above the ground.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg. The inertia does not change with it.
+        feet: Whether it has feet. Without them it cannot land, but it is faster to simulate.
+        **rotor: Keywords for each `Rotor`.
     """
     body = Mass("body", mass=mass, moi=(1.43e-5, 1.43e-5, 2.89e-5))
     blades = {"thrust_coefficient": 2.3e-8, "torque_coefficient": 7.8e-10, "rotor_drag": 1.02506e-6, "inflow": 7.553e-7}
@@ -71,7 +85,16 @@ def crazyflie(*, name: str = "crazyflie", mass: float = 0.03, feet: bool = True,
 
 
 def hummingbird(*, name: str = "hummingbird", mass: float = 0.5, feet: bool = True, **rotor: Any) -> Craft:
-    """The AscTec Hummingbird of RotorPy, laid out as `crazyflie` is. It stands 0.05 m high."""
+    """Makes the AscTec Hummingbird of RotorPy (Folk, Paulos and Kumar, arXiv:2306.04485).
+
+    Its rotors and sensors are named as those of `crazyflie`. On its feet, its origin is 0.05 m above the ground.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg. The inertia does not change with it.
+        feet: Whether it has feet. Without them it cannot land, but it is faster to simulate.
+        **rotor: Keywords for each `Rotor`.
+    """
     body = Mass("body", mass=mass, moi=(3.65e-3, 3.68e-3, 7.03e-3))
     blades = {"thrust_coefficient": 5.57e-6, "torque_coefficient": 1.36e-7, "rotor_drag": 1.19e-4, "inflow": 2.32e-4}
     blades |= {"translational_lift": 3.39e-3, "time_constant": 0.005, "max_speed": 1500.0}

@@ -7,10 +7,16 @@ from ._avionics import assembled, outdoor_sensors, unmodelled
 
 
 def rover(*, name: str = "rover", mass: float = 10.0, wheelbase: float = 0.5, track: float = 0.4) -> Craft:
-    """A representative rover of `mass` kg, with its `wheelbase` and its `track` in m. It stands 0.15 m high.
+    """Makes a representative four-wheeled rover, with the sensors `imu`, `gnss`, `compass` and `baro`.
 
-    Each of the Wheels `front_left`, `front_right`, `rear_left` and `rear_right` has a `drive` in N, a `steering` in
-    radians to the left, and a `brake`. Its sensors are `imu`, `gnss`, `compass` and `baro`.
+    Its wheels are `front_left`, `front_right`, `rear_left` and `rear_right`. Each has the inputs `drive` in N,
+    `steering` in rad to the left, and `brake` from 0 to 1. Its origin is 0.15 m above the ground.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg.
+        wheelbase: The distance between the axles, in m.
+        track: The distance between the left and the right wheels, in m.
     """
     x, y, kilograms = (
         checks.positive(wheelbase, "wheelbase") / 2,

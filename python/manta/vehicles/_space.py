@@ -34,11 +34,17 @@ _DRAG = ((0.0, 0.3, 0.8, 1.1, 2.0), (0.5, 0.45, 0.47, 0.65, 0.5))
 
 
 def rocket(*, name: str = "rocket", mass: float = 4.0, rail_length: float = 3.0, feet: bool = True) -> Craft:
-    """A representative rocket of 1.6 m by 80 mm, of `mass` kg without its motor, which reaches about 1.5 km.
+    """Makes a representative solid-fuel rocket, 1.6 m long and 80 mm wide, which reaches about 1.5 km.
 
-    Its origin is at its tail, and z is toward its nose. It stays on a rail of `rail_length` m, in the attitude that it
-    starts with, until `motor.ignite` is set to 1. Its `drogue` opens at the apogee and its `main` at 200 m. Its sensors
-    are `imu`, `gnss`, `compass` and `baro`.
+    Its origin is at its tail, and z points to its nose. It stays on its rail, in the attitude that it starts with,
+    until the input `motor.ignite` is set to 1. Its parachute `drogue` opens at the apogee, and `main` at 200 m. Its
+    sensors are `imu`, `gnss`, `compass` and `baro`.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg without the motor, which adds 1.1 kg.
+        rail_length: The length of the rail in m.
+        feet: Whether its tail and its tip meet the ground. Without them it cannot land, but it is faster to simulate.
     """
     moi = [checks.positive(mass, "mass") * x for x in (0.2, 0.2, 0.001)]
     body, radius = Mass("airframe", mass=mass, moi=moi, transform=(0, 0, 0.8)), 0.04
@@ -65,10 +71,15 @@ def rocket(*, name: str = "rocket", mass: float = 4.0, rail_length: float = 3.0,
 
 
 def cubesat(*, name: str = "cubesat", mass: float = 4.0, units: float = 3.0) -> Craft:
-    """A representative CubeSat of `mass` kg, 0.1 m square and so many `units` of 0.1 m along z.
+    """Makes a representative CubeSat, whose six sides feel drag and sunlight.
 
-    Its inputs are the `torque_cmd` of `wheel_x`, `wheel_y` and `wheel_z`, and `torquer.dipole`. Its six sides feel drag
-    and sunlight. Its sensors are `imu`, `compass`, `tracker`, `sun` and `gnss`.
+    Its inputs are the `torque_cmd` in N·m of the reaction wheels `wheel_x`, `wheel_y` and `wheel_z`, and
+    `torquer.dipole` in A·m². Its sensors are `imu`, `compass`, `tracker`, `sun` and `gnss`.
+
+    Args:
+        name: The craft's name.
+        mass: The mass in kg.
+        units: Its length along z, in units of 0.1 m. It is 0.1 m square.
     """
     sizes, centre = np.array([0.1, 0.1, 0.1 * checks.positive(units, "units")]), np.array([0.002, -0.001, 0.01])
     body = Mass("bus", mass=mass, moi=(checks.positive(mass, "mass") * (sizes @ sizes - sizes**2) / 12).tolist())

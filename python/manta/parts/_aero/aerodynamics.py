@@ -17,17 +17,35 @@ _LEAST_AIRSPEED = 0.1
 
 
 class Aerodynamics(Part):
-    """The load of six coefficients on a reference `area` (m²), `span` and `chord` (m), about the part's origin.
+    """The aerodynamic load on a whole vehicle, from six coefficients about the part's origin.
 
-    The force's are CX, CY and CZ (forward, right and down), or in wind axes CD, CS and CL (drag, right and lift). The
-    moment's are Cl, Cm and Cn (right wing down, nose up and nose right). `axes` is as for AirData. Each of the
-    `controls` becomes an Input. A coefficient is the sum of what three sources give:
+    The force coefficients are `CX`, `CY` and `CZ` (forward, right and down), or in wind axes `CD`, `CS` and `CL` (drag,
+    side force to the right, and lift). The moment coefficients are `Cl`, `Cm` and `Cn` (right wing down, nose up and
+    nose right). They keep these signs however the part's axes lie.
 
-    - A promotable keyword such as `Cm_alpha`, `Cl_p` or `Cm_elevator` multiplies its variable, and `CD_0` is a
-      constant. p, q and r are dimensionless. `induced_drag` adds that many times CL² to CD. With a `stall_angle`, those
-      terms see α and β clipped to it.
-    - `tables` maps a coefficient or such a term to `(table, variable, ...)`, with a variable for each axis.
-    - `coefficients(air, controls)` is traced, and returns a dict. It gets the AirData, and the controls by name.
+    A *term* is a coefficient and a variable, such as `Cm_alpha`, `Cl_p` or `Cm_elevator`. Its value multiplies that
+    variable, and a term such as `CD_0` is a constant. The variables are `alpha` and `beta` in rad, `mach`, `airspeed`
+    in m/s, `altitude` in m, each control, and the rates `p`, `q` and `r`. Those rates are made dimensionless with half
+    the span, or for `q` half the chord, over the airspeed. There is no term in the rate of α.
+
+    Each coefficient is the sum of the terms that are given as keywords, of the `tables`, and of what `coefficients`
+    returns.
+
+    Args:
+        area (float): The reference area in m². By default 1. Promotable.
+        span (float): The reference length of the rolling and yawing moments, in m. By default 1. Promotable.
+        chord (float): The reference length of the pitching moment, in m. By default 1. Promotable.
+        induced_drag (float): So many times CL² is added to CD. By default 0. Promotable.
+        stall_angle (float | None): The terms that are given as keywords see α and β clipped to plus or minus this angle
+            in rad. By default they are not clipped.
+        axes (str): How the part's axes lie: `"flu"` is forward, left and up; `"frd"` is forward, right and down; and
+            `"rocket"` has z forward and y to the left. By default `"flu"`.
+        controls: The names of the controls. Each becomes an input, and a keyword that sets its start.
+        tables: Maps a coefficient or a term to `(table, variable, ...)`, with a variable for each axis of the Table, as
+            in `{"Cm_q": (table, "alpha", "mach")}`.
+        coefficients: A function `(air, controls)` that returns a dict of coefficients. It gets the symbolic `AirData`,
+            and the controls by name.
+        **overrides: The terms, such as `Cm_alpha=-0.9`, each of which is promotable, and the keywords of a `Part`.
     """
 
     area = Parameter(1.0, manifold="R1", lower=0.0)
@@ -90,11 +108,11 @@ class Aerodynamics(Part):
                 checks.choice(variable, f"{what}: a variable", (*_VARIABLES, *self._controls))
 
     def input_declarations(self) -> dict[str, Input]:
-        """One for each of its controls."""
+        """Returns its inputs by name: one for each of its controls."""
         return super().input_declarations() | {name: Input(0.0) for name in self._controls}
 
     def promotable_parameter_declarations(self) -> dict[str, Parameter]:
-        """Its derivatives are promotable, if they were given."""
+        """Returns its promotable parameters by name, with the terms that it was given as keywords."""
         terms = {name: Parameter(0.0, manifold="R1") for name in self._terms}
         return super().promotable_parameter_declarations() | terms
 
@@ -125,7 +143,7 @@ class Aerodynamics(Part):
         return sums
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The load."""
+        """Returns the load."""
         air = AirData(ctx, self.axes)
         C, scale = self._sums(air), air.dynamic_pressure * Scalar.coerce(self.area)
         along, right = air.velocity.normalize(), air._from_frd((0.0, 1.0, 0.0))

@@ -12,12 +12,35 @@ from .wing import Section
 
 
 class Aerofoil(Section):
-    """A wing, a tail or a fin of `area` m², whose quarter chord is at the part's origin.
+    """A wing, tail, fin, keel or sail that stalls, with its quarter chord at the part's origin.
 
-    Its lift slope is 2π, less what its `aspect_ratio` costs (Helmbold), times `lift_efficiency`. With an aspect ratio
-    of 0 it is a section of an endless wing. Camber gives it a `zero_lift_angle` and a moment `Cm_0` on its `chord`,
-    which by default is √(area/aspect_ratio). Its drag is `CD_0` + CL²/(π·`oswald`·aspect_ratio). Over the `stall_width`
-    beyond the `stall_angle`, which counts from zero lift, it becomes a flat plate with the normal force `CD_90`·sin α.
+    It meets the flow and the density at its own place, in air or in water, and holds at every angle of attack α. Flow
+    along the span does nothing. Below the stall its lift slope is Helmbold's for its aspect ratio A:
+
+        CL = lift_efficiency·2π/(2/A + √(1 + 4/A²))·(α − zero_lift_angle)
+        CD = CD_0 + CL²/(π·oswald·A)
+
+    Beyond the stall it blends into a flat plate with the normal force CD_90·sin α. The plate's centre of pressure moves
+    to the middle of the chord as it turns across the flow. Surfaces do not feel each other's downwash.
+
+    Args:
+        area (float): The area in m². By default 0.1. Promotable.
+        chord_axis (vector): The direction from the trailing edge to the leading edge. By default (1, 0, 0).
+        normal_axis (vector): The direction to the upper side, which must be perpendicular to the chord. Use (0, 1, 0)
+            for an upright fin. By default (0, 0, 1).
+        aspect_ratio (float): A, the span squared over the area. A panel takes that of its whole wing, and 0 stands for
+            an endless wing. By default 6. Promotable.
+        chord (float | None): The chord in m, which scales the pitching moment. By default it is √(area/aspect_ratio).
+        lift_efficiency (float): Multiplies the lift slope. By default 1. Promotable.
+        zero_lift_angle (float): The angle of attack at which it has no lift, in rad. Camber makes it negative. By
+            default 0. Promotable.
+        Cm_0 (float): The coefficient of the pitching moment about the quarter chord. By default 0. Promotable.
+        CD_0 (float): The drag coefficient at zero lift. By default 0.01. Promotable.
+        oswald (float): Oswald's efficiency factor of the induced drag. By default 0.85. Promotable.
+        stall_angle (float): The angle from zero lift at which the stall begins, in rad. By default 0.26. Promotable.
+        stall_width (float): The further angle over which the stall becomes complete, in rad. By default 0.1.
+            Promotable.
+        CD_90 (float): The drag coefficient that it gains when it lies across the flow. By default 1.3. Promotable.
     """
 
     aspect_ratio = Parameter(6.0, manifold="R1", lower=0.0)
@@ -64,16 +87,29 @@ class Aerofoil(Section):
         return Wrench(force * scale, forward.cross(normal) * (moment * chord * scale))
 
     def update(self, ctx: TickContext) -> Wrench | PartUpdate:
-        """Lift, drag and the pitching moment."""
+        """Returns lift, drag and the pitching moment."""
         return self._load(ctx)
 
 
 class ControlSurface(Aerofoil):
-    """An Aerofoil whose rear `flap_share` of the chord is a flap. With a share of 1, all of it turns.
+    """An `Aerofoil` with a flap and a servo: an aileron, an elevator, a rudder or an all-moving fin.
 
-    A positive `deflection` (rad) adds lift along the `normal_axis`. That State follows the Input `command` within
-    ±`limit`, with a `time_constant` in s, and at most at `rate_limit` rad/s. One that `follows` another surface has
-    neither, and is deflected `gearing` times as far as that one.
+    A positive deflection adds lift along the `normal_axis`, by thin-aerofoil theory. A flap adds nothing once its
+    surface has stalled. It also takes the keywords of an `Aerofoil`, which describe the whole surface with its flap.
+
+    Args:
+        flap_share (float): The share of the chord that is flap. With 1, the whole surface turns about its quarter
+            chord. By default 0.25.
+        limit (float): The largest deflection either way, in rad. By default 0.44. Promotable.
+        time_constant (float): The lag of the servo, in s. By default 0.05. Promotable.
+        rate_limit (float): The highest rate of the servo, in rad/s. By default 5. Promotable.
+        follows (ControlSurface | None): Another surface that moves this one, as one aileron moves the other. This one
+            then has no input and no state. By default None.
+        gearing (float): Its deflection over that of the surface that it follows. By default 1. Promotable.
+
+    Attributes:
+        command (float): An input. The commanded deflection in rad.
+        deflection (float): A state. The deflection in rad.
     """
 
     flap_share = Parameter(0.25, lower=0.0, upper=1.0)
@@ -93,18 +129,18 @@ class ControlSurface(Aerofoil):
             raise ValueError(f"{self!r}: follows must be a surface with a servo of its own, not {leader!r}")
 
     def state_declarations(self) -> dict[str, State]:
-        """It has a `deflection` unless it follows another."""
+        """Returns its states by name. It has a `deflection` unless it follows another surface."""
         return self._without_servo(super().state_declarations(), "deflection")
 
     def input_declarations(self) -> dict[str, Input]:
-        """It has a `command` unless it follows another."""
+        """Returns its inputs by name. It has a `command` unless it follows another surface."""
         return self._without_servo(super().input_declarations(), "command")
 
     def _without_servo(self, declared: dict[str, Any], name: str) -> dict[str, Any]:
         return {key: each for key, each in declared.items() if key != name or self.follows is None}
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The load, by thin-aerofoil theory, and the servo's motion."""
+        """Returns the load, by thin-aerofoil theory, and the servo's motion."""
         derivatives = {}
         if self.follows is None:
             limit, deflection = Scalar.coerce(self.limit), self.deflection

@@ -17,11 +17,21 @@ _SEA_LEVEL_SOUND = 340.294
 
 
 class AirData:
-    """The flow that the part with `ctx` meets. At rest, every member is finite and has finite derivatives.
+    """The airspeed, the flow angles and the state of the air that a part meets.
 
-    `axes` says how the part's axes lie: "flu", "frd", or "rocket", whose z is forward. The angles and the `rates` have
-    aviation's signs whichever it is. `density` is in kg/m³, and `velocity` is through the fluid, in m/s and part axes.
-    With `at_origin`, the fluid is that at the craft's origin, which all parts that ask for it share.
+    Make one in the `update` of a part of your own. Its members are symbolic values. At rest all of them are finite, and
+    so are their derivatives.
+
+    Args:
+        ctx: The part's context.
+        axes: How the part's axes lie: `"flu"` is forward, left and up; `"frd"` is forward, right and down; and
+            `"rocket"` has z forward and y to the left. The angles and the rates have aviation's signs in each case.
+        at_origin: Whether to take the fluid at the craft's origin. All parts that do so share one look-up, which saves
+            time.
+
+    Attributes:
+        density (Scalar): The density in kg/m³.
+        velocity (Vec3): The part's velocity through the fluid, in m/s and part axes.
     """
 
     def __init__(self, ctx: TickContext, axes: str = "flu", *, at_origin: bool = False) -> None:
@@ -59,7 +69,7 @@ class AirData:
 
     @cached_property
     def dynamic_pressure(self) -> Scalar:
-        """½ρV² in Pa."""
+        """The dynamic pressure ½ρV², in Pa."""
         return 0.5 * self.density * self.velocity.dot(self.velocity)
 
     @property
@@ -69,7 +79,7 @@ class AirData:
 
     @cached_property
     def altitude(self) -> Scalar:
-        """In m above sea level."""
+        """The altitude above sea level, in m."""
         return place(self._ctx).altitude
 
     @cached_property

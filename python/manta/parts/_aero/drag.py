@@ -18,10 +18,18 @@ _MAX_ORDER = 4
 
 
 class Drag(WithCoefficients):
-    """−½ρ·`drag_coefficient`·`area`·‖u‖·u, where u is the part's velocity through the fluid in part axes.
+    """Quadratic drag at the part's origin, in air or in water.
 
-    The area, in m², is one number or one for each axis. The coefficient is a number, or a Table over the Mach number.
-    The whole is multiplied by `scale`.
+    With the density ρ, and the part's velocity u through the fluid in part axes, the force is:
+
+        −½·ρ·scale·drag_coefficient·area·‖u‖·u
+
+    Args:
+        area (float | vector): The area in m², as one number or as one for the flow along each axis. By default 0.01.
+            Promotable.
+        drag_coefficient (float | Table): The drag coefficient, or a Table of it over the Mach number. By default 1.
+            Promotable, unless it is a Table.
+        scale (float): Multiplies the force, so that a study can vary a Table too. By default 1. Promotable.
     """
 
     area = ByAxis(0.01)
@@ -33,7 +41,7 @@ class Drag(WithCoefficients):
         return Scalar.coerce(given(air.mach) if isinstance(given, Table) else given)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The drag."""
+        """Returns the drag."""
         air = AirData(ctx)
         size = -0.5 * air.density * self._coefficient(air) * Scalar.coerce(self.scale) * air.airspeed
         return pure_force(
@@ -42,11 +50,22 @@ class Drag(WithCoefficients):
 
 
 class DragSurface(Part):
-    """A load that is a polynomial in u, the part's velocity through the fluid in part axes.
+    """A force and a torque that are polynomials in the part's velocity through the fluid.
 
-    F = scale·ρ·Σ Aₖuₖ in N and τ = scale·ρ·Σ Bₖuₖ in N·m, where uₖ = u·|u|ᵏ⁻¹ by component. `force_tensors` lists the
-    3×3 matrices A₁ to at most A₄, or `force` gives the diagonal of A₁ alone; likewise for torque. Drag is negative.
-    For drag that is exactly against the flow, use `Drag`.
+    With the density ρ, and that velocity u in part axes, the load in N and N·m is:
+
+        force  = scale·ρ·Σ Aₖ·uₖ
+        torque = scale·ρ·Σ Bₖ·uₖ,  for k = 1 to 4, with uₖ = u·abs(u)ᵏ⁻¹ by component
+
+    Drag has negative entries. Since the powers are taken by component, quadratic drag in an oblique flow is weaker than
+    a sphere's, and not quite along the flow. `Drag` is exactly against the flow.
+
+    Args:
+        force (vector): The diagonal of A₁ in m³/s, instead of `force_tensors`.
+        force_tensors (list): Up to four 3×3 matrices, from A₁ on.
+        torque (vector): The diagonal of B₁ in m⁴/s, instead of `torque_tensors`.
+        torque_tensors (list): Up to four 3×3 matrices, from B₁ on.
+        scale (float): Multiplies the whole load. By default 1. Promotable.
     """
 
     scale = Parameter(1.0, manifold="R1")
@@ -84,13 +103,27 @@ class DragSurface(Part):
 
     @classmethod
     def isotropic_quadratic(cls, name: str, *, area: float, drag_coefficient: float, **kwargs: Any) -> Self:
-        """Quadratic drag with the same `area` (m²) along each axis: A₂ = −½·area·Cd·I."""
+        """Makes quadratic drag with the same area along each axis, so that A₂ = −½·drag_coefficient·area·I.
+
+        Args:
+            name: The part's name.
+            area: The area in m².
+            drag_coefficient: The drag coefficient on that area.
+            **kwargs: Further keywords of the part, such as `transform`.
+        """
         areas = [checks.non_negative(area, f"{cls.__name__}({name!r}): area")] * 3
         return cls.directional_quadratic(name, areas=areas, drag_coefficient=drag_coefficient, **kwargs)
 
     @classmethod
     def directional_quadratic(cls, name: str, *, areas: object, drag_coefficient: float, **kwargs: Any) -> Self:
-        """Quadratic drag with its own area (m²) along each part axis: A₂ = −½·Cd·diag(areas)."""
+        """Makes quadratic drag with an area for each axis, so that A₂ = −½·drag_coefficient·diag(areas).
+
+        Args:
+            name: The part's name.
+            areas (vector): The area that a flow along each of the part's axes meets, in m².
+            drag_coefficient: The drag coefficient on those areas.
+            **kwargs: Further keywords of the part, such as `transform`.
+        """
         owner = f"{cls.__name__}({name!r})"
         sizes = checks.vector(areas, f"{owner}: areas")
         checks.within(sizes, f"{owner}: areas", 0.0, None)
@@ -98,7 +131,7 @@ class DragSurface(Part):
         return cls(name, force_tensors=[np.zeros((3, 3)), np.diag(-0.5 * coefficient * sizes)], **kwargs)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The load."""
+        """Returns the load."""
         density, airspeed = density_and_airspeed(self, ctx)
         powers = [Vec3[PartFrame]([u * abs(u) ** order for u in airspeed]) for order in range(_MAX_ORDER)]
 
@@ -110,16 +143,22 @@ class DragSurface(Part):
 
 
 class RotationalDrag(Part):
-    """The fluid's resistance to spin: τ = −ρ(`linear`·Ω + `quadratic`·Ω|Ω|) by component.
+    """The fluid's resistance to a spin.
 
-    Ω is the part's angular velocity in its own axes. `linear` is in m⁵/s and `quadratic` in m⁵.
+    With the density ρ, and the part's angular velocity Ω in its own axes, the torque about each axis is:
+
+        −ρ·(linear·Ω + quadratic·Ω·abs(Ω))
+
+    Args:
+        linear (vector): The linear coefficients in m⁵/s. None may be negative. By default (0, 0, 0). Promotable.
+        quadratic (vector): The quadratic coefficients in m⁵. None may be negative. By default (0, 0, 0). Promotable.
     """
 
     linear = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     quadratic = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The torque."""
+        """Returns the torque."""
         density, vector = needed_fluid(self, ctx).density, Vec3[PartFrame].coerce
         spin = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])
         by_axis = zip(spin, vector(self.linear), vector(self.quadratic), strict=True)

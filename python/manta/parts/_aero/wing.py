@@ -34,10 +34,27 @@ class Section(Part):
 
 
 class Naca00xx(Section):
-    """A symmetric wing of `area` m², at any angle of attack α, with its force at the part's origin.
+    """A simple symmetric wing, whose load is smooth at every angle of attack α.
 
-    CL = `CL_max`·sin 2α and CD = `CD_0` + `induced_k`·sin²α. `chord_axis` points forward and `normal_axis` to the
-    upper side, in part axes. Flow along the span does nothing. `Aerofoil` has a real lift slope and a stall.
+    With the part's velocity u through the fluid, the chord axis c, the normal axis n, x = u·c, y = u·n and V² = x² +
+    y², the force at the part's origin is:
+
+        CL    = CL_max·sin 2α           = −2·CL_max·x·y/V²
+        CD    = CD_0 + induced_k·sin²α  = CD_0 + induced_k·y²/V²
+        force = ½·ρ·area·V·(CL·(x·n − y·c) − CD·(x·c + y·n))
+
+    It has no sharp stall and no pitching moment, and flow along the span does nothing. An `Aerofoil` is nearer to a
+    real wing.
+
+    Args:
+        area (float): The area in m², which must be positive. By default 0.1. Promotable.
+        chord_axis (vector): c, the direction from the trailing edge to the leading edge. By default (1, 0, 0).
+        normal_axis (vector): n, the direction to the upper side, which must be perpendicular to the chord. By default
+            (0, 0, 1).
+        CL_max (float): The lift coefficient at 45°. The slope at zero is twice that for each radian. By default 1.2.
+            Promotable.
+        CD_0 (float): The drag coefficient at 0°. By default 0.01. Promotable.
+        induced_k (float): What the drag coefficient gains by 90°. By default 0.1. Promotable.
     """
 
     CL_max = Parameter(1.2, manifold="R1")
@@ -45,7 +62,7 @@ class Naca00xx(Section):
     induced_k = Parameter(0.1, manifold="R1", lower=0.0)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """Lift and drag."""
+        """Returns lift and drag."""
         density, airspeed = density_and_airspeed(self, ctx)
         chord, normal = map(Vec3[PartFrame], self._unit_axes())
         x, y = airspeed.dot(chord), airspeed.dot(normal)

@@ -10,11 +10,21 @@ _FADE_DEPTH = 1e-4
 
 
 class Collider(Part):
-    """A point that the solids of the CollisionField push out, and never pull in.
+    """A point that the solids of the `CollisionField` push out with a plain spring, and never pull in.
 
-    At the depth d along the normal n, and with v relative to the surface, the normal force is
-    max(0, `stiffness`·d − `damping`·v·n) and the tangential one is −`friction`·vₜ. `stiffness` is in N/m. The other two
-    are in N·s/m, and fade out over the last 0.1 mm of contact. A ContactPoint needs no tuning, and holds on a slope.
+    For feet, prefer a `ContactPoint`, which needs no tuning and holds on a slope. With the depth d, the outward normal
+    n, and the velocity v relative to the surface:
+
+        fade  = d²/(d² + (0.1 mm)²)
+        force = max(0, stiffness·d − fade·damping·v·n)·n − fade·friction·(v − (v·n)·n)
+
+    A mass m rests at the depth m·g/stiffness. The friction is viscous, so a body on a slope creeps. Keep the step below
+    both √(m/stiffness) and m/damping. A step at which a landing would be unstable gives a warning.
+
+    Args:
+        stiffness (float): The spring's stiffness in N/m. By default 5000. Promotable.
+        damping (float): The damping along the normal, in N·s/m. By default 50. Promotable.
+        friction (float): The damping along the surface, in N·s/m. By default 0. Promotable.
     """
 
     stiffness = Parameter(5e3, manifold="R1", lower=0.0)
@@ -22,7 +32,7 @@ class Collider(Part):
     friction = Parameter(0.0, manifold="R1", lower=0.0)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The contact force."""
+        """Returns the contact force."""
         contact = needed_field_value(self, ctx, CollisionField)
         depth, normal = contact.penetration.norm(), contact.penetration.normalize()
         velocity = ctx.velocity[WorldFrame] - contact.surface_velocity

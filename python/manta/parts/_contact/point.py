@@ -30,14 +30,23 @@ class _Ball(Part):
 
 
 class ContactPoint(_Ball):
-    """A point, or a ball of `radius` m, against the CollisionField, with Coulomb friction of the coefficient `mu`.
+    """A foot: a point or a ball that meets the solids of the `CollisionField`, with Coulomb friction.
 
-    It is as soft as gives the whole craft, resting on it alone, the `time_constant` in s and the `damping_ratio`. It is
-    stable at any step.
+    It is stable at any step, and its defaults suit a craft of any mass. Its stiffness is m/τ² and its damping 2ζ·m/τ,
+    where m is the mass of the whole craft and of all that is welded to it. So a craft on n feet sinks by g·τ²/n. The
+    damping grows with the depth, so that what starts under the ground comes out gently.
+
+    Args:
+        mu (float): The coefficient of friction. The foot holds on a slope whose tangent is below it. By default 0.8.
+            Promotable.
+        radius (float): The radius in m of a ball about the part's origin. A ball rolls. By default 0. Promotable.
+        time_constant (float): τ, in s. A longer one makes a softer leg. By default 0.004. Promotable.
+        damping_ratio (float): ζ. At 1 a landing is nearly inelastic. For a bounce, lower it and keep the step well
+            below τ. By default 1. Promotable.
     """
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """A contact with each solid."""
+        """Returns a contact with each solid."""
         (stiffness, damping), contacts = self._spring(ctx), []
         for surface in self._surfaces(ctx):
             deep = stiffness * maximum(0.0, surface.depth) * (Scalar.coerce(self.damping_ratio) / _PUSH_OUT_SPEED)
@@ -47,14 +56,25 @@ class ContactPoint(_Ball):
 
 
 class Wheel(_Ball):
-    """A massless wheel of `radius` m on a strut. The part's origin is its axle with the strut extended.
+    """A massless wheel on a strut. Its origin is the axle with the strut extended, and it rolls along its x axis.
 
-    It rolls along the part's x axis, turned by the input `steering` in rad about the part's z. It grips sideways with
-    the coefficient `mu`, and resists rolling with the coefficient `rolling_resistance`. The input `brake`, from 0 to 1,
-    locks it. The input `drive` is a forward force in N, of which at most `mu` times the load acts.
+    The strut gives along the ground's normal, and has no end stop. The tyre grips sideways until it slides, which it
+    does at a slip angle of 0.02 rad. Braking takes its share from that grip, but the drive does not.
 
-    The strut gives along the ground's normal, with `strut_stiffness` in N/m and `strut_damping` in N·s/m. Where one of
-    those is 0, it follows from `time_constant` and `damping_ratio`, as for a ContactPoint.
+    Args:
+        radius (float): The wheel's radius in m. By default 0. Promotable.
+        mu (float): The tyre's coefficient of friction. By default 0.8. Promotable.
+        rolling_resistance (float): The force against rolling, for each newton of load. By default 0.02. Promotable.
+        strut_stiffness (float): The strut's stiffness in N/m. With 0 it is m/τ², where m is the craft's mass. By
+            default 0. Promotable.
+        strut_damping (float): The strut's damping in N·s/m. With 0 it is 2ζ·m/τ. By default 0. Promotable.
+        time_constant (float): τ, in s. By default 0.04. Promotable.
+        damping_ratio (float): ζ. By default 0.5. Promotable.
+
+    Attributes:
+        steering (float): An input. The angle about the part's z axis, in rad.
+        brake (float): An input. From 0 to 1, at which the wheel is locked.
+        drive (float): An input. A forward force in N, of which at most `mu` times the load acts.
     """
 
     time_constant = Parameter(0.04, manifold="R1", lower=1e-5)
@@ -71,7 +91,7 @@ class Wheel(_Ball):
         checks.within(checks.finite(self.brake, f"{self!r}: brake"), f"{self!r}: brake", 0.0, 1.0)
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """A contact with each solid."""
+        """Returns a contact with each solid."""
         given = map(Scalar.coerce, (self.strut_stiffness, self.strut_damping))
         stiffness, damping = (where(x > 0.0, x, usual) for x, usual in zip(given, self._spring(ctx), strict=True))
         heading = ctx.orientation.apply(Vec3[PartFrame](cos(self.steering), sin(self.steering), 0.0))

@@ -14,11 +14,25 @@ from .._surroundings import fluid_acceleration, needed_fluid
 
 
 class AddedMass(Part):
-    """A weightless inertia at the part's origin and in its axes, relative to the fluid's velocity.
+    """The inertia of the fluid that a body must move with it. It has no weight.
 
-    `translational` (kg) and `rotational` (kg·m²) are its diagonal. `matrix` adds a symmetric 6×6 one, in the order
-    surge, sway, heave, roll, pitch, yaw. Its diagonal is positive, where data sheets give the negatives. With a
-    `reference_density` in kg/m³, it scales with the density at the part.
+    It joins the craft's mass matrix, and so is exact at any ratio to the rigid mass. With its 6×6 matrix M, the part's
+    velocity u through the fluid and its angular velocity ω, it follows Kirchhoff's equations. The last term is the Munk
+    moment.
+
+        (P, H) = M·(u, ω)      force = −Ṗ − ω × P      torque = −Ḣ − ω × H − u × P
+
+    It meets the fluid at its own origin, so on a boat keep that under the surface. The diagonal of M is positive, where
+    data sheets give the negatives.
+
+    Args:
+        translational (vector): The first three entries of the diagonal of M, in kg. By default (0, 0, 0). Promotable.
+        rotational (vector): The last three entries of that diagonal, in kg·m². By default (0, 0, 0). Promotable.
+        matrix (matrix | None): A symmetric 6×6 matrix that adds to M, in the order surge, sway, heave, roll, pitch,
+            yaw. By default None.
+        reference_density (float | None): The density in kg/m³ at which M holds. M then scales with the density at the
+            part, and so fades as a hull leaves the water. The slamming force of that change is left out. By default M
+            does not scale.
     """
 
     translational = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
@@ -28,9 +42,14 @@ class AddedMass(Part):
 
     @classmethod
     def spheroid(cls, name: str, *, length: float, diameter: float, density: float = 1025.0, **overrides: Any) -> Self:
-        """That of a prolate spheroid along the part's x axis, by Lamb's factors. Its sizes are in m.
+        """Makes the added mass of a prolate spheroid along the part's x axis, by Lamb's factors.
 
-        `density`, in kg/m³, is also its `reference_density` unless another is given.
+        Args:
+            name: The part's name.
+            length: The length in m, which must be at least the diameter.
+            diameter: The diameter in m.
+            density: The fluid's density in kg/m³. It is also the `reference_density`, unless another is given.
+            **overrides: Further keywords of the part, such as `transform`.
         """
         what = f"AddedMass.spheroid({name!r})"
         a, b = checks.positive(length, f"{what}: length") / 2, checks.positive(diameter, f"{what}: diameter") / 2
@@ -62,7 +81,7 @@ class AddedMass(Part):
                 )
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The inertia, and the rest of Kirchhoff's equations."""
+        """Returns the inertia, and the rest of Kirchhoff's equations."""
         vector, to_part = Vec3[PartFrame].coerce, ctx.orientation.conjugate().apply
         if self.reference_density is None:
             fluid, scale = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t), Scalar(1.0)

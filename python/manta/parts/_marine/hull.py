@@ -15,11 +15,23 @@ from .._surroundings import gravity, needed_fluid, spin_over_ground
 
 
 class Hull(Part):
-    """A hull with upright sides, whose keel is at the part's origin and whose deck is `height` m along its z axis.
+    """The buoyancy of a floating hull with upright sides. The middle of its bottom is at the part's origin.
 
-    Its waterplane is centred on that axis. It has the `area` in m², and the second moments `roll_moment` about x and
-    `pitch_moment` about y in m⁴. It floats on the world's Water as 2·`stations` columns, which is exact in flat water
-    until the deck or the bilge reaches the surface. Add stations for waves that are not much longer than the hull.
+    It floats on the world's `Water`, with the right stiffness in heave, roll and pitch. In flat water its righting
+    moment is exact at any angle, until the deck or the bilge reaches the surface. It is made of two rows of upright
+    columns, each of which feels the wave above it.
+
+    It has no mass and no drag, and it makes no waves. So a boat also needs a `Mass` and a `FluidDamping`. The
+    *waterplane* is the outline that the surface cuts from the hull, and it is centred on the part's z axis.
+
+    Args:
+        area (float): The area of the waterplane, in m². By default 1. Promotable.
+        roll_moment (float): The second moment of the waterplane about x, in m⁴. By default it is 1/12, that of a square
+            metre. Promotable.
+        pitch_moment (float): The second moment of the waterplane about y, in m⁴. By default it is 1/12. Promotable.
+        height (float): The height of the deck above the bottom, along z, in m. By default 0.5. Promotable.
+        stations (int): The number of columns in each row, from 2 to 100. Raise it for waves that are not much longer
+            than the hull. By default 2.
     """
 
     area = Parameter(1.0, manifold="R1", lower=1e-12)
@@ -30,7 +42,15 @@ class Hull(Part):
 
     @classmethod
     def box(cls, name: str, *, length: float, beam: float, height: float, **overrides: Any) -> Self:
-        """A barge of these sizes in m, along the part's x, y and z."""
+        """Makes a hull that is a box.
+
+        Args:
+            name: The part's name.
+            length: The size along x, in m.
+            beam: The size along y, in m.
+            height: The size along z, in m.
+            **overrides: Further keywords of the part, such as `transform`.
+        """
         x, y = (
             checks.positive(size, f"Hull.box({name!r}): {key}") for key, size in (("length", length), ("beam", beam))
         )
@@ -43,7 +63,7 @@ class Hull(Part):
         checks.count(self.stations, f"{self!r}: stations", 2, 100)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The buoyancy of each column, at the middle of its wet length."""
+        """Returns the buoyancy of each column, at the middle of its wet length."""
         load = Wrench.zero(WorldFrame)
         waters = [each for each in ctx.field(FluidField).disturbances if isinstance(each, Water)]
         if not waters:
@@ -72,12 +92,26 @@ class Hull(Part):
 
 
 class FluidDamping(Part):
-    """Damping of all six degrees of freedom: −(D₁·ν + D₂·(ν|ν|)), at the part's origin and in its axes.
+    """Linear and quadratic damping of all six degrees of freedom, as marine models give it.
 
-    ν is the velocity through the fluid and then the angular velocity, and ν|ν| is taken by component. `linear` (N·s/m)
-    and `angular_linear` (N·m·s) are the diagonal of D₁, and `quadratic` and `angular_quadratic` that of D₂.
-    `linear_matrix` and `quadratic_matrix` add full 6×6 ones. With a `reference_density` in kg/m³, it scales with the
-    density at the part.
+    ν holds the part's velocity through the fluid and then its angular velocity. The force and the torque at the part's
+    origin are:
+
+        −(D₁·ν + D₂·(ν·abs(ν))),  with the last product taken by component
+
+    It meets the fluid at its own origin, so on a boat keep that under the surface. The diagonals are positive, where
+    data sheets give the negatives.
+
+    Args:
+        linear (vector): The first three entries of the diagonal of D₁, in N·s/m. By default (0, 0, 0). Promotable.
+        angular_linear (vector): The last three entries of that diagonal, in N·m·s. By default (0, 0, 0). Promotable.
+        quadratic (vector): The first three entries of the diagonal of D₂, in N·s²/m². By default (0, 0, 0). Promotable.
+        angular_quadratic (vector): The last three entries of that diagonal, in N·m·s². By default (0, 0, 0).
+            Promotable.
+        linear_matrix (matrix | None): A 6×6 matrix that adds to D₁. By default None.
+        quadratic_matrix (matrix | None): A 6×6 matrix that adds to D₂. By default None.
+        reference_density (float | None): The density in kg/m³ at which these hold. The load then scales with the
+            density at the part. By default it does not.
     """
 
     linear = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
@@ -105,7 +139,7 @@ class FluidDamping(Part):
         return matrix
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The load."""
+        """Returns the load."""
         vector = Vec3[PartFrame].coerce
         fluid, scale = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t), Scalar(-1.0)
         if self.reference_density is not None:

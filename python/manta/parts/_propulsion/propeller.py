@@ -18,12 +18,25 @@ _LEAST_PITCH_SPEED = 1e-3
 
 
 class Propeller(Spinner):
-    """A screw of `diameter` D m and its motor, in air or in water. It thrusts along `axis`, by default x.
+    """A propeller or a ship's screw with its motor. It thrusts along its `axis`, which is x by default.
 
-    At n revolutions a second, its thrust is ρD⁴·K_T·n|n| and its torque ρD⁵·K_Q·n|n|. `thrust_coefficients` and
-    `torque_coefficients` give each K as K₀ + K₁J + K₂J|J|, or as a Table over the advance ratio J = V/(nD). V is its
-    speed through the fluid along the axis, times `wake_factor`. It is regular at n = 0. For its motor's keywords, see
-    the manual.
+    It works in air or in water, with the density ρ at its own place. At n revolutions a second, with the diameter D and
+    the speed V through the fluid along the axis:
+
+        thrust = ρ·D⁴·K_T·n·abs(n)
+        torque = ρ·D⁵·K_Q·n·abs(n)
+        K      = K₀ + K₁·J + K₂·J·abs(J),  with the advance ratio J = wake_factor·V/(n·D)
+
+    The load stays finite at n = 0. No other part feels its slipstream. It also takes the keywords of `Spinner`, which
+    describes its motor, its input `throttle` and its state `speed`.
+
+    Args:
+        diameter (float): D, in m. By default 0.25. Promotable.
+        thrust_coefficients (vector | Table): K₀, K₁ and K₂ of the thrust, or a Table of K_T over J. By default (0.11,
+            -0.05, -0.12). Promotable, unless it is a Table.
+        torque_coefficients (vector | Table): The same for the torque. By default (0.007, -0.001, -0.006). Promotable,
+            unless it is a Table.
+        wake_factor (float): The share of the craft's speed that the flow into the blades has. By default 1. Promotable.
     """
 
     diameter = Parameter(0.25, manifold="R1", lower=0.0)
@@ -53,11 +66,17 @@ class Propeller(Spinner):
 
 
 class JetEngine(Part):
-    """An engine whose `thrust` in N, along the part's x axis, depends on its power and on the air. It burns no mass.
+    """An engine that pushes along the part's x axis, with a thrust that may depend on the air. It burns no fuel.
 
-    `thrust` is the force at full power, a Table over the power, the Mach number and the altitude in m, or a traced
-    function of `(air, power)`. It is multiplied by `scale`. The power is the Input `throttle`, from 0 to 1. With a
-    `time_constant` in s it is the State `power`, which lags that.
+    Args:
+        thrust: The thrust in N. It is the force at full power, or a Table over the power, the Mach number and the
+            altitude in m, or a function `(air, power)` of the symbolic `AirData` and power.
+        scale (float): Multiplies the thrust. By default 1. Promotable.
+        time_constant (float | None): The lag of the power behind the throttle, in s. By default there is none.
+
+    Attributes:
+        throttle (float): An input. The commanded power, which is clipped to the range from 0 to 1.
+        power (float): A state. The power after its lag. It exists only with a `time_constant`.
     """
 
     scale = Parameter(1.0, manifold="R1", lower=0.0)
@@ -79,12 +98,12 @@ class JetEngine(Part):
             checks.positive(self.time_constant, f"{self!r}: time_constant")
 
     def state_declarations(self) -> dict[str, State]:
-        """`power` is a State only if the engine lags."""
+        """Returns its states by name. It has a `power` only if it lags."""
         declared = super().state_declarations()
         return {name: each for name, each in declared.items() if name != "power" or self.time_constant is not None}
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The thrust."""
+        """Returns the thrust."""
         power, derivatives = clip(self.throttle, 0.0, 1.0), {}
         if self.time_constant is not None:
             power, derivatives = self.power, {"power": Lag(power, self.time_constant)}

@@ -9,15 +9,32 @@ from .spinner import Spinner
 
 
 class Rotor(Spinner):
-    """A rotor and its motor, after RotorPy (Folk, Paulos and Kumar, 2023). It lifts along `axis`, by default z.
+    """A multirotor's rotor with its motor. It lifts along its `axis`, which is z by default.
 
-    With its speed Ω, and its hub's velocity through the air v, of which v_z is along the axis and v_h across it:
+    The model is RotorPy's (Folk, Paulos and Kumar, 2023). Ω is the speed in rad/s, and v is the hub's velocity through
+    the air, of which v_z is along the axis and v_h across it:
 
-        thrust = `thrust_coefficient`·Ω² − `inflow`·Ω·v_z + `translational_lift`·v_h²
-        drag = −`rotor_drag`·Ω·v_h,  reaction = `torque_coefficient`·Ω²,  moment = −`flapping`·Ω·(v × axis)
+        thrust   = thrust_coefficient·Ω² − inflow·Ω·v_z + translational_lift·v_h²
+        drag     = −rotor_drag·Ω·v_h
+        reaction = torque_coefficient·Ω²
+        moment   = −flapping·Ω·(v × axis)
 
-    With a `reference_density` in kg/m³, all of that scales with the air's. With a `radius` in m, the thrust grows near
-    the ground (Cheeseman and Bennett, 1955). For its motor's keywords, see the manual.
+    There is no vortex ring state, and no other part feels its wash. It also takes the keywords of `Spinner`, which
+    describes its motor, its input `throttle` and its state `speed`.
+
+    Args:
+        thrust_coefficient (float): Thrust over speed squared, in N·s². By default 1e-5. Promotable.
+        torque_coefficient (float): Reaction torque over speed squared, in N·m·s². By default 1.6e-7. Promotable.
+        rotor_drag (float): The coefficient of the drag across the axis, in kg. By default 0. Promotable.
+        inflow (float): The coefficient of the thrust that a climb costs, in kg. By default 0. Promotable.
+        translational_lift (float): The coefficient of the thrust that level flight adds, in kg/m. By default 0.
+            Promotable.
+        flapping (float): The coefficient of the moment of the flapping blades, in kg·m. By default 0. Promotable.
+        reference_density (float | None): The density in kg/m³ at which the coefficients hold. The load then scales with
+            the density of the air. By default it does not.
+        radius (float | None): The radius in m, which switches on the ground effect of Cheeseman and Bennett (1955). At
+            z m from a solid the thrust grows by the factor 1/(1 − (radius/4z)²), and by at most a third. By default
+            None.
     """
 
     axis = (0.0, 0.0, 1.0)

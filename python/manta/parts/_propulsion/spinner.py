@@ -15,11 +15,26 @@ _CELL = Table([(0.0, 0.02, 0.1, 0.2, 0.5, 0.8, 1.0)], (0.0, 3.3, 3.6, 3.7, 3.83,
 
 
 class Battery(Sensor):
-    """So many `cells` in series, of `capacity_ah` ampere-hours and with the total internal `resistance` in Ω.
+    """A battery that feeds rotors and propellers, and reads its own voltage and current.
 
-    It feeds each Rotor and Propeller that has it as its `battery`, and `idle_current` A besides. Its State `charge`
-    falls from 1 to 0, and `cell_voltage` is a Table of one cell's open-circuit volts over that. It reads its terminal
-    `voltage` in V and its `current` in A. It has no mass.
+    It is a voltage that falls with the charge, behind a resistance. It feeds each `Rotor` and `Propeller` that has it
+    as its `battery`. It sags under their power, and their top speed falls with its voltage. It has no mass. It also
+    takes the keywords of a `Sensor`.
+
+    Args:
+        cells (int): The number of cells in series. By default 4.
+        capacity_ah (float): The capacity in ampere-hours. By default 5. Promotable.
+        resistance (float): The internal resistance of the whole battery, in Ω. By default 0.03. Promotable.
+        idle_current (float): What the rest of the craft draws, in A. By default 0. Promotable.
+        cell_voltage (Table): One cell's open-circuit voltage in V over the charge. The default is that of a
+            representative lithium-polymer cell, which has 4.2 V when full.
+        voltage_noise_sigma (float): White noise on the reading of the voltage, in V. By default 0. Promotable.
+        current_noise_sigma (float): White noise on the reading of the current, in A. By default 0. Promotable.
+
+    Attributes:
+        charge (float): A state. The share of the capacity that is left. It starts at 1.
+        voltage (float): An output. The voltage at the terminals, in V.
+        current (float): An output. The current in A.
     """
 
     cells = Parameter(4)
@@ -59,7 +74,7 @@ class Battery(Sensor):
         return self._terminals(ctx)[0] / float(self.cells * self.cell_voltage(1.0))
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The readings, and the drain."""
+        """Returns the readings, and the rate at which the charge falls."""
         voltage, current = self._terminals(ctx)
         update = self._report(ctx, voltage=voltage + self.voltage_noise, current=current + self.current_noise)
         drain = current / (3600.0 * Scalar.coerce(self.capacity_ah))
@@ -68,14 +83,33 @@ class Battery(Sensor):
 
 
 class Spinner(WithCoefficients):
-    """Blades that turn about `axis` at the State `speed`, in rad/s.
+    """The base of `Rotor` and `Propeller`, with the keywords of the motor that they share.
 
-    With a `spin` of 1 they turn anticlockwise as seen from where the axis points, and with −1 clockwise. The speed
-    follows the Input `throttle` times `max_speed`, or with `command="speed"` the Input `speed_cmd`, with a
-    `time_constant` in s. It is kept from 0, or if it is `reversible` from −max_speed, to `max_speed`. A `battery`
-    scales that with its voltage, and gives the shaft's power over `motor_efficiency`. From the time `fails_at` (s) the
-    motor runs down. `efficiency` scales the blades' load, and `rotor_inertia` (kg·m²) adds its reaction and gyroscopic
-    torques.
+    The speed follows its command with a first-order lag. The craft feels the blades' load, and the reaction to the
+    torque that turns them. Use one of the two subclasses, since this class has no blades.
+
+    Args:
+        axis (vector): The direction of the thrust. By default it is x for a `Propeller` and z for a `Rotor`.
+        spin (int): 1 if the blades turn anticlockwise as seen from where the axis points, and −1 if clockwise. By
+            default 1.
+        command (str): `"throttle"` gives it the input `throttle`, and `"speed"` gives it `speed_cmd` instead. By
+            default `"throttle"`.
+        reversible (bool): Whether the speed may go below zero, down to minus `max_speed`. By default False.
+        max_speed (float): The highest speed in rad/s. By default 1000. Promotable.
+        time_constant (float): The lag of the speed in s. By default 0.03. Promotable.
+        rotor_inertia (float): The inertia of all that turns, in kg·m². It adds the reaction to speeding up, and the
+            gyroscopic torque. By default 0. Promotable.
+        efficiency (float): Multiplies all of the blades' load, as damage would. By default 1. Promotable.
+        fails_at (float): The time in s from which the motor runs down. By default it never does. Promotable.
+        battery (Battery | None): The battery that feeds it. The highest speed is then in proportion to that battery's
+            voltage. By default None.
+        motor_efficiency (float): The share of the battery's power that reaches the shaft. By default 0.8. Promotable.
+
+    Attributes:
+        throttle (float): An input. The commanded share of the highest speed. It is clipped to the range from 0 to 1, or
+            from −1 to 1 if the motor is reversible.
+        speed_cmd (float): An input. The commanded speed in rad/s.
+        speed (float): A state. The speed in rad/s.
     """
 
     axis = Parameter((1.0, 0.0, 0.0))
@@ -94,6 +128,8 @@ class Spinner(WithCoefficients):
     speed = State(0.0)
 
     def _check_values(self) -> None:
+        if type(self)._blade_load is Spinner._blade_load:
+            raise TypeError("Spinner is only a base: use Rotor or Propeller")
         super()._check_values()
         self._unit_axis()
         if checks.number(self.spin, f"{self!r}: spin") not in (1, -1):
@@ -108,7 +144,7 @@ class Spinner(WithCoefficients):
         return "speed_cmd" if is_throttled else "throttle"
 
     def input_declarations(self) -> dict[str, Input]:
-        """It has a `throttle` or a `speed_cmd`, as its `command` says."""
+        """Returns its inputs by name: `throttle` or `speed_cmd`, as its `command` says."""
         return {name: each for name, each in super().input_declarations().items() if name != self._unused_input()}
 
     def _unit_axis(self) -> Vec3:
@@ -138,7 +174,7 @@ class Spinner(WithCoefficients):
         return where(ctx.t < self.fails_at, target, 0.0) if may_fail else target
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The load, and the lag of the speed."""
+        """Returns the load, and the lag of the speed."""
         target, turning = self._target(ctx), self._unit_axis() * float(self.spin)
         load, efficiency = self._blade_load(ctx), Scalar.coerce(self.efficiency)
         body_rates = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])

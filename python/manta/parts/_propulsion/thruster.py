@@ -20,11 +20,33 @@ from .._part import Part
 
 
 class Thruster(Part):
-    """A load that follows the Input `throttle`, x, which is not clamped. All vectors are in part axes.
+    """A force and a torque that follow a command. It is the simplest actuator, and uses no fuel and no air.
 
-    The force is `force`·x + `force_quad`·x² + `force_noise` in N, and the torque likewise in N·m. With `reversible`,
-    x·|x| replaces x². With a positive `time_constant` (s), x is the State `level`, which lags the throttle, and
-    the time constant is promotable. The throttle is latched at `command_rate` Hz if that is given.
+    With x for the throttle, which is not clamped, its load at the part's origin is:
+
+        force·x + force_quad·x² + force noise
+        torque·x + torque_quad·x² + torque noise
+
+    A subclass that makes a new `PartUpdate` from `super().update(ctx)` should pass on its `derivatives`. If it passes
+    on only `new_state`, or replaces the level there, the level is held within each step.
+
+    Args:
+        force (vector): The force for each unit of x, in N. By default (0, 0, 0). Promotable.
+        force_quad (vector): The force for each unit of x², in N. By default (0, 0, 0). Promotable.
+        torque (vector): The torque for each unit of x, in N·m. By default (0, 0, 0). Promotable.
+        torque_quad (vector): The torque for each unit of x², in N·m. By default (0, 0, 0). Promotable.
+        reversible (bool): Whether `x·abs(x)` takes the place of x², so that a negative throttle pulls. By default
+            False.
+        time_constant (float): The lag of the thrust in s. If it is positive, x is the state `level`. By default 0.
+            Promotable if it is positive, and it may then be set to 0.
+        command_rate (float | None): How often the thruster takes a new throttle, in Hz. By default it does so at every
+            step.
+        force_noise_sigma (float): White noise on the force, in N. By default 0. Promotable.
+        torque_noise_sigma (float): White noise on the torque, in N·m. By default 0. Promotable.
+
+    Attributes:
+        throttle (float): An input. The command.
+        level (float): A state. The throttle after its lag. It exists only with a positive `time_constant`.
     """
 
     force = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
@@ -59,12 +81,12 @@ class Thruster(Part):
         return tau is not None and checks.number(tau, f"{self!r}: time_constant") != 0
 
     def state_declarations(self) -> dict[str, State]:
-        """`level` is a State only if the thruster lags."""
+        """Returns its states by name. It has a `level` only if it lags."""
         declared = super().state_declarations()
         return {name: state for name, state in declared.items() if name != "level" or self._has_lag()}
 
     def promotable_parameter_declarations(self) -> dict[str, Parameter]:
-        """`time_constant` is promotable only if the thruster lags, since it would otherwise have no `level` to move."""
+        """Returns its promotable parameters by name. `time_constant` is among them only if it has a `level` to move."""
         declared = super().promotable_parameter_declarations()
         return {name: each for name, each in declared.items() if name != "time_constant" or self._has_lag()}
 
@@ -73,7 +95,7 @@ class Thruster(Part):
         return super()._kinds() | ({} if self._has_lag() else {"time_constant": baked})
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The load, and the lag of the level. `new_state` holds the level that the lag comes to."""
+        """Returns the load, and the lag of the level. `new_state` holds the level that the lag comes to."""
         x, new_state, derivatives = self.throttle, {}, {}
         if self._has_lag():
             x, lag = self.level, SteppedLag(self.throttle, self.time_constant, self.level, ctx.dt)
@@ -87,26 +109,48 @@ class Thruster(Part):
 
 
 class ProcessNoise(Part):
-    """The loads that a model leaves out, as white `force_noise` (N) and `torque_noise` (N·m) in part axes."""
+    """A random force and torque that stand for all that a model leaves out.
+
+    A filter takes its process noise from such parts, so give one to each craft that is to be estimated. Prefer the
+    densities, whose effect does not depend on the step.
+
+    Args:
+        force_noise_density (float): The density of the force, in N/√Hz. By default 0. Promotable.
+        torque_noise_density (float): The density of the torque, in N·m/√Hz. By default 0. Promotable.
+        force_noise_sigma (float): Instead of a density, the standard deviation of each step's force, in N. By default
+            0. Promotable.
+        torque_noise_sigma (float): Instead of a density, the standard deviation of each step's torque, in N·m. By
+            default 0. Promotable.
+    """
 
     force_noise = WhiteNoise(frame=PartFrame)
     torque_noise = WhiteNoise(frame=PartFrame)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The noise itself."""
+        """Returns the random load."""
         return Wrench(self.force_noise, self.torque_noise)
 
 
 class DriftingLoad(Part):
-    """The loads that a model leaves out and that last a while, such as a gust's or a wrong trim's, in part axes.
+    """A random force and torque that last a while, such as a gust's torque or a wrong trim.
 
-    `force` (N) and `torque` (N·m) are Gauss-Markov states, which a filter estimates. Their standard deviations are
-    `force_sigma` and `torque_sigma`, and they forget over `force_tau` and `torque_tau` seconds.
+    Both are Gauss-Markov processes, and a noisy run starts at a draw of them. A filter estimates them, and a fit can
+    find their size.
+
+    Args:
+        force_sigma (float): The standard deviation of the force, in N. By default 0. Promotable.
+        torque_sigma (float): The standard deviation of the torque, in N·m. By default 0. Promotable.
+        force_tau (float): The time over which the force forgets, in s. By default 1. Promotable.
+        torque_tau (float): The time over which the torque forgets, in s. By default 1. Promotable.
+
+    Attributes:
+        force (vector): A state, if `force_sigma` is given. The force in N.
+        torque (vector): A state, if `torque_sigma` is given. The torque in N·m.
     """
 
     force = GaussMarkovNoise(frame=PartFrame, tau=1.0, stationary=True)
     torque = GaussMarkovNoise(frame=PartFrame, tau=1.0, stationary=True)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The states themselves."""
+        """Returns the drifting load."""
         return Wrench(self.force, self.torque)

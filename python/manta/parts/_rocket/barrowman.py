@@ -39,7 +39,7 @@ class _Slender(Part):
         return Scalar(0.0)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The load."""
+        """Returns the load."""
         air, spin = AirData(ctx, "rocket", at_origin=True), spin_over_ground(ctx)
         arm = Vec3[PartFrame](0.0, 0.0, -self._centre())
         flow = air.velocity + spin.cross(arm)
@@ -51,9 +51,17 @@ class _Slender(Part):
 
 
 class NoseCone(_Slender):
-    """A nose of `length` and base `radius` in m, whose tip is at the part's origin.
+    """The side force on a rocket's nose, by Barrowman's method. The tip is at the part's origin, and points along z.
 
-    Its `shape` is "conical", "ogive" (tangent), "von karman", "parabolic" or "elliptical".
+    The force has a slope of 2 for each radian on the base's area. It acts at the cone's centre of pressure, and grows
+    as the sine of the angle of attack there. The method is meant for small angles and subsonic flight. The part has no
+    mass and no drag.
+
+    Args:
+        length (float): The length in m. By default 0.3. Promotable.
+        radius (float): The radius of the base, in m. By default 0.05. Promotable.
+        shape (str): One of `"conical"`, `"ogive"` (a tangent ogive), `"von karman"`, `"parabolic"` and `"elliptical"`.
+            By default `"ogive"`.
     """
 
     length = Parameter(0.3, manifold="R1", lower=1e-6)
@@ -85,7 +93,15 @@ def _ogive_fullness(ratio: Scalar) -> Scalar:
 
 
 class Transition(_Slender):
-    """A cone of `length` from `front_radius` to `rear_radius`, in m, whose front is at the part's origin."""
+    """The side force on a rocket's shoulder or boat tail, by Barrowman's method.
+
+    It is a cone whose front is at the part's origin, and which reaches back along −z. It has no mass and no drag.
+
+    Args:
+        length (float): The length in m. By default 0.05. Promotable.
+        front_radius (float): The radius at the front, in m. By default 0.05. Promotable.
+        rear_radius (float): The radius at the rear, in m. By default 0.04. Promotable.
+    """
 
     length = Parameter(0.05, manifold="R1", lower=0.0)
     front_radius = Parameter(0.05, manifold="R1", lower=1e-6)
@@ -101,10 +117,20 @@ class Transition(_Slender):
 
 
 class Fins(_Slender):
-    """`count` trapezoidal fins round a body of `body_radius`, with the front of their roots at the part's origin.
+    """The side force and the rolling moment of a set of trapezoidal fins, by Barrowman's method.
 
-    `root_chord`, `tip_chord`, `span` and `sweep`, which is how far the tip's front is behind the root's, are in m. They
-    damp the roll, and a `cant` in rad drives it about +z. Their slope follows the Mach number, by Diederich's formula.
+    The part's origin is on the rocket's axis, level with the front of the roots, and z points to the nose. The force's
+    slope follows the Mach number, by Diederich's formula. The fins damp the roll. They have no mass and no drag.
+
+    Args:
+        count (int): The number of fins, from 3 to 8. By default 4.
+        root_chord (float): The chord at the body, in m. By default 0.12. Promotable.
+        tip_chord (float): The chord at the tip, in m. By default 0.06. Promotable.
+        span (float): The distance from the root to the tip, in m. By default 0.1. Promotable.
+        sweep (float): How far the front of the tip is behind the front of the root, in m. By default 0.06. Promotable.
+        body_radius (float): The radius of the body at the fins, in m. By default 0.05. Promotable.
+        cant (float): The angle in rad at which the fins are set. A positive one rolls the rocket about +z. By default
+            0. Promotable.
     """
 
     count = Parameter(4)
@@ -149,10 +175,15 @@ class Fins(_Slender):
 
 
 class RocketDrag(Drag):
-    """A rocket's drag along its z axis, on the cross-section of `radius` m.
+    """A rocket's drag along the part's z axis. Mount it anywhere on the rocket's axis.
 
-    `drag_coefficient` is a number or a Table over Mach. While one of the craft's SolidMotors burns,
-    `burning_drag_coefficient` takes its place, if that is given.
+    It is a `Drag` whose `area` follows from its radius, and it takes that part's `drag_coefficient` and `scale`.
+
+    Args:
+        radius (float): The radius of the cross-section to which the coefficients refer, in m. By default 0.05.
+            Promotable.
+        burning_drag_coefficient (float | Table | None): The drag coefficient while one of the craft's solid motors
+            burns, as a number or a Table over the Mach number. By default it is the same as when coasting.
     """
 
     radius = Parameter(0.05, manifold="R1", lower=0.0)
@@ -161,7 +192,7 @@ class RocketDrag(Drag):
 
     @property
     def area(self) -> Vec3:
-        """Along each axis, in m²."""
+        """The area that a flow along each axis meets, in m². It is zero along x and y."""
         return Vec3[PartFrame](0.0, 0.0, math.pi * Scalar.coerce(self.radius) ** 2)
 
     def _check_values(self) -> None:
@@ -183,10 +214,19 @@ class RocketDrag(Drag):
 
 
 def static_margin(craft: Any, *, mach: float = 0.0, time: float = 0.0) -> float:
-    """How far a rocket's centre of pressure is behind its centre of mass, in diameters of its widest section.
+    """Finds how far a rocket's centre of pressure is behind its centre of mass, at small angles of attack.
 
-    It is for small angles of attack at that `mach`, when its solid motors' clocks read `time` s. Above about 1 is
-    stable with room to spare. The NoseCone, Fins and Transitions must point along the craft's z axis.
+    Args:
+        craft (Craft): A rocket whose `NoseCone`, `Fins` and `Transition` parts point along its z axis.
+        mach: The Mach number.
+        time: The time in s since its solid motors were lit.
+
+    Returns:
+        The margin in diameters of the widest section. Above about 1, the rocket is stable with room to spare.
+
+    Raises:
+        ValueError: If the craft has none of those parts, if one of them is tilted, or if their side forces do not
+            resist a sideslip.
     """
     surfaces = [part for part in getattr(craft, "parts", ()) if isinstance(part, _Slender)]
     if not surfaces:

@@ -12,11 +12,25 @@ from .solid_motor import jet_damping
 
 
 class Tank(CompositePart):
-    """`capacity` kg of propellant in a shell of `dry_mass` kg. Its State `fill` falls from 1 to 0 as engines drain it.
+    """A tank of propellant, whose mass falls as `LiquidEngine` parts drain it.
 
-    The centre (m) and the inertia about it (kg·m²) of both together are linear in the fill, from `empty_centre` and
-    `empty_moi` to `full_centre` and `full_moi`, in part axes. They are those of a part called `<name>_contents`. The
-    State `wet` is 1 from the first step until the instant when it runs dry.
+    The centre of mass and the inertia are those of the shell and the propellant together. They move in a straight line
+    from their full values to their empty ones, and nothing sloshes. The tank carries them as a part called
+    `<name>_contents`.
+
+    Args:
+        capacity (float): The mass of propellant in a full tank, in kg. By default 1. Promotable.
+        dry_mass (float): The mass of the empty tank, in kg. By default 0. Promotable.
+        full_centre (vector): The centre of mass when it is full, in m. By default (0, 0, 0). Promotable.
+        empty_centre (vector): The centre of mass when it is empty, in m. By default (0, 0, 0). Promotable.
+        full_moi (vector): The moments of inertia about that centre when it is full, in kg·m². By default (0, 0, 0).
+            Promotable.
+        empty_moi (vector): The moments of inertia about that centre when it is empty, in kg·m². By default (0, 0, 0).
+            Promotable.
+
+    Attributes:
+        fill (float): A state. The share of the capacity that is left. It starts at 1.
+        wet (float): A state. It is 1 from the first step until the instant at which the tank runs dry.
     """
 
     capacity = Parameter(1.0, manifold="R1", lower=1e-9)
@@ -51,7 +65,7 @@ class Tank(CompositePart):
         return low + (Vec3[PartFrame].coerce(full) - low) * Scalar.coerce(self.fill)
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The drain."""
+        """Returns the rate at which it drains, and the switch at which it runs dry."""
         flow = sum((engine._flow() for engine in self._engines), Scalar(0.0))
         return PartUpdate(
             Wrench.zero(PartFrame),
@@ -84,13 +98,32 @@ class _Contents(Part):
 
 
 class LiquidEngine(Part):
-    """An engine at the part's origin that pushes along its z axis, and draws on a `tank` until that is dry.
+    """A rocket engine with a throttle and a gimbal, which pushes along the part's z axis.
 
-    At full power it gives `thrust` N in a vacuum, with a `specific_impulse` in s. The air's pressure on its `exit_area`
-    (m²) takes from that. The Input `throttle` is off at 0, and else kept from `min_throttle` to 1. The Inputs
-    `gimbal_x` and `gimbal_y` turn the thrust about those axes, within ±`gimbal_limit` rad. With a `time_constant` in s,
-    the State `actual` holds those three and lags them. `jet_damping=False` leaves out the exhaust's resistance to
-    turning.
+    It draws on a `Tank`, and goes out at the instant at which that is dry. The gimbal's pivot is the part's origin. It
+    has no mass, and needs no air. The gimbal gives no torque about the line of thrust, so a craft needs other actuators
+    to control its roll.
+
+    Args:
+        tank: The tank that feeds it, which must be a part of some craft in the world.
+        thrust (float): The thrust at full power in a vacuum, in N. By default 1000. Promotable.
+        specific_impulse (float): The specific impulse in a vacuum, in s. By default 300. Promotable.
+        exit_area (float): The area of the nozzle's exit in m². The ambient pressure on it takes from the thrust. By
+            default 0. Promotable.
+        min_throttle (float): The lowest share of full power at which it runs. By default 0. Promotable.
+        gimbal_limit (float): The largest gimbal angle either way about each axis, in rad. By default 0.1. Promotable.
+        time_constant (float | None): The lag of the power and the gimbal, in s. By default there is none.
+        jet_damping (bool): Whether the exhaust resists the craft's turning. By default True.
+
+    Attributes:
+        throttle (float): An input. At 0 or below the engine is off. Any other value is clipped to the range from
+            `min_throttle` to 1.
+        gimbal_x (float): An input. The angle in rad by which the thrust is turned about x. A positive one tilts it
+            toward −y.
+        gimbal_y (float): An input. The angle in rad by which the thrust is turned about y. A positive one tilts it
+            toward +x.
+        actual (vector): A state. The power and the two gimbal angles after their lag. It exists only with a
+            `time_constant`.
     """
 
     thrust = Parameter(1000.0, manifold="R1", lower=0.0)
@@ -117,7 +150,7 @@ class LiquidEngine(Part):
             checks.positive(self.time_constant, f"{self!r}: time_constant")
 
     def state_declarations(self) -> dict[str, State]:
-        """`actual` is a State only if the engine lags."""
+        """Returns its states by name. It has `actual` only if it lags."""
         declared = super().state_declarations()
         return {name: each for name, each in declared.items() if name != "actual" or self.time_constant is not None}
 
@@ -143,7 +176,7 @@ class LiquidEngine(Part):
         )
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The thrust and the jet's damping."""
+        """Returns the thrust and the jet's damping."""
         (power, x, y), to_part = self._setting(), ctx.orientation.conjugate().apply
         pressure = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t).pressure
         thrust = maximum(power * self.thrust - pressure * Scalar.coerce(self.exit_area), 0.0)

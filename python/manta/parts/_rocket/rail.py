@@ -15,10 +15,19 @@ _SLIPPING, _STOPPING = 1e-3, 1.0
 
 
 class Rail(Part):
-    """Holds its craft as it starts, and lets it slide `length` m along the part's z axis, but never backward.
+    """A launch rail, which holds its craft's first attitude and lets it slide along the part's z axis.
 
-    The State `stage` is 0 while the craft rests on the rail, 1 while it slides and 2 once it is free. `travel` is how
-    far it has slid. The rail has no friction, and is stable at any step. On a planet it turns with the ground.
+    The craft rests until the other loads lift it, and it never slides backward. The rail has no friction, and on a
+    planet it turns with the ground. It acts as an inertia of 10⁸ times the craft's mass in each direction that it
+    blocks, so it is stable at any step. Keep each `ContactPoint` clear of the ground while the craft is on the rail,
+    since a filter cannot take both at once.
+
+    Args:
+        length (float): The distance in m over which both rail buttons are guided. By default 3. Promotable.
+
+    Attributes:
+        stage (float): A state. It is 0 while the craft rests on the rail, 1 while it slides, and 2 once it is free.
+        travel (float): A state. How far the craft has slid, in m.
     """
 
     length = Parameter(3.0, manifold="R1", lower=0.0)
@@ -26,7 +35,7 @@ class Rail(Part):
     travel = State(0.0)
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The constraint, and the step to the next stage."""
+        """Returns the constraint, and the step to the next stage."""
         is_held, is_on = self.stage < _HELD + 0.5, self.stage < _SLIDING + 0.5
         to_part, velocity = ctx.orientation.conjugate().apply, ground_velocity(ctx)
         speed, heavy = to_part(velocity).z, _HEAVINESS * ctx.craft_mass

@@ -14,12 +14,24 @@ _ARMING_SPEED = 2.0
 
 
 class Parachute(Part):
-    """A canopy whose drag, ½ρV²·`drag_area` (Cd·S, in m²), acts at the part's origin once it is open.
+    """A parachute with its trigger. Once it is open, its drag ½ρV²·drag_area acts at the part's origin.
 
-    It `opens` at the "apogee", at a "height" of `height` m above the ground on the way down, or only on "command". The
-    Input `deploy` fires it in any case. It opens `lag` s after it fires, and fills over `fill_time` s. The Parachute
-    that it `replaces`, if any, is then cut away. The State `stage` is 0, 1, 2 or 3 while it is safe, armed, fired or
-    open, and `opens_at` is when it opens.
+    A climb or a fall of 2 m/s arms the trigger, so that it does not fire on the pad. The canopy has no lines and no
+    added mass. A large one far from the centre of mass needs a short step.
+
+    Args:
+        drag_area (float): The drag coefficient times the area, in m². By default 1. Promotable.
+        opens (str): When it fires: at the `"apogee"`, at a `"height"` on the way down, or only on `"command"`. The
+            default is `"height"` if a height is given, and else `"apogee"`.
+        height (float): The height above the ground at which it fires, in m. By default 0. Promotable.
+        lag (float): The time from firing to opening, in s. By default 0. Promotable.
+        fill_time (float): The time over which the canopy fills, in s. By default 0. Promotable.
+        replaces (Parachute | None): A parachute of the same craft that is cut away as this one fills. By default None.
+
+    Attributes:
+        deploy (float): An input. A value above 0.5 fires it, whatever `opens` says.
+        stage (float): A state. It is 0 while the parachute is safe, 1 when armed, 2 when fired and 3 when open.
+        opens_at (float): A state. The time in s at which it opens, once it has fired.
     """
 
     drag_area = Parameter(1.0, manifold="R1", lower=0.0)
@@ -56,7 +68,7 @@ class Parachute(Part):
         return where(self._is_past(_FIRED), where(time > 0.0, share * share, 1.0), 0.0)
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The drag, and the step to the next stage."""
+        """Returns the drag, and the step to the next stage."""
         root = ctx.root
         air, here = needed_fluid(self, root), place(root)
         area = Scalar.coerce(self.drag_area) * self._filled(ctx.t)

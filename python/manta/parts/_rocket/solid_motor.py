@@ -25,15 +25,34 @@ def jet_damping(flow: Scalar, path: Vec3, spin: Vec3) -> Wrench:
 
 
 class SolidMotor(CompositePart):
-    """Thrust along the part's z axis, from a `thrust_curve` of (s, N) points, times `thrust_scale`.
+    """A solid rocket motor, which pushes along the part's z axis as its thrust curve says.
 
-    The part's origin is the centre of its propellant, of `propellant_mass` kg and `propellant_moi` kg·m², which burns
-    in proportion to the impulse. The jet leaves a nozzle of `nozzle_radius` at z = `nozzle_position`, and damps the
-    craft's turning. `dry_mass`, `dry_moi` and `dry_position` make a Mass called `<name>_casing`.
+    The part's origin is the centre of the propellant. That burns in proportion to the impulse, so the rocket's mass,
+    centre of mass and inertia change with it. The thrust does not change with the air's pressure. The simulator cuts
+    its steps at the corners of the curve, so they need not be short for the motor's sake.
 
-    It is `lit` for good once the Input `ignite` is above 0.5, as by default. The State `clock` then runs, and the burn
-    begins when it reaches `ignition_delay` s. Steps are cut at the curve's corners, the next of which is the State
-    `corner`.
+    Args:
+        thrust_curve (list): Rows of a time in s and a thrust in N. The thrust is linear between them, and zero outside
+            them.
+        propellant_mass (float): The mass of the propellant before the burn, in kg. By default 1. Promotable.
+        propellant_moi (vector): The moments of inertia of that propellant, in kg·m². By default (0, 0, 0). Promotable.
+        dry_mass: The mass of the casing in kg. The motor carries it as a `Mass` called `<name>_casing`.
+        dry_moi (vector): The moments of inertia of the casing, in kg·m².
+        dry_position: The z of the casing's centre, in m.
+        thrust_scale (float): Multiplies the thrust. By default 1. Promotable.
+        nozzle_position (float): The z of the nozzle's exit in m, which is usually negative. With it, the jet damps the
+            rocket's turning. By default 0. Promotable.
+        nozzle_radius (float): The radius of the nozzle's exit, in m. By default 0. Promotable.
+        ignition_delay (float): The time from the ignition to the start of the curve, in s. By default 0. Promotable.
+
+    Attributes:
+        ignite (float): An input. A value above 0.5 lights the motor for good. Pass `ignite=0` for a motor that waits.
+            It starts at 1.
+        lit (float): A state. It is 1 once the motor has been lit.
+        clock (float): A state. The time since it was lit, in s.
+        corner (float): A state. The time of the curve's next corner, in s.
+        total_impulse (float): The area under the curve, in N·s.
+        burn_time (float): The time of the curve's end, in s.
     """
 
     contributes_inertia = contributes_weight = True
@@ -88,9 +107,19 @@ class SolidMotor(CompositePart):
     def from_eng(
         cls, name: str, path: str | os.PathLike[str], *, designation: str | None = None, **overrides: Any
     ) -> Self:
-        """The motor in a RASP file, or that `designation` of several. Keywords replace what the file gives.
+        """Reads a motor from a file in the RASP format, with its masses and sizes.
 
-        The propellant is a cylinder of the motor's size and the casing a tube, both centred on the part's origin.
+        The propellant is taken as a cylinder of the motor's size and the casing as a tube, both centred on the part's
+        origin. The file may be in UTF-8, UTF-16 or an old code page, with any line ending, and with decimal commas.
+
+        Args:
+            name: The part's name.
+            path: The `.eng` file.
+            designation: Which motor to take, if the file has several.
+            **overrides: Keywords of the part. They replace what the file gives.
+
+        Raises:
+            ValueError: If the file is damaged or cut short. The message gives the line and the cause.
         """
         motor = read_motor(path, checks.optional(designation, "designation", str))
         radius, length = motor.diameter / 2, motor.length
@@ -117,16 +146,16 @@ class SolidMotor(CompositePart):
 
     @property
     def mass(self) -> Scalar:
-        """Of the propellant that is left, in kg."""
+        """The mass of the propellant that is left, in kg."""
         return Scalar.coerce(self.propellant_mass) * self._thrust_and_share_left()[1]
 
     @property
     def moi(self) -> Vec3:
-        """Of the propellant that is left, in kg·m²."""
+        """The moments of inertia of the propellant that is left, in kg·m²."""
         return Vec3[PartFrame].coerce(self.propellant_moi) * self._thrust_and_share_left()[1]
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The thrust and the jet's damping."""
+        """Returns the thrust and the jet's damping."""
         thrust, vector, time = self._thrust_and_share_left()[0], Vec3[PartFrame], self._burning_for()
         burning = thrust / self.total_impulse
         flow, radius = burning * Scalar.coerce(self.propellant_mass), Scalar.coerce(self.nozzle_radius)

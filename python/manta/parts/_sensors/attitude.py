@@ -12,25 +12,42 @@ _DIMMEST = 1e-3
 
 
 class AttitudeSensor(Sensor):
-    """A star tracker, or motion capture. `orientation` is the quaternion that takes part axes to world axes.
+    """A sensor of the whole attitude, such as a star tracker or motion capture.
 
-    `orientation_noise` turns it, in radians about the part's axes. Filters and fits take q and −q as one reading.
+    Filters and fits take the quaternions q and −q as one reading. It also takes the keywords of a `Sensor`.
+
+    Args:
+        orientation_noise_sigma (float): White noise, as a rotation in rad about the part's axes. By default 0.
+            Promotable.
+
+    Attributes:
+        orientation (quaternion): An output. The rotation (w, x, y, z) that takes part axes to world axes.
     """
 
     orientation = Output(manifold=SO3Manifold(WorldFrame, PartFrame))
     orientation_noise = WhiteNoise(frame=PartFrame)
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The reading."""
+        """Returns the reading."""
         unturned = Quat.identity(from_frame=PartFrame, to_frame=PartFrame)
         return self._report(ctx, orientation=ctx.orientation * SO3Manifold().boxplus(unturned, self.orientation_noise))
 
 
 class SunSensor(Sensor):
-    """Looks along the part's z axis. `direction` is the unit vector to the Sun in part axes.
+    """A Sun sensor that looks along the part's z axis. It needs a `Sunlight` in the world's `LightField`.
 
-    `intensity` is what a cosine cell reads, which is 1 when it faces the whole Sun at the Earth's distance. Both are
-    valid while the Sun shines, within `half_angle` rad of that axis.
+    Its readings are valid while the Sun shines and is in view. Each has its own noise, so let a filter use only the one
+    that your hardware has. It also takes the keywords of a `Sensor`.
+
+    Args:
+        half_angle (float): The largest angle from z at which it sees the Sun, in rad. By default 1. Promotable.
+        direction_noise_sigma (float): White noise on each component of the direction. By default 0. Promotable.
+        intensity_noise_sigma (float): White noise on the intensity. By default 0. Promotable.
+
+    Attributes:
+        direction (vector): An output. The unit vector to the Sun, in part axes.
+        intensity (float): An output. What a cosine cell on z reads. It is 1 when it faces the whole Sun at the Earth's
+            distance.
     """
 
     half_angle = Parameter(1.0, manifold="R1", lower=0.0, upper=3.1416)
@@ -40,7 +57,7 @@ class SunSensor(Sensor):
     intensity_noise = WhiteNoise("R1")
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """Both readings."""
+        """Returns both readings."""
         light: Vec3 = ctx.orientation.conjugate().apply(needed_field_value(self, ctx, LightField)) / SOLAR_CONSTANT
         sunward = light.normalize()
         sees = (light.norm() > _DIMMEST) & (sunward.z >= cos(Scalar.coerce(self.half_angle)))

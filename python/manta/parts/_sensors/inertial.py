@@ -35,13 +35,50 @@ def _error() -> Parameter:
 
 
 class IMU(Sensor):
-    """A gyroscope and an accelerometer, in part axes, each with white noise and a bias that walks.
+    """An inertial measurement unit: a gyroscope and an accelerometer, which read in part axes.
 
-    `gyro` is the angular velocity in rad/s. `accel` is the specific force in m/s², so at rest it reads +g upward.
+    Each reading is the true value, turned by the misalignment and scaled by the error of gain, plus the biases and the
+    white noise. It is then rounded and pinned to its range. A pinned reading is published, and a filter passes over it.
+    A filter does not count the rounding as noise, so keep the σ above the resolution.
 
-    Each may also have the following, as for `gyro`. `gyro_scale_error` is each axis's relative error of gain, and
-    `gyro_misalignment` the small rotation vector by which its axes are turned. `gyro_drift_sigma` and `gyro_drift_tau`
-    add a Gauss-Markov bias. The reading is rounded to `gyro_resolution`, and pinned at ±`gyro_range`.
+    A bias that has a σ is a state, which a filter estimates. `of_grade` gives representative values for the errors. It
+    also takes the keywords of a `Sensor`.
+
+    Args:
+        gyro_noise_sigma (float): White noise on each sample, in rad/s. By default 0. Promotable.
+        gyro_noise_density (float): Instead of that σ, the density of the noise, in rad/s per √Hz. By default 0.
+            Promotable.
+        gyro_bias_initial_sigma (float): The standard deviation of the bias at turn-on, in rad/s. By default 0.
+            Promotable.
+        gyro_bias_sigma (float): How fast that bias walks, in rad/s per √s. By default 0. Promotable.
+        gyro_drift_sigma (float): The standard deviation in rad/s of a Gauss-Markov bias, which stands for the bias
+            instability. It exists only if one of its keywords is given. By default 0. Promotable.
+        gyro_drift_tau (float): The correlation time of that drift, in s. By default 100. Promotable.
+        gyro_scale_error (vector): The relative error of each axis's gain. By default (0, 0, 0). Promotable.
+        gyro_misalignment (vector): The small rotation vector by which the axes are turned, in rad. By default (0, 0,
+            0). Promotable.
+        gyro_resolution (float | None): The step to which the reading is rounded, in rad/s. By default None.
+        gyro_range (float | None): The largest reading either way, in rad/s. By default None.
+        accel_noise_sigma (float): White noise on each sample, in m/s². By default 0. Promotable.
+        accel_noise_density (float): Instead of that σ, the density of the noise, in m/s² per √Hz. By default 0.
+            Promotable.
+        accel_bias_initial_sigma (float): The standard deviation of the bias at turn-on, in m/s². By default 0.
+            Promotable.
+        accel_bias_sigma (float): How fast that bias walks, in m/s² per √s. By default 0. Promotable.
+        accel_drift_sigma (float): The standard deviation of a Gauss-Markov bias in m/s², as for the gyroscope. By
+            default 0. Promotable.
+        accel_drift_tau (float): The correlation time of that drift, in s. By default 100. Promotable.
+        accel_scale_error (vector): The relative error of each axis's gain. By default (0, 0, 0). Promotable.
+        accel_misalignment (vector): The small rotation vector by which the axes are turned, in rad. By default (0, 0,
+            0). Promotable.
+        accel_resolution (float | None): The step to which the reading is rounded, in m/s². By default None.
+        accel_range (float | None): The largest reading either way, in m/s². By default None.
+
+    Attributes:
+        gyro (vector): An output. The angular velocity in rad/s.
+        accel (vector): An output. The specific force in m/s². At rest it is +g upward.
+        gyro_bias (vector): A state, if the bias has a σ. The gyroscope's bias in rad/s.
+        accel_bias (vector): A state, if the bias has a σ. The accelerometer's bias in m/s².
     """
 
     gyro = Output()
@@ -60,7 +97,13 @@ class IMU(Sensor):
 
     @classmethod
     def of_grade(cls, name: str, grade: str, **overrides: Any) -> Self:
-        """With the representative errors of a "consumer", "industrial", "tactical" or "navigation" unit."""
+        """Makes an IMU with representative noise densities, drifts, turn-on biases and ranges, of no real product.
+
+        Args:
+            name: The part's name.
+            grade: One of `"consumer"`, `"industrial"`, `"tactical"` and `"navigation"`.
+            **overrides: Keywords of the part, such as `rate`. They replace the grade's values.
+        """
         gyro, accel = _GRADES[checks.choice(grade, "grade", tuple(_GRADES))]
         settings = ("noise_density", "drift_sigma", "bias_initial_sigma", "range")
         values = {f"gyro_{key}": x for key, x in zip(settings, gyro, strict=True)}
@@ -89,7 +132,7 @@ class IMU(Sensor):
         return reading
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """Both readings."""
+        """Returns both readings."""
         part_from_world = ctx.orientation.conjugate()
         gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
         return self._report(

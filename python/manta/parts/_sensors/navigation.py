@@ -22,22 +22,43 @@ from .sensor import Sensor
 
 
 class PositionSensor(Sensor):
-    """A position fix, such as GPS or motion capture: `position` is the part's origin in m and world axes."""
+    """A position fix in world axes, as motion capture gives it. It also takes the keywords of a `Sensor`.
+
+    Args:
+        position_noise_sigma (float): White noise in m, along the world's axes. By default 0. Promotable.
+
+    Attributes:
+        position (vector): An output. The position of the part's origin, in m and world axes.
+    """
 
     position = Output()
     position_noise = WhiteNoise(frame=WorldFrame)
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The reading."""
+        """Returns the reading."""
         return self._report(ctx, position=ctx.position[WorldFrame] + self.position_noise)
 
 
 class GNSS(Sensor):
-    """A satellite receiver, with its antenna at the part's origin.
+    """A satellite navigation receiver, with its antenna at the part's origin.
 
-    `position` is in m and world axes. `velocity` is over the ground, in m/s and world axes. All its errors are toward
-    the east, the north and up. `horizontal_sigma` and `vertical_sigma` set those of `position_noise`, and
-    `position_drift` is an error that wanders over `position_drift_tau` s.
+    It reads in world axes. Its errors are along the local east, north and up, wherever the receiver is. It also takes
+    the keywords of a `Sensor`.
+
+    Args:
+        horizontal_sigma: White noise on the position along each level axis, in m. Given alone, it serves for the height
+            too.
+        vertical_sigma: White noise on the height, in m. Given alone, it serves for the level axes too.
+        position_noise_sigma (float): Instead of those two, the white noise toward the east, the north and up, in m. By
+            default 0. Promotable.
+        velocity_noise_sigma (float): White noise on the velocity, in m/s. By default 0. Promotable.
+        position_drift_sigma (float): The standard deviation in m of an error that wanders, as a Gauss-Markov process.
+            By default 0. Promotable.
+        position_drift_tau (float): The correlation time of that error, in s. By default 60. Promotable.
+
+    Attributes:
+        position (vector): An output. The position in m and world axes.
+        velocity (vector): An output. The velocity over the ground, in m/s and world axes.
     """
 
     position = Output()
@@ -62,26 +83,34 @@ class GNSS(Sensor):
 
     @property
     def horizontal_sigma(self) -> float:
-        """Of the position on each level axis, in m, with the wandering error."""
+        """The standard deviation of the position on each level axis, in m, with the wandering error."""
         return float(self._sigmas()[:2].max())
 
     @property
     def vertical_sigma(self) -> float:
-        """Of the height, in m, with the wandering error."""
+        """The standard deviation of the height, in m, with the wandering error."""
         return float(self._sigmas()[2])
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """Both readings."""
+        """Returns both readings."""
         local = place(ctx).vector
         position = ctx.position[WorldFrame] + local(self.position_drift + self.position_noise)
         return self._report(ctx, position=position, velocity=ground_velocity(ctx) + local(self.velocity_noise))
 
 
 class Magnetometer(Sensor):
-    """`B` is the magnetic field in tesla and part axes.
+    """A three-axis compass, which reads the world's `MagField`. It also takes the keywords of a `Sensor`.
 
-    The 3×3 matrix `soft_iron` multiplies it, and `hard_iron` (T) adds to it. `B_bias_sigma` or `B_bias_initial_sigma`
-    adds a bias that walks, which a filter estimates.
+    Args:
+        B_noise_sigma (float): White noise in T. By default 0. Promotable.
+        hard_iron (vector): A constant offset in T. By default (0, 0, 0). Promotable.
+        soft_iron (matrix | None): A 3×3 matrix that multiplies the field. By default None.
+        B_bias_initial_sigma (float): The standard deviation at turn-on of a bias that a filter estimates, in T. The
+            bias exists only if one of its keywords is given. By default 0. Promotable.
+        B_bias_sigma (float): How fast that bias walks, in T per √s. By default 0. Promotable.
+
+    Attributes:
+        B (vector): An output. The magnetic field, in T and part axes.
     """
 
     B = Output()
@@ -97,7 +126,7 @@ class Magnetometer(Sensor):
             raise ValueError(f"{self!r}: soft_iron must have shape (3, 3)")
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The reading."""
+        """Returns the reading."""
         field = ctx.orientation.conjugate().apply(needed_field_value(self, ctx, MagField))
         if (matrix := self._changed("soft_iron")) is not None:
             field = Mat3[PartFrame, PartFrame](matrix) @ field
@@ -107,16 +136,23 @@ class Magnetometer(Sensor):
 
 
 class DVL(Sensor):
-    """A Doppler velocity log: `velocity` is over the ground, in m/s and part axes.
+    """A Doppler velocity log, which reads the velocity over the ground. It needs no water and no seabed.
 
-    If the world has exactly one planet, the ground turns with it. Otherwise the ground is still.
+    If the world has exactly one planet, the ground turns with it. Otherwise the ground is still. It also takes the
+    keywords of a `Sensor`.
+
+    Args:
+        velocity_noise_sigma (float): White noise in m/s. By default 0. Promotable.
+
+    Attributes:
+        velocity (vector): An output. The velocity over the ground, in m/s and part axes.
     """
 
     velocity = Output()
     velocity_noise = WhiteNoise(frame=PartFrame)
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The reading."""
+        """Returns the reading."""
         velocity = ctx.velocity[WorldFrame]
         if len(ctx.planets) == 1:
             velocity -= ctx.planets[0].ground_velocity(ctx.position[WorldFrame])
@@ -124,9 +160,20 @@ class DVL(Sensor):
 
 
 class Barometer(Sensor):
-    """`pressure` is the fluid's static pressure in Pa, plus `pressure_offset`. It serves as a depth gauge too.
+    """A gauge of static pressure, which serves as an altimeter in air and as a depth gauge in water.
 
-    `pressure_bias_sigma` or `pressure_bias_initial_sigma` adds a bias that walks, which a filter estimates.
+    It needs an atmosphere or a `Water`, since a uniform fluid has no pressure. It also takes the keywords of a
+    `Sensor`.
+
+    Args:
+        pressure_noise_sigma (float): White noise in Pa. By default 0. Promotable.
+        pressure_offset (float): A constant offset in Pa. By default 0. Promotable.
+        pressure_bias_initial_sigma (float): The standard deviation at turn-on of a bias that a filter estimates, in Pa.
+            The bias exists only if one of its keywords is given. By default 0. Promotable.
+        pressure_bias_sigma (float): How fast that bias walks, in Pa per √s. By default 0. Promotable.
+
+    Attributes:
+        pressure (float): An output. The static pressure in Pa.
     """
 
     pressure = Output()
@@ -135,7 +182,7 @@ class Barometer(Sensor):
     _OPTIONAL_NOISE = {"pressure_bias": RandomWalkNoise("R1")}  # noqa: RUF012
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The reading."""
+        """Returns the reading."""
         pressure = needed_field_value(self, ctx, FluidField).pressure + self.pressure_noise
         if (offset := self._changed("pressure_offset")) is not None:
             pressure += offset

@@ -12,9 +12,21 @@ from .sensor import Sensor, quantised
 
 
 class Airspeed(Sensor):
-    """A pitot tube along the part's x axis. `speed` is the airspeed along it in m/s, and `pressure` ½ρ·speed² in Pa.
+    """A pitot tube along the part's x axis. Under water it serves as a speed log.
 
-    The speed is valid from `min_speed` to `max_speed`, and the pressure at any speed up to that.
+    Its two outputs each have their own noise, so let a filter use only the one that your hardware has. It also takes
+    the keywords of a `Sensor`.
+
+    Args:
+        min_speed (float): The lowest airspeed at which `speed` is valid, in m/s. By default 2. Promotable.
+        max_speed (float): The highest airspeed at which either output is valid, in m/s. By default 100. Promotable.
+        speed_noise_sigma (float): White noise on the speed, in m/s. By default 0. Promotable.
+        pressure_noise_sigma (float): White noise on the pressure, in Pa. By default 0. Promotable.
+
+    Attributes:
+        speed (float): An output. The airspeed along x, in m/s.
+        pressure (float): An output. Half the density times the square of that speed, in Pa. It is zero in a flow from
+            behind.
     """
 
     min_speed = Parameter(2.0, manifold="R1")
@@ -25,7 +37,7 @@ class Airspeed(Sensor):
     pressure_noise = WhiteNoise("R1")
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """Both readings."""
+        """Returns both readings."""
         density, (speed, _, _) = density_and_airspeed(self, ctx)
         valid = {"pressure": speed <= self.max_speed, "speed": (speed >= self.min_speed) & (speed <= self.max_speed)}
         pressure = 0.5 * density * speed * maximum(speed, 0.0) + self.pressure_noise
@@ -45,26 +57,44 @@ class _Downward(Sensor):
 
 
 class Rangefinder(_Downward):
-    """`range` is the distance in m to the nearest solid along the part's −z axis.
+    """A laser, radar or sonar altimeter, which looks along the part's −z axis at the solids of the `CollisionField`.
 
-    It is valid from `min_range` to `max_range`, and reads the nearer of those outside them.
+    Outside its range the reading is not valid, and is the nearer end of the range. It also takes the keywords of a
+    `Sensor`.
+
+    Args:
+        min_range (float): The shortest distance that it reads, in m. By default 0.05. Promotable.
+        max_range (float): The longest distance that it reads, in m. By default 40. Promotable.
+        range_noise_sigma (float): White noise in m. By default 0. Promotable.
+
+    Attributes:
+        range (float): An output. The distance to the nearest solid, in m.
     """
 
     range = Output()
     range_noise = WhiteNoise("R1")
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The reading."""
+        """Returns the reading."""
         distance, _, is_seen = self._sight(ctx)
         reading = clip(distance, self.min_range, self.max_range) + self.range_noise
         return self._report(ctx, {"range": is_seen}, range=reading)
 
 
 class OpticalFlow(_Downward):
-    """`flow` is the rate in rad/s at which the ground along the part's −z axis seems to pass, about its x and y axes.
+    """A camera that looks along the part's −z axis, and reads how fast the ground seems to pass.
 
-    Over still ground it is the part's own rate of turn plus (v_y, −v_x)/distance. It is valid while that distance is
-    from `min_range` to `max_range`, and the flow is below `max_flow`.
+    Over still ground, with the part's velocity v, it reads its own rate of turn plus (v_y, −v_x)/distance. It also
+    takes the keywords of a `Sensor`.
+
+    Args:
+        min_range (float): The shortest distance to the ground at which it is valid, in m. By default 0.05. Promotable.
+        max_range (float): The longest such distance, in m. By default 40. Promotable.
+        max_flow (float): The fastest flow at which it is valid, in rad/s. By default 7. Promotable.
+        flow_noise_sigma (float): White noise in rad/s. By default 0. Promotable.
+
+    Attributes:
+        flow (tuple): An output. The flow about the part's x and y axes, in rad/s.
     """
 
     max_flow = Parameter(7.0, manifold="R1", lower=0.0)
@@ -72,7 +102,7 @@ class OpticalFlow(_Downward):
     flow_noise = WhiteNoise(_flat(2))
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The reading."""
+        """Returns the reading."""
         distance, ground, is_seen = self._sight(ctx)
         passing = ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - ground) / maximum(
             distance, self.min_range
@@ -83,9 +113,20 @@ class OpticalFlow(_Downward):
 
 
 class Encoder(Sensor):
-    """Reads the `position` (rad or m) and the `velocity` of a `joint`, by default the one that it is mounted on.
+    """Reads the position and the velocity of a joint.
 
-    The position is rounded to `resolution`. Both are valid while the speed is at most `max_speed`, if that is given.
+    The units below are those of a hinge; for a slider, read m for rad. It also takes the keywords of a `Sensor`.
+
+    Args:
+        joint (ArticulatedJoint | None): The joint that it reads. By default that is the one on which it is mounted.
+        resolution (float | None): The step to which the position is rounded, in rad. By default None.
+        max_speed (float | None): The highest speed at which its readings are valid, in rad/s. By default None.
+        position_noise_sigma (float): White noise on the position, in rad. By default 0. Promotable.
+        velocity_noise_sigma (float): White noise on the velocity, in rad/s. By default 0. Promotable.
+
+    Attributes:
+        position (float): An output. The joint's angle in rad.
+        velocity (float): An output. The joint's rate in rad/s.
     """
 
     joint = Parameter(None)
@@ -104,7 +145,7 @@ class Encoder(Sensor):
                 checks.positive(getattr(self, name), f"{self!r}: {name}")
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """Both readings."""
+        """Returns both readings."""
         joint: Any = ctx.of(self.joint or self.parent)._part
         if not isinstance(joint, ArticulatedJoint):
             raise ValueError(f"{self!r} needs a joint: mount it on one, or pass joint=")

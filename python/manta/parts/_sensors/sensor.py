@@ -1,4 +1,4 @@
-"""What all sensors share. Each reads at the start of a step, at `rate` Hz, or at every step if that is None."""
+"""What all sensors share."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -17,9 +17,20 @@ _FINE = 2.0**40
 
 
 class Sensor(Part):
-    """A part that only reads. Its readings describe the instant `delay` seconds before they are published.
+    """The base of the stock sensors, with the keywords that they share. A sensor reads, and exerts no load.
 
-    They are not valid from the first to the second time of its `outage`, in seconds.
+    A sensor reads at its own origin and in its own axes, so a lever arm needs no further keyword. A reading describes
+    the start of a step. It may be *not valid*, as in an outage or beyond the sensor's range. `sim.readings()` then
+    leaves it out, so that a filter passes over it, while `sim.reading(name)` still gives a number.
+
+    A subclass of your own declares its `Output` and noise, and ends its `update` with `return self.report(ctx, ...)`,
+    which applies these keywords.
+
+    Args:
+        rate (float | None): The number of readings a second. By default it reads at every step.
+        delay (float): The time in s by which each reading is late. By default 0.
+        outage (tuple): A start and an end in s, between which its readings are not valid. By default (0, 0).
+            Promotable.
     """
 
     rate = Parameter(None)
@@ -40,7 +51,7 @@ class Sensor(Part):
             checks.positive(self.rate, f"{self!r}: rate")
 
     def noise_declarations(self) -> dict[str, Noise]:
-        """With the optional channels that it was given."""
+        """Returns its noise channels by name. An optional bias is among them only if one of its keywords was given."""
         return super().noise_declarations() | {name: self._OPTIONAL_NOISE[name] for name in self._chosen_noise}
 
     def _check_values(self) -> None:
@@ -59,13 +70,25 @@ class Sensor(Part):
         """`reading`, plus an optional channel if it has that."""
         return reading + getattr(self, channel) if channel in self._chosen_noise else reading
 
-    def _report(self, ctx: TickContext, valid: Mapping[str, Any] | None = None, /, **readings: Any) -> PartUpdate:
+    def report(self, ctx: TickContext, valid: Mapping[str, Any] | None = None, /, **readings: Any) -> PartUpdate:
+        """Makes the result of `update` from the readings, with the sensor's rate, delay and outage.
+
+        Args:
+            ctx: The sensor's context.
+            valid: Maps an output to a Scalar that is 0 while its reading is not valid. By default all are valid.
+            **readings: The value of each output, with its noise.
+        """
+        checks.instance(ctx, f"{self!r}: ctx", TickContext)
+        valid = checks.mapping({} if valid is None else valid, f"{self!r}: valid", "outputs to Scalars")
         if (outage := self._changed("outage")) is not None:
             start, end = np.asarray(outage, object).ravel()
             works = (ctx.t < start) | (ctx.t >= end)
-            valid = {name: works & (valid or {}).get(name, 1.0) for name in readings}
+            valid = {**valid, **{name: works & valid.get(name, 1.0) for name in readings}}
         rates, delays = dict.fromkeys(readings, self.rate), dict.fromkeys(readings, self._added("delay"))
         return PartUpdate(Wrench.zero(PartFrame), outputs=readings, rates=rates, valid=valid, delays=delays)
+
+    # Stock sensors call it by this name, since a program's subclass of one may have a `report` of its own.
+    _report = report
 
 
 def quantised(x: Scalar, resolution: float | None) -> Scalar:

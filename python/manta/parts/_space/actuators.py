@@ -13,11 +13,21 @@ _QUICKEST = 1e-3
 
 
 class ReactionWheel(Part):
-    """A balanced wheel of `inertia` kg·m² about `axis`, whose State `speed` is relative to its mount, in rad/s.
+    """A balanced reaction wheel. Its dynamics are exact, and cheaper than those of a joint.
 
-    The Input `torque_cmd` (N·m) speeds it up, and turns the craft the other way. It gives at most `max_torque`, and
-    none that would take it beyond `max_speed`. It has `dry_friction` (N·m) and `damping` (N·m·s). The craft's Mass
-    should hold the wheel's mass and its inertia across the axis, but not that about the axis.
+    The craft's `Mass` should hold the wheel's mass and its inertia across the axis, but not its inertia about the axis.
+
+    Args:
+        axis (vector): The direction of the spin axis. By default (0, 0, 1).
+        inertia (float): The wheel's inertia about that axis, in kg·m². By default 0.0001. Promotable.
+        max_torque (float): The motor's largest torque, in N·m. By default 0.01. Promotable.
+        max_speed (float): The speed in rad/s beyond which the motor does not drive it. By default 600. Promotable.
+        dry_friction (float): The bearing's Coulomb friction, in N·m. By default 0. Promotable.
+        damping (float): The bearing's viscous friction, in N·m·s. By default 0. Promotable.
+
+    Attributes:
+        torque_cmd (float): An input. The commanded torque on the wheel, in N·m. It turns the craft the other way.
+        speed (float): A state. The wheel's speed relative to its mount, in rad/s.
     """
 
     axis = Parameter((0.0, 0.0, 1.0))
@@ -34,7 +44,7 @@ class ReactionWheel(Part):
         checks.direction(self.axis, f"{self!r}: axis")
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The reaction, the gyroscopic torque, and the wheel's own acceleration."""
+        """Returns the reaction, the gyroscopic torque, and the wheel's own acceleration."""
         axis, to_part = Vec3[PartFrame](checks.direction(self.axis, "axis")), ctx.orientation.conjugate().apply
         inertia, most, top = (Scalar.coerce(x) for x in (self.inertia, self.max_torque, self.max_speed))
         per_speed, friction = inertia / maximum(ctx.dt, _QUICKEST), Scalar.coerce(self.dry_friction)
@@ -50,16 +60,23 @@ class ReactionWheel(Part):
 
 
 class Magnetorquer(WithCoefficients):
-    """Coils along the part's three axes. The Input `dipole` (A·m²) is kept within ±`max_dipole` on each.
+    """Three coils along the part's axes, whose torque is their dipole × the magnetic field.
 
-    That limit is one number, or one for each axis. The torque is dipole × B. Its own field reaches no magnetometer.
+    Their own field reaches no magnetometer.
+
+    Args:
+        max_dipole (float | vector): The largest dipole either way in A·m², as one number or one for each axis. By
+            default 0.2. Promotable.
+
+    Attributes:
+        dipole (vector): An input. The commanded dipole in A·m².
     """
 
     max_dipole = ByAxis(0.2)
     dipole = Input((0.0, 0.0, 0.0))
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The torque."""
+        """Returns the torque."""
         limited = [clip(x, -most, most) for x, most in zip(self.dipole, by_axis(self.max_dipole), strict=True)]
         field = ctx.orientation.conjugate().apply(needed_field_value(self, ctx, MagField))
         return Wrench(Vec3[PartFrame](0.0, 0.0, 0.0), Vec3[PartFrame](limited).cross(field))

@@ -32,24 +32,38 @@ class _Exposed(Part):
 
 
 class Cannonball(_Exposed):
-    """A body that shows the same `area` (m²) in all directions, with its centre of pressure at the part's origin.
+    """The drag and the pressure of sunlight on a satellite that shows the same area in all directions.
 
-    Its drag has the `drag_coefficient`, and the pressure of sunlight is multiplied by `reflectivity`, from 1 to 2.
+    Both act at the part's origin. It meets the air and the light that are at its craft's origin.
+
+    Args:
+        area (float): The cross-section in m². By default 0.01. Promotable.
+        drag_coefficient (float): The drag coefficient on that area. By default 2.2. Promotable.
+        reflectivity (float): Multiplies the pressure of the light. It is 1 for a black body, and at most 2 for a real
+            one. By default 1.3. Promotable.
     """
 
     reflectivity = Parameter(1.3, manifold="R1", lower=0.0)
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The drag and the light's pressure."""
+        """Returns the drag and the light's pressure."""
         velocity, drag, light = self._air_and_light(ctx)
         return pure_force(velocity * (-drag * velocity.norm()) - light * Scalar.coerce(self.reflectivity))
 
 
 class Panel(_Exposed):
-    """One flat side of `area` m², with the outward `normal`, centred on the part's origin. Nothing shades it.
+    """The drag and the pressure of sunlight on one flat side of a satellite, centred on the part's origin.
 
-    Its drag has the `drag_coefficient` on the area that it shows to the flow. Of the sunlight, it mirrors the share
-    `specular`, scatters the share `diffuse`, and absorbs the rest.
+    It mirrors some of the light, scatters some, and absorbs the rest. Its back feels nothing, and panels do not shade
+    each other. It meets the air and the light that are at its craft's origin.
+
+    Args:
+        area (float): The area in m². By default 0.01. Promotable.
+        normal (vector): The direction in which it faces. By default (0, 0, 1).
+        drag_coefficient (float): The drag coefficient on the area that it shows to the flow. By default 2.2.
+            Promotable.
+        specular (float): The share of the light that it mirrors. By default 0.1. Promotable.
+        diffuse (float): The share of the light that it scatters. By default 0.2. Promotable.
     """
 
     normal = Parameter((0.0, 0.0, 1.0))
@@ -63,7 +77,7 @@ class Panel(_Exposed):
             raise ValueError(f"{self!r}: specular and diffuse must not add up to more than 1")
 
     def update(self, ctx: TickContext) -> Wrench:
-        """The drag and the light's pressure."""
+        """Returns the drag and the light's pressure."""
         velocity, drag, light = self._air_and_light(ctx)
         normal, specular = Vec3[PartFrame](checks.direction(self.normal, "normal")), Scalar.coerce(self.specular)
         lit = maximum(light.dot(normal), 0.0)

@@ -14,18 +14,25 @@ _ZERO, _UNTURNED = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
 
 
 class TetherEndpoint(Part):
-    """Marks a point to which a Tether can be tied."""
+    """A point to which a `Tether` can be tied. It has no load of its own, and takes the keywords of a `Part`."""
 
     def update(self, ctx: TickContext) -> Wrench:
-        """No load of its own."""
+        """Returns no load of its own."""
         return Wrench.zero(PartFrame)
 
 
 @dataclass(frozen=True, eq=False)
 class TrajectorySample:
-    """A reference at one time, in world axes and in m, m/s, rad/s and m/s². None is zero, or no rotation.
+    """Where a craft should be at one time, and how it should move. All vectors are in world axes.
 
-    Each entry is a typed value, or numbers and Scalars.
+    Each entry may be plain numbers or symbolic values. None stands for zero, or for no rotation.
+
+    Args:
+        position (vector): The position in m.
+        orientation (quaternion): The rotation that takes craft axes to world axes.
+        velocity (vector): The velocity in m/s.
+        angular_velocity (vector): The angular velocity in rad/s.
+        acceleration (vector): The acceleration in m/s².
     """
 
     position: Any
@@ -36,9 +43,15 @@ class TrajectorySample:
 
 
 class LinearTrajectory:
-    """From `start` (m) and `orientation` at t = 0, at a steady `velocity` (m/s) and `angular_velocity` (rad/s).
+    """A reference that moves and turns at steady rates. Call it with a time to get a `TrajectorySample`.
 
-    All are in world axes.
+    All vectors are in world axes.
+
+    Args:
+        start (vector): The position at t = 0, in m.
+        velocity (vector): The velocity in m/s.
+        orientation (quaternion): The orientation at t = 0. By default it is not turned.
+        angular_velocity (vector): The angular velocity in rad/s. By default it is zero.
     """
 
     def __init__(
@@ -61,7 +74,15 @@ class LinearTrajectory:
 
 
 def hover(position: object, orientation: object = None) -> Callable[[Scalar | float], TrajectorySample]:
-    """A trajectory that stays at `position` (m, world axes) and `orientation`."""
+    """Makes a reference that stays in one place.
+
+    Args:
+        position (vector): The place, in m and world axes.
+        orientation (quaternion): The orientation to hold. By default it is not turned.
+
+    Returns:
+        A function from the time to a `TrajectorySample`.
+    """
     return LinearTrajectory(checks.vector(position, "hover: position"), _ZERO, orientation)
 
 
@@ -70,11 +91,25 @@ def _or(value: object, default: object) -> object:
 
 
 class TrajectoryEndpoint(Part):
-    """Pulls its craft along `trajectory`, a function from the traced time to a TrajectorySample. It sits on the root.
+    """Pulls its craft along a reference, as an ideal autopilot would. It must be mounted on the craft itself.
 
-    The force is `kp_pos`(pᵣ − p) + `kd_pos`(vᵣ − v) + `mass`(aᵣ − g), with gains in N/m, N·s/m and kg. The torque is
-    `kp_att`(qᵣ ⊟ q) + `kd_att`(ωᵣ − ω), with gains in N·m/rad and N·m·s/rad. `mass` is only a feed-forward gain, and
-    adds no inertia. The output `pos_error` is pᵣ − p, in m and world axes.
+    It serves for targets, and for testing sensors and filters on a craft that has no actuators yet. With the subscript
+    r for the reference, and q ⊟ q′ for the rotation vector between two orientations, its load in world axes is:
+
+        force  = kp_pos·(pᵣ − p) + kd_pos·(vᵣ − v) + mass·(aᵣ − g)
+        torque = kp_att·(qᵣ ⊟ q) + kd_att·(ωᵣ − ω)
+
+    Args:
+        trajectory (Callable): A function from the symbolic time in s to a `TrajectorySample`, such as `hover(...)` or a
+            `LinearTrajectory`. Required.
+        kp_pos (float): The gain on the position, in N/m. By default 40. Promotable.
+        kd_pos (float): The gain on the velocity, in N·s/m. By default 12. Promotable.
+        kp_att (float): The gain on the attitude, in N·m/rad. By default 8. Promotable.
+        kd_att (float): The gain on the angular velocity, in N·m·s/rad. By default 4. Promotable.
+        mass (float): A feed-forward gain in kg, usually the craft's mass. It adds no inertia. By default 0. Promotable.
+
+    Attributes:
+        pos_error (vector): An output. The reference's position less the part's, in m and world axes.
     """
 
     trajectory = Parameter(None)
@@ -95,7 +130,7 @@ class TrajectoryEndpoint(Part):
             raise ValueError(f"{self!r} must sit on the craft root, not on {self.parent!r}")
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """The pull, and the error in position."""
+        """Returns the pull, and the error in position."""
         sample = self.trajectory(ctx.t)
         if not isinstance(sample, TrajectorySample):
             raise TypeError(f"{self!r}: trajectory must return a TrajectorySample, not {sample!r}")

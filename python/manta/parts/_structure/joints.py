@@ -34,14 +34,37 @@ class SpringDamper(NamedTuple):
 
 
 class ArticulatedJoint(CompositePart):
-    """The base of both joints. Its own frame is the fixed side, and `axis` is in that frame.
+    """The base of `RevoluteJoint` and `PrismaticJoint`, with the keywords that they share.
 
-    Every joint feels its `damping`, its `dry_friction`, a spring of `spring_stiffness` about `spring_rest`, and stops
-    at its `limits`. `armature` is the inertia of a rotor behind a gear, as the joint feels it.
+    A joint's own frame is its fixed side. `add(child)` mounts a part, or another joint, on its moving side. The units
+    below are those of a hinge. For a slider, read m for rad, N for N·m, and kg for kg·m².
 
-    A "passive" one has no drive. A "saturating" one follows its command, up to its stall limit. Within that limit, a
-    "position" servo adds `kp`·(`position_cmd` − coordinate) − `kd`·rate, and a "velocity" servo adds
-    `kd`·(`velocity_cmd` − rate). Only a servo has its input.
+    The `mode` chooses the drive, which is clipped at the joint's stall limit:
+
+        "passive"      none
+        "saturating"   command
+        "position"     command + kp·(position_cmd − coordinate) − kd·rate
+        "velocity"     command + kd·(velocity_cmd − rate)
+
+    The command is the input `torque_cmd` or `force_cmd`, and the coordinate is the state `angle` or `displacement`.
+    Damping, friction, the spring and the stops act in every mode. For a law of your own, override `effort`.
+
+    Args:
+        axis (vector): The direction of the joint, in its own frame. It is normalised. By default (0, 0, 1).
+        mode (str): One of the four drives above. By default `"passive"`.
+        damping (float): Viscous friction, in N·m·s/rad. By default 0. Promotable.
+        limits (tuple | None): The stops, as (low, high) in rad. Either may be None. By default None.
+        dry_friction (float): Coulomb friction in N·m. The joint sticks under a smaller load. By default 0. Promotable.
+        armature (float): The inertia of a rotor behind a gear, as the joint feels it, in kg·m². By default 0.
+            Promotable.
+        spring_stiffness (float): The stiffness of a spring in the joint, in N·m/rad. By default 0. Promotable.
+        spring_rest (float): The angle at which that spring is slack, in rad. By default 0. Promotable.
+        kp (float): A servo's gain on the error in position, in N·m/rad. By default 100. Promotable on a servo.
+        kd (float): A servo's gain on the rate, in N·m·s/rad. By default 10. Promotable on a servo.
+
+    Attributes:
+        position_cmd (float): An input, in the mode `"position"` only. The angle to hold, in rad.
+        velocity_cmd (float): An input, in the mode `"velocity"` only. The rate to hold, in rad/s.
     """
 
     _IS_JOINT = True
@@ -80,12 +103,12 @@ class ArticulatedJoint(CompositePart):
             self._slot(command, _SERVO_COMMAND)
 
     def input_declarations(self) -> dict[str, Input]:
-        """A servo also has its command."""
+        """Returns its inputs by name. A servo also has `position_cmd` or `velocity_cmd`."""
         command = _servo_command(self.mode)
         return ({command: _SERVO_COMMAND} if command else {}) | super().input_declarations()
 
     def promotable_parameter_declarations(self) -> dict[str, Parameter]:
-        """Only a servo has gains to promote."""
+        """Returns its promotable parameters by name. The gains are among them only on a servo."""
         declared = super().promotable_parameter_declarations()
         idle = () if _servo_command(self.mode) else [name for name in ("kp", "kd") if self._added(name) is not None]
         return {name: each for name, each in declared.items() if name not in idle}
@@ -134,9 +157,12 @@ class ArticulatedJoint(CompositePart):
         return self._stock_setting("armature")
 
     def effort(self, ctx: TickContext) -> Scalar:
-        """The torque (N·m) or force (N) on the moving side along the axis, apart from the stops and dry friction.
+        """Returns the torque (N·m) or force (N) on the moving side, apart from the stops and dry friction.
 
-        Override it to add a law of your own.
+        Override it to add a law of your own to `super().effort(ctx)`.
+
+        Args:
+            ctx: The joint's context.
         """
         law = self._stock_law()
         ctx._effort_slopes = (law.stiffness, law.damping)
@@ -144,7 +170,16 @@ class ArticulatedJoint(CompositePart):
 
 
 class RevoluteJoint(ArticulatedJoint):
-    """A hinge. `angle` is in rad and never wraps, `rate` in rad/s, `damping` in N·m·s/rad, and torques in N·m."""
+    """A hinge. It also takes the keywords of `ArticulatedJoint`, which describes its drives, stops and friction.
+
+    Args:
+        stall_torque (float): The largest torque of its drive, in N·m. By default 1. Promotable.
+
+    Attributes:
+        torque_cmd (float): An input. The commanded torque in N·m. A passive joint ignores it.
+        angle (float): A state. The angle about the axis in rad. It is never wrapped.
+        rate (float): A state. The rate of that angle, in rad/s.
+    """
 
     _KIND, _COORDINATE, _COMMAND, _STALL = "revolute", "angle", "torque_cmd", "stall_torque"
 
@@ -155,7 +190,16 @@ class RevoluteJoint(ArticulatedJoint):
 
 
 class PrismaticJoint(ArticulatedJoint):
-    """A slider. `displacement` is in m, `rate` in m/s, `damping` in N·s/m, and forces in N."""
+    """A slider. It also takes the keywords of `ArticulatedJoint`, which describes its drives, stops and friction.
+
+    Args:
+        stall_force (float): The largest force of its drive, in N. By default 1. Promotable.
+
+    Attributes:
+        force_cmd (float): An input. The commanded force in N. A passive joint ignores it.
+        displacement (float): A state. The travel along the axis, in m.
+        rate (float): A state. The rate of that travel, in m/s.
+    """
 
     _KIND, _COORDINATE, _COMMAND, _STALL = "prismatic", "displacement", "force_cmd", "stall_force"
 

@@ -26,11 +26,17 @@ def is_real_inertia(moi: Any, products: Any) -> NDArray[np.bool_]:
 
 
 class Mass(Part):
-    """A rigid lump with its centre at the part's origin. By default it is a point.
+    """A rigid body with its centre of mass at the part's origin. By default it is a point.
 
-    `mass` is in kg. `moi` is the diagonal of its inertia tensor about its centre, and `products` holds the tensor's
-    entries xy, xz and yz, all in kg·m² and in part axes. Where gravity is not uniform, that inertia feels a torque,
-    unless `gravity_gradient` is False.
+    It feels its weight. A craft's mass, centre of mass and inertia are the sums over its masses. A craft needs some
+    `moi` before a torque can turn it, unless its masses lie apart.
+
+    Args:
+        mass (float): Its mass in kg. By default 1. Promotable.
+        moi (vector): The diagonal of its inertia tensor about its centre, in kg·m². By default (0, 0, 0). Promotable.
+        products (vector): The tensor's entries xy, xz and yz, in kg·m². With `moi` they must give no negative principal
+            moment, also when they are changed between steps. By default (0, 0, 0). Promotable.
+        gravity_gradient (bool): Whether its inertia feels a torque where gravity is not uniform. By default True.
     """
 
     contributes_inertia = True
@@ -48,7 +54,7 @@ class Mass(Part):
             raise ValueError(f"{self!r}: moi and products give a negative principal moment")
 
     def update(self, ctx: TickContext) -> Wrench:
-        """Its weight and the gravity-gradient torque, in world axes."""
+        """Returns its weight and the gravity-gradient torque, in world axes."""
         load, choice = weight(ctx, self.mass), self._added("gravity_gradient")
         # A subclass that has its own meaning for that name brings its own torque.
         if not choice or load.force._is_constant:

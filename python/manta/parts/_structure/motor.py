@@ -9,11 +9,26 @@ from .joints import RevoluteJoint, SpringDamper
 
 
 class Motor(RevoluteJoint):
-    """A hinge that a DC motor drives through a gear, at the input `voltage` in V. Its inductance is left out.
+    """A hinge that a DC motor drives through a gear.
 
-    The rotor turns `gear_ratio` times as fast as the hinge, and has the inertia `rotor_inertia` in kg·m². With
-    K = `gear_ratio`·`torque_constant` in N·m/A and the `resistance` R in Ω, the torque is K·(voltage − K·rate)/R.
-    `stall_torque` limits that, as a current limit does; by default nothing does.
+    The motor's inductance is left out, so the torque on the hinge is:
+
+        K·(voltage − K·rate)/resistance,  with K = gear_ratio·torque_constant
+
+    It also takes the keywords of a `RevoluteJoint`, but it has no `torque_cmd`.
+
+    Args:
+        mode (str): It is always `"saturating"`.
+        torque_constant (float): The rotor's torque for each ampere, in N·m/A. By default 0.01. Promotable.
+        resistance (float): The winding's resistance in Ω. By default 1. Promotable.
+        gear_ratio (float): The turns of the rotor for each turn of the hinge. By default 1. Promotable.
+        rotor_inertia (float): The rotor's inertia in kg·m². It adds gear_ratio² times that to the armature. By default
+            0. Promotable.
+        stall_torque (float): The largest torque on the hinge in N·m, which can stand for a current limit. By default
+            there is no limit. Promotable.
+
+    Attributes:
+        voltage (float): An input. The voltage across the motor, in V.
     """
 
     mode = Parameter("saturating")
@@ -31,7 +46,7 @@ class Motor(RevoluteJoint):
             raise ValueError(f"{self!r}: it takes a voltage, and no torque_cmd")
 
     def input_declarations(self) -> dict[str, Input]:
-        """Its voltage takes the place of `torque_cmd`."""
+        """Returns its inputs by name. `voltage` takes the place of `torque_cmd`."""
         return {name: each for name, each in super().input_declarations().items() if name != self._COMMAND}
 
     def _stock_drive(self) -> SpringDamper:
