@@ -258,16 +258,35 @@ def test_a_log_gives_the_streams_that_the_model_has_while_it_flew():
     assert "lacks the input 'motor1' of log 0, which has no stream for 'c.push.throttle'" in str(caught[0].message)
 
 
-def test_a_delay_that_a_log_has_taken_off_is_not_taken_twice():
+@pytest.mark.parametrize("key", ["gps", "gps.position"])
+def test_a_delay_that_a_log_has_taken_off_is_not_taken_twice(key):
     def world(gain):
         gps = PositionSensor("gps", position_noise_sigma=0.002, delay=0.2)
         return world_of(Thruster("push", force=(gain, 0, 0)), gps)
 
     flown = run(world(1.4))
     times, fixes = flown.readings()["position"]
-    log = Log({"gps.position": (times - 0.2, fixes)}, flown.inputs(), delays={"gps.position": 0.2})
+    log = Log({"gps.position": (times - 0.2, fixes)}, flown.inputs(), delays={key: 0.2})
     result = Fit(world(1.0), {"force[0]": None}).solve(log, method="filter")
     assert abs(result.values["force"][0] - 1.4) < 3 * result.posterior_sigma[0] < 0.01
+
+
+def test_a_flight_without_readings_is_passed_over():
+    flown, fit = run(sled(), 2.0), Fit(sled(1.0), {"force[0]": None})
+
+    def objective(*flights):
+        return fit.solve(Log(flown.readings(), flown.inputs(), flights=flights), method="filter").objective
+
+    assert objective((0, 2), (5, 9)) == objective((0, 2))
+    with pytest.raises(ValueError, match="log 0 has no reading within its flights"):
+        objective((5, 9))
+
+
+def test_flights_that_touch_keep_the_sigmas_of_their_readings():
+    flown = run(sled(), 2.0)
+    readings = {"position": (*flown.readings()["position"], 0.02)}
+    log = Log(readings, flown.inputs(), flights=[(0, 0.995), (0.995, 2)])
+    assert Fit(sled(1.0, fix=1.0), {"force[0]": None}).solve(log, method="filter").trusted
 
 
 def test_the_spread_of_a_turn_on_bias_is_found_across_flights():

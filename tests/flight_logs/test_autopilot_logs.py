@@ -90,6 +90,23 @@ def test_a_log_comes_in_si_units_and_mantas_frames(read, writer, old):
     np.testing.assert_allclose(log.flights, [(START + 1, START + 19)], atol=0.11)
 
 
+@each_writer
+def test_the_date_is_found_after_a_long_wait_for_the_first_fix(read, writer):
+    assert read(written(writer, 3, first_fix=2)).site.date == read(written(writer, 3)).site.date
+
+
+def test_a_copy_of_a_log_still_takes_short_names(read):
+    log = read(written(ulog, 3))
+    close(pickle.loads(pickle.dumps(log)).readings["gyro"][1], log.readings["imu.gyro"][1], 0)
+
+
+def test_a_receiver_is_known_by_its_name_whatever_comes_before_that(read):
+    readings = {name: each[:2] for name, each in read(written(ulog, 3)).readings.items()}
+    renamed = {f"boat.{name.replace('gnss', 'GPS')}": each for name, each in readings.items()}
+    plain, prefixed = (logs.navigate(logs.Log(each)).sigma["position"] for each in (readings, renamed))
+    close(prefixed, plain, 0)
+
+
 @pytest.mark.parametrize("writer", [ulog, pytest.param(dataflash, marks=pytest.mark.long)])
 def test_navigation_finds_the_truth_and_smoothing_comes_nearer(read, writer):
     log = read(written(writer))

@@ -58,6 +58,7 @@ def test_a_table_reads_the_same_however_it_was_saved(read, text):
         (TABLE.replace("-4.5", "inf"), "line 3: 'inf'"),
         (TABLE.replace("0.5", "01/02/2024"), "line 2: '01/02/2024' in the column 't'"),
         (TABLE + "Total,1,1,1,1\n", "line 4: 'Total'"),
+        (TABLE.replace("0.5", "2024-01-01").replace("1.5", "2024-13-01"), "line 3: '2024-13-01' .* no ISO 8601 date"),
         (b"PK\x03\x04", "a workbook"),
         (b"ULog\x01\x12\x35\x01\0\0\x05", "use manta.logs.read"),
     ],
@@ -76,6 +77,11 @@ def test_options_settle_what_the_file_does_not(read):
 def test_a_last_line_that_is_cut_is_left_out(read):
     with pytest.warns(RuntimeWarning, match="cut short within line 3"):
         assert len(read(TABLE[:-12]).readings["accel"][0]) == 1
+
+
+def test_angles_beyond_a_turn_are_taken_once_their_unit_is_given(read):
+    log = read("t,zero,yaw\n0,0,7\n", {"orientation": ["zero", "zero", "yaw"]}, units={"orientation": "rad"})
+    close(rotation(log.readings["orientation"][1][0])[:, 0], [np.cos(7), np.sin(7), 0])
 
 
 def test_dates_become_seconds(read):
@@ -111,7 +117,10 @@ def test_units_and_frames_are_converted(read, axes):
         ({"units": {"imu.gyro": "g"}}, KeyError, "units has 'imu.gyro'"),
         ({"units": {"height": "furlong"}}, ValueError, "the unit of 'height'"),
         ({"frames": {"height": "ned"}}, ValueError, "needs three columns"),
-        ({"frames": {"imu.accel": "geodetic"}, "units": {"imu.accel": 100}}, ValueError, "no latitude"),
+        ({"readings": {"p": ["az", "ay", "ax"]}, "frames": {"p": "geodetic"}}, ValueError, "no latitude"),
+        ({"frames": {"imu.accel": "geodetic"}, "units": {"imu.accel": "deg"}}, ValueError, "takes no unit"),
+        ({"frames": {"imu.accel": "geodetic"}, "units": {"imu.accel": 1e-7}}, ValueError, "takes no unit"),
+        ({"reference": {"orientation": ["ax", "ay", "az"]}}, ValueError, "1000.12, so they may be degrees"),
         ({"reference": {"orientation": ["t", "ax", "ay", "az"]}}, ValueError, "no unit quaternion"),
     ],
 )

@@ -64,7 +64,7 @@ def _interleaved(messages):
     return b"".join(message for _, message in sorted(messages, key=lambda each: each[0]))
 
 
-def ulog(seconds=20, *, old=False, without=()):
+def ulog(seconds=20, *, old=False, without=(), first_fix=0.3):
     def message(kind, body):
         return struct.pack("<HB", len(body), ord(kind)) + body
 
@@ -81,8 +81,8 @@ def ulog(seconds=20, *, old=False, without=()):
         "eph": 0.3,
         "epv": 0.4,
         "s_variance_m_s": 0.1,
-        "fix_type": np.where(fix_t < START + 0.3, 0, 3),
-        "time_utc_usec": 1e6 * UNIX_TIME,
+        "fix_type": np.where(fix_t < START + first_fix, 0, 3),
+        "time_utc_usec": np.where(fix_t < START + first_fix, 0, 1e6 * UNIX_TIME),
     }
     local = dict(
         zip(("x", "y", "z", "vx", "vy", "vz"), [*on_sphere(slow.place, 6371e3).T, *slow.velocity.T], strict=True)
@@ -128,7 +128,7 @@ def ulog(seconds=20, *, old=False, without=()):
     return b"".join(head + subscriptions) + _interleaved(samples)
 
 
-def dataflash(seconds=20, *, old=False, without=()):
+def dataflash(seconds=20, *, old=False, without=(), first_fix=0.3):
     (t, imu), (fix_t, fix), (slow_t, slow) = (
         sampled(seconds, 50),
         sampled(seconds, 5, 0.013),
@@ -137,8 +137,8 @@ def dataflash(seconds=20, *, old=False, without=()):
     place = np.column_stack(pymap3d.ned2geodetic(*noisy(fix.position, 0.3).T, *ORIGIN)) * (1e7, 1e7, 100)
     north, east, down = noisy(fix.velocity, 0.1).T
     receiver = [
-        np.where(fix_t < START + 0.3, 1, 3),
-        2355,
+        np.where(fix_t < START + first_fix, 1, 3),
+        np.where(fix_t < START + first_fix, 0, 2355),
         *place.T,
         np.hypot(north, east),
         np.degrees(np.arctan2(east, north)),

@@ -1,5 +1,7 @@
 """The conventions for local axes and for a craft's own, and attitudes between them."""
 
+from typing import Any
+
 import numpy as np
 
 from .._base import checks
@@ -50,6 +52,13 @@ def quaternion_of(matrix: object) -> list[Scalar]:
 def matrix_of(quaternion: object) -> np.ndarray:
     """The rotation matrix of four numbers or Scalars, as an array of Scalars."""
     return Quat[WorldFrame, CraftFrame](quaternion).to_rotmat().mx
+
+
+def rotations(quaternions: Array) -> Any:
+    """SciPy's rotations, from rows of (w, x, y, z)."""
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_quat(np.roll(quaternions, -1, axis=-1))
 
 
 def rows_of(*vectors: Vec3) -> np.ndarray:

@@ -9,6 +9,7 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.names import index_table
+from .._geo.attitude import rotations
 from ..ir import SO3Manifold
 from ._streams import read_stream
 
@@ -74,12 +75,10 @@ def _first_sample(ekf: "EKF", name: str, given: Any) -> _Sample | None:
 
 def _gravity_and_axes(ekf: "EKF", name: str) -> tuple[Array, Array]:
     """Gravity at an accelerometer, and the matrix from its axes to the world's, at the estimate."""
-    from scipy.spatial.transform import Rotation
-
     gravity, orientation = ekf._model.gravity_at(name, ekf._native.state(), ekf._native.parameters(), ekf.time)
     if not gravity.any():
         raise ValueError(f"there is no gravity at {name!r} to tell the attitude by; leave it out of the readings")
-    return gravity, Rotation.from_quat(np.roll(orientation, -1)).as_matrix()
+    return gravity, rotations(orientation).as_matrix()
 
 
 class _Start:

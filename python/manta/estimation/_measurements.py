@@ -1,4 +1,4 @@
-"""Ready-made measurement functions for `EKF.update`."""
+"""Measurements that are functions of the state, for `EKF.update`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,8 +7,10 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
+from .._compiler import manifold_tapes
 from ..ir import Manifold, SO3Manifold, StateSpec
 from ..ir._value import Column
+from ..ir.graph import _record
 from ..ir.manifold import _EitherSign
 
 
@@ -45,7 +47,15 @@ def measurement_component(spec: StateSpec, name: str, component: int) -> Callabl
     return _Rows(f"{slot.name}[{index}]", slot.ambient_offset + index, slot.ambient_offset + index + 1)
 
 
-def manifold_of_measurement(spec: StateSpec, function: _core.Tape) -> Manifold | None:
+def trace_measurement(design: _core.Design, spec: StateSpec, function: Callable[[Column], object]) -> _core.Measurement:
+    """Compiles a `function` of the state vector as a measurement of the filter that has this `design`."""
+    name = getattr(function, "__name__", None) or repr(function)
+    tape = _record(function, [spec.ambient_dim], f"the result of {name}")
+    manifold = _manifold_of(spec, tape)
+    return design.measurement(name, tape, manifold_tapes(manifold) if manifold else None)
+
+
+def _manifold_of(spec: StateSpec, function: _core.Tape) -> Manifold | None:
     """One that aligns the sign of each orientation that `function` gives as it is in the state, if there is any."""
     # At a state with no two numbers alike, nothing else gives the same four.
     state = np.random.default_rng(0).uniform(0.5, 1.0, spec.ambient_dim)

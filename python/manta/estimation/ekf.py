@@ -14,17 +14,17 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import NameTable, by_owner, index_table, listed
 from .._base.tables import Named
-from .._compiler import Model, Overlay, build_described, described, manifold_tapes
+from .._compiler import Model, Overlay, build_described, described
 from .._runtime import Runtime, Trajectory
 from ..craft import Craft
-from ..fields import GravityField
 from ..ir import SlotSet, StateSpec
 from ..ir._value import Column
-from ..ir.graph import _record
 from ..world import World, builds_world
 from ._align import align
-from ._measurements import manifold_of_measurement
+from ._measurements import trace_measurement
+from ._readings import ReadingTable
 from ._replay import replay
+from ._verticals import bodies_of, verticals_of
 
 if TYPE_CHECKING:
     from ._horizon import SigmaHorizonReport
@@ -95,7 +95,7 @@ class EKF(Runtime):
         with described(world) as description:
             unknown = {} if estimate is None else description.parameters.resolve_keys(estimate, "estimate")
             model = build_described(description, parameters, integrator, unknown)
-            verticals = _verticals(world, model) if checks.flag(robust, "robust") else None
+            verticals = verticals_of(world, model) if checks.flag(robust, "robust") else None
         outputs = index_table("sensor", model.output_index.names)
         chosen = outputs.resolve_all(outputs.names if sensors is None else sensors)
         options = {
@@ -125,9 +125,9 @@ class EKF(Runtime):
         self._places = np.r_[tuple(model.spec.slot(name)._ambient for name in tracked)]
         self._sensors = NameTable("sensor", ((name, design.sensor(k)) for k, name in enumerate(options["sensors"])))
         self._inputs = NameTable("input", ((name, model.input_index[name]) for name in options["inputs"]))
-        self._trace = partial(_trace_measurement, design, self._spec)
+        self._trace = partial(trace_measurement, design, self._spec)
         self._remembered = lru_cache(_REMEMBERED_FUNCTIONS)(self._trace)
-        self._readings = _ReadingTable(options["sensors"], model.output_index.names, self._lacking_sigma())
+        self._readings = ReadingTable(options["sensors"], model.output_index.names, self._lacking_sigma())
         self._may_guess_step = model.native.has_density()
         self._gates: dict[str, float] = dict(options.get("gates", {}))
         self._history: float = options.get("history", 0.0)
@@ -137,7 +137,9 @@ class EKF(Runtime):
         self._estimated: dict[str, list[float]] = options.get("estimate", {})
         self._may_lock_out = bool(self._gates) and self._verticals is None
         bodies = (
-            None if self._verticals is None else _bodies(self._verticals, {name: slot_index[name] for name in tracked})
+            None
+            if self._verticals is None
+            else bodies_of(self._verticals, {name: slot_index[name] for name in tracked})
         )
         self._native = _core.Ekf(
             design, self._inputs, inputs, self._readings, (gates, self._timeout), self._history, bodies
@@ -410,37 +412,6 @@ class EKF(Runtime):
         return f"<EKF of {self._model.name!r}: {sizes}, {self._moment()}>"
 
 
-class _ReadingTable(dict[str, int | None]):
-    """Maps the name of a reading to the position of its sensor, or to None for an output that is no sensor."""
-
-    def __init__(self, sensors: list[str], outputs: Iterable[str], noiseless: set[str]) -> None:
-        self._sensors, self._outputs = index_table("sensor", sensors), index_table("sensor", outputs)
-        self._noiseless = noiseless
-        # Those are left for `__missing__` to find, so that the warning costs a step nothing.
-        known = dict.fromkeys(outputs) | self._sensors
-        super().__init__((name, position) for name, position in known.items() if name not in self._noiseless)
-
-    def position(self, key: str, is_quiet: bool) -> int | None:
-        """Like indexing, but if it `is_quiet` it does not warn of a sensor without noise."""
-        return self._sensors.get(self._sensors.find(key) or self._outputs.resolve(key)) if is_quiet else self[key]
-
-    def __missing__(self, key: str) -> int | None:
-        name = self._sensors.find(key) or self._outputs.resolve(key)
-        self.warn_of([name])
-        position = self[key] = self._sensors.get(name)
-        return position
-
-    def warn_of(self, names: list[str]) -> None:
-        """Warns of those that have no noise, unless it has done so before."""
-        if unfused := [name for name in names if name in self._noiseless]:
-            warn(
-                f"the filter does not fuse {listed(unfused)}, which no white noise reaches: give its part a σ, or "
-                "leave it out with EKF(world, sensors=[...])",
-                RuntimeWarning,
-            )
-            self._noiseless.difference_update(unfused)
-
-
 def _gates_by_name(sensors: list[str], gates: float | Mapping[str, float] | None) -> dict[str, float]:
     if gates is None:
         return {}
@@ -458,28 +429,6 @@ def _sigmas(spec: StateSpec, name: str, sigma: object) -> Array:
     return sigmas
 
 
-def _verticals(world: World, model: Model) -> dict[str, list[float]]:
-    """For each craft, the direction against gravity where it starts. Without gravity it is the world's z."""
-    verticals, gravity = {craft: [0.0, 0.0, 1.0] for craft in model.crafts}, world.get_field(GravityField)
-    for craft in model.crafts:
-        if gravity and (name := f"{craft}.position") in model.spec:
-            pull = np.array(gravity.value_at_sym(model.initial_state()[model.spec.slot(name)._ambient], 0.0)._numbers)
-            if np.isfinite(pull).all() and pull.any():
-                verticals[craft] = (0.0 - pull / np.linalg.norm(pull)).tolist()
-    return verticals
-
-
-def _bodies(
-    verticals: Mapping[str, list[float]], tracked: Mapping[str, int]
-) -> list[tuple[int, list[int | None], list[float]]]:
-    """As the core takes them: the slots of each craft whose orientation is tracked, and its vertical."""
-    return [
-        (tracked[f"{craft}.orientation"], [tracked.get(f"{craft}.{key}") for key in ("position", "velocity")], up)
-        for craft, up in verticals.items()
-        if f"{craft}.orientation" in tracked
-    ]
-
-
 def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:
     checks.mapping(track, "track", "crafts to SlotSets")
     crafts, names = index_table("craft", model.crafts), []
@@ -489,12 +438,3 @@ def _slots_to_track(model: Model, track: Mapping[Any, SlotSet]) -> list[str]:
             raise TypeError(f"track[{craft!r}] must be a SlotSet such as POSE, not {chosen!r}")
         names += [f"{craft}.{str(flag.name).lower()}" for flag in SlotSet(chosen)]
     return [name for name in names if name in model.spec]
-
-
-def _trace_measurement(
-    design: _core.Design, spec: StateSpec, function: Callable[[Column], object]
-) -> _core.Measurement:
-    name = getattr(function, "__name__", None) or repr(function)
-    tape = _record(function, [spec.ambient_dim], f"the result of {name}")
-    manifold = manifold_of_measurement(spec, tape)
-    return design.measurement(name, tape, manifold_tapes(manifold) if manifold else None)

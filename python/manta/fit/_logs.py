@@ -1,5 +1,6 @@
 """Lays a log, whose streams have their own times, on the steps of a record."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,18 +32,27 @@ def of_log(setup: Setup, what: str, flight: int, log: Any, dt: float | None) -> 
         message = f"the model lacks the input {listed(unused)} of {what}, which has no stream for {listed(lacking)}"
         warn(f"{message}; if those are the same, rename the streams", RuntimeWarning)
     # A sensor that has a delay in the model must not have it taken off its times as well.
-    for key, seconds in _among(model.output_index, getattr(log, "delays", {}), "delays").items():
-        if (name := model.output_index.resolve(key)) in sensed and setup.is_delayed(name):
-            sensed[name] = replace(sensed[name], times=sensed[name].times + checks.number(seconds, "a log's delay"))
+    delays = checks.mapping(getattr(log, "delays", {}), "delays", "sensors to seconds")
+    for name in filter(setup.is_delayed, sensed):
+        sensed[name] = replace(sensed[name], times=sensed[name].times + _logged_delay(name, delays))
 
     records = []
     for start, end in getattr(log, "flights", None) or [(-np.inf, np.inf)]:
         within = {name: _between(each, start, end) for name, each in sensed.items()}
-        record = of_streams(
-            model, what, flight, {x: each for x, each in within.items() if each.times.size}, commanded, dt
-        )
-        records.append(replace(record, state=_referenced(model, record, getattr(log, "reference", {}))))
+        if within := {name: each for name, each in within.items() if each.times.size}:
+            record = of_streams(model, what, flight, within, commanded, dt)
+            records.append(replace(record, state=_referenced(model, record, getattr(log, "reference", {}))))
+    if not records:
+        raise ValueError(f"{what} has no reading within its flights; correct those, or set them to []")
     return records
+
+
+def _logged_delay(output: str, delays: Mapping[str, object]) -> float:
+    """What a log has taken off the times of `output`. Its key names that output, or the sensor that has it."""
+    for name in (output, output.rpartition(".")[0]):
+        for key in filter(index_table("sensor", [name]).find, delays):
+            return checks.number(delays[key], f"the log's delay of {key!r}")
+    return 0.0
 
 
 def _between(stream: Stream, start: float, end: float) -> Stream:

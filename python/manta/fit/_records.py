@@ -78,7 +78,7 @@ def joined(records: list[Record]) -> list[Record]:
     for each in records:
         last = runs[-1][-1] if runs else None
         is_next = last is not None and abs(last.times[-1] + last.lengths[-1] - each.times[0]) < 0.1 * each.dt
-        if last is not None and is_next and last.flight == each.flight:
+        if last is not None and is_next and each.is_window and last.flight == each.flight:
             runs[-1].append(each)
         else:
             runs.append([each])

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .._base.checks import Array
+from .._geo.ellipsoid import WGS84
 from ._dataflash import Messages
 from ._log import Log
 from ._recording import Fixes, Recording, Table, columns, instance_name, is_place, places_near, subset
 
-_RADIUS = 6_378_137.0
+_RADIUS = WGS84.radius
 """Of the sphere on which ArduPilot lays out its local position, in m."""
 _MILLIGAUSS = 1e-7
 _GPS_EPOCH, _WEEK = 315_964_800.0, 604_800.0
@@ -128,8 +129,8 @@ def _add_positions(recording: Recording, messages: Messages, estimate: Table) ->
         first = min(receivers)
         origins = _matched_origin(recording.log, receivers[first], _delay(parameters, first), estimate["t"], offsets)
     if len(origins):
-        weeks = [np.median(table[key]) for table in tables.values() for key in ("GWk", "Week") if key in table]
-        recording.set_site(origins[-1], _GPS_EPOCH + _WEEK * float(weeks[0]) if weeks else np.nan)
+        weeks = [table[key] for table in tables.values() for key in ("GWk", "Week") if key in table]
+        recording.set_site(origins[-1], (_GPS_EPOCH + _WEEK * each for each in weeks))
         offsets = places_near(origins[-1], offsets, _RADIUS)
     recording.add_reference("position", estimate["t"], offsets)
     for index, fixes in receivers.items():

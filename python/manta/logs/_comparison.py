@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._base.checks import Array
+from .._geo.attitude import rotations
 from .._runtime import Trajectory
 from ..estimation._streams import read_stream
-from ._frames import rotations
 from ._log import Log, Span
 
 SETTLING = 15.0

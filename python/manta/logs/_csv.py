@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.checks import Array
 from .._base.names import listed
 from .._geo.attitude import axes_from_enu
+from ..fields._standard_air import STANDARD_GRAVITY
 from ..planets import Site
 from . import _frames
 from ._log import Log
@@ -30,8 +31,8 @@ _UNITS = {
     **{
         "ft": 0.3048,
         "km/h": 1 / 3.6,
-        "g": 9.80665,
-        "mg": 9.80665e-3,
+        "g": STANDARD_GRAVITY,
+        "mg": 1e-3 * STANDARD_GRAVITY,
         "rpm": math.pi / 30,
         "gauss": 1e-4,
         "mgauss": 1e-7,
@@ -73,6 +74,8 @@ def read_csv(
         raise ValueError('read_csv needs some columns to read, as in readings={"imu.gyro": ["gx", "gy", "gz"]}')
     factors = {name: _factor(name, unit) for name, unit in _of(units, "units", [*names, time]).items()}
     axes, site = _of(frames, "frames", names), checks.optional(site, "site", Site)
+    for name in (name for name in factors if axes.get(name) == "geodetic"):
+        raise ValueError(f"{name!r} is geodetic, so it takes no unit: its columns must be degrees, degrees and metres")
     if checks.optional(delimiter, "delimiter", str) is not None and (
         len(str(delimiter)) != 1 or delimiter in ('"', "\r", "\n")
     ):
@@ -90,6 +93,8 @@ def read_csv(
         for name, chosen in group.items():
             values = np.column_stack([table[column] for column in chosen]) * factors.get(name, 1.0)
             is_whole = ~(np.isnan(times) | np.isnan(values).any(axis=1))
+            if _is_orientation(name, axes.get(name)) and len(chosen) == 3 and name not in factors:
+                _require_radians(name, values[is_whole])
             values = _in_own_frames(log, name, values[is_whole], axes.get(name))
             dict.__setitem__(streams, name, (times[is_whole], values[:, 0] if len(chosen) == 1 else values))
     return log
@@ -117,10 +122,20 @@ def _factor(name: str, unit: object) -> float:
     return _UNITS[checks.choice(unit, what, tuple(_UNITS))] if isinstance(unit, str) else checks.number(unit, what)
 
 
+def _is_orientation(name: str, frame: object) -> bool:
+    return frame in _ORIENTATIONS or name.rpartition(".")[2] == "orientation"
+
+
+def _require_radians(name: str, angles: Array) -> None:
+    # The margin lets a whole turn be rounded up.
+    if (largest := np.abs(angles).max(initial=0.0)) > 2 * math.pi + 0.1:
+        raise ValueError(f"the angles of {name!r} reach {largest:g}, so they may be degrees; give units 'deg' or 'rad'")
+
+
 def _in_own_frames(log: Log, name: str, values: Array, frame: object) -> Array:
     """In the axes of the log's site, which it sets if the `values` are the first that are geodetic."""
     what, width, own = f"the frame of {name!r}", values.shape[1], log.site.axes if log.site else "enu"
-    if frame in _ORIENTATIONS or name.rpartition(".")[2] == "orientation":
+    if _is_orientation(name, frame):
         world, body = checks.choice(str(frame or f"{own}/flu"), what, _ORIENTATIONS).split("/")
         if width not in (3, 4):
             raise ValueError(f"{name!r} needs the columns w, x, y and z, or roll, pitch and yaw, but has {width}")

@@ -1,11 +1,9 @@
 """Takes rows of vectors and orientations from other conventions to east, north, up and forward, left, up."""
 
-from typing import Any
-
 import numpy as np
 
 from .._base.checks import Array
-from .._geo.attitude import axes_from_enu, body_from_flu
+from .._geo.attitude import axes_from_enu, body_from_flu, rotations
 
 WORLDS, BODIES = ("enu", "ned"), ("flu", "frd")
 
@@ -15,13 +13,6 @@ def vectors(rows: Array, frame: str) -> Array:
     # Only a swap and a sign, so that a gap in one column stays in one.
     matrix = axes_from_enu(frame) if frame in WORLDS else body_from_flu(frame)
     return np.asarray(rows[:, np.abs(matrix).argmax(axis=0)] * matrix.sum(axis=0))
-
-
-def rotations(quaternions: Array) -> Any:
-    """SciPy's rotations, from rows of (w, x, y, z)."""
-    from scipy.spatial.transform import Rotation
-
-    return Rotation.from_quat(np.roll(quaternions, -1, axis=-1))
 
 
 def orientations(rows: Array, world: str, body: str) -> Array:

@@ -9,8 +9,8 @@ from .._base.checks import Array
 from .._base.names import SuffixDict
 from ..planets import Site
 
-Stream = tuple[Array, ...]
-"""`(times, values)`, or `(times, values, sigmas)`."""
+Series = tuple[Array, ...]
+"""A stream as users hold it: `(times, values)`, or `(times, values, sigmas)`."""
 Span = tuple[float, float]
 
 
@@ -27,9 +27,9 @@ class Log:
 
     __module__ = "manta.logs"
 
-    readings: dict[str, Stream] = field(default_factory=dict)
-    inputs: dict[str, Stream] = field(default_factory=dict)
-    reference: dict[str, Stream] = field(default_factory=dict)
+    readings: dict[str, Series] = field(default_factory=dict)
+    inputs: dict[str, Series] = field(default_factory=dict)
+    reference: dict[str, Series] = field(default_factory=dict)
     site: Site | None = None
     parameters: dict[str, float] = field(default_factory=dict)
     flights: list[Span] = field(default_factory=list)
@@ -45,6 +45,11 @@ class Log:
             checks.vector(each, "each of the flights", 2) for each in checks.listing(self.flights, "flights", "spans")
         )
         self.flights = [(float(start), float(end)) for start, end in spans]
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        # The dicts are pickled as plain ones.
+        vars(self).update(stored)
+        self.__post_init__()
 
     def __repr__(self) -> str:
         counts = f"{len(self.readings)} readings, {len(self.inputs)} inputs, {len(self.flights)} flights"

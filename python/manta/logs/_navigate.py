@@ -63,7 +63,7 @@ def _chosen(log: Log) -> tuple[dict[str, str], dict[str, list[Stream]]]:
         size = {"orientation": 4, "pressure": 1}.get(kind, 3)
         for name in named(log.readings, [kind]):
             stream = read_stream(name, log.readings[name], size, is_reading=True, rows=min(size, 3))
-            if name.startswith(("gnss", "gps")) and kind in _RECEIVER and stream.sigmas is None:
+            if _is_receiver(name) and kind in _RECEIVER and stream.sigmas is None:
                 stream = replace(stream, sigmas=np.tile(_RECEIVER[kind], (len(stream.times), 1)))
             if stream.times.size:
                 names.setdefault(kind, name)
@@ -72,6 +72,10 @@ def _chosen(log: Log) -> tuple[dict[str, str], dict[str, list[Stream]]]:
         held = listed(list(log.readings)) or "none"
         raise ValueError(f"navigate needs an IMU, but no reading's name ends in {listed(missing)}; the log has {held}")
     return names, streams
+
+
+def _is_receiver(name: str) -> bool:
+    return any(each.startswith(("gnss", "gps")) for each in name.lower().split("."))
 
 
 def _check_units(piece: Piece, log: Log) -> None:

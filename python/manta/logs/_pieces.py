@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array
+from .._geo.attitude import rotations
 from ..estimation._streams import Stream
-from ._frames import rotations
 from ._log import Span
 
 LONGEST_GAP = 1.0

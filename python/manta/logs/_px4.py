@@ -8,13 +8,12 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.optional import require
+from .._geo.ellipsoid import PX4_RADIUS
 from ._log import Log
 from ._recording import Fixes, Recording, Table, columns, instance_name, is_place, places_near, subset
 
 MAGIC = b"ULog\x01\x12\x35"
 _HEADER_SIZE = 16
-_RADIUS = 6_371_000.0
-"""Of the sphere on which PX4 lays out its local position, in m."""
 _GAUSS = 1e-4
 _ROTORS = {2: 4, 13: 6, 14: 8}
 """By MAV_TYPE."""
@@ -166,9 +165,8 @@ def _add_navigation(recording: Recording, topics: _Topics) -> None:
     origins, offsets = columns(local, "ref_lat", "ref_lon", "ref_alt"), columns(local, *"xyz")
     known = np.vstack([origins[is_place(origins)][::-1], *(_fixes(table).places for _, table in receivers)])
     if len(known):
-        clocks = [np.median(columns(table, "time_utc_usec")) * 1e-6 for _, table in receivers]
-        recording.set_site(known[0], float(clocks[0]) if clocks else np.nan)
-        offsets = places_near(np.where(is_place(origins)[:, None], origins, np.nan), offsets, _RADIUS)
+        recording.set_site(known[0], (1e-6 * columns(table, "time_utc_usec")[:, 0] for _, table in receivers))
+        offsets = places_near(np.where(is_place(origins)[:, None], origins, np.nan), offsets, PX4_RADIUS)
 
     antenna = [parameters.get(f"EKF2_GPS_POS_{k}", 0.0) - parameters.get(f"EKF2_IMU_POS_{k}", 0.0) for k in "XYZ"]
     for index, table in receivers:

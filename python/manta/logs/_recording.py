@@ -1,7 +1,7 @@
 """What the readers of the two autopilots' logs have in common: both use north, east, down and forward, right, down."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._base.checks import Array
 from ..planets import Site
 from ._frames import orientations, vectors
-from ._log import Log, Span, Stream
+from ._log import Log, Series, Span
 
 Table = Mapping[str, Array]
 """The columns of one kind of message. That named "t" has the seconds since boot."""
@@ -48,7 +48,7 @@ def instance_name(kind: str, index: int) -> str:
     return f"{kind}{index + 1}" if index else kind
 
 
-def _stream(times: Array, values: Array, *sigmas: Array) -> Stream | None:
+def _stream(times: Array, values: Array, *sigmas: Array) -> Series | None:
     """The rows that are whole, in order of time. A column of single numbers is flat."""
     is_whole = np.isfinite(values).all(axis=1) & (np.abs(times) < _LATEST)
     rows = np.flatnonzero(is_whole)[times[is_whole].argsort(kind="stable")]
@@ -60,7 +60,7 @@ def _stream(times: Array, values: Array, *sigmas: Array) -> Stream | None:
     )
 
 
-def _put(streams: dict[str, Stream], name: str, times: Array, values: Array, *sigmas: Array) -> None:
+def _put(streams: dict[str, Series], name: str, times: Array, values: Array, *sigmas: Array) -> None:
     if name not in list(streams) and (stream := _stream(times, values, *sigmas)):
         dict.__setitem__(streams, name, stream)
 
@@ -99,9 +99,11 @@ class Recording:
         """Motors count from 1, and levels go from 0 to 1."""
         _put(self.log.inputs, f"m{motor}.throttle", times, levels[:, None])
 
-    def set_site(self, origin: Array, unix_time: float) -> None:
-        """`origin` is a place as in `Fixes`. The time may be NaN."""
-        date = datetime.datetime.fromtimestamp(unix_time, datetime.UTC).date() if 1e9 < unix_time < 4e9 else None
+    def set_site(self, origin: Array, clocks: Iterable[Array]) -> None:
+        """`origin` is a place as in `Fixes`. The receivers' `clocks` count from 1970, but only once they have a fix."""
+        times = np.concatenate([np.empty(0), *clocks])
+        times = times[(times > 1e9) & (times < 4e9)]
+        date = datetime.datetime.fromtimestamp(float(np.median(times)), datetime.UTC).date() if times.size else None
         self.log.site = Site(float(origin[0]), float(origin[1]), float(origin[2]), date=date)
 
     def _in_site(self, places: Array) -> Array:

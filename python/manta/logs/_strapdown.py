@@ -8,13 +8,13 @@ from .._base.checks import Array
 from ..craft import Craft
 from ..estimation import EKF
 from ..fields import Atmosphere, Disturbance, FluidField, GravityField, MagField
+from ..fields._standard_air import STANDARD_GRAVITY
 from ..ir import Scalar, Vec3, WorldFrame
 from ..parts import GNSS, IMU, AttitudeSensor, Barometer, Magnetometer, Mass, Parameter, Part, ProcessNoise
 from ..planets import Site
 from ..world import World
 
 CRAFT = "vehicle"
-STANDARD_GRAVITY = 9.80665
 SENSORS = {
     "gyro": "imu.gyro",
     "accel": "imu.accel",

@@ -49,7 +49,7 @@ def read_columns(
     if not lines:
         raise ValueError("it has a header, but no rows")
     by_name = dict(zip(names, zip(*cells, strict=True), strict=True))
-    dates = _dates(by_name[time])
+    dates = _dates(time, by_name[time], lines)
     numeric = {name: column for name, column in by_name.items() if name != time or dates is None}
     point = decimal or _decimal_mark(numeric, lines)
     found = {name: _numbers(name, column, lines, point) for name, column in numeric.items()}
@@ -137,18 +137,20 @@ def _cells(lines: list[str], names: Sequence[str], delimiter: str | None) -> tup
     return numbers, rows
 
 
-def _dates(column: Sequence[str]) -> Array | None:
+def _dates(name: str, column: Sequence[str], lines: list[int]) -> Array | None:
     """Seconds since 1970, if the column has dates as ISO 8601 writes them. One with no zone counts as UTC."""
 
-    def seconds(cell: str) -> float:
-        instant = datetime.datetime.fromisoformat(cell)
+    def seconds(line: int, cell: str) -> float:
+        if cell.lower() in _GAPS:
+            return np.nan
+        try:
+            instant = datetime.datetime.fromisoformat(cell)
+        except ValueError:
+            raise ValueError(f"line {line}: {cell!r} in the column {name!r} is no ISO 8601 date") from None
         return (instant if instant.tzinfo else instant.replace(tzinfo=datetime.UTC)).timestamp()
 
-    try:
-        is_dated = any(re.match(r"\d{4}-\d\d-\d\d", cell) for cell in column[:10])
-        return np.array([np.nan if cell.lower() in _GAPS else seconds(cell) for cell in column]) if is_dated else None
-    except ValueError:
-        return None
+    is_dated = any(re.match(r"\d{4}-\d\d-\d\d", cell) for cell in column[:10])
+    return np.array([seconds(line, cell) for line, cell in zip(lines, column, strict=True)]) if is_dated else None
 
 
 def _decimal_mark(columns: dict[str, tuple[str, ...]], lines: list[int]) -> str:

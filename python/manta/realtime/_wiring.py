@@ -8,14 +8,11 @@ from typing import NamedTuple, TypeAlias
 from .._base.names import NameTable
 from .._compiler import Model
 from .._compiler.survey import SiteRecord
-from .._geo.ellipsoid import WGS84
+from .._geo.ellipsoid import PX4_RADIUS, WGS84
 from ._channels import Channel
 
 Source: TypeAlias = tuple[bool, int]
 """Whether it is an output and not a slot, and its index."""
-
-# The sphere on which PX4 maps latitude and longitude to its local frame, in metres.
-_PX4_RADIUS = 6_371_000.0
 
 
 class Signal(NamedTuple):
@@ -35,7 +32,7 @@ class Chart(NamedTuple):
     """The latitude, longitude and altitude of the world's origin, and the metres in a radian to the north and east."""
 
     origin: Sequence[float] = (0.0, 0.0, 0.0)
-    radii: Sequence[float] = (_PX4_RADIUS, _PX4_RADIUS)
+    radii: Sequence[float] = (PX4_RADIUS, PX4_RADIUS)
     is_ned: bool = False
     date: float | None = None
 
