@@ -17,7 +17,12 @@ Control: TypeAlias = Mapping[str, Any] | Callable[[float], Mapping[str, Any]] | 
 
 
 def resolve_sensor_set(ekf: EKF, sensors: Iterable[str] | None = None) -> list[str]:
-    """The full names of `sensors`, in the filter's order. None is all of the filter's sensors."""
+    """Returns the full names of some of a filter's sensors, in the filter's order.
+
+    Args:
+        ekf: The filter.
+        sensors: Names or unique endings of names. By default all its sensors are meant.
+    """
     checks.instance(ekf, "ekf", EKF)
     return ekf.sensors if sensors is None else ekf._sensors.resolve_all(sensors)
 

@@ -34,14 +34,22 @@ class _Axes(NamedTuple):
 
 
 class Madgwick(RecurrenceBlock):
-    """gyro (rad/s), accel → orientation: the gradient-descent filter of Madgwick's 2010 report.
+    """An attitude filter that needs only an IMU: the gradient-descent filter of Madgwick's 2010 report.
 
-    `beta` is the length of the correction to the quaternion's rate, in rad/s. With `magnetometer` it takes `mag` too,
-    and world axes are east, north, up. Only the directions of `accel` and `mag` count. A zero `accel` skips the
-    correction, and a zero `mag` its own part of it.
+    Its inputs are `gyro` in rad/s and `accel`, both in body axes. Its output `orientation` is the quaternion that takes
+    body axes to world axes. `step(dt, gyro=..., accel=...)` takes one sample, and `run` a whole recording.
 
-    `axes="ned"` makes world axes north, east, down, in which a level accelerometer at rest reads −g on z.
-    `q0="first"` starts from the first sample that has an `accel`.
+    Only the directions of `accel` and `mag` count, so they may have any unit. A zero `accel` skips the correction, and
+    a zero `mag` skips its own part of it.
+
+    Args:
+        beta: The length of the correction to the quaternion's rate, in rad/s.
+        name: The block's name.
+        magnetometer: Whether it takes the input `mag` too, which ties the heading to magnetic north.
+        q0: The first orientation, or `"first"` to start from the first sample that has an `accel`. The heading is then
+            that of its `mag`, or else a yaw of zero.
+        axes: The world's axes. `"enu"` is east, north and up, where a level accelerometer at rest reads +g on z.
+            `"ned"` is north, east and down, where one in forward, right and down reads −g on z.
     """
 
     __module__ = "manta.estimation"
@@ -75,14 +83,26 @@ class Madgwick(RecurrenceBlock):
 
 
 class Mahony(RecurrenceBlock):
-    """gyro (rad/s), accel → orientation: Mahony's complementary filter. The state `gyro_bias` tends to the gyro's bias.
+    """An attitude filter that needs only an IMU: Mahony's complementary filter, which also finds the gyro's bias.
 
-    With e = unit(accel) × the predicted up direction, gyro_bias falls by `ki`·e·dt, and the orientation integrates
-    gyro − gyro_bias + `kp`·e. With `magnetometer` it takes `mag` too, which adds a like term to e, and world axes are
-    east, north, up. A zero `accel` skips the correction, and a zero `mag` its own part of it.
+    Its inputs are `gyro` in rad/s and `accel`, both in body axes. Its output `orientation` is the quaternion that takes
+    body axes to world axes, and its state `gyro_bias` tends to the gyro's bias. `step(dt, gyro=..., accel=...)` takes
+    one sample, and `run` a whole recording.
 
-    `axes="ned"` makes world axes north, east, down, in which a level accelerometer at rest reads −g on z.
-    `q0="first"` starts from the first sample that has an `accel`.
+    Let e be the direction of `accel` crossed with the predicted direction of up. In each step `gyro_bias` falls by
+    ki·e·dt, and the orientation integrates gyro − gyro_bias + kp·e. A zero `accel` skips the correction, and a zero
+    `mag` skips its own part of it.
+
+    Args:
+        kp: The proportional gain, in rad/s.
+        ki: The integral gain, in rad/s². With zero, no bias is estimated.
+        name: The block's name.
+        magnetometer: Whether it takes the input `mag` too, in any unit, which adds a like term to e and ties the
+            heading to magnetic north.
+        q0: The first orientation, or `"first"` to start from the first sample that has an `accel`. The heading is then
+            that of its `mag`, or else a yaw of zero.
+        axes: The world's axes. `"enu"` is east, north and up, where a level accelerometer at rest reads +g on z.
+            `"ned"` is north, east and down, where one in forward, right and down reads −g on z.
     """
 
     __module__ = "manta.estimation"
@@ -113,9 +133,18 @@ class Mahony(RecurrenceBlock):
 
 
 class IMUIntegrator(RecurrenceBlock):
-    """accel (m/s²), gyro (rad/s) → position (m), velocity (m/s), orientation: dead reckoning, with no correction.
+    """Dead reckoning from an IMU, with no correction.
 
-    Both readings are in body axes, and hold for the step. `gravity`, `p0` and `v0` are in world axes.
+    Its inputs are `accel`, the specific force in m/s², and `gyro` in rad/s. Both are in body axes, and hold for the
+    step. Its outputs are `position`, `velocity` and `orientation`. `step(dt, accel=..., gyro=...)` takes one sample,
+    and `run` a whole recording.
+
+    Args:
+        gravity: The acceleration of gravity, in m/s² and world axes.
+        p0: The first position, in m and world axes.
+        v0: The first velocity, in m/s and world axes.
+        q0: The first orientation, as the quaternion that takes body axes to world axes.
+        name: The block's name.
     """
 
     __module__ = "manta.estimation"

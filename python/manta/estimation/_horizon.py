@@ -28,10 +28,16 @@ def first_covariance(ekf: EKF, P0: object) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SigmaHorizonReport(Report):
-    """The uncertainty over `horizon` seconds of fusing `sensors` in steps of `dt`.
+    """How a filter's uncertainty will evolve, as `sigma_horizon` returns it. It prints as its summary.
 
-    `sigmas[slot]` is the standard deviation along that slot's worst direction, at each of the `times` (s), before
-    that time's readings are fused. `P_final` is the covariance at the end.
+    Attributes:
+        horizon: The length of the run, in seconds.
+        dt: The length of a step, in seconds.
+        sensors: The full names of the sensors that were fused.
+        times: The times at which the uncertainty was recorded, in seconds.
+        sigmas: For each slot, the standard deviation along its worst direction at each of the `times`, before that
+            time's readings are fused.
+        P_final: The covariance at the end.
     """
 
     horizon: float
@@ -88,12 +94,26 @@ def sigma_horizon(
     samples: int = 60,
     record: int = 200,
 ) -> SigmaHorizonReport:
-    """Propagates P for `horizon` seconds as `ekf.step` would along a noise-free run, with each sensor at its rate.
+    """Predicts how a filter's uncertainty will evolve, without any data.
 
-    The run starts at `t0` from the world's initial state, with `state` laid over it. `control` is `{input: value}`, or
-    a function of the time that returns one. `P0` and `Q` are scalars, diagonals or matrices. By default P0 is 0.1·I,
-    but a start that a noisy run draws has the variance of that draw. The
-    Jacobians are evaluated at `samples` points, and the result is kept at up to `record`.
+    It propagates the covariance as `ekf.step` would along a run without noise, with each sensor at its rate. The
+    filter's present estimate is neither used nor changed.
+
+    Args:
+        ekf: The filter.
+        horizon: The length of the run, in seconds.
+        dt: The length of a step, in seconds.
+        state: Values, nested or flat, that replace those of the world's initial state at the start.
+        control: The inputs as `{input: value}`, or an ordinary function of the time that returns such a dict. It cannot
+            be a controller.
+        sensors: The names of the sensors to fuse, by default all that have noise.
+        P0: The first covariance: a number, a diagonal or a matrix. By default it is 0.1·I, except that a state whose
+            start is drawn has the variance of its draw, and an estimated parameter has its own.
+        Q: A covariance to add at each step, in place of the filter's own.
+        t0: The time at the start, in seconds.
+        samples: The number of points at which the Jacobians are evaluated. Raise it if the craft turns much between
+            them.
+        record: The most times at which the result is kept.
     """
     chosen = resolve_sensor_set(ekf, sensors)
     names = [name for name in chosen if ekf._sensors[name].has_noise]

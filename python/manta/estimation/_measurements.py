@@ -30,16 +30,25 @@ class _Rows:
 
 
 def measurement_slot(spec: StateSpec, name: str) -> Callable[[Column], Column]:
-    """A direct measurement of one slot of `spec`, which must be the filter's own.
+    """Returns a function for `EKF.update` that measures one slot of the state directly.
 
-    An orientation is read as its four components, so R is 4×4. Their sign does not matter.
+    Args:
+        spec: The filter's own layout, `ekf.spec`.
+        name: The name of the slot. An orientation is read as its four components, whose sign does not matter, and its R
+            is 4×4.
     """
     slot = checks.instance(spec, "spec", StateSpec, "pass ekf.spec").slot(name)
     return _Rows(slot.name, slot._ambient.start, slot._ambient.stop)
 
 
 def measurement_component(spec: StateSpec, name: str, component: int) -> Callable[[Column], Column]:
-    """A direct measurement of one number of one slot of `spec`, which must be the filter's own."""
+    """Returns a function for `EKF.update` that measures one number of one slot directly.
+
+    Args:
+        spec: The filter's own layout, `ekf.spec`.
+        name: The name of the slot.
+        component: The index of the number within the slot, from 0.
+    """
     slot = checks.instance(spec, "spec", StateSpec, "pass ekf.spec").slot(name)
     index = checks.count(component, "component")
     if index >= slot.ambient_dim:

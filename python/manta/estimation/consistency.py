@@ -36,11 +36,21 @@ _MEANINGS = {
 
 @dataclass(frozen=True, eq=False)
 class NEESReport(Report):
-    """`anees` is the mean of eᵀP⁻¹e over `samples` steps of `runs` runs in all.
+    """Whether a filter's errors are as large as its covariance says, as `nees` returns it.
 
-    A consistent filter's is near `dof`, and between `lower` and `upper`. `dof` counts the directions in which P has a
-    variance; if that changes, it is the mean count. `by_slot` has each slot's own ANEES for each of its degrees of
-    freedom, which should be near 1. A slot without any is left out.
+    The NEES is the normalised estimation error squared, eᵀP⁻¹e, where e is the true error. The report prints as its
+    summary.
+
+    Attributes:
+        dof: The degrees of freedom: the number of directions in which P has a variance, or the mean of that number if
+            it changes.
+        anees: The average NEES. A consistent filter's is near `dof`.
+        lower: The least average that a consistent filter is expected to have.
+        upper: The greatest such average.
+        runs: The number of runs.
+        samples: The number of steps, in all runs together, that were averaged.
+        by_slot: Each slot's own average NEES divided by its degrees of freedom, which should be near 1. A slot without
+            any variance is left out.
     """
 
     dof: float
@@ -127,14 +137,33 @@ def nees(
     alpha: float = 0.05,
     robust: bool = False,
 ) -> NEESReport:
-    """Tests the filter of `world` on `runs` noisy simulations of it, each of `steps` steps of `dt` seconds.
+    """Tests whether a filter's errors are as large as its covariance says, on noisy simulations of its own model.
 
-    Each estimate starts at the truth ⊞ N(0, `P0`), by default with 0.1·I. Where the model draws a start, the truth
-    takes that error instead, by default at the model's own variance. `control` is `{input: value}`, or a function
-    of the time that returns one. `Q` replaces the filter's own. The first `warmup` steps, by default a fifth, do not
-    count. With an `observable_basis` B, only Bᵀe and BᵀPB do. `alpha` bounds the chance of a false alarm.
-    Directions in which P has no variance, such as the state of a lag without noise, do not count. `robust` is as for
-    an EKF.
+    Each run's filter starts with an error that is drawn from `P0`. For a state whose start the model itself draws, the
+    truth takes that error instead. Directions in which P has no variance, such as the state of a lag without noise, do
+    not count. To test a filter under a controller, or against a truth that differs from its model, use the `nees` of a
+    `MonteCarlo` result.
+
+    Args:
+        world: The world that is both simulated and filtered.
+        dt: The length of a step, in seconds.
+        steps: The number of steps in each run.
+        control: The inputs as `{input: value}`, or an ordinary function of the time that returns such a dict. It cannot
+            be a controller.
+        sensors: The names of the sensors to fuse, by default all.
+        P0: The first covariance: a number, a diagonal or a matrix. By default it is 0.1·I, which means attitude errors
+            of 18°, except that a state whose start is drawn has the variance of its draw.
+        Q: A covariance to add at each step, in place of the filter's own.
+        observable_basis: A matrix B, such as the `basis` of an `ObservabilityReport`. Only the errors Bᵀe, with their
+            covariance BᵀPB, then count.
+        runs: The number of simulations.
+        seed: The seed of their noise and of their starts.
+        warmup: The number of steps at the start that do not count, by default a fifth of them.
+        alpha: The most chance that a consistent filter is called inconsistent.
+        robust: Whether to test the robust filter.
+
+    Raises:
+        FilterError: If a run diverges.
     """
     from scipy.stats import chi2
 

@@ -38,11 +38,15 @@ _GATE_TIMEOUT = 3.0
 
 @dataclass(frozen=True, eq=False)
 class UpdateResult:
-    """How a reading compared with its prediction.
+    """How a reading compared with its prediction, as `EKF.update` returns it.
 
-    `innovation` is their difference, `S` its expected covariance, and `nis` its normalised square. `accepted` tells
-    whether the reading was fused. On a manifold the difference is ⊟. A reading that is pinned at an end of its
-    sensor's range is not fused, and its `nis` is NaN.
+    Attributes:
+        innovation: The reading less its prediction, in the reading's unit. For an orientation it is a rotation vector,
+            in radians and world axes.
+        S: The covariance that the filter expected of the innovation.
+        nis: The normalised innovation squared, yᵀS⁻¹y. For a good reading it is χ² distributed, with a mean of the
+            innovation's size. It is NaN for a reading that is pinned at an end of its sensor's range.
+        accepted: Whether the reading was fused. One that is pinned, or is beyond its gate, is not.
     """
 
     innovation: Array
@@ -52,19 +56,40 @@ class UpdateResult:
 
 
 class EKF(Runtime):
-    """A filter derived from the same tick as a Sim, with exact Jacobians. A call that fails leaves it as it was.
+    """An error-state extended Kalman filter, derived from the same model of a world that a `Sim` runs.
 
-    It starts at the world's initial state with P = 0.01·I, except that a state whose start a noisy run draws has the
-    variance of that draw. `sensors` names the outputs to use, and `inputs` the inputs
-    that can be set; both default to all. `track` maps crafts to the least that must be estimated of them: whatever
-    those slots and the sensors depend on is added. `parameters` and `integrator` are as for a Sim.
+    Its Jacobians are exact, and its process noise Q and measurement noise R come from the σs of the world's parts. It
+    takes a snapshot of the world. A call that fails leaves the filter as it was.
 
-    `gates` is the NIS beyond which a reading is rejected: one number for all sensors, or a dict by sensor. `history`
-    is how many seconds are kept, so that `update(..., at=)` can fuse a late reading at its own time.
+    The state is a list of slots, each a named piece such as `"drone.position"` or `"drone.imu.gyro_bias"`. The filter
+    starts at the world's initial state with the covariance P = 0.01·I. A state whose start a noisy run draws, such as a
+    turn-on bias, has the variance of that draw instead. Use `reset` or `align` to start elsewhere.
 
-    With `robust`, the filter converges from any heading, learns nothing of one that no sensor observes, and lets a
-    sensor back in once its gate has rejected it for `gate_timeout` seconds. `estimate` maps promotable parameters to
-    their σs at the start, and makes them the last slots of the state.
+    A name may be shortened to any ending that is unique. A covariance may be given as a number, a diagonal or a matrix.
+    Setting any attribute but `Q` raises `AttributeError`.
+
+    Args:
+        world: The filter's model, which need not be the world that is simulated.
+        track: Maps a craft, or its name, to the least that must be estimated of it. That is a `SlotSet`: `POSE`,
+            `TWIST`, `ALL`, or a union such as `SlotSet.POSITION | SlotSet.VELOCITY`. Whatever those slots and the
+            sensors depend on is added, and the rest stays at its initial value. By default every slot is tracked.
+        sensors: The names of the outputs to use as sensors, by default all. `step` and `run` fuse only those that some
+            white noise reaches.
+        inputs: The names of the inputs that can be set, by default all. The others keep their initial values.
+        parameters: The names of the promotable parameters that `set_parameters` may change.
+        integrator: `"rk4"` or `"euler"`, by default the world's.
+        gates: The normalised innovation squared beyond which a reading is rejected: one number for all sensors, or a
+            dict by sensor. For a reading of three numbers, 16.3 rejects one good reading in a thousand. By default
+            there are no gates.
+        history: How many seconds of the past are kept, so that `update(..., at=)` can fuse a late reading at its own
+            time. A step that keeps history allocates memory.
+        robust: Whether to use the robust update, which takes a few times as long. It converges from any heading, does
+            not claim to learn a heading that no sensor observes, and lets a sensor back in when its gate has locked it
+            out.
+        gate_timeout: A gate has locked its sensor out once it has rejected every reading for so many seconds, and at
+            least three readings. A filter that is not robust then warns once, except in a study or a paced loop.
+        estimate: Maps promotable parameters to their σs at the start, and so makes them the last slots of the state.
+            Each starts at its value in the world, stays within its bounds, and has no process noise.
     """
 
     _native: _core.Ekf
@@ -236,7 +261,7 @@ class EKF(Runtime):
 
     @property
     def input_names(self) -> list[str]:
-        """The live inputs' full names, in the order of a vector `u`."""
+        """The full names of the inputs that can be set, in the order of a vector `u`."""
         return list(self._inputs.names)
 
     @property
@@ -255,27 +280,32 @@ class EKF(Runtime):
 
     @property
     def n_blocks(self) -> int:
-        """How many groups of states are independent of each other. A craft's own states are always in one."""
+        """The number of groups of states that are independent of each other.
+
+        A craft's own states are always in one block. A measurement, a P or a Q that spans two blocks merges them.
+        """
         return self._native.block_count
 
     @property
     def x(self) -> Array:
-        """A copy of the estimate. Editing it changes nothing until it is given to `reset`."""
+        """A copy of the estimate, as a vector laid out by `spec`. To change the estimate, call `reset`."""
         return self._native.state()[self._places]
 
     @property
     def P(self) -> Array:
-        """A copy of the error's covariance. Editing it changes nothing until it is given to `reset`.
+        """A copy of the covariance of the estimate's error. To change the covariance, call `reset`.
 
-        An orientation's error is in radians and world axes.
+        An orientation's error has three numbers: a rotation vector in radians and world axes. A slot's rows start at
+        `spec.slot(name).tangent_offset`.
         """
         return self._native.covariance(0, self.spec.tangent_dim)
 
     @property
     def Q(self) -> Array | None:
-        """None, or a copy of the covariance added at each prediction in place of the automatic one. Assign the whole.
+        """A copy of the covariance that each prediction adds in place of the automatic one, or None.
 
-        While it is set, noise that both moves the state and reaches a sensor counts as plain measurement noise.
+        Assign a number, a diagonal or a matrix to set it, and None to go back to the automatic Q. While it is set,
+        noise that both moves the state and reaches a sensor counts as plain measurement noise.
         """
         return self._native.process_noise()
 
@@ -287,19 +317,29 @@ class EKF(Runtime):
         return None if value is None else checks.covariance(value, what, self.spec.tangent_dim)
 
     def state_dict(self) -> dict[str, Any]:
-        """A copy of the estimate as `{owner: {name: value}}`, in which a unique suffix of a name serves."""
+        """Returns a copy of the estimate as `{owner: {name: value}}`, such as `["drone"]["position"]`."""
         return by_owner(self.spec.unpack(self.x).items())
 
     def sigma(self, slot: str) -> Any:
-        """The standard deviations of one slot's error: a float, or an array."""
+        """Returns the standard deviations of one slot's error: a float for a number, and otherwise an array.
+
+        Args:
+            slot: The name of the slot. An orientation's σs are in radians, about the world's axes.
+        """
         span = self.spec.slot(slot)._tangent
         return checks.plain(np.sqrt(np.maximum(np.diag(self._native.covariance(span.start, span.stop)), 0.0)))
 
     def reset(self, state: object = None, *, P: object = None, sigma: Mapping[str, object] | None = None) -> None:
-        """Sets the estimate, its covariance, or both, and keeps the rest. With none, the filter starts again.
+        """Sets the estimate, its covariance, or both, and keeps whatever is not given. The history starts again.
 
-        `state` is nested, flat or a vector. `P` is a scalar, a diagonal or a matrix. `sigma` maps slots to one σ, or to
-        one for each direction, and makes their errors independent. It applies after `P`. The history starts again.
+        With no argument, the whole filter goes back to how it was when it was built.
+
+        Args:
+            state: New values for some or all of the slots: nested, as `{"drone": {"position": p}}`, flat, as
+                `{"drone.position": p}`, or a whole vector.
+            P: The whole covariance, including that of any estimated parameters: a number, a diagonal or a matrix.
+            sigma: Maps a slot to its standard deviation, as one number or one for each direction. It makes that slot's
+                errors independent of all others, and applies after `P`.
         """
         if state is None and P is None and sigma is None:
             self._native.reset()
@@ -317,16 +357,34 @@ class EKF(Runtime):
         self._native.assign(mean, covariance)
 
     def align(self, readings: Mapping[str, Any]) -> None:
-        """Sets the estimate and its σs from the `readings` of a craft that is not accelerating.
+        """Sets the estimate and its σs from the first readings of a craft that is not accelerating.
 
-        An output named `accel` gives the tilt, and makes the heading unknown. A fix gives the position or the velocity,
-        however far off the estimate was. The other readings are fused, so a magnetometer gives the heading. Each may
-        be a value or a stream. Of a stream, the first sample counts, and of an accelerometer's the first half second.
+        - An output named `accel` gives the tilt, with the σ that its noise and its bias allow. The heading becomes
+            unknown.
+        - A sensor that reads the position, the velocity, the orientation or the angular velocity one for one gives that
+            state, however far off the estimate was.
+        - Any other reading is fused as a robust filter would fuse it, so a magnetometer gives the heading.
+
+        Args:
+            readings: Maps a sensor to a value, or to a stream `(times, values)`. Of a stream the first sample counts,
+                and of an accelerometer's stream the mean of the first half second.
+
+        Raises:
+            ValueError: If no reading can be used, or if an accelerometer reads less than half or more than 1.5 times
+                the local gravity.
         """
         align(self, readings)
 
     def predict(self, dt: float, *, t: float | None = None, u: object = None, Q: object = None) -> None:
-        """Advances by `dt` seconds. `t` and `u` are as for `Sim.step`. `Q` replaces the automatic one this once."""
+        """Advances the estimate and its covariance by one step.
+
+        Args:
+            dt: The length of the step, in seconds.
+            t: The time at the start of the step, in seconds. By default the filter's clock goes on.
+            u: The inputs, as a dict by name or a vector in the order of `input_names`. They persist.
+            Q: A covariance to add in this one step, in place of the automatic one. The filter then drops what its
+                sensors have told it of this step's process noise.
+        """
         self._native.predict(dt, t, u, self._covariance(Q, "Q"))
 
     def update(
@@ -339,12 +397,28 @@ class EKF(Runtime):
         u: object = None,
         at: float | None = None,
     ) -> UpdateResult:
-        """Fuses the reading `z`. A reading from `sim.step(dt)` belongs to the start of that step, so update first.
+        """Fuses one reading.
 
-        `target` is a sensor's name, or a function of the state vector as a column, which is traced once. `R` is a
-        scalar, a diagonal or a matrix. It replaces a sensor's own noise, and a function needs it. `t` and `u` apply
-        first. `at` is the time at which a late reading was taken, at most `history` seconds ago. The filter then ends
-        up as if the reading had come on time.
+        A reading from `sim.step(dt)` describes the start of that step, so update first and then predict.
+
+        Args:
+            target: The name of a sensor, or a function that predicts the reading from the state vector. The function
+                gets the state as a column, so that `x[2, 0]` is its third number. It is traced once and remembered, so
+                define it outside your loop. A function has no gate.
+            z: The reading.
+            R: The covariance of the reading's noise: a number, a diagonal or a matrix. It replaces a sensor's own
+                noise, and a function needs it.
+            t: The time in seconds, to which the clock is set first.
+            u: Inputs, which are set first.
+            at: For a late reading, the time at which it was taken. The filter goes back to that time, fuses the reading
+                and repeats all that came after, so it ends as if the reading had come on time.
+
+        Returns:
+            How the reading compared with its prediction, and whether it was fused.
+
+        Raises:
+            ValueError: If `at` is in the future, or further back than the filter's `history`.
+            FilterError: If the prediction is not finite, or the innovation's covariance is not positive definite.
         """
         if isinstance(target, str):
             measurement = self._sensors[target]
@@ -366,9 +440,16 @@ class EKF(Runtime):
     def step(
         self, dt: float, readings: Mapping[str, object] | None = None, *, t: float | None = None, u: object = None
     ) -> None:
-        """One update for each of the `readings`, in the order of `sensors`, and then a prediction of `dt` seconds.
+        """Fuses each of the readings, in the order of `sensors`, and then predicts one step ahead.
 
-        It passes over outputs that are not its sensors, and with one warning over sensors that have no noise.
+        This is the fastest way to run a filter from Python.
+
+        Args:
+            dt: The length of the step, in seconds.
+            readings: Maps sensors to their readings, as `sim.readings()` does. An output that is not one of the
+                filter's sensors is passed over. So is a sensor without noise, with one `RuntimeWarning`.
+            t: The time of the readings and of the start of the step, in seconds. By default the clock goes on.
+            u: The inputs, as a dict by name or a vector in the order of `input_names`. They persist.
         """
         self._native.step(dt, readings, t, u)
         if self._may_lock_out:
@@ -382,27 +463,45 @@ class EKF(Runtime):
         dt: float | None = None,
         smooth: bool = False,
     ) -> Trajectory:
-        """Filters a whole log, in which `readings` and `inputs` map names to `(times, values)` at any rates.
+        """Filters a whole log in one call.
 
-        The present estimate is taken to be that of the log's earliest time, and the filter ends at its latest. `dt`
-        is the tick in seconds that the σs of white noise refer to; by default it is the fastest stream's median
-        period. A density needs none. Rows with NaN are skipped. The result has the estimate after the updates at each
-        time, or with `smooth` the Rauch-Tung-Striebel estimate, which draws on the whole log.
+        The log is made of streams. A stream is `(times, values)`, with a row of values for each time, at any rate and
+        with any jitter. Times are seconds of any epoch, `datetime64` or `timedelta64`. Rows are sorted by time, an
+        exact repeat counts once, and a row with a NaN is skipped.
 
-        A stream of readings may be `(times, values, sigmas)`, and those σs then replace its sensor's own noise.
+        The present estimate is taken to be that of the log's earliest time, and the filter ends at its latest.
+
+        Args:
+            readings: Maps sensors to streams. A stream may be `(times, values, sigmas)`, whose σs replace the sensor's
+                own noise. There may be one σ for all, one for each reading, or a row for each reading.
+            inputs: Maps inputs to streams. Each holds until its next sample. Of two samples at one time, the later row
+                wins.
+            dt: The step, in seconds, that the σs of white noise and an assigned `Q` refer to. By default it is the
+                median period of the fastest stream. Noise that is given as a density does not depend on it.
+            smooth: Whether to return the estimates of the Rauch-Tung-Striebel smoother, each of which draws on the
+                whole log. The rest of the result, and the filter afterwards, are the same either way.
+
+        Returns:
+            A trajectory with the `estimate` and its `sigma` after the updates at each time of the log. By sensor it
+            also has `nis`, `innovations`, and the counts `rejected`, `readmitted` and `skipped`. Its `log_likelihood`
+            is that of the readings that were fused.
+
+        Raises:
+            ValueError: If a stream holds an infinity, or has times that are too coarse for its rate, such as float32
+                seconds since 1970, or if the streams seem to be on different clocks.
         """
         result = replay(self, readings, {} if inputs is None else inputs, dt, checks.flag(smooth, "smooth"))
         self._warn_of_lockouts()
         return result
 
     def observability(self, **options: Any) -> "ObservabilityReport":
-        """Which states the sensors reveal. It is `manta.estimation.observability` of this filter."""
+        """Tests which states the sensors reveal. It takes the keywords of `manta.estimation.observability`."""
         from .observability import observability
 
         return observability(self, **options)
 
     def sigma_horizon(self, **options: Any) -> "SigmaHorizonReport":
-        """How the uncertainty will evolve. It is `manta.estimation.sigma_horizon` of this filter."""
+        """Predicts how the uncertainty will evolve. It takes the keywords of `manta.estimation.sigma_horizon`."""
         from ._horizon import sigma_horizon
 
         return sigma_horizon(self, **options)

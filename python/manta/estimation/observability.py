@@ -32,11 +32,16 @@ _STRIDE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class ObservabilityReport(Report):
-    """The `sensors` reveal `rank` of the `tangent_dim` directions in which the state can be wrong.
+    """Which errors of the state the sensors reveal, as `observability` returns it. It prints as its summary.
 
-    `unobservable` lists the slots that the hidden directions lie in, each with its strength: the square root of how
-    many of those directions it accounts for. `basis` is (tangent_dim, rank) and orthonormal, and spans the others.
-    `singular_values` are those of the observability matrix, largest first.
+    Attributes:
+        tangent_dim: The number of directions in which the state can be wrong.
+        rank: How many of those the sensors reveal. The others are hidden.
+        sensors: The full names of the sensors that were counted.
+        unobservable: The slots that the hidden directions lie in, each as `(name, strength)`. The square of a strength
+            is how many hidden directions lie in that slot.
+        singular_values: Those of the observability matrix, largest first.
+        basis: An orthonormal basis of the directions that are revealed, of shape (tangent_dim, rank).
     """
 
     tangent_dim: int
@@ -92,11 +97,22 @@ def observability(
     t: float = 0.0,
     rtol: float = 1e-6,
 ) -> ObservabilityReport:
-    """The rank test at one operating point: the world's initial one, with `state` and `inputs` laid over it.
+    """Tests which errors of the state the sensors reveal, at one operating point.
 
-    The rank is the number of singular values of [H; HF; …; HFⁿ⁻¹] above `rtol` times the largest, for steps of `dt`
-    seconds at the time `t`. Each sensor's rows are scaled to unit size first, so its unit does not matter. For a
-    step below 20 ms, the same rows for the power of F that spans 20 ms count too, so the rank does not fall with `dt`.
+    It finds the rank of the observability matrix `[H; HF; …; HFⁿ⁻¹]`. Each sensor's rows are scaled to unit size first,
+    so its unit does not matter. A reading that is not valid at the point does not count. The filter's present estimate
+    is neither used nor changed.
+
+    Args:
+        ekf: The filter.
+        state: Values, nested or flat, that replace those of the world's initial state at the point.
+        inputs: The inputs at the point, as `{input: value}`. By default they have their initial values.
+        sensors: The names of the sensors to count, by default all. A sensor without noise counts too, although no
+            filter would fuse it.
+        dt: The length of the step, in seconds. Below 20 ms, the rows for the power of F that spans 20 ms count too, so
+            that the rank does not fall with `dt`.
+        t: The time at the point, in seconds.
+        rtol: A singular value counts if it is above this share of the largest.
     """
     names = resolve_sensor_set(ekf, sensors)
     t, dt = checks.number(t, "t"), checks.positive(dt, "dt")
@@ -114,9 +130,20 @@ def observability_trajectory(
     samples: int = 30,
     rtol: float = 1e-6,
 ) -> ObservabilityReport:
-    """The rank test on the union of about `samples` points along a noise-free run of `steps` steps of `dt` seconds.
+    """Tests which errors of the state the sensors reveal anywhere along a run without noise.
 
-    `control` is `{input: value}`, or a function of the time that returns one.
+    It stacks the matrices that `observability` would find at points along the run. Use it to see whether a manoeuvre
+    reveals what is hidden at rest.
+
+    Args:
+        world: The world, whose default filter is tested from its initial state on.
+        dt: The length of a step, in seconds.
+        steps: The number of steps in the run.
+        control: The inputs as `{input: value}`, or an ordinary function of the time that returns such a dict. It cannot
+            be a controller.
+        sensors: The names of the sensors to count, by default all.
+        samples: About how many points are taken.
+        rtol: A singular value counts if it is above this share of the largest.
     """
     ekf, steps = EKF(world), checks.count(steps, "steps", 1)
     names, sampled = resolve_sensor_set(ekf, sensors), spread_over(steps - 1, checks.count(samples, "samples", 1))

@@ -16,10 +16,22 @@ from ._unknowns import Prior
 
 
 class Fit:
-    """Finds the `parameters` of a snapshot of `world` that best explain recorded data.
+    """Finds the parameters of a world that best explain recorded data, and how well the data determine them.
 
-    `parameters` maps promotable parameters and sensors' delays, by full name or suffix, each to a Prior or to None for
-    no prior knowledge. A name such as "force[2]" is one component, and a tuple of names ties them to one unknown.
+    Each key of `parameters` is one of the following. A name may be shortened to any ending that is unique.
+
+    - A promotable parameter, such as `"body.moi"`, which has an unknown for each component. A rotation, such as
+        `"imu.mount_orientation"`, is fitted as a turn in radians away from its mean.
+    - One component, such as `"body.moi[2]"`. The others keep their declared values.
+    - A tuple of names, which ties them to one unknown that starts at the first one's value. A component that is
+        declared as exactly the negative of the first's stays its negative, as the torques of two rotors do.
+    - A sensor's delay, such as `"gps.delay"`.
+    - The level or the correlation time of a noise, such as `"imu.gyro_noise_density"` or `"gust.force_tau"`. Only the
+        filter method can find these. A level of zero starts at its prior's σ, or else at 0.01.
+
+    Args:
+        world: The model, of which the fit takes a snapshot. Its values are the first guess.
+        parameters: Maps each unknown to a `Prior`, or to None if nothing is known of it.
     """
 
     @builds_world
@@ -39,17 +51,36 @@ class Fit:
         weights: Mapping[str, Any] | None = None,
         verbose: bool = False,
     ) -> FitResult:
-        """Fits the data. The parts stay as they are until `apply()`, and no Mass gets a negative principal moment.
+        """Fits the data. The parts stay as they are until the result's `apply` is called.
 
-        The `method` "filter" maximises the likelihood of the innovations of the model's filter. It takes a Window, a
-        Log or the Trajectory of a simulation, or a list of those. It also takes a dict of readings, with `inputs`, as
-        `EKF.run` does. A log is filtered in steps of about `dt` seconds, by default its fastest stream's period.
+        The search is local, and gives no `Mass` a negative principal moment. There is a `RuntimeWarning` if it does not
+        converge, or if the residuals are far from their σ or far from white.
 
-        The method "output" takes only Windows, runs the model without noise from the start of each, and minimises
-        Σ weight·‖predicted − z‖². `weights[sensor]` is a number, or one for each component. By default it is 1/σ² for
-        a sensor that has noise, and else 1.
+        The filter method takes any of the following as data. The output method takes only windows.
 
-        Both add the priors, and warn if the residuals are far from their σ or from white. `verbose` prints each step.
+        - A dict of readings, together with `inputs`, as `EKF.run` takes them.
+        - A `Log`, or the `Trajectory` of a simulation. Streams that the model lacks are left out. If a `Log` lists
+            `flights`, only those spans are used.
+        - A `Window`. The filter method takes its `x0` as a first guess, and filters windows of one flight that follow
+            one another as one. The output method takes `x0` as exact.
+        - A list of logs or windows, which share the unknowns.
+
+        Args:
+            windows: The data.
+            method: `"filter"` maximises the likelihood of the innovations of the model's own filter. It suits real
+                flights, since it allows for gusts and feedback. `"output"` runs the model without noise from the start
+                of each window, and minimises the weighted squares of its misses.
+            inputs: The streams of the commands, if the data are a dict of readings.
+            dt: For a log, about how long a step of the filter is, in seconds. By default it is the period of the
+                fastest stream, inputs included. It is never longer than the fastest sensor's period.
+            weights: For the output method, maps a sensor to its weight: a number, or one for each component. By default
+                a weight is 1/σ², where σ counts all the white noise that reaches the reading at the start of the
+                window. A sensor without noise has the weight 1.
+            verbose: Whether to print each step of the search.
+
+        Raises:
+            SimulationError: If the output method's model diverges at the starting values.
+            FilterError: If the filter method's filter diverges there. Either error names the window or the log.
         """
         method, verbose = checks.choice(method, "method", ("filter", "output")), checks.flag(verbose, "verbose")
         records = read_records(self._setup, windows, inputs, dt)

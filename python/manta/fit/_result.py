@@ -31,15 +31,24 @@ _UNDETERMINED = 0.5
 
 
 class FitResult(Report):
-    """The fitted `values` by full name or suffix, the `objective` there, and whether the search `converged`.
+    """What a fit found, as `Fit.solve` returns it. It prints as its summary.
 
-    `labels` names each fitted number. `prior_sigma` and `posterior_sigma` are their standard deviations before and
-    after the fit, infinite where nothing is known and zero where it is pinned. With `log=True` they are those of the
-    logarithm, and so relative. `sigma` has the posterior ones by parameter, as `values` does. A parameter that is
-    separate for each flight has a row for each in both.
+    For a parameter with `Prior(log=True)`, each σ is that of the logarithm, and so is relative.
 
-    `undetermined` lists the labels of which the data tell little. The result is not `trusted` if the residuals are far
-    from their σ or far from white.
+    Attributes:
+        values (dict): The fitted values, by full name or by any ending that is unique. A parameter that is separate for
+            each flight has a row for each.
+        sigma (dict): Their standard deviations, laid out as `values` is.
+        labels (list[str]): A name for each fitted number, such as `"lander.engine.force[2]"`. Tied parameters go by the
+            first one's name.
+        prior_sigma (ndarray): The standard deviation of each number before the fit, in the order of `labels`.
+        posterior_sigma (ndarray): The same after the fit, from Fisher's information and the priors. It is infinite
+            where nothing determines the number, and zero where the number is pinned.
+        undetermined (list[str]): The labels of which the data tell little. Their σ is above half of their prior σ, or
+            above half of their value if that cannot be negative.
+        objective (float): For the filter method, −2 log L plus the priors' squares. For the output method, the
+            minimised sum, which for a good model is about the count of numbers in the data.
+        converged (bool): Whether the search converged. If not, there was a `RuntimeWarning`.
     """
 
     # A result that an earlier release pickled has none of these.
@@ -77,10 +86,15 @@ class FitResult(Report):
         return f"the fit is not to be trusted, by its residuals: {'; '.join(self._doubts)}. So {cure}."
 
     def weak_directions(self, k: int = 3) -> list[tuple[float, dict[str, float]]]:
-        """The `k` least-determined combinations of the fitted numbers, worst first, as `(sigma, {label: weight})`.
+        """Finds the combinations of the fitted numbers that the data determine least.
 
-        The weights make a unit vector, along which the posterior has the standard deviation sigma. They are listed
-        largest first, without those below 0.001.
+        Args:
+            k: The most combinations to return.
+
+        Returns:
+            A list of `(sigma, {label: weight})`, worst first. The weights make a unit vector, in each parameter's own
+            unit, along which the posterior has that standard deviation. They are listed largest first, without those
+            below 0.001.
         """
         across = self._spread - self._free @ (self._free.T @ self._spread)
         directions, sigmas, _ = np.linalg.svd(across, full_matrices=False)
@@ -102,9 +116,11 @@ class FitResult(Report):
         return self._layout, rows[checks.count(flight, "flight", most=len(rows) - 1)]
 
     def apply(self, flight: int | None = None) -> None:
-        """Writes the values to the parts, for later builds to use.
+        """Writes the fitted values to the world's parts. Simulators and filters that are built later use them.
 
-        What is separate for each flight takes the value of the `flight` with that number, or else the mean.
+        Args:
+            flight: The number of the flight whose values are written, for what is separate for each flight. By default
+                the mean over the flights is written.
         """
         values = dict(self.values)
         if self._layout is not None or flight is not None:
@@ -125,10 +141,18 @@ class FitResult(Report):
         horizon: float = 0.5,
         flight: int | None = None,
     ) -> Score:
-        """How well the fitted model predicts each sensor `horizon` seconds ahead, from the inputs alone.
+        """Measures how well the fitted model predicts each sensor some time ahead, from the commands alone.
 
-        It takes data as `Fit.solve` does, and `flight` as `apply` does. Predictions start from the filter's estimates
-        along a log, and from the `x0` of a Window. After the filter method, a Window longer than that is a log.
+        Along a log, up to 200 predictions of each sensor start from the filter's estimates, which have seen no reading
+        of a later instant. A window gives one prediction, from its `x0`. After the filter method, a window that
+        outlasts the horizon counts as a log.
+
+        Args:
+            windows: The data, in any form that `Fit.solve` takes. Use data that were not fitted.
+            inputs: As for `Fit.solve`.
+            dt: As for `Fit.solve`.
+            horizon: How far ahead to predict, in seconds.
+            flight: Which flight's values to use, as for `apply`.
         """
         (layout, numbers), horizon = self._numbers(flight), checks.positive(horizon, "horizon")
         records = read_records(layout.setup, windows, inputs, dt)
@@ -164,9 +188,7 @@ class FitResult(Report):
         return f"<FitResult of {', '.join(self.values)}: objective {self.objective:.6g}, converged={self.converged}>"
 
     def plot(self) -> Any:
-        """Returns a matplotlib figure of each sensor's data (dots) and fitted predictions (lines), window after window,
-        and of what is left between them.
-        """
+        """Returns a matplotlib figure of each sensor's data (dots), its predictions (lines) and its residuals."""
         figure, axes = panels(2 * len(self._comparisons), xlabel="time (s), with the windows end to end", columns=2)
         for (name, comparisons), data, rest in zip(self._comparisons.items(), axes[::2], axes[1::2], strict=True):
             end = None

@@ -17,10 +17,15 @@ _MOST_PREDICTIONS = 200
 
 
 class Score(Report):
-    """By sensor: the mean size of the `error` of a prediction in open loop, in the reading's unit or in radians.
+    """How well a fitted model predicts other data, as `FitResult.score` returns it. It prints as a table.
 
-    `constant_velocity` is the same for a craft that keeps its velocity, its attitude and all else. `horizon` is the
-    mean time ahead in seconds, and `count` the number of predictions.
+    Attributes:
+        error (Mapping[str, float]): For each sensor, the mean size of a prediction's miss, in the reading's unit, or in
+            radians for an orientation.
+        constant_velocity (Mapping[str, float]): The same for a craft that keeps its velocity, its attitude and all
+            else. A model that does not beat this has learnt little.
+        horizon (Mapping[str, float]): For each sensor, the mean time that the predictions looked ahead, in seconds.
+        count (Mapping[str, int]): For each sensor, the number of predictions.
     """
 
     def __init__(self, rows: Mapping[str, list[tuple[float, float, float]]]) -> None:

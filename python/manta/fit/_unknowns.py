@@ -22,13 +22,20 @@ FIRST_LEVEL = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """What is known of a parameter before the fit. Each field but the flags is one number, or one for each component.
+    """What is known of a parameter before a fit.
 
-    `sigma` is the standard deviation about `mean`; None or infinity is no knowledge, and zero pins the component.
-    `mean` is also where the search starts, and by default it is the declared value. The value stays between `lower`
-    and `upper`. With `log` the logarithm is fitted, so the value stays positive and `sigma` is relative, while the
-    other fields keep their unit. With `isotropic` one number serves for all components, and with `per_flight` each
-    flight has its own value.
+    Each field but the flags is one number, or one for each component, in the parameter's own unit.
+
+    Attributes:
+        sigma: The standard deviation about the mean. Zero pins a component at its mean. None or infinity means that
+            nothing is known.
+        mean: The expected value, which is also where the search starts. By default it is the value in the world.
+        log: Whether the logarithm is fitted. The value then stays positive, and its prior and posterior σ are relative.
+        lower: The least value, within the bounds that the part declares.
+        upper: The greatest value, likewise.
+        isotropic: Whether one number serves for all components.
+        per_flight: Whether each flight has its own value, as for a trim or a battery. Flights are numbered from 0 in
+            the order of the data. Each log counts as one flight, and so do windows with one `flight` label.
     """
 
     sigma: Any = None

@@ -22,12 +22,22 @@ class _Logged(dict[str, Any]):
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """K steps of `dt` seconds, from the state `x0` at the time `t0`.
+    """A stretch of recorded data on even steps, with the state at its start. `from_log` cuts a log into windows.
 
-    `x0` is nested, flat or a vector, and is laid over the world's initial state. `u[input]` is one value, or one for
-    each step. `z[sensor]` is (K, dim): row k was read at the start of step k. A row with NaN is a gap. Always give
-    `dt`: a wrong one gives a wrong fit, so the default warns. Windows with the same label `flight` are of one flight,
-    and one without a label is a flight by itself.
+    Lists, float32 arrays and pandas columns all serve as data. All series of one window must have the same number of
+    steps, K.
+
+    Attributes:
+        x0: The state at the start: nested, flat or a vector. What it leaves out has the world's initial value.
+        u: Maps an input to one value, or to a value for each step. It may have no gaps.
+        z: Maps a sensor to its readings, of shape (K, dim), where row k was read at the start of step k. A row with a
+            NaN is a gap. Give a slow sensor NaN between its readings, and not its last reading again. Windows need not
+            have the same sensors.
+        dt: The length of a step, in seconds. Always give it: a wrong one gives a wrong fit, so the default of 0.01
+            comes with a `RuntimeWarning`.
+        t0: The time at the start, in seconds.
+        flight: A label that windows of one flight share, for `Prior(per_flight=True)`. A window without a label is a
+            flight by itself.
     """
 
     x0: Any
@@ -56,11 +66,19 @@ class Window:
         duration: float,
         dt: float,
     ) -> list["Window"]:
-        """Cuts a log into windows of up to `duration` seconds, in steps of `dt` seconds.
+        """Cuts a log, whose streams have their own times, into windows that count as one flight.
 
-        `readings` and `inputs` map names to `(times, values)`, as for `EKF.run`. Each window starts from a sample of
-        `states`: what that run returns, a simulation's record, or more such streams. A fit ignores the states that its
-        model lacks. A sample goes to the nearest step, and of several readings there the nearest is kept.
+        Each sample goes to the nearest step, and of several readings there the nearest is kept. A stream's own σs are
+        not kept. Inputs hold until their next sample, and no window starts before each input has had one.
+
+        Args:
+            readings: Maps sensors to streams `(times, values)`, as for `EKF.run`.
+            inputs: Maps inputs to streams.
+            states: Where each window's first state comes from: the record of a simulation, the estimate that `EKF.run`
+                returns, or a dict of streams, such as a log's `reference`. A fit ignores the states that its model
+                lacks.
+            duration: The most seconds in a window.
+            dt: The length of a step, in seconds. Choose the period of the fastest stream.
         """
         if not isinstance(states, Trajectory | Mapping) or (isinstance(states, Mapping) and not states):
             raise TypeError(

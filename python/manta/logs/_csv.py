@@ -55,15 +55,36 @@ def read_csv(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Log:
-    """Reads a table with a header. `readings`, `inputs` and `reference` map streams' names to a column, or to a list.
+    """Reads a table with a header, such as a CSV file, and converts its columns to SI units and manta's axes.
 
-    `time` is the column of the times. An orientation lists its columns as w, x, y, z, or as roll, pitch, yaw. A row
-    that has a gap in a stream's columns is left out of that stream.
+    Titles above the header, a line of units below it, blank lines and `#` remarks are passed over. A blank cell, `NaN`
+    or `#N/A` is a gap, which leaves its row out of that column's stream.
 
-    `units` maps a stream's name, or `time`, to a unit such as "g", "deg/s" or "us", or to the factor that makes it SI.
-    `frames` maps a vector to "enu", "ned", "flu" or "frd", and an orientation to a pair such as "ned/frd". A position
-    that is "geodetic" has degrees north, degrees east and metres, about the `site` or else about its first row.
-    The `delimiter`, the `decimal` mark and the `encoding` are found from the file, unless it is ambiguous.
+    Args:
+        path: The file.
+        readings: Maps the name of each sensor's stream to its column, or to a list of columns, as in
+            `{"imu.gyro": ["gx", "gy", "gz"]}`. An orientation lists its columns as w, x, y and z, or as roll, pitch and
+            yaw. A stream is an orientation if its name ends in `orientation`, or if its frame says so.
+        time: The name of the column of the times. They may be numbers or ISO 8601 dates.
+        inputs: The streams of the commands, given as `readings` are.
+        reference: The streams of another estimate or of the truth, given as `readings` are.
+        units: Maps a stream's name, or the name of the time's column, to its unit. That is the factor that gives SI, or
+            one of `s`, `ms`, `us`, `ns`, `m`, `cm`, `mm`, `ft`, `m/s`, `cm/s`, `mm/s`, `km/h`, `m/s^2`, `g`, `mg`,
+            `rad`, `deg`, `rad/s`, `deg/s`, `rpm`, `T`, `uT`, `nT`, `gauss`, `mgauss`, `Pa`, `hPa` and `mbar`. What is
+            left out is taken to be SI.
+        frames: Maps a stream's name to its axes. A vector in the world is `"enu"` (east, north, up) or `"ned"`. One on
+            the body is `"flu"` (forward, left, up) or `"frd"`. An orientation has a pair, such as `"ned/frd"`. A
+            `"geodetic"` position has degrees north, degrees east and metres, and takes no unit. What is left out is
+            taken to be in manta's axes already.
+        site: The origin and the axes of the world. By default the origin is the first geodetic position, and the axes
+            are east, north and up.
+        delimiter: The character between the cells. By default it is found from the file.
+        decimal: The decimal mark, `"."` or `","`. By default it is found from the file.
+        encoding: The name of the file's encoding. By default it is found from the file.
+
+    Raises:
+        ValueError: If a column is missing, if a cell is no number, or if the file is ambiguous, as with `1,250` alone.
+            The message names the line. Angles beyond a whole turn are refused unless their unit is given.
     """
     file, time = checked_path(path), checks.instance(time, "time", str)
     groups = [

@@ -16,13 +16,27 @@ Span = tuple[float, float]
 
 @dataclass(eq=False, repr=False)
 class Log:
-    """Streams by name, each `(times, values)` or `(times, values, sigmas)`, with times in seconds.
+    """The record of a flight, in SI units and manta's axes, as `read` and `read_csv` return it.
 
-    `readings` and `inputs` are as `EKF.run` takes them. `reference` is the recorder's own estimate: `position`,
-    `velocity` and `orientation`. World axes are those of `site`, and body axes are forward, left and up. `parameters`
-    are the autopilot's, in its own units. `flights` lists the (start, end) of each span in the air. `delays` tells by
-    sensor how many seconds were taken off its logged times, and `mounts` where it is from the IMU, in m and body axes.
-    The dicts are yours to edit, and a unique suffix of a key serves.
+    A log is made of streams. A stream is `(times, values)` or `(times, values, sigmas)`, with times in seconds and a
+    row of values for each time. World axes are those of the `site`, or else east, north and up. Body axes are forward,
+    left and up.
+
+    You may edit the dicts, or build a `Log` from arrays of your own. Except in `parameters`, a key may be shortened to
+    any ending that is unique.
+
+    Attributes:
+        readings: The sensors' streams by name, such as `"imu.gyro"`, as `EKF.run` and `Fit.solve` take them.
+        inputs: The commands' streams by name. An autopilot's are `"m1.throttle"`, `"m2.throttle"` and so on, from 0 to
+            1, in its own order of motors.
+        reference: The streams of the recorder's own estimate: `"position"`, `"velocity"` and `"orientation"`.
+        site: The place and the date of the world's origin. For an autopilot that is the origin of its own estimate. It
+            is None if there was never a fix.
+        parameters: The autopilot's parameters at the start, in its own units.
+        flights: The `(start, end)` of each span in the air, in seconds. A span ends early where the vehicle overturns
+            for good, or where a multirotor's motors stop.
+        delays: For a sensor, such as `"gnss"`, the seconds that have already been taken off its logged times.
+        mounts: For a receiver, such as `"gnss"`, where its antenna is from the IMU, in m and body axes.
     """
 
     __module__ = "manta.logs"

@@ -31,11 +31,29 @@ _TRIAL, _LEAD = 60.0, 5.0
 
 
 def navigate(log: Log, *, smooth: bool = False) -> Trajectory:
-    """Estimates `position`, `velocity` and `orientation`, in the axes of `log.site`, from the sensors of a log.
+    """Estimates where a vehicle went from its log alone, with no model of the vehicle.
 
-    It takes the first reading whose name ends in each of `gyro`, `accel`, `position`, `velocity`, `orientation`, `B`
-    and `pressure`, and needs the first two. Several IMUs are averaged. With `smooth`, each estimate draws on the whole
-    log. The result is as that of `EKF.run`, with the sensors under the log's own names.
+    It tells the sensors by the ends of the readings' names, and needs a `gyro` and an `accel`. Several IMUs are
+    averaged. Of each of the following, it uses the first reading that the log has:
+
+    - `position` and `velocity`, which must be in world axes. Leave out a velocity in body axes, such as a DVL's.
+    - `orientation`, as a quaternion from body axes to world axes.
+    - `B`, the magnetic field in T and body axes.
+    - `pressure`, the static pressure of the air in Pa. Leave out a pitot tube's or a depth gauge's.
+
+    A position that brings no σs is taken to be a satellite receiver's if its sensor's name starts with `gnss` or `gps`,
+    and otherwise to have white errors, as motion capture has.
+
+    Args:
+        log: The log, in SI units.
+        smooth: Whether each estimate draws on the whole log, and not only on the readings up to its time.
+
+    Returns:
+        A trajectory like that of `EKF.run`, at up to 40 Hz. It has `position`, `velocity` and `orientation` in the axes
+        of `log.site`, and the sensors' biases. Its innovations are under the log's own names.
+
+    Raises:
+        ValueError: If the log has no IMU, or if the size of a reading shows that it is not in SI units.
     """
     checks.instance(log, "log", Log, "read one with manta.logs.read or read_csv")
     smooth, (names, streams) = checks.flag(smooth, "smooth"), _chosen(log)

@@ -31,10 +31,21 @@ def checked_path(path: object) -> Path:
 
 
 def read(path: str | os.PathLike[str]) -> Log:
-    """Reads a ULog of PX4 or a DataFlash log of ArduPilot, whatever the file is called. It needs the `logs` extra.
+    """Reads a ULog of PX4 or a DataFlash log of ArduPilot. This needs the extra `logs`.
 
-    Times are seconds since boot, and a sensor's logged delay is taken off them. A log that is cut short or damaged
-    gives what it holds, with a warning. A file that is no such log, or that holds no reading, is a ValueError.
+    The format is told by the file's content, whatever the file is called. A log that is cut short or damaged gives what
+    it holds, with a `RuntimeWarning`.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The log, with times in seconds since boot. Each sensor's logged delay has been taken off its times. The readings
+        are named `imu.gyro`, `imu.accel`, `gnss.position`, `gnss.velocity`, `compass.B` and `baro.pressure`. A second
+        instance is `imu2`, `gnss2` and so on, and a sensor that the log lacks is left out.
+
+    Raises:
+        ValueError: If the file is empty, is of another kind, or holds no reading.
     """
     file = checked_path(path)
     with file.open("rb") as stream:
