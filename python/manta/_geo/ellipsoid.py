@@ -55,6 +55,8 @@ class Ellipsoid(NamedTuple):
 WGS84 = Ellipsoid(6_378_137.0, 1 / 298.257223563)
 PX4_RADIUS = 6_371_000.0
 """Of the sphere on which PX4 maps latitude and longitude to its local frame, in m."""
+EARTH_MU = 3.986004418e14
+"""WGS-84's gravitational parameter, in m³/s²."""
 
 
 def local_axes(latitude: float, longitude: float) -> Array:

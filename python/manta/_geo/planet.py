@@ -30,7 +30,7 @@ class Planet:
     the motion, with no added force. A bare planet has no gravity, air or ground; a subclass adds those in
     `register_disturbances`. A part finds the planets in `ctx.planets`, or with `ctx.planet(cls)`.
 
-    Its conversions give arrays for plain numbers, and symbolic values if any argument is symbolic.
+    Its conversions give arrays for plain numbers, and traced values if any argument is traced.
 
     Args:
         name: An identifier that no other planet of the world has.

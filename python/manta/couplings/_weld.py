@@ -25,7 +25,7 @@ class Weld(Coupling):
         part_a: The name of a part of the first craft, whose rigid link is held. By default that is the root. A joint is
             on the link of its fixed side.
         part_b: The same for the second craft.
-        release_when: A function `(ctx_a, ctx_b)` of the two ends' contexts, which returns a symbolic number. The weld
+        release_when: A function `(ctx_a, ctx_b)` of the two ends' contexts, which returns a traced number. The weld
             lets go at the instant at which that falls to zero, or after the first step if it starts at zero or below.
 
     Attributes:

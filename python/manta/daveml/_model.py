@@ -46,7 +46,7 @@ class Model:
     """A model from a DAVE-ML file, as `read` gives it. Called with its inputs as keywords, it returns its outputs.
 
     All values are in SI units, whatever the file's units are. Angles are in rad, and per cent is a share of 1. A
-    variable goes by its `varID` or by its `name`. Numbers give floats, and symbolic values give Scalars, so a part of
+    variable goes by its `varID` or by its `name`. Numbers give floats, and traced values give Scalars, so a part of
     your own can call it.
 
     Attributes:
@@ -164,7 +164,7 @@ class Model:
 
         Args:
             name: The part's name.
-            given: Maps inputs of the model to numbers, or to functions of the symbolic `AirData`.
+            given: Maps inputs of the model to numbers, or to functions of the traced `AirData`.
             **overrides: Further keywords of the part.
 
         Raises:
@@ -177,7 +177,7 @@ class Model:
 
         Args:
             name: The part's name.
-            given: Maps inputs of the model to numbers, or to functions of the symbolic `AirData`.
+            given: Maps inputs of the model to numbers, or to functions of the traced `AirData`.
             **overrides: Further keywords of the part.
 
         Raises:

@@ -63,7 +63,7 @@ class Ephemeris:
         """Returns the position of the Sun, in m and world axes.
 
         Args:
-            t (float): The time since the epoch in s. A number gives an array, and a symbolic Scalar gives a Vec3.
+            t (float): The time since the epoch in s. A number gives an array, and a traced Scalar gives a Vec3.
         """
         T = self._centuries(t)
         M = (357.5256 + 35999.049 * T) * _DEGREE
@@ -77,7 +77,7 @@ class Ephemeris:
         """Returns the position of the Moon, in m and world axes.
 
         Args:
-            t (float): The time since the epoch in s. A number gives an array, and a symbolic Scalar gives a Vec3.
+            t (float): The time since the epoch in s. A number gives an array, and a traced Scalar gives a Vec3.
         """
         T = self._centuries(t)
         rates = (

@@ -81,7 +81,7 @@ class Disturbance(DeclarationHost):
         super().__init__(**overrides)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Any:
-        """Returns what it adds to its field. It runs on symbolic values when a model is built, and never inside a step.
+        """Returns what it adds to its field. It runs on traced values when a model is built, and never inside a step.
 
         Args:
             point: The place, in m and world axes.
@@ -173,7 +173,7 @@ class Field:
         return self
 
     def value_at_sym(self, point: object, t: object) -> Any:
-        """Returns the field's value at a place and a time, which may be symbolic values or plain numbers.
+        """Returns the field's value at a place and a time, which may be traced values or plain numbers.
 
         Outside a build, the states of its disturbances have their initial values.
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._base import checks
 from .._base.blame import warn
 from .._geo import Planet
-from .._geo.ellipsoid import WGS84
+from .._geo.ellipsoid import EARTH_MU, WGS84
 from ..ir import Mat3, Scalar, Vec3, WorldFrame, maximum, sqrt
 from ..ir._declare import Parameter
 from ._ephemeris import Ephemeris
@@ -106,7 +106,7 @@ class HarmonicGravity(_Turning):
 
     field_value_shape = GravityField.value_shape
 
-    GM = Parameter(3.986004418e14, manifold="R1", lower=0.0)
+    GM = Parameter(EARTH_MU, manifold="R1", lower=0.0)
     radius = Parameter(WGS84.radius, manifold="R1", lower=1e-3)
 
     def __init__(

@@ -29,12 +29,14 @@ from ._contact.collider import Collider
 from ._contact.point import ContactPoint, Wheel
 from ._marine.added_mass import AddedMass
 from ._marine.buoy import PointBuoy
-from ._marine.hull import FluidDamping, Hull
+from ._marine.damping import FluidDamping
+from ._marine.hull import Hull
 from ._part import CompositePart, Part, RootPart
-from ._propulsion.propeller import JetEngine, Propeller
+from ._propulsion.jet import JetEngine
+from ._propulsion.propeller import Propeller
 from ._propulsion.rotor import Rotor
 from ._propulsion.spinner import Battery, Spinner
-from ._propulsion.thruster import DriftingLoad, ProcessNoise, Thruster
+from ._propulsion.thruster import Thruster
 from ._rocket.barrowman import Fins, NoseCone, RocketDrag, Transition, static_margin
 from ._rocket.liquid import LiquidEngine, Tank
 from ._rocket.rail import Rail
@@ -53,6 +55,7 @@ from ._structure.endpoints import LinearTrajectory, TetherEndpoint, TrajectoryEn
 from ._structure.joints import ArticulatedJoint, PrismaticJoint, RevoluteJoint
 from ._structure.mass import Mass
 from ._structure.motor import Motor
+from ._unmodelled import DriftingLoad, ProcessNoise
 
 __all__ = [
     "DVL",

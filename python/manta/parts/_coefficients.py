@@ -4,10 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from .._base import checks
 from .._base.checks import Array
 from ..ir import PartFrame, Scalar, Table
 from ..ir._declare import Parameter
 from ._part import Part
+
+
+class PositiveOrNone(Parameter):
+    """A positive number that switches an effect on, or by default None."""
+
+    def __init__(self) -> None:
+        super().__init__(None)
+
+    def _checked(self, value: object, what: str) -> None:
+        if value is not None:
+            checks.positive(value, what)
 
 
 class Tabulable(Parameter):

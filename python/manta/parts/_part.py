@@ -26,6 +26,8 @@ class Part(DeclarationHost):
     - An *input* is a command, which keeps its value until it is changed. A *state* is a value that the simulator
       carries from step to step. Both start at zero unless stated, and a keyword of the same name sets another start.
     - An *output* is a reading.
+    - A build calls a function of yours once, with symbols in place of numbers, and records the arithmetic. Such symbols
+      are *traced* values.
     - A *noise channel* is one random signal. Its keyword `<channel>_sigma` is one number or one for each axis. White
       noise takes `<channel>_density` instead, in the signal's unit per √Hz, and its effect then does not depend on the
       step. A bias also takes `<channel>_initial_sigma`, the standard deviation from which each noisy run draws its
@@ -85,7 +87,7 @@ class Part(DeclarationHost):
     def update(self, ctx: TickContext) -> Wrench | PartUpdate:
         """Returns what the part does: its load, and any readings and changes of state.
 
-        It runs once for each build, on symbolic values whose arithmetic is recorded, and never inside a step.
+        It runs once for each build, on traced values whose arithmetic is recorded, and never inside a step.
 
         Args:
             ctx: The time, the part's own motion, and the fields around it.

@@ -32,6 +32,12 @@ def needed_field_value(part: Part, ctx: TickContext, field: type[Field]) -> Any:
     return needed_field(part, ctx, field).value_at_sym(ctx.position[WorldFrame], ctx.t)
 
 
+def fluid_at(ctx: TickContext) -> FluidState:
+    """The fluid at a part that also works in a vacuum."""
+    fluid: FluidState = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t)
+    return fluid
+
+
 def needed_fluid(part: Part, ctx: TickContext) -> FluidState:
     """The fluid at `part`. It warns if it has no density, as when the field has only a Wind."""
     fluid: FluidState = needed_field_value(part, ctx, FluidField)
@@ -43,7 +49,22 @@ def needed_fluid(part: Part, ctx: TickContext) -> FluidState:
 def density_and_airspeed(part: Part, ctx: TickContext) -> tuple[Scalar, Vec3]:
     """The fluid's density in kg/m³, and the part's velocity through the fluid in m/s and part axes."""
     fluid = needed_fluid(part, ctx)
-    return fluid.density, ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - fluid.velocity)
+    return fluid.density, velocity_through(ctx, fluid)
+
+
+def density_ratio(part: Part, ctx: TickContext, reference_density: float | None) -> Scalar:
+    """The density at `part` over that at which its coefficients hold, or 1 if they hold at any."""
+    return Scalar(1.0) if reference_density is None else needed_fluid(part, ctx).density / float(reference_density)
+
+
+def velocity_through(ctx: TickContext, fluid: FluidState) -> Vec3:
+    """The part's velocity through `fluid`, in m/s and part axes."""
+    return ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - fluid.velocity)
+
+
+def body_rates(ctx: TickContext) -> Vec3:
+    """The part's inertial angular velocity, in rad/s and part axes."""
+    return ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])
 
 
 def fluid_acceleration(ctx: TickContext) -> Vec3:
@@ -70,9 +91,8 @@ def ground_velocity(ctx: TickContext) -> Vec3:
 
 def spin_over_ground(ctx: TickContext) -> Vec3:
     """The part's angular velocity relative to its planet, in rad/s and part axes."""
-    to_part = ctx.orientation.conjugate().apply
-    spin = to_part(ctx.angular_velocity[WorldFrame])
-    return spin - to_part(datum(ctx)._spin()) if ctx.planets else spin
+    spin = body_rates(ctx)
+    return spin - ctx.orientation.conjugate().apply(datum(ctx)._spin()) if ctx.planets else spin
 
 
 def distance_to_solids(part: Part, ctx: TickContext, direction: Vec3) -> tuple[Scalar, Vec3]:

@@ -8,7 +8,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Array
 from .._geo import Place, Planet
-from .._geo.ellipsoid import WGS84, Ellipsoid, angles_of, local_axes
+from .._geo.ellipsoid import EARTH_MU, WGS84, Ellipsoid, angles_of, local_axes
 from ..fields import (
     Atmosphere,
     CollisionField,
@@ -90,8 +90,8 @@ class Earth(Charted, Planet):
     """
 
     SIDEREAL = 7.2921159e-5
-    MU = 3.986004418e14
-    R_EQ = 6378137.0
+    MU = EARTH_MU
+    R_EQ = WGS84.radius
     J2 = 1.0826267e-3
     DIPOLE = 7.94e22
     ATMOSPHERE_SCALE_HEIGHT = 8500.0

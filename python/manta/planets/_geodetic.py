@@ -22,7 +22,7 @@ _MOTION = {"position": 3, "velocity": 3, "orientation": 4}
 
 
 class Geodetic(NamedTuple):
-    """A place on the Earth, as `geodetic` gives it. Each member is a number, an array or a symbolic value.
+    """A place on the Earth, as `geodetic` gives it. Each member is a number, an array or a traced value.
 
     Attributes:
         lat_deg: The geodetic latitude in degrees north.
@@ -80,7 +80,7 @@ class Charted(Datum):
         """Converts a position to latitude, longitude and altitude.
 
         Args:
-            position (vector): The position in m and world axes. It may be an array with one in each row, or symbolic.
+            position (vector): The position in m and world axes. It may be an array with one in each row, or traced.
             t (float): The time in s, or one for each row. It matters on an Earth that turns.
 
         Returns:
@@ -93,7 +93,7 @@ class Charted(Datum):
         return Geodetic(*_evaluated(formula, [1, 1, 1], position=(position, 3), t=(t, 1)))
 
     def from_geodetic(self, lat_deg: object, lon_deg: object, alt: object = 0.0, t: object = 0.0) -> Any:
-        """Converts latitude, longitude and altitude to a position. Each argument may be an array, or symbolic.
+        """Converts latitude, longitude and altitude to a position. Each argument may be an array, or traced.
 
         Args:
             lat_deg (float): The geodetic latitude in degrees north.

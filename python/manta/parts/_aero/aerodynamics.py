@@ -7,6 +7,7 @@ from ..._base import checks
 from ..._geo.attitude import body_from_flu
 from ...ir import PartFrame, Scalar, Table, Vec3, Wrench, clip, maximum, where
 from ...ir._declare import Input, Parameter, TickContext
+from .._coefficients import PositiveOrNone
 from .._part import Part
 from .air_data import AirData
 
@@ -43,7 +44,7 @@ class Aerodynamics(Part):
         controls: The names of the controls. Each becomes an input, and a keyword that sets its start.
         tables: Maps a coefficient or a term to `(table, variable, ...)`, with a variable for each axis of the Table, as
             in `{"Cm_q": (table, "alpha", "mach")}`.
-        coefficients: A function `(air, controls)` that returns a dict of coefficients. It gets the symbolic `AirData`,
+        coefficients: A function `(air, controls)` that returns a dict of coefficients. It gets the traced `AirData`,
             and the controls by name.
         **overrides: The terms, such as `Cm_alpha=-0.9`, each of which is promotable, and the keywords of a `Part`.
     """
@@ -52,7 +53,7 @@ class Aerodynamics(Part):
     span = Parameter(1.0, manifold="R1", lower=0.0)
     chord = Parameter(1.0, manifold="R1", lower=0.0)
     induced_drag = Parameter(0.0, manifold="R1", lower=0.0)
-    stall_angle = Parameter(None, lower=0.0)
+    stall_angle = PositiveOrNone()
     axes = Parameter("flu")
     _controls: tuple[str, ...] = ()
     _terms: tuple[str, ...] = ()
@@ -92,8 +93,6 @@ class Aerodynamics(Part):
     def _check_values(self) -> None:
         super()._check_values()
         body_from_flu(self.axes, f"{self!r}: axes")
-        if self.stall_angle is not None:
-            checks.positive(self.stall_angle, f"{self!r}: stall_angle")
         for key in (*self._terms, *self._controls):
             checks.number(getattr(self, key), f"{self!r}: {key}")
         for term in (*self._terms, *self._tables):

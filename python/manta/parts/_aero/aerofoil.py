@@ -7,6 +7,7 @@ from ..._base import checks
 from ...ir import PartFrame, Scalar, Vec3, Wrench, atan2, clip, cos, maximum, sin, sqrt, where
 from ...ir._declare import Input, Lag, Parameter, PartUpdate, State, TickContext
 from ...ir._scalar import ScalarLike
+from .._coefficients import PositiveOrNone
 from .._surroundings import density_and_airspeed
 from .wing import Section
 
@@ -44,7 +45,7 @@ class Aerofoil(Section):
     """
 
     aspect_ratio = Parameter(6.0, manifold="R1", lower=0.0)
-    chord = Parameter(None, lower=0.0)
+    chord = PositiveOrNone()
     lift_efficiency = Parameter(1.0, manifold="R1", lower=0.0)
     zero_lift_angle = Parameter(0.0, manifold="R1", lower=-0.5, upper=0.5)
     Cm_0 = Parameter(0.0, manifold="R1")
@@ -53,11 +54,6 @@ class Aerofoil(Section):
     stall_angle = Parameter(0.26, manifold="R1", lower=0.0, upper=1.2)
     stall_width = Parameter(0.1, manifold="R1", lower=0.001, upper=1.0)
     CD_90 = Parameter(1.3, manifold="R1", lower=0.0)
-
-    def _check_values(self) -> None:
-        super()._check_values()
-        if self.chord is not None:
-            checks.positive(self.chord, f"{self!r}: chord")
 
     def _load(
         self, ctx: TickContext, flap_angle: ScalarLike = 0.0, flap_moment: ScalarLike = 0.0, turn: ScalarLike = 0.0

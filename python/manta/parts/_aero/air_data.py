@@ -9,9 +9,9 @@ from ..._base import checks
 from ..._base.blame import warn
 from ..._geo.attitude import body_from_flu
 from ...fields import FluidState
-from ...ir import Mat3, PartFrame, Scalar, Vec3, WorldFrame, atan2, where
+from ...ir import Mat3, PartFrame, Scalar, Vec3, atan2, where
 from ...ir._declare import TickContext
-from .._surroundings import needed_fluid, place, spin_over_ground
+from .._surroundings import needed_fluid, place, spin_over_ground, velocity_through
 
 _SEA_LEVEL_SOUND = 340.294
 
@@ -19,7 +19,7 @@ _SEA_LEVEL_SOUND = 340.294
 class AirData:
     """The airspeed, the flow angles and the state of the air that a part meets.
 
-    Make one in the `update` of a part of your own. Its members are symbolic values. At rest all of them are finite, and
+    Make one in the `update` of a part of your own. Its members are traced values. At rest all of them are finite, and
     so are their derivatives.
 
     Args:
@@ -40,7 +40,7 @@ class AirData:
         probe = ctx.root if at_origin else ctx
         self._fluid: FluidState = needed_fluid(ctx._part, probe)
         self.density: Scalar = self._fluid.density
-        self.velocity: Vec3 = ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - self._fluid.velocity)
+        self.velocity: Vec3 = velocity_through(ctx, self._fluid)
 
     @cached_property
     def airspeed(self) -> Scalar:

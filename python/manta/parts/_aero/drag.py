@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.checks import Array
-from ...ir import Mat3, PartFrame, Scalar, Table, Vec3, WorldFrame, Wrench
+from ...ir import Mat3, PartFrame, Scalar, Table, Vec3, Wrench
 from ...ir._declare import Parameter, TickContext
 from .._coefficients import ByAxis, Tabulable, WithCoefficients, by_axis
 from .._part import Part
-from .._surroundings import density_and_airspeed, needed_fluid, pure_force
+from .._surroundings import body_rates, density_and_airspeed, needed_fluid, pure_force
 from .air_data import AirData
 
 _MAX_ORDER = 4
@@ -160,7 +160,7 @@ class RotationalDrag(Part):
     def update(self, ctx: TickContext) -> Wrench:
         """Returns the torque."""
         density, vector = needed_fluid(self, ctx).density, Vec3[PartFrame].coerce
-        spin = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])
+        spin = body_rates(ctx)
         by_axis = zip(spin, vector(self.linear), vector(self.quadratic), strict=True)
         resistance = vector([rate * (linear + quadratic * abs(rate)) for rate, linear, quadratic in by_axis])
         return Wrench(vector((0.0, 0.0, 0.0)), resistance * -density)

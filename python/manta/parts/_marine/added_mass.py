@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from ..._base import checks
-from ...fields import FluidField
-from ...ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench
+from ...ir import PartFrame, Vec3, Wrench
 from ...ir._declare import Parameter, PartUpdate, TickContext
+from .._coefficients import PositiveOrNone
 from .._part import Part
-from .._surroundings import fluid_acceleration, needed_fluid
+from .._surroundings import body_rates, density_ratio, fluid_acceleration, fluid_at, velocity_through
 
 
 class AddedMass(Part):
@@ -38,7 +38,7 @@ class AddedMass(Part):
     translational = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     rotational = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     matrix = Parameter(None)
-    reference_density = Parameter(None)
+    reference_density = PositiveOrNone()
 
     @classmethod
     def spheroid(cls, name: str, *, length: float, diameter: float, density: float = 1025.0, **overrides: Any) -> Self:
@@ -66,8 +66,6 @@ class AddedMass(Part):
 
     def _check_values(self) -> None:
         super()._check_values()
-        if self.reference_density is not None:
-            checks.positive(self.reference_density, f"{self!r}: reference_density")
         if self.matrix is not None:
             matrix = checks.finite(self.matrix, f"{self!r}: matrix")
             if matrix.shape != (6, 6):
@@ -83,11 +81,7 @@ class AddedMass(Part):
     def update(self, ctx: TickContext) -> PartUpdate:
         """Returns the inertia, and the rest of Kirchhoff's equations."""
         vector, to_part = Vec3[PartFrame].coerce, ctx.orientation.conjugate().apply
-        if self.reference_density is None:
-            fluid, scale = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t), Scalar(1.0)
-        else:
-            fluid = needed_fluid(self, ctx)
-            scale = fluid.density / float(self.reference_density)
+        scale = density_ratio(self, ctx, self.reference_density)
         rows = (np.zeros((6, 6)) if self.matrix is None else np.asarray(self.matrix, float)).tolist()
         for index, entry in enumerate((*vector(self.translational), *vector(self.rotational))):
             rows[index][index] += entry
@@ -97,7 +91,7 @@ class AddedMass(Part):
             product = [sum(x * y for x, y in zip(row, (*linear, *angular), strict=True)) for row in inertia]
             return vector(product[:3]), vector(product[3:])
 
-        velocity, spin = to_part(ctx.velocity[WorldFrame] - fluid.velocity), to_part(ctx.angular_velocity[WorldFrame])
+        velocity, spin = velocity_through(ctx, fluid_at(ctx)), body_rates(ctx)
         impulse, moment = times(velocity, spin)
         # The components of that velocity change by the part's acceleration, which the core takes, less these two.
         force, torque = times(to_part(fluid_acceleration(ctx)) + spin.cross(velocity), vector((0.0, 0.0, 0.0)))

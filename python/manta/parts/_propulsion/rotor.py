@@ -1,10 +1,9 @@
 """A multirotor's rotor."""
 
-from ..._base import checks
-from ...fields import FluidField
-from ...ir import Scalar, WorldFrame, Wrench, maximum
+from ...ir import Scalar, Wrench, maximum
 from ...ir._declare import Parameter, TickContext
-from .._surroundings import distance_to_solids, needed_fluid
+from .._coefficients import PositiveOrNone
+from .._surroundings import density_ratio, distance_to_solids, fluid_at, velocity_through
 from .spinner import Spinner
 
 
@@ -44,19 +43,11 @@ class Rotor(Spinner):
     inflow = Parameter(0.0, manifold="R1", lower=0.0)
     translational_lift = Parameter(0.0, manifold="R1", lower=0.0)
     flapping = Parameter(0.0, manifold="R1")
-    reference_density = Parameter(None)
-    radius = Parameter(None)
-
-    def _check_values(self) -> None:
-        super()._check_values()
-        for name in ("reference_density", "radius"):
-            if getattr(self, name) is not None:
-                checks.positive(getattr(self, name), f"{self!r}: {name}")
+    reference_density = PositiveOrNone()
+    radius = PositiveOrNone()
 
     def _density_ratio(self, ctx: TickContext) -> Scalar:
-        if self.reference_density is None:
-            return Scalar(1.0)
-        return needed_fluid(self, ctx).density / Scalar.coerce(self.reference_density)
+        return density_ratio(self, ctx, self.reference_density)
 
     def _shaft_torque(self, ctx: TickContext) -> Scalar:
         return Scalar.coerce(self.torque_coefficient) * self._signed_square() * self._density_ratio(ctx)
@@ -66,8 +57,7 @@ class Rotor(Spinner):
 
     def _blade_load(self, ctx: TickContext) -> Wrench:
         number, axis = Scalar.coerce, self._unit_axis()
-        wind = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t).velocity
-        velocity = ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - wind)
+        velocity = velocity_through(ctx, fluid_at(ctx))
         rise, speed = velocity.dot(axis), abs(self.speed) if self.reversible else self.speed
         level, thrust = velocity - axis * rise, number(self.thrust_coefficient) * self._signed_square()
         if self.radius is not None:

@@ -3,11 +3,12 @@
 from typing import Any
 
 from ..._base import checks
-from ...ir import PartFrame, Scalar, Table, Vec3, WorldFrame, Wrench, clip, maximum, sqrt, where
+from ...ir import PartFrame, Scalar, Table, Vec3, Wrench, clip, maximum, sqrt, where
 from ...ir._declare import Input, Lag, Output, Parameter, PartUpdate, State, TickContext, WhiteNoise
 from ...ir._scalar import is_traced
 from .._coefficients import WithCoefficients
 from .._sensors.sensor import Sensor
+from .._surroundings import body_rates
 
 NEVER = 1e30
 # A representative lithium-polymer cell, in volts. It collapses as it empties.
@@ -177,10 +178,11 @@ class Spinner(WithCoefficients):
         """Returns the load, and the lag of the speed."""
         target, turning = self._target(ctx), self._unit_axis() * float(self.spin)
         load, efficiency = self._blade_load(ctx), Scalar.coerce(self.efficiency)
-        body_rates = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])
         # A lag much shorter than the step would turn this impulse into a spike that the integrator cannot sum.
         speeding_up = (target - self.speed) / maximum(self.time_constant, 0.5 * ctx.dt)
-        inertial = (turning * speeding_up + body_rates.cross(turning) * self.speed) * Scalar.coerce(self.rotor_inertia)
+        inertial = (turning * speeding_up + body_rates(ctx).cross(turning) * self.speed) * Scalar.coerce(
+            self.rotor_inertia
+        )
         torque = (load.torque - turning * self._shaft_torque(ctx)) * efficiency - inertial
         return PartUpdate(
             Wrench(load.force * efficiency, torque), derivatives={"speed": Lag(target, self.time_constant)}

@@ -3,11 +3,12 @@
 from typing import Any
 
 from ..._base import checks
-from ...fields import FluidField
 from ...fields._standard_air import STANDARD_GRAVITY
-from ...ir import CraftFrame, ParentFrame, PartFrame, Scalar, Vec3, WorldFrame, Wrench, clip, cos, maximum, sin, where
+from ...ir import CraftFrame, ParentFrame, PartFrame, Scalar, Vec3, Wrench, clip, cos, maximum, sin, where
 from ...ir._declare import Input, Lag, Parameter, PartUpdate, State, Switch, TickContext
+from .._coefficients import PositiveOrNone
 from .._part import CompositePart, Part
+from .._surroundings import body_rates, fluid_at
 from .solid_motor import jet_damping
 
 
@@ -131,7 +132,7 @@ class LiquidEngine(Part):
     exit_area = Parameter(0.0, manifold="R1", lower=0.0)
     min_throttle = Parameter(0.0, manifold="R1", lower=0.0, upper=1.0)
     gimbal_limit = Parameter(0.1, manifold="R1", lower=0.0, upper=1.5)
-    time_constant = Parameter(None)
+    time_constant = PositiveOrNone()
     jet_damping = Parameter(True)
     throttle = Input(0.0)
     gimbal_x = Input(0.0)
@@ -146,8 +147,6 @@ class LiquidEngine(Part):
         super()._check_values()
         checks.instance(self.tank, f"{self!r}: tank", Tank)
         checks.flag(self.jet_damping, f"{self!r}: jet_damping")
-        if self.time_constant is not None:
-            checks.positive(self.time_constant, f"{self!r}: time_constant")
 
     def state_declarations(self) -> dict[str, State]:
         """Returns its states by name. It has `actual` only if it lags."""
@@ -177,8 +176,7 @@ class LiquidEngine(Part):
 
     def update(self, ctx: TickContext) -> PartUpdate:
         """Returns the thrust and the jet's damping."""
-        (power, x, y), to_part = self._setting(), ctx.orientation.conjugate().apply
-        pressure = ctx.field(FluidField).value_at_sym(ctx.position[WorldFrame], ctx.t).pressure
+        (power, x, y), pressure = self._setting(), fluid_at(ctx).pressure
         thrust = maximum(power * self.thrust - pressure * Scalar.coerce(self.exit_area), 0.0)
         force = Vec3[PartFrame](sin(y), -sin(x) * cos(y), cos(x) * cos(y)) * thrust
         load = Wrench(force, Vec3[PartFrame](0.0, 0.0, 0.0))
@@ -186,6 +184,6 @@ class LiquidEngine(Part):
             to_tank = ctx.of(self.tank._contents).position[CraftFrame] - ctx.position[CraftFrame]
             # The same path, walked backward from the nozzle.
             path = ctx.R_craft_from_part.transpose() @ to_tank
-            load += jet_damping(-self._flow(), path, to_part(ctx.angular_velocity[WorldFrame]))
+            load += jet_damping(-self._flow(), path, body_rates(ctx))
         lag = {} if self.time_constant is None else {"actual": Lag(self._commands(), self.time_constant)}
         return PartUpdate(load, derivatives=lag)

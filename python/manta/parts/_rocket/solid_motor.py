@@ -7,11 +7,12 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.checks import Array
-from ...ir import PartFrame, Scalar, Table, Vec3, WorldFrame, Wrench, where
+from ...ir import PartFrame, Scalar, Table, Vec3, Wrench, where
 from ...ir._declare import Input, Parameter, PartUpdate, State, Switch, TickContext
 from ...ir._scalar import is_traced
 from .._part import CompositePart
 from .._structure.mass import Mass
+from .._surroundings import body_rates
 from .rasp import read_motor
 
 _NO_CUT = 1e30
@@ -159,7 +160,7 @@ class SolidMotor(CompositePart):
         thrust, vector, time = self._thrust_and_share_left()[0], Vec3[PartFrame], self._burning_for()
         burning = thrust / self.total_impulse
         flow, radius = burning * Scalar.coerce(self.propellant_mass), Scalar.coerce(self.nozzle_radius)
-        spin = ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])
+        spin = body_rates(ctx)
         # The gas takes the grain's own angular momentum with it, but leaves with that of the nozzle's disc.
         shed = vector.coerce(self.propellant_moi) * burning - vector(0.25, 0.25, 0.5) * (flow * radius * radius)
         push = Wrench(vector(0.0, 0.0, thrust * Scalar.coerce(self.thrust_scale)), vector(shed.mx * spin.mx))

@@ -4,7 +4,7 @@ import math
 from typing import Any, Self
 
 from ..._base import checks
-from ...fields import GravityField
+from ...fields._standard_air import STANDARD_GRAVITY
 from ...ir import PartFrame, Vec3, WorldFrame, clip
 from ...ir._declare import (
     GaussMarkovNoise,
@@ -16,9 +16,10 @@ from ...ir._declare import (
     WhiteNoise,
     newly_added,
 )
+from .._surroundings import body_rates, gravity
 from .sensor import Sensor, quantised
 
-_DEGREE, _G, _HOUR = math.pi / 180, 9.80665, 3600.0
+_DEGREE, _HOUR = math.pi / 180, 3600.0
 # Representative values. For the gyroscope and then the accelerometer: the density, the drift, the turn-on bias, the
 # range.
 _GRADES = {
@@ -107,7 +108,7 @@ class IMU(Sensor):
         gyro, accel = _GRADES[checks.choice(grade, "grade", tuple(_GRADES))]
         settings = ("noise_density", "drift_sigma", "bias_initial_sigma", "range")
         values = {f"gyro_{key}": x for key, x in zip(settings, gyro, strict=True)}
-        values |= {f"accel_{key}": x * _G for key, x in zip(settings, accel, strict=True)}
+        values |= {f"accel_{key}": x * STANDARD_GRAVITY for key, x in zip(settings, accel, strict=True)}
         kept = {key: x for key, x in values.items() if key.replace("density", "sigma") not in overrides}
         return cls(name, **kept | overrides)
 
@@ -133,10 +134,7 @@ class IMU(Sensor):
 
     def update(self, ctx: TickContext) -> PartUpdate:
         """Returns both readings."""
-        part_from_world = ctx.orientation.conjugate()
-        gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
+        specific_force = ctx.orientation.conjugate().apply(ctx.acceleration[WorldFrame] - gravity(ctx))
         return self._report(
-            ctx,
-            gyro=self._measured("gyro", part_from_world.apply(ctx.angular_velocity[WorldFrame])),
-            accel=self._measured("accel", part_from_world.apply(ctx.acceleration[WorldFrame] - gravity)),
+            ctx, gyro=self._measured("gyro", body_rates(ctx)), accel=self._measured("accel", specific_force)
         )

@@ -6,6 +6,7 @@ from ..._base import checks
 from ...ir import PartFrame, Scalar, Vec3, WorldFrame, clip, maximum
 from ...ir._declare import Output, Parameter, PartUpdate, TickContext, WhiteNoise
 from ...ir.manifold import _flat
+from .._coefficients import PositiveOrNone
 from .._structure.joints import ArticulatedJoint
 from .._surroundings import density_and_airspeed, distance_to_solids, spin_over_ground
 from .sensor import Sensor, quantised
@@ -130,8 +131,8 @@ class Encoder(Sensor):
     """
 
     joint = Parameter(None)
-    resolution = Parameter(None)
-    max_speed = Parameter(None)
+    resolution = PositiveOrNone()
+    max_speed = PositiveOrNone()
     position = Output()
     velocity = Output()
     position_noise = WhiteNoise("R1")
@@ -140,9 +141,6 @@ class Encoder(Sensor):
     def _check_values(self) -> None:
         super()._check_values()
         checks.optional(self.joint, f"{self!r}: joint", ArticulatedJoint)
-        for name in ("resolution", "max_speed"):
-            if getattr(self, name) is not None:
-                checks.positive(getattr(self, name), f"{self!r}: {name}")
 
     def update(self, ctx: TickContext) -> PartUpdate:
         """Returns both readings."""

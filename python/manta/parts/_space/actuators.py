@@ -6,7 +6,7 @@ from ...ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, clip, maximum, mi
 from ...ir._declare import Input, Parameter, PartUpdate, State, TickContext
 from .._coefficients import ByAxis, WithCoefficients, by_axis
 from .._part import Part
-from .._surroundings import needed_field_value
+from .._surroundings import body_rates, needed_field_value
 
 # Friction and the speed limit act over a step, or over this many seconds if the step is shorter.
 _QUICKEST = 1e-3
@@ -53,7 +53,7 @@ class ReactionWheel(Part):
         if not friction._is_constant or friction:
             torque -= clip(torque + self.speed * per_speed, -friction, friction)
         torque -= Scalar.coerce(self.damping) * self.speed
-        spin = to_part(ctx.angular_velocity[WorldFrame])
+        spin = body_rates(ctx)
         reaction = -axis * torque - spin.cross(axis) * (inertia * (self.speed + spin.dot(axis)))
         acceleration = torque / inertia - to_part(ctx.angular_acceleration[WorldFrame]).dot(axis)
         return PartUpdate(Wrench(Vec3[PartFrame](0.0, 0.0, 0.0), reaction), derivatives={"speed": acceleration})

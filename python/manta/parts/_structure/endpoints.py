@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._base import checks
-from ...fields import GravityField
 from ...ir import CraftFrame, PartFrame, Quat, Scalar, SO3Manifold, Vec3, WorldFrame, Wrench
 from ...ir._declare import Output, Parameter, PartUpdate, TickContext
 from .._part import Part, RootPart
+from .._surroundings import gravity
 
 _ZERO, _UNTURNED = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
 
@@ -25,7 +25,7 @@ class TetherEndpoint(Part):
 class TrajectorySample:
     """Where a craft should be at one time, and how it should move. All vectors are in world axes.
 
-    Each entry may be plain numbers or symbolic values. None stands for zero, or for no rotation.
+    Each entry may be plain numbers or traced values. None stands for zero, or for no rotation.
 
     Args:
         position (vector): The position in m.
@@ -100,7 +100,7 @@ class TrajectoryEndpoint(Part):
         torque = kp_att·(qᵣ ⊟ q) + kd_att·(ωᵣ − ω)
 
     Args:
-        trajectory (Callable): A function from the symbolic time in s to a `TrajectorySample`, such as `hover(...)` or a
+        trajectory (Callable): A function from the traced time in s to a `TrajectorySample`, such as `hover(...)` or a
             `LinearTrajectory`. Required.
         kp_pos (float): The gain on the position, in N/m. By default 40. Promotable.
         kd_pos (float): The gain on the velocity, in N·s/m. By default 12. Promotable.
@@ -138,11 +138,10 @@ class TrajectoryEndpoint(Part):
             Vec3[WorldFrame].coerce(_or(value, _ZERO))
             for value in (sample.position, sample.velocity, sample.angular_velocity, sample.acceleration)
         )
-        gravity = ctx.field(GravityField).value_at_sym(ctx.position[WorldFrame], ctx.t)
         miss, slip = position - ctx.position[WorldFrame], velocity - ctx.velocity[WorldFrame]
         turn = SO3Manifold().boxminus(_reference_orientation(sample), ctx.orientation)
         gain = Scalar.coerce
-        force = miss * gain(self.kp_pos) + slip * gain(self.kd_pos) + (acceleration - gravity) * gain(self.mass)
+        force = miss * gain(self.kp_pos) + slip * gain(self.kd_pos) + (acceleration - gravity(ctx)) * gain(self.mass)
         torque = turn * gain(self.kp_att) + (spin - ctx.angular_velocity[WorldFrame]) * gain(self.kd_att)
         return PartUpdate(Wrench(force, torque), outputs={"pos_error": miss})
 
