@@ -159,7 +159,7 @@ def nees(
         runs: The number of simulations.
         seed: The seed of their noise and of their starts.
         warmup: The number of steps at the start that do not count, by default a fifth of them.
-        alpha: The most chance that a consistent filter is called inconsistent.
+        alpha: A bound on the chance that a consistent filter is called inconsistent.
         robust: Whether to test the robust filter.
 
     Raises:

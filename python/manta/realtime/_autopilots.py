@@ -94,8 +94,8 @@ class PX4Link(AutopilotLink):
         host: The address to bind. The link does not authenticate its peer.
         serial: The path of a board's serial port, which is then used in place of TCP.
         baud: The speed of the serial port, in bits per second.
-        origin: For a world without a site, the latitude and longitude (degrees) and the altitude (m) of its origin. The
-            default is PX4's own home, (47.397742, 8.545594, 488.0).
+        origin: The latitude and longitude (degrees) and the altitude (m) of the world's origin, in place of a `site`.
+            By default it is that of the world's own site, or else PX4's home, (47.397742, 8.545594, 488.0).
         timeout: The seconds of silence, after first contact, that raise `LinkTimeout`, or None for no limit. PX4's
             first heartbeat counts as contact, so allow for a slow boot.
         imu: The name of the IMU to send, or a list of up to three. It is needed only if the craft has several.
