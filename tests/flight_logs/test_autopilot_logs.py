@@ -100,6 +100,19 @@ def test_a_copy_of_a_log_still_takes_short_names(read):
     close(pickle.loads(pickle.dumps(log)).readings["gyro"][1], log.readings["imu.gyro"][1], 0)
 
 
+def test_a_sensor_on_another_clock_is_not_left_out_in_silence(read):
+    log = read(written(ulog, 3))
+    times, *rest = log.readings["gnss.position"]
+    log.readings["gnss.position"] = (times + 1.7e9, *rest)
+    with pytest.warns(RuntimeWarning, match="leaves out 'gnss.position', with no reading while the IMU runs"):
+        assert "gnss.position" not in logs.navigate(log).nis
+
+
+def test_a_flight_cannot_end_before_it_starts():
+    with pytest.raises(ValueError, match="ends before it starts"):
+        logs.Log(flights=[(8, 2)])
+
+
 def test_a_receiver_is_known_by_its_name_whatever_comes_before_that(read):
     readings = {name: each[:2] for name, each in read(written(ulog, 3)).readings.items()}
     renamed = {f"boat.{name.replace('gnss', 'GPS')}": each for name, each in readings.items()}

@@ -59,6 +59,8 @@ class Log:
             checks.vector(each, "each of the flights", 2) for each in checks.listing(self.flights, "flights", "spans")
         )
         self.flights = [(float(start), float(end)) for start, end in spans]
+        if backward := [(start, end) for start, end in self.flights if end < start]:
+            raise ValueError(f"each of the flights must be (start, end), but {backward[0]} ends before it starts")
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         # The dicts are pickled as plain ones.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
+from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import listed
 from .._base.tables import Named
@@ -62,6 +63,7 @@ def navigate(log: Log, *, smooth: bool = False) -> Trajectory:
     if not pieces:
         raise ValueError(f"the IMU never runs for {LONGEST_GAP:g} s without a gap; are the log's times in seconds?")
     _check_units(pieces[0], log)
+    _warn_of_other_clocks({names[kind]: each for kind, each in aids.items()}, pieces)
 
     usual = {kind: float(np.median(each.sigmas)) for piece in pieces for kind, each in piece.items()}
     antenna = log.mounts.get(names.get("position", "").rpartition(".")[0], np.zeros(3))
@@ -104,6 +106,16 @@ def _check_units(piece: Piece, log: Log) -> None:
     ).items():
         if kind in piece and not least <= (size := np.median(np.linalg.norm(piece[kind].values, axis=1))) <= most:
             raise ValueError(f"the readings of {kind!r} are about {size:.3g}, which cannot be in {unit}; convert them")
+
+
+def _warn_of_other_clocks(aids: Mapping[str, Readings], pieces: list[Piece]) -> None:
+    spans = [piece["gyro"].times[[0, -1]] for piece in pieces]
+    if unused := [name for name, each in aids.items() if not any(each.within(*span).times.size for span in spans)]:
+        warn(
+            f"navigate leaves out {listed(unused)}, with no reading while the IMU runs, from {spans[0][0]:g} to "
+            f"{spans[-1][1]:g} s; are all the times on one clock?",
+            RuntimeWarning,
+        )
 
 
 def _field(log: Log, pieces: list[Piece]) -> Array | None:
