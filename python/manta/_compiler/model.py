@@ -276,7 +276,6 @@ class Model:
 
     def with_parameters(self, values: Array, changes: Mapping[str, object]) -> Array:
         """The vector `values` of the live parameters, after the `changes`."""
-
         places = spans(self.parameters)
         for key, value in checks.mapping(changes, "parameters", "names to values").items():
             port = self.parameters[self.parameter_index[key]]

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._base.names import listed
 from ..ir import Scalar, maximum, sqrt
-from ..ir._declare import NoiseInput
+from ..ir._declare.noise import EXCLUSIVE, NoiseInput
 from ..ir._value import Column
 from ..ir.graph import _record
 from .model import LiveParameter, Model, NoisePort, spans
@@ -23,7 +23,7 @@ class NoiseLevels:
     def __init__(self, inputs: Sequence[NoiseInput], live: Iterable[LiveParameter]) -> None:
         self._inputs, self._live = inputs, {port.name for port in live if port.is_noise_level}
         for each in inputs:
-            for first, second in (("sigma", "density"), ("initial_sigma", "stationary")):
+            for first, second in EXCLUSIVE:
                 if self._has(each, first) and self._has(each, second):
                     raise ValueError(
                         f"{each.channel!r} would have both {first} and {second}: make live only the one that it has"

@@ -15,6 +15,7 @@ from .._base.names import NameTable
 from .._base.tables import split_columns
 from .._compiler import load_spec, store_spec
 from ..ir import Graph, Manifold, Scalar, StateSpec
+from ..ir._scalar import scalar_or_column
 from ..ir._value import Column, Number, column, numbers_of
 from ..ir.manifold import _point, manifold_from_shortcut
 
@@ -243,5 +244,4 @@ def _recording(values: object, name: str, size: int) -> Array:
 
 def _traced_values(numbers: list[Number], sizes: Mapping[str, int]) -> dict[str, Any]:
     """Scalars for what has one number, and columns for the rest."""
-    columns = {name: row.T for name, row in split_columns(column(numbers).T, sizes).items()}
-    return {name: Scalar(each) if each.size == 1 else each for name, each in columns.items()}
+    return {name: scalar_or_column(row.T) for name, row in split_columns(column(numbers).T, sizes).items()}

@@ -15,7 +15,8 @@ from .._base.checks import Array
 from .._base.formats import FORMAT_VERSION, require_readable
 from .._base.names import NameTable, flattened, index_table, listed
 from .._compiler import Model, Modelled, Overlay, build, sizes
-from ..ir import Scalar, SO3Manifold, StateSlot, StateSpec
+from ..ir import SO3Manifold, StateSlot, StateSpec
+from ..ir._scalar import scalar_or_column
 from ..ir._value import Column, Value, column, numbers_of
 from ..ir.graph import _record
 from ..parts import ArticulatedJoint
@@ -224,11 +225,9 @@ class LQR(Modelled):
                 the traced `x`, and the commands are traced too.
         """
         places = self._model.input_spans
-        if isinstance(state, Mapping) and any(_is_traced(value) for _, value in flattened(state)):
+        if isinstance(state, Mapping) and any(_is_typed(value) for _, value in flattened(state)):
             commands = self._law(self._traced_vector(state))
-            return {
-                name: Scalar(commands[at]) if at.stop - at.start == 1 else commands[at] for name, at in places.items()
-            }
+            return {name: scalar_or_column(commands[at]) for name, at in places.items()}
         x = self._overlay.apply(self.x_ref.copy(), state)
         numbers = self.u_ref - self.K @ self._compiled_errors(np.concatenate([x, self.x_ref]))
         return {name: checks.plain(numbers[at]) for name, at in places.items()}
@@ -322,7 +321,7 @@ def _warn_of_drift(drift: Array, owners: list[str]) -> None:
         )
 
 
-def _is_traced(value: object) -> bool:
+def _is_typed(value: object) -> bool:
     return isinstance(value, Value) or (isinstance(value, np.ndarray) and value.dtype == object)
 
 

@@ -112,7 +112,7 @@ class MultirotorController(Controller):
         gravity = np.asarray((world.get_field(GravityField) or GravityField()).value_at_sym(start, 0.0))
         if not gravity.any():
             raise ValueError("a MultirotorController needs a world with gravity")
-        self._weight, up = float(np.linalg.norm(gravity)), -gravity / np.linalg.norm(gravity)
+        self._gravity, up = float(np.linalg.norm(gravity)), -gravity / np.linalg.norm(gravity)
         left = checks.direction(np.cross(up, np.eye(3)[int(abs(up[0]) > 0.9)]), "left")
         self._level = np.array([np.cross(left, up), left, up])
 
@@ -139,7 +139,7 @@ class MultirotorController(Controller):
         if np.linalg.matrix_rank(accelerations, 1e-9 * np.abs(accelerations).max()) < 4:
             raise ValueError(f"the rotors of {craft!r} cannot set its thrust, roll, pitch and yaw independently")
         self._mixer: Array = np.linalg.pinv(accelerations)
-        if self._mixer[:, 0].min() <= 0 or self._mixer[:, 0].max() * self._weight >= 1:
+        if self._mixer[:, 0].min() <= 0 or self._mixer[:, 0].max() * self._gravity >= 1:
             raise ValueError(f"the rotors of {craft!r} cannot hold its weight in balance")
         self._lag = max(rotor.time_constant for rotor in rotors)
 
@@ -151,12 +151,12 @@ class MultirotorController(Controller):
         goal, leg = self._goal(state["position"], ctx.t)
         vector, up = _vector, Vec3[WorldFrame](self._level[2])
         away, slope = vector(goal.position) - state["position"], sin(self.max_tilt) / cos(self.max_tilt)
-        stoppable = sqrt(2.0 * _BRAKING * self._weight * slope * maximum(away.norm(), 1e-6))
+        stoppable = sqrt(2.0 * _BRAKING * self._gravity * slope * maximum(away.norm(), 1e-6))
         wanted = _at_most(away * position_gain, minimum(self.max_speed, stoppable)) + vector(goal.velocity)
         lacking = wanted - state["velocity"]
         pull = lacking * velocity_gain + self.integral + vector(goal.acceleration)
 
-        lift = clip(pull.dot(up), -0.7 * self._weight, self._weight) + self._weight
+        lift = clip(pull.dot(up), -0.7 * self._gravity, self._gravity) + self._gravity
         thrust = _at_most(pull - up * pull.dot(up), lift * slope) + up * lift
         turn: Quat = state["orientation"]
         tilting, yawing = self._attitude_errors(turn.conjugate().to_rotmat(), thrust.normalize())
@@ -167,9 +167,11 @@ class MultirotorController(Controller):
         shares = self._mix(maximum(thrust.dot(turn.apply(axis)), 0.0), tilt, yaw)
 
         # The integral sees only small errors, so that a long way to go does not wind it up.
-        gained = _at_most(lacking, 0.05 * self._weight / velocity_gain) * (velocity_gain * position_gain * 0.5 * ctx.dt)
+        gained = _at_most(lacking, 0.05 * self._gravity / velocity_gain) * (
+            velocity_gain * position_gain * 0.5 * ctx.dt
+        )
         commands = {name: sqrt(share) * top for (name, top), share in zip(self._rotors, shares, strict=True)}
-        return commands, {"leg": leg, "integral": _at_most(self.integral + gained, 0.5 * self._weight)}
+        return commands, {"leg": leg, "integral": _at_most(self.integral + gained, 0.5 * self._gravity)}
 
     def _goal(self, position: Vec3, t: Scalar) -> tuple[TrajectorySample, Scalar]:
         """Where it should be, and the next number of its waypoint."""

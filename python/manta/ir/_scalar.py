@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._base.blame import user_line
 from .._core import Binary, Node, Unary
-from ._value import Number, Tagged, Value
+from ._value import Column, Number, Tagged, Value
 
 ScalarLike: TypeAlias = Union["Scalar", float]
 
@@ -29,6 +29,11 @@ def as_number(value: object) -> Number | None:
 def scalar(number: Number) -> "Scalar":
     """Wraps a number."""
     return Scalar._of((number,))
+
+
+def scalar_or_column(numbers: Column) -> Any:
+    """A column as users get it: a Scalar if it has one number."""
+    return Scalar(numbers) if numbers.size == 1 else numbers
 
 
 def _operator(op: Binary, *, swapped: bool = False) -> Callable[["Scalar", ScalarLike], "Scalar"]:

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._base.checks import Array
+from ._scalar import scalar_or_column
 from ._value import Column, Value, active_graph, column, like, numbers_of
 from .frames import _require_same, _Tag, _tag
 from .math import clip, where
@@ -83,7 +84,7 @@ class Manifold(ABC):
     def ir_zero(self, *, default_frame: _Tag | None = None) -> Any:
         """Returns the origin as a typed constant. `default_frame` tags a vector whose manifold has no frame."""
         origin = _column(self.default_value(), "the default value", self.ambient_dim)
-        return Scalar(origin) if self.ambient_dim == 1 else origin
+        return scalar_or_column(origin)
 
     def ir_add(self, value: Any, delta_mx: Column, *, default_frame: _Tag | None = None) -> Any:
         """Returns `value` ⊞ δ, where `value` is typed and the tangent vector δ is the column `delta_mx`."""

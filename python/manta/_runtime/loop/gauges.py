@@ -10,6 +10,7 @@ from ..._base.blame import blaming
 from ..._base.tables import Named
 from ..._compiler import Model
 from ...ir import Graph, Scalar
+from ...ir._scalar import scalar_or_column
 from ...ir._value import Number, column, flatten, numbers_of
 from .tracing import TracedController, typed_readings, typed_state, typed_value
 
@@ -71,9 +72,9 @@ class Gauges:
             whole = [*controller.parameters, *memory]
             own = ((name, span, space) for name, (span, space, bounds) in controller.variables.items() if not bounds)
             states = {name: typed_value(space, whole[span]) for name, span, space in own}
-        inputs = {name: column(commands[span]) for name, span in truth.input_spans.items()}
+        inputs = {name: scalar_or_column(column(commands[span])) for name, span in truth.input_spans.items()}
         ctx = RunContext(
-            Named("input", {name: Scalar(x) if x.size == 1 else x for name, x in inputs.items()}, truth.kinds),
+            Named("input", inputs, truth.kinds),
             typed_readings(truth, readings),
             Named("State of the controller", states),
             typed_state(self.filter, seen) if self.filter else None,

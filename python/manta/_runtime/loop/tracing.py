@@ -17,6 +17,7 @@ from ...control._block import HOST, RecurrenceBlock
 from ...control._controller import ControlContext, Controller
 from ...control._lqr import LQR
 from ...ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
+from ...ir._scalar import scalar_or_column
 from ...ir._value import Number, column, flatten, like, numbers_of
 
 StateFunction: TypeAlias = Callable[[Any, Scalar], Any]
@@ -200,5 +201,5 @@ def typed_readings(model: Model, readings: list[Number]) -> Named[Any]:
         if kind is not None and all(tags):
             typed[name] = kind._of(readings[span], *(getattr(frames, str(tag)) for tag in tags))
         else:
-            typed[name] = Scalar(numbers) if numbers.size == 1 else numbers
+            typed[name] = scalar_or_column(numbers)
     return Named("output", typed, model.kinds)

@@ -4,14 +4,14 @@ import math
 import re
 import sys
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ... import _core
 from ..._base import checks
 from ..._base.checks import Array
 from ..._base.poses import pose_matrix
+from ...ir import from_euler
 from ...parts._structure.mass import inertia_tensor
 
 _NUMBER = re.compile(r"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[+-]?+\d++)?+|inf(?:inity)?+)", re.ASCII | re.IGNORECASE)
@@ -137,12 +137,9 @@ class Element:
             if not (length := math.hypot(scalar, *vector)):
                 raise ValueError(f"{self._place(path, 'quat_xyzw')} must not be zero")
             return [number / length for number in (scalar, *vector)]
-        orientation: list[float] = [1.0, 0.0, 0.0, 0.0]
-        for axis, angle in enumerate(self.numbers(path, "rpy", "0 0 0", count=3)):
-            if angle:
-                turn = [math.cos(angle / 2), *(math.sin(angle / 2) * (axis == index) for index in range(3))]
-                orientation = cast("list[float]", _core.quaternion_product(turn, orientation))
-        return orientation
+        angles = self.numbers(path, "rpy", "0 0 0", count=3)
+        # Most origins have no turn, and a large file has thousands.
+        return from_euler(*angles).tolist() if any(angles) else [1.0, 0.0, 0.0, 0.0]
 
     def _place(self, path: str, attribute: str) -> str:
         return f"{self._label}: <{path.rpartition('/')[2] or self._tag}> {attribute}"

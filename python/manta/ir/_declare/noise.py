@@ -23,6 +23,8 @@ Level: TypeAlias = float | tuple[float, ...]
 """A σ or a density: one number for all axes, or one for each if they differ. So it is true unless all are zero."""
 
 LEVELS = ("sigma", "density", "initial_sigma")
+# The pairs of settings of which a channel may have only one.
+EXCLUSIVE = (("sigma", "density"), ("initial_sigma", "stationary"))
 
 
 class NoiseInput(NamedTuple):
@@ -242,7 +244,7 @@ def _is_live(owner: object, keyword: str, value: object) -> bool:
 
 
 def _refuse_both(settings: Mapping[str, object], owner: str, prefix: str) -> None:
-    for first, second in (("sigma", "density"), ("initial_sigma", "stationary")):
+    for first, second in EXCLUSIVE:
         if settings.get(first) and settings.get(second):
             raise ValueError(f"{owner}: give {prefix}{first} or {prefix}{second}, not both")
 
