@@ -231,3 +231,12 @@ def test_the_habits_of_other_libraries_get_a_hint(attempt, error, hint):
 def test_the_hints_for_work_by_component_hold():
     close(Vec3[A](u.mx * v.mx), U * V)
     close(Vec3[A](abs(u.mx)), np.abs(U))
+
+
+def test_plain_data_in_place_of_a_typed_value_is_told_what_to_write():
+    swap, vector = np.eye(3)[::-1], Vec3[A](1, 2, 3)
+    with pytest.raises(TypeError, match=r"Vec3\[F\]\(matrix @ v.mx\)"):
+        swap @ vector
+    assert np.array_equal(Vec3[A](swap @ vector.mx), (3, 2, 1))
+    with pytest.raises(TypeError, match=r"Vec3\[CraftFrame\]\(\.\.\.\)"):
+        Quat[A, B](1, 0, 0, 0).apply((0, 0, 1))

@@ -117,6 +117,9 @@ class Vec3(_Linear, metaclass=_Vec3Type):
     def __matmul__(self, other: object) -> NoReturn:
         raise TypeError("a Vec3 has no @: write a.dot(b), or m.transpose() @ v")
 
+    def __rmatmul__(self, other: object) -> NoReturn:
+        raise TypeError("a plain matrix has no frames, so it cannot multiply a Vec3: write Vec3[F](matrix @ v.mx)")
+
     def dot(self, other: "Vec3") -> Scalar:
         """Returns the scalar product with a vector of the same frame."""
         self._require_like("Vec3.dot", other)
@@ -260,7 +263,8 @@ class Quat(_BetweenFrames, metaclass=_QuatType):
     def apply(self, vec: Vec3) -> Vec3:
         """Rotates a vector. A `Quat[A, B]` takes a `Vec3[B]`, and returns the same vector as a `Vec3[A]`."""
         if not isinstance(vec, Vec3):
-            raise TypeError(f"Quat.apply needs a Vec3, not {type(vec).__name__}")
+            hint = f"make one with {Vec3[self.to_frame]}(...)"
+            raise TypeError(f"Quat.apply needs a Vec3, not {type(vec).__name__}; {hint}")
         _require_same("Quat.apply", self.to_frame, vec.frame)
         if not hasattr(self, "_turn"):
             return self.to_rotmat() @ vec
