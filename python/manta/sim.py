@@ -188,12 +188,12 @@ class Sim(Runtime):
 
     @yielding_property
     def driver(self) -> NoiseDriver | None:
-        """The source of the noise, or None if there is no noise. It is read-only; `attach_driver` changes it."""
+        """A read-only attribute: the source of the noise, or None if there is none. `attach_driver` changes it."""
         return self._present_driver()
 
     @yielding_property
     def crafts(self) -> tuple[Craft, ...]:
-        """The crafts that the simulator was built from, in the world's order. It is read-only.
+        """A read-only attribute: the crafts that the simulator was built from, in the world's order.
 
         They are the world's own objects, and editing them does not change the simulator. A pickle holds no crafts, so
         an unpickled simulator raises an `AttributeError`.
