@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flight.rig import SITE, load, on_site, standard_air
-from manta import Event, ModelWarning, MonteCarlo, Sim, World, vehicles
+from manta import EKF, Event, ModelWarning, MonteCarlo, Sim, World, vehicles
 from manta.couplings import Weld
 from manta.fields import FluidField
 from manta.parts import Fins, LiquidEngine, NoseCone, Parachute, Rail, SolidMotor, Tank, Transition, static_margin
@@ -127,6 +127,19 @@ def test_a_weak_motor_leaves_the_rocket_on_its_rail():
     weak = motor(thrust_curve=[(0.1, 30.0), (0.2, 0.0)], propellant_mass=0.0)
     flight = Sim(world_of(craft_of(weak, Rail("rail")), gravity())).run(30, dt=0.01)
     assert 0 < flight["position"][:, 2].max() - flight["position"][-1, 2] < 2e-3
+
+
+@pytest.mark.parametrize("wait", [0.0, 0.3])
+def test_a_filter_that_believes_the_rocket_slides_back_still_leaves_the_rail(wait):
+    start = SITE.start_at(pitch=1.5, axes="ned", body="rocket")
+    rocket = vehicles.rocket(feet=False)
+    next(part for part in rocket.parts if part.name == "motor").ignition_delay = wait
+    ekf = EKF(world := on_site(rocket, **start, ignite=1.0))
+    ekf.reset({"velocity": (0, 0, -0.2)})
+    flight = Sim(world, seed=1).run(2, dt=0.01, estimator=ekf)
+    assert flight["position"][-1, 2] > 100
+    assert np.abs(flight.error("velocity")).max() < 0.5
+    assert (np.abs(flight.error("position")[-1]) < 4 * flight.sigma["position"][-1]).all()
 
 
 def test_a_rail_turns_with_the_earth():

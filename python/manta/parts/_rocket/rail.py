@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, minimum, where
+from ...ir import PartFrame, Scalar, Vec3, WorldFrame, Wrench, maximum, minimum, where
 from ...ir._declare import Parameter, PartUpdate, State, Switch, TickContext
 from .._part import Part
 from .._surroundings import datum, ground_velocity
@@ -46,10 +46,12 @@ class Rail(Part):
         push = Vec3[PartFrame](carried.x * across, carried.y * across, resting * along)
 
         # While it is held, the little that the rail gives shows which way the other loads pull.
-        pressing = (resting - to_part(ctx.acceleration[WorldFrame]).z) * _HEAVINESS
+        gaining = to_part(ctx.acceleration[WorldFrame]).z - resting
+        # A filter's estimate of the speed may be negative under full thrust, which must not hold the craft again.
+        forward = maximum(speed + _SLIPPING, gaining * _STOPPING)
         ahead = Scalar.coerce(self.length) - self.travel
-        value = where(is_held, pressing + _SLIPPING, where(is_on, minimum(ahead, speed + _SLIPPING), 1.0))
-        following = where(is_held, _SLIDING, where(ahead <= speed + _SLIPPING, _FREE, _HELD))
+        value = where(is_held, _SLIPPING - gaining * _HEAVINESS, where(is_on, minimum(ahead, forward), 1.0))
+        following = where(is_held, _SLIDING, where(ahead <= forward, _FREE, _HELD))
         return PartUpdate(
             Wrench(push, Vec3[PartFrame](0.0, 0.0, 0.0)),
             new_state={"stage": where(value <= 0.0, following, self.stage)},
