@@ -1,6 +1,6 @@
 """A thousand quadcopters climb to a circle in gusty wind, each with its own start, mass, rotors, noise and EKF.
 
-python examples/quadcopter_study.py [folder for the plot]
+python examples/quadcopter_study.py [folder for the plot and the 3-D pages]
 """
 
 import sys
@@ -83,6 +83,9 @@ def main(folder: Path, runs: int = 1000) -> None:
     error = np.sqrt(np.mean(np.sum(flight.error("position")[flight.times > SETTLED] ** 2, axis=1)))
     print(f"Replayed, its settled position estimate is off by {100 * error:.1f} cm RMS.")
     plot(result, worst, flight, folder / "quadcopter_study.png")
+    cloud = result.view(folder / "quadcopter_study.html", metric="settled miss (m)")
+    print(f"To see the runs in 3-D, open {cloud.url}")
+    print(f"To watch the worst one fly, open {flight.view(folder / 'quadcopter_flight.html').url}")
 
 
 def plot(result: MonteCarloResult, worst: int, flight: Trajectory, file: Path) -> None:

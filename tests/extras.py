@@ -40,6 +40,20 @@ def plot_a_trajectory():
     assert_draws(falling_stone().replay(0, seed=1).plot())
 
 
+def assert_saves_a_page(viewed):
+    with tempfile.TemporaryDirectory() as folder:
+        viewed.view(page := Path(folder, "page.html"))
+        assert "stone" in page.read_text("utf-8").rpartition('class="caption"')[2]
+
+
+def view_a_study():
+    assert_saves_a_page(falling_stone().run(4, seed=1))
+
+
+def view_a_trajectory():
+    assert_saves_a_page(falling_stone().replay(0, seed=1))
+
+
 def tabulate_a_study():
     assert falling_stone().run(4, seed=1).to_pandas()["drop"].round(9).tolist() == [5.0] * 4
 
@@ -101,6 +115,7 @@ IMPORTED_BY_MANTA = {
     "pandas": [tabulate_a_study, tabulate_a_trajectory],
     "plot": [plot_a_study, plot_a_trajectory],
     "spice": [name_a_spice_frame],
+    "view": [view_a_study, view_a_trajectory],
 }
 USES = IMPORTED_BY_MANTA | {"cluster": [study_on_a_cluster]}
 

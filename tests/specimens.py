@@ -100,6 +100,7 @@ def runtimes():
     yield from (prior, window, fit := manta.Fit(world, {"body.mass": prior}), fitted := fit.solve(window))
     yield fitted.score(window)
     yield from (loop := realtime.Loop(sim, rate=1000), report := loop.run(0.001), report.compute, loop.latest())
+    yield manta.Viewer("http://127.0.0.1:8080/", [])
     yield from (read := manipulator.URDFToSerialManipulator(URDF), read.dynamics, read.serial_manipulator)
 
 

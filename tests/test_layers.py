@@ -12,8 +12,9 @@ import manta
 
 PACKAGE = Path(manta.__file__).parent
 # Lowest first.
-LAYERS = """_core _base ir _geo fields parts daveml craft couplings world planets _compiler control checkpoint _runtime
-    estimation sim vehicles montecarlo gym logs fit realtime frames manipulator _export _cli __main__""".split()  # noqa: SIM905
+LAYERS = """_core _base ir _geo fields parts daveml craft couplings world planets _view _compiler control checkpoint
+    _runtime estimation sim vehicles montecarlo gym logs fit realtime frames manipulator _export _cli
+    __main__""".split()  # noqa: SIM905
 # Classes whose public methods give each other, with the modules that serve those methods.
 CIRCLES = {
     "estimation": "_align _arguments _horizon _replay ekf observability",

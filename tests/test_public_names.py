@@ -21,7 +21,7 @@ IR = {
 }
 PUBLIC = {
     "manta": """World Craft Sim EKF NoiseDriver SimulationError FilterError ModelWarning SlotSet POSE TWIST ALL Planet
-        Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Madgwick Mahony
+        Coupling TargetNumpy LQR PID Controller RecurrenceBlock MonteCarlo BatchSim Trajectory Viewer Madgwick Mahony
         IMUIntegrator Fit Prior Window control couplings estimation fields fit frames ir manipulator montecarlo parts
         planets daveml trim vehicles logs
         TargetCpp realtime Event EventRecord""",
@@ -182,7 +182,7 @@ MEMBERS = {
     "BatchSim": "diverged input_names n reading reset set_parameters set_x spec step step_n times x",
     "MonteCarlo": "replay run sensitivity",
     "MonteCarloResult": """complete end_time events final final_estimate history metrics nees percentile plot
-        probability runs scatter seed status summary times to_pandas varied""",
+        probability runs scatter seed status summary times to_pandas varied view""",
     "ArticulatedJoint": "armature axis damping dry_friction effort kd kp limits mode rate spring_rest spring_stiffness",
     "BBoxCamera": "bbox_sigma",
     "Barometer": """delay outage pressure pressure_noise pressure_noise_density pressure_noise_sigma pressure_offset
@@ -229,7 +229,7 @@ MEMBERS = {
     "ArduPilotLink": "close home port set_rc",
     "BetaflightLink": "close port set_rc",
     "Durations": "max p50 p99 recent",
-    "Loop": "command latest report run running start stop",
+    "Loop": "command latest report run running start stop view",
     "PX4Link": "close port set_rc",
     "Servo": "high low name neutral pulses",
     "Snapshot": "estimate readings state time",
@@ -237,7 +237,7 @@ MEMBERS = {
         trajectory""",
     "UdpLink": "close port",
     "Trajectory": """error estimate events innovations inputs keys log_likelihood nis plot readings readmitted rejected
-        sigma skipped times to_pandas""",
+        sigma skipped times to_pandas view""",
     "Log": "delays flights inputs mounts parameters readings reference site",
     "NoiseDriver": "reset run seed",
     "Sim": """attach_driver checkpoint crafts derivatives driver initial_state input_names linearize outputs reading
@@ -315,6 +315,7 @@ MEMBERS = {
     "Sensor": "delay outage rate report",
     "Spinner": """axis battery command efficiency fails_at max_speed motor_efficiency reversible rotor_inertia speed
         speed_cmd spin throttle time_constant""",
+    "Viewer": "close notes url wait",
     "World": """add_coupling add_craft add_field add_planet couplings crafts fields finalize get_field
         get_or_create_field integrator name planets""",
 }

@@ -14,6 +14,7 @@ from ._base.blame import ModelWarning
 from ._core import VERSION as _VERSION
 from ._core import FilterError, SimulationError
 from ._runtime import Event, EventRecord, TargetNumpy, Trajectory
+from ._view import Viewer
 from .control import LQR, PID, Controller, RecurrenceBlock, trim
 from .couplings import Coupling
 from .craft import Craft
@@ -86,6 +87,7 @@ __all__ = [
     "TargetCpp",
     "TargetNumpy",
     "Trajectory",
+    "Viewer",
     "Window",
     "World",
     "control",

@@ -306,6 +306,7 @@ class Sim(Runtime):
         trajectory = columns.trajectory(times, rows, estimated)
         is_new = dict(zip(columns.outputs, fresh.reshape(len(times), len(columns.outputs)).T, strict=True))
         trajectory._signals = Signals(self.spec._names, self.input_names, is_new)
+        trajectory._sketch = model.sketch
         trajectory.events = event_records(watched, self.spec._sizes, findings)
         return trajectory
 

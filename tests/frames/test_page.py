@@ -1,12 +1,11 @@
 """The graph page, as a browser shows it. The tests of its layout leave a screenshot in their temporary folder."""
 
 import itertools
-import shutil
 
 import numpy as np
 import pytest
 
-from frames.browser import Browser
+from browser import chromium
 from frames.moving_trees import hang
 from manta.frames import Button, Frame, FrameContainer, PrescribedFrameToFrame
 
@@ -23,15 +22,8 @@ class Hinge(PrescribedFrameToFrame):
 
 @pytest.fixture(scope="module")
 def browser(tmp_path_factory):
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if program is None:
-        pytest.skip("there is no Chromium on the PATH")
-    browser = Browser(program, tmp_path_factory.mktemp("profile"))
-    try:
-        browser.open_tab()
-        yield browser
-    finally:
-        browser.close()
+    with chromium(tmp_path_factory.mktemp("profile")) as opened:
+        yield opened
 
 
 def rover():
@@ -58,7 +50,7 @@ def pattern(values):
 
 def test_coloring_by_type(browser):
     with rover().show_frames_graph(port=0, label_map={"mast": "M", 0: "origin"}) as server:
-        browser.open(server.url)
+        browser.open(server.url, ".frame")
         assert browser.evaluate("document.title") == "Frame layer"
         assert browser.each(".name") == ["world", "body", "mast", "camera", "wheel"]
         assert browser.each(".label") == ["origin", "1", "M", "3", "4"]
@@ -79,7 +71,7 @@ def test_coloring_by_type(browser):
 
 def test_coloring_by_valency(browser):
     with rover().show_frames_graph(port=0, coloring="valency") as server:
-        browser.open(server.url)
+        browser.open(server.url, ".frame")
         fills = browser.each(".frame rect", FILL)
         assert pattern(fills) == "abcaa"
         assert browser.each("#legend li") == ["1 edge", "2 edges", "3 edges"]
@@ -91,10 +83,10 @@ def test_the_page_follows_frames_and_chains_as_they_come_and_go(browser):
     world, body, _, camera, wheel = container.frames()
     chains = [wheel.frame_to_frame(camera), world.oriented_frame_to_frame(camera), body.frame_to_frame(body)]
     with container.show_frames_graph(port=0) as server:
-        browser.open(server.url)
+        browser.open(server.url, ".frame")
         assert browser.each(".chain") == []
     with container.show_frames_graph(port=0, chains=True) as server:
-        browser.open(server.url)
+        browser.open(server.url, ".frame")
         assert pattern(browser.each(".chain", STROKE)) == "abb"
         assert min(browser.each(".chain", "e.getTotalLength()")) > 20
         del chains[1:]
@@ -110,7 +102,7 @@ def test_a_button_fires_its_callback_and_shows_a_failure(browser, caplog):
     container = rover()
     buttons = [Button("Fail", lambda: 1 / 0), Button("Grow", lambda: hang("twig", container.root()))]
     with container.show_frames_graph(port=0, buttons=buttons) as server:
-        browser.open(server.url)
+        browser.open(server.url, ".frame")
         assert browser.each("button") == ["Fail", "Grow"]
         browser.click("button:first-child")
         browser.wait_for("document.getElementById('status').textContent == 'ZeroDivisionError: division by zero'")
@@ -125,7 +117,7 @@ def test_html_stays_text(browser):
     container = FrameContainer(html)
     PrescribedFrameToFrame(container.root(), type(html, (Frame,), {})("child", container))
     with container.show_frames_graph(port=0, title=html, label_map={1: html}, buttons=[Button(html, print)]) as server:
-        browser.open(server.url)
+        browser.open(server.url, ".frame")
         assert browser.each("title:not(svg *), h1, button, .frame:first-child .name") == [html] * 4
         assert browser.each(".label")[1] == browser.each("#legend li")[1] == html
         assert browser.each("img, b") == []
@@ -136,7 +128,7 @@ def test_every_frame_is_readable_without_scrolling(browser, make, count, tmp_pat
     container = make()
     _alive = container.frames()[-1].frame_to_frame(container.frames()[3])
     with container.show_frames_graph(port=0, chains=True, buttons=[Button("Step", print)]) as server:
-        browser.open(server.url)
+        browser.open(server.url, ".frame")
         browser.screenshot(tmp_path / f"{count}_frames.png")
         boxes = browser.each(".frame", "e.getBoundingClientRect().toJSON()")
         assert len(boxes) == count

@@ -32,6 +32,7 @@ from support import NO_LOAD, Circle
 
 X, Z, ONES, UNTURNED = (1.0, 0.0, 0.0), (0.0, 0.0, 1.0), (1.0, 1.0, 1.0), (1.0, 0.0, 0.0, 0.0)
 U, MASS, GPS = {"throttle": 1.0}, ["body.mass"], ["gps.position"]
+PLAYING, SERVING = {"speed": 2.0, "between": (0.0, 9.0)}, {"host": "127.0.0.1", "port": 0, "launch_client": False}
 STATE = {"c": {"position": X, "orientation": UNTURNED}}
 
 
@@ -284,6 +285,7 @@ SIMULATION = [
     lambda s: call(s.trajectory.__getitem__, "c.position"),
     lambda s: call(s.trajectory.error, "position"),
     lambda s: call(s.trajectory.plot, "position", errors=True),
+    lambda s: call(s.trajectory.view, "flight.html", follow="c", **PLAYING, **SERVING),
     lambda s: call(manta.TargetCpp, s.pid, "export", class_name="Loop", basename="loop", namespace="a::b"),
 ]
 
@@ -368,6 +370,7 @@ STUDIES = [
     lambda s: call(manta.MonteCarlo, s.world, dt=0.01, duration=0.03, sampling="sobol", initial_error=False),
     lambda s: call(s.spread.sensitivity, "top", 4, seed=0, confidence=0.9, threads=1, executor=None),
     lambda s: call(s.result.plot, "top"),
+    lambda s: call(s.result.view, "cloud.html", metric="top", **PLAYING, **SERVING),
     lambda s: call(s.result.probability, np.array([True, False]), 0.9),
     lambda s: call(s.result.percentile, "top", 50, 0.9),
     lambda s: call(s.result.percentile, np.ones(2), 50),
@@ -474,6 +477,7 @@ REALTIME = [
     lambda s: call(s.loop.run, 0.002),
     lambda s: call(s.loop.start, 0.002),
     lambda s: call(s.loop.command, U),
+    lambda s: call(s.loop.view, follow="c", **SERVING),
     lambda s: call(realtime.pace, 1000.0, 0.002),
 ]
 

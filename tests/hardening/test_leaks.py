@@ -5,7 +5,9 @@
 
 import ctypes
 import gc
+import os
 import sys
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from hardening.confinement import IN_FULL, confined, machine_code, memory, needs
 from manta import EKF, PID, BatchSim, MonteCarlo, Sim
 from manta.manipulator import ManipulatorDynamics
 from manta.parts import PositionSensor, Thruster
+from manta.realtime import Loop
 from support import world_of
 
 pytestmark = needs_linux
@@ -116,3 +119,31 @@ def test_dropped_models_leave_nothing_behind(backend, monkeypatch):
         assert left.python_blocks < held.python_blocks, name
         assert left.heap < HEAP_SLACK, name
         assert left.resident < RESIDENT_SLACK, name
+
+
+def growth_of_viewers(folder):
+    """The threads, the open files and sockets, and Python's blocks that are left by the later of many viewers."""
+
+    def view_all():
+        sim = Sim(world(0))
+        flight = sim.run(0.02, dt=0.01)
+        flight.view(folder / "flight.html")
+        MonteCarlo(world(0), dt=0.01, duration=0.02).run(2, seed=0, threads=1).view(folder / "cloud.html")
+        with flight.view(launch_client=False), Loop(sim, rate=100).view(launch_client=False):
+            return held()
+
+    def held():
+        gc.collect()
+        return np.array([threading.active_count(), len(os.listdir("/proc/self/fd")), sys.getallocatedblocks()])
+
+    view_all()
+    before = held()
+    holding = [view_all() for _ in range(ROUNDS // 10)][-1]
+    return held() - before, holding - held()
+
+
+def test_closed_viewers_leave_no_thread_socket_or_scene_behind(tmp_path):
+    left, held = confined(growth_of_viewers, tmp_path, method="spawn")
+    assert left[:2].tolist() == [0, 0]
+    assert (held > 0).all()
+    assert left[2] < held[2]

@@ -211,6 +211,11 @@ def rate_of_a_paced_loop():
     return partial(Loop, Sim(drone_world()), rate=2e9)
 
 
+@limit("speed is out of bounds")
+def speed_of_a_view():
+    return partial(Sim(drone_world()).run(0.1, dt=0.1).view, "flight.html", speed=1e13)
+
+
 @limit("at most 16 channels")
 def channels_of_px4():
     return partial(PX4Link, motors=["throttle"] * 17, port=0)

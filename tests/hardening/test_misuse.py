@@ -30,7 +30,7 @@ HOOKS = """update effort contribute_at_sym compute_wrenches_sym register_disturb
 NOT_MADE_BY_USERS = """Checkpoint ControlContext Durations FitResult GraphServer MonteCarloResult NEESReport Snapshot
     ObservabilityReport SigmaHorizonReport SynthesizedNoise TickContext TimingReport Trajectory UpdateResult EventRecord
     AirData Geodetic LocalState Model Trim ArticulatedJoint DeclarationHost EdgeFrameToFrame FrameError Score
-    Estimate Sensitivity Spinner"""
+    Estimate Sensitivity Viewer Spinner"""
 
 
 @pytest.fixture(autouse=True)

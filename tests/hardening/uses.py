@@ -18,6 +18,7 @@ from manta import (
     Prior,
     RecurrenceBlock,
     Sim,
+    Viewer,
     Window,
     World,
     fields,
@@ -207,8 +208,8 @@ def _(options: frames.FrameDumpOptions):
     frames.FrameContainer("root").root().dump_frame_tree(options=options)
 
 
-@use.register
-def _(server: frames.GraphServer):
+@use.register(frames.GraphServer | Viewer)
+def _(server):
     server.close()
 
 

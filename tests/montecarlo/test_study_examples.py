@@ -17,6 +17,8 @@ def test_every_quadcopter_follows_its_circle(tmp_path, capsys):
     assert figure(r"settled miss .* (\S+) \(\d+\)\n", printed) < 1.0
     assert figure(r"off by (\S+) cm", printed) < 20
     assert (tmp_path / "quadcopter_study.png").read_bytes().startswith(b"\x89PNG")
+    assert "The paths of 24 " in (tmp_path / "quadcopter_study.html").read_text("utf-8")
+    assert "estimate and 3σ" in (tmp_path / "quadcopter_flight.html").read_text("utf-8")
 
 
 def test_every_rocket_comes_down_at_its_terminal_speed(tmp_path, capsys):

@@ -5,7 +5,9 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
+import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -143,3 +145,16 @@ def test_bad_input_gives_a_message(arguments, message, tmp_path, monkeypatch, ca
     (tmp_path / "own.py").write_text(OWN_VEHICLE)
     assert main(["sitl", "--port", "0", *arguments.split()]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_it_serves_a_view_until_it_ends(monkeypatch, capsys):
+    def look(loop, *_):
+        urls.append(re.search(r"Watch it at (http://127\.0\.0\.1:\d+/)", capsys.readouterr().out)[1])
+        with opener.open(urls[0], timeout=30) as page:
+            assert b"<title>Viser</title>" in page.read()
+
+    urls, opener = [], urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    monkeypatch.setattr(command, "_watch", look)
+    assert main(["sitl", "ardupilot", "--port", "0", "--view"]) == 0
+    assert "manta viewer" not in [thread.name for thread in threading.enumerate()]
+    assert len(urls) == 1

@@ -62,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=float, default=1.0, help="the most simulated seconds in a real one (1)")
     add("--duration", type=float, metavar="SECONDS", help="end after so much simulated time")
     add("--record", type=Path, metavar="FILE", help="write the motion and the inputs to a .csv or .npz file")
+    add("--view", action="store_true", help="serve a live 3-D view, on a free port of the host")
     add("--host", default="127.0.0.1", help="the address to bind (%(default)s)")
     add("--port", type=int, help="the first vehicle's port in place of the autopilot's own, or 0 for free ones")
     add("--timeout", type=float, metavar="SECONDS", help="fail if an autopilot falls silent for so long")
@@ -90,6 +91,9 @@ def _serve(arguments: argparse.Namespace) -> None:
             loop = _loop(sim, vehicles, links, arguments)
         except (TypeError, KeyError) as error:
             raise ValueError(f"--vehicle {arguments.vehicle}: {error.args[0]}") from None
+        if arguments.view:
+            viewer = stack.enter_context(loop.view(host=arguments.host, launch_client=False))
+            print(f"Watch it at {viewer.url}")
         if arguments.record:
             stack.callback(_save, loop, arguments.record)
         try:

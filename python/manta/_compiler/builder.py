@@ -10,6 +10,7 @@ from .. import _core
 from .._base import checks
 from .._base.blame import warn
 from .._base.checks import Array
+from .._view import sketch_of
 from ..ir import Graph, StateSpec
 from ..ir._declare import Slot
 from ..ir._value import Number
@@ -123,6 +124,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], held: list[Slot
         switches=[(each.owner, each.places) for each in switches],
         switching=traced.function(flow, switching) if switches else None,
         initial=initial,
+        sketch=sketch_of(world.name, world.placements, world.states, world.fields, world.planets, world.couplings),
         survey=Survey.of(world.planets, hosts),
         accelerometers=tuple(tracer.accelerometers),
         levelling=tape_of([*itertools.chain(*tracer.accelerometers.values())]) if tracer.accelerometers else None,

@@ -14,6 +14,7 @@ from .._base.blame import warn
 from .._base.checks import Array
 from .._base.names import NameTable, flattened, index_table
 from .._base.tables import split_columns
+from .._view import Sketch
 from ..ir import Manifold, StateSpec
 from ..ir.manifold import _flat, _point
 from .derivatives import Derivatives
@@ -125,6 +126,7 @@ class Model:
     switches: list[tuple[str, list[int]]]
     switching: _core.Tape | None = None
     kinematics: Kinematics | None = None
+    sketch: Sketch | None = None
     survey: Survey = field(default_factory=Survey)
     inertias: tuple[LiveInertia, ...] = ()
     step_limits: tuple[StepLimit, ...] = ()
@@ -300,6 +302,7 @@ class Model:
             "tick": self.tick.to_bytes(),
             "initial": self.initial,
             "kinematics": self.kinematics and self.kinematics.store(),
+            "sketch": self.sketch,
             "survey": self.survey.store(),
             "output_frames": self.output_frames,
             "inertias": [tuple(each) for each in self.inertias],
@@ -329,6 +332,7 @@ class Model:
             tick=tick,
             initial=stored["initial"],
             kinematics=kinematics,
+            sketch=stored.get("sketch"),
             survey=Survey.load(stored.get("survey", {})),
             output_frames=stored.get("output_frames", {}),
             inertias=tuple(LiveInertia(*each) for each in stored.get("inertias", ())),

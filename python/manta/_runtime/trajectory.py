@@ -1,5 +1,6 @@
 """The record of one run."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from .._base.optional import require
 from .._base.plotting import components, labelled, legend, panels, title, unit
 from .._base.tables import Named, evaluate_rows, flat_columns
 from .._compiler import load_manifold, manifold_tapes, store_manifold
+from .._view import Sketch, Viewer
 from ..ir import StateSpec
 from .events import EventRecord
 
@@ -38,6 +40,7 @@ class Trajectory:
     """
 
     _signals: Signals | None = None
+    _sketch: Sketch | None = None
     events: Mapping[str, EventRecord] = Named("event", {})
     readmitted: Mapping[str, int] = Named("sensor", {})
     innovations: Mapping[str, tuple[Array, Array, Array]] = Named("sensor", {})
@@ -150,6 +153,46 @@ class Trajectory:
             else:
                 self._draw_values(panel, name)
         return figure
+
+    def view(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        follow: str | bool = True,
+        speed: float | None = None,
+        between: tuple[float, float] | None = None,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        launch_client: bool = True,
+    ) -> Viewer:
+        """Plays the run in 3-D, in a browser or a notebook, or saves it as a page. It needs the `view` extra.
+
+        Each craft is drawn from its parts, with its path. An estimate is drawn as a ghost, inside an ellipsoid whose
+        semi-axes are three standard deviations of its position along the world's axes.
+
+        Args:
+            path: The `.html` file to write, which plays offline. Without one, the page is served, or in a notebook it
+                is shown as the result of the cell.
+            follow: The name of the craft that the camera follows. True is the first that is not fixed, and False shows
+                the whole flight from one place.
+            speed: The simulated seconds that play in a real one. By default it is 1, or else as much more as makes the
+                run play within a minute.
+            between: The first and the last time to show, in s. By default it shows all.
+            host: The address at which the page is served. By default only this machine can reach it.
+            port: The port on which the page is served. 0 takes any free one.
+            launch_client: Whether to open the served page in a browser.
+
+        Returns:
+            The viewer, which has the page's `url` and `notes` on what could not be drawn.
+
+        Raises:
+            ValueError: If no craft's position was recorded or estimated.
+        """
+        from .._view.flight import view_flight
+        from .._view.page import Outlet
+
+        outlet, tables = Outlet.checked(path, host, port, launch_client), (self._values, self.estimate, self.sigma)
+        return view_flight(self._sketch, self.times, tables, outlet, follow, speed, between)
 
     def _draw_values(self, panel: Any, name: str) -> None:
         shown = self.estimate[name] if name in list(self.estimate) else self._values[name]

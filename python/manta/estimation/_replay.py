@@ -64,6 +64,7 @@ def replay(
         rejected={name: ekf.rejected[name] - rejected[name] for name in sensed},
         skipped=skipped,
     )
+    result._sketch = ekf._model.sketch
     result.readmitted = Named("sensor", {name: ekf._readmissions()[name] - readmitted[name] for name in sensed})
     result.innovations, result.log_likelihood = Named("sensor", innovations), likelihood
     return result

@@ -1,5 +1,6 @@
 """What a study found."""
 
+import os
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from .._base.plotting import components, labelled, literal, panels
 from .._base.reports import aligned
 from .._base.tables import Named, flat_columns, split_columns
 from .._runtime.events import event_records
+from .._view import Sketch, Viewer
 from ..estimation._spread import square_root
 from ._bounds import Estimate, clopper_pearson, order_statistics, tail_of
 from ._rows import STATUSES, RowLayout, Tables
@@ -56,6 +58,8 @@ class MonteCarloResult:
             a run's end, and None if the study has no estimator.
         complete (bool): False if the result was loaded from a folder that lacks some of the runs that were asked for.
     """
+
+    _sketch: Sketch | None = None
 
     def __init__(
         self,
@@ -240,6 +244,49 @@ class MonteCarloResult:
         for (draw, label, values), panel in zip(drawings, axes, strict=True):
             draw(panel, literal(label), values)
         return figure
+
+    def view(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        metric: str | None = None,
+        speed: float | None = None,
+        between: tuple[float, float] | None = None,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        launch_client: bool = True,
+    ) -> Viewer:
+        """Shows the cloud of the runs' paths in 3-D, or saves it as a page. It needs the `view` extra.
+
+        It draws the paths of the first 200 runs, for each craft whose position the study recorded, and where the first
+        10,000 end. Several crafts share those numbers. Invalid runs are left out.
+
+        Args:
+            path: The `.html` file to write, which plays offline. Without one, the page is served, or in a notebook it
+                is shown as the result of the cell.
+            metric: The name of a metric that colours the runs. The runs with its least and greatest value are then
+                always drawn.
+            speed: The simulated seconds that play in a real one. By default it is 1, or else as much more as makes the
+                runs play within a minute.
+            between: The first and the last time of the paths, in s. By default they are whole.
+            host: The address at which the page is served. By default only this machine can reach it.
+            port: The port on which the page is served. 0 takes any free one.
+            launch_client: Whether to open the served page in a browser.
+
+        Returns:
+            The viewer, which has the page's `url` and `notes` on what could not be drawn.
+
+        Raises:
+            ValueError: If every craft is fixed, or no run is valid.
+        """
+        from .._view.cloud import Runs, view_cloud
+        from .._view.page import Outlet
+
+        outlet = Outlet.checked(path, host, port, launch_client)
+        name = None if metric is None else self.metrics._resolve(checks.instance(metric, "metric", str))
+        colouring = None if name is None else (name, self.metrics[name])
+        runs = Runs(self.times, self.history, self.final, self.end_time, self.status, colouring)
+        return view_cloud(self._sketch, runs, outlet, speed, between)
 
     def _draw_bands(self, panel: Any, label: str, values: Array) -> None:
         reached = np.isfinite(values).any(axis=0)

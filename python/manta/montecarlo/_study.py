@@ -142,7 +142,7 @@ class MonteCarlo:
             traced = trace_controller(feedback, model, estimator, timing.dt, live)
             for name in sources.keys() & {model.inputs[index].name for index in traced.inputs}:
                 raise ValueError(f"varying the input {name!r} would change nothing, since the controller commands it")
-        self._inertias = model.inertias
+        self._inertias, self._sketch = model.inertias, model.sketch
         if checks.flag(initial_error, "initial_error"):
             sources |= {name: error for name, error in start_errors(estimator, model).items() if name not in sources}
         self._variations = variations_of(sources, description, model, traced, estimator, is_sobol=is_sobol)
@@ -229,7 +229,9 @@ class MonteCarlo:
             if executor is not None:
                 campaign.run_on(executor, threads or 1)
             campaign.run_here(threads or available_threads())
-        return MonteCarloResult(layout, times, seed, tables, signals=self._everything.signals)
+        result = MonteCarloResult(layout, times, seed, tables, signals=self._everything.signals)
+        result._sketch = self._sketch
+        return result
 
     def _draws(self, seed: int, runs: Indices) -> Draws:
         return Draws(self._variations, self._inertias, runs, lambda variation: variation.values(seed, runs))
@@ -328,6 +330,7 @@ class MonteCarlo:
         times = np.append(times[times < row[0, 1]], row[0, 1])
         trajectory = self._everything.trajectory(times, row[0, head:][: len(times) * width].copy(), self._estimated)
         findings = self._layout.split(row[:, :head], 0)["events"][0].copy()
+        trajectory._sketch = self._sketch
         trajectory.events = event_records(self._layout.events, self._layout.final, findings)
         return trajectory
 
@@ -343,13 +346,14 @@ class MonteCarlo:
             "variations": self._variations,
             "inertias": [tuple(each) for each in self._inertias],
             "estimated": estimated,
+            "sketch": self._sketch,
         } | {key: asdict(vars(self)[f"_{key}"]) for key in _STORED_RECORDS}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         require_readable(stored.get("version"), "pickled MonteCarlo")
         self._native, self._variations, slots = unpacked(stored["study"]), stored["variations"], stored["estimated"]
         self._inertias = tuple(LiveInertia(*each) for each in stored.get("inertias", ()))
-        self._estimated = slots and load_spec(slots)
+        self._estimated, self._sketch = slots and load_spec(slots), stored.get("sketch")
         vars(self).update({f"_{key}": make(**stored[key]) for key, make in _STORED_RECORDS.items()})
 
     def __repr__(self) -> str:

@@ -22,6 +22,8 @@ from .._base.tables import Named, split_columns
 from .._compiler import sizes
 from .._runtime import loop as _loop
 from .._runtime.loop import AnyController, trace_controller
+from .._view import Moment, Viewer
+from .._view.viewer import Address
 from ..estimation import EKF
 from ..sim import Sim
 from ._channels import input_places
@@ -255,6 +257,8 @@ class Loop:
                 fields, log, error = run.finish()
                 fields |= {name: Durations(*fields[name]) for name in ("lateness", "compute")}
                 trajectory = log and self._columns.trajectory(*log, self._ekf.spec if self._ekf else None)
+                if trajectory is not None:
+                    trajectory._sketch = self._sim._model.sketch
                 self.report = TimingReport(rate=self._options.rate, trajectory=trajectory, **fields)
                 self._keep_for_next_step(dict(run.unheard()))
                 if error is not None:
@@ -291,16 +295,57 @@ class Loop:
             if self._links:
                 self._status()
             numbers = self._resting_numbers() if self._run is None else self._run.latest()
-        model, ekf = self._sim._model, self._ekf
+        state, readings, estimate = self._named(numbers)
+        return Snapshot(
+            float(numbers[0]),
+            nested((name, checks.plain(values)) for name, values in state.items()),
+            Named("output", {name: checks.reading(x) for name, x in readings.items()}),
+            self._ekf.spec.to_nested(estimate) if self._ekf else None,
+        )
+
+    def _named(self, numbers: Array) -> tuple[dict[str, Array], dict[str, Array], Array]:
+        """The states and inputs, the readings and the estimator's vector, among the `numbers` that a loop publishes."""
+        model = self._sim._model
         own, outputs = model.spec._sizes | sizes(model.inputs), sizes(model.outputs)
         state, readings, estimate = np.split(numbers[2:], np.cumsum([sum(own.values()), sum(outputs.values())]))
         published = split_columns(readings, outputs) if numbers[1] else {}
-        return Snapshot(
-            float(numbers[0]),
-            nested((name, checks.plain(values)) for name, values in split_columns(state, own).items()),
-            Named("output", {name: checks.reading(x) for name, x in published.items()}),
-            ekf.spec.to_nested(estimate[ekf._places]) if ekf else None,
-        )
+        return split_columns(state, own), published, estimate[self._ekf._places] if self._ekf else estimate
+
+    def view(
+        self, *, follow: str | bool = True, host: str = "127.0.0.1", port: int = 0, launch_client: bool = True
+    ) -> Viewer:
+        """Shows the loop's state in 3-D as it runs, in a browser or a notebook. It needs the `view` extra.
+
+        Call it before or during a run. A Python thread reads what the loop last published 30 times a second, which
+        never holds the loop up. An estimate is drawn as a ghost.
+
+        Args:
+            follow: The name of the craft that the camera follows. True is the first that is not fixed, and False shows
+                all from one place.
+            host: The address at which the page is served. By default only this machine can reach it.
+            port: The port on which the page is served. 0 takes any free one.
+            launch_client: Whether to open the page in a browser.
+
+        Returns:
+            The viewer, which goes on through later runs until it is closed.
+        """
+        from .._view.live import view_live
+
+        address = Address.checked(host, port)
+        with self._lock:
+            first = self._glance() or self._moment(self._resting_numbers())
+        return view_live(self._sim._model.sketch, first, self._glance, follow, address, launch_client)
+
+    def _glance(self) -> Moment | None:
+        """What a run last published. Unlike `latest`, it leaves the simulation and a run's error to their owner."""
+        with self._lock:
+            numbers = None if self._run is None else self._run.latest()
+        return None if numbers is None else self._moment(numbers)
+
+    def _moment(self, numbers: Array) -> Moment:
+        state, _, estimate = self._named(numbers)
+        estimated = split_columns(estimate, self._ekf.spec._sizes) if self._ekf else {}
+        return Moment(float(numbers[0]), state, estimated, sigma={})
 
     def _resting_numbers(self) -> Array:
         """What a running loop would publish, taken from the objects themselves."""

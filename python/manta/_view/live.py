@@ -1,0 +1,55 @@
+"""The state of something that is running, as it changes."""
+
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import numpy as np
+
+from .._base import checks
+from .backend import viser_server
+from .caption import caption, keys_of
+from .cast import cast_of, followed, readable
+from .moment import Moment
+from .pacing import FRAME_RATE
+from .sketch import Sketch
+from .stage import Stage
+from .viewer import Address, Viewer, is_in_notebook
+
+
+def view_live(
+    sketch: Sketch | None,
+    first: Moment,
+    glance: Callable[[], Moment | None],
+    follow: object,
+    address: Address,
+    launch_client: object,
+) -> Viewer:
+    """Shows the `first` moment, and then each that a thread of its own gets from `glance`."""
+    is_launched, notes = checks.flag(launch_client, "launch_client") and not is_in_notebook(), list[str]()
+    world = readable(sketch, {name: x.size for name, x in first.truth.items()})
+    actors = cast_of(world, first, notes)
+    chosen, closing = followed(actors, follow), threading.Event()
+
+    @np.errstate(all="ignore")
+    def watch() -> None:
+        shown = first.time
+        while not closing.wait(1 / FRAME_RATE):
+            if (moment := glance()) and moment.time != shown:
+                shown = moment.time
+                with server.atomic():
+                    stage.show(moment)
+
+    with ExitStack() as resources:
+        server = resources.enter_context(viser_server(address))
+        with np.errstate(all="ignore"):
+            stage = Stage(server, world, actors, chosen, [first], is_live=True)
+            stage.show(first)
+        server.gui.add_html(caption(keys_of(actors), notes))
+        thread = threading.Thread(target=watch, name="manta viewer", daemon=True)
+        thread.start()
+        resources.callback(thread.join)
+        resources.callback(closing.set)
+        viewer = Viewer(address.url(server.get_port()), notes)
+        viewer._serve(resources, is_launched)
+    return viewer

@@ -1,0 +1,138 @@
+"""Shows the crafts at one moment after another."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import Array
+from .._base.poses import pose_matrix
+from .cast import Actor, is_near
+from .chart import Chart
+from .meshes import Z
+from .moment import Moment
+from .pen import DARK
+from .puppet import GHOST, Ellipsoid, Puppet
+from .sketch import Sketch
+from .trails import PATH_COLOURS, Trails
+from .viewport import Ball, Viewport, overview
+
+# In an overview, a craft is magnified until its radius is this share of the view's.
+_LEAST_SHARE = 0.06
+# Where a live run will go is not known, so its overview has so many radii of a craft to spare.
+_LIVE_MARGIN = 15
+_MOST_LABELS = 16
+
+
+class Stage:
+    """The `actors`, seen from the one that is `followed`, or else all at once. `samples` are typical moments."""
+
+    def __init__(
+        self,
+        server: Any,
+        sketch: Sketch,
+        actors: Sequence[Actor],
+        followed: Actor | None,
+        samples: Sequence[Moment],
+        *,
+        is_live: bool = False,
+    ) -> None:
+        self._followed, self._time = followed, -math.inf
+        leader = followed or actors[0]
+        chart = Chart(sketch, leader.position(leader.values(samples[0])))
+        bodies = {actor: _bounds(actor, samples) for actor in actors}
+        paths = {x: np.array([chart.place(x.position(x.values(at)), at.time) for at in samples]) for x in actors}
+        if followed:
+            self._ball = Ball(bodies[followed].centre, _framing(followed, bodies, paths, samples))
+        else:
+            whole = overview(chart, np.vstack(list(paths.values())))
+            margin = max(float(np.linalg.norm(centre)) + radius for centre, radius in bodies.values())
+            self._ball = Ball(whole.centre, whole.radius + margin * (_LIVE_MARGIN if is_live else 1))
+        self.viewport = view = Viewport(server, sketch, chart, self._ball.radius)
+        start = next(iter(paths[leader][is_near(paths[leader])]), 0 * Z)
+        view.aim(_heading(leader, samples[0], paths[leader], bodies[leader].radius, chart), start)
+
+        least = 0.0 if followed else _LEAST_SHARE * self._ball.radius
+        self.magnified = max(1.0, least / max(body.radius for body in bodies.values()))
+        canvas, scale = view.canvas, view.scale * self.magnified
+        self.puppets = [Puppet(canvas, view.world, actor, scale) for actor in actors]
+        self.puppets += [Puppet(canvas, view.world, x, scale, is_ghost=True) for x in actors if x.has_ghost]
+        self.ellipsoids = {x: Ellipsoid(canvas, view.world) for x in actors if x.has_ellipsoid}
+        colours = [
+            GHOST.colour if x.is_ghost else PATH_COLOURS[k % len(PATH_COLOURS)] for k, x in enumerate(self.puppets)
+        ]
+        self.trails = Trails(canvas, view.fixed, colours)
+        for puppet in self.puppets[: len(actors)]:
+            actor = puppet.actor
+            if 1 < len(actors) <= _MOST_LABELS:
+                canvas.label(puppet.groups[actor.figure.nodes[0]], actor.name)
+            if actor.figure.fixtures.meshes:
+                site = canvas.group(view.fixed, position=view.scale * actor.position({}), wxyz=actor.orientation({}))
+                canvas.meshes(site, actor.figure.fixtures.meshes, view.scale)
+        owners = {name: actor for actor in actors for name in actor.figure.anchors}
+        self._tethers = [[(owners[end], end) for end in ends] for ends in sketch["tethers"] if owners.keys() >= {*ends}]
+        self._ropes: Any = None
+
+    def show(self, moment: Moment) -> None:
+        """If the craft that is followed cannot be placed, the last moment stays."""
+        view, chart = self.viewport, self.viewport.chart
+        if self._followed:
+            origin = self._followed.pose(self._followed.values(moment))[:3] @ (*self._ball.centre, 1.0)
+            if not is_near(origin):
+                return
+            in_chart = chart.place(origin, moment.time)
+        else:
+            in_chart = self._ball.centre
+            origin = chart.place(in_chart, -moment.time)
+        view.show(in_chart, moment.time)
+        tips = []
+        for puppet in self.puppets:
+            values = puppet.actor.values(moment, of_ghost=puppet.is_ghost)
+            puppet.show(values, view.scale * (puppet.actor.position(values) - origin), view.level_from_world)
+            tips.append(puppet.actor.point(values, puppet.actor.traced, self.magnified))
+        for actor, each in self.ellipsoids.items():
+            name = f"{actor.name}.position"
+            each.show(view.scale * (moment.estimate[name] - origin), view.scale * moment.sigma[name])
+        # A simulator that was reset has not flown back to its start.
+        if moment.time < self._time:
+            self.trails.cut()
+        self._time = moment.time
+        self.trails.extend(view.scale * chart.place(np.array(tips), moment.time), view.scale * in_chart)
+        if self._tethers:
+            self._show_tethers(moment, origin)
+
+    def _show_tethers(self, moment: Moment, origin: Array) -> None:
+        ends = [[x.point(x.values(moment), part, self.magnified) for x, part in each] for each in self._tethers]
+        canvas, segments = self.viewport.canvas, self.viewport.scale * (np.array(ends) - origin)
+        if not is_near(segments).all():
+            return
+        if self._ropes is None:
+            self._ropes = canvas.lines(canvas.name_under(self.viewport.world), segments, DARK.colour, 2)
+        self._ropes.points = segments.astype(np.float32)
+
+
+def _bounds(actor: Actor, samples: Sequence[Moment]) -> Ball:
+    """In the craft's frame, wherever its joints take it."""
+    chosen = samples[:: 1 + len(samples) // 12]
+    return Ball.around(np.vstack([0 * Z, *(x for at in chosen for x in actor.figure.points(actor.values(at)))]))
+
+
+def _framing(followed: Actor, bodies: dict[Actor, Ball], paths: dict[Actor, Array], samples: Sequence[Moment]) -> float:
+    """The radius of a view of one craft, with room for its parachutes and for crafts that stay beside it."""
+    own = bodies[followed].radius
+    gaps = {actor: np.linalg.norm(path - paths[followed], axis=1).max() for actor, path in paths.items()}
+    radii = [0.8 * (gap + bodies[actor].radius) for actor, gap in gaps.items() if gap < 12 * own]
+    for node in followed.figure.nodes:
+        if node.hangs and any(node.amount(followed.values(at)) for at in samples):
+            radii += [0.7 * mesh.vertices[:, 2].max() for meshes in node.meshes.values() for mesh in meshes]
+    return float(max([own, *radii]))
+
+
+def _heading(actor: Actor, first: Moment, path: Array, size: float, chart: Chart) -> Array:
+    """In the chart, the way that a craft first goes, or else the way that it faces."""
+    near = path[is_near(path)]
+    if len(near) > 1 and np.linalg.norm(np.cross(step := near[1 + len(near) // 8] - near[0], chart.up(near[0]))) > size:
+        return np.asarray(step)
+    facing = pose_matrix(actor.orientation(actor.values(first)).tolist(), 0 * Z)[:3, 0]
+    return chart.from_world(first.time) @ facing
