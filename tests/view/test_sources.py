@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from manta import EKF, MonteCarlo, Sim, Trajectory, World, montecarlo, parts, vehicles
-from manta._view import cloud, flight, pacing, sketch
+from manta._view import cloud, flight, pacing, sketch, trails
 from manta._view.assembly import figure_of
 from manta._view.pen import METAL
 from manta._view.puppet import GHOST
@@ -174,6 +174,14 @@ def test_a_long_flight_has_few_frames_and_plays_within_a_minute(tmp_path, monkey
     page = saved(Trajectory(times, {"c.position": np.outer(times, (1, 0, 0))}), tmp_path)
     assert (len(page.frames), page.frames[-1]) == (20, pytest.approx(43.2))
     assert "2000 times real speed" in page.caption
+
+
+def test_an_endless_path_keeps_only_its_newest_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(trails, "_FRAMES_IN_A_PIECE", 2)
+    monkeypatch.setattr(trails, "_MOST_PIECES", 3)
+    times = np.arange(11.0)
+    path = saved(Trajectory(times, {"c.position": np.outer(times, (1, 0, 0))}), tmp_path).at().path()[:, 0]
+    close(np.unique((6 * (path - path.min()) / np.ptp(path)).round(4)), np.arange(7))
 
 
 def test_a_part_of_a_flight_plays_at_the_speed_that_is_asked(tmp_path):

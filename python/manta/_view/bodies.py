@@ -130,10 +130,6 @@ def _fuselage(link: Link, main: Pen) -> None:
     link.node.add(SHELL, spindle(radius, tail, nose, 0.6).moved(at))
     link.node.add(_GLASS, ellipsoid(radius * np.array([0.6, 0.6, 1.5])).moved(at @ frame((0.55 * radius, 0, nose / 2))))
     link.bones.append((at[:3] @ (0, 0, tail, 1), at[:3] @ (0, 0, nose, 1)))
-    for each in link.of_kind(*WINGS):
-        tip = np.cross(each.vector("normal_axis"), each.vector("chord_axis", X))
-        tip = each.pose[:3, :3] @ frame(z=tip)[:3, 2] * planform(each)[0] / 2
-        link.bones.append((each.origin - tip, each.origin + tip))
 
 
 def _pod(main: Pen, reach: float) -> None:

@@ -10,7 +10,6 @@ from .backend import recorder
 from .caption import Key, caption
 from .cast import is_near, readable
 from .chart import Chart
-from .handles import vertex_colours
 from .meshes import X
 from .pacing import Pacing
 from .page import Outlet, page_of
@@ -68,14 +67,14 @@ def view_cloud(sketch: Sketch | None, runs: Runs, outlet: Outlet, speed: object,
         canvas, paths, ends = view.canvas, (paths - ball.centre) / radius, (ends - ball.centre) / radius
         middle = canvas.group(view.fixed, position=ball.centre / radius)
         is_kept, tints = is_near(ends), np.vstack([colours[name][ended] for name in names])
-        canvas.dots(middle, ends[is_kept], vertex_colours(tints[is_kept]), 0.008 if recorded else 0.02)
+        canvas.dots(middle, ends[is_kept], tints[is_kept], 0.008 if recorded else 0.02)
         recording = server.get_scene_serializer()
         if recorded:
             tints = np.vstack([colours[name][shown] for name in recorded])
             canvas.lines(canvas.name_under(middle), *segments_of(paths, tints), 0.8)
             # A run that has ended keeps its last place.
             places = np.where(is_near(paths[:, :1])[..., None], paths[:, :1], 0.0)[:, 0]
-            dots = canvas.dots(middle, places, vertex_colours(0.7 * tints), 0.03)
+            dots = canvas.dots(middle, places, tints, 0.03)
         for frame, (_, time) in enumerate(pacing.play(recording)):
             view.show(ball.centre, time)
             if recorded:

@@ -53,8 +53,8 @@ def view_flight(
         recording = server.get_scene_serializer()
         for row, _ in pacing.play(recording):
             stage.show(moment(row))
-        remarks = pacing.remarks() + [f"Crafts are drawn {stage.magnified:,.2g} times as large."] * (
-            stage.magnified > 1
-        )
+        remarks = pacing.remarks()
+        if stage.magnified > 1.1:
+            remarks.append(f"Crafts are drawn {float(f'{stage.magnified:.2g}'):,.12g} times as large as they are.")
         page = page_of(recording, world["name"], caption(keys_of(actors), remarks + notes))
     return outlet.show(page, notes)

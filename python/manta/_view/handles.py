@@ -48,18 +48,19 @@ class Canvas:
             name, segments.astype(np.float32), colours, thickness=width, thickness_units="screen", **pose
         )
 
-    def dots(self, parent: Any, points: Array, colours: ArrayLike, size: float) -> Any:
+    def dots(self, parent: Any, points: Array, colours: Array, size: float) -> Any:
         """A ball of that diameter at each of the `points`."""
         style = {"point_size": size, "point_shape": "circle", "precision": "float32"}
-        return self.scene.add_point_cloud(self.name_under(parent), points.astype(np.float32), colours, **style)
+        name = self.name_under(parent)
+        return self.scene.add_point_cloud(name, points.astype(np.float32), colours.astype(np.uint8), **style)
 
     def label(self, parent: Any, text: str) -> Any:
         """viser draws a label's letters itself, so they are never taken for markup."""
         return self.scene.add_label(self.name_under(parent), printable(text), anchor="bottom-center")
 
 
-def vertex_colours(colours: Array) -> np.ndarray:
-    """The colours of vertices are taken as linear in the light, where all others have a display's gamma."""
+def line_colours(colours: Array) -> np.ndarray:
+    """The colours of lines are taken as linear in the light, where all others have a display's gamma."""
     return np.asarray(255 * (colours / 255) ** 2.2).round().astype(np.uint8)
 
 

@@ -183,7 +183,10 @@ def _wing(pen: Pen) -> None:
         # More lift takes the trailing edge down.
         node.axis = -Y
         node.add(TRIM, wing(span, chord, front=1 - flap).moved(frame(-hinge)))
-    pen.brace(0.01)
+    # It is held at its middle or at a tip, as a sail is, whichever is nearer to the body.
+    middle, *tips = ((pen.pose @ at)[:3] @ (0, side * span / 2, 0, 1) for side in (0, -1, 1))
+    pen.link.brace(min([middle, *tips], key=pen.link.distance), 0.01 * pen.size)
+    pen.link.bones.append((tips[0], tips[1]))
 
 
 def _aircraft(pen: Pen) -> None:

@@ -23,7 +23,7 @@ _POLICY = (
     "base-uri 'none'; form-action 'none'"
 )
 _CORNER = (
-    "position:fixed;top:10px;left:10px;z-index:5;max-width:min(40em,80%);border-radius:6px;color:#1c2330;"
+    "position:fixed;bottom:54px;left:10px;z-index:5;max-width:min(40em,80%);border-radius:6px;color:#1c2330;"
     "background:#ffffffd0;pointer-events:none"
 )
 # Any other name may be a foreign site's, pointed at this machine.

@@ -32,13 +32,20 @@ class Link:
             self._by_kinds[kinds] = [pen for pen in self.pens if pen.kind in kinds]
         return self._by_kinds[kinds]
 
-    def brace(self, point: Array, radius: float, paint: Paint = DARK) -> None:
-        """Joins `point` to the nearest bone by a strut, which becomes a bone too. So no part floats in the air."""
+    def _nearest(self, point: Array) -> Array:
         starts, ends = np.array(self.bones[:_MOST_BONES]).transpose(1, 0, 2)
         along = ends - starts
         shares = ((point - starts) * along).sum(axis=1) / np.maximum((along * along).sum(axis=1), 1e-300)
         feet = starts + shares.clip(0, 1)[:, None] * along
-        foot = feet[np.linalg.norm(feet - point, axis=1).argmin()]
+        return np.asarray(feet[np.linalg.norm(feet - point, axis=1).argmin()])
+
+    def distance(self, point: Array) -> float:
+        """From the nearest bone."""
+        return float(np.linalg.norm(point - self._nearest(point)))
+
+    def brace(self, point: Array, radius: float, paint: Paint = DARK) -> None:
+        """Joins `point` to the nearest bone by a strut, which becomes a bone too. So no part floats in the air."""
+        foot = self._nearest(point)
         if np.linalg.norm(point - foot) > radius:
             self.node.add(paint, rod(foot, point, radius))
             self.bones.append((foot, point))

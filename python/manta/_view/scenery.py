@@ -19,7 +19,8 @@ _SKIES = {
     "water": ((70, 150, 190), (14, 56, 96)),
     "space": ((3, 4, 10), (10, 14, 30)),
 }
-_LAND, _SEA, _ROCK = Paint((214, 222, 214), 1.0), Paint((60, 140, 200), 0.5), Paint((150, 160, 140))
+_LAND, _DUST = Paint((214, 222, 214), 1.0), Paint((160, 160, 164), 1.0)
+_SEA, _ROCK = Paint((60, 140, 200), 0.5), Paint((150, 160, 140))
 # Above this share of its radius, which for the Earth is 20 km, a planet is drawn round. Below, it is a level plane.
 _ROUND_ABOVE = 0.003
 # A depth buffer cannot span from a bolt to a planet. So a planet further than this many units of the scene is shrunk
@@ -115,9 +116,11 @@ class Scenery:
             else:
                 solid = _solid(kind, numbers[1:], 200 / scale).scaled(scale)
                 canvas.mesh(fixed, _ROCK, solid, position=origin * scale, cast_shadow=False, receive_shadow=True)
-        if not levels and not sketch["solids"] and (chart.globe or self._has_air):
+        if not levels and chart.globe:
+            levels.append((0.0, _LAND if chart.globe["is_earth"] else _DUST))
+        elif not levels and not sketch["solids"] and self._has_air:
             # Without a ground, a clear plane through the origin shows the motion.
-            levels.append((0.0, _LAND if chart.globe else _LAND._replace(opacity=0.45)))
+            levels.append((0.0, _LAND._replace(opacity=0.45)))
         self.planes = [Plane(canvas, height, paint, scale) for height, paint in levels]
 
     def show(self, origin: Array, travelled: Array, time: float) -> None:

@@ -119,13 +119,14 @@ def _bounds(actor: Actor, samples: Sequence[Moment]) -> Ball:
 
 
 def _framing(followed: Actor, bodies: dict[Actor, Ball], paths: dict[Actor, Array], samples: Sequence[Moment]) -> float:
-    """The radius of a view of one craft, with room for its parachutes and for crafts that stay beside it."""
+    """The radius of a view of one craft, with room for its flames and parachutes, and for crafts that stay near."""
     own = bodies[followed].radius
     gaps = {actor: np.linalg.norm(path - paths[followed], axis=1).max() for actor, path in paths.items()}
     radii = [0.8 * (gap + bodies[actor].radius) for actor, gap in gaps.items() if gap < 12 * own]
-    for node in followed.figure.nodes:
-        if node.hangs and any(node.amount(followed.values(at)) for at in samples):
-            radii += [0.7 * mesh.vertices[:, 2].max() for meshes in node.meshes.values() for mesh in meshes]
+    for node, pose in followed.figure.poses({}).items():
+        if node.is_effect and any(node.amount(followed.values(at)) for at in samples):
+            points = np.vstack([mesh.moved(pose).vertices for meshes in node.meshes.values() for mesh in meshes])
+            radii.append(0.75 * np.linalg.norm(points - bodies[followed].centre, axis=1).max())
     return float(max([own, *radii]))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import Array
 from .cast import is_near
-from .handles import Canvas, move, vertex_colours
+from .handles import Canvas, line_colours, move
 
 PATH_COLOURS = ((0, 110, 245), (240, 84, 24), (20, 170, 90), (230, 170, 0), (225, 60, 150), (0, 180, 200))
 _FRAMES_IN_A_PIECE = 24
@@ -20,7 +20,7 @@ def segments_of(paths: Array, colours: Array) -> tuple[Array, Array]:
     """The ends of each stretch of the (paths, points, 3) that can be drawn, and their colours."""
     ends = np.stack([paths[:, :-1], paths[:, 1:]], axis=2)
     is_drawn = is_near(ends).all(axis=2)
-    return ends[is_drawn], np.broadcast_to(vertex_colours(colours)[:, None, None], ends.shape)[is_drawn]
+    return ends[is_drawn], np.broadcast_to(line_colours(colours)[:, None, None], ends.shape)[is_drawn]
 
 
 class Trails:

@@ -19,7 +19,7 @@ from .scenery import Scenery
 from .sketch import Sketch
 
 # The camera's distance in the scene's units, and its angles in radians.
-_DISTANCE, _ELEVATION, _FIELD_OF_VIEW = 3.5, math.radians(15), math.radians(38)
+_DISTANCE, _ELEVATION, _FIELD_OF_VIEW = 3.2, math.radians(17), math.radians(42)
 
 
 class Ball(NamedTuple):

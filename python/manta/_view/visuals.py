@@ -1,6 +1,5 @@
 """The visuals of a URDF file, as meshes."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -94,12 +93,10 @@ def _read(file: Path) -> Mesh:
             loaded = trimesh.load(stream, kind, resolver={}, force="mesh", skip_materials=True)
         creased = trimesh.graph.smooth_shade(trimesh.Trimesh(loaded.vertices, loaded.faces), facet_minarea=None)
         mesh = Mesh(np.array(creased.vertices), np.array(creased.faces))
-    except ImportError as error:
-        raise ValueError(f"The mesh {file.name!r} needs a package: pip install pycollada") from error
     # The readers of these formats raise whatever a broken file leads them into.
     except Exception as error:
-        logging.getLogger("manta").debug("cannot read %s", file, exc_info=True)
-        raise ValueError(f"The mesh {file.name!r} cannot be read") from error
+        advice = " without the package pycollada" * (kind == "dae" and isinstance(error, ImportError))
+        raise ValueError(f"The mesh {file.name!r} cannot be read{advice}") from error
     if not len(mesh.faces):
         raise ValueError(f"The mesh {file.name!r} has no triangles")
     return mesh
