@@ -142,6 +142,7 @@ def growth_of_viewers(folder):
     return held() - before, holding - held()
 
 
+@pytest.mark.long
 def test_closed_viewers_leave_no_thread_socket_or_scene_behind(tmp_path):
     left, held = confined(growth_of_viewers, tmp_path, method="spawn")
     assert left[:2].tolist() == [0, 0]

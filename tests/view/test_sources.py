@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from manta import EKF, MonteCarlo, Sim, Trajectory, World, montecarlo, parts, vehicles
+from manta import EKF, MonteCarlo, Sim, Trajectory, World, logs, montecarlo, parts, vehicles
 from manta._view import cloud, flight, pacing, sketch, trails
 from manta._view.assembly import figure_of
-from manta._view.pen import METAL
+from manta._view.pen import METAL, SHELL
 from manta._view.puppet import GHOST
+from manta.planets import Site
 from manta.realtime import Loop
 from stock.test_every_part import KINDS
 from stock.test_every_part import scene as scene_with
@@ -83,6 +84,16 @@ def test_a_replayed_log_is_drawn_at_its_estimate(tmp_path):
     assert not scene.painted(*GHOST)
     radii = np.ptp(scene.only(GHOST.colour, 0.1).points(), axis=0) / 2 / the_ball(scene).radius() * RADIUS
     assert radii == pytest.approx(3 * replay.sigma["position"][-1], rel=0.01)
+
+
+@pytest.mark.parametrize("axes", ["enu", "ned"])
+def test_a_navigated_log_is_an_upright_dart_in_any_axes(tmp_path, axes):
+    times = np.arange(0, 3, 0.02)
+    at_rest = {"imu.gyro": (0, 0, 0), "imu.accel": (0, 0, 9.8), "gnss.position": (0, 0, 0)}
+    readings = {name: (times, np.tile(value, (len(times), 1))) for name, value in at_rest.items()}
+    page = saved(logs.navigate(logs.Log(readings, site=Site(47, 8, axes=axes))), tmp_path, between=(2.9, 3))
+    assert "so a marker stands for it" in page.caption
+    close(page.at().only(SHELL.colour).pose[:3, 2], (0, 0, 1), 0.01)
 
 
 def test_names_that_were_not_recorded_are_told(tmp_path):

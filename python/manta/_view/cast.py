@@ -75,12 +75,13 @@ def is_near(points: Array) -> np.ndarray:
     return np.asarray((np.abs(points) < FARTHEST).all(axis=-1))
 
 
-def readable(sketch: Sketch | None, sizes: Mapping[str, int]) -> Sketch:
+def readable(sketch: Sketch | None, sizes: Mapping[str, int], notes: list[str]) -> Sketch:
     """The `sketch`, or else one with a bare craft for each position among the names that have these `sizes`."""
     if sketch is not None:
         require_readable(sketch["version"], "sketch of the world", VERSION)
         return sketch
     names = [name.removesuffix(".position") for name, size in sizes.items() if name.endswith(".position") and size == 3]
+    notes.append("The world is not known, so its z axis is taken to point up.")
     bare = sketch_of("flight")
     bare["gravity"] = [0.0, 0.0, -1.0]
     # With a further dot it is the reading of a sensor.

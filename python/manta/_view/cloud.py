@@ -36,14 +36,15 @@ class Runs(NamedTuple):
 
 def view_cloud(sketch: Sketch | None, runs: Runs, outlet: Outlet, speed: object, between: object) -> Viewer:
     """Each run is a path with a dot that moves along it, and a smaller dot where it ends."""
-    world = readable(sketch, {name: x.shape[1] for name, x in runs.final.items()})
+    notes: list[str] = []
+    world = readable(sketch, {name: x.shape[1] for name, x in runs.final.items()}, notes)
     names = [f"{craft['name']}.position" for craft in world["crafts"] if not craft["fixed"]]
     valid = np.flatnonzero(runs.status != "invalid")
     if not names or not len(valid):
         why = "no run is valid" if names else "every craft is fixed; view one run's replay instead"
         raise ValueError(f"there are no paths to draw, since {why}")
     recorded = [name for name in names if name in set(runs.history)]
-    notes = [
+    notes += [
         f"{name!r} was not recorded, so only where its runs end is drawn." for name in names if name not in recorded
     ]
     pacing = Pacing.checked(runs.times if len(runs.times) else runs.end_time[:1], between, speed, MOST_FRAMES)

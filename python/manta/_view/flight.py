@@ -38,7 +38,7 @@ def view_flight(
         return Moment(float(times[row]), *({name: x[row] for name, x in table.items()} for table in columns))
 
     notes: list[str] = []
-    world = readable(sketch, {name: x[0].size for table in columns[:2] for name, x in table.items()})
+    world = readable(sketch, {name: x[0].size for table in columns[:2] for name, x in table.items()}, notes)
     actors = cast_of(world, moment(0), notes)
     chosen = followed(actors, follow)
     moves = sum((_MOVES_OF_A_CRAFT + len(actor.figure.nodes) - 1) * (1 + actor.has_ghost) for actor in actors)

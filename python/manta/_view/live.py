@@ -1,6 +1,7 @@
 """The state of something that is running, as it changes."""
 
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
@@ -16,6 +17,9 @@ from .sketch import Sketch
 from .stage import Stage
 from .viewer import Address, Viewer, is_in_notebook
 
+# The share of a processor that drawing may take. Beyond it, frames are dropped to leave the processors to the loop.
+_MOST_LOAD = 0.1
+
 
 def view_live(
     sketch: Sketch | None,
@@ -27,18 +31,20 @@ def view_live(
 ) -> Viewer:
     """Shows the `first` moment, and then each that a thread of its own gets from `glance`."""
     is_launched, notes = checks.flag(launch_client, "launch_client") and not is_in_notebook(), list[str]()
-    world = readable(sketch, {name: x.size for name, x in first.truth.items()})
+    world = readable(sketch, {name: x.size for name, x in first.truth.items()}, notes)
     actors = cast_of(world, first, notes)
     chosen, closing = followed(actors, follow), threading.Event()
 
     @np.errstate(all="ignore")
     def watch() -> None:
-        shown = first.time
-        while not closing.wait(1 / FRAME_RATE):
+        shown, spent = first.time, 0.0
+        while not closing.wait(max(1 / FRAME_RATE, spent / _MOST_LOAD) - spent):
+            start = time.thread_time()
             if (moment := glance()) and moment.time != shown:
                 shown = moment.time
                 with server.atomic():
                     stage.show(moment)
+            spent = time.thread_time() - start
 
     with ExitStack() as resources:
         server = resources.enter_context(viser_server(address))

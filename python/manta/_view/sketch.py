@@ -139,6 +139,13 @@ def sketch_of(
     )
 
 
+def without_parts(sketch: Sketch | None) -> Sketch | None:
+    """For a model whose parts only stand in for a vehicle that is not known."""
+    if sketch is None:
+        return None
+    return {**sketch, "crafts": [{**craft, "parts": []} for craft in sketch["crafts"]]}
+
+
 def _craft(placement: Placement, names: Mapping[int, str]) -> CraftSketch:
     craft, urdf = placement.craft, None
     members = craft.parts

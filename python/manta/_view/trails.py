@@ -11,7 +11,7 @@ from .handles import Canvas, line_colours, move
 
 PATH_COLOURS = ((0, 110, 245), (240, 84, 24), (20, 170, 90), (230, 170, 0), (225, 60, 150), (0, 180, 200))
 _FRAMES_IN_A_PIECE = 24
-# That is all of the longest recording, and the last 80 s of a live view.
+# That is all of the longest recording, and at least the last 80 s of a live view.
 _MOST_PIECES = 100
 _WIDTH = 2.5
 

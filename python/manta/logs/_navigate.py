@@ -12,6 +12,7 @@ from .._base.checks import Array
 from .._base.names import listed
 from .._base.tables import Named
 from .._runtime import Trajectory
+from .._view import without_parts
 from ..estimation import EKF
 from ..estimation._streams import Stream, read_stream
 from ._levels import Innovations, Scales, noise_scales
@@ -213,5 +214,6 @@ def _joined(ekf: EKF, results: list[Trajectory], names: Mapping[str, str]) -> Tr
     }
     joined.innovations = Named("sensor", {name: (t, residuals, s) for name, (t, residuals, s) in streams.items()})
     joined.readmitted = Named("sensor", counted("readmitted"))
+    joined._sketch = without_parts(ekf._model.sketch)
     joined.log_likelihood = sum(each.log_likelihood or 0.0 for each in results)
     return joined

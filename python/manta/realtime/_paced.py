@@ -316,8 +316,8 @@ class Loop:
     ) -> Viewer:
         """Shows the loop's state in 3-D as it runs, in a browser or a notebook. It needs the `view` extra.
 
-        Call it before or during a run. A Python thread reads what the loop last published 30 times a second, which
-        never holds the loop up. An estimate is drawn as a ghost.
+        Call it before or during a run. A Python thread reads what the loop last published, up to 30 times a second,
+        and the loop never waits for it. An estimate is drawn as a ghost.
 
         Args:
             follow: The name of the craft that the camera follows. True is the first that is not fixed, and False shows
