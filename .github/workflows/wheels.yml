@@ -15,14 +15,13 @@ defaults:
 
 jobs:
   wheel:
-    name: ${{ matrix.platform.name }}, Python ${{ matrix.python }}
+    name: ${{ matrix.platform.name }}
     # Each wheel is built on its own kind of machine, so that it can be run there.
     runs-on: ${{ matrix.platform.runner }}
     timeout-minutes: 45
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.12", "3.13", "3.14"]
         platform:
           - { name: linux-x86_64, runner: ubuntu-24.04, target: x86_64, check: --extras }
           - { name: linux-aarch64, runner: ubuntu-24.04-arm, target: aarch64, check: --extras }
@@ -37,17 +36,22 @@ jobs:
           persist-credentials: false
       - uses: actions/setup-python@v6
         with:
-          python-version: ${{ matrix.python }}
+          python-version: "3.11"
       - uses: PyO3/maturin-action@v1
         with:
           rust-toolchain: stable
           target: ${{ matrix.platform.target }}
           manylinux: "2_28"
-          args: --release --out dist --interpreter ${{ runner.os == 'Linux' && format('python{0}', matrix.python) || 'python' }}
+          args: --release --out dist
       - run: python .ci/check_install.py dist/*.whl ${{ matrix.platform.check }}
+      # The one wheel serves every later Python too.
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.14"
+      - run: python .ci/check_install.py dist/*.whl
       - uses: actions/upload-artifact@v4
         with:
-          name: wheel-${{ matrix.platform.name }}-${{ matrix.python }}
+          name: wheel-${{ matrix.platform.name }}
           path: dist/*.whl
           if-no-files-found: error
 

@@ -1,7 +1,6 @@
 """The simulator."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,9 +26,6 @@ from .ir._declare.yielding import yielding_property
 from .world import World, builds_world
 
 __all__ = ["NoiseDriver", "Sim"]
-
-# In the CBOR of a stored run, the integer between the keys "steps" and "noise".
-_STEP_COUNT = re.compile(rb"(?<=\x65steps).{1,9}?(?=\x65noise)", re.DOTALL)
 
 
 @dataclass(frozen=True, init=False)
@@ -68,7 +64,7 @@ class NoiseDriver:
         """
         driven = [sim for sim in list(self._attached_to.values()) if sim._present_driver() is self]
         for sim in driven:
-            sim._restart_noise()
+            sim._native.restart_noise()
 
     def __getstate__(self) -> dict[str, int]:
         return {"seed": self.seed, "run": self.run}
@@ -181,19 +177,14 @@ class Sim(Runtime):
             self._keep_driver(None if noise is None else NoiseDriver(*noise))
         return self._attached_driver
 
-    def _restart_noise(self) -> None:
-        """A draw is a function of the count of steps, so this sets that count to zero in the stored run."""
-        stored = self._native.save()
-        self._native.restore(_STEP_COUNT.sub(b"\0", stored, count=1))
-
     @yielding_property
     def driver(self) -> NoiseDriver | None:
-        """A read-only attribute: the source of the noise, or None if there is none. `attach_driver` changes it."""
+        """The source of the noise, or None if there is none. `attach_driver` changes it."""
         return self._present_driver()
 
     @yielding_property
     def crafts(self) -> tuple[Craft, ...]:
-        """A read-only attribute: the crafts that the simulator was built from, in the world's order.
+        """The crafts that the simulator was built from, in the world's order.
 
         They are the world's own objects, and editing them does not change the simulator. A pickle holds no crafts, so
         an unpickled simulator raises an `AttributeError`.

@@ -56,6 +56,17 @@ def test_the_covariance_survives_100_000_very_precise_updates(arm):
             assert np.linalg.eigvalsh(P / np.sqrt(np.outer(np.diag(P), np.diag(P))))[0] > -1e-9
 
 
+@pytest.mark.parametrize("correlation", [0.0, 1 - 1e-9])
+@pytest.mark.parametrize("noise", np.geomspace(1e-20, 1e2, 23))
+def test_an_update_keeps_twelve_digits_of_a_variance_however_precise_its_reading_is(noise, correlation):
+    ekf = EKF(world_of(PositionSensor("gps", position_noise_sigma=1.0)))
+    ekf.reset(P=0.7)
+    ekf.update("position", (0, 0, 0), R=noise * np.array([[1, correlation, 0], [correlation, 1, 0], [0, 0, 1]]))
+    # Along each eigenvector of R the precisions add.
+    along, across, alone = (1 / (1 / 0.7 + 1 / (noise * share)) for share in (1 + correlation, 1 - correlation, 1))
+    np.testing.assert_allclose(np.diag(ekf.P)[:3], [(along + across) / 2, (along + across) / 2, alone], rtol=1e-12)
+
+
 def test_a_late_fix_is_refused_by_a_filter_without_history():
     ekf = EKF(world_of(PositionSensor("gps", position_noise_sigma=0.1), velocity=(10, 0, 0)))
     for _ in range(35):

@@ -18,6 +18,7 @@ pub mod frames;
 pub mod interpolation;
 pub mod linearization;
 pub mod model;
+mod pattern;
 pub mod runtime;
 pub mod spatial;
 pub mod step;

@@ -12,8 +12,8 @@ use manta_tape::{Backend, Graph, Kernel, Operand, Real, Sym, Tape};
 use crate::dual::{Dual, jacobian, seeded};
 use crate::dynamics::SHORTEST_LAG;
 use crate::error::{all_finite, require};
-use crate::filter::pattern::{Pattern, terms};
 use crate::model::Model;
+use crate::pattern::{Pattern, terms};
 use crate::{Error, Result};
 
 /// A relative change this small, in a step of no length, is taken for rounding error.
@@ -54,7 +54,7 @@ impl StateRate {
     /// The rate at the tick's `arguments`, whose noise and dt are not read.
     pub fn at(&self, arguments: &[f64]) -> Result<WithJumps<Vec<f64>>> {
         check_count(&self.model, arguments)?;
-        let mut jump = run(&self.kernel, arguments);
+        let mut jump = self.kernel.evaluate(arguments);
         let (mut rate, mut jumps) = (jump.split_off(jump.len() / 2), Vec::new());
         for (slot, rows) in self.model.space.tangent_ranges(&all_slots(&self.model)) {
             let port = &self.model.space.slots[slot];
@@ -131,7 +131,7 @@ impl Linearization {
     pub fn at(&self, arguments: &[f64]) -> Result<WithJumps<[Matrix; 4]>> {
         check_count(&self.model, arguments)?;
         match &self.compiled {
-            Some((pattern, kernel)) => self.unpack(pattern, &run(kernel, arguments), arguments),
+            Some((pattern, kernel)) => self.unpack(pattern, &kernel.evaluate(arguments), arguments),
             None => {
                 let (pattern, entries) = self.rows(arguments);
                 self.unpack(&pattern, &entries, arguments)
@@ -240,12 +240,6 @@ fn check_count(model: &Model, arguments: &[f64]) -> Result<()> {
     let count = model.layout().argument_count();
     require!(arguments.len() == count, "the model takes {count} arguments, not {}", arguments.len());
     Ok(())
-}
-
-fn run(kernel: &Kernel, arguments: &[f64]) -> Vec<f64> {
-    let mut results = vec![0.0; kernel.output_len()];
-    kernel.run(arguments, &mut results, &mut kernel.scratch());
-    results
 }
 
 /// A lag with a time constant of zero has an infinite rate, which comes out as a vast one.

@@ -8,6 +8,7 @@ use nalgebra::Matrix3;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::convert::one_of;
 use crate::errors::{OrRaise, item};
 use crate::mechanics::{ContactRecord, JointRecord, WeldRecord, spatial_inertia};
 use crate::model::Flow;
@@ -23,11 +24,6 @@ pub struct PartRecord {
     joint: Option<(String, [Number; 3])>,
     mass: Number,
     tensor: [Number; 9],
-}
-
-fn one_of<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> PyResult<T> {
-    let found = choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1);
-    found.ok_or_else(|| PyValueError::new_err(format!("unknown {what} '{name}'")))
 }
 
 fn part_tree(trace: &Trace, records: &[PartRecord]) -> PyResult<PartTree<Sym>> {

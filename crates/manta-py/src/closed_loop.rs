@@ -3,19 +3,17 @@
 use manta_core::closed_loop::{
     self, Controller, Detail, Estimator, Junction, Plan, Recipe, Recorded, Reduction, Runs, Sampling, Timing, Varied,
 };
-use manta_core::runtime::NoiseStream;
 use manta_core::step::Event;
 use manta_core::storage;
 use manta_tape::Backend;
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::convert::{Array, read_optional};
+use crate::convert::{Array, one_of, read_optional};
 use crate::ekf::Ekf;
 use crate::errors::OrRaise;
+use crate::interrupts::interruptibly;
 use crate::model::Model;
-use crate::sim::interruptibly;
 use crate::tape::{Tape, warn_if_interpreted};
 
 /// A traced controller, read from the attributes of a Python object.
@@ -66,11 +64,6 @@ impl Setup {
     }
 }
 
-pub fn choose<T: Copy>(name: &str, choices: &[(&str, T)]) -> PyResult<T> {
-    let found = choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1);
-    found.ok_or_else(|| PyValueError::new_err(format!("unknown choice '{name}'")))
-}
-
 const REDUCTIONS: [(&str, Reduction); 5] = [
     ("min", Reduction::Min),
     ("max", Reduction::Max),
@@ -117,8 +110,8 @@ impl Study {
         itemised: bool,
     ) -> PyResult<Self> {
         let (py, truth) = (truth.py(), &truth.get().0);
-        let metrics = metrics.iter().map(|(name, tape)| Ok((choose(name, &REDUCTIONS)?, tape.0.clone())));
-        let varied = varied.iter().map(|(owner, place)| Ok(choose(owner, &OWNERS)?(*place)));
+        let metrics = metrics.iter().map(|(name, tape)| Ok((one_of("reduction", name, &REDUCTIONS)?, tape.0.clone())));
+        let varied = varied.iter().map(|(owner, place)| Ok(one_of("owner", owner, &OWNERS)?(*place)));
         let (metrics, varied) = (&metrics.collect::<PyResult<Vec<_>>>()?, &varied.collect::<PyResult<Vec<_>>>()?);
         let (schedule, basis) = (read_optional(schedule, "the table of inputs")?, read_optional(basis, "the basis")?);
         let joined = estimator.map(|(filter, inputs, gates)| {
@@ -185,15 +178,4 @@ impl Study {
 
 fn detail(replay: bool) -> Detail {
     if replay { Detail::Replay } else { Detail::Study }
-}
-
-/// `count` numbers in (0, 1) for each of the runs, that depend only on the seed, the run and `name`.
-#[pyfunction]
-pub fn uniforms<'py>(seed: u64, runs: PyReadonlyArray1<'py, u64>, name: &str, count: usize) -> PyResult<Array<'py>> {
-    let mut numbers = Vec::with_capacity(runs.as_slice()?.len() * count);
-    for few in runs.as_slice()?.chunks(4) {
-        let streams = NoiseStream::of_runs::<4>(seed, std::array::from_fn(|index| few[index.min(few.len() - 1)]), name);
-        streams[..few.len()].iter().for_each(|stream| numbers.extend(stream.uniforms().take(count)));
-    }
-    Ok(numbers.into_pyarray(runs.py()))
 }

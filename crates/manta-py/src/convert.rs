@@ -24,6 +24,12 @@ pub fn numbers<'py>(value: &Bound<'py, PyAny>, what: &str) -> PyResult<Bound<'py
     Ok(converted.map_err(|_| PyTypeError::new_err(message()))?.cast_into()?)
 }
 
+/// The one of the `choices` that has this `name`. `what` names their kind in an error.
+pub fn one_of<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> PyResult<T> {
+    let found = choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1);
+    found.ok_or_else(|| PyValueError::new_err(format!("unknown {what} '{name}'")))
+}
+
 fn brief(value: &Bound<'_, PyAny>) -> String {
     value.repr().map(|text| text.to_string().chars().take(80).collect()).unwrap_or_default()
 }

@@ -13,8 +13,8 @@ use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
 use crate::fit::NominalRun;
 use crate::inputs::{CommandReader, look_up, visit_items};
+use crate::interrupts::interruptibly;
 use crate::model::{Model, Operations, to_manifold};
-use crate::sim::interruptibly;
 use crate::tape::{Tape, warn_if_interpreted};
 
 type Argument<'a, 'py> = Option<&'a Bound<'py, PyAny>>;

@@ -6,8 +6,8 @@ use pyo3::prelude::*;
 
 use crate::convert::{Array, read};
 use crate::errors::OrRaise;
+use crate::interrupts::interruptibly;
 use crate::model::Model;
-use crate::sim::interruptibly;
 
 /// A noise-free run whose commands are known beforehand.
 #[pyclass(frozen, module = "manta._core")]

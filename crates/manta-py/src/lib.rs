@@ -16,6 +16,7 @@ mod formulas;
 mod frames;
 mod inputs;
 mod interpolation;
+mod interrupts;
 mod linearization;
 mod links;
 mod mechanics;
@@ -24,11 +25,13 @@ mod realtime;
 mod recurrence;
 mod relative;
 mod sim;
+mod studies;
 mod tape;
 mod trace;
 mod urdf;
 
-#[pyo3::pymodule]
+// Nothing has been tested without the GIL, so a free-threaded Python turns it on for this module.
+#[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
     use crate::arm::Arm;
@@ -37,7 +40,7 @@ mod _core {
     #[pymodule_export]
     use crate::batch::Batch;
     #[pymodule_export]
-    use crate::closed_loop::{Setup, Study, uniforms};
+    use crate::closed_loop::{Setup, Study};
     #[pymodule_export]
     use crate::convert::numbers;
     #[pymodule_export]
@@ -73,17 +76,13 @@ mod _core {
     #[pymodule_export]
     use crate::sim::Sim;
     #[pymodule_export]
+    use crate::studies::{available_threads, lane_count, uniforms};
+    #[pymodule_export]
     use crate::tape::{Function, Tape};
     #[pymodule_export]
     use crate::trace::{Binary, Node, Trace, Unary, binary, select, unary};
     #[pymodule_export]
     use crate::urdf::urdf_outline;
-
-    /// How many runs share a vector on this machine.
-    #[pyo3::pyfunction]
-    fn lane_count() -> usize {
-        manta_tape::Lanes::widest().count()
-    }
 
     #[pymodule_export]
     const C_PRELUDE: &str = manta_tape::C_PRELUDE;

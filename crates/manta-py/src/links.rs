@@ -11,7 +11,7 @@ use pyo3::create_exception;
 use pyo3::exceptions::{PyOSError, PyTimeoutError};
 use pyo3::prelude::*;
 
-use crate::closed_loop::choose;
+use crate::convert::one_of;
 use crate::errors::OrRaise;
 use crate::exclusive::Exclusive;
 
@@ -77,7 +77,7 @@ impl TryFrom<Wiring> for link::Wiring {
         };
         let signal = |Signal { source: (is_output, index), role, sigma, limits, direction }| {
             let source = if is_output { Source::Output(index) } else { Source::Slot(index) };
-            let role = role.map(|name| choose(&name, Role::ALL)).transpose()?;
+            let role = role.map(|name| one_of("role", &name, Role::ALL)).transpose()?;
             Ok(link::Signal { source, role, datasheet: Datasheet { sigma, limits, direction } })
         };
         let Site { origin, radii, is_ned, date } = site;

@@ -13,13 +13,15 @@ use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::closed_loop::{Setup, choose};
+use crate::closed_loop::Setup;
 use crate::convert::Array;
+use crate::convert::one_of;
 use crate::ekf::Ekf;
 use crate::errors::OrRaise;
 use crate::exclusive::Exclusive;
+use crate::interrupts::interruptibly;
 use crate::links::{Link, Wiring, raised};
-use crate::sim::{Sim, interruptibly};
+use crate::sim::Sim;
 
 const OVERRUNS: [(&str, Overrun); 3] =
     [("catch_up", Overrun::CatchUp), ("skip", Overrun::Skip), ("stop", Overrun::Stop)];
@@ -118,7 +120,7 @@ impl PacedRun {
         periods: Option<u64>,
     ) -> PyResult<Self> {
         let (py, &Options { rate, speed, substeps, record_capacity, .. }) = (sim.py(), &options);
-        let on_overrun = choose(&options.on_overrun, &OVERRUNS)?;
+        let on_overrun = one_of("on_overrun", &options.on_overrun, &OVERRUNS)?;
         let settings = Settings { rate, speed, substeps, periods, on_overrun, record_capacity };
         let links = links.into_iter().map(|(link, wiring)| Ok((link, wiring.try_into()?))).collect::<PyResult<_>>()?;
         let job = Job { sim: sim.unbind(), setup, estimator, links, settings, options };

@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use crate::convert::Array;
 use crate::errors::OrRaise;
 use crate::exclusive::Exclusive;
-use crate::sim::interruptibly;
+use crate::interrupts::interruptibly;
 use crate::tape::{Tape, warn_if_interpreted};
 
 /// A running recurrence.

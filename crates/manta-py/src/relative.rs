@@ -2,7 +2,7 @@
 
 use manta_core::frames::{self, Piece, Rate};
 use manta_core::spatial::{Quaternion, SpatialVector};
-use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3, Vector4};
+use nalgebra::{Matrix3, Vector3, Vector4};
 use numpy::ToPyArray;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -53,8 +53,7 @@ fn pair(py: Python<'_>, rate: SpatialVector<f64>) -> Pair<'_> {
 #[pyfunction]
 pub fn matrix_quaternion(matrix: &Bound<'_, PyAny>) -> PyResult<[f64; 4]> {
     let matrix = Matrix3::from_row_slice(&finite::<9>(matrix, "a rotation matrix")?);
-    let q = UnitQuaternion::from_rotation_matrix(&Rotation3::from_matrix_unchecked(matrix));
-    Ok(Quaternion { w: q.w, v: q.imag() }.normalized().to_array())
+    Ok(Quaternion::from_matrix(matrix).normalized().to_array())
 }
 
 /// The motion of a frame p relative to a frame o, in o's axes. `second` picks the acceleration over the velocity.

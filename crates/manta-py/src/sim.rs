@@ -1,7 +1,5 @@
 //! The simulator.
 
-use std::time::{Duration, Instant};
-
 use manta_core::closed_loop::{self, Junction};
 use manta_core::runtime::{self, NoiseSeed};
 use manta_core::storage;
@@ -15,25 +13,9 @@ use crate::ekf::Ekf;
 use crate::errors::{OrRaise, item};
 use crate::exclusive::Exclusive;
 use crate::inputs::CommandReader;
+use crate::interrupts::interruptibly;
 use crate::model::Model;
 use crate::tape::warn_if_interpreted;
-
-/// Runs `work` without the GIL. It should stop when the function that it is given returns false, as on Ctrl-C.
-pub fn interruptibly<R: Send>(py: Python<'_>, work: impl FnOnce(&mut dyn FnMut() -> bool) -> R + Send) -> PyResult<R> {
-    // Taking the GIL can mean a wait of milliseconds, so it is done seldom.
-    const PATIENCE: Duration = Duration::from_millis(50);
-    py.detach(|| {
-        let (mut checked, mut signals) = (Instant::now(), Ok(()));
-        let result = work(&mut || {
-            if signals.is_ok() && checked.elapsed() >= PATIENCE {
-                signals = Python::try_attach(|py| py.check_signals()).unwrap_or(Ok(()));
-                checked = Instant::now();
-            }
-            signals.is_ok()
-        });
-        signals.map(|()| result)
-    })
-}
 
 pub struct Running {
     pub sim: runtime::Sim,
@@ -137,6 +119,11 @@ impl Sim {
     /// The seed and the run of the noise, if there is noise.
     fn noise(&self) -> PyResult<Option<(u64, u64)>> {
         Ok(self.running.take()?.sim.noise().map(|noise| (noise.seed, noise.run)))
+    }
+
+    fn restart_noise(&self) -> PyResult<()> {
+        self.running.take()?.sim.restart_noise();
+        Ok(())
     }
 
     fn set_noise(&self, noise: Option<(u64, u64)>) -> PyResult<()> {

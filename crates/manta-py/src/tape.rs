@@ -29,7 +29,6 @@ impl Tape {
         storage::to_bytes(&self.0)
     }
 
-    /// How many operations it holds.
     #[getter]
     fn output_count(&self) -> usize {
         self.0.output_count()
@@ -74,10 +73,9 @@ impl Function {
     }
 
     fn __call__<'py>(&self, inputs: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-        let (numbers, mut outputs) = (read(inputs, "the inputs")?, vec![0.0; self.0.output_len()]);
+        let numbers = read(inputs, "the inputs")?;
         check_count(self.0.input_len(), numbers.len())?;
-        self.0.run(&numbers, &mut outputs, &mut self.0.scratch());
-        Ok(outputs.into_pyarray(inputs.py()))
+        Ok(self.0.evaluate(&numbers).into_pyarray(inputs.py()))
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! arithmetic on Sym ─► Graph ─► Tape ─► Program ─► Kernel
-//!                    simplifies  stored  primitives  AVX2, Cranelift or the interpreter
+//!                    simplifies  stored  primitives  AVX-512, AVX2, Cranelift or the interpreter
 //! ```
 //!
 //! Every back end gives the same bits for the same tape, NaN payloads aside.
@@ -33,6 +33,6 @@ pub use error::TapeError;
 pub use graph::{Graph, MAX_OPERATIONS, probe_memory};
 pub use op::{Binary, Unary};
 pub use real::{Operand, Real};
-pub use sym::Sym;
+pub use sym::{ONE, Sym, ZERO};
 pub use table::{MAX_TABLE_LEN, Table};
 pub use tape::{Reach, Tape};

@@ -16,6 +16,11 @@ pub enum Sym {
     Node(u32),
 }
 
+/// The constant 0, which the simplifier takes for a structural zero.
+pub const ZERO: Sym = Sym::Constant(0.0);
+/// The constant 1.
+pub const ONE: Sym = Sym::Constant(1.0);
+
 thread_local! {
     // Operators have no room for a context argument, so the graph is lent to the thread.
     static RECORDING: RefCell<Graph> = RefCell::default();

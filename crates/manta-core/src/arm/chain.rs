@@ -47,22 +47,23 @@ impl Chain<f64> {
             let link_from_inertial = base_from_link.inverse() * segment.base_from_inertial;
             // Or a point mass on the joint would seem to have a lever, and hide that the mass matrix is singular.
             let size = segment.base_from_inertial.translation.norm();
-            let inertia = segment.inertia.to_parent(&swept_pose(&link_from_inertial, ROUNDING, size));
+            let inertia = segment.inertia.to_parent(&snapped_pose(&link_from_inertial, ROUNDING, size));
             links.push(Link { parent, placement, joint: Joint { kind, axis: Vector3::z() }, inertia });
         }
         let multibody = Multibody { base: MassProperties::zero(), links };
         Self { multibody, last_from_tip: base_from_link.inverse() * *base_from_tip }
     }
 
-    /// The same chain as constants of another scalar. What is below `dust` times its neighbours becomes zero.
-    pub fn swept<T: Real>(&self, dust: f64) -> Chain<T> {
-        let pose = |pose: &Pose<f64>| swept_pose(pose, dust, pose.translation.norm());
+    /// The same chain as constants of another scalar. What is below `tolerance` times its neighbours becomes zero.
+    pub fn snapped<T: Real>(&self, tolerance: f64) -> Chain<T> {
+        let pose = |pose: &Pose<f64>| snapped_pose(pose, tolerance, pose.translation.norm());
         let links = self.multibody.links.iter().map(|link| {
             let MassProperties { mass, first_moment, tensor } = link.inertia;
             let inertia = MassProperties {
                 mass: T::constant(mass),
-                first_moment: first_moment.map(|x| swept(x, dust * first_moment.norm())),
-                tensor: tensor.map_with_location(|i, j, x| swept(x, if i == j { 0.0 } else { dust * tensor.trace() })),
+                first_moment: first_moment.map(|x| snapped(x, tolerance * first_moment.norm())),
+                tensor: tensor
+                    .map_with_location(|i, j, x| snapped(x, if i == j { 0.0 } else { tolerance * tensor.trace() })),
             };
             let joint = Joint { kind: link.joint.kind, axis: link.joint.axis.map(T::constant) };
             Link { parent: link.parent, placement: pose(&link.placement), joint, inertia }
@@ -122,12 +123,13 @@ fn joint_frame(screw: &SpatialVector<f64>) -> (JointKind, Pose<f64>) {
     (kind, Pose { rotation, translation: screw.angular.cross(&screw.linear) })
 }
 
-fn swept<T: Real>(x: f64, negligible: f64) -> T {
+fn snapped<T: Real>(x: f64, negligible: f64) -> T {
     T::constant(if x.abs() <= negligible { 0.0 } else { x })
 }
 
 /// `size` is the length in metres against which the translation is judged.
-fn swept_pose<T: Real>(pose: &Pose<f64>, dust: f64, size: f64) -> Pose<T> {
-    let cosine = |x: f64| if (x.abs() - 1.0).abs() <= ROUNDING { T::constant(x.signum()) } else { swept(x, dust) };
-    Pose { rotation: pose.rotation.map(cosine), translation: pose.translation.map(|x| swept(x, dust * size)) }
+fn snapped_pose<T: Real>(pose: &Pose<f64>, tolerance: f64, size: f64) -> Pose<T> {
+    let cosine =
+        |x: f64| if (x.abs() - 1.0).abs() <= ROUNDING { T::constant(x.signum()) } else { snapped(x, tolerance) };
+    Pose { rotation: pose.rotation.map(cosine), translation: pose.translation.map(|x| snapped(x, tolerance * size)) }
 }

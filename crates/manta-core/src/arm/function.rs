@@ -1,6 +1,6 @@
 //! What an arm can compute, and how each is recorded as a tape.
 
-use manta_tape::{MAX_OPERATIONS, Operand, Real, Sym, Tape, TapeError, probe_memory};
+use manta_tape::{MAX_OPERATIONS, ONE, Operand, Real, Sym, Tape, TapeError, ZERO, probe_memory};
 use nalgebra::{Matrix3, Vector3};
 
 use super::chain::{Chain, Frame, ROUNDING};
@@ -10,8 +10,6 @@ use crate::spatial::{Pose, SpatialVector};
 
 /// Files give π/2 to some eleven decimals. The dynamics take the cosine of that for zero, which keeps their tapes short.
 const PRINTED_ANGLE: f64 = 2e-11;
-const ZERO: Sym = Sym::Constant(0.0);
-const ONE: Sym = Sym::Constant(1.0);
 
 /// A function of an arm. Below, q, dq, ddq and tau hold a number for each joint, g is gravity in m/s² and base axes,
 /// and twists and wrenches have their angular part first. Matrices are given row by row.
@@ -118,12 +116,12 @@ impl Function {
         let sizes = self.argument_sizes(n);
         // The tape that a derivative is taken of.
         let inner = match self {
-            Self::MassMatrixSlope => Some(mass_form(&chain.swept(PRINTED_ANGLE))?),
+            Self::MassMatrixSlope => Some(mass_form(&chain.snapped(PRINTED_ANGLE))?),
             Self::ForwardDerivatives => Some(Self::ForwardDynamics(None).record(chain)?),
             _ => None,
         };
         let is_kinematic = matches!(self, Self::TipPose | Self::TipCoordinates | Self::Jacobian(_) | Self::TipTwist(_));
-        let chain = chain.swept(if is_kinematic { ROUNDING } else { PRINTED_ANGLE });
+        let chain = chain.snapped(if is_kinematic { ROUNDING } else { PRINTED_ANGLE });
         Tape::record(sizes.iter().sum(), |mut inputs| {
             let arguments: Vec<_> = sizes.iter().filter_map(|&size| inputs.split_off(..size)).collect();
             self.formula(&chain, inner.as_ref(), &arguments)
@@ -141,12 +139,12 @@ impl Function {
                 [pose.translation.as_slice(), &roll_pitch_yaw(&pose.rotation)].concat()
             }
             Self::Jacobian(frame) => {
-                let columns: Vec<_> = chain.jacobian(q, frame).iter().map(components).collect();
+                let columns: Vec<_> = chain.jacobian(q, frame).iter().map(SpatialVector::to_array).collect();
                 (0..6).flat_map(|row| columns.iter().map(move |column| column[row])).collect()
             }
             Self::TipTwist(frame) => {
                 let shares = chain.jacobian(q, frame).into_iter().zip(arguments[1]);
-                components(&shares.fold(SpatialVector::zero(), |sum, (column, &rate)| sum + column * rate)).to_vec()
+                shares.fold(SpatialVector::zero(), |sum, (column, &rate)| sum + column * rate).to_array().to_vec()
             }
             Self::MassMatrix => chain.multibody.mass_matrix(q).data.into(),
             Self::MassMatrixSlope => {
@@ -174,7 +172,7 @@ impl Function {
 /// The outermost joint that moves no inertia at `q`, while the joints beyond it are free.
 pub(super) fn singular_joint(chain: &Chain<f64>, q: &[f64]) -> Option<usize> {
     let still = vec![0.0; q.len()];
-    let response = response(&chain.swept(PRINTED_ANGLE), &[q, &still, &still, &[0.0; 3]], None);
+    let response = response(&chain.snapped(PRINTED_ANGLE), &[q, &still, &still, &[0.0; 3]], None);
     response.shortfall.joint_has_inertia.iter().rposition(|&has_inertia| has_inertia == 0.0)
 }
 
@@ -212,11 +210,6 @@ fn spoiled_if_singular(mut results: Vec<Sym>, joint_has_inertia: &[Sym]) -> Vec<
         *first = is_regular.pick(*first, Sym::constant(f64::NAN));
     }
     results
-}
-
-fn components(vector: &SpatialVector<Sym>) -> [Sym; 6] {
-    let SpatialVector { angular, linear } = vector;
-    [angular.x, angular.y, angular.z, linear.x, linear.y, linear.z]
 }
 
 fn homogeneous(Pose { rotation, translation }: &Pose<Sym>) -> Vec<Sym> {

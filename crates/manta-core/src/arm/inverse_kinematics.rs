@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use manta_tape::Scratch;
-use nalgebra::{Matrix3, Matrix6, Rotation3, UnitQuaternion, Vector3, Vector6};
+use nalgebra::{Matrix6, Vector6};
 
 use super::{Arm, ArmKernel, Frame, Function, pose_from_rows};
 use crate::Result;
@@ -213,16 +213,11 @@ impl<'a> Solver<'a> {
         coordinates.iter_mut().zip(self.limits).for_each(|(x, &(low, high))| *x = x.clamp(low, high));
         self.tip_pose.run(&coordinates, &mut self.results, &mut self.scratch);
         let tip = pose_from_rows(&self.results);
-        let turn = rotation_vector(tip.rotation.tr_mul(&target.rotation));
+        let turn = Quaternion::from_matrix(tip.rotation.tr_mul(&target.rotation)).log();
         let shift = tip.rotation.tr_mul(&(target.translation - tip.translation));
         let error = Vector6::from_iterator(turn.iter().chain(&shift).copied()).component_mul(&self.weights);
         let success = turn.norm() <= self.goal.angle && shift.norm() <= self.goal.distance;
         // A NaN counts as infinitely far.
         Trial { coordinates, error, cost: error.norm_squared().min(f64::INFINITY), success }
     }
-}
-
-fn rotation_vector(rotation: Matrix3<f64>) -> Vector3<f64> {
-    let turn = UnitQuaternion::from_rotation_matrix(&Rotation3::from_matrix_unchecked(rotation));
-    Quaternion { w: turn.w, v: turn.imag() }.log()
 }

@@ -3,20 +3,20 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use manta_tape::{Backend, Lanes, Real, Sym, Tape};
+use manta_tape::{Backend, Kernel, Lanes, ONE, Real, Sym, Tape, ZERO};
 
+use super::cells::LoopCells;
 use super::plan::cell_of;
-use super::recording::LoopCells;
 use super::setup::takes_state;
-use super::{Recorded, Setup, Timing, Varied};
+use super::{Timing, Varied};
 use crate::Result;
 use crate::error::{any_not_finite, check_table, require};
 use crate::model::Model;
-use crate::step::{Executable, Mask, Memory, NoiseSeed, Phases, Truth, Workspace, gather, record_step};
+use crate::step::{Executable, Mask, Memory, NoiseSeed, Phases, Share, Truth, Workspace, gather, record_step, shares};
 use crate::threads::share_among;
-use crate::vectors::with_lane_count;
+use crate::vectors::{vectorized, with_lane_count};
 
-/// What is to be learnt. Each tape takes what a gauge of a [`Setup`] does.
+/// What is to be learnt. Each tape takes what a gauge of a [`Setup`](super::Setup) does.
 #[derive(Debug, Clone)]
 pub struct Task {
     /// The step, and how many steps an episode may have.
@@ -37,6 +37,22 @@ pub struct Task {
     pub noisy: bool,
 }
 
+impl Task {
+    /// Records the reward, whether it is terminated, truncated and diverged, and the observation.
+    fn judge(&self, truth: &Truth, cells: &[Sym], gauged: &[Sym]) -> Vec<Sym> {
+        let [seen, reward, is_over] =
+            [&self.observation, &self.reward, &self.terminated].map(|tape| tape.replay(&gauged[..tape.input_count()]));
+        let (fits, steps) = (|x: Sym| x.abs().less(Sym::Constant(f32::MAX.into())), cells[truth.clock.steps]);
+        let is_seen = seen.iter().fold(ONE, |all, &number| all * fits(number));
+        // One that has only just begun is not judged, unless it cannot even be observed.
+        let [reward, is_over] = [reward[0], is_over[0]].map(|each| steps.pick(each, ZERO));
+        let has_diverged = cells[truth.status] + any_not_finite(&[reward, is_over]) + (ONE - is_seen);
+        let is_late = Sym::Constant(self.timing.steps as f64 - 0.5).less(steps);
+        let verdicts = [has_diverged.pick(ZERO, reward), has_diverged.pick(ONE, is_over), is_late, has_diverged];
+        verdicts.into_iter().chain(seen.into_iter().map(|number| fits(number).pick(number, ZERO))).collect()
+    }
+}
+
 /// What a step found, with a row for each member.
 #[derive(Debug)]
 pub struct Transitions<'a> {
@@ -48,7 +64,8 @@ pub struct Transitions<'a> {
     pub terminated: &'a mut [bool],
     /// Whether its time is up.
     pub truncated: &'a mut [bool],
-    /// Whether its state, its observation or its reward was not finite.
+    /// Whether its state, its observation or its reward was not finite. Its reward is then zero, and so is each such
+    /// number of its observation.
     pub diverged: &'a mut [bool],
 }
 
@@ -75,8 +92,9 @@ pub struct Environment {
     memories: Vec<Memory>,
     /// One for each thread.
     workspaces: Vec<Workspace>,
-    /// Which members begin a new episode in the next step.
-    have_ended: Vec<bool>,
+    count: usize,
+    /// For each memory, the members that begin a new episode in the next step.
+    have_ended: Vec<Mask>,
     next_episode: NoiseSeed,
 }
 
@@ -87,9 +105,8 @@ struct Rules {
     truth: Truth,
     executable: Executable,
     varied: Vec<usize>,
-    observation: Range<usize>,
-    /// The cells of the reward, and of whether it is terminated, truncated and diverged.
-    verdicts: [usize; 4],
+    /// From the cells to the reward, whether it is terminated, truncated and diverged, and the observation.
+    judge: Kernel,
 }
 
 impl Environment {
@@ -103,51 +120,33 @@ impl Environment {
             "the task does not match its model"
         );
         task.timing.check()?;
-        let setup = Setup {
-            timing: task.timing,
-            controller: None,
-            stop: None,
-            events: Vec::new(),
-            recorded: Recorded::default(),
-        };
-        let (mut program, loop_cells) = LoopCells::new(model, &setup, task.noisy);
+        let (mut program, loop_cells) = LoopCells::new(model, task.timing.dt, None, &[], task.noisy);
         let (truth, gauged) = (&loop_cells.truth, loop_cells.gauged(&loop_cells.context(loop_cells.truth.state())));
-        let (observation, verdicts) =
-            (program.zeros(task.observation.output_count()), [0.0; 4].map(|x| program.cell(x)));
         let start = program.record(|program| {
             truth.start(program);
             if tapes.iter().any(|tape| loop_cells.reads_sensors(tape, &gauged)) {
                 program.then(|cells| truth.preview_readings(cells));
             }
         });
-        let watch = program.record(|program| {
-            program.then(|cells| {
-                let gauged = gather(cells, gauged);
-                let found = tapes.map(|tape| tape.replay(&gauged[..tape.input_count()])).concat();
-                let (seen, verdict) = found.split_at(observation.len());
-                let (zero, status, steps) = (Sym::Constant(0.0), cells[truth.status], cells[truth.clock.steps]);
-                let has_diverged = status + any_not_finite(&found);
-                let is_late = Sym::Constant(task.timing.steps as f64 - 0.5).less(steps);
-                let judged = [verdict[0], has_diverged.pick(has_diverged, verdict[1]), is_late, has_diverged];
-                cells[observation.clone()].copy_from_slice(seen);
-                for (cell, value) in verdicts.into_iter().zip(judged) {
-                    // One that has only just begun is not judged.
-                    cells[cell] = (steps + status).pick(value, zero);
-                }
-            });
-        });
         let step = program.record(|program| record_step(program, truth, &loop_cells.events, |_| {}, |_| {}));
-        let program = truth.finish(program, Phases { start, watch, probe: Vec::new(), step })?;
+        let program = truth.finish(program, Phases { start, watch: Vec::new(), probe: Vec::new(), step })?;
         let executable = Executable::new(&program, Lanes::widest(), None)?;
+        let judge = Tape::record(program.initial.len(), |cells| task.judge(truth, cells, &gather(cells, gauged)))?;
+        let (judge, mut workspace) = (Kernel::with_lanes(&judge, executable.lanes), executable.workspace());
+        workspace.fit(&judge);
         let varied = task.varied.iter().map(|&varied| cell_of(varied, &loop_cells, None)).collect::<Result<_>>()?;
         let memories = vec![executable.memory(); count.div_ceil(executable.lanes.count())];
-        Ok(Self {
-            workspaces: vec![executable.workspace(); threads.min(memories.len()).max(1)],
-            rules: Rules { task, truth: loop_cells.truth, executable, varied, observation, verdicts },
+        let (have_ended, next_episode) = (vec![Mask::NONE; memories.len()], NoiseSeed { seed: 0, run: 0 });
+        let mut environment = Self {
+            workspaces: vec![workspace; threads.min(memories.len()).max(1)],
+            rules: Rules { task, truth: loop_cells.truth, executable, varied, judge },
             memories,
-            have_ended: vec![true; count],
-            next_episode: NoiseSeed { seed: 0, run: 0 },
-        })
+            count,
+            have_ended,
+            next_episode,
+        };
+        environment.end_all(next_episode);
+        Ok(environment)
     }
 
     /// What runs the step.
@@ -157,105 +156,134 @@ impl Environment {
 
     /// Ends every episode. The next step begins new ones, from that one on.
     pub fn end_all(&mut self, next_episode: NoiseSeed) {
-        self.have_ended.fill(true);
+        let lanes = self.rules.executable.lanes.count();
+        for (index, have_ended) in self.have_ended.iter_mut().enumerate() {
+            *have_ended = Mask::of(lanes, |lane| index * lanes + lane < self.count);
+        }
         self.next_episode = next_episode;
     }
 
     /// The numbers of the episodes that the next step begins.
     pub fn next_episodes(&self) -> Range<u64> {
-        self.next_episode.run..self.next_episode.run + count_true(&self.have_ended) as u64
+        self.next_episode.run..self.next_episode.run + members(&self.have_ended) as u64
     }
 
     /// Gives each member its row of `actions`. One whose episode has ended begins the next instead, with the next row
     /// of `varied`, and has no reward.
     pub fn step(&mut self, actions: &[f64], mut varied: &[f64], mut found: Transitions<'_>) -> Result<()> {
-        let (count, beginning) = (self.have_ended.len(), count_true(&self.have_ended));
-        let Self { rules, memories, workspaces, have_ended, next_episode } = self;
-        let (lanes, width, action_len) =
-            (rules.executable.lanes.count(), rules.observation.len(), rules.task.actions.len());
+        let (count, mut have_ended) = (self.count, &mut self.have_ended[..]);
+        let Self { rules, memories, workspaces, next_episode, .. } = self;
+        let (width, action_len) = (rules.task.observation.output_count(), rules.task.actions.len());
         check_table("the actions", actions, count, action_len)?;
-        check_table("what varies", varied, beginning, rules.varied.len())?;
+        check_table("what varies", varied, members(have_ended), rules.varied.len())?;
         let lens = [found.rewards.len(), found.terminated.len(), found.truncated.len(), found.diverged.len()];
         require!(found.observations.len() == count * width && lens == [count; 4], "the results have no room");
 
-        let share = memories.len().div_ceil(workspaces.len()).max(1);
-        let shares = memories.chunks_mut(share).zip(workspaces).zip(have_ended.chunks_mut(share * lanes)).enumerate();
-        let shares = shares.map(|(index, ((memories, workspace), have_ended))| {
-            let (first, beginning) = (*next_episode, count_true(have_ended));
+        let parts = shares(memories, workspaces, count).map(|share| {
+            let have_ended = have_ended.split_off_mut(..share.memories.len()).unwrap_or_default();
+            let (first, beginning) = (*next_episode, members(have_ended));
             next_episode.run += beginning as u64;
-            let share = Share {
-                actions: &actions[index * share * lanes * action_len..],
+            let part = Part {
+                actions: &actions[share.runs.start * action_len..share.runs.end * action_len],
                 varied: varied.split_off(..beginning * rules.varied.len()).unwrap_or_default(),
-                found: found.split_off(have_ended.len(), width),
+                found: found.split_off(share.runs.len(), width),
                 next_episode: first,
-                workspace,
             };
-            (share, memories, have_ended)
+            (part, share, have_ended)
         });
-        share_among(shares, |(mut share, memories, have_ended)| {
-            for (memory, have_ended) in memories.iter_mut().zip(have_ended.chunks_mut(lanes)) {
-                with_lane_count!(rules.executable.lanes, |L| share.step::<L>(rules, memory, have_ended));
-            }
+        share_among(parts, |(part, share, have_ended)| {
+            with_lane_count!(rules.executable.lanes, |L| vectorized::<L, _>(
+                #[inline(always)]
+                || part.step::<L>(rules, share, have_ended)
+            ));
         });
         Ok(())
     }
 }
 
-fn count_true(flags: &[bool]) -> usize {
-    flags.iter().map(|&flag| usize::from(flag)).sum()
+#[inline]
+fn members(masks: &[Mask]) -> usize {
+    masks.iter().map(|mask| mask.count()).sum()
 }
 
-/// What is left of one thread's part of a step.
-struct Share<'a> {
+/// One thread's rows of what a step takes and gives.
+struct Part<'a> {
     actions: &'a [f64],
     varied: &'a [f64],
     found: Transitions<'a>,
     next_episode: NoiseSeed,
-    workspace: &'a mut Workspace,
 }
 
-impl Share<'_> {
-    /// Steps the members in one `memory`.
-    fn step<const L: usize>(&mut self, rules: &Rules, memory: &mut Memory, have_ended: &mut [bool]) {
-        let Rules { task, truth, executable, varied, observation, verdicts } = rules;
-        let (phases, members) = (&executable.phases, have_ended.len().min(L));
-        let (all, beginning) = (Mask::of(L, |_| true), Mask::of(L, |lane| lane < members && have_ended[lane]));
-        let actions = self.actions.split_off(..members * task.actions.len()).unwrap_or_default();
-        for (column, &(place, low, high)) in task.actions.iter().enumerate() {
-            let vector = &mut memory.cells.as_chunks_mut::<L>().0[truth.commands.start + place];
-            for (lane, cell) in vector.iter_mut().enumerate() {
-                *cell = actions.get(lane * task.actions.len() + column).map_or(low, |action| action.clamp(low, high));
+impl Part<'_> {
+    #[inline(always)]
+    fn step<const L: usize>(mut self, rules: &Rules, share: Share<'_>, have_ended: &mut [Mask]) {
+        let (Rules { task, executable, .. }, all) = (rules, Mask::of(L, |_| true));
+        for (index, (memory, have_ended)) in share.memories.iter_mut().zip(have_ended).enumerate() {
+            self.act::<L>(rules, memory, index * L);
+            // Stepping a lane that is about to start again costs less than leaving it out.
+            let mut running = all;
+            for _ in 0..task.steps_per_action {
+                running = executable.run(&executable.phases.step, memory, share.workspace, running);
             }
-        }
-        // Stepping a lane that is about to start again costs less than leaving it out.
-        (0..task.steps_per_action)
-            .fold(all, |running, _| executable.run(&phases.step, memory, self.workspace, running));
-        if beginning != Mask::NONE {
-            executable.restart_lanes(memory, beginning);
-            for lane in beginning.lanes() {
-                memory.set(varied.iter().copied(), lane, self.varied.split_off(..varied.len()).unwrap_or_default());
-                executable.seed(memory, lane, self.next_episode);
-                self.next_episode.run += 1;
+            if *have_ended != Mask::NONE {
+                self.begin(rules, memory, share.workspace, *have_ended);
             }
-            executable.run(&phases.start, memory, self.workspace, beginning);
+            let results = share.workspace.evaluate(&rules.judge, memory).as_chunks::<L>().0;
+            *have_ended = self.report(&results[..4 + task.observation.output_count()], index * L);
         }
-        executable.run(&phases.watch, memory, self.workspace, all);
+    }
 
-        let (found, cells) = (self.found.split_off(members, observation.len()), memory.cells.as_chunks::<L>().0);
-        for (column, vector) in cells[observation.clone()].iter().enumerate() {
-            for (lane, &number) in vector.iter().enumerate() {
-                if let Some(target) = found.observations.get_mut(lane * observation.len() + column) {
-                    *target = number as f32;
-                }
+    /// Commands the lanes of `memory` with the rows from the `first` on.
+    #[inline(always)]
+    fn act<const L: usize>(&self, Rules { task, truth, .. }: &Rules, memory: &mut Memory, first: usize) {
+        let (width, cells) = (task.actions.len(), memory.cells.as_chunks_mut::<L>().0);
+        for (column, &(place, low, high)) in task.actions.iter().enumerate() {
+            let rows = &self.actions[first * width + column..];
+            let mut given = [0.0; L];
+            for (lane, action) in given.iter_mut().enumerate() {
+                *action = rows.get(lane * width).copied().unwrap_or(0.0);
+            }
+            for (cell, action) in cells[truth.commands.start + place].iter_mut().zip(given) {
+                *cell = if action < low { low } else { action };
+                *cell = if *cell > high { high } else { *cell };
             }
         }
-        let is_set = |cell: usize| cells[cell].map(|flag| flag != 0.0);
-        let (terminated, truncated) = (is_set(verdicts[1]), is_set(verdicts[2]));
-        fill(found.rewards, cells[verdicts[0]]);
-        fill(found.terminated, terminated);
-        fill(found.truncated, truncated);
-        fill(found.diverged, is_set(verdicts[3]));
-        fill(have_ended, std::array::from_fn::<_, L, _>(|lane| terminated[lane] | truncated[lane]));
+    }
+
+    /// Begins the next episodes on the `lanes`.
+    #[inline(never)]
+    fn begin(&mut self, rules: &Rules, memory: &mut Memory, workspace: &mut Workspace, lanes: Mask) {
+        let Rules { executable, varied, .. } = rules;
+        executable.restart_lanes(memory, lanes);
+        for lane in lanes.lanes() {
+            memory.set(varied.iter().copied(), lane, self.varied.split_off(..varied.len()).unwrap_or_default());
+            executable.seed(memory, lane, self.next_episode);
+            self.next_episode.run += 1;
+        }
+        executable.run(&executable.phases.start, memory, workspace, lanes);
+    }
+
+    /// Writes the `results` of the judge to the rows from the `first` on, and returns the members that have ended.
+    #[inline(always)]
+    fn report<const L: usize>(&mut self, results: &[[f64; L]], first: usize) -> Mask {
+        let Some(([rewards, terminated, truncated, diverged], seen)) = results.split_first_chunk() else {
+            unreachable!("the judge gives four verdicts")
+        };
+        let (members, found) = (L.min(self.found.rewards.len() - first), &mut self.found);
+        let mut rows = &mut found.observations[first * seen.len()..];
+        for lane in 0..members {
+            let row = rows.split_off_mut(..seen.len()).unwrap_or_default();
+            row.iter_mut().zip(seen).for_each(|(target, vector)| *target = vector[lane] as f32);
+        }
+        fill(&mut found.rewards[first..], *rewards);
+        let mut flags = [[false; L]; 3];
+        for (flags, numbers) in flags.iter_mut().zip([terminated, truncated, diverged]) {
+            (0..L).for_each(|lane| flags[lane] = numbers[lane] != 0.0);
+        }
+        fill(&mut found.terminated[first..], flags[0]);
+        fill(&mut found.truncated[first..], flags[1]);
+        fill(&mut found.diverged[first..], flags[2]);
+        Mask::of(L, |lane| (flags[0][lane] | flags[1][lane]) & (lane < members))
     }
 }
 

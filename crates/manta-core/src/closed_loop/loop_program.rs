@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use manta_tape::Lanes;
 
-use super::recording::LoopCells;
+use super::cells::LoopCells;
 use super::{Recorded, Sampling, Setup, Timing};
 use crate::Result;
 use crate::filter::Ekf;
@@ -47,7 +47,8 @@ pub struct LoopProgram {
 impl LoopProgram {
     pub(super) fn new(source: Source, sim: &Sim) -> Result<Self> {
         let Source { ref setup, is_noisy, is_first_step, estimate_len } = source;
-        let (mut program, cells) = LoopCells::new(sim.model().clone(), setup, is_noisy);
+        let (mut program, cells) =
+            LoopCells::new(sim.model().clone(), setup.timing.dt, setup.controller.as_ref(), &setup.events, is_noisy);
         let shown = estimate_len.map_or(cells.truth.state(), |len| program.zeros(len));
         let follow = |program: &mut Builder| estimate_len.iter().for_each(|_| program.push(Stage::Filter));
         let phases = cells.phases(&mut program, setup, is_first_step, shown.clone(), &[], follow);

@@ -4,12 +4,12 @@
 //! A [`Plan`] holds it for many runs. A [`Study`] puts those on the lanes of vectors, and spreads the vectors over
 //! threads. An [`Environment`] leaves the loop open, for a learner to close.
 
+mod cells;
 mod environment;
 mod estimator;
 mod junction;
 mod loop_program;
 mod plan;
-mod recording;
 mod setup;
 mod single;
 mod study;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use manta_tape::Tape;
 use serde::{Deserialize, Serialize};
 
+use super::cells::LoopCells;
 use super::estimator::FilterCells;
-use super::recording::LoopCells;
 use super::{Estimator, Recorded, Reduction, Sampling, Setup, Timing, version_1};
 use crate::error::{all_finite, require};
 use crate::model::Model;
@@ -108,7 +108,8 @@ impl Plan {
             "the table of inputs must be finite, with a row for each step"
         );
 
-        let (mut program, cells) = LoopCells::new(model.clone(), setup, noisy);
+        let (mut program, cells) =
+            LoopCells::new(model.clone(), setup.timing.dt, setup.controller.as_ref(), &setup.events, noisy);
         let metrics: Vec<_> = metrics.iter().map(|metric| (program.cell(metric.0.start()), metric)).collect();
         let filter = estimator.map(|estimator| FilterCells::new(&mut program, estimator)).transpose()?;
         let (truth, filter) = (&cells.truth, filter.as_ref());

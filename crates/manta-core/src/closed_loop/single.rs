@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::cells::LoopCells;
 use super::loop_program::{LoopProgram, Source};
-use super::recording::LoopCells;
 use super::{Junction, Recorded, Setup};
 use crate::error::all_finite;
 use crate::filter::Ekf;

@@ -52,7 +52,7 @@ pub struct Contact<T: Real> {
 }
 
 /// A friction within a solution.
-struct Grip<T: Real> {
+struct FrictionState<T: Real> {
     mu: T,
     /// Takes a velocity to the slip that it opposes.
     projector: Matrix3<T>,
@@ -67,12 +67,12 @@ struct Grip<T: Real> {
 }
 
 /// A contact within a solution. Vectors are in the axes of its body, and relative to the surface.
-struct Touch<T: Real> {
+struct ContactState<T: Real> {
     frame: BodyFrame<T>,
     craft_from_body: Matrix3<T>,
     normal: Vector3<T>,
     push: Push<T>,
-    grips: Vec<Grip<T>>,
+    frictions: Vec<FrictionState<T>>,
     traction: (Vector3<T>, T),
     /// As the last pass found it.
     acceleration: Vector3<T>,
@@ -84,59 +84,62 @@ struct Touch<T: Real> {
 
 /// The contacts of one craft, on their way to a solution.
 pub(super) struct Contacts<T: Real> {
-    touches: Vec<Touch<T>>,
+    contacts: Vec<ContactState<T>>,
     mass: T,
     horizon: T,
 }
 
-/// The grips at one place in their contacts' lists, on one body or else on the whole craft.
+/// The frictions at one place in their contacts' lists, on one body or else on the whole craft.
 type Group = (usize, Option<usize>);
 
 impl<T: Real> Contacts<T> {
     pub fn new(instant: &Instant<'_, T>, horizon: T) -> Self {
-        let touches = instant.loading.contacts.iter().map(|contact| Touch::new(instant, contact, horizon)).collect();
+        let contacts =
+            instant.loading.contacts.iter().map(|contact| ContactState::new(instant, contact, horizon)).collect();
         // Too much mass only slows a breakaway by a step or two, so an added one counts in full on every axis.
         let added = instant.loading.added_inertias.iter().map(|(_, inertia)| inertia.translational.trace());
         let mass = added.fold(instant.tree.mass() + instant.loading.welded_mass, |sum, mass| sum + mass);
-        Self { touches, mass: mass + T::constant(TINY), horizon }
+        Self { contacts, mass: mass + T::constant(TINY), horizon }
     }
 
     /// Adds their laws to `forcing`, made linear about the `last` solution, or about no acceleration.
     pub fn add_to(&mut self, forcing: &mut Forcing<T>, last: Option<&Response<T>>) {
         let (horizon, mass) = (self.horizon, self.mass);
         let usages = last.map(|last| {
-            self.touches.iter_mut().for_each(|touch| touch.learn(last, mass));
+            self.contacts.iter_mut().for_each(|contact| contact.learn(last, mass));
             self.usages()
         });
         // The speed that friction with a coefficient of 1 takes off the craft.
-        let reach = horizon * self.touches.iter().fold(T::zero(), |sum, touch| sum + touch.load) / mass;
-        for touch in &mut self.touches {
-            for (place, grip) in touch.grips.iter_mut().enumerate() {
-                let (speed, limit) = (norm(&grip.slip_at(&touch.acceleration, horizon)), grip.mu * touch.load);
+        let reach = horizon * self.contacts.iter().fold(T::zero(), |sum, contact| sum + contact.load) / mass;
+        for contact in &mut self.contacts {
+            for (place, friction) in contact.frictions.iter_mut().enumerate() {
+                let (speed, limit) =
+                    (norm(&friction.slip_at(&contact.acceleration, horizon)), friction.mu * contact.load);
                 // Feet break away only together. One that did so alone would drop its load on the others, and they
                 // would take turns.
                 let used = usages.as_ref().map_or(T::one(), |usages| {
-                    let together = usages[&(place, Some(touch.frame.body))].max(usages[&(place, None)]);
-                    usage(grip.damping * speed, limit).min(T::one()).max(together)
+                    let together = usages[&(place, Some(contact.frame.body))].max(usages[&(place, None)]);
+                    usage(friction.damping * speed, limit).min(T::one()).max(together)
                 });
                 // If that went too far, as against a stiff servo, it must not stick again in the same step.
-                let used = used.max(std::mem::replace(&mut grip.broke_away, T::one().less(used)));
-                let creep = reach * T::constant(CREEP) + grip.give;
-                grip.damping = coulomb_damping(limit, (speed, used), grip.mu * reach, creep);
+                let used = used.max(std::mem::replace(&mut friction.broke_away, T::one().less(used)));
+                let creep = reach * T::constant(CREEP) + friction.give;
+                friction.damping = coulomb_damping(limit, (speed, used), friction.mu * reach, creep);
             }
-            touch.add_to(forcing, horizon);
+            contact.add_to(forcing, horizon);
         }
     }
 
     /// The net friction of each group in the last pass, as a share of what it can give.
     fn usages(&self) -> BTreeMap<Group, T> {
         let mut sums = BTreeMap::new();
-        for touch in &self.touches {
-            for (place, grip) in touch.grips.iter().enumerate() {
-                let force = touch.craft_from_body * (grip.slip_at(&touch.acceleration, self.horizon) * grip.damping);
-                for body in [Some(touch.frame.body), None] {
+        for contact in &self.contacts {
+            for (place, friction) in contact.frictions.iter().enumerate() {
+                let force = contact.craft_from_body
+                    * (friction.slip_at(&contact.acceleration, self.horizon) * friction.damping);
+                for body in [Some(contact.frame.body), None] {
                     let (net, limit) = sums.entry((place, body)).or_insert((Vector3::zeros(), T::zero()));
-                    (*net, *limit) = (*net + force, *limit + grip.mu * touch.load);
+                    (*net, *limit) = (*net + force, *limit + friction.mu * contact.load);
                 }
             }
         }
@@ -144,13 +147,13 @@ impl<T: Real> Contacts<T> {
     }
 }
 
-impl<T: Real> Grip<T> {
+impl<T: Real> FrictionState<T> {
     fn slip_at(&self, acceleration: &Vector3<T>, horizon: T) -> Vector3<T> {
         self.slip + self.projector * acceleration * horizon
     }
 }
 
-impl<T: Real> Touch<T> {
+impl<T: Real> ContactState<T> {
     fn new(instant: &Instant<'_, T>, contact: &Contact<T>, horizon: T) -> Self {
         let site = instant.tree.sites[contact.part];
         let body_from_world = instant.body_from_world(site.body);
@@ -163,7 +166,7 @@ impl<T: Real> Touch<T> {
         frame.drift.linear = at(origin).drift.linear - body_from_world * contact.surface_acceleration;
 
         let normal = body_from_world * contact.normal;
-        let grip = |&Friction { mu, direction }: &Friction<T>| {
+        let friction = |&Friction { mu, direction }: &Friction<T>| {
             let give = direction.map_or(T::zero(), |_| norm(&velocity) * T::constant(SLIP_ANGLE));
             let (projector, velocity) = match direction {
                 None => (Matrix3::identity() - along(&normal), velocity),
@@ -171,7 +174,7 @@ impl<T: Real> Touch<T> {
                     (along(&(body_from_world * direction)), velocity - twist.angular.cross(&velocity) * horizon)
                 }
             };
-            Grip { mu, projector, slip: projector * velocity, give, damping: T::zero(), broke_away: T::zero() }
+            FrictionState { mu, projector, slip: projector * velocity, give, damping: T::zero(), broke_away: T::zero() }
         };
         let push = Push::new(contact.depth, normal.dot(&velocity), contact.stiffness, contact.damping, horizon);
         Self {
@@ -179,7 +182,7 @@ impl<T: Real> Touch<T> {
             craft_from_body: instant.craft_from_bodies[site.body].rotation,
             normal,
             push,
-            grips: contact.frictions.iter().map(grip).collect(),
+            frictions: contact.frictions.iter().map(friction).collect(),
             traction: (body_from_world * contact.traction.0, contact.traction.1),
             acceleration: Vector3::zeros(),
             // Friction from a load that is too large could stop a slide at once, so the damper is left out.
@@ -200,9 +203,9 @@ impl<T: Real> Touch<T> {
         let (traction, most) = (self.traction.0, self.traction.1 * self.load);
         let carried = most / (norm(&traction).max(most) + T::constant(TINY));
         let (mut force, mut inertia) = (self.normal * push + traction * carried, along(&self.normal) * push_inertia);
-        for grip in &self.grips {
-            force -= grip.slip * grip.damping;
-            inertia += grip.projector * (grip.damping * horizon);
+        for friction in &self.frictions {
+            force -= friction.slip * friction.damping;
+            inertia += friction.projector * (friction.damping * horizon);
         }
         let wrench = SpatialVector { linear: force, ..SpatialVector::zero() };
         forcing.add_inertial(&self.frame, wrench, &SpatialInertia { translational: inertia, ..SpatialInertia::zero() });

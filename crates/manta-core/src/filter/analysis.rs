@@ -3,8 +3,8 @@
 use manta_tape::Kernel;
 
 use super::Ekf;
-use super::pattern::{Pattern, terms};
 use crate::Result;
+use crate::pattern::{Pattern, terms};
 use crate::runtime::{NominalRun, Sim, StepInputs};
 
 /// A filter's Jacobians at one point. Each is dense over the tracked states, row by row.
@@ -45,7 +45,7 @@ impl<'a> Kept<'a> {
 
     fn at(&mut self, arguments: &[f64]) -> &[f64] {
         if std::mem::take(&mut self.is_stale) {
-            self.results = evaluate(self.kernel, arguments);
+            self.results = self.kernel.evaluate(arguments);
         }
         &self.results
     }
@@ -62,9 +62,9 @@ impl Ekf {
         let (design, model, mut found) = (&self.design, self.design.model(), Vec::new());
         run.follow(&mut self.nominal()?, keep_going, |step, arguments, _| {
             if sampled.binary_search(&step).is_ok() {
-                let (motion, tick) = (evaluate(&design.motion, arguments), model.tick.replay(arguments));
+                let (motion, tick) = (design.motion.evaluate(arguments), model.tick.replay(arguments));
                 let sensors = design.sensors.iter().zip(&design.outputs).map(|(sensor, &output)| {
-                    let results = evaluate(&sensor.kernel, arguments);
+                    let results = sensor.kernel.evaluate(arguments);
                     let [expected, slopes, noise] = sensor.split(&results);
                     let rows = dense(&sensor.pattern, slopes, design.states());
                     let is_valid = tick[model.validity_place(output)] != 0.0;
@@ -120,7 +120,7 @@ impl Ekf {
                     estimate.forget_shared_noise(design);
                 }
             }
-            estimate.spread(design, motion.at(arguments), process_noise.as_deref(), workspace)?;
+            estimate.predict_covariance(design, motion.at(arguments), process_noise.as_deref(), workspace)?;
             record(step + 1, &filter);
             Ok(())
         })?;
@@ -133,12 +133,6 @@ impl Ekf {
         sim.set_parameters(self.arguments().parameters(self.design.model()))?;
         Ok(sim)
     }
-}
-
-pub(super) fn evaluate(kernel: &Kernel, arguments: &[f64]) -> Vec<f64> {
-    let mut results = vec![0.0; kernel.output_len()];
-    kernel.run(arguments, &mut results, &mut kernel.scratch());
-    results
 }
 
 /// Whether a Jacobian is all that rounding has left of a zero, like that of an accelerometer in hover by the attitude.

@@ -1,11 +1,12 @@
 //! The covariance of the errors, block by block.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::Design;
-use super::partition::{Block, Links, Partition};
+use super::partition::{Block, DisjointSets, Partition};
 use super::rows::Rows;
 use crate::Result;
 use crate::error::{all_finite, require};
@@ -27,7 +28,7 @@ pub(super) struct StoredBlock {
 
 impl Covariance {
     /// Blocks as `links` ties them, filled with `entry(row, column)` for the states, and fresh shared noise.
-    pub fn new(design: &Design, links: Links, entry: impl Fn(usize, usize) -> f64) -> Result<Self> {
+    pub fn new(design: &Design, links: DisjointSets, entry: impl Fn(usize, usize) -> f64) -> Result<Self> {
         let partition = Arc::new(Partition::new(design, links)?);
         let matrices = (partition.blocks.iter())
             .map(|block| {
@@ -41,7 +42,7 @@ impl Covariance {
     }
 
     /// The same covariance in the larger blocks of `links`.
-    pub fn regrouped(&self, design: &Design, links: Links) -> Result<Self> {
+    pub fn regrouped(&self, design: &Design, links: DisjointSets) -> Result<Self> {
         Self::from_blocks(design, links, &self.to_stored())
     }
 
@@ -85,7 +86,7 @@ impl Covariance {
         Self::from_blocks(design, links, blocks)
     }
 
-    fn from_blocks(design: &Design, links: Links, blocks: &[StoredBlock]) -> Result<Self> {
+    fn from_blocks(design: &Design, links: DisjointSets, blocks: &[StoredBlock]) -> Result<Self> {
         let Self { partition, mut matrices } = Self::new(design, links, |_, _| 0.0)?;
         for StoredBlock { errors, covariance } in blocks {
             let places = errors.iter().flat_map(|&row| errors.iter().map(move |&column| (row, column)));
@@ -109,10 +110,7 @@ impl Covariance {
     /// Makes the shared noise in `direction` a new draw: of unit variance, and correlated with nothing.
     pub fn renew(&mut self, direction: usize) {
         let (block, noise) = self.partition.homes[direction];
-        let matrix = &mut self.matrices[block];
-        matrix.clear_rows(noise..noise + 1);
-        matrix.clear_column(noise);
-        matrix[(noise, noise)] = 1.0;
+        renew(&mut self.matrices[block], noise..noise + 1);
     }
 
     /// Multiplies the error in `direction` by `factor`, as a change of its unit does.
@@ -148,8 +146,12 @@ pub(super) fn add_entries(matrix: &mut Rows, directions: &[usize], entry: impl F
 
 /// Makes a block's shared noise a new draw: of unit variance, and correlated with nothing.
 pub(super) fn renew_shared_noise(matrix: &mut Rows, block: &Block) {
-    matrix.clear_rows(block.states..block.errors);
-    for noise in block.states..block.errors {
+    renew(matrix, block.states..block.errors);
+}
+
+fn renew(matrix: &mut Rows, errors: Range<usize>) {
+    matrix.clear_rows(errors.clone());
+    for noise in errors {
         matrix.clear_column(noise);
         matrix[(noise, noise)] = 1.0;
     }

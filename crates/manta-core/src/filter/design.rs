@@ -7,12 +7,12 @@ use manta_tape::{Graph, Kernel, SharedCode, Sym, Tape};
 
 use super::Measurement;
 use super::measurement::{Kind, Origin};
-use super::partition::{Links, check_block_size};
-use super::pattern::Pattern;
+use super::partition::{DisjointSets, check_block_size};
 use crate::Result;
 use crate::dual::Dual;
 use crate::error::require;
 use crate::model::{Manifold, Model, Periods};
+use crate::pattern::Pattern;
 
 /// What the user asks of a filter. Slots and outputs are given by their indices in the model.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -40,7 +40,7 @@ pub struct Design {
     /// For each sensor, the index of its output in the model.
     pub(super) outputs: Vec<usize>,
     /// Which directions the model itself ties together.
-    pub(super) links: Links,
+    pub(super) links: DisjointSets,
     selection: Selection,
     /// What [`Self::sharing`] last made.
     variant: Mutex<Option<Arc<Self>>>,
@@ -250,7 +250,7 @@ impl ErrorSpace {
     }
 
     /// For the next state and then the entries of [F L], the group in `links` of the slot that each belongs to.
-    fn groups_of_motion(&self, transition: &Pattern, links: &mut Links) -> Vec<usize> {
+    fn groups_of_motion(&self, transition: &Pattern, links: &mut DisjointSets) -> Vec<usize> {
         let (space, untracked) = (&self.model.space, usize::MAX);
         let mut groups = vec![untracked; self.model.layout().state.end];
         for (slot, tangent) in space.tangent_ranges(&self.slots).filter(|(_, tangent)| !tangent.is_empty()) {
@@ -262,8 +262,8 @@ impl ErrorSpace {
     }
 
     /// Ties each owner's states together. It refuses an oversized owner before any costly work is done.
-    fn links_within_owners(&self, owners: &[usize]) -> Result<Links> {
-        let mut links = Links::new(self.direction_count());
+    fn links_within_owners(&self, owners: &[usize]) -> Result<DisjointSets> {
+        let mut links = DisjointSets::new(self.direction_count());
         let ranges: Vec<_> = self.model.space.tangent_ranges(&self.slots).collect();
         for owned in ranges.chunk_by(|a, b| owners[a.0] == owners[b.0]) {
             let directions = owned[0].1.start..owned[owned.len() - 1].1.end;

@@ -11,7 +11,7 @@ use super::covariance::{Covariance, StoredBlock};
 use super::estimate::{Estimate, Terms, Verdict, Workspace};
 use super::gate::{GateRecord, Streak};
 use super::history::{Call, History, StoredSegment};
-use super::partition::Links;
+use super::partition::{DisjointSets, correlated};
 use super::robust::RobustKernels;
 use super::{Body, Design, Measurement};
 use crate::Result;
@@ -353,7 +353,12 @@ impl Ekf {
         self.remember_inputs(inputs);
         self.remember(|| Call::update(measurement, reading, noise));
         let gain = &self.workspace.gain;
-        Ok(Innovation { residual: gain.innovation[..].into(), covariance: gain.spread[..].into(), nis, accepted })
+        Ok(Innovation {
+            residual: gain.innovation[..].into(),
+            covariance: gain.innovation_covariance[..].into(),
+            nis,
+            accepted,
+        })
     }
 
     /// Fuses `reading(index)` of each sensor that has noise, in order, and then advances by `dt` seconds.
@@ -429,14 +434,14 @@ impl Ekf {
     fn admit_process_noise(&mut self, matrix: &[f64]) -> Result<()> {
         let (states, partition) = (self.design.states(), &self.estimate.covariance.partition);
         check_matrix("Q", matrix, states)?;
-        if correlated(matrix, states).any(|pair| partition.separates(&pair)) {
+        if correlated(states, |row, column| matrix[row * states + column]).any(|pair| partition.separates(&pair)) {
             let links = linked(partition.links.clone(), matrix, states);
             self.estimate.regroup(&self.design, links, &mut self.workspace)?;
         }
         Ok(())
     }
 
-    fn replace_covariance(&mut self, links: Links, entry: impl Fn(usize, usize) -> f64) -> Result<()> {
+    fn replace_covariance(&mut self, links: DisjointSets, entry: impl Fn(usize, usize) -> f64) -> Result<()> {
         let links = self.process_noise.iter().fold(links, |links, matrix| linked(links, matrix, self.design.states()));
         self.estimate.covariance = Covariance::new(&self.design, links, entry)?;
         self.workspace.fit(&self.design, &self.estimate.covariance.partition);
@@ -466,13 +471,7 @@ fn check_matrix(name: &str, matrix: &[f64], size: usize) -> Result<()> {
     Ok(())
 }
 
-/// The pairs of states that `matrix` correlates.
-fn correlated(matrix: &[f64], states: usize) -> impl Iterator<Item = [usize; 2]> {
-    let pairs = (0..states).flat_map(|row| (0..row).map(move |column| [row, column]));
-    pairs.filter(move |[row, column]| matrix[row * states + column] != 0.0)
-}
-
-fn linked(mut links: Links, matrix: &[f64], states: usize) -> Links {
-    correlated(matrix, states).for_each(|pair| links.join_all(pair));
+fn linked(mut links: DisjointSets, matrix: &[f64], states: usize) -> DisjointSets {
+    links.join_correlated(states, |row, column| matrix[row * states + column]);
     links
 }

@@ -6,8 +6,8 @@ use super::covariance::{Covariance, add_entries, renew_shared_noise};
 use super::gate::GateRecord;
 use super::joseph::{Gain, Linearized};
 use super::measurement::Comparer;
-use super::partition::{Block, Links, Partition};
-use super::propagate::Propagator;
+use super::partition::{Block, DisjointSets, Partition};
+use super::propagate::{Noise, Propagator};
 use super::{Design, Measurement};
 use crate::error::all_finite;
 use crate::runtime::Arguments;
@@ -45,17 +45,6 @@ pub(super) struct Verdict {
     pub accepted: bool,
     /// Whether it was beyond the gate, and was let in all the same.
     pub is_readmitted: bool,
-}
-
-/// What a prediction adds to the covariance.
-#[derive(Clone, Copy)]
-enum Noise<'a> {
-    /// The model's noise. The shared part is used up.
-    Automatic,
-    /// The model's noise. The shared part goes on into the next prediction.
-    Held,
-    /// This matrix.
-    Given(&'a [f64]),
 }
 
 /// Room for everything that a step computes.
@@ -142,7 +131,7 @@ impl Estimate {
     }
 
     /// Merges blocks so that they follow `links`.
-    pub fn regroup(&mut self, design: &Design, links: Links, workspace: &mut Workspace) -> Result<()> {
+    pub fn regroup(&mut self, design: &Design, links: DisjointSets, workspace: &mut Workspace) -> Result<()> {
         self.covariance = self.covariance.regrouped(design, links)?;
         workspace.fit(design, &self.covariance.partition);
         Ok(())
@@ -165,15 +154,16 @@ impl Estimate {
 
         let results = &mut results[..measurement.kernel.output_len()];
         measurement.kernel.run(&arguments.values, results, scratch);
-        if !all_finite(results) {
-            return Err(failure(NOT_FINITE));
-        }
         let [_, slopes, own_noise] = measurement.split(results);
         let (index, linearized) = localized(partition, measurement, slopes, noise.unwrap_or(own_noise), columns);
         let (block, matrix) = (&partition.blocks[index], &mut matrices[index]);
         gain.fit(measurement.rows(), block.errors);
         let is_pinned = measurement.compare(results, reading, &mut gain.innovation, comparer);
         let nis = gain.compute(&linearized, matrix);
+        // Whatever is not finite among the results reaches the NIS, so they need a look only then.
+        if !nis.is_some_and(f64::is_finite) && !all_finite(results) {
+            return Err(failure(NOT_FINITE));
+        }
         if is_pinned {
             return Ok(Verdict { nis: f64::NAN, accepted: false, is_readmitted: false });
         }
@@ -221,7 +211,6 @@ impl Estimate {
         design.motion.run(&self.arguments.values, results, scratch);
         self.propagate(design, results, process_noise.map_or(Noise::Automatic, Noise::Given), propagator)?;
         self.advance(design, &results[..design.motion.output_len()]);
-        self.forget_shared_noise(design);
         Ok(())
     }
 
@@ -252,7 +241,7 @@ impl Estimate {
     }
 
     /// What a prediction does to the covariance alone, given the `results` of the motion kernel.
-    pub fn spread(
+    pub fn predict_covariance(
         &mut self,
         design: &Design,
         results: &[f64],
@@ -260,9 +249,7 @@ impl Estimate {
         workspace: &mut Workspace,
     ) -> Result<()> {
         let noise = process_noise.map_or(Noise::Automatic, Noise::Given);
-        self.propagate(design, results, noise, &mut workspace.propagator)?;
-        self.forget_shared_noise(design);
-        Ok(())
+        self.propagate(design, results, noise, &mut workspace.propagator)
     }
 
     #[inline(always)]
@@ -285,8 +272,7 @@ impl Estimate {
 
         let Covariance { partition, matrices } = &mut self.covariance;
         for (block, matrix) in partition.blocks.iter().zip(matrices) {
-            let transition = (slopes, &partition.transition_columns[..]);
-            propagator.propagate(block, transition, !matches!(noise, Noise::Given(_)), matrix);
+            propagator.propagate(block, (slopes, &partition.transition_columns), noise, matrix);
             match noise {
                 Noise::Automatic => {}
                 Noise::Held => propagator.carry_shared_noise(block, matrix),
@@ -298,6 +284,9 @@ impl Estimate {
             if let Some(row) = (0..block.states).find(|&row| !matrix[(row, row)].is_finite()) {
                 return Err(failure(format!("the covariance of '{}'", design.slot_name(block.directions[row]))));
             }
+        }
+        if !matches!(noise, Noise::Held) {
+            design.errors.shared.iter().for_each(|&place| self.arguments.values[place] = 0.0);
         }
         Ok(())
     }

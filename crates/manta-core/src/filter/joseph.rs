@@ -2,25 +2,35 @@
 //!
 //! P ← (I − KH)·P·(I − KH)ᵀ + K·R·Kᵀ is done as A = P − (HP)ᵀ·Kᵀ and then P = A + K·(R·Kᵀ − H·A). The second term is
 //! zero in exact arithmetic. Because it uses A as rounded, it takes out the rounding error that would otherwise make P
-//! indefinite after a very precise reading.
+//! indefinite after a very precise reading. After a mild one it is itself only rounding error, and is left out.
 
 use manta_tape::Real;
 
-use super::pattern::{Pattern, terms};
 use super::rows::{Rows, View, with_known_width};
 use super::simd::{Quad, Simd, with_simd};
+use crate::pattern::{Pattern, terms};
 
 /// The factor on every variance after an update that [`is_too_precise`]: a little more than it rounds them by.
 pub(super) const ROUNDING_MARGIN: f64 = 1.0 + 32.0 * f64::EPSILON;
 
-/// 1 if one number of a reading has far less `noise` variance than the errors that it mixes, else 0. Those are given
-/// as (slope, variance).
+/// A reading is mild if its noise is uncorrelated, and each [`mixed_variance`] is below this many times the noise's.
+///
+/// No variance then shrinks by much more than this factor, so the subtraction keeps about 13 digits of each. A filter
+/// that has settled has only mild readings, and its updates take half the time.
+const MILD: f64 = 1e3;
+
+/// The variance of one number of a prediction if the errors that it mixes, given as (slope, variance), were independent.
+#[inline(always)]
+pub(super) fn mixed_variance<T: Real>(mixed: impl Iterator<Item = (T, T)>) -> T {
+    mixed.fold(T::zero(), |sum, (slope, variance)| sum + slope * slope * variance)
+}
+
+/// 1 if one number of a reading has far less `noise` variance than its [`mixed_variance`], else 0.
 ///
 /// The variance of that mix is then near the rounding errors of P, which over many steps would make it negative.
 #[inline(always)]
-pub(super) fn is_too_precise<T: Real>(noise: T, mixed: impl Iterator<Item = (T, T)>) -> T {
-    let size = mixed.fold(T::zero(), |sum, (slope, variance)| sum + slope * slope * variance);
-    (noise * T::constant(1e7)).less(size)
+pub(super) fn is_too_precise<T: Real>(noise: T, mixed: T) -> T {
+    (noise * T::constant(1e7)).less(mixed)
 }
 
 /// A measurement, linearised at the estimate.
@@ -46,11 +56,11 @@ pub(super) struct Gain {
     /// z − h, to be filled in before [`Self::compute`].
     pub innovation: Vec<f64>,
     /// S = H·P·Hᵀ + R, row by row.
-    pub spread: Vec<f64>,
+    pub innovation_covariance: Vec<f64>,
     /// The unit triangle of S = L·D·Lᵀ, with 1/D on the diagonal.
     factors: Vec<f64>,
     whitened: Vec<f64>,
-    /// H·P, and later H·A − R·Kᵀ.
+    /// H·P, and later H·A − R·Kᵀ unless the reading is mild.
     projected: Rows,
     /// −Kᵀ.
     gain: Rows,
@@ -68,7 +78,7 @@ impl Gain {
         self.errors = errors;
         self.innovation.resize(size, 0.0);
         self.whitened.resize(size, 0.0);
-        self.spread.resize(size * size, 0.0);
+        self.innovation_covariance.resize(size * size, 0.0);
         self.factors.resize(size * size, 0.0);
         self.projected.reshape(size, errors);
         self.gain.reshape(size, errors);
@@ -81,10 +91,10 @@ impl Gain {
     }
 
     /// Takes the innovation and S of an update that was done elsewhere.
-    pub fn show(&mut self, innovation: &[f64], spread: &[f64]) {
+    pub fn show(&mut self, innovation: &[f64], innovation_covariance: &[f64]) {
         self.innovation.copy_from_slice(innovation);
-        self.spread.copy_from_slice(spread);
-        factor(spread, innovation, &mut self.factors, &mut self.whitened);
+        self.innovation_covariance.copy_from_slice(innovation_covariance);
+        factor(innovation_covariance, innovation, &mut self.factors, &mut self.whitened);
     }
 
     /// ln |S|, if S is positive definite.
@@ -97,7 +107,7 @@ impl Gain {
         let width = covariance.width();
         with_simd!(|simd| match self.innovation.len() {
             // Most readings are 3-vectors, and a known size unrolls the small loops.
-            3 => with_known_width!(width, self.solve(simd, 3, measurement, covariance.view(4 * width, width))),
+            3 => with_known_width!(simd, width, self.solve(simd, 3, measurement, covariance.view(4 * width, width))),
             size => self.solve(simd, size, measurement, covariance.view(4 * width, width)),
         })
     }
@@ -106,7 +116,7 @@ impl Gain {
     pub fn shrink(&mut self, measurement: &Linearized<'_>, covariance: &mut Rows) {
         let width = covariance.width();
         with_simd!(|simd| match self.innovation.len() {
-            3 => with_known_width!(width, self.joseph(simd, 3, measurement, covariance.view(4 * width, width))),
+            3 => with_known_width!(simd, width, self.joseph(simd, 3, measurement, covariance.view(4 * width, width))),
             size => self.joseph(simd, size, measurement, covariance.view(4 * width, width)),
         });
     }
@@ -114,7 +124,8 @@ impl Gain {
     #[inline(always)]
     fn solve<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, covariance: View) -> Option<f64> {
         let (width, innovation) = (covariance.width(), &self.innovation[..size]);
-        let (spread, factors) = (&mut self.spread[..size * size], &mut self.factors[..size * size]);
+        let (innovation_covariance, factors) =
+            (&mut self.innovation_covariance[..size * size], &mut self.factors[..size * size]);
         let mut projected = self.projected.view(size, width);
         for row in 0..size {
             covariance.combine(simd, measurement.row(row), projected.row_mut(row));
@@ -125,10 +136,10 @@ impl Gain {
                 for (slope, error) in measurement.row(column) {
                     sum = slope.mul_add(projected[error], sum);
                 }
-                (spread[row * size + column], spread[column * size + row]) = (sum, sum);
+                (innovation_covariance[row * size + column], innovation_covariance[column * size + row]) = (sum, sum);
             }
         }
-        let nis = factor(spread, innovation, factors, &mut self.whitened[..size])?;
+        let nis = factor(innovation_covariance, innovation, factors, &mut self.whitened[..size])?;
         substitute(simd, factors, innovation, projected, self.gain.view(size, width), &mut self.correction[..width]);
         Some(nis)
     }
@@ -137,18 +148,22 @@ impl Gain {
     fn joseph<S: Simd>(&mut self, simd: S, size: usize, measurement: &Linearized<'_>, mut covariance: View) {
         let (width, noise) = (covariance.width(), &measurement.noise[..size * size]);
         let (mut projected, gain) = (self.projected.view(size, width), self.gain.view(size, width));
-        let mut needs_margin = false;
+        let (mut is_mild, mut needs_margin) = (true, false);
         for row in 0..size {
-            let mixed = measurement.row(row).map(|(slope, error)| (slope, covariance[(error, error)]));
-            needs_margin |= is_too_precise(noise[row * size + row], mixed) != 0.0;
+            let mixed = mixed_variance(measurement.row(row).map(|(slope, error)| (slope, covariance[(error, error)])));
+            let (correlations, variance) = (&noise[row * size..][..row], noise[row * size + row]);
+            is_mild &= mixed < MILD * variance && correlations.iter().all(|&each| each == 0.0);
+            needs_margin |= is_too_precise(variance, mixed) != 0.0;
         }
-        covariance.add_product(simd, self.errors, (&projected, &gain), size);
-        for row in 0..size {
-            let residual = projected.row_mut(row);
-            covariance.combine(simd, measurement.row(row), residual);
-            for (k, &noise) in noise[row * size..][..size].iter().enumerate().filter(|entry| *entry.1 != 0.0) {
-                for (quad, gain) in residual.iter_mut().zip(gain.row(k)) {
-                    *quad = simd.store(simd.mul_add(simd.splat(noise), simd.load(gain), simd.load(quad)));
+        if !is_mild {
+            covariance.add_product(simd, self.errors, (&projected, &gain), size);
+            for row in 0..size {
+                let residual = projected.row_mut(row);
+                covariance.combine(simd, measurement.row(row), residual);
+                for (k, &noise) in noise[row * size..][..size].iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+                    for (quad, gain) in residual.iter_mut().zip(gain.row(k)) {
+                        *quad = simd.store(simd.mul_add(simd.splat(noise), simd.load(gain), simd.load(quad)));
+                    }
                 }
             }
         }
@@ -161,13 +176,13 @@ impl Gain {
 
 /// Factors S, and returns the normalised innovation squared.
 #[inline(always)]
-fn factor(spread: &[f64], innovation: &[f64], factors: &mut [f64], whitened: &mut [f64]) -> Option<f64> {
+fn factor(innovation_covariance: &[f64], innovation: &[f64], factors: &mut [f64], whitened: &mut [f64]) -> Option<f64> {
     let (size, mut nis) = (innovation.len(), 0.0);
     for row in 0..size {
-        let (mut pivot, mut rest) = (spread[row * size + row], innovation[row]);
+        let (mut pivot, mut rest) = (innovation_covariance[row * size + row], innovation[row]);
         for column in 0..row {
             // The upper triangle holds (L·D)ᵀ meanwhile.
-            let mut scaled = spread[row * size + column];
+            let mut scaled = innovation_covariance[row * size + column];
             for k in 0..column {
                 scaled -= factors[k * size + row] * factors[column * size + k];
             }

@@ -6,10 +6,10 @@ use manta_tape::{Graph, Kernel, Operand, Real, Scratch, Sym, Tape};
 use serde::{Deserialize, Serialize};
 
 use super::design::ErrorSpace;
-use super::pattern::Pattern;
 use crate::Result;
 use crate::dual::Dual;
 use crate::model::{Manifold, Periods, Saturation, is_pinned};
+use crate::pattern::Pattern;
 
 /// What a design needs to make a measurement again.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -85,7 +85,7 @@ impl Measurement {
             let (pattern, slopes) = Pattern::of(&rows, errors);
             let own_noise: Vec<Vec<_>> =
                 rows.iter().map(|row| row.slopes().filter(|entry| entry.0 >= errors).collect()).collect();
-            let covariance = own_noise.iter().flat_map(|a| own_noise.iter().map(|b| sparse_dot(a, b)));
+            let covariance = own_noise.iter().flat_map(|a| own_noise.iter().map(|b| covariance_of(a, b)));
             let ends = kind.saturations.iter().flat_map(|each| each.ends).flatten();
             let results: Vec<_> =
                 reading.iter().map(|row| row.value).chain(slopes).chain(covariance).chain(ends).collect();
@@ -205,7 +205,8 @@ impl Measurement {
     }
 }
 
-fn sparse_dot(a: &[(usize, Sym)], b: &[(usize, Sym)]) -> Sym {
+/// The covariance of two sums of independent noise, each given as (direction, slope).
+fn covariance_of(a: &[(usize, Sym)], b: &[(usize, Sym)]) -> Sym {
     let products = a.iter().filter_map(|(column, x)| Some(*x * b.iter().find(|entry| entry.0 == *column)?.1));
     products.fold(Sym::constant(0.0), |sum, product| sum + product)
 }

@@ -17,7 +17,6 @@ mod history;
 mod joseph;
 mod measurement;
 mod partition;
-pub(crate) mod pattern;
 mod propagate;
 mod recorded_update;
 mod replay;

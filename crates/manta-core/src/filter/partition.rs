@@ -22,9 +22,9 @@ pub(super) fn check_block_size(states: usize) -> Result<()> {
 
 /// Which directions belong together: a union-find forest in which each group's root is its lowest member.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Links(Vec<usize>);
+pub(super) struct DisjointSets(Vec<usize>);
 
-impl Links {
+impl DisjointSets {
     pub fn new(directions: usize) -> Self {
         Self((0..directions).collect())
     }
@@ -37,6 +37,11 @@ impl Links {
         direction
     }
 
+    /// Joins the pairs of `states` whose `covariance(row, column)` is not zero.
+    pub fn join_correlated(&mut self, states: usize, covariance: impl Fn(usize, usize) -> f64) {
+        correlated(states, covariance).for_each(|pair| self.join_all(pair));
+    }
+
     pub fn join_all(&mut self, directions: impl IntoIterator<Item = usize>) {
         directions.into_iter().reduce(|a, b| {
             let (a, b) = (self.root(a), self.root(b));
@@ -44,6 +49,12 @@ impl Links {
             a.min(b)
         });
     }
+}
+
+/// The pairs of `states` whose `covariance(row, column)` is not zero. Only the lower triangle is read.
+pub(super) fn correlated(states: usize, covariance: impl Fn(usize, usize) -> f64) -> impl Iterator<Item = [usize; 2]> {
+    let pairs = (0..states).flat_map(|row| (0..row).map(move |column| [row, column]));
+    pairs.filter(move |&[row, column]| covariance(row, column) != 0.0)
 }
 
 /// A row of [F L] in a block. Its entries end first for the states, then the shared noise, then the other noise.
@@ -72,7 +83,7 @@ pub(super) struct Block {
 /// The blocks of a filter.
 #[derive(Debug)]
 pub(super) struct Partition {
-    pub links: Links,
+    pub links: DisjointSets,
     pub blocks: Vec<Block>,
     /// For each direction, its block and its index there.
     pub homes: Vec<(usize, usize)>,
@@ -81,7 +92,7 @@ pub(super) struct Partition {
 }
 
 impl Partition {
-    pub fn new(design: &Design, mut links: Links) -> Result<Self> {
+    pub fn new(design: &Design, mut links: DisjointSets) -> Result<Self> {
         let (mut groups, mut homes) = (Vec::<Vec<usize>>::new(), Vec::<(usize, usize)>::new());
         for direction in 0..design.errors.direction_count() {
             let group = match links.root(direction) {

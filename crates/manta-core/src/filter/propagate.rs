@@ -1,9 +1,20 @@
 //! The covariance's prediction, P ← F·P·Fᵀ + L·Lᵀ.
 
 use super::partition::Block;
-use super::pattern::terms;
 use super::rows::{Rows, with_known_width};
 use super::simd::{Simd, with_simd};
+use crate::pattern::terms;
+
+/// What a prediction adds to the covariance.
+#[derive(Clone, Copy)]
+pub(super) enum Noise<'a> {
+    /// The model's noise. The shared part is used up.
+    Automatic,
+    /// The model's noise. The shared part goes on into the next prediction.
+    Held,
+    /// This matrix, which the caller adds.
+    Given(&'a [f64]),
+}
 
 /// Room for the products of a prediction.
 #[derive(Debug, Clone, Default)]
@@ -21,17 +32,18 @@ impl Propagator {
     }
 
     /// Propagates the states' part of `covariance` through the entries `values` of [F L], which lie in the block's
-    /// `columns`. Without `noise` it leaves out L, and the shared noise too.
+    /// `columns`. Unless the shared noise is held, that becomes a new draw.
     pub fn propagate(
         &mut self,
         block: &Block,
         (values, columns): (&[f64], &[usize]),
-        noise: bool,
+        noise: Noise<'_>,
         covariance: &mut Rows,
     ) {
         self.fit(block);
         let width = covariance.width();
         with_simd!(|simd| with_known_width!(
+            simd,
             width,
             self.multiply(simd, block, (values, columns), noise, covariance, width)
         ));
@@ -53,14 +65,15 @@ impl Propagator {
         simd: S,
         block: &Block,
         (values, columns): (&[f64], &[usize]),
-        noise: bool,
+        noise: Noise<'_>,
         covariance: &mut Rows,
         width: usize,
     ) {
+        let has_own_noise = !matches!(noise, Noise::Given(_));
         let (bands, rows) = (block.states.div_ceil(4), &block.transition[..]);
         let (mut product, mut covariance) = (self.product.view(4 * bands, width), covariance.view(4 * width, width));
         for (index, row) in rows.iter().enumerate() {
-            let entries = row.start..if noise { row.errors_end } else { row.states_end };
+            let entries = row.start..if has_own_noise { row.errors_end } else { row.states_end };
             covariance.combine(simd, terms(values, columns, entries), product.row_mut(index));
         }
         product.clear_rows(block.states..4 * bands);
@@ -74,8 +87,12 @@ impl Propagator {
             }
         }
         for (index, row) in rows.iter().enumerate() {
-            let entries = row.start..if noise { row.end } else { row.states_end };
+            let entries = row.start..if has_own_noise { row.end } else { row.states_end };
             transposed.combine(simd, terms(values, columns, entries), &mut covariance.row_mut(index)[..=index / 4]);
+        }
+        if !matches!(noise, Noise::Held) {
+            covariance.clear_rows(block.states..block.errors);
+            (block.states..block.errors).for_each(|noise| covariance[(noise, noise)] = 1.0);
         }
         covariance.mirror(simd);
     }

@@ -2,13 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use manta_tape::{Operand, Real, Sym};
+use manta_tape::{Operand, Real, Sym, ZERO};
 
 use super::Measurement;
-use super::joseph::{ROUNDING_MARGIN, is_too_precise};
+use super::joseph::{ROUNDING_MARGIN, is_too_precise, mixed_variance};
 use super::symmetric::{Factors, Triangle, dot, subtract_products};
-
-const ZERO: Sym = Sym::Constant(0.0);
 
 /// A row of a sparse matrix: its entries, each with its column within a block.
 pub(super) type SparseRow = Vec<(Sym, usize)>;
@@ -65,7 +63,7 @@ pub(super) struct Projection {
     /// The rows of P·Hᵀ.
     cross: Vec<Vec<Sym>>,
     /// The lower triangle of S, and its factors.
-    pub spread: Vec<Vec<Sym>>,
+    pub innovation_covariance: Vec<Vec<Sym>>,
     pub factors: Factors,
 }
 
@@ -74,8 +72,13 @@ impl Projection {
     pub fn new(belief: &[Sym], p: Triangle, errors: usize, linear: &Linear) -> Self {
         let cross: Vec<_> = (0..errors).map(|error| linear.times(|other| belief[p.at(error, other)])).collect();
         let entry = |i: usize, j: usize| linear.r[i][j] + sparse_dot(&linear.h[i], |error| cross[error][j]);
-        let spread: Vec<Vec<_>> = (0..linear.h.len()).map(|i| (0..=i).map(|j| entry(i, j)).collect()).collect();
-        Self { factors: Factors::new(spread.len(), |i, j| spread[i][j]), cross, spread }
+        let innovation_covariance: Vec<Vec<_>> =
+            (0..linear.h.len()).map(|i| (0..=i).map(|j| entry(i, j)).collect()).collect();
+        Self {
+            factors: Factors::new(innovation_covariance.len(), |i, j| innovation_covariance[i][j]),
+            cross,
+            innovation_covariance,
+        }
     }
 
     /// The rows of the gain K.
@@ -92,7 +95,7 @@ impl Projection {
     /// Applies the `gain` to the covariance.
     pub fn shrink(&self, belief: &mut [Sym], p: Triangle, linear: &Linear, gain: &[Vec<Sym>]) {
         let (Linear { h, r, .. }, cross, errors) = (linear, &self.cross, self.cross.len());
-        let mixed = |i: usize| h[i].iter().map(|&(slope, error)| (slope, belief[p.at(error, error)]));
+        let mixed = |i: usize| mixed_variance(h[i].iter().map(|&(slope, error)| (slope, belief[p.at(error, error)])));
         let needs_margin = (0..h.len()).fold(ZERO, |any, i| any + is_too_precise(r[i][i], mixed(i)));
 
         // Joseph's form, as in `joseph`: A = P − K·H·P, and then P = A − K·(H·A − R·Kᵀ). The second step reads only

@@ -23,13 +23,14 @@ pub(super) type View<'a> = Rows<&'a mut [Quad]>;
 /// Evaluates `$body` with `$width`, which for the usual sizes of a filter is then a constant.
 ///
 /// At these sizes, addresses and bounds checks cost more than the arithmetic unless the loops along a row are unrolled.
+/// The portable code is left general, since each size is compiled anew.
 macro_rules! with_known_width {
-    ($width:ident, $body:expr) => {
-        with_known_width!($width, $body, 3 4 5 6 7)
+    ($simd:ident, $width:ident, $body:expr) => {
+        with_known_width!($simd, $width, $body, 3 4 5 6 7)
     };
-    ($width:ident, $body:expr, $($known:literal)*) => {
+    ($simd:ident, $width:ident, $body:expr, $($known:literal)*) => {
         match $width {
-            $($known => {
+            $($known if $simd.has_vectors() => {
                 let $width = $known;
                 $body
             })*
@@ -259,6 +260,7 @@ fn combine_strip<S: Simd, const WIDTH: usize>(
     let mut sums = [simd.splat(0.0); WIDTH];
     for (weight, row) in terms {
         let weight = simd.splat(weight);
+        // Intel's processors split a product that reads from a sum of two registers. Hiding the sum avoids that.
         for (sum, quad) in sums.iter_mut().zip(&quads[row * stride..][..WIDTH]) {
             *sum = simd.mul_add(weight, simd.load(quad), *sum);
         }

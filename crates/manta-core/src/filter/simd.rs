@@ -8,6 +8,12 @@ pub(super) trait Simd: Copy {
     /// Four numbers in a register.
     type Vector: Copy;
 
+    /// Whether it uses the processor's vector instructions.
+    #[inline(always)]
+    fn has_vectors(self) -> bool {
+        true
+    }
+
     fn load(self, quad: &Quad) -> Self::Vector;
     fn store(self, vector: Self::Vector) -> Quad;
     fn splat(self, value: f64) -> Self::Vector;
@@ -53,6 +59,11 @@ pub(super) struct Portable;
 
 impl Simd for Portable {
     type Vector = Quad;
+
+    #[inline(always)]
+    fn has_vectors(self) -> bool {
+        false
+    }
 
     #[inline(always)]
     fn load(self, quad: &Quad) -> Quad {

@@ -1,9 +1,6 @@
 //! Symmetric matrices of recorded numbers. Entries that are known to be zero cost nothing.
 
-use manta_tape::{Real, Sym};
-
-const ZERO: Sym = Sym::Constant(0.0);
-const ONE: Sym = Sym::Constant(1.0);
+use manta_tape::{ONE, Real, Sym, ZERO};
 
 /// The lower triangle of a symmetric matrix, lying row by row in a longer vector.
 #[derive(Debug, Clone, Copy)]

@@ -1,6 +1,6 @@
 //! A filter's steps as tapes of their own, for a computer that has no part of this library.
 
-use manta_tape::{Operand, Real, Sym, Tape};
+use manta_tape::{Real, Sym, Tape};
 
 use super::{Ekf, Unrolled};
 use crate::Result;
@@ -34,13 +34,7 @@ impl FilterTapes {
                 [belief, vec![failed]].concat()
             })
         };
-        let predict = step(0, &|belief, _| {
-            let failed = unrolled.predict(belief, belief[ekf.design().model().layout().dt]);
-            // A function with no branches has to flush at every step.
-            unrolled.flush(belief);
-            unrolled.renew_shared_noise(belief);
-            failed
-        })?;
+        let predict = step(0, &|belief, _| unrolled.predict_and_renew(belief))?;
         let updates = sensors.iter().zip(gates).map(|(sensor, &gate)| {
             let fuse = |belief: &mut [Sym], z: &[Sym]| {
                 let (is_wide, mut wide) = (unrolled.is_wide(belief, sensor, z, gate), belief.to_vec());
@@ -59,8 +53,6 @@ impl FilterTapes {
         let covariance = Tape::record(len, |belief| {
             (0..states * states).map(|entry| unrolled.covariance(belief, entry / states, entry % states)).collect()
         })?;
-        let mut belief: Vec<Sym> = belief.into_iter().map(Sym::constant).collect();
-        unrolled.renew_shared_noise(&mut belief);
-        Ok(Self { belief: belief.into_iter().filter_map(Sym::as_constant).collect(), predict, updates, covariance })
+        Ok(Self { belief: unrolled.renewed(belief), predict, updates, covariance })
     }
 }

@@ -8,13 +8,13 @@
 
 use std::sync::Arc;
 
-use manta_tape::{Operand, Real, Sym};
+use manta_tape::{ONE, Operand, Real, Sym, ZERO};
 
 use super::consistency::Discrepancy;
 use super::gate::Streak;
 use super::partition::{Block, Partition};
 use super::recorded_update::{Linear, Projection, SparseRow, inner};
-use super::robust::{Fusion, Offer};
+use super::robust::{Fusion, Observation};
 use super::symmetric::{Triangle, dot};
 use super::{Body, Design, Ekf, Measurement};
 use crate::Result;
@@ -23,9 +23,6 @@ use crate::subnormals::{NEGLIGIBLE, NEGLIGIBLE_COVARIANCE, flush};
 
 /// The most states that one block may have. Its code grows with their cube.
 const MAX_UNROLLED_STATES: usize = 128;
-
-const ZERO: Sym = Sym::Constant(0.0);
-const ONE: Sym = Sym::Constant(1.0);
 
 /// How a reading compared with its prediction.
 pub(crate) struct Fused {
@@ -59,11 +56,10 @@ impl Unrolled {
     pub fn new(ekf: &Ekf, gates: &[f64]) -> Result<(Self, Vec<f64>)> {
         let (design, process_noise) = (ekf.design().clone(), ekf.process_noise());
         let (states, mut links) = (design.states(), design.links.clone());
-        let pairs = (0..states).flat_map(|row| (0..row).map(move |column| [row, column]));
-        let is_tied = |&[row, column]: &[usize; 2]| {
-            ekf.covariance(row, column) != 0.0 || process_noise.is_some_and(|added| added[row * states + column] != 0.0)
-        };
-        pairs.filter(is_tied).for_each(|pair| links.join_all(pair));
+        links.join_correlated(states, |row, column| ekf.covariance(row, column));
+        process_noise
+            .iter()
+            .for_each(|added| links.join_correlated(states, |row, column| added[row * states + column]));
         let partition = Partition::new(&design, links)?;
 
         let (model, arguments) = (design.model(), ekf.arguments());
@@ -112,10 +108,10 @@ impl Unrolled {
         Some((place, Streak { count: belief[place], since: belief[place + 1] }))
     }
 
-    fn offer<'a>(&self, belief: &[Sym], sensor: &Measurement, reading: &'a [Sym], gate: f64) -> Offer<'a> {
+    fn observation<'a>(&self, belief: &[Sym], sensor: &Measurement, reading: &'a [Sym], gate: f64) -> Observation<'a> {
         let time = belief[self.design.model().layout().time];
         let is_overdue = self.streak(belief, sensor).map_or(ZERO, |(_, streak)| streak.is_overdue(time, self.timeout));
-        Offer { reading, noise: None, gate: (gate < f64::INFINITY).then_some(Sym::constant(gate)), is_overdue }
+        Observation { reading, noise: None, gate: (gate < f64::INFINITY).then_some(Sym::constant(gate)), is_overdue }
     }
 
     fn fusion<'a>(&'a self, sensor: &'a Measurement) -> Option<Fusion<'a>> {
@@ -130,14 +126,15 @@ impl Unrolled {
 
     /// Not zero where the update of `sensor` must take its wide form.
     pub fn is_wide(&self, belief: &[Sym], sensor: &Measurement, reading: &[Sym], gate: f64) -> Sym {
-        self.fusion(sensor).map_or(ZERO, |fusion| fusion.is_wide(belief, &self.offer(belief, sensor, reading, gate)))
+        self.fusion(sensor)
+            .map_or(ZERO, |fusion| fusion.is_wide(belief, &self.observation(belief, sensor, reading, gate)))
     }
 
     /// Fuses `reading` if its NIS is within the `gate`. The result is not zero where that failed.
     pub fn update(&self, belief: &mut [Sym], sensor: &Measurement, reading: &[Sym], gate: f64, is_wide: bool) -> Sym {
         let index = self.partition.block_of(sensor);
         let failed = if let Some(fusion) = self.fusion(sensor) {
-            let outcome = fusion.update(belief, &self.offer(belief, sensor, reading, gate), is_wide);
+            let outcome = fusion.update(belief, &self.observation(belief, sensor, reading, gate), is_wide);
             if let Some((place, before)) = self.streak(belief, sensor) {
                 let after = before.after(outcome.is_rejected, belief[self.design.model().layout().time]);
                 belief[place] = outcome.is_pinned.pick(before.count, after.count);
@@ -194,6 +191,21 @@ impl Unrolled {
         }
         let variances = (0..design.states()).map(|direction| self.covariance(belief, direction, direction));
         any_not_finite(&state.iter().copied().chain(variances).collect::<Vec<_>>())
+    }
+
+    /// A whole prediction by the belief's own dt, for a function with no branches. That has to flush at every step.
+    pub fn predict_and_renew(&self, belief: &mut [Sym]) -> Sym {
+        let failed = self.predict(belief, belief[self.design.model().layout().dt]);
+        self.flush(belief);
+        self.renew_shared_noise(belief);
+        failed
+    }
+
+    /// The same numbers, but with nothing known of the shared noise.
+    pub fn renewed(&self, belief: Vec<f64>) -> Vec<f64> {
+        let mut belief: Vec<Sym> = belief.into_iter().map(Sym::constant).collect();
+        self.renew_shared_noise(&mut belief);
+        belief.into_iter().filter_map(Sym::as_constant).collect()
     }
 
     /// Sets what has become negligible to zero.

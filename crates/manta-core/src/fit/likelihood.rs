@@ -124,22 +124,14 @@ impl Likelihood {
         let mut varies = vec![true; belief.len()];
         let given = layout.inputs.clone().chain(layout.sides.clone()).chain([layout.time, layout.dt]);
         given.for_each(|place| varies[place] = false);
-        let predict = Step::new(&varies, 0, |belief, _| {
-            let failed = filter.predict(belief, belief[layout.dt]);
-            filter.flush(belief);
-            filter.renew_shared_noise(belief);
-            vec![failed]
-        })?;
+        let predict = Step::new(&varies, 0, |belief, _| vec![filter.predict_and_renew(belief)])?;
         let update = |(sensor, measurement): (&Sensor, &Measurement)| {
             let data = 1 + measurement.size() + measurement.rows();
             Step::new(&varies, data, |belief, data| fuse(&filter, belief, sensor, measurement, data))
         };
         let updates = sensors.iter().zip(design.sensors()).map(update).collect::<Result<_>>()?;
         let variance_places = (0..design.states()).map(|state| filter.variance_place(state)).collect();
-        let mut belief: Vec<_> = belief.into_iter().map(Sym::constant).collect();
-        filter.renew_shared_noise(&mut belief);
-        let belief = belief.into_iter().filter_map(Sym::as_constant).collect();
-        Ok(Self { design, belief, variance_places, predict, updates })
+        Ok(Self { design, belief: filter.renewed(belief), variance_places, predict, updates })
     }
 
     /// The filter's design.

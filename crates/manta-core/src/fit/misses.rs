@@ -1,11 +1,11 @@
 //! How far a row of predictions is from a row of readings.
 
-use manta_tape::{Binary, Graph, Kernel, Operand, Real, Scratch, Sym, Unary};
+use manta_tape::{Binary, Graph, Kernel, ONE, Operand, Real, Scratch, Sym, Unary};
 
 use crate::Result;
 use crate::dual::{Dual, seeded};
-use crate::filter::pattern::{Pattern, terms};
 use crate::model::{Model, is_pinned};
+use crate::pattern::{Pattern, terms};
 
 /// Compares the readings of some outputs, which lie end to end.
 #[derive(Debug, Clone)]
@@ -82,8 +82,6 @@ impl Compared<'_> {
         terms(&self.found[2 * pattern.row_count()..], &pattern.columns, pattern.entries(row))
     }
 }
-
-const ONE: Sym = Sym::Constant(1.0);
 
 /// The prediction `h` less the reading `z`, by ⊟ or the short way round where the output asks for that.
 fn miss(model: &Model, output: usize, h: &[Dual<Sym>], z: &[Sym]) -> Vec<Dual<Sym>> {

@@ -11,8 +11,8 @@ use super::misses::Comparer;
 use super::{Point, Sensor, chain, with_ages};
 use crate::Result;
 use crate::error::require;
-use crate::filter::pattern::{Pattern, terms};
 use crate::model::Model;
+use crate::pattern::{Pattern, terms};
 use crate::runtime::{NominalRun, Sim};
 
 /// Predicts some of a model's outputs.

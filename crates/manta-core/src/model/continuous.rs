@@ -5,14 +5,12 @@
 
 use std::ops::Range;
 
-use manta_tape::Sym;
+use manta_tape::{Sym, ZERO};
 use serde::{Deserialize, Serialize};
 
 use super::Manifold;
 use crate::dual::{Dual, jacobian};
 use crate::dynamics::{Lag, Rates};
-
-const ZERO: Sym = Sym::Constant(0.0);
 
 /// A continuous state. Its *law* is its rate in tangent space, or for a lag the point that it tends to and then its
 /// time constant in s.

@@ -9,7 +9,7 @@ use super::{NoiseSeed, Sim, SimState};
 use crate::Result;
 use crate::error::{check_table, require};
 use crate::model::Model;
-use crate::step::{Executable, Mask, Memory, Phases, Status, Truth, Workspace, check_dt};
+use crate::step::{Executable, Mask, Memory, Phases, Share, Status, Truth, Workspace, check_dt, shares};
 use crate::threads::share_among;
 
 /// Simulators that each behave as a [`Sim`](super::Sim), except that one that diverges stands still and is marked.
@@ -197,10 +197,9 @@ impl Batch {
         check_dt(dt)?;
         let Self { truth, executable, memories, workspaces, count, .. } = self;
         commands.map(|table| check_table("u", table, *count, truth.commands.len())).transpose()?;
-        let (lanes, share) = (executable.lanes.count(), memories.len().div_ceil(workspaces.len()).max(1));
-        let shares = memories.chunks_mut(share).zip(workspaces).enumerate();
-        share_among(shares, |(index, (memories, workspace))| {
-            let mut rows = commands.unwrap_or_default().chunks(lanes * truth.commands.len().max(1)).skip(index * share);
+        let (lanes, width) = (executable.lanes.count(), truth.commands.len());
+        share_among(shares(memories, workspaces, *count), |Share { runs, memories, workspace }| {
+            let mut rows = commands.map_or(&[][..], |table| &table[runs.start * width..]).chunks(lanes * width.max(1));
             for memory in memories {
                 rows.next().into_iter().for_each(|rows| memory.set_rows(truth.commands.clone(), rows));
                 memory.fill(truth.clock.dt, dt);

@@ -15,4 +15,4 @@ pub use nominal::NominalRun;
 pub use recurrence::{Recurrence, RecurrenceState};
 pub use sim::Sim;
 
-pub use crate::step::{NoiseSeed, NoiseStream};
+pub use crate::step::{NoiseSeed, uniforms};

@@ -94,6 +94,11 @@ impl Sim {
         self.noise
     }
 
+    /// Counts its steps from zero again, so that the noise repeats from its first draw.
+    pub fn restart_noise(&mut self) {
+        self.memory.fill(self.truth.clock.steps, 0.0);
+    }
+
     /// Takes its noise from `noise` from now on.
     pub fn set_noise(&mut self, noise: Option<NoiseSeed>) -> Result<()> {
         if noise.is_some() != self.noise.is_some() {

@@ -3,7 +3,7 @@
 use std::ops::Mul;
 
 use manta_tape::Real;
-use nalgebra::{Matrix3, Vector3, Vector4};
+use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3, Vector4};
 
 /// A quaternion. As a rotation it has unit length.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -12,6 +12,14 @@ pub struct Quaternion<T: Real> {
     pub w: T,
     /// The vector part.
     pub v: Vector3<T>,
+}
+
+impl Quaternion<f64> {
+    /// That of a rotation matrix.
+    pub fn from_matrix(rotation: Matrix3<f64>) -> Self {
+        let turn = UnitQuaternion::from_rotation_matrix(&Rotation3::from_matrix_unchecked(rotation));
+        Self { w: turn.w, v: turn.imag() }
+    }
 }
 
 impl<T: Real> Quaternion<T> {

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use manta_tape::{Operand, Real, Sym};
+use manta_tape::{ONE, Operand, Real, Sym, ZERO};
 
 use super::{Builder, Events, Status, Truth, any, gather, scatter};
 use crate::error::any_not_finite;
@@ -18,8 +18,6 @@ pub(crate) const TOLERANCE: f64 = 1e-12;
 /// A smooth value needs about ten secants. One that needs more has a jump or a flat stretch, and is bisected.
 const MOST_SECANTS: f64 = 16.0;
 
-const ZERO: Sym = Sym::Constant(0.0);
-const ONE: Sym = Sym::Constant(1.0);
 const HALF: Sym = Sym::Constant(0.5);
 const UNKNOWN: Sym = Sym::Constant(f64::INFINITY);
 

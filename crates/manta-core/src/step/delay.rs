@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use manta_tape::{Operand, Real, Sym};
+use manta_tape::{ONE, Operand, Real, Sym, ZERO};
 
 use super::{Builder, Row, Stage, gather, scatter};
 use crate::model::Model;
@@ -15,8 +15,6 @@ use crate::model::Model;
 const ENTRIES: usize = 256;
 const ENTRIES_PER_DELAY: f64 = 252.0;
 
-const ZERO: Sym = Sym::Constant(0.0);
-const ONE: Sym = Sym::Constant(1.0);
 const NEVER: f64 = f64::NEG_INFINITY;
 
 /// The past of the outputs that have one delay. An entry is the time, and then the kept arguments.

@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
-use manta_tape::{Real, Sym, Tape};
+use manta_tape::{Real, Sym, Tape, ZERO};
 
 use super::{Builder, Truth};
 use crate::model::{Side, Watched};
-
-const ZERO: Sym = Sym::Constant(0.0);
 
 /// Something to watch for.
 #[derive(Debug, Clone, PartialEq)]

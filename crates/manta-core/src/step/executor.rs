@@ -133,6 +133,19 @@ pub(crate) struct Workspace {
 }
 
 impl Workspace {
+    /// Makes room for [`Self::evaluate`].
+    pub fn fit(&mut self, kernel: &Kernel) {
+        self.scratch.fit(kernel);
+        self.results = AlignedNumbers::zeros(self.results.len().max(kernel.output_len()));
+    }
+
+    /// The results of a `kernel` that reads the cells of `memory`, and changes none.
+    #[inline(always)]
+    pub fn evaluate(&mut self, kernel: &Kernel, memory: &Memory) -> &[f64] {
+        kernel.run(&memory.cells, &mut self.results, &mut self.scratch);
+        &self.results
+    }
+
     /// The cells of one lane, had the assignment that has just diverged gone through. They show the cause.
     #[cold]
     pub fn with_rejected(&mut self, cells: &[f64]) -> Vec<f64> {
@@ -142,6 +155,27 @@ impl Workspace {
         }
         cells
     }
+}
+
+/// One thread's part of many runs.
+pub(crate) struct Share<'a> {
+    /// The indices of its runs, which fill the lanes of its memories in order.
+    pub runs: Range<usize>,
+    pub memories: &'a mut [Memory],
+    pub workspace: &'a mut Workspace,
+}
+
+/// Divides the `memories` of `count` runs among as many threads as there are `workspaces`.
+pub(crate) fn shares<'a>(
+    memories: &'a mut [Memory],
+    workspaces: &'a mut [Workspace],
+    count: usize,
+) -> impl ExactSizeIterator<Item = Share<'a>> {
+    let each = memories.len().div_ceil(workspaces.len()).max(1);
+    memories.chunks_mut(each).zip(workspaces).enumerate().map(move |(index, (memories, workspace))| {
+        let runs = each * memories[0].lanes;
+        Share { runs: index * runs..count.min((index + 1) * runs), memories, workspace }
+    })
 }
 
 /// What [`Stage::Filter`] calls with the cells. It returns whether it succeeded.
@@ -219,9 +253,9 @@ impl Executable {
         }
     }
 
-    /// Runs the `stages` on the lanes of `mask`, and leaves the others as they are. It returns those that go on.
+    /// Runs the `stages` on the lanes of `mask`, and returns those that go on. It does not allocate.
     ///
-    /// It does not allocate.
+    /// The other lanes stay as they are, but for the cells of their noise, which nothing reads before the next draw.
     #[inline(always)]
     pub fn run(&self, stages: &[CompiledStage], memory: &mut Memory, workspace: &mut Workspace, mask: Mask) -> Mask {
         self.run_with_filter(stages, memory, workspace, mask, &mut |_| true)

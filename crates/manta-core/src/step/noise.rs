@@ -5,10 +5,11 @@
 
 use std::sync::LazyLock;
 
-use manta_tape::Real;
+use manta_tape::{Lanes, Real};
 use serde::{Deserialize, Serialize};
 
 use super::Channel;
+use crate::vectors::{vectorized, with_lane_count};
 
 /// Which of all possible noise histories a run sees.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,7 +22,7 @@ pub struct NoiseSeed {
 
 /// The random words of one channel in one run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct NoiseStream {
+pub(super) struct NoiseStream {
     /// Two words, so that among billions of streams no two are shifted copies of each other.
     key: [u64; 2],
 }
@@ -29,25 +30,8 @@ pub struct NoiseStream {
 impl NoiseStream {
     /// The stream of the channel with the full name `name`.
     pub fn new(seed: NoiseSeed, name: &str) -> Self {
-        Self::of_runs(seed.seed, [seed.run], name)[0]
-    }
-
-    /// That of each of the `runs`. Hashing is a long chain of dependent steps, and those of several runs overlap.
-    #[inline]
-    pub fn of_runs<const N: usize>(seed: u64, runs: [u64; N], name: &str) -> [Self; N] {
-        let absorb = |half: u64, word: u64| mix(half.wrapping_add(GOLDEN) ^ word);
-        let start = [1, 2].map(|half| absorb(half, seed));
-        let mut keys = runs.map(|run| start.map(|half| absorb(half, run)));
-        for byte in name.bytes() {
-            keys.as_flattened_mut().iter_mut().for_each(|half| *half = absorb(*half, byte.into()));
-        }
-        keys.map(|key| Self { key })
-    }
-
-    /// Uniform draws from the open interval (0, 1), for a stream that is not used for noise.
-    pub fn uniforms(&self) -> impl Iterator<Item = f64> + use<> {
-        let mut generator = self.generator(0);
-        std::iter::repeat_with(move || open_uniform(&mut generator))
+        let [[first], [second]] = keys(seed.seed, &[seed.run], name);
+        Self { key: [first, second] }
     }
 
     /// The state of the generator at the start of `step`.
@@ -55,6 +39,50 @@ impl NoiseStream {
     fn generator(&self, step: u64) -> u64 {
         mix(self.key[0].wrapping_add(step.wrapping_mul(GOLDEN))) ^ self.key[1]
     }
+}
+
+/// The two halves of the key of each of the `runs`. Hashing is a long chain, and those of several runs overlap.
+#[inline(always)]
+fn keys<const N: usize>(seed: u64, runs: &[u64], name: &str) -> [[u64; N]; 2] {
+    let absorb = |half: u64, word: u64| mix(half.wrapping_add(GOLDEN) ^ word);
+    let mut keys = [[absorb(1, seed); N], [absorb(2, seed); N]];
+    for halves in &mut keys {
+        for (half, &run) in halves.iter_mut().zip(runs) {
+            *half = absorb(*half, run);
+        }
+    }
+    for byte in name.bytes() {
+        for half in keys.as_flattened_mut() {
+            *half = absorb(*half, byte.into());
+        }
+    }
+    keys
+}
+
+/// For each of the `runs`, `count` draws from the open interval (0, 1). `name` must not be that of a noise channel.
+pub fn uniforms(seed: u64, runs: &[u64], name: &str, count: usize) -> Vec<f64> {
+    // A product of vectors of words takes 15 cycles, so it takes eight vectors to keep the multipliers busy.
+    const AT_ONCE: usize = 32;
+    let mut numbers = vec![0.0; runs.len() * count];
+    with_lane_count!(Lanes::widest(), |L| vectorized::<L, _>(
+        #[inline(always)]
+        || {
+            for (runs, rows) in runs.chunks(AT_ONCE).zip(numbers.chunks_mut(AT_ONCE * count.max(1))) {
+                let [mut generators, second] = keys::<AT_ONCE>(seed, runs, name);
+                for (generator, second) in generators.iter_mut().zip(second) {
+                    *generator = NoiseStream { key: [*generator, second] }.generator(0);
+                }
+                let mut draws = [0.0; AT_ONCE];
+                for column in 0..count {
+                    for (draw, generator) in draws.iter_mut().zip(&mut generators) {
+                        *draw = open_uniform(generator);
+                    }
+                    (0..runs.len()).for_each(|run| rows[run * count + column] = draws[run]);
+                }
+            }
+        }
+    ));
+    numbers
 }
 
 /// Fills the cells of the `channels` with the draws of each lane's step. `generators` is room for the work.
@@ -95,6 +123,7 @@ fn next_word(generator: &mut u64) -> u64 {
     mix(*generator)
 }
 
+#[inline(always)]
 fn open_uniform(generator: &mut u64) -> f64 {
     ((next_word(generator) >> 12) as f64 + 0.5) * f64::EPSILON
 }

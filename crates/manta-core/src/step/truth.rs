@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use manta_tape::{Operand, Real, Sym};
+use manta_tape::{Operand, Real, Sym, ZERO};
 
 use super::delay::DelayLine;
 use super::start::DrawnStart;
@@ -12,8 +12,6 @@ use crate::Result;
 use crate::error::any_not_finite;
 use crate::model::{Model, Port};
 use crate::subnormals::is_flush_due;
-
-const ZERO: Sym = Sym::Constant(0.0);
 
 /// Where a run of a model is in the memory. The tick's arguments come first, at their own places.
 #[derive(Debug, Clone)]

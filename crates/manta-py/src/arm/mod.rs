@@ -12,7 +12,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::errors::OrRaise;
-use crate::sim::interruptibly;
+use crate::interrupts::interruptibly;
 use crate::tape::warn_if_interpreted;
 use call::{Argument, Unanswered, call};
 

@@ -1,5 +1,7 @@
 //! The portable back end. Cranelift's compile time grows faster than its input, so a program is cut into chunks
 //! that pass values through the scratch. Lanes run two at a time, in the 128-bit vectors of NEON or SSE.
+//!
+//! Our own allocator decides what is spilled, since it knows every future use. Cranelift's then has little to do.
 #![allow(unsafe_code, reason = "this calls and frees machine code")]
 
 use std::ops::Range;
@@ -13,8 +15,8 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
-use rustc_hash::FxHashMap;
 
+use super::registers::{Base, Moves, Place, Register, Registers};
 use super::{Buffers, Code, Lanes, Vector, backend_error};
 use crate::program::{Instruction, MANTISSA_BITS, Op1, Op2, Program, Value};
 use crate::{Table, TapeError};
@@ -22,6 +24,9 @@ use crate::{Table, TapeError};
 /// Longer chunks take disproportionately longer to compile, and shorter ones pass more values through the scratch. From
 /// 400 to 4,096, a quadcopter's step changes by only a few per cent.
 const CHUNK_LEN: usize = 2048;
+
+/// The vector registers that hold values, which leaves some for Cranelift's own use. On x86-64, 13 to 15 do alike.
+const REGISTERS: usize = if cfg!(target_arch = "aarch64") { 29 } else { 14 };
 
 type Chunk = unsafe extern "C" fn(inputs: *const f64, outputs: *mut f64, scratch: *mut Vector);
 
@@ -70,15 +75,10 @@ fn together(lanes: Lanes) -> usize {
 
 pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<ChunkedCode, TapeError> {
     require_barrier()?;
-    let slots = slots_between_chunks(program);
+    let mut registers = Registers::new(program, REGISTERS);
     // The module goes into its owner first, so that a failure below frees what was mapped.
-    let mut compiled = ChunkedCode {
-        chunks: Vec::new(),
-        lanes,
-        scratch_len: slots.len() * together(lanes),
-        _tables: program.tables.clone(),
-        module: None,
-    };
+    let mut compiled =
+        ChunkedCode { chunks: Vec::new(), lanes, scratch_len: 0, _tables: program.tables.clone(), module: None };
     let module = compiled.module.insert(Mutex::new(host_module()?)).get_mut().map_err(backend_error)?;
     let (mut context, mut builder_context) = (module.make_context(), FunctionBuilderContext::new());
     let mut functions = Vec::new();
@@ -87,7 +87,7 @@ pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<ChunkedCode, Ta
         let function = module.declare_anonymous_function(&context.func.signature).map_err(backend_error)?;
         let mut builder = FunctionBuilder::new(&mut context.func, &mut builder_context);
         let range = start..program.instructions.len().min(start + CHUNK_LEN);
-        Translator::new(&mut builder, program, &slots, lanes).translate(range);
+        Translator::new(&mut builder, program, lanes).translate(range, &mut registers);
         builder.finalize(module.target_config());
         module.define_function(function, &mut context).map_err(backend_error)?;
         module.clear_context(&mut context);
@@ -99,6 +99,7 @@ pub(super) fn compile(program: &Program, lanes: Lanes) -> Result<ChunkedCode, Ta
         let chunk = unsafe { std::mem::transmute::<*const u8, Chunk>(module.get_finalized_function(function)) };
         compiled.chunks.push(chunk);
     }
+    compiled.scratch_len = registers.spill_slots() * together(lanes);
     Ok(compiled)
 }
 
@@ -135,87 +136,81 @@ fn host_module() -> Result<JITModule, TapeError> {
     Ok(JITModule::new(builder))
 }
 
-/// A place in the scratch for each computed value that a later chunk reads.
-fn slots_between_chunks(program: &Program) -> FxHashMap<Value, usize> {
-    let mut slots = FxHashMap::default();
-    for (index, instruction) in program.instructions.iter().enumerate() {
-        for operand in instruction.operands().filter(|&operand| operand as usize / CHUNK_LEN != index / CHUNK_LEN) {
-            if !matches!(program.instructions[operand as usize], Instruction::Input(_) | Instruction::Constant(_)) {
-                let next = slots.len();
-                slots.entry(operand).or_insert(next);
-            }
-        }
-    }
-    slots
-}
-
 struct Translator<'a, 'b> {
     builder: &'a mut FunctionBuilder<'b>,
     program: &'a Program,
-    slots: &'a FxHashMap<Value, usize>,
     lanes: Lanes,
     /// The types of a value, and of its bits.
     float: ir::Type,
     bits: ir::Type,
-    inputs: ir::Value,
-    outputs: ir::Value,
-    scratch: ir::Value,
-    values: FxHashMap<Value, ir::Value>,
+    /// The addresses of the inputs, the outputs and the scratch.
+    buffers: [ir::Value; 3],
+    /// What each register holds.
+    held: [ir::Value; 32],
 }
 
 impl<'a, 'b> Translator<'a, 'b> {
-    fn new(
-        builder: &'a mut FunctionBuilder<'b>,
-        program: &'a Program,
-        slots: &'a FxHashMap<Value, usize>,
-        lanes: Lanes,
-    ) -> Self {
+    fn new(builder: &'a mut FunctionBuilder<'b>, program: &'a Program, lanes: Lanes) -> Self {
         let block = builder.create_block();
         builder.append_block_params_for_function_params(block);
         builder.switch_to_block(block);
         builder.seal_block(block);
-        let [inputs, outputs, scratch] = [0, 1, 2].map(|index| builder.block_params(block)[index]);
+        let buffers = [0, 1, 2].map(|index| builder.block_params(block)[index]);
         let (float, bits) = if together(lanes) == 1 { (F64, I64) } else { (F64X2, I64X2) };
-        Self { builder, program, slots, lanes, float, bits, inputs, outputs, scratch, values: FxHashMap::default() }
+        Self { builder, program, lanes, float, bits, buffers, held: [buffers[0]; 32] }
     }
 
-    fn translate(mut self, range: Range<usize>) {
-        for index in range {
-            let result = match self.program.instructions[index] {
-                Instruction::Input(_) | Instruction::Constant(_) => continue,
-                Instruction::Op1(op, x) => self.op1(op, x),
-                Instruction::Op2(op, a, b) => self.op2(op, a, b),
-                Instruction::Fma(signs, a, b, c) => {
-                    let a = self.signed(signs.negate_product, a);
-                    let (b, c) = (self.value(b), self.signed(signs.negate_addend, c));
-                    self.builder.ins().fma(a, b, c)
-                }
-                Instruction::Select(mask, a, b) => {
-                    let [mask, a, b] = [mask, a, b].map(|operand| self.value(operand));
-                    if self.float.is_vector() {
-                        self.builder.ins().bitselect(mask, a, b)
-                    } else {
-                        let mask = self.cast(I64, mask);
-                        self.builder.ins().select(mask, a, b)
-                    }
-                }
-                Instruction::Load(table, index) => self.load(&self.program.tables[table as usize], index),
-                Instruction::Output(position, value) => {
-                    let value = self.value(value);
-                    self.store(value, self.outputs, position as usize * self.lanes.count());
-                    continue;
-                }
-            };
-            self.values.insert(index as Value, result);
-            if let Some(&slot) = self.slots.get(&(index as Value)) {
-                self.store(result, self.scratch, slot * together(self.lanes));
+    fn translate(mut self, range: Range<usize>, registers: &mut Registers) {
+        for (&instruction, index) in self.program.instructions[range.clone()].iter().zip(range.start as Value..) {
+            registers.begin(index);
+            let mut operands = [self.held[0]; 3];
+            for (operand, value) in operands.iter_mut().zip(instruction.operands()) {
+                let register = registers.fetch(value, &mut self);
+                *operand = self.held[register as usize];
             }
+            match instruction {
+                Instruction::Input(position) => registers.rests_at(index, Place::Memory(Base::Inputs, position)),
+                Instruction::Constant(_) => registers.rests_at(index, Place::Memory(Base::Constants, index)),
+                Instruction::Output(position, value) => {
+                    let (output, source) = (Place::Memory(Base::Outputs, position), registers.fetch(value, &mut self));
+                    self.store(output, source);
+                    registers.rests_at(value, output);
+                    registers.release_registers(instruction.operands());
+                }
+                _ => {
+                    registers.release_registers(instruction.operands());
+                    let target = registers.vacate(&mut self);
+                    self.held[target as usize] = self.compute(instruction, operands);
+                    registers.assign(index, target);
+                }
+            }
+            registers.retire(instruction.operands());
         }
+        registers.vacate_all(&mut self);
         self.builder.ins().return_(&[]);
     }
 
-    fn op1(&mut self, op: Op1, x: Value) -> ir::Value {
-        let x = self.value(x);
+    fn compute(&mut self, instruction: Instruction, [a, b, c]: [ir::Value; 3]) -> ir::Value {
+        match instruction {
+            Instruction::Op1(op, _) => self.op1(op, a),
+            Instruction::Op2(op, ..) => self.op2(op, a, b),
+            Instruction::Fma(signs, ..) => {
+                let (a, c) = (self.signed(signs.negate_product, a), self.signed(signs.negate_addend, c));
+                self.builder.ins().fma(a, b, c)
+            }
+            Instruction::Select(..) if self.float.is_vector() => self.builder.ins().bitselect(a, b, c),
+            Instruction::Select(..) => {
+                let mask = self.cast(I64, a);
+                self.builder.ins().select(mask, b, c)
+            }
+            Instruction::Load(table, _) => self.entries(&self.program.tables[table as usize], a),
+            Instruction::Input(_) | Instruction::Constant(_) | Instruction::Output(..) => {
+                unreachable!("these compute nothing")
+            }
+        }
+    }
+
+    fn op1(&mut self, op: Op1, x: ir::Value) -> ir::Value {
         match op {
             Op1::Sqrt => self.builder.ins().sqrt(x),
             Op1::Floor => self.builder.ins().floor(x),
@@ -228,8 +223,7 @@ impl<'a, 'b> Translator<'a, 'b> {
         }
     }
 
-    fn op2(&mut self, op: Op2, a: Value, b: Value) -> ir::Value {
-        let (a, b) = (self.value(a), self.value(b));
+    fn op2(&mut self, op: Op2, a: ir::Value, b: ir::Value) -> ir::Value {
         let comparison = match op {
             Op2::Add => return self.builder.ins().fadd(a, b),
             Op2::Sub => return self.builder.ins().fsub(a, b),
@@ -254,8 +248,7 @@ impl<'a, 'b> Translator<'a, 'b> {
         self.cast(self.float, mask)
     }
 
-    fn load(&mut self, table: &Table, index: Value) -> ir::Value {
-        let index = self.value(index);
+    fn entries(&mut self, table: &Table, index: ir::Value) -> ir::Value {
         if !self.float.is_vector() {
             return self.entry(table, index);
         }
@@ -279,34 +272,46 @@ impl<'a, 'b> Translator<'a, 'b> {
         self.builder.ins().load(F64, MemFlagsData::trusted(), address, 0)
     }
 
-    /// An operand. One from outside the chunk is loaded at each use, which costs less than spilling it.
-    fn value(&mut self, value: Value) -> ir::Value {
-        if let Some(&known) = self.values.get(&value) {
-            return known;
-        }
-        let (base, index) = match self.program.instructions[value as usize] {
-            Instruction::Constant(bits) if self.float.is_vector() => {
-                let constant = self.builder.func.dfg.constants.insert([bits.to_le_bytes(); 2].as_flattened().into());
-                return self.builder.ins().vconst(F64X2, constant);
-            }
-            Instruction::Constant(bits) => return self.builder.ins().f64const(Ieee64::with_bits(bits)),
-            Instruction::Input(position) => (self.inputs, position as usize * self.lanes.count()),
-            _ => (self.scratch, self.slots[&value] * together(self.lanes)),
+    fn constant(&mut self, index: Value) -> ir::Value {
+        let Instruction::Constant(bits) = self.program.instructions[index as usize] else {
+            unreachable!("a constant's position is that of its instruction")
         };
-        self.builder.ins().load(self.float, unaligned(), base, byte_offset(index))
+        if !self.float.is_vector() {
+            return self.builder.ins().f64const(Ieee64::with_bits(bits));
+        }
+        let constant = self.builder.func.dfg.constants.insert([bits.to_le_bytes(); 2].as_flattened().into());
+        self.builder.ins().vconst(F64X2, constant)
     }
 
-    fn signed(&mut self, negate: bool, value: Value) -> ir::Value {
-        let value = self.value(value);
+    /// The buffer that `place` is in, and its offset there in bytes.
+    fn address(&self, place: Place) -> (ir::Value, i32) {
+        let Place::Memory(base, position) = place else { unreachable!("the allocator moves only to and from memory") };
+        let numbers = if base == Base::Scratch { together(self.lanes) } else { self.lanes.count() };
+        (self.buffers[base as usize], byte_offset(position as usize * numbers))
+    }
+
+    fn signed(&mut self, negate: bool, value: ir::Value) -> ir::Value {
         if negate { self.builder.ins().fneg(value) } else { value }
-    }
-
-    fn store(&mut self, value: ir::Value, base: ir::Value, index: usize) {
-        self.builder.ins().store(unaligned(), value, base, byte_offset(index));
     }
 
     fn cast(&mut self, to: ir::Type, value: ir::Value) -> ir::Value {
         self.builder.ins().bitcast(to, MemFlagsData::new(), value)
+    }
+}
+
+impl Moves for Translator<'_, '_> {
+    fn load(&mut self, target: Register, from: Place) {
+        self.held[target as usize] = if let Place::Memory(Base::Constants, index) = from {
+            self.constant(index)
+        } else {
+            let (buffer, offset) = self.address(from);
+            self.builder.ins().load(self.float, unaligned(), buffer, offset)
+        };
+    }
+
+    fn store(&mut self, to: Place, source: Register) {
+        let (buffer, offset) = self.address(to);
+        self.builder.ins().store(unaligned(), self.held[source as usize], buffer, offset);
     }
 }
 

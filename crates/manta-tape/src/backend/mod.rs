@@ -5,6 +5,7 @@ mod avx;
 mod c;
 mod cranelift;
 mod interpreter;
+mod registers;
 mod sharing;
 
 use std::fmt;
@@ -197,6 +198,13 @@ impl Kernel {
         let mut scratch = Scratch::default();
         scratch.fit(self);
         scratch
+    }
+
+    /// Evaluates the tape into a new vector. It panics if there are too few `inputs`.
+    pub fn evaluate(&self, inputs: &[f64]) -> Vec<f64> {
+        let mut outputs = vec![0.0; self.outputs];
+        self.run(inputs, &mut outputs, &mut self.scratch());
+        outputs
     }
 
     /// Evaluates the tape, without allocating. Buffers may be longer than needed.

@@ -2,9 +2,8 @@
 
 use super::log::{Log, OUTAGE_PERIODS, Stream};
 use crate::Result;
-use crate::filter::analysis::evaluate;
-use crate::filter::pattern::terms;
 use crate::filter::{Design, Ekf};
+use crate::pattern::terms;
 
 /// A sensor sets the pace of a noise if one draw moves its reading by this fraction of its own variance. Below that,
 /// cutting the draw in two adds less than 1% to the variance of the reading's integral.
@@ -41,14 +40,14 @@ pub(super) fn paced_noise(filter: &Ekf, log: &Log) -> Vec<(usize, usize)> {
     let (design, mut arguments) = (&filter.design, filter.arguments().values.clone());
     let (layout, transition) = (design.model().layout(), &design.transition);
     arguments[layout.dt] = log.dt;
-    let motion = evaluate(&design.motion, &arguments);
+    let motion = design.motion.evaluate(&arguments);
     let moves = |state: usize| terms(&motion[layout.state.end..], &transition.columns, transition.entries(state));
 
     // For each direction, the stream that notices it most.
     let mut best = vec![(NOTICED, None); design.errors.direction_count()];
     for (index, stream) in log.readings.iter().enumerate().filter(|(_, stream)| stream.period <= 1.5 * log.pace()) {
         let (sensor, mut noticed) = (&design.sensors[stream.port], vec![0.0; best.len()]);
-        let results = evaluate(&sensor.kernel, &arguments);
+        let results = sensor.kernel.evaluate(&arguments);
         let [_, slopes, noise] = sensor.split(&results);
         for row in 0..sensor.rows() {
             let mut change = vec![0.0; best.len()];

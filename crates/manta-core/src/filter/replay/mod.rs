@@ -54,7 +54,7 @@ impl Replay {
         let rows = gain.innovation.len();
         own.nis.push(verdict.nis);
         own.residuals.extend(&gain.innovation);
-        own.sigmas.extend(gain.spread.iter().step_by(rows + 1).map(|variance| variance.sqrt()));
+        own.sigmas.extend(gain.innovation_covariance.iter().step_by(rows + 1).map(|variance| variance.sqrt()));
         if verdict.accepted {
             self.log_likelihood -=
                 0.5 * (verdict.nis + gain.log_determinant() + rows as f64 * std::f64::consts::TAU.ln());

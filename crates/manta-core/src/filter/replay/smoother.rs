@@ -12,10 +12,10 @@ use super::{Cursor, Replay};
 use crate::error::require;
 use crate::filter::estimate::{Estimate, Retractor};
 use crate::filter::partition::Block;
-use crate::filter::pattern::terms;
 use crate::filter::rows::Rows;
 use crate::filter::simd::{Quad, Simd, with_simd};
 use crate::filter::{Design, Ekf};
+use crate::pattern::terms;
 use crate::{Error, Result};
 
 /// The stops in a stretch. Its covariances then stay in the second-level cache, and the kept ones take less memory
@@ -34,7 +34,7 @@ pub(super) struct Smoother<'a> {
 }
 
 /// The step from one stop to the next.
-struct Link {
+struct Transition {
     row: Option<usize>,
     posterior: Estimate,
     prior: Estimate,
@@ -56,30 +56,30 @@ impl<'a> Smoother<'a> {
     /// Overwrites the estimates of `replay`. The `filter` is at the log's end.
     pub fn run_back(self, mut filter: Ekf, replay: &mut Replay, keep_going: &mut dyn FnMut() -> bool) -> Result<()> {
         let (design, mut smoothed) = (filter.design.clone(), filter.estimate.clone());
-        let (mut algebra, mut links) = (Algebra::new(&design, &smoothed)?, Vec::new());
+        let (mut algebra, mut steps) = (Algebra::new(&design, &smoothed)?, Vec::new());
         for (mut cursor, start) in self.starts.into_iter().rev() {
             require!(keep_going(), "the replay was interrupted");
             filter.estimate = start;
             let mut count = 0;
             while count < STRETCH && !cursor.is_done() {
-                if count == links.len() {
+                if count == steps.len() {
                     let (posterior, prior) = (smoothed.clone(), smoothed.clone());
-                    links.push(Link { row: None, posterior, prior, slopes: Vec::new(), kept: Vec::new() });
+                    steps.push(Transition { row: None, posterior, prior, slopes: Vec::new(), kept: Vec::new() });
                 }
-                links[count].record(&mut cursor, &mut filter, &design)?;
+                steps[count].record(&mut cursor, &mut filter, &design)?;
                 count += 1;
             }
-            for link in links[..count].iter_mut().rev() {
-                algebra.smooth(&design, link, &smoothed)?;
-                std::mem::swap(&mut smoothed, &mut link.posterior);
-                link.row.into_iter().for_each(|row| replay.write(row, &design, &smoothed));
+            for step in steps[..count].iter_mut().rev() {
+                algebra.smooth(&design, step, &smoothed)?;
+                std::mem::swap(&mut smoothed, &mut step.posterior);
+                step.row.into_iter().for_each(|row| replay.write(row, &design, &smoothed));
             }
         }
         Ok(())
     }
 }
 
-impl Link {
+impl Transition {
     /// Takes the step. In both estimates, every density has the unit of the log's tick.
     fn record(&mut self, cursor: &mut Cursor<'_>, filter: &mut Ekf, design: &Design) -> Result<()> {
         cursor.stepper.expect(filter, cursor.log.dt);
@@ -104,7 +104,7 @@ impl Link {
     }
 }
 
-/// The way back over one link, and room for its products.
+/// The way back over one step, and room for its products.
 struct Algebra {
     /// From two sets of the tick's arguments to the first ⊟ the second, and then the size of the second's numbers.
     difference: Kernel,
@@ -154,23 +154,23 @@ impl Algebra {
         })
     }
 
-    /// Makes the posterior of `link` the smoothed estimate, given that of the `next` stop.
-    fn smooth(&mut self, design: &Design, link: &mut Link, next: &Estimate) -> Result<()> {
+    /// Makes the posterior of `step` the smoothed estimate, given that of the `next` stop.
+    fn smooth(&mut self, design: &Design, step: &mut Transition, next: &Estimate) -> Result<()> {
         self.given.clear();
-        self.given.extend(next.arguments.values.iter().chain(&link.prior.arguments.values));
+        self.given.extend(next.arguments.values.iter().chain(&step.prior.arguments.values));
         self.difference.run(&self.given, &mut self.found, &mut self.scratch);
         let partition = &next.covariance.partition;
         for (index, block) in partition.blocks.iter().enumerate() {
             let (prior, posterior) =
-                (&link.prior.covariance.matrices[index], &mut link.posterior.covariance.matrices[index]);
+                (&step.prior.covariance.matrices[index], &mut step.posterior.covariance.matrices[index]);
             let is_carried =
-                |error: usize| error < block.states || link.kept[block.directions[error] - design.states()];
+                |error: usize| error < block.states || step.kept[block.directions[error] - design.states()];
             self.factor(block, prior, is_carried);
-            let transition = (&link.slopes[..], &partition.transition_columns[..]);
+            let transition = (&step.slopes[..], &partition.transition_columns[..]);
             with_simd!(|simd| self.find_gain(simd, block, transition, posterior));
             with_simd!(|simd| self.shrink(simd, block, [&next.covariance.matrices[index], prior], posterior));
-            if !self.retractor.retract(block, &mut link.posterior.arguments.values, self.row.as_flattened()) {
-                let time = link.posterior.arguments.time();
+            if !self.retractor.retract(block, &mut step.posterior.arguments.values, self.row.as_flattened()) {
+                let time = step.posterior.arguments.time();
                 return Err(Error::Filter(format!("cannot smooth at t = {time} s: the estimate is not finite")));
             }
         }

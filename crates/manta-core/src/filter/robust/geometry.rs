@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use nalgebra::Vector3;
 
-use crate::filter::pattern::terms;
 use crate::filter::{Design, Measurement};
+use crate::pattern::terms;
 use crate::spatial::Quaternion;
 
 /// A sensitivity that is below this fraction of another counts as none beside it. Both are per radian, m or m/s.

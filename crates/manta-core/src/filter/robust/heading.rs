@@ -5,14 +5,11 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use manta_tape::{Operand, Real, Sym};
+use manta_tape::{ONE, Operand, Real, Sym, ZERO};
 use nalgebra::Vector3;
 
 use super::geometry::Craft;
 use crate::filter::symmetric::{Triangle, dot};
-
-const ZERO: Sym = Sym::Constant(0.0);
-const ONE: Sym = Sym::Constant(1.0);
 
 /// The turns, in radians, at which a reading is predicted to find its first harmonic in ψ.
 pub(super) const QUARTERS: [f64; 4] = [0.0, FRAC_PI_2, PI, -FRAC_PI_2];

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use manta_tape::{Kernel, Operand, Scratch, Sym, Tape};
 
-use super::{Body, Fusion, Offer};
+use super::{Body, Fusion, Observation};
 use crate::Result;
 use crate::error::all_finite;
 use crate::filter::covariance::Covariance;
@@ -23,14 +23,14 @@ const MOST_FUNCTIONS: usize = 64;
 /// whether that is overdue. It gives the block's numbers, the triangle, the residual, S, the widening, and then the NIS
 /// and the flags.
 #[derive(Debug)]
-struct Compiled {
+struct UpdateKernels {
     measurement: Arc<Tape>,
     directions: Vec<usize>,
     narrow: Kernel,
     wide: Option<Kernel>,
 }
 
-impl Compiled {
+impl UpdateKernels {
     fn new(
         design: &Design,
         bodies: &[Body],
@@ -46,13 +46,21 @@ impl Compiled {
                 let (mut belief, (reading, rest)) = (inputs[..len].to_vec(), inputs[len..].split_at(sensor.size()));
                 let (noise, terms) = rest.split_at(rows * rows);
                 let (gate, is_overdue) = if has_gate { (Some(terms[1]), terms[2]) } else { (None, Sym::constant(0.0)) };
-                let offer = Offer { reading, noise: Some((terms[0], noise)), gate, is_overdue };
-                let needs_wide = if is_wide { Sym::constant(0.0) } else { fusion.is_wide(&belief, &offer) };
-                let found = fusion.update(&mut belief, &offer, is_wide);
+                let observation = Observation { reading, noise: Some((terms[0], noise)), gate, is_overdue };
+                let needs_wide = if is_wide { Sym::constant(0.0) } else { fusion.is_wide(&belief, &observation) };
+                let found = fusion.update(&mut belief, &observation, is_wide);
                 let numbers: Vec<Sym> = block.places.iter().map(|&place| belief[place]).collect();
                 let flags = [found.nis, found.is_pinned, found.is_rejected, found.is_readmitted, found.has_failed];
-                [&numbers, &belief[p.start..], &found.residual, &found.spread, &found.widening, &flags, &[needs_wide]]
-                    .concat()
+                [
+                    &numbers,
+                    &belief[p.start..],
+                    &found.residual,
+                    &found.innovation_covariance,
+                    &found.widening,
+                    &flags,
+                    &[needs_wide],
+                ]
+                .concat()
             });
             Ok(Kernel::new(&tape?))
         };
@@ -66,9 +74,9 @@ impl Compiled {
 pub(in crate::filter) struct RobustKernels {
     pub bodies: Arc<[Body]>,
     /// A place for each sensor, and then the functions, oldest first.
-    compiled: Vec<Option<Arc<Compiled>>>,
+    compiled: Vec<Option<Arc<UpdateKernels>>>,
     /// Those for the last other design, since each replay of a log goes to one and back.
-    spare: Vec<Option<Arc<Compiled>>>,
+    spare: Vec<Option<Arc<UpdateKernels>>>,
     given: Vec<f64>,
     found: Vec<f64>,
     scratch: Scratch,
@@ -106,8 +114,9 @@ impl RobustKernels {
         sensor: &Measurement,
         has_gate: bool,
     ) -> Result<usize> {
-        let is_own =
-            |each: &Option<Arc<Compiled>>| each.as_ref().is_some_and(|x| Arc::ptr_eq(&x.measurement, &sensor.tape));
+        let is_own = |each: &Option<Arc<UpdateKernels>>| {
+            each.as_ref().is_some_and(|x| Arc::ptr_eq(&x.measurement, &sensor.tape))
+        };
         let index = sensor.sensor().or_else(|| self.compiled.iter().position(is_own)).unwrap_or_else(|| {
             if self.compiled.len() == design.sensors.len() + MOST_FUNCTIONS {
                 self.compiled.remove(design.sensors.len());
@@ -117,7 +126,7 @@ impl RobustKernels {
         });
         let directions = &partition.blocks[partition.block_of(sensor)].directions;
         if self.compiled[index].as_ref().is_none_or(|compiled| compiled.directions != *directions) {
-            let compiled = Compiled::new(design, &self.bodies, partition, sensor, has_gate)?;
+            let compiled = UpdateKernels::new(design, &self.bodies, partition, sensor, has_gate)?;
             compiled.wide.iter().chain([&compiled.narrow]).for_each(|kernel| self.scratch.fit(kernel));
             self.given.resize(self.given.len().max(compiled.narrow.input_len()), 0.0);
             self.found.resize(self.found.len().max(compiled.narrow.output_len()), 0.0);
@@ -138,7 +147,9 @@ impl RobustKernels {
         let Estimate { arguments, covariance: Covariance { partition, matrices }, .. } = estimate;
         let index = self.prepare(design, partition, sensor, gate.is_some())?;
         let Self { compiled, given, found, scratch, .. } = self;
-        let Some(Compiled { narrow, wide, .. }) = compiled[index].as_deref() else { unreachable!("it was prepared") };
+        let Some(UpdateKernels { narrow, wide, .. }) = compiled[index].as_deref() else {
+            unreachable!("it was prepared")
+        };
         let home = partition.block_of(sensor);
         let (block, matrix, rows) = (&partition.blocks[home], &mut matrices[home], sensor.rows());
 
@@ -164,15 +175,15 @@ impl RobustKernels {
 
         let (belief, rest) = found.split_at(block.places.len() + block.errors * (block.errors + 1) / 2);
         let (residual, rest) = rest.split_at(rows);
-        let (spread, rest) = rest.split_at(rows * rows);
+        let (innovation_covariance, rest) = rest.split_at(rows * rows);
         let (widening, flags) = rest.split_at(block.states);
         let [is_pinned, is_rejected, is_readmitted, has_failed] = [1, 2, 3, 4].map(|flag| flags[flag] != 0.0);
         if has_failed || !all_finite(belief) {
-            let cause = if has_failed && all_finite(spread) { INDEFINITE } else { NOT_FINITE };
+            let cause = if has_failed && all_finite(innovation_covariance) { INDEFINITE } else { NOT_FINITE };
             return Err(cannot_fuse(sensor, arguments.time(), cause));
         }
         gain.fit(rows, block.errors);
-        gain.show(residual, spread);
+        gain.show(residual, innovation_covariance);
         let (numbers, mut triangle) = belief.split_at(block.places.len());
         block.places.iter().zip(numbers).for_each(|(&place, &number)| arguments.values[place] = number);
         for row in 0..block.errors {

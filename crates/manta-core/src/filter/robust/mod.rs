@@ -16,4 +16,4 @@ mod update;
 
 pub use geometry::Body;
 pub(super) use kernels::RobustKernels;
-pub(super) use update::{Fusion, Offer};
+pub(super) use update::{Fusion, Observation};

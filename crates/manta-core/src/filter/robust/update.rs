@@ -1,6 +1,6 @@
 //! The order of things in a robust update.
 
-use manta_tape::{Operand, Real, Sym};
+use manta_tape::{ONE, Operand, Real, Sym, ZERO};
 
 use super::geometry::{Body, Craft, Sight, sight};
 use super::heading::{Heading, QUARTERS, UNKNOWN};
@@ -9,9 +9,6 @@ use crate::filter::partition::{Block, Partition};
 use crate::filter::recorded_update::{Linear, Projection, SparseRow, inner, sparse_dot};
 use crate::filter::symmetric::Triangle;
 use crate::filter::{Design, Measurement};
-
-const ZERO: Sym = Sym::Constant(0.0);
-const ONE: Sym = Sym::Constant(1.0);
 
 /// The update is iterated while the attitude's total variance is above this, in rad². Below it, the terms that a
 /// linearisation drops are a few percent of those that it keeps.
@@ -29,7 +26,7 @@ const SIGNIFICANT: f64 = 4.0;
 const MOST_WIDENED_ATTITUDE: f64 = 0.2 * 0.2;
 
 /// A reading, and the terms on which it is offered.
-pub(in crate::filter) struct Offer<'a> {
+pub(in crate::filter) struct Observation<'a> {
     pub reading: &'a [Sym],
     /// A flag, and the R that replaces the measurement's own where that is not zero.
     pub noise: Option<(Sym, &'a [Sym])>,
@@ -43,7 +40,7 @@ pub(in crate::filter) struct Offer<'a> {
 pub(in crate::filter) struct Outcome {
     pub residual: Vec<Sym>,
     /// S, row by row.
-    pub spread: Vec<Sym>,
+    pub innovation_covariance: Vec<Sym>,
     pub nis: Sym,
     pub is_pinned: Sym,
     pub is_rejected: Sym,
@@ -98,39 +95,49 @@ impl<'a> Fusion<'a> {
     }
 
     /// Not zero where the update must be the wide one, which iterates and can let a sensor back in.
-    pub fn is_wide(&self, belief: &[Sym], offer: &Offer<'_>) -> Sym {
-        let Some((craft, _)) = self.seen else { return offer.is_overdue };
+    pub fn is_wide(&self, belief: &[Sym], observation: &Observation<'_>) -> Sym {
+        let Some((craft, _)) = self.seen else { return observation.is_overdue };
         let attitude = sum(self.crafts[craft].attitude.errors().map(|error| belief[self.p.at(error, error)]));
-        let linear = self.linearized(belief, offer);
-        let doubts = self.doubts(belief, &linear).into_iter().enumerate();
-        let is_vague = sum(doubts.map(|(i, doubt)| (linear.r[i][i] * Sym::constant(WIDE_PREDICTION)).less(doubt)));
-        Sym::constant(WIDE_ATTITUDE).less(attitude) + is_vague + offer.is_overdue
+        let linear = self.linearized(belief, observation);
+        let variances = self.prediction_variances(belief, &linear).into_iter().enumerate();
+        let is_vague =
+            sum(variances.map(|(i, variance)| (linear.r[i][i] * Sym::constant(WIDE_PREDICTION)).less(variance)));
+        Sym::constant(WIDE_ATTITUDE).less(attitude) + is_vague + observation.is_overdue
     }
 
-    /// Fuses what is on `offer`. Unless that is accepted, the `belief` stays as it is.
-    pub fn update(&self, belief: &mut [Sym], offer: &Offer<'_>, is_wide: bool) -> Outcome {
-        let (mut fused, first) = (belief.to_vec(), self.linearized(belief, offer));
+    /// Fuses the `observation`. Unless that is accepted, the `belief` stays as it is.
+    pub fn update(&self, belief: &mut [Sym], observation: &Observation<'_>, is_wide: bool) -> Outcome {
+        let (mut fused, first) = (belief.to_vec(), self.linearized(belief, observation));
         let (mut is_readmitted, mut widening) = (ZERO, vec![ZERO; self.block.states]);
-        if let Some(gate) = offer.gate.filter(|_| is_wide) {
+        if let Some(gate) = observation.gate.filter(|_| is_wide) {
             let nis = self.project(belief, &first).factors.normalised_square(&first.residual);
-            is_readmitted = first.is_pinned.pick(ZERO, offer.is_overdue * gate.less(nis));
+            is_readmitted = first.is_pinned.pick(ZERO, observation.is_overdue * gate.less(nis));
             widening = self.widening(belief, &first).into_iter().map(|x| is_readmitted.pick(x, ZERO)).collect();
             widening.iter().enumerate().for_each(|(state, &added)| fused[self.p.at(state, state)] += added);
         }
-        let (residual, spread, nis, is_indefinite) = self.fuse(&mut fused, offer, is_wide);
+        let (residual, innovation_covariance, nis, is_indefinite) = self.fuse(&mut fused, observation, is_wide);
 
         // A reading can be so wild that its NIS overflows to NaN.
         let is_within = |gate: Sym| nis.equal(nis) * (ONE - gate.less(nis));
-        let is_wild = offer.gate.map_or(ZERO, |gate| is_readmitted.pick(ZERO, ONE - is_within(gate)));
+        let is_wild = observation.gate.map_or(ZERO, |gate| is_readmitted.pick(ZERO, ONE - is_within(gate)));
         let is_rejected = first.is_pinned.pick(ZERO, is_wild);
         let is_dropped = first.is_pinned + is_rejected;
         belief.iter_mut().zip(fused).for_each(|(old, new)| *old = is_dropped.pick(*old, new));
         let has_failed = is_dropped.pick(ZERO, is_indefinite);
-        Outcome { residual, spread, nis, is_pinned: first.is_pinned, is_rejected, is_readmitted, has_failed, widening }
+        Outcome {
+            residual,
+            innovation_covariance,
+            nis,
+            is_pinned: first.is_pinned,
+            is_rejected,
+            is_readmitted,
+            has_failed,
+            widening,
+        }
     }
 
     /// The update proper. Gives the residual, S, the NIS, and a flag for an S that is not positive definite.
-    fn fuse(&self, belief: &mut [Sym], offer: &Offer<'_>, is_wide: bool) -> (Vec<Sym>, Vec<Sym>, Sym, Sym) {
+    fn fuse(&self, belief: &mut [Sym], observation: &Observation<'_>, is_wide: bool) -> (Vec<Sym>, Vec<Sym>, Sym, Sym) {
         let (p, errors) = (self.p, self.block.errors);
         let (mut heading, mut is_seen) = (Heading { direction: vec![ZERO; errors], variance: ZERO }, ZERO);
         let (mut pull, mut curvature) = (ZERO, ONE);
@@ -140,12 +147,13 @@ impl<'a> Fusion<'a> {
             if is_wide && sight != Sight::Direct {
                 self.allow_for_curvature(belief, &self.crafts[craft]);
             }
-            is_seen = if sight == Sight::Direct { ONE } else { self.is_significant(belief, offer, &heading) };
+            is_seen = if sight == Sight::Direct { ONE } else { self.is_significant(belief, observation, &heading) };
             if is_wide {
                 let is_searched = is_seen * Sym::constant(WIDE_HEADING).less(heading.variance);
-                let (anywhere, found) = self.search(belief, offer, &heading, &self.crafts[craft], sight);
-                let near =
-                    self.round(belief, self.linearized(belief, offer), &heading, is_seen * heading.variance, ZERO).turn;
+                let (anywhere, found) = self.search(belief, observation, &heading, &self.crafts[craft], sight);
+                let near = self
+                    .round(belief, self.linearized(belief, observation), &heading, is_seen * heading.variance, ZERO)
+                    .turn;
                 // A camera's prediction may not be finite where it faces away.
                 let is_searched = is_searched * (anywhere + found).abs().less(Sym::constant(f64::MAX));
                 self.turn(belief, &mut heading, &self.crafts[craft], is_searched.pick(anywhere, near));
@@ -155,19 +163,21 @@ impl<'a> Fusion<'a> {
         }
 
         let open = is_seen * heading.variance;
-        let mut round = self.round(belief, self.linearized(belief, offer), &heading, open, pull);
+        let mut round = self.round(belief, self.linearized(belief, observation), &heading, open, pull);
         for _ in (0..ROUNDS).filter(|_| is_wide && self.seen.is_some()) {
-            let linear = self.relinearized(belief, offer, &round);
+            let linear = self.relinearized(belief, observation, &round);
             round = self.round(belief, linear, &heading, open, pull);
         }
         let Round { linear, projection, by_heading, information, correction, .. } = round;
 
-        // What is reported is the residual at the prior's mean, and its spread with the heading's share.
+        // What is reported is the residual at the prior's mean, and its covariance with the heading's share.
         let residual: Vec<Sym> = linear.residual.iter().zip(&by_heading).map(|(&x, &h)| x - h * pull).collect();
         let (rows, variance) = (residual.len(), heading.variance);
-        let spread =
-            |i: usize, j: usize| projection.spread[i.max(j)][i.min(j)] + variance * by_heading[i] * by_heading[j];
-        let spread = (0..rows * rows).map(|entry| spread(entry / rows, entry % rows)).collect();
+        let innovation_covariance = |i: usize, j: usize| {
+            projection.innovation_covariance[i.max(j)][i.min(j)] + variance * by_heading[i] * by_heading[j]
+        };
+        let innovation_covariance =
+            (0..rows * rows).map(|entry| innovation_covariance(entry / rows, entry % rows)).collect();
         let toward = inner(&by_heading, &projection.factors.solve(&residual));
         let explained = variance * toward * toward / (ONE + variance * information);
         let nis = projection.factors.normalised_square(&residual) - explained;
@@ -179,7 +189,7 @@ impl<'a> Fusion<'a> {
         heading.add_to(belief, p, 1.0);
         self.block.correct(belief, &correction);
         self.reset(&correction).transform(belief, p, errors);
-        (residual, spread, nis, projection.factors.is_not_positive())
+        (residual, innovation_covariance, nis, projection.factors.is_not_positive())
     }
 
     /// Adds what the predictions have left out while the tilt was uncertain.
@@ -207,30 +217,30 @@ impl<'a> Fusion<'a> {
         Round { correction: correction.collect(), linear, projection, by_heading, information, turn }
     }
 
-    fn linearized(&self, belief: &[Sym], offer: &Offer<'_>) -> Linear {
-        let mut linear = Linear::new(self.sensor, self.homes, &belief[..self.argument_count], offer.reading);
-        if let Some((is_given, noise)) = offer.noise {
+    fn linearized(&self, belief: &[Sym], observation: &Observation<'_>) -> Linear {
+        let mut linear = Linear::new(self.sensor, self.homes, &belief[..self.argument_count], observation.reading);
+        if let Some((is_given, noise)) = observation.noise {
             linear.r.iter_mut().flatten().zip(noise).for_each(|(own, &given)| *own = is_given.pick(given, *own));
         }
         linear
     }
 
-    fn linearized_at(&self, belief: &[Sym], offer: &Offer<'_>, correction: &[Sym]) -> Linear {
+    fn linearized_at(&self, belief: &[Sym], observation: &Observation<'_>, correction: &[Sym]) -> Linear {
         let mut moved = belief[..self.argument_count].to_vec();
         self.block.correct(&mut moved, correction);
-        self.linearized(&moved, offer)
+        self.linearized(&moved, observation)
     }
 
     /// The measurement at the states that the `last` round found, in terms of the errors about the `belief`.
     ///
     /// The shared noise stays where it is: a reading is as good as linear in it.
-    fn relinearized(&self, belief: &[Sym], offer: &Offer<'_>, last: &Round) -> Linear {
+    fn relinearized(&self, belief: &[Sym], observation: &Observation<'_>, last: &Round) -> Linear {
         let mut step = last.correction.clone();
         step[self.block.states..].fill(ZERO);
         // In a sensor's saturation there is no slope to be found, so a step that ends there is not taken.
-        let is_pinned = self.linearized_at(belief, offer, &step).is_pinned;
+        let is_pinned = self.linearized_at(belief, observation, &step).is_pinned;
         step.iter_mut().for_each(|x| *x = is_pinned.pick(ZERO, *x));
-        let (mut linear, reset) = (self.linearized_at(belief, offer, &step), self.reset(&step));
+        let (mut linear, reset) = (self.linearized_at(belief, observation, &step), self.reset(&step));
         linear.h = linear.h.iter().map(|row| reset.pull_back(row)).collect();
         let moved = linear.times(|error| step[error]);
         linear.residual.iter_mut().zip(moved).for_each(|(residual, moved)| *residual += moved);
@@ -246,36 +256,45 @@ impl<'a> Fusion<'a> {
     }
 
     /// For each number of a residual, the variance that the crafts' poses and velocities give it.
-    fn doubts(&self, belief: &[Sym], linear: &Linear) -> Vec<Sym> {
+    fn prediction_variances(&self, belief: &[Sym], linear: &Linear) -> Vec<Sym> {
         let turns =
             |error: &usize| self.crafts.iter().flat_map(Craft::triples).any(|each| each.errors().contains(error));
-        let doubt = |row: &SparseRow| {
+        let variance = |row: &SparseRow| {
             let row: SparseRow = row.iter().copied().filter(|entry| turns(&entry.1)).collect();
             sparse_dot(&row, |i| sparse_dot(&row, |j| belief[self.p.at(i, j)]))
         };
-        linear.h.iter().map(doubt).collect()
+        linear.h.iter().map(variance).collect()
     }
 
     /// 1 if the reading's slope by the heading is more than the errors of the estimate could have made of none.
-    fn is_significant(&self, belief: &[Sym], offer: &Offer<'_>, heading: &Heading) -> Sym {
-        let linear = self.linearized(belief, offer);
+    fn is_significant(&self, belief: &[Sym], observation: &Observation<'_>, heading: &Heading) -> Sym {
+        let linear = self.linearized(belief, observation);
         let weights = weights(&linear, &self.project(belief, &linear));
         let squares: Vec<Sym> = linear.times(|error| heading.direction[error]).iter().map(|&h| h * h).collect();
-        (inner(&weights, &self.doubts(belief, &linear)) * Sym::constant(SIGNIFICANT)).less(inner(&weights, &squares))
+        (inner(&weights, &self.prediction_variances(belief, &linear)) * Sym::constant(SIGNIFICANT))
+            .less(inner(&weights, &squares))
     }
 
     /// See [`Heading::search`].
-    fn search(&self, belief: &[Sym], offer: &Offer<'_>, heading: &Heading, craft: &Craft, sight: Sight) -> (Sym, Sym) {
-        let residuals =
-            QUARTERS.map(|angle| self.linearized_at(belief, offer, &heading.arc(craft, Sym::constant(angle))).residual);
-        let linear = self.linearized(belief, offer);
+    fn search(
+        &self,
+        belief: &[Sym],
+        observation: &Observation<'_>,
+        heading: &Heading,
+        craft: &Craft,
+        sight: Sight,
+    ) -> (Sym, Sym) {
+        let residuals = QUARTERS
+            .map(|angle| self.linearized_at(belief, observation, &heading.arc(craft, Sym::constant(angle))).residual);
+        let linear = self.linearized(belief, observation);
         let projection = self.project(belief, &linear);
         if sight == Sight::ThroughMotion {
             return heading.search(&residuals, |residual| projection.factors.normalised_square(residual));
         }
         // On board, S turns with the heading, so only its size can serve.
         let (weights, rows) = (weights(&linear, &projection), linear.h.len());
-        let scale = Sym::constant(rows as f64) / sum((0..rows).map(|i| weights[i] * projection.spread[i][i]));
+        let scale =
+            Sym::constant(rows as f64) / sum((0..rows).map(|i| weights[i] * projection.innovation_covariance[i][i]));
         heading.search(&residuals, |residual| scale * sum(residual.iter().zip(&weights).map(|(&x, &w)| w * x * x)))
     }
 
@@ -322,7 +341,9 @@ impl<'a> Fusion<'a> {
 
 /// A weight for the square of each number of a residual, which takes out its unit: about 1/R.
 fn weights(linear: &Linear, projection: &Projection) -> Vec<Sym> {
-    (0..linear.h.len()).map(|i| ONE / (linear.r[i][i] + Sym::constant(1e-9) * projection.spread[i][i])).collect()
+    (0..linear.h.len())
+        .map(|i| ONE / (linear.r[i][i] + Sym::constant(1e-9) * projection.innovation_covariance[i][i]))
+        .collect()
 }
 
 fn sum(terms: impl Iterator<Item = Sym>) -> Sym {

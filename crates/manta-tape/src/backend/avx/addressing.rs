@@ -3,7 +3,8 @@
 //! A long kernel runs only as fast as it is decoded, at 16 bytes a cycle. A displacement takes one byte if it lies
 //! within a *window* around a pointer, two with a scaled index as well, and four otherwise.
 
-use super::encode::{Base, General, Target};
+use super::encode::{General, Target};
+use crate::backend::registers::Base;
 
 /// The bytes that a one-byte displacement reaches with VEX. With EVEX it reaches as many positions, which is so far
 /// that indices are not needed. A pointer points to the middle of its window.

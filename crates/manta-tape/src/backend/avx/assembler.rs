@@ -1,8 +1,9 @@
 //! The few instructions that we use, and the function around them.
 
 use super::addressing::{Address, Addressing, Pointer, Traffic};
-use super::encode::{Base, Encodings, General, Opcode, Pending, Place, Register, Target};
+use super::encode::{Encodings, General, Opcode, Pending, Target};
 use crate::backend::Lanes;
+use crate::backend::registers::{Base, Moves, Place, Register};
 use crate::program::{MANTISSA_BITS, Op1, Op2, Signs};
 
 /// rbx, rbp, and r12 to r15.
@@ -40,6 +41,24 @@ pub(super) struct Assembler {
     instructions: Vec<Pending>,
     target: Target,
     table_addresses: Vec<usize>,
+}
+
+impl Moves for Assembler {
+    fn load(&mut self, target: Register, from: Place) {
+        let opcode = match from {
+            Place::Register(_) => packed(1, 0x28),
+            // vbroadcastsd
+            Place::Memory(base, _) if self.target.numbers_per_position(base) < self.target.lanes.count() => {
+                Opcode { is_scalar: true, ..packed(2, 0x19) }
+            }
+            _ => self.arithmetic(0x10),
+        };
+        self.instruction(opcode, target, NO_SOURCE, from);
+    }
+
+    fn store(&mut self, to: Place, source: Register) {
+        self.instruction(self.arithmetic(0x11), source, NO_SOURCE, to);
+    }
 }
 
 impl Assembler {
@@ -118,22 +137,6 @@ impl Assembler {
         let mut renumbered = vec![0; uses.len()];
         uses.iter().rev().zip(0..).for_each(|(&(_, slot), rank)| renumbered[slot as usize] = rank);
         slots.into_iter().for_each(|slot| *slot = renumbered[*slot as usize]);
-    }
-
-    pub fn load(&mut self, target: Register, from: Place) {
-        let opcode = match from {
-            Place::Register(_) => packed(1, 0x28),
-            // vbroadcastsd
-            Place::Memory(base, _) if self.target.numbers_per_position(base) < self.target.lanes.count() => {
-                Opcode { is_scalar: true, ..packed(2, 0x19) }
-            }
-            _ => self.arithmetic(0x10),
-        };
-        self.instruction(opcode, target, NO_SOURCE, from);
-    }
-
-    pub fn store(&mut self, to: Place, source: Register) {
-        self.instruction(self.arithmetic(0x11), source, NO_SOURCE, to);
     }
 
     pub fn op1(&mut self, op: Op1, target: Register, x: Register) {

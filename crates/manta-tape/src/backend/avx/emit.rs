@@ -1,10 +1,10 @@
 //! Chooses the form of each instruction, reading operands straight from memory where they are not in a register.
 
 use super::assembler::{Addend, Assembler};
-use super::encode::{Base, Place, Register, Target};
-use super::registers::Registers;
+use super::encode::Target;
 use crate::Table;
 use crate::backend::Lanes;
+use crate::backend::registers::{Base, Moves, Place, Register, Registers};
 use crate::program::{Instruction, Op2, Program, Signs, Value};
 
 pub(super) struct Emitted {

@@ -2,9 +2,7 @@
 
 use super::addressing::Address;
 use crate::backend::Lanes;
-
-/// A vector register: 0 to 15, or with EVEX to 31.
-pub(super) type Register = u8;
+use crate::backend::registers::{Base, Place, Register};
 
 /// A general register, 0 to 15.
 pub(super) type General = u8;
@@ -48,15 +46,6 @@ impl Target {
     }
 }
 
-/// The buffers of a kernel, in the order of its arguments.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Base {
-    Inputs,
-    Outputs,
-    Scratch,
-    Constants,
-}
-
 impl Base {
     pub const ALL: [Self; 4] = [Self::Inputs, Self::Outputs, Self::Scratch, Self::Constants];
 
@@ -64,15 +53,6 @@ impl Base {
     pub fn argument(self) -> General {
         [7, 6, 2, 1][self as usize]
     }
-}
-
-/// An operand that may be in memory: there, a buffer and a position in it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Place {
-    Register(Register),
-    Memory(Base, u32),
-    /// The position of a table, and the register with the index: a general one, or for a gather a vector.
-    Entry(u32, u8),
 }
 
 #[derive(Clone, Copy)]

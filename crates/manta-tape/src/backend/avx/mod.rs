@@ -5,11 +5,11 @@ mod addressing;
 mod assembler;
 mod emit;
 mod encode;
-mod registers;
 
 use memmap2::{Mmap, MmapMut};
 
-use self::encode::{Base, Target};
+use self::encode::Target;
+use super::registers::Base;
 use super::{Backend, Buffers, Code, Lanes, Vector, backend_error};
 use crate::program::Program;
 use crate::{Table, TapeError};

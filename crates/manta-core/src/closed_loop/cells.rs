@@ -8,7 +8,7 @@ use manta_tape::Tape;
 use super::{Controller, Recorded, Reduction, Setup};
 use crate::error::any_not_finite;
 use crate::model::Model;
-use crate::step::{Builder, Events, Phases, Status, Timers, Truth, gather, record_step, scatter};
+use crate::step::{Builder, Event, Events, Phases, Status, Timers, Truth, gather, record_step, scatter};
 use crate::subnormals::{NEGLIGIBLE, flush};
 
 /// Where the pieces of a loop are in its memory.
@@ -25,16 +25,22 @@ pub(super) struct LoopCells {
 }
 
 impl LoopCells {
-    /// Begins the program of `setup`, which must have been checked against `model`.
-    pub fn new(model: Arc<Model>, setup: &Setup, is_noisy: bool) -> (Builder, Self) {
+    /// Begins the program of a loop with steps of `dt`. Its pieces must have been checked against `model`.
+    pub fn new(
+        model: Arc<Model>,
+        dt: f64,
+        controller: Option<&Controller>,
+        events: &[Event],
+        is_noisy: bool,
+    ) -> (Builder, Self) {
         let (mut program, truth) = Truth::new(model, is_noisy);
-        program.initial[truth.clock.dt] = setup.timing.dt;
-        let parameters = program.cells(setup.controller.iter().flat_map(|each| each.parameters.clone()));
-        let controller_memory = program.cells(setup.controller.iter().flat_map(|each| each.memory.clone()));
-        let controller_timer = Timers::new(&mut program, [setup.controller.as_ref().and_then(|each| each.rate)]);
+        program.initial[truth.clock.dt] = dt;
+        let parameters = program.cells(controller.iter().flat_map(|each| each.parameters.clone()));
+        let controller_memory = program.cells(controller.iter().flat_map(|each| each.memory.clone()));
+        let controller_timer = Timers::new(&mut program, [controller.and_then(|each| each.rate)]);
         let controller = parameters.start..controller_memory.end;
         let controller_state = controller_memory.start..program.initial.len();
-        let events = Events::new(&mut program, &truth, &setup.events);
+        let events = Events::new(&mut program, &truth, events);
         (program, Self { truth, events, controller, controller_memory, controller_timer, controller_state })
     }
 

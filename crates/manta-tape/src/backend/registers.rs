@@ -2,16 +2,40 @@
 //! is needed last gives way. That is the algorithm MIN of Belady (1966), "A study of replacement algorithms for a
 //! virtual-storage computer", with values for his blocks and registers for his memory.
 
-use super::assembler::Assembler;
-use super::encode::{Base, Place, Register};
 use crate::program::{Program, Value};
+
+/// The number of a vector register.
+pub(super) type Register = u8;
+
+/// The buffers of a kernel, in the order of its arguments.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Base {
+    Inputs,
+    Outputs,
+    Scratch,
+    Constants,
+}
+
+/// An operand that may be in memory: there, a buffer and a position in it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    Register(Register),
+    Memory(Base, u32),
+    /// The position of a table, and the register with the index: a general one, or for a gather a vector.
+    Entry(u32, u8),
+}
+
+/// What emits the loads and the spills.
+pub(super) trait Moves {
+    fn load(&mut self, target: Register, from: Place);
+    fn store(&mut self, to: Place, source: Register);
+}
 
 const NEVER: u32 = u32::MAX;
 
 /// Values that die within so many instructions have spill slots of their own. Those are few and busy, so they get the
 /// shortest addresses. A longer life sends more values there, which takes more slots than short addresses reach, and
-/// a shorter one leaves more spills with long addresses. It came with the scheduler's early last uses, and the two
-/// together made long kernels about a tenth shorter. How other values did was not recorded.
+/// a shorter one leaves more spills with long addresses. It is an estimate, and has not been tuned.
 const SHORT_LIFE: u32 = 300;
 
 #[derive(Clone, Copy)]
@@ -83,12 +107,12 @@ impl Registers {
     }
 
     /// The register of the operand `value`, loading it if it has none.
-    pub fn fetch(&mut self, value: Value, assembler: &mut Assembler) -> Register {
+    pub fn fetch(&mut self, value: Value, moves: &mut impl Moves) -> Register {
         match self.place(value) {
             Place::Register(register) => register,
             memory => {
-                let register = self.vacate(assembler);
-                assembler.load(register, memory);
+                let register = self.vacate(moves);
+                moves.load(register, memory);
                 self.assign(value, register);
                 register
             }
@@ -97,29 +121,38 @@ impl Registers {
 
     /// A register that holds nothing. Operands of the present instruction are needed soonest, so until
     /// [`Self::retire`] they keep theirs.
-    pub fn vacate(&mut self, assembler: &mut Assembler) -> Register {
-        self.vacate_other_than(&[], assembler)
+    pub fn vacate(&mut self, moves: &mut impl Moves) -> Register {
+        self.vacate_other_than(&[], moves)
     }
 
     /// Like [`Self::vacate`], for an instruction that has `taken` some registers already.
     #[inline]
-    pub fn vacate_other_than(&mut self, taken: &[Register], assembler: &mut Assembler) -> Register {
+    pub fn vacate_other_than(&mut self, taken: &[Register], moves: &mut impl Moves) -> Register {
         let wait = |holder: &Option<Value>| holder.map_or(NEVER, |value| self.values[value as usize].next_use);
         // The lowest numbers have the shortest encodings.
         let others = (0..self.holders.len()).filter(|&register| !taken.contains(&(register as Register)));
         let idle = others.clone().find(|&register| self.holders[register].is_none());
         let register = idle.or_else(|| others.rev().max_by_key(|&register| wait(&self.holders[register]))).unwrap_or(0);
-        if let Some(evicted) = self.holders[register].take() {
-            let evicted = &mut self.values[evicted as usize];
-            evicted.register = None;
-            if evicted.memory.is_none() {
-                evicted.is_short_lived = evicted.last_use < self.now + SHORT_LIFE;
-                let slot = self.free_slots[usize::from(evicted.is_short_lived)].pop().unwrap_or(self.slot_count);
-                self.slot_count = self.slot_count.max(slot + 1);
-                assembler.store(*evicted.memory.insert(Place::Memory(Base::Scratch, slot)), register as Register);
-            }
-        }
+        self.evict(register, moves);
         register as Register
+    }
+
+    /// Puts every live value in memory.
+    pub fn vacate_all(&mut self, moves: &mut impl Moves) {
+        (0..self.holders.len()).for_each(|register| self.evict(register, moves));
+    }
+
+    #[inline]
+    fn evict(&mut self, register: usize, moves: &mut impl Moves) {
+        let Some(evicted) = self.holders[register].take() else { return };
+        let evicted = &mut self.values[evicted as usize];
+        evicted.register = None;
+        if evicted.memory.is_none() {
+            evicted.is_short_lived = evicted.last_use < self.now + SHORT_LIFE;
+            let slot = self.free_slots[usize::from(evicted.is_short_lived)].pop().unwrap_or(self.slot_count);
+            self.slot_count = self.slot_count.max(slot + 1);
+            moves.store(*evicted.memory.insert(Place::Memory(Base::Scratch, slot)), register as Register);
+        }
     }
 
     pub fn assign(&mut self, value: Value, register: Register) {
