@@ -371,7 +371,7 @@ STUDIES = [
     lambda s: call(s.spread.sensitivity, "top", 4, seed=0, confidence=0.9, threads=1, executor=None),
     lambda s: call(s.result.plot, "top"),
     lambda s: call(s.result.view, "cloud.html", metric="top", **PLAYING, **SERVING),
-    lambda s: call(s.result.probability, np.array([True, False]), 0.9),
+    lambda s: call(s.result.probability, np.array([True, False]), 0.9, unknown=[False, True]),
     lambda s: call(s.result.percentile, "top", 50, 0.9),
     lambda s: call(s.result.percentile, np.ones(2), 50),
     lambda s: call(s.result.scatter, "c.position", event=None, axes="xz", shares=[0.5]),

@@ -97,7 +97,7 @@ def test_sobol_points_fill_every_stratum_and_depend_only_on_the_run():
     assert len({(x, y) for x, y in np.floor(16 * points[:, :2]).tolist()}) == 256
     assert stats.qmc.discrepancy(points) < 1.3 * stats.qmc.discrepancy(stats.qmc.Sobol(4, seed=0).random(256))
     assert_array_equal(
-        pickle.loads(pickle.dumps(study)).run(range(7, 200, 9), seed=3).varied["mass"], whole["mass"][7:200:9]
+        pickle.loads(pickle.dumps(study)).run(range(7, 200), seed=3).varied["mass"], whole["mass"][7:200]
     )
     assert (
         stats.kstest([study.run(1, seed=seed).varied["mass"][0] for seed in range(200)], "uniform", (1, 1)).pvalue
@@ -137,3 +137,18 @@ def test_a_newer_distribution_takes_a_sigma_of_zero_and_any_print_options():
         assert study()._fingerprint() == usual
     with pytest.raises(ValueError, match="forgets a mu"):
         placed(lambda x, y, z: x, {"position": stats.Normal(mu=1, sigma=(0, 0, 1))})
+
+
+def test_a_comparison_with_nan_is_no_answer():
+    result = placed(lambda x, y, z: sqrt(x), {"position": np.outer([-1, -1, 1, 4, 9], (1, 0, 0))}).run(5, seed=0)
+    is_far = result.metrics["y"] > 2.5
+    chance = result.probability(is_far)
+    assert (chance.value, chance.unknown) == (0.2, 2)
+    assert chance.high == pytest.approx(stats.binomtest(3, 5).proportion_ci().high)
+    assert result.probability(is_far, unknown=[False, False, True, False, True]).unknown == 1
+
+
+def test_sobol_points_cannot_be_taken_in_strides():
+    study = placed(lambda x, y, z: x, {"position": stats.uniform()}, sampling="sobol")
+    with pytest.raises(ValueError, match="consecutive runs"):
+        study.run(range(0, 64, 2), seed=0)

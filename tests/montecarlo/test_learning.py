@@ -118,8 +118,46 @@ def test_an_episode_whose_reward_is_not_finite_ends_and_says_so():
     assert [env.step([0.0])[2:] for _ in range(2)] == [(False, False, {}), (True, False, {"diverged": True})]
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step([0.0])
+
+
+def test_a_learner_never_sees_a_number_that_is_not_finite():
+    task = TASK | {"observation": lambda x, t: [1e39 * t, sqrt(x["craft"]["position"].x)], "terminated": None}
+    env = VectorEnv(rig(), 20, **task)
+    seen, info = env.reset(seed=0)
+    assert 0 < info["diverged"].sum() < 20
+    assert_array_equal(info["diverged"], seen[:, 1] == 0)
+    env = VectorEnv(rig(), 20, **task | {"vary": None})
+    env.reset(seed=0)
+    # float32 ends at 3.4e38, which the fourth step passes.
+    *early, (seen, rewards, terminated, _, info) = (env.step(np.ones((20, 1))) for _ in range(4))
+    assert not any(step[4] for step in early)
+    assert (terminated & info["diverged"] & (rewards == 0) & (seen[:, 0] == 0) & (seen[:, 1] > 0)).all()
+
+
+def test_arrays_stay_paired_in_episodes():
+    rows = np.outer(np.arange(10), (1, 0, 0))
+    observation = {"observation": lambda x, t: [x["craft"]["position"].x, x["craft"]["velocity"].x]}
+    seen = VectorEnv(rig(), 200, **TASK | observation | {"vary": {"position": rows, "velocity": rows}}).reset(seed=0)[0]
+    assert_array_equal(seen[:, 0], seen[:, 1])
+    assert set(seen[:, 0]) == set(range(10))
+
+
+def test_what_is_out_of_bounds_is_drawn_again():
+    task = TASK | {"observation": lambda x, t: x["craft"]["velocity"].x, "noise": False, "terminated": None}
+    env = VectorEnv(rig(), 2000, **task | {"vary": {"mass": stats.norm()}})
+    with pytest.warns(RuntimeWarning, match="mass.* drawn again"):
+        env.reset(seed=0)
+    masses = 0.1 / env.step(np.ones((2000, 1)))[0][:, 0]
+    assert stats.kstest(masses, stats.halfnorm.cdf).pvalue > 0.01
     with pytest.raises(ValueError, match="out of bounds"):
-        Env(rig(), **TASK | {"vary": {"mass": stats.norm()}}).reset()
+        Env(rig(), **TASK | {"vary": {"mass": stats.norm(-10)}}).reset()
+
+
+def test_an_environment_refuses_what_it_cannot_do():
+    with pytest.raises(ValueError, match="20 steps must be a multiple of steps_per_action"):
+        Env(rig(), **TASK, steps_per_action=3)
+    with pytest.raises(TypeError, match="an environment cannot be copied"):
+        copy.deepcopy(Env(rig(), **TASK))
 
 
 def test_the_example_learns_to_hover(capsys):

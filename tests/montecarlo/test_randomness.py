@@ -1,5 +1,7 @@
 """The noise and the draws of a study, against their distributions. Each bound is five standard errors."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -99,3 +101,24 @@ def test_an_orientation_is_turned_by_a_rotation_vector_in_world_axes():
     vectors = (Rotation.from_quat(np.roll(turned, -1, axis=1)) * start.inv()).as_rotvec()
     assert_allclose(vectors.std(axis=0), (0.01, 0.02, 0.2), rtol=5 / np.sqrt(2 * 5000))
     assert vectors[:, 1].mean() == pytest.approx(0.3, abs=5 * 0.02 / np.sqrt(5000))
+
+
+@pytest.mark.parametrize("family", [stats.norm, stats.uniform])
+@pytest.mark.parametrize(
+    ("args", "keywords"),
+    [
+        ((), {}),
+        ((0.3,), {}),
+        ((-0.05, 0.1), {}),
+        (((1, 2, 3),), {"scale": np.float32(0.7)}),
+        ((), {"scale": (1, 2, 3)}),
+    ],
+)
+def test_the_usual_families_have_the_bits_of_scipys_quantile_functions(family, args, keywords):
+    def drawn(distribution):
+        return (
+            MonteCarlo(lifter(), dt=1, duration=1, vary={"velocity": distribution}).run(70, seed=3).varied["velocity"]
+        )
+
+    frozen = family(*args, **keywords)
+    assert_array_equal(drawn(frozen), drawn(SimpleNamespace(ppf=frozen.ppf)))

@@ -1,7 +1,7 @@
 """The two faces that Gymnasium knows."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
@@ -10,19 +10,22 @@ from gymnasium.vector.utils import batch_space
 
 from .. import _core
 from .._base import checks
+from .._base.blame import warn
 from .._base.checks import Array
 from .._base.memory import require_room
 from .._base.names import flattened
 from .._base.processors import MOST_THREADS
 from .._compiler import Model, build_described, described
 from .._runtime.loop import END_ONLY, Gauge, Gauges, Timing
-from ..montecarlo._campaign import Draws
-from ..montecarlo._rows import indices
+from ..montecarlo._draws import Draws
+from ..montecarlo._rows import Indices, indices
 from ..montecarlo._targets import sources_of, variations_of
 from ..world import World, builds_world
 
 # It draws as many episodes ahead as have been, up to so many, which spreads the cost of a call of SciPy.
 _MOST_EPISODES_AHEAD = 32_768
+# A new attempt takes the draws of a run that no episode will reach.
+_MOST_REDRAWS, _REDRAWS_APART = 64, 2**56
 
 
 class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
@@ -34,7 +37,8 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
 
     `observation`, `reward` and `terminated` are traced functions of `(x, t)` or `(x, t, ctx)`, as the metrics of a
     `MonteCarlo` are. They see the state that an action led to. An episode whose state, observation or reward is not
-    finite has diverged. It is terminated, and marked in `info["diverged"]`.
+    finite has diverged. It is terminated with no reward and marked in `info["diverged"]`, and each number of its
+    observation that is not finite is given as zero.
 
     Args:
         world: The world, of which the environment takes a snapshot.
@@ -47,8 +51,10 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
             array.
         reward: Gives the reward of an action.
         terminated: Gives the condition that ends an episode early. By default nothing does.
-        vary: What differs between episodes, as for a `MonteCarlo`. The rows of an array are drawn at random.
-        steps_per_action: The number of the simulator's steps for which an action holds.
+        vary: What differs between episodes, as for a `MonteCarlo`. The rows of an array are drawn at random, and
+            arrays of one length stay paired. What is out of bounds is drawn again, with a warning.
+        steps_per_action: The number of the simulator's steps for which an action holds. It must divide the steps of an
+            episode.
         noise: Whether the simulators have noise.
         threads: The number of threads. More than one pay only for many episodes or large models, and change no result.
     """
@@ -75,6 +81,10 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
     ) -> None:
         self.num_envs, timing = checks.count(num_envs, "num_envs", 1), Timing.checked(duration, dt, None, END_ONLY)
         hold = checks.count(steps_per_action, "steps_per_action", 1, max(timing.steps, 1))
+        if timing.steps % hold:
+            raise ValueError(
+                f"an episode's {timing.steps} steps must be a multiple of steps_per_action, which is {hold}"
+            )
         with described(world) as description:
             sources = sources_of(description, vary)
             model = build_described(description, [name for name in description.parameters.names if name in sources])
@@ -125,7 +135,8 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
             self._seed = int(self.np_random.integers(2**63) if seed is None else seed)
             self._drawn = (0, np.empty((0, 0)))
             self._native.end_all(self._seed, 0)
-        return self.step(np.zeros(self._shapes[0]))[0], {}
+        observations, *_, info = self.step(np.zeros(self._shapes[0]))
+        return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Applies one action to each environment.
@@ -141,12 +152,12 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
         """
         if self._seed is None:
             raise gymnasium.error.ResetNeeded("call reset before step")
-        given = checks.finite(actions, "actions")
+        given = _core.numbers(actions, "actions")
         if given.shape != self._shapes[0]:
             raise ValueError(f"actions must have the shape {self._shapes[0]}, not {given.shape}")
         observations, rewards = np.empty(self._shapes[1], np.float32), np.empty(self.num_envs)
         flags = np.empty((3, self.num_envs), bool)
-        self._native.step(np.ascontiguousarray(given), self._next_draws(self._seed), observations, rewards, flags)
+        self._native.step(given, self._next_draws(self._seed), observations, rewards, flags)
         info = {"diverged": flags[2], "_diverged": flags[2].copy()} if flags[2].any() else {}
         return observations, rewards, flags[0], flags[1], info
 
@@ -155,11 +166,24 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
         (start, stop), (first, values) = self._native.next_episodes(), self._drawn
         if stop > first + len(values):
             episodes = indices(range(start, stop + min(stop + 64, max(_MOST_EPISODES_AHEAD, self.num_envs))))
-            draws = Draws(self._variations, self._inertias, episodes, lambda each: each.drawn(seed, episodes, None))
-            for what in (what for what, is_allowed in draws.allows.items() if not is_allowed.all()):
-                raise ValueError(f"vary draws episodes whose {what} is out of bounds; narrow its distribution")
-            first, values = self._drawn = start, draws.values
+            first, values = self._drawn = start, self._valid_draws(seed, episodes)
         return values[start - first : stop - first]
+
+    def _valid_draws(self, seed: int, episodes: Indices, attempt: int = 0) -> Array:
+        """An episode cannot be left out, as a study's run can. So what is out of bounds is drawn again."""
+        runs = episodes + np.uint64(attempt * _REDRAWS_APART)
+        draws = Draws(len(runs), {each: each.drawn(seed, runs, None) for each in self._variations}, self._inertias)
+        if what := draws.out_of_bounds():
+            if attempt == _MOST_REDRAWS:
+                raise ValueError(f"vary draws episodes whose {what} is out of bounds; narrow its distribution")
+            is_bad = ~draws.is_valid()
+            draws.values[is_bad] = self._valid_draws(seed, episodes[is_bad], attempt + 1)
+            if attempt == 0:
+                warn(f"vary draws episodes whose {what} is out of bounds, and those are drawn again", RuntimeWarning)
+        return draws.values
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("an environment cannot be copied or pickled; make another from the same world")
 
     def __repr__(self) -> str:
         return f"<VectorEnv of {self.action_space} and {self.observation_space}>"
@@ -183,8 +207,8 @@ class Env(gymnasium.Env[Any, Any]):
         """Begins a new episode, and returns its observation. A `seed` starts the episodes' numbers again from 0."""
         observations, info = self._one.reset(seed=seed, options=options)
         super().reset(seed=None if seed is None else int(seed))
-        self._has_ended = False
-        return observations[0], info
+        self._has_ended = bool(info)
+        return observations[0], {"diverged": True} if info else {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Applies an action. Once the episode has ended, call `reset` before the next step.

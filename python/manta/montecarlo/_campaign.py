@@ -1,7 +1,7 @@
 """One call of `MonteCarlo.run`: which runs are still to do, in which chunks, and where they go."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.checks import Array
 from .._base.processors import LANES
-from .._compiler import LiveInertia
+from ._draws import Draws
 from ._folder import Folder
 from ._rows import Indices, Tables
-from ._variation import Variation
 from ._workers import packed, spread
 
 # A chunk is what a kill can lose. It is about a second of one thread's work, and small enough to send.
@@ -24,29 +23,6 @@ _MOST_RUNS_PER_CHUNK = 32_768
 _FEWEST_SHARED_CHUNKS = 16
 
 _Positions = NDArray[np.intp]
-
-
-class Draws:
-    """What varies in the `runs`: the `values`, with a row for each, and which rows each bound `allows`."""
-
-    def __init__(
-        self,
-        variations: list[Variation],
-        inertias: Iterable[LiveInertia],
-        runs: Indices,
-        values_of: Callable[[Variation], Array],
-    ) -> None:
-        columns = {variation.name: values_of(variation) for variation in variations}
-        self.values = np.ascontiguousarray(np.hstack([np.empty((len(runs), 0)), *columns.values()]))
-        self.allows = {repr(each.name): each.is_allowed(columns[each.name]) for each in variations}
-        self.allows |= {f"inertia of {each.owner!r}": each.is_real(columns) for each in inertias}
-
-    def marked(self) -> Array:
-        """The values as the core takes them, with NaN in the rows that are out of bounds."""
-        marked = self.values.copy()
-        for is_allowed in self.allows.values():
-            marked[~is_allowed] = np.nan
-        return marked
 
 
 class Campaign:

@@ -134,24 +134,27 @@ class MonteCarloResult:
             raise ValueError("every run is invalid")
         return values[is_valid], int(np.count_nonzero(~is_valid))
 
-    def probability(self, mask: object, confidence: float = 0.95) -> Estimate:
+    def probability(self, mask: object, confidence: float = 0.95, *, unknown: object = None) -> Estimate:
         """Estimates the chance of an outcome, with the exact bounds of Clopper and Pearson.
 
-        Invalid runs are left out. A diverged run that the mask marks counts as having the outcome. One that it does not
-        mark might have had it, and so raises the upper bound.
+        Invalid runs are left out. A run that the mask marks counts as having the outcome. If it does not mark a run
+        that diverged or is `unknown`, that run might have had the outcome, and so raises the upper bound.
 
         Args:
             mask: For each run, whether it had the outcome, such as `result.metrics["miss"] > 1`.
             confidence: The least chance, between 0 and 1, that the bounds hold the true value.
+            unknown: For each run, whether its outcome is not known, such as `result.events["landing"].count == 0`. A
+                comparison with NaN is false, so by default these are the runs in which any metric is NaN.
         """
         tail = tail_of(confidence)
-        given = mask if isinstance(mask, np.ndarray) else np.array(checks.listing(mask, "mask", "booleans"))
-        if given.dtype != bool:
-            raise TypeError(f"mask must be booleans, such as result.metrics[name] > 1, but is {given.dtype}")
-        marks, invalid = self._of_valid_runs(given, "mask")
-        hits, unknown = int(marks.sum()), int(np.count_nonzero(~given & (self.status == "diverged")))
-        bounds = clopper_pearson(hits, hits + unknown, len(marks), tail)
-        return Estimate(hits / len(marks), *bounds, confidence, len(marks), unknown, invalid)
+        marks, invalid = self._of_valid_runs(_booleans(mask, "mask"), "mask")
+        if unknown is None:
+            unknown = np.isnan([np.zeros(len(self.runs)), *self.metrics.values()]).any(axis=0)
+        is_unknown = self._of_valid_runs(_booleans(unknown, "unknown"), "unknown")[0]
+        is_unknown |= self.status[self.status != "invalid"] == "diverged"
+        hits, maybe = int(marks.sum()), int(np.count_nonzero(is_unknown & ~marks))
+        bounds = clopper_pearson(hits, hits + maybe, len(marks), tail)
+        return Estimate(hits / len(marks), *bounds, confidence, len(marks), maybe, invalid)
 
     def percentile(self, values: object, percent: float, confidence: float = 0.95) -> Estimate:
         """Estimates a percentile, with bounds that assume nothing about the shape of the distribution.
@@ -304,6 +307,13 @@ class MonteCarloResult:
 
     def __repr__(self) -> str:
         return f"<MonteCarloResult of {self._counts()}>"
+
+
+def _booleans(mask: object, what: str) -> NDArray[np.bool_]:
+    given = mask if isinstance(mask, np.ndarray) else np.array(checks.listing(mask, what, "booleans"))
+    if given.dtype != bool:
+        raise TypeError(f"{what} must be booleans, such as result.metrics[name] > 1, but is {given.dtype}")
+    return given
 
 
 def _numbers(values: Any) -> Array:

@@ -11,8 +11,10 @@ from .._base.plotting import literal, panels
 from .._base.reports import aligned
 from .._base.tables import Named
 from ._bounds import Estimate, tail_of
+from ._rows import Indices, indices
+from ._variation import Variation
 
-NOISE = "noise"
+_NOISE = "noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +43,8 @@ class Sensitivity:
         """Returns a matplotlib figure, with a pair of bars for each factor."""
         figure, (panel,) = panels(1, height=0.5 * len(self.total))
         places = np.arange(len(self.total))
-        for offset, label, indices in ((-0.2, "alone", self.first_order), (0.2, "in total", self.total)):
-            values, highs = np.transpose([(each.value, each.high) for each in indices.values()])
+        for offset, label, shares in ((-0.2, "alone", self.first_order), (0.2, "in total", self.total)):
+            values, highs = np.transpose([(each.value, each.high) for each in shares.values()])
             panel.barh(places + offset, values, 0.4, xerr=highs - values, label=label)
         panel.set_yticks(places, [literal(name) for name in self.total])
         panel.set(xlabel=f"share of the variance of {literal(self.metric)}", ylim=(len(places) - 0.5, -0.5))
@@ -57,16 +59,55 @@ class Sensitivity:
         return "\n".join(aligned([[f"Sensitivity of {self.metric}", "alone", "in total"], *shown], "<>>", indent=""))
 
 
-def sobol_indices(
-    metric: str, factors: Sequence[str], measure: Callable[[Sequence[str]], Array], confidence: float
-) -> Sensitivity:
-    """By the estimators of Saltelli and others (2010) and of Jansen (1999).
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A sample whose factors each come from one of two independent ones. The indices of its `runs` choose the noise."""
 
-    `measure(names)` gives the metric of a sample A, with those factors taken from a second sample B instead.
-    """
+    runs: range
+    columns: Mapping[Variation, Array]
+
+    def columns_of(self, runs: Indices) -> dict[Variation, Array]:
+        """What varies in some of its runs."""
+        return {each: values[runs - np.uint64(self.runs.start)] for each, values in self.columns.items()}
+
+
+def _two_samples(variations: Sequence[Variation], count: int, seed: int) -> dict[Variation, list[Array]]:
+    """The second has dimensions of the Sobol' sequence of its own, and other runs' pseudo-random numbers."""
+    samples, dimension, offset = {}, 0, 1 << (count - 1).bit_length()
+    for variation in variations:
+        halves = [(indices(range(k * offset, k * offset + count)), dimension + k * variation.size) for k in (0, 1)]
+        samples[variation] = [variation.drawn(seed, *half) for half in halves]
+        dimension += 2 * variation.size
+    return samples
+
+
+def sobol_indices(
+    metric: str,
+    variations: Sequence[Variation],
+    run: Callable[[Mixture], Array],
+    count: int,
+    seed: int,
+    confidence: float,
+) -> Sensitivity:
+    """By the estimators of Saltelli and others (2010) and of Jansen (1999). `run` gives the metric of each run."""
     from scipy.special import ndtri
 
-    reach, a, b = -float(ndtri(tail_of(confidence))), measure([]), measure(factors)
+    reach, samples = -float(ndtri(tail_of(confidence))), _two_samples(variations, count, seed)
+    factors = [*dict.fromkeys(variation.factor for variation in variations), _NOISE]
+
+    def measure(swapped: Sequence[str]) -> Array:
+        """The metric of the sample A, with those factors taken from B instead."""
+        first = count * (_NOISE in swapped)
+        columns = {each: pair[each.factor in swapped] for each, pair in samples.items()}
+        values = run(Mixture(range(first, first + count), columns))
+        if missing := np.count_nonzero(~np.isfinite(values)):
+            raise ValueError(
+                f"{missing:,} of {count:,} runs are invalid, have diverged or have no finite {metric!r}. Leaving "
+                "them out would bias the indices, so narrow what varies."
+            )
+        return values
+
+    a, b = measure([]), measure(factors)
     mean = (a.mean() + b.mean()) / 2
     squares = ((a - mean) ** 2 + (b - mean) ** 2) / 2
     if np.ptp([a, b]) == 0:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -35,12 +35,13 @@ from .._runtime.loop import (
 )
 from ..estimation.ekf import EKF
 from ..world import World, builds_world
-from ._campaign import Campaign, Draws
+from ._campaign import Campaign
+from ._draws import Draws
 from ._folder import Folder
 from ._progress import progress_bar
 from ._result import MonteCarloResult
 from ._rows import Indices, RowLayout, Tables, indices
-from ._sensitivity import NOISE, Sensitivity, sobol_indices
+from ._sensitivity import Mixture, Sensitivity, sobol_indices
 from ._targets import sources_of, start_errors, variations_of
 from ._workers import as_executor, packed, unpacked
 
@@ -234,7 +235,7 @@ class MonteCarlo:
         return result
 
     def _draws(self, seed: int, runs: Indices) -> Draws:
-        return Draws(self._variations, self._inertias, runs, lambda variation: variation.values(seed, runs))
+        return Draws(len(runs), {each: each.values(seed, runs) for each in self._variations}, self._inertias)
 
     def sensitivity(
         self,
@@ -265,33 +266,16 @@ class MonteCarlo:
                 is the same in every run.
         """
         name = index_table("metric", self._layout.metrics).resolve(checks.instance(metric, "metric", str))
-        count, seed, samples, dimension = checks.count(runs, "runs", 2), checks.count(seed, "seed"), {}, 0
+        count, seed = checks.count(runs, "runs", 2), checks.count(seed, "seed")
         require_room(2 * count * (self._layout.varied_width + 1), f"the draws of {count:,} runs", "do fewer runs")
-        # The second sample has dimensions of its own, and other runs' pseudo-random numbers.
-        offset = 1 << (count - 1).bit_length()
-        for variation in self._variations:
-            halves = [(indices(range(k * offset, k * offset + count)), dimension + k * variation.size) for k in (0, 1)]
-            samples[variation.name] = [variation.drawn(seed, *half) for half in halves]
-            dimension += 2 * variation.size
 
-        def measure(swapped: Sequence[str]) -> Array:
-            first = count * (NOISE in swapped)
-
+        def measure(mixture: Mixture) -> Array:
             def draw(_: int, runs: Indices) -> Draws:
-                rows = runs - np.uint64(first)
-                return Draws(
-                    self._variations, self._inertias, runs, lambda x: samples[x.name][x.factor in swapped][rows]
-                )
+                return Draws(len(runs), mixture.columns_of(runs), self._inertias)
 
-            values = self._run(range(first, first + count), draw, seed, threads, executor, None, False).metrics[name]
-            if missing := np.count_nonzero(~np.isfinite(values)):
-                raise ValueError(
-                    f"{missing:,} of {count:,} runs are invalid, have diverged or have no finite {name!r}. Leaving "
-                    "them out would bias the indices, so narrow what varies."
-                )
-            return np.asarray(values)
+            return self._run(mixture.runs, draw, seed, threads, executor, None, False).metrics[name]
 
-        return sobol_indices(name, [*dict.fromkeys(x.factor for x in self._variations), NOISE], measure, confidence)
+        return sobol_indices(name, self._variations, measure, count, seed, confidence)
 
     def _checked_runs(self, runs: int | range) -> range:
         wanted = runs if isinstance(runs, range) else range(checks.count(runs, "runs"))
@@ -301,6 +285,11 @@ class MonteCarlo:
             )
         for variation in self._variations:
             variation.require_runs(wanted[-1])
+            if variation.is_sobol and len(wanted) > 1 and wanted.step > 1:
+                raise ValueError(
+                    f"Sobol' points that are {wanted.step} apart do not fill the space, so {runs!r} would be biased; "
+                    "divide a study into ranges of consecutive runs"
+                )
         return wanted
 
     def replay(self, i: int, *, seed: int) -> Trajectory:
@@ -319,9 +308,8 @@ class MonteCarlo:
         index, seed = checks.count(i, "i"), checks.count(seed, "seed")
         runs, width = indices(self._checked_runs(range(index, index + 1))), self._everything.width(self._estimated)
         draws = self._draws(seed, runs)
-        for what, is_allowed in draws.allows.items():
-            if not is_allowed.all():
-                raise ValueError(f"run {index} is invalid, so it never began: its {what} is out of bounds")
+        if what := draws.out_of_bounds():
+            raise ValueError(f"run {index} is invalid, so it never began: its {what} is out of bounds")
         require_room((self._timing.steps + 1) * (width + 1), "a replay of every step", "shorten the study")
         times, head = self._native.times(True), self._layout.head_width
         row = np.empty((1, head + len(times) * width))

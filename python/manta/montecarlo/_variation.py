@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -114,6 +115,11 @@ class Variation:
             raise ValueError(f"{self._what} has {len(self._table)} rows, so there is none for run {last}")
 
     @property
+    def is_sobol(self) -> bool:
+        """Whether a study draws it from a Sobol' sequence."""
+        return self._first_dimension is not None and self._distribution is not None
+
+    @property
     def factor(self) -> str:
         """The name of the independent source of its values."""
         return self.name if self._mixing is None else "initial_error"
@@ -123,11 +129,16 @@ class Variation:
         return self._table[runs] if self._table is not None else self.drawn(seed, runs, self._first_dimension)
 
     def drawn(self, seed: int, runs: Indices, first_dimension: int | None) -> Array:
-        """A random row for each of the `runs`. A table is drawn from with replacement."""
+        """A random row for each of the `runs`. A table is drawn from with replacement.
+
+        Without a `first_dimension`, tables of one length give the same row, so that their values stay paired.
+        """
         if self._table is not None:
-            return self._table[
-                (self._uniforms(seed, runs, first_dimension, 1)[:, 0] * len(self._table)).astype(np.intp)
-            ]
+            if first_dimension is None:
+                chances = _core.uniforms(seed, runs, "row", 1)
+            else:
+                chances = self._uniforms(seed, runs, first_dimension, 1)
+            return self._table[(chances.ravel() * len(self._table)).astype(np.intp)]
         draws = self._draws(seed, runs, first_dimension) if self._mixing is None else self._mixed(seed, runs)
         if not np.isfinite(draws).all():
             advice = ". SciPy's Normal forgets a mu whose sigma is zero, so write stats.Normal() * sigma + mu"
@@ -159,7 +170,7 @@ class Variation:
     def _draws(self, seed: int, runs: Indices, first_dimension: int | None) -> Array:
         source: Any = self._distribution
         shape, key = (len(runs), self._directions), f"vary {self.name}"
-        quantile = getattr(source, "ppf", None) or getattr(source, "icdf", None)
+        quantile = _quantile_function(source)
         try:
             if self._is_noise_level and np.size(quantile(0.5) if quantile else source.rvs(random_state=0)) == 1:
                 shape = (len(runs), 1)
@@ -183,10 +194,25 @@ class Variation:
     def is_allowed(self, values: Array) -> NDArray[np.bool_]:
         """Whether each row is within the bounds."""
         lower, upper = self._bounds
+        if lower is None and upper is None:
+            return np.ones(len(values), bool)
         return np.asarray(((values >= (lower or -np.inf)) & (values <= (upper or np.inf))).all(axis=1))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_boxplus"}
+
+
+def _quantile_function(distribution: Any) -> Callable[[Any], Any] | None:
+    """For the two usual families it has SciPy's bits, but not the checks that take nine tenths of SciPy's time."""
+    family, stats = type(getattr(distribution, "dist", None)), sys.modules.get("scipy.stats")
+    if stats and family in (type(stats.uniform), type(stats.norm)):
+        from scipy.special import ndtri
+
+        given = dict(zip(("loc", "scale"), distribution.args, strict=False)) | distribution.kwds
+        loc, scale = np.asarray(given.get("loc", 0)), np.asarray(given.get("scale", 1))
+        if (scale > 0).all():
+            return lambda chance: (ndtri(chance) if family is type(stats.norm) else chance) * scale + loc
+    return getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
 
 
 def _arguments_of(distribution: Any) -> str:
