@@ -11,9 +11,9 @@ unexport MAKEFLAGS MFLAGS
 FUZZ_FLAGS := --manifest-path fuzz/Cargo.toml --locked --no-default-features --target-dir target \
 	--config profile.release.opt-level=3
 
-.PHONY: demo test python-tests rust-tests check-long validate bench lint build wheel sdist check-wheel check-installs dev-tools
+.PHONY: demo test python-tests rust-tests check-long validate bench lint docs build wheel sdist check-wheel check-installs peers
 
-demo: build
+demo: build $(VENV)/has-demo
 	$(RUN) examples/quadcopter_study.py
 
 # The realtime tests need a quiet machine, so even under --jobs they run last and alone.
@@ -22,18 +22,18 @@ test: python-tests rust-tests $(filter lint,$(MAKECMDGOALS))
 
 # The tests already keep every core busy.
 python-tests: export OPENBLAS_NUM_THREADS := 1
-python-tests: build
+python-tests: build $(VENV)/has-dev
 	$(RUN) -m pytest --ignore tests/realtime --numprocesses auto --dist worksteal
 
 # Leaving a crate out would change the features of shared dependencies, and so compile them again.
 rust-tests: build
 	cargo test --release --workspace
 
-check-long: build $(VENV)/has-peers
+check-long: build $(VENV)/has-heavy-peers
 	$(RUN) -m pytest -m long --override-ini faulthandler_timeout=1200
 	.ci/aarch64
 
-lint: build
+lint: build $(VENV)/has-dev
 	cargo fmt --check
 	cargo clippy $(CLIPPY_FLAGS) --workspace --all-targets -- -D warnings
 	cargo fmt --check --manifest-path fuzz/Cargo.toml
@@ -43,15 +43,18 @@ lint: build
 	$(RUN) -m mypy
 	$(RUN) -m mypy.stubtest manta._core
 
-validate: build $(VENV)/has-peers
+validate: build $(VENV)/has-heavy-peers
 	$(RUN) -m validation
 
-bench: build $(VENV)/has-peers
+bench: build $(VENV)/has-heavy-peers
 	$(RUN) -m benches $(SUITES)
 	$(if $(SUITES),,cargo bench --quiet -p manta-core --bench backends)
 
-build: dev-tools
-	PIP_QUIET=1 $(RUN) -m maturin develop --release
+docs: $(VENV)/has-docs
+	NO_MKDOCS_2_WARNING=1 $(RUN) -m mkdocs build
+
+build: $(VENV)/can-build
+	PIP_QUIET=1 PIP_COMPILE=0 $(RUN) -m maturin develop --release
 
 wheel: $(VENV)/can-build
 	rm -f dist/*.whl
@@ -69,14 +72,14 @@ check-installs: wheel sdist
 	$(RUN) .ci/check_install.py dist/*.tar.gz
 	$(RUN) .ci/check_install.py git+file://$(CURDIR)@$$(git rev-parse HEAD)
 
-dev-tools: $(VENV)/ready
+peers: $(VENV)/has-peers
 
-$(VENV)/has-peers: $(VENV)/ready
-	$(RUN) -m pip install --quiet --group peers
-	touch $@
+$(VENV)/has-peers: $(VENV)/has-dev
+$(VENV)/has-heavy-peers: $(VENV)/has-peers
 
-$(VENV)/ready: $(VENV)/can-build
-	$(RUN) -m pip install --quiet --no-compile --group dev
+# Installs one of the dependency groups of pyproject.toml.
+$(VENV)/has-%: $(VENV)/can-build
+	$(RUN) -m pip install --quiet --no-compile --group $*
 	touch $@
 
 $(VENV)/can-build: pyproject.toml

@@ -31,6 +31,8 @@ plugins:
         python:
           paths: [python]
           options:
+            docstring_section_style: list
+            extensions: [docs/_site.py]
             filters: ["!^_", "^__(call|getitem)__$"]
             inherited_members: true
             merge_init_into_class: true

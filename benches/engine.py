@@ -10,7 +10,7 @@ from manta import EKF, LQR, MonteCarlo, Sim
 from manta.parts import Thruster
 
 from .harness import Growth, alternate
-from .peers.casadi_quad import DT, HOVER
+from .peers.quad import DT, HOVER
 from .workloads import AT_REST, quad_world
 
 

@@ -10,7 +10,7 @@ from manta import EKF, LQR, MonteCarlo, _core
 
 from .harness import Growth, Row, alternate
 from .montecarlo import STEPS
-from .peers.casadi_quad import DT
+from .peers.quad import DT
 from .workloads import AT_REST, quad_world
 
 

@@ -13,7 +13,7 @@ from manta.gym import VectorEnv
 from manta.parts import Mass, PrismaticJoint, RevoluteJoint
 
 from .harness import Growth, Row, alternate
-from .peers.casadi_quad import DT, HOVER
+from .peers.quad import DT, HOVER
 from .workloads import quad_world
 
 FLEET, STEPS = 4096, 100

@@ -16,7 +16,7 @@ from manta import EKF, LQR, MonteCarlo, NoiseDriver, Sim
 
 from .harness import Growth, Row, alternate
 from .peers import casadi_quad, mujoco_quad
-from .peers.casadi_quad import DT, HOVER
+from .peers.quad import DT, HOVER
 from .workloads import AT_REST, quad_world
 
 STEPS = 500

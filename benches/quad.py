@@ -12,7 +12,7 @@ from manta import EKF, Sim
 from .harness import Row, alternate
 from .own_parts import own_quadcopter
 from .peers import casadi_quad, mujoco_quad
-from .peers.casadi_quad import DT, HOVER, SENSOR_SIGMA, X0
+from .peers.quad import DT, HOVER, SENSOR_SIGMA, X0
 from .workloads import quad_world
 
 

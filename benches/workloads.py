@@ -4,7 +4,7 @@ from examples.quadcopter import open_air, quadcopter
 from manta import Craft, World
 from manta.parts import Mass, RevoluteJoint
 
-from .peers.casadi_quad import HOVER, X0
+from .peers.quad import HOVER, X0
 
 START = {"position": X0[:3], "orientation": X0[3:7], "velocity": X0[7:10], "angular_velocity": X0[10:13]}
 AT_REST = {"orientation": (1, 0, 0, 0), "velocity": (0, 0, 0), "angular_velocity": (0, 0, 0)}

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
@@ -21,6 +22,16 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
-    """In the site, those files lie beside the pages. It holds no other file of the repository, so a link to one is text."""
+    """In the site, those files lie beside the pages. A link to any other file of the repository becomes text."""
     markdown = markdown.replace("](../examples/", "](examples/").replace("](../README.md", "](index.md")
     return re.sub(r"\[([^][]*)\]\(\.\./[^)]*\)", r"\1", markdown)
+
+
+class Properties(griffe.Extension):
+    """Shows a `yielding_property` as the attribute that it is, and not as a method."""
+
+    def on_function_instance(self, *, func: griffe.Function, **_: object) -> None:
+        """Replaces it in its class."""
+        if func.parent and any(each.callable_path.endswith("yielding_property") for each in func.decorators):
+            attribute = griffe.Attribute(func.name, annotation=func.returns, docstring=func.docstring)
+            func.parent.set_member(func.name, attribute)

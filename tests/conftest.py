@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from peers import skip_without_peer
+
 os.environ["MPLBACKEND"] = "Agg"
 # A process that a shell starts in the background ignores SIGINT, on which the tests of Ctrl-C depend.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -14,6 +16,18 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+class AbsentPeers:
+    """Python asks this finder last, so it skips whatever imports a peer that is not installed."""
+
+    @staticmethod
+    def find_spec(name, path=None, target=None):
+        if name in ("casadi", "mujoco", "pinocchio"):
+            skip_without_peer(name)
+
+
+sys.meta_path.append(AbsentPeers)
 
 
 @pytest.fixture(scope="session")

@@ -12,12 +12,7 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 
-MASS, INERTIA, DT = 1.5, np.array([0.02, 0.02, 0.04]), 0.002
-ROTORS = [((0.15, 0.15, 0), 0.02), ((-0.15, 0.15, 0), -0.02), ((-0.15, -0.15, 0), 0.02), ((0.15, -0.15, 0), -0.02)]
-PROCESS_SIGMA = np.repeat([0.1, 0.01, 1e-4, 1e-3], 3)
-SENSOR_SIGMA = {"imu.gyro": 0.005, "imu.accel": 0.05, "gps.position": 0.02, "mag.B": 1e-7}
-X0 = np.array([0, 0, 5, 1, 0, 0, 0, 1, 0.5, 0.2, 0.1, 0.2, 0.3, 0, 0, 0, 0, 0, 0], float)
-HOVER = np.full(4, MASS * 9.81 / 4)
+from .quad import DT, HOVER, INERTIA, MASS, PROCESS_SIGMA, ROTORS, SENSOR_SIGMA, X0
 
 
 def multiply(a, b):

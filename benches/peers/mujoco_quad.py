@@ -2,7 +2,7 @@
 
 import mujoco
 
-from .casadi_quad import DT, HOVER, INERTIA, MASS, ROTORS, X0
+from .quad import DT, HOVER, INERTIA, MASS, ROTORS, X0
 
 
 def quad(density: float = 1.225) -> tuple[mujoco.MjModel, mujoco.MjData]:

@@ -1,11 +1,9 @@
 import pickle
 
-import casadi
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benches.peers import casadi_quad
 from loops import HOVERING, MASS, G, hovering_quad, lifter, puck
 from manta import EKF, LQR, Craft, ModelWarning, Sim, TargetNumpy, World
 from manta.fields import FluidField
@@ -37,6 +35,10 @@ def test_a_double_integrator_has_its_closed_form():
 
 
 def test_the_quadcopters_gain_matches_one_from_casadi():
+    import casadi
+
+    from benches.peers import casadi_quad
+
     x = np.r_[0, 0, 5, np.cos(0.3), 0, 0, np.sin(0.3), np.zeros(12)]
     hover = np.array(list(HOVERING.values()))
     error, push = casadi.SX.sym("error", 18), casadi.SX.sym("push", 4)

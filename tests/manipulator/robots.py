@@ -1,14 +1,27 @@
 """Robots that several test modules use."""
 
-from importlib.metadata import files
+from functools import cache
+from importlib.metadata import distributions, files
 from pathlib import Path
 
 import numpy as np
 
+from peers import skip_without_peer
+
 DATA = Path(__file__).parent / "data"
 CRANE = DATA / "crane.urdf"
-PUBLISHED = sorted(Path(file.locate()) for file in files("example-robot-data") if file.suffix == ".urdf")
-UR5 = next(file for file in PUBLISHED if file.name == "ur5_robot.urdf")
+
+
+@cache
+def published_robots():
+    """The URDF files of example-robot-data. The test or the module that asks for them skips without that package."""
+    if not any(distributions(name="example-robot-data")):
+        skip_without_peer("example-robot-data")
+    return sorted(Path(file.locate()) for file in files("example-robot-data") if file.suffix == ".urdf")
+
+
+def published_robot(name):
+    return next(file for file in published_robots() if file.stem == name)
 
 
 def assert_close(actual, expected, tolerance=1e-9):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from manipulator.robots import CRANE, UR5, assert_close
+from manipulator.robots import CRANE, assert_close, published_robot
 from manta.manipulator import URDFToSerialManipulator
 
 ARM = URDFToSerialManipulator(CRANE).dynamics
@@ -70,7 +70,9 @@ def test_batches_of_different_lengths_are_refused():
 
 @pytest.fixture(scope="module")
 def large():
-    return URDFToSerialManipulator(UR5).dynamics, np.random.default_rng(0).normal(size=(3, 20_001, 6))
+    return URDFToSerialManipulator(published_robot("ur5_robot")).dynamics, np.random.default_rng(0).normal(
+        size=(3, 20_001, 6)
+    )
 
 
 def test_threads_change_neither_results_nor_errors(large):
@@ -89,7 +91,7 @@ def test_threads_change_neither_results_nor_errors(large):
 
 
 def test_python_threads_may_share_an_arm_from_its_first_use(large):
-    arm, states = URDFToSerialManipulator(UR5).dynamics, large[1]
+    arm, states = URDFToSerialManipulator(published_robot("ur5_robot")).dynamics, large[1]
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(arm.inverse_dynamics, *(np.array_split(column, 8) for column in states)))
     assert_array_equal(np.vstack(results), large[0].inverse_dynamics(*states))

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
-from manipulator.robots import CRANE, PUBLISHED, UR5
+from manipulator.robots import CRANE, published_robot
 from manta.manipulator import SerialManipulator, URDFToSerialManipulator
 
-PANDA, LIMITED_UR5 = (next(f for f in PUBLISHED if f.stem == name) for name in ("panda", "ur5_joint_limited_robot"))
+PANDA, UR5, LIMITED_UR5 = map(published_robot, ("panda", "ur5_robot", "ur5_joint_limited_robot"))
 
 
 def random_poses(arm, count, seed):

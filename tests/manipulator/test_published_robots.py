@@ -6,7 +6,7 @@ import numpy as np
 import pinocchio as pin
 import pytest
 
-from manipulator.robots import CRANE, PUBLISHED, UR5, assert_close
+from manipulator.robots import CRANE, assert_close, published_robot, published_robots
 from manta import Craft, Sim, World
 from manta.fields import GravityField
 from manta.manipulator import URDFToSerialManipulator
@@ -17,8 +17,10 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*has no mimic joints:manta.ModelWarning"),
     pytest.mark.filterwarnings("ignore:.*gripper_joint.*moves no inertia:manta.ModelWarning"),
 ]
-EMPTY = next(file for file in PUBLISHED if file.name == "ur3.urdf")
-each_robot = pytest.mark.parametrize("file", [CRANE, *(f for f in PUBLISHED if f != EMPTY)], ids=lambda file: file.stem)
+EMPTY = published_robot("ur3")
+each_robot = pytest.mark.parametrize(
+    "file", [CRANE, *(f for f in published_robots() if f != EMPTY)], ids=lambda file: file.stem
+)
 ANGULAR_FIRST = [3, 4, 5, 0, 1, 2]
 
 
@@ -33,7 +35,9 @@ def test_the_empty_file_is_refused(load):
 
 
 def test_the_ur5_has_its_known_mass_matrix():
-    diagonal = np.diag(URDFToSerialManipulator(UR5).dynamics.mass_matrix([0.1, 0.2, 0.3, 0, 0, 0]))
+    diagonal = np.diag(
+        URDFToSerialManipulator(published_robot("ur5_robot")).dynamics.mass_matrix([0.1, 0.2, 0.3, 0, 0, 0])
+    )
     np.testing.assert_allclose(diagonal, [3.9151, 3.9007, 0.8368, 0.2412, 0.2532, 0.0171], atol=5e-5)
 
 

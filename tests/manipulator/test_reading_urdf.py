@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from manipulator.robots import CRANE, UR5, assert_close, joint, link, written
+from manipulator.robots import CRANE, assert_close, joint, link, published_robot, written
 from manta import Craft, ModelWarning
 from manta.manipulator import URDFToSerialManipulator
 
@@ -91,7 +91,7 @@ def test_the_default_tip(branch, tip, tmp_path):
 
 
 def test_of_equal_leaves_the_first_is_the_tip():
-    assert URDFToSerialManipulator(UR5).end_effector_name == "ee_link"
+    assert URDFToSerialManipulator(published_robot("ur5_robot")).end_effector_name == "ee_link"
 
 
 def test_a_quaternion_turns_an_origin_as_its_angles_do(tmp_path):

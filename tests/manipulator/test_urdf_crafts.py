@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from manipulator.robots import CRANE, UR5, assert_close, joint, link, written
+from manipulator.robots import CRANE, assert_close, joint, link, published_robot, written
 from manta import Craft, ModelWarning, Sim, World
 from manta.fields import GravityField
 from manta.manipulator import URDFToSerialManipulator
@@ -78,7 +78,10 @@ def test_parts_are_counted_before_any_number_is_read(kind, message, tmp_path):
 
 
 def test_a_bolted_craft_moves_and_senses_as_the_serial_arm_says():
-    loaded, craft = URDFToSerialManipulator(UR5), Craft.from_urdf(UR5, limits=False)
+    loaded, craft = (
+        URDFToSerialManipulator(published_robot("ur5_robot")),
+        Craft.from_urdf(published_robot("ur5_robot"), limits=False),
+    )
     craft.link("ee_link").add(PositionSensor("marker"))
     q, dq, tau = np.random.default_rng(0).uniform(-2, 2, (3, 6))
     world = World(integrator="euler").add_field(GravityField((0, 0, -9.81)))

@@ -1,4 +1,3 @@
-import mujoco
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -65,6 +64,8 @@ def test_dry_friction_sticks_and_then_slips_by_coulombs_law(dt):
 
 
 def test_friction_and_armature_agree_with_mujoco():
+    import mujoco
+
     model = mujoco.MjModel.from_xml_string("""
         <mujoco><option timestep="0.0005" integrator="RK4"/>
           <default><joint axis="0 1 0" solimpfriction="0.9999 0.9999 0.001" solreffriction="0.002 1"/></default>

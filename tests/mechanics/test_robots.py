@@ -4,7 +4,7 @@ import pytest
 
 from benches.legged import go1
 from benches.peers.mujoco_robots import specification
-from manipulator.robots import PUBLISHED, joint, link, written
+from manipulator.robots import joint, link, published_robots, written
 from manta import Craft, ModelWarning, Sim, World
 from manta.fields import GravityField
 from manta.manipulator import URDFToSerialManipulator
@@ -36,7 +36,10 @@ def beyond(coordinates, limits):
 @pytest.mark.filterwarnings("ignore::manta.ModelWarning")
 @pytest.mark.parametrize(
     "file",
-    [pytest.param(file, marks=[] if file.name in LIGHT else pytest.mark.long, id=file.name) for file in PUBLISHED],
+    [
+        pytest.param(file, marks=[] if file.name in LIGHT else pytest.mark.long, id=file.name)
+        for file in published_robots()
+    ],
 )
 def test_a_published_robot_collapses_within_its_limits_as_it_does_in_mujoco(file, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
