@@ -270,10 +270,13 @@ impl Part<'_> {
             unreachable!("the judge gives four verdicts")
         };
         let (members, found) = (L.min(self.found.rewards.len() - first), &mut self.found);
-        let mut rows = &mut found.observations[first * seen.len()..];
-        for lane in 0..members {
-            let row = rows.split_off_mut(..seen.len()).unwrap_or_default();
-            row.iter_mut().zip(seen).for_each(|(target, vector)| *target = vector[lane] as f32);
+        let (rows, width) = (&mut found.observations[first * seen.len()..], seen.len());
+        let (fours, rest) = seen.as_chunks::<4>();
+        for (index, columns) in fours.iter().enumerate() {
+            write_columns(columns, &mut rows[4 * index..], width);
+        }
+        for (index, column) in rest.iter().enumerate() {
+            write_columns(&[*column], &mut rows[4 * fours.len() + index..], width);
         }
         fill(&mut found.rewards[first..], *rewards);
         let mut flags = [[false; L]; 3];
@@ -284,6 +287,20 @@ impl Part<'_> {
         fill(&mut found.truncated[first..], flags[1]);
         fill(&mut found.diverged[first..], flags[2]);
         Mask::of(L, |lane| (flags[0][lane] | flags[1][lane]) & (lane < members))
+    }
+}
+
+/// Writes the lanes of `N` columns to the start of as many `rows` of that `width` as there are. With four, the compiler
+/// transposes in registers.
+#[inline(always)]
+fn write_columns<const L: usize, const N: usize>(columns: &[[f64; L]; N], rows: &mut [f32], width: usize) {
+    let mut turned = [[0.0; N]; L];
+    for (column, vector) in columns.iter().enumerate() {
+        (0..L).for_each(|lane| turned[lane][column] = vector[lane] as f32);
+    }
+    for (lane, numbers) in turned.iter().enumerate() {
+        let Some(row) = rows.get_mut(lane * width..).and_then(<[f32]>::first_chunk_mut) else { return };
+        *row = *numbers;
     }
 }
 
