@@ -2,18 +2,15 @@
 
 import atexit
 import os
-import re
-import socketserver
-import sys
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base import checks
+from .._base.pages import Handler, Server
 from .caption import as_text
 from .viewer import LOOPBACK, Address, Viewer, is_in_notebook
 
@@ -26,8 +23,6 @@ _CORNER = (
     "position:fixed;bottom:54px;left:10px;z-index:5;max-width:min(40em,80%);border-radius:6px;color:#1c2330;"
     "background:#ffffffd0;pointer-events:none"
 )
-# Any other name may be a foreign site's, pointed at this machine.
-_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?", re.IGNORECASE)
 # A script that ends gives the browser so many seconds to fetch the page, which then plays without a server.
 _PATIENCE = 30.0
 
@@ -67,7 +62,7 @@ class Outlet(NamedTuple):
         if is_in_notebook() and self.address == Address():
             return Viewer(None, notes, page)
         with ExitStack() as resources:
-            server = resources.enter_context(_PageServer(self.address, page.encode()))
+            server = resources.enter_context(_PageServer(self.address, page))
             thread = threading.Thread(target=server.serve_forever, args=(0.05,), name="manta viewer", daemon=True)
             thread.start()
             resources.callback(thread.join)
@@ -80,10 +75,8 @@ class Outlet(NamedTuple):
         return viewer
 
 
-class _PageServer(socketserver.ThreadingTCPServer):
-    daemon_threads = True
-
-    def __init__(self, address: Address, page: bytes) -> None:
+class _PageServer(Server):
+    def __init__(self, address: Address, page: str) -> None:
         self.page, self.is_private, self.fetched = page, address.host == LOOPBACK, threading.Event()
         listener, self._process = address.listener(), os.getpid()
         super().__init__(address, _Handler, bind_and_activate=False)
@@ -94,28 +87,13 @@ class _PageServer(socketserver.ThreadingTCPServer):
         if os.getpid() == self._process:
             self.fetched.wait(_PATIENCE)
 
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), ConnectionError):
-            super().handle_error(request, client_address)
 
-
-class _Handler(BaseHTTPRequestHandler):
+class _Handler(Handler):
     server: _PageServer
-    timeout = 10
 
     def do_GET(self) -> None:
-        if self.server.is_private and not _OWN_HOST.fullmatch(self.headers.get("Host", "")):
-            self.send_error(HTTPStatus.FORBIDDEN, "this page is served only as 127.0.0.1 or localhost")
-        elif self.path.partition("?")[0] != "/":
-            self.send_error(HTTPStatus.NOT_FOUND)
-        else:
-            self.send_response(HTTPStatus.OK)
-            self.send_header("Content-Type", "text/html; charset=utf-8")
-            self.send_header("Content-Length", str(len(self.server.page)))
-            self.send_header("Cache-Control", "no-store")
-            self.end_headers()
-            self.wfile.write(self.server.page)
+        if self.path.partition("?")[0] == "/":
+            self.reply(HTTPStatus.OK, self.server.page, "text/html")
             self.server.fetched.set()
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """A request is not worth a line."""
+        else:
+            self.reply(HTTPStatus.NOT_FOUND, "there is no such page")

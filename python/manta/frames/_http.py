@@ -3,16 +3,13 @@
 import json
 import logging
 import os
-import re
 import secrets
-import socketserver
-import sys
 import threading
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
-from typing import Any
+from typing import ClassVar
 
+from .._base.pages import Handler, Server
 from ._graph import Button, Picture
 
 _FILES = {
@@ -20,19 +17,11 @@ _FILES = {
     "/graph.css": ("graph.css", "text/css"),
     "/graph.js": ("graph.js", "text/javascript"),
 }
-# Any other name may be a foreign site's, pointed at this machine. Any port will do, so that a tunnel works.
-_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?", re.IGNORECASE)
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-}
 
 
-class PageServer(socketserver.ThreadingTCPServer):
+class PageServer(Server):
     """Serves one picture on the loopback interface."""
 
-    daemon_threads = True
     # On Windows the option would let two servers share a port.
     allow_reuse_address = os.name == "posix"
 
@@ -45,44 +34,32 @@ class PageServer(socketserver.ThreadingTCPServer):
             message = f"cannot serve the frame graph on port {port}: {error.strerror}; port=0 takes any free one"
             raise OSError(error.errno, message) from None
 
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        """Reports an error, unless it is only that a tab was closed."""
-        if not isinstance(sys.exception(), ConnectionError):
-            super().handle_error(request, client_address)
 
-
-class _Handler(BaseHTTPRequestHandler):
+class _Handler(Handler):
     server: PageServer
-    timeout = 10
-
-    def parse_request(self) -> bool:
-        # A browser opens connections ahead of need, and one of those can outlive the server.
-        if self.server.fileno() < 0 or not super().parse_request():
-            return False
-        if _OWN_HOST.fullmatch(self.headers.get("Host", "")):
-            return True
-        self._reply(HTTPStatus.FORBIDDEN, "this page is served only as 127.0.0.1 or localhost")
-        return False
+    further_headers: ClassVar = {
+        "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+    }
 
     def do_GET(self) -> None:
         path = self.path.partition("?")[0]
         if path in _FILES:
             name, kind = _FILES[path]
             text = files("manta.frames").joinpath("_page", name).read_text(encoding="utf-8")
-            self._reply(HTTPStatus.OK, text.replace("{{token}}", self.server.token), kind)
+            self.reply(HTTPStatus.OK, text.replace("{{token}}", self.server.token), kind)
         elif path == "/graph.json":
             labels = [button.label for button in self.server.buttons.values()]
-            self._reply(
+            self.reply(
                 HTTPStatus.OK, json.dumps(self.server.picture.describe() | {"buttons": labels}), "application/json"
             )
         else:
-            self._reply(HTTPStatus.NOT_FOUND, "there is no such page")
+            self.reply(HTTPStatus.NOT_FOUND, "there is no such page")
 
     def do_POST(self) -> None:
         if not secrets.compare_digest(self.headers.get("X-Token", "").encode(), self.server.token.encode()):
-            self._reply(HTTPStatus.FORBIDDEN, "the request lacks this page's token; reload the page")
+            self.reply(HTTPStatus.FORBIDDEN, "the request lacks this page's token; reload the page")
         elif self.path not in self.server.buttons:
-            self._reply(HTTPStatus.NOT_FOUND, "there is no such button")
+            self.reply(HTTPStatus.NOT_FOUND, "there is no such button")
         else:
             self._press(self.server.buttons[self.path])
 
@@ -92,17 +69,6 @@ class _Handler(BaseHTTPRequestHandler):
                 button.callback()
         except Exception as error:
             logging.getLogger("manta.frames").exception("the callback of the button %r failed", button.label)
-            self._reply(HTTPStatus.INTERNAL_SERVER_ERROR, f"{type(error).__name__}: {error}")
+            self.reply(HTTPStatus.INTERNAL_SERVER_ERROR, f"{type(error).__name__}: {error}")
         else:
-            self._reply(HTTPStatus.OK, "done")
-
-    def _reply(self, status: HTTPStatus, text: str, kind: str = "text/plain") -> None:
-        body = text.encode(errors="replace")
-        self.send_response(status)
-        for name, value in {"Content-Type": f"{kind}; charset=utf-8", "Content-Length": len(body), **_HEADERS}.items():
-            self.send_header(name, str(value))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """The page asks twice a second, which is not worth a line each."""
+            self.reply(HTTPStatus.OK, "done")
