@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, ClassVar, Self
 from weakref import WeakValueDictionary
 
@@ -14,6 +15,7 @@ from ._base import checks
 from ._base.checks import Array
 from ._base.memory import require_room
 from ._base.names import SuffixDict, by_owner
+from ._base.tables import split_columns
 from ._compiler import Model, Overlay, build, spans
 from ._runtime import LiveArrays, LiveState, Runtime, Signals, Trajectory
 from ._runtime import loop as _loop
@@ -290,14 +292,17 @@ class Sim(Runtime):
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         watched = _loop.checked_events(events)
         setup = _loop.setup(model, timing, traced, columns, stop, watched, estimator._model if estimator else None)
+        pairs = _loop.position_pairs(estimated)
         with self._live.stepping():
-            times, rows, fresh, findings = self._native.run(setup, ekf._for_loop() if ekf else None)
+            tables, fresh = self._native.run(setup, ekf._for_loop() if ekf else None, [*chain(*pairs.values())])
+        times, rows, findings, covariances = tables
         if ekf:
             ekf._warn_of_lockouts()
         trajectory = columns.trajectory(times, rows, estimated)
         is_new = dict(zip(columns.outputs, fresh.reshape(len(times), len(columns.outputs)).T, strict=True))
         trajectory._signals = Signals(self.spec._names, self.input_names, is_new)
         trajectory._sketch = model.sketch
+        trajectory._covariances = split_columns(covariances.reshape(len(times), -1), dict.fromkeys(pairs, 3))
         trajectory.events = event_records(watched, self.spec._sizes, findings)
         return trajectory
 

@@ -79,6 +79,18 @@ def test_a_users_part_rides_on_joints_as_in_the_frame_tree(tmp_path, fixed):
     close((scene.path()[-1] - base.middle()) / scale, expected * fixed, 1e-4)
 
 
+def test_the_ellipsoid_tilts_with_the_covariance(tmp_path):
+    world = thrown(gps((30.0, 30.0, 30.0)))
+    ekf, root = EKF(world), np.array([[0.3, 0.0, 0.0], [0.25, 0.1, 0.0], [-0.1, 0.05, 0.04]])
+    P = 1e-6 * np.eye(len(ekf.P))
+    P[:3, :3] = root @ root.T
+    ekf.reset(P=P)
+    scene = saved(Sim(world, seed=1).run(0.3, dt=0.1, estimator=ekf), tmp_path).at()
+    shell, scale = scene.only(GHOST.colour, 0.1), the_ball(scene).radius() / RADIUS
+    offsets = (shell.points() - shell.middle()) / scale
+    assert np.einsum("ki,ij,kj->k", offsets, np.linalg.inv(ekf.P[:3, :3]), offsets) == pytest.approx(9, rel=0.03)
+
+
 def test_the_ghost_is_at_the_estimate_inside_three_sigmas(tmp_path):
     world = thrown(gps((0.3, 0.1, 0.02)))
     ekf = EKF(world)

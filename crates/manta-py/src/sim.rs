@@ -68,23 +68,24 @@ impl Sim {
     }
 
     /// A closed-loop run, with a filter and the indices of its live inputs. Returns the times, the rows end to end,
-    /// for each row whether each of its readings is new and valid, and what the events found.
+    /// what the events found and the covariances of the `pairs`, and for each row whether each reading is new and valid.
     fn run<'py>(
         &self,
         py: Python<'py>,
         setup: &Setup,
         estimator: Option<(Bound<'py, Ekf>, Vec<usize>)>,
-    ) -> PyResult<(Array<'py>, Array<'py>, Bound<'py, PyArray1<bool>>, Array<'py>)> {
+        pairs: Vec<[usize; 2]>,
+    ) -> PyResult<([Array<'py>; 4], Bound<'py, PyArray1<bool>>)> {
         let (Running { sim, last_loop, .. }, mut joined) = (&mut *self.running.take()?, None);
         if let Some((filter, inputs)) = &estimator {
             let running = filter.get().running.take()?;
             joined = Some((Junction::new(sim.model(), running.ekf.design(), inputs).or_raise()?, running));
         }
         let estimator = joined.as_mut().map(|(junction, running)| (&mut running.ekf, &*junction));
-        let closed_loop::Outcome { log, fresh, findings } =
-            interruptibly(py, |keep_going| closed_loop::run(&setup.0, sim, estimator, last_loop, keep_going))?
+        let closed_loop::Outcome { log, fresh, findings, covariances } =
+            interruptibly(py, |keep_going| closed_loop::run(&setup.0, sim, estimator, &pairs, last_loop, keep_going))?
                 .or_raise()?;
-        Ok((log.times.into_pyarray(py), log.rows.into_pyarray(py), fresh.into_pyarray(py), findings.into_pyarray(py)))
+        Ok(([log.times, log.rows, findings, covariances].map(|table| table.into_pyarray(py)), fresh.into_pyarray(py)))
     }
 
     #[getter]

@@ -41,6 +41,8 @@ class Trajectory:
 
     _signals: Signals | None = None
     _sketch: Sketch | None = None
+    # Of each estimated position, xy, xz and yz. They tilt the viewer's ellipsoid.
+    _covariances: Mapping[str, Array] = Named("estimated position", {})
     events: Mapping[str, EventRecord] = Named("event", {})
     readmitted: Mapping[str, int] = Named("sensor", {})
     innovations: Mapping[str, tuple[Array, Array, Array]] = Named("sensor", {})
@@ -191,7 +193,8 @@ class Trajectory:
         from .._view.flight import view_flight
         from .._view.page import Outlet
 
-        outlet, tables = Outlet.checked(path, host, port, launch_client), (self._values, self.estimate, self.sigma)
+        outlet = Outlet.checked(path, host, port, launch_client)
+        tables = (self._values, self.estimate, self.sigma, self._covariances)
         return view_flight(self._sketch, self.times, tables, outlet, follow, speed, between)
 
     def _draw_values(self, panel: Any, name: str) -> None:

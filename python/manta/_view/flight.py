@@ -23,13 +23,13 @@ _MOST_SAMPLES = 200
 def view_flight(
     sketch: Sketch | None,
     times: Array,
-    tables: tuple[Mapping[str, Array], Mapping[str, Array], Mapping[str, Array]],
+    tables: tuple[Mapping[str, Array], ...],
     outlet: Outlet,
     follow: object,
     speed: object,
     between: object,
 ) -> Viewer:
-    """`tables` are the truth, the estimate and its standard deviations, each with a row for each of the `times`."""
+    """`tables` are the fields of a Moment after its time, each with a row for each of the `times`."""
     columns = [dict(table) for table in tables]
     # It checks the arguments, and that there is a first sample.
     Pacing.checked(times, between, speed, 2)

@@ -10,9 +10,10 @@ Values: TypeAlias = Mapping[str, Array]
 
 
 class Moment(NamedTuple):
-    """The world at `time`. `sigma` has the standard deviations of the `estimate`."""
+    """The world at `time`. `sigma` has the σs of the `estimate`, and `covariances` xy, xz and yz of its positions."""
 
     time: float
     truth: Values
     estimate: Values
     sigma: Values
+    covariances: Values

@@ -78,7 +78,7 @@ class Puppet:
 
 
 class Ellipsoid:
-    """Three standard deviations about an estimated position, along each of the world's axes."""
+    """Three standard deviations about an estimated position."""
 
     def __init__(self, canvas: Canvas, world: Any) -> None:
         self.group, self._radii = canvas.group(world), np.ones(3)
@@ -87,12 +87,14 @@ class Ellipsoid:
         self.shell = canvas.mesh(self.group, Paint(GHOST.colour, 0.1), ellipsoid(1.0))
         self._rings = canvas.lines(canvas.name_under(self.group), *rings, 1.0)
 
-    def show(self, place: Array, sigmas: Array) -> None:
-        """Both are in the scene's units."""
-        self.group.visible = is_visible = bool(is_near(place) and is_near(sigmas))
+    def show(self, place: Array, covariance: Array) -> None:
+        """Both are in the scene's units. Only the lower triangle of the `covariance` is read."""
+        self.group.visible = is_visible = bool(is_near(place) and is_near(np.sqrt(np.diag(covariance))))
         if is_visible:
             move(self.group, place)
-            radii = np.maximum(3 * sigmas, 1e-6)
+            variances, axes = np.linalg.eigh(covariance)
+            self.group.wxyz = quaternion_of(axes * np.sign(np.linalg.det(axes)))
+            radii = 3 * np.sqrt(np.maximum(variances, 1e-13))
             if (np.abs(radii - self._radii) > 0.01 * radii).any():
                 self.shell.scale = self._rings.scale = tuple(radii.tolist())
                 self._radii = radii

@@ -93,7 +93,9 @@ class Stage:
             tips.append(puppet.actor.point(values, puppet.actor.traced, self.magnified))
         for actor, each in self.ellipsoids.items():
             name = f"{actor.name}.position"
-            each.show(view.scale * (moment.estimate[name] - origin), view.scale * moment.sigma[name])
+            covariance = np.diag(moment.sigma[name] ** 2)
+            covariance[np.tril_indices(3, -1)] = moment.covariances.get(name, 0.0)
+            each.show(view.scale * (moment.estimate[name] - origin), view.scale**2 * covariance)
         # A simulator that was reset has not flown back to its start.
         if moment.time < self._time:
             self.trails.cut()

@@ -345,7 +345,7 @@ class Loop:
     def _moment(self, numbers: Array) -> Moment:
         state, _, estimate = self._named(numbers)
         estimated = split_columns(estimate, self._ekf.spec._sizes) if self._ekf else {}
-        return Moment(float(numbers[0]), state, estimated, sigma={})
+        return Moment(float(numbers[0]), state, estimated, sigma={}, covariances={})
 
     def _resting_numbers(self) -> Array:
         """What a running loop would publish, taken from the objects themselves."""

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::cells::LoopCells;
 use super::loop_program::{LoopProgram, Source};
 use super::{Junction, Recorded, Setup};
-use crate::error::all_finite;
+use crate::error::{all_finite, require};
 use crate::filter::Ekf;
 use crate::runtime::{ControllerState, Sim, StepInputs};
 use crate::step::{Mask, TOLERANCE, Truth};
@@ -32,19 +32,31 @@ pub struct Outcome {
     pub fresh: Vec<bool>,
     /// Event after event: how often it happened, and the time and the state at which it first did, or else NaN.
     pub findings: Vec<f64>,
+    /// Row after row, the filter's covariance of each pair of directions that was asked for.
+    pub covariances: Vec<f64>,
 }
 
 /// Advances `sim`, and a filter with it. If a step fails, all are undone.
 ///
 /// It asks `keep_going` between steps, and stops where it is if the answer is no. `last` is as for
-/// [`ClosedLoop::new`].
+/// [`ClosedLoop::new`]. It records the covariances of the filter's directions in `pairs`.
 pub fn run(
     setup: &Setup,
     sim: &mut Sim,
     estimator: Option<(&mut Ekf, &Junction)>,
+    pairs: &[[usize; 2]],
     last: &mut Option<LoopProgram>,
     mut keep_going: impl FnMut() -> bool,
 ) -> Result<Outcome> {
+    let states = estimator.as_ref().map_or(0, |(ekf, _)| ekf.design().states());
+    require!(pairs.as_flattened().iter().all(|&direction| direction < states), "the filter has no such direction");
+    let mut covariances = Vec::new();
+    let mut record_states = |closed: &ClosedLoop<'_>, log: &mut Log| {
+        closed.record_states(&setup.recorded, log);
+        if let Some(Follower { ekf, .. }) = &closed.follower {
+            covariances.extend(pairs.iter().map(|&[row, column]| ekf.covariance(row, column)));
+        }
+    };
     let mut closed = ClosedLoop::new(setup, sim, estimator.as_ref().map(|(ekf, junction)| (&**ekf, *junction)), last)?;
     let Setup { timing, recorded, .. } = setup;
     let (mut log, mut fresh, mut samples) = (Log::default(), Vec::new(), timing.samples().peekable());
@@ -54,7 +66,7 @@ pub fn run(
         }
         let is_sampled = samples.next_if_eq(&step).is_some();
         if is_sampled {
-            closed.record_states(recorded, &mut log);
+            record_states(&closed, &mut log);
         }
         closed.advance()?;
         if is_sampled {
@@ -62,12 +74,12 @@ pub fn run(
             fresh.extend(recorded.outputs.iter().map(|&output| closed.sim.fresh_reading(output).is_some()));
         }
     }
-    closed.record_states(recorded, &mut log);
+    record_states(&closed, &mut log);
     log.rows.extend(closed.signals(recorded).map(|_| f64::NAN));
     fresh.extend(recorded.outputs.iter().map(|_| false));
     let findings = closed.sim.memory.cells[closed.cells.events.findings.clone()].to_vec();
     closed.write_back(sim, estimator.map(|(ekf, _)| ekf));
-    Ok(Outcome { log, fresh, findings })
+    Ok(Outcome { log, fresh, findings, covariances })
 }
 
 /// A closed loop under way. It works on copies, until they are [written back](Self::write_back).

@@ -1,6 +1,6 @@
 """The closed loop of a controller, a simulator and an estimator, for `Sim.run`, studies and paced loops."""
 
-from .description import END_ONLY, EVERY_STEP, Columns, Timing, checked_events, setup
+from .description import END_ONLY, EVERY_STEP, Columns, Timing, checked_events, position_pairs, setup
 from .gauges import Gauge, Gauges
 from .tracing import (
     AnyController,
@@ -24,6 +24,7 @@ __all__ = [
     "as_controller",
     "checked_events",
     "kinds_of",
+    "position_pairs",
     "setup",
     "trace_controller",
 ]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -99,6 +100,12 @@ class Columns:
         tables = split_columns(rows.reshape(len(times), self.width(estimated)), widths)
         slots, estimate, sigma, signals = (split_columns(tables[key], group) for key, group in groups.items())
         return Trajectory(times, slots | signals, spec=estimated, estimate=estimate, sigma=sigma)
+
+
+def position_pairs(estimated: StateSpec | None) -> dict[str, list[tuple[int, int]]]:
+    """For each craft's position that a filter tracks, the pairs xy, xz and yz of its directions."""
+    slots = (slot for slot in (estimated.slots if estimated else ()) if slot.name.partition(".")[2] == "position")
+    return {x.name: [*combinations(range(x._tangent.start, x._tangent.stop), 2)] for x in slots if x.tangent_dim == 3}
 
 
 def checked_events(events: object) -> dict[str, Event]:
