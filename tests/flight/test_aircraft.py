@@ -155,3 +155,25 @@ def test_a_fin_that_turns_as_a_whole_stalls_as_a_fixed_one_does(angle):
     fin = ControlSurface("fin", flap_share=1.0, limit=1.2, deflection=angle)
     turned = load(Aerofoil("fin"), velocity=(20, 0, 0), orientation=about(0, -angle, 0))
     close(load(fin, velocity=(20, 0, 0)), turned, 1e-9)
+
+
+def flapped(share, deflection, alpha=0.0):
+    shape = {"area": 1.0, "chord": 1.0, "aspect_ratio": 0, "limit": 1.6}
+    return coefficients(ControlSurface("s", flap_share=share, deflection=deflection, **shape), alpha)
+
+
+@pytest.mark.parametrize(("deflection", "alpha"), [(0.1, 0.0), (0.3, 0.0), (1.2, 0.0), (-0.6, 0.5), (0.4, 2.0)])
+def test_a_flap_that_is_nearly_the_whole_chord_acts_as_the_whole_surface(deflection, alpha):
+    assert_allclose(flapped(1 - 1e-6, deflection, alpha), flapped(1.0, deflection, alpha), atol=1e-4)
+
+
+def test_a_flap_follows_thin_aerofoil_theory_until_the_flow_leaves_it_and_its_lift_is_bounded():
+    # A flap of half the chord has the effectiveness 1/2 + 1/π, and the moment −1/2 for each radian.
+    close(flapped(0.5, 0.2, 0.1), (2 * np.pi * (0.1 + 0.2 * (0.5 + 1 / np.pi)), 0.01, -0.1), 1e-12)
+    for share in (0.1, 0.3, 0.6, 0.9):
+        lifts = [flapped(share, deflection)[0] for deflection in (0.3, 0.6, 1.0, 1.5)]
+        assert 0 < min(lifts) < max(lifts) < 2 * np.pi * (0.26 + 0.15)
+    close(flapped(0.3, -1.0), flapped(0.3, 1.0) * (-1, 1, -1), 1e-12)
+    # It raises the greatest lift, but the surface stalls sooner.
+    assert flapped(0.3, 0.3, 0.2)[0] > flapped(0.3, 0.0, 0.26)[0]
+    assert flapped(0.3, 0.3, 0.3)[0] < flapped(0.3, 0.0, 0.3)[0]

@@ -11,6 +11,9 @@ from .._coefficients import PositiveOrNone
 from .._surroundings import density_and_airspeed
 from .wing import Section
 
+# The flow leaves a flap between these deflections, in rad.
+_ATTACHED, _SEPARATED = 0.2, 0.4
+
 
 class Aerofoil(Section):
     """A wing, tail, fin, keel or sail that stalls, with its quarter chord at the part's origin.
@@ -90,8 +93,14 @@ class Aerofoil(Section):
 class ControlSurface(Aerofoil):
     """An `Aerofoil` with a flap and a servo: an aileron, an elevator, a rudder or an all-moving fin.
 
-    A positive deflection adds lift along the `normal_axis`, by thin-aerofoil theory. A flap adds nothing once its
-    surface has stalled. It also takes the keywords of an `Aerofoil`, which describe the whole surface with its flap.
+    A positive deflection adds lift along the `normal_axis`. Up to 0.2 rad, the lift and the moment are those of
+    thin-aerofoil theory. It also takes the keywords of an `Aerofoil`, which describe the whole surface with its flap.
+
+    A flap acts partly as a turn of the whole surface, in the proportion `flap_share`, and otherwise as camber. The turn
+    counts toward the stall, as the angle of attack does. The camber raises the greatest lift, but it stops growing
+    between 0.2 and 0.4 rad, where the flow leaves the flap, and it adds nothing once the surface has stalled. So a
+    narrow flap loses its effect gradually, and a wide one stalls as an all-moving fin does. That is a representative
+    model, and is not fitted to any section.
 
     Args:
         flap_share (float): The share of the chord that is flap. With 1, the whole surface turns about its quarter
@@ -136,7 +145,7 @@ class ControlSurface(Aerofoil):
         return {key: each for key, each in declared.items() if key != name or self.follows is None}
 
     def update(self, ctx: TickContext) -> PartUpdate:
-        """Returns the load, by thin-aerofoil theory, and the servo's motion."""
+        """Returns the load and the servo's motion."""
         derivatives = {}
         if self.follows is None:
             limit, deflection = Scalar.coerce(self.limit), self.deflection
@@ -145,9 +154,15 @@ class ControlSurface(Aerofoil):
             derivatives["deflection"] = Lag(target, maximum(self.time_constant, at_full_rate))
         else:
             deflection = ctx.of(self.follows)._part.deflection * Scalar.coerce(self.gearing)
-        if self.flap_share == 1:
-            return PartUpdate(self._load(ctx, turn=deflection), derivatives=derivatives)
         hinge = math.acos(2 * self.flap_share - 1)
         effectiveness, moment = 1 - (hinge - math.sin(hinge)) / math.pi, -math.sin(hinge) * (1 - math.cos(hinge)) / 2
-        load = self._load(ctx, deflection * effectiveness, deflection * moment)
+        turn, camber = deflection * self.flap_share, _followed(deflection) * (1 - self.flap_share)
+        load = self._load(ctx, camber * effectiveness, (turn + camber) * moment, turn * effectiveness)
         return PartUpdate(load, derivatives=derivatives)
+
+
+def _followed(deflection: Scalar) -> Scalar:
+    """As much of a flap's `deflection` as the flow follows. Its slope falls evenly from 1 to 0 as the flow leaves."""
+    held = clip(deflection, -_SEPARATED, _SEPARATED)
+    excess = held - clip(deflection, -_ATTACHED, _ATTACHED)
+    return held - excess * abs(excess) / (2 * (_SEPARATED - _ATTACHED))
