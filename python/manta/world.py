@@ -3,7 +3,7 @@
 import copy
 import functools
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import ParamSpec, Self, TypeVar
 
 from . import _core
@@ -244,7 +244,10 @@ class World:
         spec = StateSpec.from_layout((slot.name, slot.manifold) for slot in slots)
         state = [x for slot in slots for x in slot.initial.tolist()]
         scene = Scene(Scalar(0.0), Scalar(0.0), self.fields, self.planets)
-        return placement.contexts(placement.trace(_core.Trace(), spec, state), scene)[id(part)]
+        with ExitStack() as stack:
+            for each in placement.craft.parts:
+                stack.enter_context(each._showing_initial_values())
+            return placement.contexts(placement.trace(_core.Trace(), spec, state), scene)[id(part)]
 
     def _first_position(self) -> checks.Array:
         """Where its first craft starts."""

@@ -1,15 +1,18 @@
 """Water, hulls and the two underwater vehicles."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 from scipy.signal import welch
 
 from flight.rig import load, on_site
 from manta import ModelWarning, Sim, vehicles
 from manta.fields import FluidField, JonswapWaves, SeaWaves, Water, Wind
-from manta.ir import Graph, Scalar, Vec3, WorldFrame, to_euler
-from manta.parts import FluidDamping, Hull, PointBuoy
+from manta.ir import Graph, Scalar, Vec3, WorldFrame, Wrench, to_euler
+from manta.parts import FluidDamping, Hull, Part, PointBuoy, State
 from stock.rig import G, about, craft_of, gravity, world_of
 from support import close
 from validation import marine
@@ -18,14 +21,14 @@ LENGTH, BEAM, DRAUGHT, KEEL = 6.0, 2.0, 0.4, 0.5
 MASS = 1025 * LENGTH * BEAM * DRAUGHT
 
 
-def barge(*more, water=None, **start):
-    hull = Hull.box("hull", length=LENGTH, beam=BEAM, height=1.5, transform=(0, 0, -KEEL), stations=4)
+def barge(*more, water=None, stations=4, **start):
+    hull = Hull.box("hull", length=LENGTH, beam=BEAM, height=1.5, transform=(0, 0, -KEEL), stations=stations)
     craft = craft_of(hull, *more, mass=MASS, moi=(0.5 * MASS, 3 * MASS, 3 * MASS))
     return Sim(world_of(craft, gravity(), FluidField().add(water or Water()), **start))
 
 
 def test_a_boat_floats_at_its_draught():
-    sim = barge(FluidDamping("damping", linear=(0, 0, 3e4)), position=(0, 0, 0.6))
+    sim = barge(FluidDamping("damping", linear=(0, 0, 3e4), transform=(0, 0, -0.4)), position=(0, 0, 0.6))
     close(sim.step_n(0.02, 500)["craft"]["position"][2], KEEL - DRAUGHT, 1e-9)
 
 
@@ -45,6 +48,77 @@ def test_its_righting_arm_is_that_of_the_wall_sided_formula_and_it_floats_on_its
     arm = np.sin(heel) * (DRAUGHT / 2 + radius - KEEL + radius * np.tan(heel) ** 2 / 2)
     close(rate[[8, 9]], (0, -G * arm / 0.5), 1e-9)
     close(barge(orientation=about(np.pi / 2, 0, 0)).derivatives()[8], G * (0.75 / DRAUGHT - 1), 1e-9)
+
+
+def wet_polygon(breadth, angle, height):
+    """The area of the barge's section that is under water, and its moment about the origin, by the shoelace formula."""
+    turn = np.exp(1j * angle)
+    corners = [
+        (y * breadth / 2 + 1j * (z - KEEL)) * turn + 1j * height for y, z in ((-1, 0), (1, 0), (1, 1.5), (-1, 1.5))
+    ]
+    wet = []
+    for a, b in zip(corners, np.roll(corners, -1), strict=True):
+        wet += [a] * bool(a.imag < 0)
+        if (a.imag < 0) != (b.imag < 0):
+            wet.append(a + (b - a) * a.imag / (a.imag - b.imag))
+    a, b = np.array(wet, complex), np.roll(np.array(wet, complex), -1)
+    crosses = (a.conj() * b).imag
+    return np.array([crosses.sum() / 2, ((a + b).real * crosses).sum() / 6])
+
+
+def upthrust(sim, axis, angle, height):
+    """The displaced volume of the barge, and its moment about that axis."""
+    sim.state = {"position": (0, 0, height), "orientation": about(*angle * np.eye(3)[axis])}
+    rate = sim.derivatives()
+    return np.array([rate[8] + G, rate[9 + axis] * (0.5, 3.0)[axis]]) * MASS / (1025 * G)
+
+
+def test_its_buoyancy_and_its_righting_moment_are_exact_at_any_heel():
+    sim = barge(stations=2)
+    for heel in np.radians(np.arange(-180, 181, 15)):
+        for height in (-2.0, -0.8, -0.3, 0.1, 0.6, 2.0):
+            assert_allclose(upthrust(sim, 0, heel, height), LENGTH * wet_polygon(BEAM, heel, height), atol=1e-9)
+
+
+@pytest.mark.parametrize("heel", [0.0, 0.8, np.pi / 2, np.pi])
+def test_its_stiffness_in_roll_is_exact_upright_on_its_side_and_capsized(heel):
+    sim = barge(position=(0, 0, 0.1), orientation=about(heel, 0, 0), stations=2)
+    stiffness = (wet_polygon(BEAM, heel + 1e-6, 0.1) - wet_polygon(BEAM, heel - 1e-6, 0.1))[1] / 2e-6
+    (A, _), _ = sim._model.derivatives.continuous.of(sim._native, None)
+    close(A[9, 3], stiffness * LENGTH * 1025 * G / (0.5 * MASS), 1e-6)
+
+
+@pytest.mark.parametrize(("stations", "error"), [(2, 0.15), (8, 0.035), (20, 0.025)])
+def test_at_a_large_pitch_it_converges_with_its_stations(stations, error):
+    sim = barge(stations=stations)
+    for pitch in np.radians(np.arange(5, 91, 5)):
+        height = brentq(lambda z, pitch=pitch: wet_polygon(LENGTH, pitch, z)[0] - LENGTH * DRAUGHT, -4, 4)
+        exact = BEAM * wet_polygon(LENGTH, pitch, height)
+        assert_allclose(upthrust(sim, 1, pitch, height), exact, rtol=error, atol=1e-9)
+
+
+class Cargo(Part):
+    contributes_inertia = contributes_weight = True
+    holds = State((500.0, 0.0, 0.0), "R3")
+    mass = property(lambda self: self.holds.x)
+
+    def update(self, ctx):
+        return Wrench.zero(WorldFrame)
+
+
+def test_a_damping_that_would_float_above_the_water_warns():
+    def damping(z, **keywords):
+        return FluidDamping("damping", transform=(0, 0, z), **{"linear": (1, 1, 1)} | keywords)
+
+    waterline = DRAUGHT - KEEL
+    for dry in (damping(waterline + 0.01), damping(2.0, linear=(0, 0, 0), reference_density=1025.0)):
+        with pytest.warns(ModelWarning, match="above the waterline"):
+            barge(dry, position=(0, 0, -5), orientation=about(1, 0, 0))
+    with warnings.catch_warnings(action="error"):
+        barge(damping(waterline - 0.01), position=(0, 0, 5))
+        barge(damping(waterline + 0.01), Cargo("cargo"))
+        barge(damping(1.0, reference_density=1.2))
+        barge(damping(1.0, linear=(0, 0, 0), angular_linear=(1, 1, 1)))
 
 
 def test_a_boat_rides_a_long_wave_and_a_hull_without_water_warns():

@@ -114,3 +114,9 @@ class Water(Located):
         pressure = (SEA_LEVEL_PRESSURE if has_none else above.pressure) + density * self._gravity * column.head
         velocity = above.velocity + (column.velocity - above.velocity) * by_mass
         return FluidState(both, velocity, pressure, above.temperature)
+
+
+def water_in(fluid: FluidField | None) -> Water | None:
+    """The one whose surface counts, which is the last."""
+    disturbances = () if fluid is None else fluid.disturbances
+    return next((each for each in reversed(disturbances) if isinstance(each, Water)), None)

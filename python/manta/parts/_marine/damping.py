@@ -1,13 +1,22 @@
 """The damping of the water."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._base import checks
-from ...ir import PartFrame, Vec3, Wrench
+from ..._base.blame import warn
+from ...fields import FluidField
+from ...fields._water import water_in
+from ...ir import CraftFrame, PartFrame, Vec3, Wrench
 from ...ir._declare import Parameter, TickContext
 from .._coefficients import PositiveOrNone
 from .._part import Part
 from .._surroundings import density_ratio, fluid_at, spin_over_ground, velocity_through
+from .hull import Hull
+
+# In kg/m³. Coefficients that hold at a lower density are meant for the air.
+_LIGHTEST_LIQUID = 100.0
 
 
 class FluidDamping(Part):
@@ -18,8 +27,11 @@ class FluidDamping(Part):
 
         −(D₁·ν + D₂·(ν·abs(ν))),  with the last product taken by component
 
-    It meets the fluid at its own origin, so on a boat keep that under the surface. The diagonals are positive, where
-    data sheets give the negatives.
+    The diagonals are positive, where data sheets give the negatives.
+
+    It meets the fluid at its own origin, so on a boat keep that under the surface. A build warns if the craft's `Hull`
+    parts would float it above the water. For damping that is meant to be in the air, give the air's
+    `reference_density`.
 
     Args:
         linear (vector): The first three entries of the diagonal of D₁, in N·s/m. By default (0, 0, 0). Promotable.
@@ -54,6 +66,31 @@ class FluidDamping(Part):
         if (np.diag(matrix) < 0).any():
             raise ValueError(f"{self!r}: {name} has a negative diagonal. If it holds a data sheet's values, negate it.")
         return matrix
+
+    def prepare_build(self, world: Any, craft: Any) -> None:
+        """Warns if it is above the waterline at which its craft floats."""
+        hulls = [part for part in craft.parts if isinstance(part, Hull)]
+        water = water_in(world.get_field(FluidField))
+        if not (hulls and water and self._needs_water()):
+            return
+        ctx, displaced = world._initial_context(self), 0.0
+        for hull in hulls:
+            there = ctx.of(hull)
+            arm = there.R_craft_from_part.transpose() @ (ctx.position[CraftFrame] - there.position[CraftFrame])
+            displaced += water.density * hull.area * np.clip(float(arm.z), 0.0, hull.height)
+        # If the water reached it, the hulls would carry more than there is to carry.
+        if displaced > float(ctx.craft_mass):
+            warn(
+                f"{self!r} is above the waterline of {craft!r}, so it meets the air and the wind instead of the water. "
+                "Lower it with transform=, or give it the air's reference_density if that is meant."
+            )
+
+    def _needs_water(self) -> bool:
+        """Whether it would act otherwise in the air, and is not meant for that."""
+        if self.reference_density is not None:
+            return bool(self.reference_density > _LIGHTEST_LIQUID)
+        matrices = (self._matrix(f"{kind}_matrix")[:, :3] for kind in ("linear", "quadratic"))
+        return any(np.any(each) for each in (self.linear, self.quadratic, *matrices))
 
     def update(self, ctx: TickContext) -> Wrench:
         """Returns the load."""
