@@ -143,7 +143,7 @@ def test_a_subclass_keeps_its_own_meaning_of_a_new_name():
 @pytest.mark.parametrize(
     ("options", "error", "match"),
     [
-        ({"limits": (1, -1)}, ValueError, "low one first"),
+        ({"limits": (1, -1)}, ValueError, "from low to high"),
         ({"limits": (1, 2, 3)}, ValueError, "a pair"),
         ({"limits": (np.nan, 1)}, ValueError, "limits"),
         ({"position_cmd": 1.0}, TypeError, "needs mode='position'"),

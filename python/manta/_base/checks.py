@@ -190,6 +190,20 @@ def within(values: Array, what: str, lower: object, upper: object) -> None:
         raise ValueError(f"{what} is out of bounds: it must not be above {upper}, but is {shown}")
 
 
+def interval(value: object, what: str) -> tuple[float, float]:
+    """A pair (low, high), whose ends may be equal. An open end is given as None or infinite, and returned infinite."""
+    pair = listing(value, what, "a low and a high limit")
+    if len(pair) != 2:
+        raise ValueError(f"{what} must be a pair (low, high), not {value!r}")
+    ends = [numbers(end if x is None else x, what) for x, end in zip(pair, (-math.inf, math.inf), strict=True)]
+    if any(end.size != 1 for end in ends):
+        raise ValueError(f"{what} must be a pair of numbers, not {value!r}")
+    low, high = (float(end.item()) for end in ends)
+    if not low <= high or low == math.inf or high == -math.inf:
+        raise ValueError(f"{what} must run from low to high, but is {(low, high)}")
+    return low, high
+
+
 def covariance(value: object, what: str, size: int) -> Array:
     """A symmetric positive semi-definite matrix, from a scalar, a diagonal or a matrix."""
     array = finite(value, what)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._base import checks
 from .._base.checks import Array
 from .._base.poses import require_rigid, skewness
@@ -145,18 +144,12 @@ def limits(joint_limits: Any, count: int) -> list[tuple[float, float]]:
     """Each joint's lowest and highest coordinate, infinite where it has none."""
     try:
         pairs = [None] * count if joint_limits is None else list(joint_limits)
-        ends = [(None, None) if pair is None else pair for pair in pairs]
-        filled = [(-math.inf if low is None else low, math.inf if high is None else high) for low, high in ends]
-    except (TypeError, ValueError):
+        ends = [(None, None) if pair is None else tuple(pair) for pair in pairs]
+    except TypeError:
         raise ValueError(f"joint_limits must be (low, high) pairs, not {joint_limits!r}") from None
-    array = _core.numbers(filled, "joint_limits") if filled else np.empty((0, 2))
-    if array.shape != (count, 2):
-        raise ValueError(f"joint_limits must hold a pair for each of the {count} joints, but has shape {array.shape}")
-    checked = [(low, high) for low, high in array.tolist()]
-    for joint, (low, high) in enumerate(checked):
-        if not low <= high or low == math.inf or high == -math.inf:
-            raise ValueError(f"joint_limits[{joint}] must run from low to high, but is {(low, high)}")
-    return checked
+    if len(ends) != count:
+        raise ValueError(f"joint_limits must hold a pair for each of the {count} joints, but has {len(ends)}")
+    return [checks.interval(pair, f"joint_limits[{joint}]") for joint, pair in enumerate(ends)]
 
 
 def states(value: object, what: str, size: int) -> Array:

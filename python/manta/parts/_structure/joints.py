@@ -117,17 +117,7 @@ class ArticulatedJoint(CompositePart):
         """The low limit and the high one, or None where there is none."""
         if (limits := self._added("limits")) is None:
             return [None, None]
-        what = f"{self!r}: limits"
-        pair = checks.listing(limits, what, "a low and a high limit")
-        if len(pair) != 2:
-            raise ValueError(f"{what} must be a pair (low, high), not {limits!r}")
-        low, high = (
-            None if x is None or (isinstance(x, float) and x == open_end) else checks.number(x, what)
-            for x, open_end in zip(pair, (-math.inf, math.inf), strict=True)
-        )
-        if low is not None and high is not None and low > high:
-            raise ValueError(f"{what} must have the low one first, but are {limits!r}")
-        return [low, high]
+        return [end if math.isfinite(end) else None for end in checks.interval(limits, f"{self!r}: limits")]
 
     def _stock_setting(self, name: str) -> Scalar:
         """A parameter, or zero if a subclass has a meaning of its own for that name."""
