@@ -66,6 +66,7 @@ def surroundings():
     yield from (fields.UniformMag(UP), fields.DipoleMag(ORIGIN, UP), fields.HalfSpace(), fields.Sphere(ORIGIN, 1))
     yield from (fields.UniformFluid(1), fields.CurrentFlow(UP), fields.Wind(), fields.StandardAtmosphere())
     yield from (fields.SemanticEllipsoid(ORIGIN, (1, 1, 1)), manta.Planet(), planets.Earth(), planets.SeaWaves(1, 9))
+    yield planets.Moon()
     a, b = (craft_of(parts.TetherEndpoint("eye"), name=name) for name in "ab")
     yield from (manta.Coupling(), Tether(a, "eye", b, "eye", stiffness=1), Weld(a, b))
     yield from (fields.Solid(), fields.Heightfield([0, 1], [0, 1], np.eye(2)), surface := fields.Surface(0, UP))

@@ -63,7 +63,7 @@ PUBLIC = {
         AttitudeSensor Battery Cannonball ControlSurface Drag Encoder Fins FluidDamping GNSS Hull JetEngine LiquidEngine
         Magnetorquer NoseCone OpticalFlow Panel Parachute Propeller Rail Rangefinder ReactionWheel RocketDrag Rotor
         SolidMotor SunSensor Tank Transition static_margin DriftingLoad Sensor Spinner""",
-    "manta.planets": "Earth Geodetic LocalState Orbit Planet SeaWaves Site",
+    "manta.planets": "Earth Geodetic LocalState Moon Orbit Planet SeaWaves Site",
     "manta.realtime": """Loop Snapshot TimingReport Durations pace UdpLink PX4Link ArduPilotLink LinkTimeout
         BetaflightLink Servo""",
     "manta.sim": "Sim NoiseDriver",
@@ -291,7 +291,7 @@ MEMBERS = {
         propellant_mass propellant_moi thrust_scale total_impulse""",
     "SunSensor": """delay direction direction_noise direction_noise_density direction_noise_sigma half_angle intensity
         intensity_noise intensity_noise_density intensity_noise_sigma outage rate""",
-    "Tank": "capacity dry_mass empty_centre empty_moi fill full_centre full_moi wet",
+    "Tank": "capacity dry_mass empty_center empty_moi fill full_center full_moi wet",
     "Transition": "front_radius length rear_radius",
     "Atmosphere": "pressure_offset temperature_offset thermosphere",
     "HarmonicGravity": "GM degree radius",
@@ -316,6 +316,7 @@ MEMBERS = {
     "Spinner": """axis battery command efficiency fails_at max_speed motor_efficiency reversible rotor_inertia speed
         speed_cmd spin throttle time_constant""",
     "Viewer": "close notes url wait",
+    "Moon": "MU R_EQ SIDEREAL from_geodetic geodetic local start",
     "World": """add_coupling add_craft add_field add_planet couplings crafts fields finalize get_field
         get_or_create_field integrator name planets""",
 }

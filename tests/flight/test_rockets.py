@@ -51,13 +51,13 @@ def test_the_jet_damps_a_turn_by_the_angular_momentum_that_it_carries_off():
 
 def test_a_liquid_engine_burns_its_tank_dry_within_a_step_and_gimbals():
     def stage(**keywords):
-        tank = Tank("tank", capacity=1.002, full_centre=(0, 0, 1))
+        tank = Tank("tank", capacity=1.002, full_center=(0, 0, 1))
         return tank, LiquidEngine("engine", tank=tank, thrust=2000.0, specific_impulse=2000 / 9.80665, **keywords)
 
     state = Sim(world_of(craft_of(*stage(throttle=1.0)))).step_n(0.01, 120)["craft"]
     close([state["velocity"][2], state["tank.fill"]], [2000 * np.log(2.002), 0], 1e-7)
     tank, engine = stage(throttle=0.1, min_throttle=0.5, gimbal_y=1.0, exit_area=1e-3)
-    tank.full_centre = (0, 0, 0)
+    tank.full_center = (0, 0, 0)
     close(load(tank, engine, fields=standard_air())[0] * 2.002, 898.675 * np.array([np.sin(0.1), 0, np.cos(0.1)]), 1e-9)
 
 

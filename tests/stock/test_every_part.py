@@ -84,8 +84,8 @@ def arguments(rng, turn):
         "Battery": {"charge": 0.3 + 0.1 * size(), "idle_current": size(), "capacity_ah": 0.001},
         "SolidMotor": {"thrust_curve": [(1, 20), (2, 0)], "clock": 0.4 * size(), "corner": 1, "propellant_moi": size(3)}
         | {"nozzle_position": -0.5, "nozzle_radius": 0.1, "ignition_delay": 0.1},
-        "Tank": {"fill": 0.4 * size(), "full_centre": vector(), "full_moi": 1 + size(3)},
-        "LiquidEngine": {"tank": parts.Tank("tank", fill=0.5, full_centre=(0, 0, 1)), "thrust": 10 * size()}
+        "Tank": {"fill": 0.4 * size(), "full_center": vector(), "full_moi": 1 + size(3)},
+        "LiquidEngine": {"tank": parts.Tank("tank", fill=0.5, full_center=(0, 0, 1)), "thrust": 10 * size()}
         | {"throttle": 0.4 * size(), "gimbal_x": 0.05, "specific_impulse": 5.0},
         "NoseCone": {"length": size(), "radius": 0.2 * size()},
         "Fins": {"span": 0.3 * size(), "cant": 0.1},

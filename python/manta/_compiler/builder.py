@@ -131,6 +131,7 @@ def _trace(world: Description, live: dict[LiveParameter, Array], held: list[Slot
         kinematics=Kinematics.of(world.planets, (each.craft for each in world.placements), traced),
         step_limits=tuple(step_limits(tracer.springs, at_start, integrator)),
         lags=tuple(symbols.lags),
+        state_bounds={slot.name: slot.bounds for slot in world.states if any(slot.bounds)},
         inertias=tuple(
             LiveInertia(owner, np.ravel(host.moi).tolist(), np.ravel(host.products).tolist())
             for owner, host in hosts

@@ -16,6 +16,7 @@ from .._base.names import NameTable, flattened, index_table
 from .._base.tables import split_columns
 from .._view import Sketch
 from ..ir import Manifold, StateSpec
+from ..ir._declare import Bounds
 from ..ir.manifold import _flat, _point
 from .derivatives import Derivatives
 from .inertia import LiveInertia
@@ -56,8 +57,7 @@ class LiveParameter(NamedTuple):
         what = f"the parameter {self.name!r}"
         read = checks.for_each_axis if self.is_noise_level else checks.vector
         numbers = checks.unit_quaternion(value, what) if self.is_quaternion else read(value, what, self.size)
-        checks.within(numbers, what, *(x and checks.plain(np.array(x)) for x in (self.lower, self.upper)))
-        return numbers
+        return Bounds(self.lower, self.upper).checked(numbers, what)
 
 
 class StepLimit(NamedTuple):
@@ -139,6 +139,8 @@ class Model:
     levelling: _core.Tape | None = None
     # By the name of each output whose residual is taken by ⊟.
     reading_manifolds: Mapping[str, Manifold] = field(default_factory=dict)
+    # By the name of each State that declares any.
+    state_bounds: Mapping[str, Bounds] = field(default_factory=dict)
 
     @cached_property
     def native(self) -> _core.Model:
@@ -245,6 +247,15 @@ class Model:
         """A fresh vector of the inputs at the start."""
         return np.array(self.initial[self.spec.ambient_dim :][: self.input_size])
 
+    def require_within_bounds(self, name: str, given: Array, present: Array) -> None:
+        """Refuses to take a state beyond its bounds. It may stay where it is, since a run can carry it out of them.
+
+        The values have a row for each simulator.
+        """
+        if (changed := given[(given != present).any(axis=1)]).size:
+            for extreme in (changed.min(axis=0), changed.max(axis=0)):
+                self.state_bounds[name].checked(extreme, f"the state {name!r}")
+
     def checked_inputs(self, given: object, what: str) -> dict[str, Array]:
         """Inputs by full name, from a flat or nested dict of some of them or from a vector of all."""
         if isinstance(given, Mapping):
@@ -313,6 +324,7 @@ class Model:
             "flow": self.flow and self.flow.to_bytes(),
             "switches": self.switches,
             "accelerometers": self.accelerometers,
+            "state_bounds": {name: tuple(each) for name, each in self.state_bounds.items()},
             **ports,
             **tapes,
         }
@@ -343,6 +355,7 @@ class Model:
             flow=_core.Flow.from_bytes(stored["flow"]) if stored.get("flow") else None,
             switches=stored.get("switches", []),
             accelerometers=tuple(stored.get("accelerometers", ())),
+            state_bounds={name: Bounds(*each) for name, each in stored.get("state_bounds", {}).items()},
             **ports,
             **tapes,
         )

@@ -14,7 +14,7 @@ from .._base.names import NameTable
 from ..ir import CraftFrame, R3Manifold, Scalar, SO3Manifold, WorldFrame
 from ..ir._declare import NoiseInput, Parameter, Slot
 from ..ir._scalar import scalar
-from ..ir.manifold import _flat, _point
+from ..ir.manifold import _flat
 from ..parts import ArticulatedJoint, CompositePart, Part, RootPart
 from ..parts._part import MAX_PARTS
 from ._mechanism import mass_of, part_records
@@ -207,7 +207,7 @@ class Craft:
         """`values`, keyed by the full names of the `slots` that they are for."""
         table = NameTable("state or input", ((slot.name, slot) for slot in slots))
         found = ((table[key], value) for key, value in values.items())
-        return {slot.name: _point(slot.manifold, value, f"{self!r}: {slot.name}") for slot, value in found}
+        return {slot.name: slot.checked(value, f"{self!r}: {slot.name}") for slot, value in found}
 
     def __repr__(self) -> str:
         return f"Craft({self.name!r})"

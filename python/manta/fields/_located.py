@@ -13,7 +13,7 @@ from ._gravity import GravityField, UniformGravity
 
 
 def datum_of(planets: Iterable[object], gravity: GravityField | None, user: object) -> Datum:
-    """A world's first Earth or Site, or else the plane through its origin that is level in its uniform gravity."""
+    """A world's first Earth, Moon or Site, or the plane through its origin that is level in its uniform gravity."""
     for planet in planets:
         if isinstance(planet, Datum):
             return planet
@@ -34,7 +34,7 @@ class Located(Disturbance):
     def __init__(self, name: str | None, planet: Any, **overrides: Any) -> None:
         super().__init__(name, **overrides)
         if not isinstance(planet, Datum | None):
-            raise TypeError(f"{self!r}: planet must be an Earth, a Site or None, not {planet!r}")
+            raise TypeError(f"{self!r}: planet must be an Earth, a Moon, a Site or None, not {planet!r}")
         self._planet, self._datum = planet, planet or FLAT
 
     def _enter(self, world: WorldView) -> None:

@@ -18,7 +18,7 @@ from ._located import Located
 from ._magnetic import MagField, dipole_field
 
 _MOST_DEGREES = 100
-_GM = {"sun": 1.32712440018e20, "moon": 4.9028000661e12}
+GRAVITY_MU = {"sun": 1.32712440018e20, "moon": 4.9028000661e12}
 # IGRF-14's g₁¹, h₁¹ and g₁⁰ for 2025 in nT, and its reference radius in m.
 _GAUSS_2025, _MAGNETIC_RADIUS = (-1410.3, 4545.5, -29350.0), 6_371_200.0
 
@@ -41,7 +41,7 @@ class ThirdBody(Disturbance):
     GM = Parameter(0.0, manifold="R1", lower=0.0)
 
     def __init__(self, ephemeris: Ephemeris, body: str, *, name: str | None = None) -> None:
-        super().__init__(name, GM=_GM[checks.choice(body, "body", tuple(_GM))])
+        super().__init__(name, GM=GRAVITY_MU[checks.choice(body, "body", tuple(GRAVITY_MU))])
         self._position = getattr(checks.instance(ephemeris, f"{self!r}: ephemeris", Ephemeris), body)
 
     def contribute_at_sym(self, point: Vec3, t: Scalar) -> Vec3:

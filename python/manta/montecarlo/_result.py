@@ -93,8 +93,8 @@ class MonteCarloResult:
         """How each run ended: `"finished"`, `"stopped"`, `"diverged"` or `"invalid"`.
 
         A run is stopped by the study's `stop` or by a terminal event. It has diverged if its controller, its truth or
-        its filter gave a number that is not finite. It is invalid, and never begins, if a draw is outside its
-        parameter's bounds or gives an inertia a negative principal moment.
+        its filter gave a number that is not finite. It is invalid, and never begins, if a draw is outside the
+        bounds of its parameter or state, or gives an inertia a negative principal moment.
         """
         return np.array(STATUSES)[self._codes.astype(np.intp)]
 

@@ -12,6 +12,7 @@ from .._runtime.loop import TracedController, kinds_of
 from ..control._controller import Controller
 from ..estimation._spread import square_root
 from ..estimation.ekf import EKF
+from ..ir._declare import Bounds
 from ._variation import StartError, Target, Variation
 
 _ESTIMATOR = "estimator."
@@ -64,7 +65,10 @@ def variations_of(
 ) -> list[Variation]:
     """A Variation for each of the `sources`. Under Sobol' sampling they take its dimensions in their order."""
     initial = np.array(model.initial)
-    targets = [Target(name, "truth", span, space, initial[span]) for name, _, span, space in model.entries.values()]
+    targets = [
+        Target(name, "truth", span, space, initial[span], model.state_bounds.get(name, Bounds()))
+        for name, _, span, space in model.entries.values()
+    ]
     places = model.parameter_spans
     for port in model.parameters:
         manifold = world.parameters[port.name].manifold

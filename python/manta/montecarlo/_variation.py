@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from .._base.checks import Array
 from .._base.tables import evaluate_rows
 from .._compiler import LiveParameter, load_manifold, manifold_tapes, store_manifold
 from ..ir import Manifold
+from ..ir._declare import Bounds
 from ..ir.manifold import _Flat
 from ._rows import Indices
 from ._sobol import sobol_points
@@ -38,7 +39,7 @@ class Target:
     span: slice
     manifold: Manifold
     nominal: Array
-    bounds: LiveParameter | None = None
+    bounds: LiveParameter | Bounds = field(default_factory=Bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +66,10 @@ class Variation:
         self.name, self.size = target.name, target.manifold.ambient_dim
         self.places = [(target.owner, place) for place in range(target.span.start, target.span.stop)]
         self._manifold, self._nominal = store_manifold(target.manifold), target.nominal
-        self._bounds = (None, None) if target.bounds is None else (target.bounds.lower, target.bounds.upper)
+        self._bounds = (target.bounds.lower, target.bounds.upper)
         self._is_flat, self._directions = isinstance(target.manifold, _Flat), target.manifold.tangent_dim
         self._what = f"vary[{self.name!r}]"
-        self._is_noise_level = target.bounds is not None and target.bounds.is_noise_level
+        self._is_noise_level = isinstance(target.bounds, LiveParameter) and target.bounds.is_noise_level
         self._distribution, self._table = None, None
         if isinstance(source, StartError):
             self._mixing = source.mixing

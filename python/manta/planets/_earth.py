@@ -3,12 +3,9 @@
 import copy
 from typing import NamedTuple, Self
 
-import numpy as np
-
 from .._base import checks
-from .._base.checks import Array
-from .._geo import Place, Planet
-from .._geo.ellipsoid import EARTH_MU, WGS84, Ellipsoid, angles_of, local_axes
+from .._base.blame import warn
+from .._geo.ellipsoid import EARTH_MU, WGS84, Ellipsoid
 from ..fields import (
     Atmosphere,
     CollisionField,
@@ -21,15 +18,14 @@ from ..fields import (
     PointMassGravity,
     SeaWaves,
     Solid,
-    Sphere,
     Surface,
     TiltedDipole,
     Water,
 )
 from ..fields._atmosphere import Air
 from ..fields._field import WorldView
-from ..ir import Mat3, PlanetFrame, Scalar, Vec3, WorldFrame, where
-from ._geodetic import Charted
+from ..ir import Scalar, Vec3
+from ._globe import Globe, Ground
 from ._sea_and_air import SeaAndAir
 
 _WGS84_RATE = 7.292115e-5
@@ -45,7 +41,7 @@ class _RealEarth(NamedTuple):
     is_magnetic: bool
 
 
-class Earth(Charted, Planet):
+class Earth(Globe):
     """A simple round Earth, with gravity, a sea, exponential air and a surface. `Earth.wgs84` is the real one.
 
     At the height h above the surface, the air has the density air_density·exp(−h/H) and the pressure 101,325
@@ -157,7 +153,7 @@ class Earth(Charted, Planet):
             name: The prefix of its disturbances.
             surface: `"land"` is solid, with air above and below. `"sea"` is water, and None is neither.
             rotating: Whether it turns, at 7.292115e-5 rad/s.
-            j2: Whether its gravity has the flattening.
+            j2: Whether its gravity has the Earth's flattening. Switch it off if this stands for another body.
             magnetic: Whether it has a `TiltedDipole`.
             sphere_radius: A radius in m, which makes it a sphere.
             atmosphere (Atmosphere | MeasuredAtmosphere | bool): True gives the US Standard Atmosphere of 1976 up to
@@ -181,6 +177,8 @@ class Earth(Charted, Planet):
             surface_collision=surface == "land",
             surface_smoothing=surface_smoothing,
         )
+        if earth.include_j2 and abs(earth.sea_level) > 0.01 * cls.R_EQ:
+            warn(f"{earth!r} is not of the Earth's size, but has the Earth's J2. Pass j2=False, or use planets.Moon.")
         air = water = None
         if isinstance(atmosphere, Air):
             air = atmosphere
@@ -219,7 +217,7 @@ class Earth(Charted, Planet):
             if water := copy.copy(self._real.water):
                 fluid.add(water)
         if self.surface_collision:
-            ground = _Ground if self._real is None else _Land
+            ground = Ground if self._real is None else _Land
             world.get_or_create_field(CollisionField).add(ground(self, name=f"{name}_surface"))
         if self._real is not None and self._real.is_magnetic:
             world.get_or_create_field(MagField).add(TiltedDipole(planet=self, name=f"{name}_dipole"))
@@ -229,48 +227,6 @@ class Earth(Charted, Planet):
 
     def _ellipsoid(self) -> Ellipsoid:
         return Ellipsoid(self.planet_radius, self._real.flattening if self._real else 0.0)
-
-    def _equatorial_axes(self) -> Array:
-        """The columns point to longitude 0, to 90° east and to the north pole, in the planet's axes."""
-        pole = self.rotation_axis
-        east = np.cross(pole, np.eye(3)[int(abs(pole[0]) > 0.9)])
-        east /= np.linalg.norm(east)
-        return np.column_stack([np.cross(east, pole), east, pole])
-
-    def _world_from_equatorial(self, t: Scalar) -> Mat3:
-        return self._orientation(t).to_rotmat() @ Mat3[PlanetFrame, PlanetFrame](self._equatorial_axes())
-
-    def _place(self, point: Vec3, t: Scalar, rounds: int = 1) -> Place:
-        pole = Vec3[WorldFrame](self.rotation_axis)
-        altitude, up = self._ellipsoid().altitude_and_normal(point - Vec3[WorldFrame](self.center), pole, rounds)
-        east = pole.cross(up)
-        # At a pole itself, the directions are those of the meridian that lay at longitude 0 at the start.
-        east = where(east.dot(east) > 0.0, east.normalize(), Vec3[WorldFrame](self._equatorial_axes()[:, 1]))
-        return Place(altitude, east, up.cross(east), up)
-
-    def _exact_place(self, point: Vec3, t: Scalar) -> Place:
-        return self._place(point, t, rounds=2)
-
-    def _spin(self) -> Vec3:
-        return Vec3[WorldFrame](self.omega_vec_world())
-
-    def _carried(self, point: Vec3) -> Vec3:
-        return Vec3[WorldFrame].coerce(self.ground_velocity(point))
-
-    def _plane_position(self, point: Vec3, t: Scalar, direction: Array) -> tuple[Scalar, Vec3]:
-        along = self._orientation(t).apply(Vec3[PlanetFrame](direction))
-        return (point - Vec3[WorldFrame](self.center)).dot(along), along
-
-    def _to_geodetic(self, point: Vec3, t: Scalar) -> list[Scalar]:
-        place = self._exact_place(point, t)
-        return [*angles_of(*self._world_from_equatorial(t).transpose() @ place.up), place.altitude]
-
-    def _from_geodetic(self, latitude: Scalar, longitude: Scalar, altitude: Scalar, t: Scalar) -> Vec3:
-        arm = Vec3[PlanetFrame](self._ellipsoid().position(latitude, longitude, altitude))
-        return self._world_from_equatorial(t) @ arm + Vec3[WorldFrame](self.center)
-
-    def _axes_at(self, latitude: float, longitude: float) -> Array:
-        return local_axes(latitude, longitude) @ self._equatorial_axes().T
 
 
 class _Land(Solid):
@@ -283,16 +239,3 @@ class _Land(Solid):
     def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
         place, velocity = self._earth._place(point, t), self._earth._carried(point)
         return Surface(-place.altitude, place.up, velocity, self._earth._spin().cross(velocity))
-
-
-class _Ground(Sphere):
-    """A solid surface that turns with its planet."""
-
-    def __init__(self, earth: Earth, *, name: str) -> None:
-        super().__init__(earth.center.copy(), earth.planet_radius, name=name)
-        self._earth = earth
-
-    def surface_at_sym(self, point: Vec3, t: Scalar) -> Surface:
-        still, velocity = super().surface_at_sym(point, t), self._earth.ground_velocity(point)
-        spin = Vec3[WorldFrame](self._earth.omega_vec_world())
-        return Surface(still.depth, still.normal, velocity, spin.cross(velocity))

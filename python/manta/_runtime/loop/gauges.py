@@ -70,7 +70,8 @@ class Gauges:
         memory, states = graph._trace.inputs(len(controller.memory) if controller else 0), {}
         if controller is not None:
             whole = [*controller.parameters, *memory]
-            own = ((name, span, space) for name, (span, space, bounds) in controller.variables.items() if not bounds)
+            first = len(controller.parameters)
+            own = ((key, span, space) for key, (span, space, _) in controller.variables.items() if span.start >= first)
             states = {name: typed_value(space, whole[span]) for name, span, space in own}
         inputs = {name: scalar_or_column(column(commands[span])) for name, span in truth.input_spans.items()}
         ctx = RunContext(

@@ -17,6 +17,7 @@ from ...control._block import HOST, RecurrenceBlock
 from ...control._controller import ControlContext, Controller
 from ...control._lqr import LQR
 from ...ir import CraftFrame, Graph, Manifold, Mat3, Quat, Scalar, SO3Manifold, Vec3, frames
+from ...ir._declare import Bounds
 from ...ir._scalar import scalar_or_column
 from ...ir._value import Number, column, flatten, like, numbers_of
 
@@ -31,7 +32,7 @@ class TracedController:
     """`tape` takes a state, all readings, t, the `parameters` and the `memory` to the commands and the next memory.
 
     `inputs` are the indices of the inputs that it commands. `variables` has the place of each named parameter or
-    State among the parameters and the memory, its manifold, and a parameter's bounds.
+    State among the parameters and the memory, its manifold, and its bounds.
     """
 
     tape: _core.Tape
@@ -40,7 +41,7 @@ class TracedController:
     memory: list[float]
     rate: float | None
     identity: str
-    variables: dict[str, tuple[slice, Manifold, LiveParameter | None]]
+    variables: dict[str, tuple[slice, Manifold, LiveParameter | Bounds]]
 
 
 def as_controller(given: AnyController) -> Controller:
@@ -98,10 +99,10 @@ def trace_controller(
     name, rate = controller.name, None if controller.rate is None else float(controller.rate)
     promotable = promotables(name, controller)
     promoted = (promotable[key].promoted() for key in live)
-    variables: list[tuple[str, Manifold, checks.Array, LiveParameter | None]]
+    variables: list[tuple[str, Manifold, checks.Array, LiveParameter | Bounds]]
     variables = [(port.name, promotable[port.name].manifold, value, port) for port, value in promoted]
     states = [slot.under(name) for slot in controller._own_states()]
-    variables += [(slot.name, slot.manifold, slot.initial, None) for slot in states]
+    variables += [(slot.name, slot.manifold, slot.initial, slot.bounds) for slot in states]
 
     with Graph(name) as graph, blaming(name):
         symbols, widths = Symbols(graph), (seen.spec.ambient_dim, sum(port.size for port in truth.outputs))

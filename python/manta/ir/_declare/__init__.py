@@ -2,7 +2,7 @@
 
 from .contacts import SoftContact, Surface
 from .context import TickContext
-from .declarations import Input, Output, Parameter, PartUpdate, State
+from .declarations import Bounds, Input, Output, Parameter, PartUpdate, State
 from .host import DeclarationHost, Slot
 from .lock import TRACING
 from .noise import (
@@ -20,6 +20,7 @@ from .yielding import newly_added, newly_promotable
 
 __all__ = [
     "TRACING",
+    "Bounds",
     "DeclarationHost",
     "GaussMarkovNoise",
     "Input",

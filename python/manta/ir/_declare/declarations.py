@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..manifold import (
     ScalarManifold,
     SO3Manifold,
     _EitherSign,
+    _Flat,
     _flat,
     _point,
     manifold_from_shortcut,
@@ -42,6 +43,32 @@ class Declaration:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.default!r})"
+
+
+class Bounds(NamedTuple):
+    """The least and the greatest value. Each is None, or has one number or one for each component."""
+
+    lower: tuple[float, ...] | None = None
+    upper: tuple[float, ...] | None = None
+
+    @classmethod
+    def of(cls, lower: Any, upper: Any, kind: str) -> "Bounds":
+        """From the keywords of a declaration of that `kind`."""
+        ends = []
+        for side, bound in (("lower", lower), ("upper", upper)):
+            numbers = None if bound is None else _core.numbers(bound, f"a {kind}'s {side} bound")
+            if numbers is not None and np.isnan(numbers).any():
+                raise ValueError(f"a {kind}'s {side} bound must not be NaN; None leaves it out")
+            ends.append(None if numbers is None else tuple(numbers.ravel().tolist()))
+        return cls(*ends)
+
+    def checked(self, numbers: Array, what: str) -> Array:
+        """`numbers`, if they are within these."""
+        for bound in self:
+            if bound is not None and len(bound) not in (1, numbers.size):
+                raise ValueError(f"{what} has {numbers.size} number(s), but a bound has {len(bound)}")
+        checks.within(numbers, what, *(x and checks.plain(np.array(x)) for x in self))
+        return numbers
 
 
 class Parameter(Declaration):
@@ -72,9 +99,7 @@ class Parameter(Declaration):
         lower: Any = None,
         upper: Any = None,
     ) -> None:
-        for side, bound in (("lower", lower), ("upper", upper)):
-            if bound is not None and np.isnan(_core.numbers(bound, f"a Parameter's {side} bound")).any():
-                raise ValueError(f"a Parameter's {side} bound must not be NaN; None leaves it out")
+        Bounds.of(lower, upper, "Parameter")
         self.default, self.frame, self.lower, self.upper = default, frame, lower, upper
         self.manifold = None if manifold is None else manifold_from_shortcut(manifold, frame=frame)
 
@@ -104,15 +129,32 @@ class State(Declaration):
         manifold: `"R1"` for a number, `"R3"` for a vector, or a `Manifold` such as `SO3Manifold(A, B)`.
         frame: The frame of an `"R3"`. By default it is `CraftFrame` in a part, and `WorldFrame` in a disturbance or a
             controller.
+        lower: The least value that it may be given, as one number or one for each component. A keyword, `add_craft` and
+            `sim.state` refuse a lower one, and a study marks such a run as invalid. The bound does not hold the State
+            back during a run, or in a filter's estimate.
+        upper: The greatest value, likewise.
     """
 
-    def __init__(self, init: Any, manifold: Manifold | str = "R1", frame: _Tag | None = None) -> None:
+    _bounds = Bounds()
+
+    def __init__(
+        self,
+        init: Any,
+        manifold: Manifold | str = "R1",
+        frame: _Tag | None = None,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> None:
         if isinstance(manifold, str) and manifold not in ("R1", "R3"):
             raise NotImplementedError(f"a State's manifold is 'R1', 'R3' or a Manifold instance, not {manifold!r}")
         self.manifold = manifold_from_shortcut(manifold, frame=frame)
         if isinstance(self.manifold, SO3Manifold) and not (self.manifold.from_frame and self.manifold.to_frame):
             raise ValueError("a State's SO3Manifold needs both from_frame and to_frame")
-        _point(self.manifold, init, "a State's initial value")
+        self._bounds, what = Bounds.of(lower, upper, "State"), "a State's initial value"
+        if any(self._bounds) and not isinstance(self.manifold, _Flat):
+            raise ValueError("only a State that is a number or a vector can have bounds")
+        self._bounds.checked(_point(self.manifold, init, what), what)
         self.default, self.frame = init, frame
 
     @property

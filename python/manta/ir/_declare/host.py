@@ -12,7 +12,7 @@ from ..._base.checks import Array
 from .._value import Value
 from ..frames import CraftFrame, _Tag
 from ..manifold import Manifold, _constant, _point, manifold_from_shortcut
-from .declarations import Declaration, Input, Output, Parameter, State
+from .declarations import Bounds, Declaration, Input, Output, Parameter, State
 from .lock import TRACING
 from .noise import Noise, NoiseInput
 from .yielding import is_newly_added, own_names
@@ -26,6 +26,11 @@ class Slot(NamedTuple):
     name: str
     manifold: Manifold
     initial: Array
+    bounds: Bounds = Bounds()
+
+    def checked(self, value: object, what: str) -> Array:
+        """`value` as numbers that this slot may be given."""
+        return self.bounds.checked(_point(self.manifold, value, what), what)
 
     def under(self, owner: str) -> "Slot":
         """The same, named `<owner>.<name>`."""
@@ -209,7 +214,9 @@ class DeclarationHost:
     def _slot(self, name: str, declared: State | Input) -> Slot:
         untagged = declared.manifold if isinstance(declared, State) else declared._manifold
         manifold = manifold_from_shortcut(untagged, frame=self._DEFAULT_FRAME)
-        return Slot(name, manifold, _point(manifold, getattr(self, name, declared.default), f"{self!r}: {name}"))
+        bounds, what = declared._bounds if isinstance(declared, State) else Bounds(), f"{self!r}: {name}"
+        initial = _point(manifold, getattr(self, name, declared.default), what)
+        return Slot(name, manifold, bounds.checked(initial, what), bounds)
 
     def _own_states(self) -> list[Slot]:
         return [self._slot(name, declared) for name, declared in self.state_declarations().items()]

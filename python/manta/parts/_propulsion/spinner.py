@@ -33,7 +33,7 @@ class Battery(Sensor):
         current_noise_sigma (float): White noise on the reading of the current, in A. By default 0. Promotable.
 
     Attributes:
-        charge (float): A state. The share of the capacity that is left. It starts at 1.
+        charge (float): A state. The share of the capacity that is left, from 0 to 1. It starts at 1.
         voltage (float): An output. The voltage at the terminals, in V.
         current (float): An output. The current in A.
     """
@@ -43,7 +43,7 @@ class Battery(Sensor):
     resistance = Parameter(0.03, manifold="R1", lower=0.0)
     idle_current = Parameter(0.0, manifold="R1", lower=0.0)
     cell_voltage = Parameter(_CELL)
-    charge = State(1.0)
+    charge = State(1.0, lower=0.0, upper=1.0)
     voltage = Output()
     current = Output()
     voltage_noise = WhiteNoise("R1")
@@ -53,7 +53,6 @@ class Battery(Sensor):
     def _check_values(self) -> None:
         super()._check_values()
         checks.count(self.cells, f"{self!r}: cells", 1, 10_000)
-        checks.within(checks.finite(self.charge, f"{self!r}: charge"), f"{self!r}: charge", 0.0, 1.0)
         curve = checks.instance(self.cell_voltage, f"{self!r}: cell_voltage", Table)
         if curve.values.ndim != 1 or not curve(1.0) > 0:
             raise ValueError(f"{self!r}: cell_voltage must have one axis, and be positive at a charge of 1")

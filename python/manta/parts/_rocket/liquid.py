@@ -22,35 +22,31 @@ class Tank(CompositePart):
     Args:
         capacity (float): The mass of propellant in a full tank, in kg. By default 1. Promotable.
         dry_mass (float): The mass of the empty tank, in kg. By default 0. Promotable.
-        full_centre (vector): The centre of mass when it is full, in m. By default (0, 0, 0). Promotable.
-        empty_centre (vector): The centre of mass when it is empty, in m. By default (0, 0, 0). Promotable.
+        full_center (vector): The centre of mass when it is full, in m. By default (0, 0, 0). Promotable.
+        empty_center (vector): The centre of mass when it is empty, in m. By default (0, 0, 0). Promotable.
         full_moi (vector): The moments of inertia about that centre when it is full, in kg·m². By default (0, 0, 0).
             Promotable.
         empty_moi (vector): The moments of inertia about that centre when it is empty, in kg·m². By default (0, 0, 0).
             Promotable.
 
     Attributes:
-        fill (float): A state. The share of the capacity that is left. It starts at 1.
+        fill (float): A state. The share of the capacity that is left, from 0 to 1. It starts at 1.
         wet (float): A state. It is 1 from the first step until the instant at which the tank runs dry.
     """
 
     capacity = Parameter(1.0, manifold="R1", lower=1e-9)
     dry_mass = Parameter(0.0, manifold="R1", lower=0.0)
-    full_centre = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
-    empty_centre = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
+    full_center = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
+    empty_center = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame)
     full_moi = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
     empty_moi = Parameter((0.0, 0.0, 0.0), manifold="R3", frame=PartFrame, lower=0.0)
-    fill = State(1.0)
+    fill = State(1.0, lower=0.0, upper=1.0)
     wet = State(0.0)
     _engines: tuple["LiquidEngine", ...] = ()
 
     def __init__(self, name: str, **overrides: Any) -> None:
         super().__init__(name, **overrides)
         self._contents = self.add(_Contents(f"{name}_contents"))
-
-    def _check_values(self) -> None:
-        super()._check_values()
-        checks.within(checks.finite(self.fill, f"{self!r}: fill"), f"{self!r}: fill", 0.0, 1.0)
 
     def prepare_build(self, world: Any, craft: Any) -> None:
         """Finds the engines that draw on it, on any craft."""
@@ -84,7 +80,7 @@ class _Contents(Part):
 
     @property
     def transform(self) -> Vec3:
-        return Vec3[ParentFrame](self.parent._between(self.parent.empty_centre, self.parent.full_centre).mx)
+        return Vec3[ParentFrame](self.parent._between(self.parent.empty_center, self.parent.full_center).mx)
 
     @property
     def mass(self) -> Scalar:
