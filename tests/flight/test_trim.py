@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 from flight.rig import on_site
 from manta import LQR, Sim, trim, vehicles
 from manta.control._steady import SteadyMotion
 from manta.control._trim import _Problem
-from manta.fields import FluidField, Water, Wind
-from manta.parts import Aerodynamics, JetEngine, Mass, RevoluteJoint, Thruster
+from manta.fields import Atmosphere, FluidField, Water, Wind
+from manta.parts import Aerodynamics, Drag, FluidDamping, Hull, JetEngine, Mass, PointBuoy, RevoluteJoint, Thruster
 from manta.planets import Earth, Site
 from stock.rig import craft_of, gravity, world_of
 from support import close, slopes
@@ -87,7 +88,7 @@ def test_its_jacobian_is_exact():
     )
     model = Sim(world)._model
     steady = SteadyMotion(world, world._placements[0].initial, 0.2, "flu")
-    problem = _Problem(model, "plane", steady, ["roll", "pitch", "yaw", "speed", "climb", "throttle"], [])
+    problem = _Problem(model, "plane", steady, ["roll", "pitch", "yaw", "speed", "climb", "height", "throttle"], [])
     here = problem._whole[problem._places]
     assert_allclose(
         problem._linearized(here)[1], slopes(lambda d: problem._linearized(here + d)[0], here.size), atol=1e-4
@@ -101,3 +102,60 @@ def test_with_more_free_than_it_needs_it_stays_near_the_start(wind):
     # It may crab into the wind or slip against it, but has no reason to go beyond either.
     assert -0.02 < found["yaw"] - np.pi / 2 < np.arctan(wind / 15) + 0.02
     assert abs(found["roll"]) < 0.01 + 0.05 * wind
+
+
+@pytest.mark.parametrize(("where", "start"), [("enu", 0.0), ("ned", 5.0), ("earth", -5.0)])
+def test_a_boat_finds_its_waterline_from_above_and_below(where, start):
+    low = {"transform": (0, 0, -0.28)}
+    hull = Hull.box("hull", length=4, beam=1.4, height=0.8, transform=(0, 0, -0.3))
+    boat = craft_of(
+        hull, FluidDamping("d", linear=(10, 0, 0), **low), Thruster("t", force=(100, 0, 0), **low), mass=400
+    )
+    if where == "earth":
+        planet = Earth.wgs84(surface="sea", rotating=False, j2=False, sphere_radius=Earth.R_EQ)
+        world = world_of(boat, planets=[planet], **planet.start(50, 10, start, velocity=(2, 0, 0)))
+    else:
+        planet = Site(50, 10, 400, axes=where)
+        pose = planet.start(50, 10, 400 + start, velocity=(2, 0, 0), axes="enu")
+        world = on_site(boat, Water(), site=planet, **pose)
+    trimmed = trim(world, ["throttle", "pitch", "height"])
+    close([trimmed.values["height"], trimmed.values["throttle"]], [0.3 - 400 / (1025 * 5.6), 0.2], 1e-6)
+    assert np.ptp(planet.local(Sim(trimmed.world).run(1, dt=0.01)).alt) < 1e-6
+
+
+def test_a_balloon_finds_the_height_at_which_it_is_as_dense_as_the_air():
+    # The standard atmosphere has 0.90925 kg/m³ at 3,000 m.
+    world = world_of(craft_of(PointBuoy("gas", volume=1 / 0.90925)), gravity(), FluidField().add(Atmosphere()))
+    assert abs(trim(world, ["height"]).values["height"] - 3000) < 0.2
+
+
+def tail_sitter(wind, pitch, yaw=0.0):
+    craft, site = craft_of(Thruster("t", force=(1, 0, 0)), Drag("d", area=0.2, drag_coefficient=1.0)), Site(0, 0)
+    start = site.start_at(pitch=np.radians(pitch), yaw=yaw, axes="ned")
+    return world_of(craft, gravity(), FluidField(1.2, wind), **start)
+
+
+@pytest.mark.parametrize("start", [0, 90, 100])
+@pytest.mark.parametrize("tailwind", [-4.0, 0.0, 4.0])
+def test_a_tail_sitter_leans_into_the_wind_on_either_side_of_the_vertical(start, tailwind):
+    world = tail_sitter(tailwind * np.array([np.sin(0.7), np.cos(0.7), 0]), start, yaw=0.7)
+    found, drag = (
+        trim(world, {"throttle": (0, None), "roll": None, "pitch": None}).values,
+        0.12 * tailwind * abs(tailwind),
+    )
+    expected = [0, np.pi / 2 + np.arctan(drag / 9.81), 0.7, np.hypot(drag, 9.81)]
+    assert_allclose([found[name] for name in ("roll", "pitch", "yaw", "throttle")], expected, atol=1e-6)
+
+
+def test_a_tail_sitter_turns_to_lean_into_a_crosswind():
+    trimmed = trim(tail_sitter((4, 0, 0), 90), ["throttle", "pitch", "yaw"])
+    nose = Rotation.from_quat(np.roll(trimmed.state["craft"]["orientation"], -1)).apply((1, 0, 0))
+    assert_allclose(nose * trimmed.values["throttle"], (-0.12 * 16, 0, 9.81), atol=1e-6)
+
+
+def test_bounds_may_be_open_but_must_leave_room():
+    world = world_of(craft_of(Thruster("lift", force=(0, 0, 1))), gravity())
+    close(trim(world, {"throttle": (0, np.inf)}).values["throttle"], 9.81, 1e-7)
+    for ends, message in (((1, 1), "no room"), ((2, 1), "low to high"), ((np.nan, 1), "low to high"), ((1,), "a pair")):
+        with pytest.raises(ValueError, match=message):
+            trim(world, {"throttle": ends})

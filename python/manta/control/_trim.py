@@ -13,12 +13,13 @@ from .._base.names import NameTable, by_owner, listed
 from .._base.tables import Named
 from .._compiler import Model, build
 from .._geo.attitude import matrix_of
+from ..ir._declare import Bounds
 from ..ir.manifold import _Flat
 from ..world import World, builds_world
 from ._steady import MOTION, SteadyMotion
 
 _BALANCES = ("surge", "sway", "heave", "roll", "pitch", "yaw")
-_MOTION_BOUNDS = {"roll": 1.5, "pitch": 1.5}
+_MOTION_BOUNDS = {"roll": (-1.5, 1.5), "pitch": (-np.pi, np.pi)}
 # What is left of an acceleration, in m/s² or rad/s², when it counts as balanced.
 _BALANCED = 1e-7
 _MOST_SETTLING_STEPS = 30
@@ -34,8 +35,8 @@ class Trim:
         world: A copy of the world that starts trimmed, for a simulator, a regulator or a study.
         state: The trimmed states and inputs, as nested dicts.
         inputs: The trimmed inputs alone, by full name.
-        values: Everything that was free, and the craft's `roll`, `pitch` and `yaw` in rad and its `speed` and `climb`
-            in m/s.
+        values: Everything that was free, and the craft's `roll`, `pitch` and `yaw` in rad, its `speed` and `climb` in
+            m/s, and its `height` in m.
     """
 
     __module__ = "manta.control"
@@ -62,14 +63,18 @@ def trim(
 ) -> Trim:
     """Finds the inputs and the attitude that hold a craft in steady motion.
 
-    The craft stays where it starts, and keeps the velocity that it starts with unless `free` lets that change. Its six
+    The craft keeps the place and the velocity that it starts with, unless `free` lets those change. Its six
     accelerations must vanish, and so must those of its joints and the rate of each free State. Lags always settle.
+
+    The pitch may pass through ±π/2, so a tail-sitter that leans on its back has a pitch above π/2 and no roll. It leans
+    only along its heading, so in a crosswind free its yaw too.
 
     Args:
         world: The world that holds the craft.
         free: The names of what may change. These are inputs, parts' States, and `"roll"`, `"pitch"`, `"yaw"`, `"speed"`
-            (over the ground) and `"climb"`. A dict gives each name its bounds, as `(low, high)` or None. By default the
-            craft's inputs, its roll and its pitch are free.
+            (over the ground), `"climb"` and `"height"`. The height is that of the craft's origin above the world's, or
+            above a round planet's surface; free it for a craft that floats. A dict gives each name its bounds, as
+            `(low, high)` or None. By default the craft's inputs, its roll and its pitch are free.
         craft: The name of the craft. It is needed only if several crafts can move.
         turn_rate: The rate of a steady turn to the right, in rad/s.
         ignore: The accelerations that need not vanish, among `"surge"`, `"sway"`, `"heave"`, `"roll"`, `"pitch"` and
@@ -115,7 +120,7 @@ class _Problem:
         self._model, self._steady, spec = model, steady, model.spec
         self._rate = _core.Sim(model.native, model.input_index, None)
         self._whole = np.array([*steady.start, *model.initial])
-        base = [spec.slot(f"{craft}.{key}") for key in ("orientation", "velocity", "angular_velocity")]
+        base = [spec.slot(f"{craft}.{key}") for key in ("orientation", "position", "velocity", "angular_velocity")]
         self._base, self._base_tangent = (
             np.r_[tuple(getattr(x, key) for x in base)] for key in ("_ambient", "_tangent")
         )
@@ -132,7 +137,7 @@ class _Problem:
         for key, ends in (dict.fromkeys(lags) | self.chosen).items():
             span = [MOTION.index(key)] if key in MOTION else np.r_[own[key].span] + len(MOTION)
             places += list(span)
-            bounds += [_bounds(key, ends)] * len(span)
+            bounds += _bounds(key, ends, len(span), model.state_bounds.get(key, Bounds()))
             self._labels += [key] * len(span)
         self._places, (self._low, self._high) = np.array(places, int), np.reshape(bounds, (-1, 2)).T
         self._is_input = np.array([key in model.input_spans for key in self._labels], bool)
@@ -162,7 +167,7 @@ class _Problem:
         whole[self._places] = unknowns
         motion, arguments = np.split(whole, [len(MOTION)])
         values, slopes = self._steady.at(motion)
-        arguments[self._base] = values[:10]
+        arguments[self._base] = values[:13]
         return motion, arguments, values, slopes
 
     def _linearized(self, unknowns: Array) -> tuple[Array, Array]:
@@ -170,11 +175,11 @@ class _Problem:
         (_, arguments, values, slopes), derivatives = self.point(unknowns), self._model.derivatives
         self._rate.assign(arguments[: self._model.spec.ambient_dim + self._model.input_size])
         rate, ((A, B), _) = derivatives.rate.of(self._rate)[0], derivatives.continuous.of(self._rate, None)
-        whole = np.hstack([A[:, self._base_tangent] @ slopes[:9], A, B])
-        linear, angular = np.split(self._base_tangent[3:], 2)
-        excess, by_unknowns = rate[linear] - values[10:], whole[linear]
+        whole = np.hstack([A[:, self._base_tangent] @ slopes[:12], A, B])
+        linear, angular = np.split(self._base_tangent[6:], 2)
+        excess, by_unknowns = rate[linear] - values[13:], whole[linear]
         # It is taken in the craft's axes, which turn with the unknowns.
-        by_unknowns[:, : len(MOTION)] += np.cross(excess, slopes[:3], axisb=0, axisc=0) - slopes[9:]
+        by_unknowns[:, : len(MOTION)] += np.cross(excess, slopes[:3], axisb=0, axisc=0) - slopes[12:]
         frd_from_body = self._steady.frd_from_body
         frd_from_world = frd_from_body @ matrix_of(values[:4]).astype(float).T
         balances = np.concatenate([frd_from_world @ excess, frd_from_body @ rate[angular]])
@@ -184,12 +189,24 @@ class _Problem:
         return residual * self._weights, jacobian * self._weights[:, None]
 
     def _starts(self) -> Iterator[Array]:
-        """As the world has it, and then with inputs raised, since a thrust that is off often has no useful slope."""
-        given = self._whole[self._places]
+        """Each pose, first as it is and then with inputs raised, since a thrust that is off often has no slope."""
         is_throttle = np.array([label.endswith((".throttle", ".speed_cmd")) for label in self._labels], bool)
-        yield np.clip(given, self._low, self._high)
-        for chosen, raised in ((is_throttle, 0.6), (is_throttle, 300.0), (self._is_input, 0.1), (self._is_input, 1.0)):
-            yield np.clip(np.where(chosen, raised, given), self._low, self._high)
+        raises = ((is_throttle, 0.6), (is_throttle, 300.0), (self._is_input, 0.1), (self._is_input, 1.0))
+        for given in self._poses():
+            yield np.clip(given, self._low, self._high)
+            for chosen, raised in raises:
+                yield np.clip(np.where(chosen, raised, given), self._low, self._high)
+
+    def _poses(self) -> Iterator[Array]:
+        """The unknowns as the world has them, then moved from where the height or the attitude may have no slope."""
+        given, labels = self._whole[self._places], np.array(self._labels, str)
+        yield given
+        if "height" in labels and self._steady.waterline is not None:
+            yield np.where(labels == "height", self._steady.waterline, given)
+        if "pitch" in labels and self._steady.start[MOTION.index("speed")] < _BALANCED:
+            yield np.where(labels == "pitch", np.pi / 2, given)
+        if "pitch" in labels and "yaw" in labels and abs(np.cos(given[labels == "pitch"].item())) < 0.1:
+            yield given + (labels == "yaw") - 0.3 * (labels == "pitch")
 
     def _with_settled_lags(self, unknowns: Array) -> Array:
         """It also weights each lag's equation, so that it reads as how far the lag is from its target."""
@@ -213,13 +230,19 @@ class _Problem:
         for start in self._starts():
             unknowns = self._descend(self._with_settled_lags(start))
             residual, jacobian = self._linearized(unknowns)
-            if (worst := np.abs(residual).max(initial=0.0)) < _BALANCED:
+            allowed = _BALANCED + self._rounding(jacobian)
+            if (worst := np.abs(residual).max(initial=0.0)) < allowed:
                 # What has no effect stays as the world has it.
-                idle = ~jacobian.any(axis=0)
+                idle = np.abs(jacobian).max(axis=0, initial=0.0) < _BALANCED
                 plain = np.clip(np.where(idle, self._whole[self._places], unknowns), self._low, self._high)
-                return plain if np.abs(self._linearized(plain)[0]).max(initial=0.0) < _BALANCED else unknowns
+                return plain if np.abs(self._linearized(plain)[0]).max(initial=0.0) < allowed else unknowns
             best = min(best, (worst, unknowns, residual / self._weights), key=lambda each: each[0])
         raise ValueError(self._failure(*best[1:]))
+
+    def _rounding(self, jacobian: Array) -> float:
+        """What may be left because a height is known only to the last digits of a position, as on a round planet."""
+        stiffness = np.abs(jacobian[:, [label == "height" for label in self._labels]]).max(initial=0.0)
+        return float(4 * np.spacing(np.abs(self._steady.at(self._steady.start)[0][4:7]).max()) * stiffness)
 
     def _descend(self, start: Array) -> Array:
         from scipy.optimize import least_squares
@@ -263,16 +286,12 @@ class _Problem:
         )
 
 
-def _bounds(name: str, ends: object) -> tuple[float, float]:
-    if ends is None:
-        reach = _MOTION_BOUNDS.get(name, np.inf)
-        return -reach, reach
-    pair = checks.listing(ends, f"the bounds of {name!r}", "a low and a high one")
-    if len(pair) == 2:
-        low, high = (
-            sign * np.inf if x is None else checks.number(x, f"a bound of {name!r}")
-            for sign, x in zip((-1, 1), pair, strict=True)
-        )
-        if low < high:
-            return low, high
-    raise ValueError(f"the bounds of {name!r} must be a low one and then a higher one, not {ends!r}")
+def _bounds(name: str, ends: object, size: int, declared: Bounds) -> list[tuple[float, float]]:
+    """For each of the `size` numbers of `name`: the `ends` that were asked for, within those that it declares."""
+    what = f"the bounds of {name!r}"
+    low, high = checks.interval(_MOTION_BOUNDS.get(name, (None, None)) if ends is None else ends, what)
+    lows = np.maximum(np.full(size, low), declared.lower or -np.inf)
+    highs = np.minimum(np.full(size, high), declared.upper or np.inf)
+    if (lows >= highs).any():
+        raise ValueError(f"{what} leave it no room to change: they are {(low, high)}")
+    return list(zip(lows, highs, strict=True))
