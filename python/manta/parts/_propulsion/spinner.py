@@ -61,11 +61,17 @@ class Battery(Sensor):
         """Finds the parts that it feeds."""
         self._loads = tuple(part for part in craft.parts if isinstance(part, Spinner) and part.battery is self)
 
+    def _open_circuit(self) -> Scalar:
+        """One cell's voltage. It rises on past full, or a filter that strayed there could not find its way back."""
+        full, charge = float(self.cell_voltage(1.0)), Scalar.coerce(self.charge)
+        slope = (full - float(self.cell_voltage(0.999))) / 0.001
+        return where(charge > 1.0, full + slope * (charge - 1.0), self.cell_voltage(charge))
+
     def _terminals(self, ctx: TickContext) -> tuple[Scalar, Scalar]:
         """The voltage and the current at which the loads get their power, or else the most that it can give."""
         power = sum((load._power(ctx.of(load)) for load in self._loads), Scalar(0.0))
         resistance, idle = Scalar.coerce(self.resistance), Scalar.coerce(self.idle_current) * (self.charge > 0.0)
-        source = maximum(self.cells * self.cell_voltage(self.charge) - resistance * idle, 1e-3)
+        source = maximum(self.cells * self._open_circuit() - resistance * idle, 1e-3)
         voltage = 0.5 * (source + sqrt(maximum(source * source - 4.0 * resistance * power, 1e-12)))
         return voltage, power / voltage + idle
 
