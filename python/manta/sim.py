@@ -23,6 +23,7 @@ from ._runtime.events import Event, event_records
 from ._runtime.loop import AnyController, trace_controller
 from .checkpoint import Checkpoint
 from .craft import Craft
+from .estimation._overconfidence import check_run
 from .estimation.ekf import EKF
 from .ir._declare.yielding import yielding_property
 from .world import World, builds_world
@@ -270,7 +271,8 @@ class Sim(Runtime):
             controller: A `Controller`, an `LQR`, or a traced function `f(x, t)` that returns commands by name. It reads
                 the estimate if there is an estimator, and otherwise the truth.
             estimator: An `EKF`, whose clock is set to the simulator's. It may be built from another world. It fuses the
-                sensors that both worlds have, and is told the inputs that both have.
+                sensors that both worlds have, and is told the inputs that both have. If it ends grossly wrong
+                about a recorded state, and sure of itself, the run gives a `RuntimeWarning`.
             record: The names of the states, inputs and outputs to keep. By default it is every state, and `"all"` adds
                 every input and output.
             record_rate: How many rows to keep a second. By default there is a row for each step. The end of the run
@@ -304,6 +306,8 @@ class Sim(Runtime):
         trajectory._sketch = model.sketch
         trajectory._covariances = split_columns(covariances.reshape(len(times), -1), dict.fromkeys(pairs, 3))
         trajectory.events = event_records(watched, self.spec._sizes, findings)
+        if ekf:
+            check_run(trajectory, timing.dt)
         return trajectory
 
     def outputs(self) -> dict[str, dict[str, Any]]:

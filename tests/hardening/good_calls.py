@@ -300,6 +300,7 @@ FILTER = {"sensors": GPS, "inputs": ["throttle"], "parameters": MASS, "integrato
 ESTIMATION = [
     lambda s: call(manta.EKF, s.world, track={"c": manta.POSE}, gates={"gps.position": 20.0}, **FILTER),
     lambda s: call(manta.EKF, s.world, robust=True, gate_timeout=1.0, estimate={"body.mass": 0.1}),
+    lambda s: call(manta.EKF, s.world, strapdown=True),
     lambda s: call(s.plain_ekf.align, {"imu.accel": (0.0, 0.0, 9.8), "gps.position": X}),
     lambda s: call(s.ekf.predict, 0.01, t=1.0, u=U, Q=np.eye(12)),
     lambda s: call(s.ekf.update, "gps.position", X, np.eye(3), t=0.01, u=U, at=0.005),

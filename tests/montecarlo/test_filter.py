@@ -58,6 +58,7 @@ LOOPS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the filter is overconfident")  # One is not told the throttle.
 @pytest.mark.parametrize("name", LOOPS)
 def test_it_agrees_with_the_single_filter(name):
     world, ekf, controller = LOOPS[name]()

@@ -124,8 +124,9 @@ class Tracer:
             raise ValueError(
                 f"{part!r}: a joint's own motion is integrated, and cannot be written; override effort(ctx)"
             )
-        self._add_load(name, part, update.wrench)
-        self._add_implicit_loads(name, ctx, update)
+        if not part._is_unloaded:
+            self._add_load(name, part, update.wrench)
+            self._add_implicit_loads(name, ctx, update)
         if load := own_load(placement, ctx, self._contexts[id(placement.craft.root)], update.wrench):
             self.own_loads.append(load)
         if part.contributes_inertia and declared_weight(part):

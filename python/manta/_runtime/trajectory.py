@@ -87,9 +87,11 @@ class Trajectory:
 
     def error(self, slot: str) -> Array:
         """The truth ⊟ the estimate, as (samples, tangent_dim). An orientation's is in radians and world axes."""
-        name = self.estimate._resolve(slot)
+        return self._error_at(self.estimate._resolve(slot), slice(None))
+
+    def _error_at(self, name: str, rows: slice | NDArray[np.intp]) -> Array:
         minus = manifold_tapes(load_manifold(self._manifolds[name]))[1]
-        return evaluate_rows(minus, self._values[name], self.estimate[name])
+        return evaluate_rows(minus, self._values[name][rows], self.estimate[name][rows])
 
     def readings(self) -> dict[str, tuple[Array, Array]]:
         """The recorded outputs of `Sim.run` as `{name: (times, values)}`, without the rows that are held or invalid.

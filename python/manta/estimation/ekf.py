@@ -24,6 +24,7 @@ from ._align import align
 from ._measurements import trace_measurement
 from ._readings import ReadingTable
 from ._replay import replay
+from ._strapdown import require_imus, strapdown_world
 from ._verticals import bodies_of, verticals_of
 
 if TYPE_CHECKING:
@@ -90,6 +91,11 @@ class EKF(Runtime):
             least three readings. A filter that is not robust then warns once, except in a study or a paced loop.
         estimate: Maps promotable parameters to their σs at the start, and so makes them the last slots of the state.
             Each starts at its value in the world, stays within its bounds, and has no process noise.
+        strapdown: Whether to follow each craft by its IMU, as an autopilot does, and leave out the loads that the model
+            puts on its base. Contact, stall, burnout and waves then cannot mislead the filter, but it learns nothing
+            from the loads either. The IMU should read at every step. A craft without an `IMU` on its base keeps its
+            model. One with an IMU gains the slots `strapdown.recent` and `strapdown.jolt`, with which the filter allows
+            for what the accelerometer misses between its readings.
     """
 
     _native: _core.Ekf
@@ -97,6 +103,7 @@ class EKF(Runtime):
         **Runtime._HOW_TO_SET,
         **dict.fromkeys(["x", "state"], "call ekf.reset(state)"),
         **dict.fromkeys(["sensors", "gates", "history", "track", "robust", "estimate"], "pass it to EKF(world, ...)"),
+        "strapdown": "pass it to EKF(world, ...)",
         "P": "call ekf.reset(P=P)",
         "R": "give the sensor a σ, or pass R= to update",
     }
@@ -116,13 +123,16 @@ class EKF(Runtime):
         robust: bool = False,
         gate_timeout: float = _GATE_TIMEOUT,
         estimate: Mapping[str, object] | None = None,
+        strapdown: bool = False,
     ) -> None:
+        world, imus = strapdown_world(world) if checks.flag(strapdown, "strapdown") else (world, {})
         with described(world) as description:
             unknown = {} if estimate is None else description.parameters.resolve_keys(estimate, "estimate")
             model = build_described(description, parameters, integrator, unknown)
             verticals = verticals_of(world, model) if checks.flag(robust, "robust") else None
         outputs = index_table("sensor", model.output_index.names)
         chosen = outputs.resolve_all(outputs.names if sensors is None else sensors)
+        require_imus(imus, chosen)
         options = {
             "slots": list(model.spec._names) if track is None else [*_slots_to_track(model, track), *unknown],
             "sensors": chosen,

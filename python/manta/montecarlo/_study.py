@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ from .._runtime.loop import (
     kinds_of,
     trace_controller,
 )
+from ..estimation._overconfidence import check_study
 from ..estimation.ekf import EKF
 from ..world import World, builds_world
 from ._campaign import Campaign
@@ -183,6 +185,8 @@ class MonteCarlo:
     ) -> MonteCarloResult:
         """Does the runs, without holding the GIL. Ctrl-C stops it.
 
+        It gives a `RuntimeWarning` if the estimator ends grossly overconfident in a twentieth of the runs or more.
+
         Args:
             runs: The number of runs, which then have the indices from 0 on, or a `range` of indices.
             seed: The seed of the noise and of the draws, a non-negative integer.
@@ -201,7 +205,10 @@ class MonteCarlo:
             ValueError: If an array in `vary` has no row for a run, or if `out` holds another study or another seed.
             MemoryError: If the results would not fit in memory.
         """
-        return self._run(self._checked_runs(runs), self._draws, seed, threads, executor, out, progress)
+        result = self._run(self._checked_runs(runs), self._draws, seed, threads, executor, out, progress)
+        if self._estimated and result.nees is not None:
+            check_study(result.nees, result.runs, self._estimated.tangent_dim, partial(self.replay, seed=seed))
+        return result
 
     def _run(
         self,

@@ -59,6 +59,8 @@ class Part(DeclarationHost):
 
     _HOW_TO_WRITE = "return PartUpdate(wrench, new_state={})"
     _IS_JOINT = False
+    # A strapdown filter sets this in its copy of the world, to leave out the loads that `update` returns.
+    _is_unloaded = False
     requires_fields: ClassVar[tuple[type, ...]] = ()
     requires_planet: ClassVar[type | None] = None
     contributes_inertia: ClassVar[bool] = False

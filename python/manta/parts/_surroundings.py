@@ -62,6 +62,11 @@ def velocity_through(ctx: TickContext, fluid: FluidState) -> Vec3:
     return ctx.orientation.conjugate().apply(ctx.velocity[WorldFrame] - fluid.velocity)
 
 
+def specific_force(ctx: TickContext) -> Vec3:
+    """The part's acceleration less gravity, in m/s² and its own axes."""
+    return ctx.orientation.conjugate().apply(ctx.acceleration[WorldFrame] - gravity(ctx))
+
+
 def body_rates(ctx: TickContext) -> Vec3:
     """The part's inertial angular velocity, in rad/s and part axes."""
     return ctx.orientation.conjugate().apply(ctx.angular_velocity[WorldFrame])

@@ -1,11 +1,12 @@
 """The inertial measurement unit."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Self
 
 from ..._base import checks
 from ...fields._standard_air import STANDARD_GRAVITY
-from ...ir import PartFrame, Vec3, WorldFrame, clip
+from ...ir import PartFrame, Vec3, clip
 from ...ir._declare import (
     GaussMarkovNoise,
     Output,
@@ -16,7 +17,7 @@ from ...ir._declare import (
     WhiteNoise,
     newly_added,
 )
-from .._surroundings import body_rates, gravity
+from .._surroundings import body_rates, specific_force
 from .sensor import Sensor, quantised
 
 _DEGREE, _HOUR = math.pi / 180, 3600.0
@@ -95,6 +96,8 @@ class IMU(Sensor):
     _OPTIONAL_NOISE = dict.fromkeys(
         ("gyro_drift", "accel_drift"), GaussMarkovNoise(frame=PartFrame, tau=100.0, stationary=True)
     )
+    # A strapdown filter sets this in its copy of the world. It gives a further error, in craft axes.
+    _sampling_error: Callable[[], Vec3] | None = None
 
     @classmethod
     def of_grade(cls, name: str, grade: str, **overrides: Any) -> Self:
@@ -134,7 +137,7 @@ class IMU(Sensor):
 
     def update(self, ctx: TickContext) -> PartUpdate:
         """Returns both readings."""
-        specific_force = ctx.orientation.conjugate().apply(ctx.acceleration[WorldFrame] - gravity(ctx))
-        return self._report(
-            ctx, gyro=self._measured("gyro", body_rates(ctx)), accel=self._measured("accel", specific_force)
-        )
+        felt = specific_force(ctx)
+        if self._sampling_error is not None:
+            felt += ctx.R_craft_from_part.transpose() @ self._sampling_error()
+        return self._report(ctx, gyro=self._measured("gyro", body_rates(ctx)), accel=self._measured("accel", felt))
