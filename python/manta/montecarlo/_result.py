@@ -310,10 +310,11 @@ class MonteCarloResult:
 
 
 def _booleans(mask: object, what: str) -> NDArray[np.bool_]:
-    given = mask if isinstance(mask, np.ndarray) else np.array(checks.listing(mask, what, "booleans"))
-    if given.dtype != bool:
-        raise TypeError(f"{what} must be booleans, such as result.metrics[name] > 1, but is {given.dtype}")
-    return given
+    is_array = isinstance(mask, np.ndarray)
+    items: Any = mask if is_array else checks.listing(mask, what, "booleans")
+    if not (items.dtype == bool if is_array else all(isinstance(each, bool | np.bool_) for each in items)):
+        raise TypeError(f"{what} must be booleans, such as result.metrics[name] > 1")
+    return np.asarray(items, bool)
 
 
 def _numbers(values: Any) -> Array:

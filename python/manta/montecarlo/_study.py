@@ -280,7 +280,7 @@ class MonteCarlo:
             def draw(_: int, runs: Indices) -> Draws:
                 return Draws(len(runs), mixture.columns_of(runs), self._inertias)
 
-            return self._run(mixture.runs, draw, seed, threads, executor, None, False).metrics[name]
+            return np.asarray(self._run(mixture.runs, draw, seed, threads, executor, None, False).metrics[name])
 
         return sobol_indices(name, self._variations, measure, count, seed, confidence)
 
