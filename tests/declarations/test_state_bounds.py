@@ -1,33 +1,36 @@
-"""A State's bounds hold wherever it is given a value."""
+"""A State's bounds catch a mistaken value, and let pass one that a run or a filter has carried a little beyond them."""
 
 import pickle
 
 import numpy as np
 import pytest
 
-from manta import BatchSim, Controller, MonteCarlo, Sim
+from manta import EKF, BatchSim, Controller, ModelWarning, MonteCarlo, Sim
 from manta.ir import CraftFrame, SO3Manifold, WorldFrame
 from manta.parts import Battery, State, Tank
 from stock.rig import craft_of, world_of
+
+pytestmark = pytest.mark.filterwarnings("error::manta.ModelWarning")
 
 SHARES = pytest.mark.parametrize(("make", "name"), [(Tank, "fill"), (Battery, "charge")])
 
 
 @SHARES
 @pytest.mark.parametrize("value", [-0.5, 1.5])
-def test_a_value_beyond_them_is_refused_and_changes_nothing(make, name, value):
+def test_a_value_far_beyond_them_is_refused_as_a_keyword_and_warned_of_elsewhere(make, name, value):
+    with pytest.raises(ValueError, match=f"{name}.* is out of bounds"):
+        make("part", **{name: value})
     world = world_of(craft_of(make("part")))
     sim, batch = pickle.loads(pickle.dumps(Sim(world))), BatchSim(world, 2)
     rows = batch.x
     rows[1, batch.spec.slot(name).ambient_offset] = value
     for attempt in (
-        lambda: make("part", **{name: value}),
         lambda: world_of(craft_of(make("part")), **{name: value}),
         lambda: setattr(sim, "state", {"position": (1, 2, 3), name: value}),
         lambda: sim.state["craft"].update({name: value}),
         lambda: batch.set_x(rows),
     ):
-        with pytest.raises(ValueError, match=f"{name}.* is out of bounds"):
+        with pytest.raises(ModelWarning, match=f"{name}.* is given {value}, .* bounds of 0.0 to 1.0"):
             attempt()
     assert sim.state["craft"][name] == 1
     assert not sim.state["craft"]["position"].any()
@@ -53,12 +56,28 @@ def test_a_controllers_state_has_them_too():
     assert study.run(2, seed=1).status.tolist() == ["finished", "invalid"]
 
 
-def test_a_state_that_a_run_has_carried_beyond_them_can_be_written_back():
-    sim = Sim(world_of(craft_of(Battery("part", charge=1e-4, capacity_ah=1.0, idle_current=10.0))))
+def test_a_state_that_a_run_has_carried_beyond_them_can_be_copied_anywhere():
+    def lamp(**start):
+        return world_of(craft_of(Battery("part", charge=1e-4, capacity_ah=1.0, idle_current=10.0)), **start)
+
+    sim, other, batch, ekf = Sim(lamp()), Sim(lamp()), BatchSim(lamp(), 2), EKF(lamp())
     charge = sim.step_n(0.1, 2)["craft"]["charge"]
     assert charge < 0
-    sim.state = {"charge": charge, "position": (1, 0, 0)}
-    assert sim.state["craft"]["position"][0] == 1
+    other.state = sim.state
+    batch.set_x([sim.x, sim.x])
+    ekf.reset(sim.state)
+    restarted = Sim(lamp(**sim.state["craft"]))
+    for x in (other.x, batch.x[1], ekf.x, restarted.x):
+        assert np.array_equal(x, sim.x)
+
+
+def test_an_estimate_far_beyond_them_can_still_be_assigned():
+    world = world_of(craft_of(Battery("part")))
+    sim, ekf = Sim(world), EKF(world)
+    ekf.reset({"charge": 1.1})
+    with pytest.warns(ModelWarning, match="outside its bounds"):
+        sim.state = ekf.state_dict()
+    assert sim.state["craft"]["charge"] == 1.1
 
 
 @pytest.mark.parametrize(

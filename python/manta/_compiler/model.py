@@ -247,15 +247,6 @@ class Model:
         """A fresh vector of the inputs at the start."""
         return np.array(self.initial[self.spec.ambient_dim :][: self.input_size])
 
-    def require_within_bounds(self, name: str, given: Array, present: Array) -> None:
-        """Refuses to take a state beyond its bounds. It may stay where it is, since a run can carry it out of them.
-
-        The values have a row for each simulator.
-        """
-        if (changed := given[(given != present).any(axis=1)]).size:
-            for extreme in (changed.min(axis=0), changed.max(axis=0)):
-                self.state_bounds[name].checked(extreme, f"the state {name!r}")
-
     def checked_inputs(self, given: object, what: str) -> dict[str, Array]:
         """Inputs by full name, from a flat or nested dict of some of them or from a vector of all."""
         if isinstance(given, Mapping):

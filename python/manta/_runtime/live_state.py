@@ -20,7 +20,7 @@ class LiveArrays:
         entries = [entry for entry in model.entries.values() if entry.kind != "noise input"]
         self.overlay = Overlay(model, (entry.name for entry in entries))
         self.arrays: dict[str, tuple[Entry, Array, bytes]] = {}
-        self._model = model
+        self._bounds = model.state_bounds
         self._native, self._size = native, entries[-1].span.stop if entries else 0
 
     def read(self, entry: Entry) -> Any:
@@ -59,9 +59,8 @@ class LiveArrays:
         values = np.full(self._size, np.nan)
         for entry, value in changes:
             values[entry.span] = entry.checked(value)
-            if entry.name in self._model.state_bounds:
-                present = self._native.values(entry.span.start, entry.span.stop)
-                self._model.require_within_bounds(entry.name, values[None, entry.span], present[None])
+            if bounds := self._bounds.get(entry.name):
+                bounds.warn_beyond(values[entry.span], f"the state {entry.name!r}")
         self._native.assign(values)
         for entry, value in changes:
             # A user may have kept the live array, so any other value detaches it and is never written into it.

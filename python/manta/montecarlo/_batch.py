@@ -82,8 +82,8 @@ class BatchSim(Modelled):
         for slot in self.spec.slots:
             if isinstance(slot.manifold, SO3Manifold):
                 table[:, slot._ambient] = checks.unit_quaternions(table[:, slot._ambient], f"the state {slot.name!r}")
-            elif slot.name in self._model.state_bounds:
-                self._model.require_within_bounds(slot.name, table[:, slot._ambient], self.x[chosen, slot._ambient])
+            elif bounds := self._model.state_bounds.get(slot.name):
+                bounds.warn_beyond(table[:, slot._ambient], f"the state {slot.name!r}")
         self._native.set_states(chosen, table)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import _core
 from ..._base import checks
+from ..._base.blame import warn
 from ..._base.checks import Array
 from .._value import Value, flatten
 from ..frames import _Tag
@@ -45,6 +46,10 @@ class Declaration:
         return f"{type(self).__name__}({self.default!r})"
 
 
+_STRAY = 0.01
+"""The share of its range by which a State may be beyond a bound without a warning."""
+
+
 class Bounds(NamedTuple):
     """The least and the greatest value. Each is None, or has one number or one for each component."""
 
@@ -69,6 +74,14 @@ class Bounds(NamedTuple):
                 raise ValueError(f"{what} has {numbers.size} number(s), but a bound has {len(bound)}")
         checks.within(numbers, what, *(x and checks.plain(np.array(x)) for x in self))
         return numbers
+
+    def warn_beyond(self, numbers: Array, what: str) -> None:
+        """For values that may come from a run or a filter, which can stray a little. `numbers` may have many rows."""
+        low, high = np.array(self.lower or -np.inf), np.array(self.upper or np.inf)
+        slack = _STRAY * np.nan_to_num(high - low, posinf=0.0)
+        if (beyond := numbers[(numbers < low - slack) | (numbers > high + slack)]).size:
+            ends = " to ".join(str(checks.plain(np.atleast_1d(end))) for end in (low, high))
+            warn(f"{what} is given {beyond[0]:g}, which is outside its bounds of {ends}")
 
 
 class Parameter(Declaration):
@@ -129,9 +142,10 @@ class State(Declaration):
         manifold: `"R1"` for a number, `"R3"` for a vector, or a `Manifold` such as `SO3Manifold(A, B)`.
         frame: The frame of an `"R3"`. By default it is `CraftFrame` in a part, and `WorldFrame` in a disturbance or a
             controller.
-        lower: The least value that it may be given, as one number or one for each component. A keyword, `add_craft` and
-            `sim.state` refuse a lower one, and a study marks such a run as invalid. The bound does not hold the State
-            back during a run, or in a filter's estimate.
+        lower: The least value that it may be given, as one number or one for each component. The constructor refuses a
+            lower one, and a study marks a run that draws one as invalid. The bound does not hold the State back during
+            a run, or in a filter's estimate. So `add_craft` and `sim.state` take any value, but give a `ModelWarning`
+            if it is beyond a bound by more than 1% of the range between the two bounds.
         upper: The greatest value, likewise.
     """
 

@@ -29,8 +29,11 @@ class Slot(NamedTuple):
     bounds: Bounds = Bounds()
 
     def checked(self, value: object, what: str) -> Array:
-        """`value` as numbers that this slot may be given."""
-        return self.bounds.checked(_point(self.manifold, value, what), what)
+        """`value` as numbers of this slot."""
+        numbers = _point(self.manifold, value, what)
+        if any(self.bounds):
+            self.bounds.warn_beyond(numbers, what)
+        return numbers
 
     def under(self, owner: str) -> "Slot":
         """The same, named `<owner>.<name>`."""
