@@ -296,7 +296,8 @@ class Sim(Runtime):
         setup = _loop.setup(model, timing, traced, columns, stop, watched, estimator._model if estimator else None)
         pairs = _loop.position_pairs(estimated)
         with self._live.stepping():
-            tables, fresh = self._native.run(setup, ekf._for_loop() if ekf else None, [*chain(*pairs.values())])
+            native_filter = ekf._for_loop(timing.dt) if ekf else None
+            tables, fresh = self._native.run(setup, native_filter, [*chain(*pairs.values())])
         times, rows, findings, covariances = tables
         if ekf:
             ekf._warn_of_lockouts()

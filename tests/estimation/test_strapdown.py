@@ -6,23 +6,25 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from manta import ALL, EKF, Craft, MonteCarlo, Sim, World, parts, vehicles
+from manta import ALL, EKF, Craft, ModelWarning, MonteCarlo, Sim, World, parts, vehicles
 from manta.control import MultirotorController
 from manta.fields import JonswapWaves, Water, Wind
-from manta.ir import from_euler, to_euler
+from manta.ir import from_euler, sin, to_euler
 from manta.planets import Site
+from manta.realtime import Loop
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 SITE = Site(47, 8)
+NOISE = {"gyro_noise_density": 2e-4, "accel_noise_density": 3e-3}
 START = {"position": 0.5, "velocity": 0.05, "orientation": 0.01, "angular_velocity": 0.01}
 
 
-def sensed(name, *own, force=0.1, torque=0.01):
+def sensed(name, *own, force=0.1, torque=0.01, **imu):
     craft = Craft(name)
     for part in (
         *own,
-        parts.IMU("imu", gyro_noise_density=2e-4, accel_noise_density=3e-3),
+        parts.IMU("imu", **NOISE, **imu),
         parts.GNSS("gnss", horizontal_sigma=0.5, vertical_sigma=1.0, velocity_noise_sigma=0.05, rate=5),
         parts.Magnetometer("compass", B_noise_sigma=3e-7, rate=10),
         parts.ProcessNoise("unmodelled", force_noise_density=force, torque_noise_density=torque),
@@ -231,3 +233,63 @@ def test_it_needs_an_imu():
     world.add_craft(ball)
     with pytest.raises(ValueError, match="with an IMU"):
         EKF(world, strapdown=True)
+
+
+def tumbler(*own, **imu):
+    body, jet = (
+        parts.Mass("body", mass=2, moi=(0.1, 0.15, 0.2)),
+        parts.Thruster("jet", force=(1, 0, 20), torque=(0.02, 0.03, 0.05)),
+    )
+    return alone(sensed("tumbler", body, jet, *own, force=0.02, torque=0.002, **imu), position=(0, 0, 1000))
+
+
+def swinging_imu():
+    hinge = parts.RevoluteJoint("hinge", axis=(0, 1, 0), transform=(0.3, 0, 0), damping=0.01)
+    hinge.add(parts.Mass("bob", mass=0.5, moi=(0.01, 0.01, 0.01), transform=(0.2, 0, 0)))
+    hinge.add(parts.IMU("second", **NOISE))
+    return tumbler(hinge)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: tumbler(transform=(0.3, 0.1, -0.2), mount_orientation=from_euler(1, 0.5, 2)),
+        lambda: tumbler(parts.IMU("second", transform=(0.3, 0, 0), rate=10, **NOISE)),
+        lambda: tumbler(rate=100, accel_range=12.0),
+        swinging_imu,
+    ],
+    ids=["off the centre and turned", "a slow second one", "saturating", "a second one behind a joint"],
+)
+def test_it_is_honest_however_its_imus_are_mounted(make):
+    world = make()
+    flight = Sim(world, seed=1).run(
+        6, dt=0.01, controller=lambda x, t: {"throttle": 1 + 0.5 * sin(3 * t)}, estimator=started(world, strapdown=True)
+    )
+    for slot in ("tumbler.position", "tumbler.velocity", "tumbler.orientation"):
+        assert np.sqrt(np.mean((flight.error(slot) / flight.sigma[slot]) ** 2)) < 2
+    assert flight.sigma["tumbler.orientation"][-1].max() < 0.02
+
+
+def test_it_warns_of_an_imu_that_misses_steps():
+    world = tumbler(rate=50)
+    ekf = pickle.loads(pickle.dumps(EKF(world, strapdown=True)))
+    Sim(world).run(0.04, dt=0.02, estimator=ekf)
+    for use in (
+        lambda: Sim(world).run(0.04, dt=0.01, estimator=ekf),
+        lambda: MonteCarlo(world, dt=0.01, duration=0.04, estimator=ekf),
+        lambda: Loop(Sim(world), rate=50, substeps=2, estimator=ekf).run(0.04),
+    ):
+        with pytest.raises(RuntimeWarning, match=r"'tumbler\.imu\.gyro' reads at 50 Hz, .* steps at 100 Hz"):
+            use()
+
+
+def test_it_warns_of_an_imu_that_is_late():
+    with pytest.warns(ModelWarning, match=r"'tumbler\.imu' has a delay"):
+        EKF(tumbler(delay=0.03), strapdown=True)
+
+
+def test_a_motor_that_has_mass_keeps_its_weight_but_not_its_thrust():
+    motor = parts.SolidMotor("motor", thrust_curve=[(0.01, 500), (2, 500)], propellant_mass=0.5)
+    ekf = EKF(tumbler(motor), strapdown=True)
+    ekf.predict(0.1)
+    assert ekf.state_dict()["tumbler"]["velocity"] == pytest.approx(0.1 * SITE.gravity, abs=1e-6)

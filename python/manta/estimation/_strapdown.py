@@ -1,11 +1,13 @@
 """The model of a strapdown filter, in which the IMU tells the motion and the parts' loads are left out."""
 
 import copy
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
+from .._base.blame import warn
 from .._compiler import described
+from .._compiler.weight import declared_weight
 from ..craft import Craft
 from ..ir import CraftFrame, Scalar, Vec3, Wrench
 from ..ir._declare import PartUpdate, State, TickContext, WhiteNoise
@@ -61,31 +63,58 @@ def _on_base(carrier: CompositePart) -> Iterator[Part]:
                 yield from _on_base(part)
 
 
-def strapdown_world(world: World) -> tuple[World, dict[str, list[str]]]:
-    """A copy in which each free craft with an IMU on its base has unknown loads, and those IMUs by craft."""
+def strapdown_world(world: World) -> tuple[World, dict[str, dict[str, IMU]]]:
+    """A copy in which each free craft with an IMU on its base has unknown loads, and those IMUs by craft and name."""
     with described(world):
         twin = copy.deepcopy(world)
     imus = {}
     for craft in (each.craft for each in twin._placements if not each.fixed):
         parts = list(_on_base(craft.root))
         if found := [part for part in parts if isinstance(part, IMU)]:
-            imus[craft.name] = [f"{craft.name}.{imu.name}" for imu in found]
+            imus[craft.name] = {f"{craft.name}.{imu.name}": imu for imu in found}
             unknown = craft.add(_UnknownLoads(craft))
-            for imu in found:
+            # An IMU behind a joint holds its readings too, and the filter would otherwise trust it above the others.
+            for imu in (part for part in craft.parts if isinstance(part, IMU)):
                 imu._sampling_error = unknown.sampling_error
             for part in parts:
-                # A massive part's load is its weight.
-                part._is_unloaded = not part.contributes_inertia
+                # A massive part returns its weight as its load, unless it has that added.
+                part._is_unloaded = not part.contributes_inertia or bool(declared_weight(part))
     if not imus:
         raise ValueError("strapdown=True needs a craft that is not fixed, with an IMU that is not behind a joint")
     return twin, imus
 
 
-def require_imus(imus: dict[str, list[str]], sensors: Collection[str]) -> None:
-    """Refuses `sensors` that lack the gyro or the accelerometer of a craft that navigates by them."""
-    for craft, names in imus.items():
+def checked_rates(imus: Mapping[str, Mapping[str, IMU]], sensors: Collection[str]) -> dict[str, float]:
+    """The rate of each craft's fastest gyro and accelerometer among the `sensors`, unless it reads at every step.
+
+    It refuses `sensors` that lack either, and warns of an IMU whose readings are late.
+    """
+    rates = {}
+    for craft, own in imus.items():
         for output in ("gyro", "accel"):
-            if not any(f"{name}.{output}" in sensors for name in names):
-                raise ValueError(
-                    f"strapdown=True follows {craft!r} by its IMU, so sensors= needs '{names[0]}.{output}'"
+            fused = {name: imu.rate or np.inf for key, imu in own.items() if (name := f"{key}.{output}") in sensors}
+            if not fused:
+                wanted = f"{next(iter(own))}.{output}"
+                raise ValueError(f"strapdown=True follows {craft!r} by its IMU, so sensors= needs {wanted!r}")
+            if np.isfinite(rate := max(fused.values())):
+                rates[max(fused, key=fused.__getitem__)] = float(rate)
+        for name, imu in own.items():
+            if imu._added("delay") and (f"{name}.gyro" in sensors or f"{name}.accel" in sensors):
+                warn(
+                    f"{name!r} has a delay, so a strapdown filter's estimate lags the motion by as much, and its σs do "
+                    "not allow for that. Take the delay off the IMU, or leave out strapdown=True."
                 )
+    return rates
+
+
+def warn_of_slow_imus(rates: Mapping[str, float], dt: float) -> None:
+    """Warns if a sensor with one of these `rates` misses some steps of `dt` seconds."""
+    for name, rate in rates.items():
+        if rate * dt < 1 - 1e-9:
+            warn(
+                f"{name!r} reads at {rate:g} Hz, but the strapdown filter steps at {1 / dt:g} Hz. It knows nothing of "
+                "the motion in a step without a reading, so its estimate will be poor. Leave out the IMU's rate, or "
+                f"take steps of {1 / rate:g} s.",
+                RuntimeWarning,
+            )
+            return

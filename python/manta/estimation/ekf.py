@@ -24,7 +24,7 @@ from ._align import align
 from ._measurements import trace_measurement
 from ._readings import ReadingTable
 from ._replay import replay
-from ._strapdown import require_imus, strapdown_world
+from ._strapdown import checked_rates, strapdown_world, warn_of_slow_imus
 from ._verticals import bodies_of, verticals_of
 
 if TYPE_CHECKING:
@@ -93,9 +93,9 @@ class EKF(Runtime):
             Each starts at its value in the world, stays within its bounds, and has no process noise.
         strapdown: Whether to follow each craft by its IMU, as an autopilot does, and leave out the loads that the model
             puts on its base. Contact, stall, burnout and waves then cannot mislead the filter, but it learns nothing
-            from the loads either. The IMU should read at every step. A craft without an `IMU` on its base keeps its
-            model. One with an IMU gains the slots `strapdown.recent` and `strapdown.jolt`, with which the filter allows
-            for what the accelerometer misses between its readings.
+            from the loads either. The IMU should read at every step and have no delay. A craft without an `IMU` on its
+            base keeps its model. A craft with an IMU gains the slots `strapdown.recent` and `strapdown.jolt`, with
+            which the filter allows for what the accelerometer misses between its readings.
     """
 
     _native: _core.Ekf
@@ -132,7 +132,6 @@ class EKF(Runtime):
             verticals = verticals_of(world, model) if checks.flag(robust, "robust") else None
         outputs = index_table("sensor", model.output_index.names)
         chosen = outputs.resolve_all(outputs.names if sensors is None else sensors)
-        require_imus(imus, chosen)
         options = {
             "slots": list(model.spec._names) if track is None else [*_slots_to_track(model, track), *unknown],
             "sensors": chosen,
@@ -142,6 +141,7 @@ class EKF(Runtime):
             "robust": verticals,
             "gate_timeout": checks.positive(gate_timeout, "gate_timeout"),
             "estimate": {name: _sigmas(model.spec, name, sigma).tolist() for name, sigma in unknown.items()},
+            "imu_rates": checked_rates(imus, chosen),
         }
         self._start(model, options)
 
@@ -170,6 +170,7 @@ class EKF(Runtime):
         self._verticals: dict[str, list[float]] | None = options.get("robust")
         self._timeout: float = options.get("gate_timeout", _GATE_TIMEOUT)
         self._estimated: dict[str, list[float]] = options.get("estimate", {})
+        self._imu_rates: dict[str, float] = options.get("imu_rates", {})
         self._may_lock_out = bool(self._gates) and self._verticals is None
         bodies = (
             None
@@ -213,7 +214,7 @@ class EKF(Runtime):
 
     def _for_study(self, dt: float) -> tuple[_core.Ekf, list[int], list[float]]:
         """As a study in steps of `dt` seconds takes it: `_for_loop`, and the gates."""
-        native, inputs = self._for_loop()
+        native, inputs = self._for_loop(dt)
         if self._model.native.has_density():
             native = self.__copy__()._native
             native.expect_step(dt)
@@ -247,8 +248,9 @@ class EKF(Runtime):
                 RuntimeWarning,
             )
 
-    def _for_loop(self) -> tuple[_core.Ekf, list[int]]:
-        """As a loop takes it, with the positions of those of its inputs that follow the truth's."""
+    def _for_loop(self, dt: float) -> tuple[_core.Ekf, list[int]]:
+        """As a loop in steps of `dt` seconds takes it, with the positions of its inputs that follow the truth's."""
+        warn_of_slow_imus(self._imu_rates, dt)
         self._readings.warn_of(self.sensors)
         return self._native, [self._inputs[name] for name in self.input_names]
 
@@ -257,6 +259,7 @@ class EKF(Runtime):
         # Checkpoints are told apart by the options, so one that is not in use must leave no trace.
         optional = {"gates": self._gates, "history": self._history, "robust": self._verticals}
         optional |= {"gate_timeout": self._timeout != _GATE_TIMEOUT and self._timeout, "estimate": self._estimated}
+        optional["imu_rates"] = self._imu_rates
         return always | {key: value for key, value in optional.items() if value}
 
     @property

@@ -232,7 +232,7 @@ class Loop:
             if self._run is not None:
                 raise RuntimeError("the loop is already running; stop it first")
             self._sim._live.apply_edits()
-            estimator = ekf._for_loop() if ekf else None
+            estimator = ekf._for_loop(1 / (options.rate * options.substeps)) if ekf else None
             run = _core.PacedRun(self._sim._native, self._setup, estimator, self._links, options, periods)
             self._sim._live_arrays.clear()
             # If a warning is raised as an error, nothing is left running.
