@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from manta import EKF, Craft, Sim, World, vehicles
+from manta._view.instances import GHOST
 from manta._view.looks import _FLAME, _OWN
 from manta._view.pen import DARK, METAL, SHELL, THRUST, TRIM
-from manta._view.puppet import GHOST
 from manta.couplings import Tether
 from manta.fields import Heightfield
 from manta.frames import from_sim

@@ -53,15 +53,15 @@ def servers(monkeypatch):
 
 @pytest.fixture
 def shown(monkeypatch):
-    """Each moment that a live view draws, with the name of the thread that drew it."""
-    moments, show = [], live.Stage.show
+    """Each instant that a live view draws, with the name of the thread that drew it."""
+    instants, show = [], live.Animator.show
 
-    def spy(stage, moment):
-        show(stage, moment)
-        moments.append((moment, threading.current_thread().name))
+    def spy(animator, instant):
+        show(animator, instant)
+        instants.append((instant, threading.current_thread().name))
 
-    monkeypatch.setattr(live.Stage, "show", spy)
-    return moments
+    monkeypatch.setattr(live.Animator, "show", spy)
+    return instants
 
 
 @each_server
@@ -152,10 +152,10 @@ def test_a_live_view_follows_a_loop_from_its_own_thread_and_changes_no_bit(shown
     loop = Loop(sim, rate=100, estimator=EKF(world))
     with loop.view(**QUIET), loop:
         eventually(lambda: len(shown) > 3)
-    moment, thread = shown[3]
+    instant, thread = shown[3]
     assert thread == "manta viewer"
-    assert moment.truth["ball.position"] == pytest.approx((3 * moment.time, 0, 5 - 5 * moment.time**2))
-    assert moment.estimate["ball.position"] == pytest.approx(moment.truth["ball.position"], abs=1)
+    assert instant.truth["ball.position"] == pytest.approx((3 * instant.time, 0, 5 - 5 * instant.time**2))
+    assert instant.estimate["ball.position"] == pytest.approx(instant.truth["ball.position"], abs=1)
     alone = Sim(world, seed=1)
     alone.step_n(0.01, round(sim.time * 100))
     assert alone.x.tolist() == sim.x.tolist()
@@ -170,3 +170,8 @@ def test_a_live_view_leaves_a_loops_error_to_its_owner(shown):
         time.sleep(0.1)
     with pytest.raises(SimulationError):
         loop.stop()
+
+
+def test_a_page_served_as_localhost_answers_to_no_foreign_name_either():
+    with throw().view(host="localhost", launch_client=False) as viewer:
+        assert (fetch(viewer.url)[0], fetch(viewer.url, Host="example.invalid")[0]) == (200, 403)

@@ -11,8 +11,8 @@ from scipy import stats
 from manta import EKF, MonteCarlo, Sim, Trajectory, World, logs, montecarlo, parts, vehicles
 from manta._view import cloud, flight, pacing, sketch, trails
 from manta._view.assembly import figure_of
+from manta._view.instances import GHOST
 from manta._view.pen import METAL, SHELL
-from manta._view.puppet import GHOST
 from manta.planets import Site
 from manta.realtime import Loop
 from stock.test_every_part import KINDS

@@ -193,11 +193,11 @@ class Trajectory:
             ValueError: If no craft's position was recorded or estimated.
         """
         from .._view.flight import view_flight
-        from .._view.page import Outlet
+        from .._view.page import Destination
 
-        outlet = Outlet.checked(path, host, port, launch_client)
+        destination = Destination.checked(path, host, port, launch_client)
         tables = (self._values, self.estimate, self.sigma, self._covariances)
-        return view_flight(self._sketch, self.times, tables, outlet, follow, speed, between)
+        return view_flight(self._sketch, self.times, tables, destination, follow, speed, between)
 
     def _draw_values(self, panel: Any, name: str) -> None:
         shown = self.estimate[name] if name in list(self.estimate) else self._values[name]

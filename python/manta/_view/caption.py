@@ -3,9 +3,9 @@
 import html
 from collections.abc import Iterable, Sequence
 
-from .cast import Actor
+from .actors import Actor
 from .handles import printable
-from .puppet import GHOST
+from .instances import GHOST
 from .trails import PATH_COLOURS
 
 Key = tuple[str, tuple[int, int, int]]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import Array
+from .actors import readable
 from .backend import recorder
 from .caption import Key, caption
-from .cast import is_near, readable
 from .chart import Chart
-from .meshes import X
+from .meshes import X, is_near
 from .pacing import Pacing
-from .page import Outlet, page_of
+from .page import Destination, page_of
 from .sketch import Sketch
 from .trails import PATH_COLOURS, segments_of
 from .viewer import Viewer
@@ -34,7 +34,7 @@ class Runs(NamedTuple):
     metric: tuple[str, Array] | None
 
 
-def view_cloud(sketch: Sketch | None, runs: Runs, outlet: Outlet, speed: object, between: object) -> Viewer:
+def view_cloud(sketch: Sketch | None, runs: Runs, destination: Destination, speed: object, between: object) -> Viewer:
     """Each run is a path with a dot that moves along it, and a smaller dot where it ends."""
     notes: list[str] = []
     world = readable(sketch, {name: x.shape[1] for name, x in runs.final.items()}, notes)
@@ -84,7 +84,7 @@ def view_cloud(sketch: Sketch | None, runs: Runs, outlet: Outlet, speed: object,
         drawn = f"The paths of {len(shown):,} and the ends of" if recorded else "The ends of"
         remarks = [f"{drawn} {len(ended):,} of {len(runs.status):,} runs.", *pacing.remarks()]
         page = page_of(recording, world["name"], caption(keys, remarks + notes))
-    return outlet.show(page, notes)
+    return destination.show(page, notes)
 
 
 def _chosen(runs: Runs, valid: np.ndarray, most: int) -> np.ndarray:

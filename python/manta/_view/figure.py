@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.poses import pose_matrix
+from .instant import Values
 from .meshes import Mesh, Z
-from .moment import Values
 
 Motion: TypeAlias = Literal["turn", "slide", "spin", "stretch", "swell"]
 """A node turns about its axis or slides along it, spins at a share of its top speed, or is scaled along z or wholly."""

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 
 from .._base.checks import Array
+from .actors import actors_of, followed, readable
+from .animator import Animator
 from .backend import recorder
 from .caption import caption, keys_of
-from .cast import cast_of, followed, is_near, readable
-from .moment import Moment
+from .instant import Instant
+from .meshes import is_near
 from .pacing import Pacing
-from .page import Outlet, page_of
+from .page import Destination, page_of
 from .sketch import Sketch
-from .stage import Stage
 from .viewer import Viewer
 
 MOST_MOVES = 40_000
@@ -24,37 +25,37 @@ def view_flight(
     sketch: Sketch | None,
     times: Array,
     tables: tuple[Mapping[str, Array], ...],
-    outlet: Outlet,
+    destination: Destination,
     follow: object,
     speed: object,
     between: object,
 ) -> Viewer:
-    """`tables` are the fields of a Moment after its time, each with a row for each of the `times`."""
+    """`tables` are the fields of an Instant after its time, each with a row for each of the `times`."""
     columns = [dict(table) for table in tables]
     # It checks the arguments, and that there is a first sample.
     Pacing.checked(times, between, speed, 2)
 
-    def moment(row: int) -> Moment:
-        return Moment(float(times[row]), *({name: x[row] for name, x in table.items()} for table in columns))
+    def instant(row: int) -> Instant:
+        return Instant(float(times[row]), *({name: x[row] for name, x in table.items()} for table in columns))
 
     notes: list[str] = []
     world = readable(sketch, {name: x[0].size for table in columns[:2] for name, x in table.items()}, notes)
-    actors = cast_of(world, moment(0), notes)
+    actors = actors_of(world, instant(0), notes)
     chosen = followed(actors, follow)
     moves = sum((_MOVES_OF_A_CRAFT + len(actor.figure.nodes) - 1) * (1 + actor.has_ghost) for actor in actors)
     pacing = Pacing.checked(times, between, speed, MOST_MOVES // moves)
-    samples = [moment(row) for row in pacing.rows[:: 1 + len(pacing.rows) // _MOST_SAMPLES]]
+    samples = [instant(row) for row in pacing.rows[:: 1 + len(pacing.rows) // _MOST_SAMPLES]]
     leader = chosen or actors[0]
     if not (samples := [each for each in samples if is_near(leader.position(leader.values(each)))]):
         raise ValueError(f"there is nothing to draw, since the position of {leader.name!r} is never finite")
 
     with recorder() as server:
-        stage = Stage(server, world, actors, chosen, samples)
+        animator = Animator(server, world, actors, chosen, samples)
         recording = server.get_scene_serializer()
         for row, _ in pacing.play(recording):
-            stage.show(moment(row))
+            animator.show(instant(row))
         remarks = pacing.remarks()
-        if stage.magnified > 1.1:
-            remarks.append(f"Crafts are drawn {float(f'{stage.magnified:.2g}'):,.12g} times as large as they are.")
+        if animator.magnified > 1.1:
+            remarks.append(f"Crafts are drawn {float(f'{animator.magnified:.2g}'):,.12g} times as large as they are.")
         page = page_of(recording, world["name"], caption(keys_of(actors), remarks + notes))
-    return outlet.show(page, notes)
+    return destination.show(page, notes)

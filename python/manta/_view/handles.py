@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import Array
-from .cast import is_near
 from .figure import Paint
-from .meshes import Mesh, joined
+from .meshes import Mesh, is_near, joined
 
 
 class Canvas:

@@ -8,13 +8,13 @@ from contextlib import ExitStack
 import numpy as np
 
 from .._base import checks
+from .actors import actors_of, followed, readable
+from .animator import Animator
 from .backend import viser_server
 from .caption import caption, keys_of
-from .cast import cast_of, followed, readable
-from .moment import Moment
+from .instant import Instant
 from .pacing import FRAME_RATE
 from .sketch import Sketch
-from .stage import Stage
 from .viewer import Address, Viewer, is_in_notebook
 
 # The share of a processor that drawing may take. Beyond it, frames are dropped to leave the processors to the loop.
@@ -23,16 +23,16 @@ _MOST_LOAD = 0.1
 
 def view_live(
     sketch: Sketch | None,
-    first: Moment,
-    glance: Callable[[], Moment | None],
+    first: Instant,
+    latest: Callable[[], Instant | None],
     follow: object,
     address: Address,
     launch_client: object,
 ) -> Viewer:
-    """Shows the `first` moment, and then each that a thread of its own gets from `glance`."""
+    """Shows the `first` instant, and then each that a thread of its own gets from `latest`."""
     is_launched, notes = checks.flag(launch_client, "launch_client") and not is_in_notebook(), list[str]()
     world = readable(sketch, {name: x.size for name, x in first.truth.items()}, notes)
-    actors = cast_of(world, first, notes)
+    actors = actors_of(world, first, notes)
     chosen, closing = followed(actors, follow), threading.Event()
 
     @np.errstate(all="ignore")
@@ -40,17 +40,17 @@ def view_live(
         shown, spent = first.time, 0.0
         while not closing.wait(max(1 / FRAME_RATE, spent / _MOST_LOAD) - spent):
             start = time.thread_time()
-            if (moment := glance()) and moment.time != shown:
-                shown = moment.time
+            if (instant := latest()) and instant.time != shown:
+                shown = instant.time
                 with server.atomic():
-                    stage.show(moment)
+                    animator.show(instant)
             spent = time.thread_time() - start
 
     with ExitStack() as resources:
         server = resources.enter_context(viser_server(address))
         with np.errstate(all="ignore"):
-            stage = Stage(server, world, actors, chosen, [first], is_live=True)
-            stage.show(first)
+            animator = Animator(server, world, actors, chosen, [first], is_live=True)
+            animator.show(first)
         server.gui.add_html(caption(keys_of(actors), notes))
         thread = threading.Thread(target=watch, name="manta viewer", daemon=True)
         thread.start()

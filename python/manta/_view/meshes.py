@@ -10,6 +10,8 @@ from .._base.checks import Array
 
 X, Y, Z = np.eye(3)
 _SIDES = 24
+FARTHEST = 1e18
+"""A run that is further than this many metres from the origin has diverged, and is not drawn there."""
 
 
 class Mesh(NamedTuple):
@@ -25,6 +27,11 @@ class Mesh(NamedTuple):
     def scaled(self, factors: ArrayLike) -> "Mesh":
         """By one factor, or by one for each axis."""
         return Mesh(self.vertices * np.asarray(factors), self.faces)
+
+
+def is_near(points: Array) -> np.ndarray:
+    """Whether each point is one that can be drawn."""
+    return np.asarray((np.abs(points) < FARTHEST).all(axis=-1))
 
 
 def joined(meshes: Iterable[Mesh]) -> Mesh:

@@ -35,7 +35,7 @@ def page_of(recording: Any, title: str, caption: str) -> str:
     return f'{head}{policy}<title>{as_text(title)}</title>{before}<div style="{_CORNER}">{caption}</div>{end}{after}'
 
 
-class Outlet(NamedTuple):
+class Destination(NamedTuple):
     """Where a page is to go: to a `file`, or else to a server at the `address`."""
 
     file: Path | None
@@ -43,7 +43,7 @@ class Outlet(NamedTuple):
     launch_client: bool
 
     @classmethod
-    def checked(cls, path: object, host: object, port: object, launch_client: object) -> "Outlet":
+    def checked(cls, path: object, host: object, port: object, launch_client: object) -> "Destination":
         """From a user's arguments, before the work of drawing."""
         if not isinstance(path, str | os.PathLike | None):
             raise TypeError(f"path must be the name of an HTML file or None, not {path!r}")
@@ -77,7 +77,7 @@ class Outlet(NamedTuple):
 
 class _PageServer(Server):
     def __init__(self, address: Address, page: str) -> None:
-        self.page, self.is_private, self.fetched = page, address.host == LOOPBACK, threading.Event()
+        self.page, self.is_private, self.fetched = page, address.host in (LOOPBACK, "localhost"), threading.Event()
         listener, self._process = address.listener(), os.getpid()
         super().__init__(address, _Handler, bind_and_activate=False)
         self.socket.close()

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array
-from .cast import is_near
 from .handles import Canvas, line_colours, move
+from .meshes import is_near
 
 PATH_COLOURS = ((0, 110, 245), (240, 84, 24), (20, 170, 90), (230, 170, 0), (225, 60, 150), (0, 180, 200))
 _FRAMES_IN_A_PIECE = 24

@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.checks import Array
-from .cast import is_near
 from .chart import Chart, quaternion_of
 from .handles import Canvas, move
-from .meshes import Z
+from .meshes import Z, is_near
 from .scenery import Scenery
 from .sketch import Sketch
 

@@ -283,13 +283,13 @@ class MonteCarloResult:
             ValueError: If every craft is fixed, or no run is valid.
         """
         from .._view.cloud import Runs, view_cloud
-        from .._view.page import Outlet
+        from .._view.page import Destination
 
-        outlet = Outlet.checked(path, host, port, launch_client)
+        destination = Destination.checked(path, host, port, launch_client)
         name = None if metric is None else self.metrics._resolve(checks.instance(metric, "metric", str))
         colouring = None if name is None else (name, self.metrics[name])
         runs = Runs(self.times, self.history, self.final, self.end_time, self.status, colouring)
-        return view_cloud(self._sketch, runs, outlet, speed, between)
+        return view_cloud(self._sketch, runs, destination, speed, between)
 
     def _draw_bands(self, panel: Any, label: str, values: Array) -> None:
         reached = np.isfinite(values).any(axis=0)

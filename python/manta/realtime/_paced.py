@@ -22,7 +22,7 @@ from .._base.tables import Named, split_columns
 from .._compiler import sizes
 from .._runtime import loop as _loop
 from .._runtime.loop import AnyController, trace_controller
-from .._view import Moment, Viewer
+from .._view import Instant, Viewer
 from .._view.viewer import Address
 from ..estimation import EKF
 from ..sim import Sim
@@ -333,19 +333,19 @@ class Loop:
 
         address = Address.checked(host, port)
         with self._lock:
-            first = self._glance() or self._moment(self._resting_numbers())
-        return view_live(self._sim._model.sketch, first, self._glance, follow, address, launch_client)
+            first = self._latest_instant() or self._instant(self._resting_numbers())
+        return view_live(self._sim._model.sketch, first, self._latest_instant, follow, address, launch_client)
 
-    def _glance(self) -> Moment | None:
+    def _latest_instant(self) -> Instant | None:
         """What a run last published. Unlike `latest`, it leaves the simulation and a run's error to their owner."""
         with self._lock:
             numbers = None if self._run is None else self._run.latest()
-        return None if numbers is None else self._moment(numbers)
+        return None if numbers is None else self._instant(numbers)
 
-    def _moment(self, numbers: Array) -> Moment:
+    def _instant(self, numbers: Array) -> Instant:
         state, _, estimate = self._named(numbers)
         estimated = split_columns(estimate, self._ekf.spec._sizes) if self._ekf else {}
-        return Moment(float(numbers[0]), state, estimated, sigma={}, covariances={})
+        return Instant(float(numbers[0]), state, estimated, sigma={}, covariances={})
 
     def _resting_numbers(self) -> Array:
         """What a running loop would publish, taken from the objects themselves."""

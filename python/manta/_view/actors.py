@@ -12,11 +12,9 @@ from .._base.names import index_table, listed
 from .._base.poses import pose_matrix
 from .assembly import figure_of
 from .figure import Figure
-from .moment import Moment, Values
+from .instant import Instant, Values
+from .meshes import is_near
 from .sketch import VERSION, CraftSketch, Sketch, sketch_of
-
-FARTHEST = 1e18
-"""A run that is further than this many metres from the origin has diverged, and is not drawn there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +32,9 @@ class Actor:
         """The craft's."""
         return self.craft["name"]
 
-    def values(self, moment: Moment, *, of_ghost: bool = False) -> Values:
+    def values(self, instant: Instant, *, of_ghost: bool = False) -> Values:
         """What moves its body or its ghost. A filter need not estimate all, so the truth fills the gaps."""
-        return {**moment.truth, **moment.estimate} if of_ghost or self.is_estimate else moment.truth
+        return {**instant.truth, **instant.estimate} if of_ghost or self.is_estimate else instant.truth
 
     def position(self, values: Values) -> Array:
         """In the world."""
@@ -70,11 +68,6 @@ class Actor:
         return self.craft["parts"][max(reversed(range(len(depths))), key=depths.__getitem__)]["name"]
 
 
-def is_near(points: Array) -> np.ndarray:
-    """Whether each point is one that can be drawn."""
-    return np.asarray((np.abs(points) < FARTHEST).all(axis=-1))
-
-
 def readable(sketch: Sketch | None, sizes: Mapping[str, int], notes: list[str]) -> Sketch:
     """The `sketch`, or else one with a bare craft for each position among the names that have these `sizes`."""
     if sketch is not None:
@@ -93,8 +86,8 @@ def readable(sketch: Sketch | None, sizes: Mapping[str, int], notes: list[str]) 
     return bare
 
 
-def cast_of(sketch: Sketch, first: Moment, notes: list[str]) -> list[Actor]:
-    """The crafts that moments like the `first` can place. What they lack is added to the `notes`."""
+def actors_of(sketch: Sketch, first: Instant, notes: list[str]) -> list[Actor]:
+    """The crafts that instants like the `first` can place. What they lack is added to the `notes`."""
     actors, absent, lacking = [], [], []
     for craft in sketch["crafts"]:
         position, orientation = (f"{craft['name']}.{slot}" for slot in ("position", "orientation"))

@@ -9,7 +9,7 @@ Values: TypeAlias = Mapping[str, Array]
 """The numbers of each state and input, by full name."""
 
 
-class Moment(NamedTuple):
+class Instant(NamedTuple):
     """The world at `time`. `sigma` has the σs of the `estimate`, and `covariances` xy, xz and yz of its positions."""
 
     time: float

@@ -1,16 +1,16 @@
-"""A figure in the scene."""
+"""What moves in the scene: each instance of a craft's figure, and the ellipsoid of its estimate."""
 
 from typing import Any
 
 import numpy as np
 
 from .._base.checks import Array
-from .cast import Actor, is_near
+from .actors import Actor
 from .chart import quaternion_of
 from .figure import Node, Paint
 from .handles import Canvas, move
-from .meshes import circle, ellipsoid
-from .moment import Values
+from .instant import Values
+from .meshes import circle, ellipsoid, is_near
 from .trails import segments_of
 
 GHOST = Paint((140, 60, 245), 0.35)
@@ -20,7 +20,7 @@ _TOP_SPIN = 1.2
 _SCALE_STEPS = 32
 
 
-class Puppet:
+class Instance:
     """The body of an `actor`, or its ghost, under the node `world`. It has `scale` units of the scene to the metre."""
 
     def __init__(self, canvas: Canvas, world: Any, actor: Actor, scale: float, *, is_ghost: bool = False) -> None:

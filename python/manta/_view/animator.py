@@ -1,4 +1,4 @@
-"""Shows the crafts at one moment after another."""
+"""Shows the crafts at one instant after another."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,12 @@ import numpy as np
 
 from .._base.checks import Array
 from .._base.poses import pose_matrix
-from .cast import Actor, is_near
+from .actors import Actor
 from .chart import Chart
-from .meshes import Z
-from .moment import Moment
+from .instances import GHOST, Ellipsoid, Instance
+from .instant import Instant
+from .meshes import Z, is_near
 from .pen import DARK
-from .puppet import GHOST, Ellipsoid, Puppet
 from .sketch import Sketch
 from .trails import PATH_COLOURS, Trails
 from .viewport import Ball, Viewport, overview
@@ -25,8 +25,8 @@ _LIVE_MARGIN = 15
 _MOST_LABELS = 16
 
 
-class Stage:
-    """The `actors`, seen from the one that is `followed`, or else all at once. `samples` are typical moments."""
+class Animator:
+    """The `actors`, seen from the one that is `followed`, or else all at once. `samples` are typical instants."""
 
     def __init__(
         self,
@@ -34,7 +34,7 @@ class Stage:
         sketch: Sketch,
         actors: Sequence[Actor],
         followed: Actor | None,
-        samples: Sequence[Moment],
+        samples: Sequence[Instant],
         *,
         is_live: bool = False,
     ) -> None:
@@ -56,17 +56,17 @@ class Stage:
         least = 0.0 if followed else _LEAST_SHARE * self._ball.radius
         self.magnified = max(1.0, least / max(body.radius for body in bodies.values()))
         canvas, scale = view.canvas, view.scale * self.magnified
-        self.puppets = [Puppet(canvas, view.world, actor, scale) for actor in actors]
-        self.puppets += [Puppet(canvas, view.world, x, scale, is_ghost=True) for x in actors if x.has_ghost]
+        self.instances = [Instance(canvas, view.world, actor, scale) for actor in actors]
+        self.instances += [Instance(canvas, view.world, x, scale, is_ghost=True) for x in actors if x.has_ghost]
         self.ellipsoids = {x: Ellipsoid(canvas, view.world) for x in actors if x.has_ellipsoid}
         colours = [
-            GHOST.colour if x.is_ghost else PATH_COLOURS[k % len(PATH_COLOURS)] for k, x in enumerate(self.puppets)
+            GHOST.colour if x.is_ghost else PATH_COLOURS[k % len(PATH_COLOURS)] for k, x in enumerate(self.instances)
         ]
         self.trails = Trails(canvas, view.fixed, colours)
-        for puppet in self.puppets[: len(actors)]:
-            actor = puppet.actor
+        for instance in self.instances[: len(actors)]:
+            actor = instance.actor
             if 1 < len(actors) <= _MOST_LABELS:
-                canvas.label(puppet.groups[actor.figure.nodes[0]], actor.name)
+                canvas.label(instance.groups[actor.figure.nodes[0]], actor.name)
             if actor.figure.fixtures.meshes:
                 site = canvas.group(view.fixed, position=view.scale * actor.position({}), wxyz=actor.orientation({}))
                 canvas.meshes(site, actor.figure.fixtures.meshes, view.scale)
@@ -74,38 +74,38 @@ class Stage:
         self._tethers = [[(owners[end], end) for end in ends] for ends in sketch["tethers"] if owners.keys() >= {*ends}]
         self._ropes: Any = None
 
-    def show(self, moment: Moment) -> None:
-        """If the craft that is followed cannot be placed, the last moment stays."""
+    def show(self, instant: Instant) -> None:
+        """If the craft that is followed cannot be placed, the last instant stays."""
         view, chart = self.viewport, self.viewport.chart
         if self._followed:
-            origin = self._followed.pose(self._followed.values(moment))[:3] @ (*self._ball.centre, 1.0)
+            origin = self._followed.pose(self._followed.values(instant))[:3] @ (*self._ball.centre, 1.0)
             if not is_near(origin):
                 return
-            in_chart = chart.place(origin, moment.time)
+            in_chart = chart.place(origin, instant.time)
         else:
             in_chart = self._ball.centre
-            origin = chart.place(in_chart, -moment.time)
-        view.show(in_chart, moment.time)
+            origin = chart.place(in_chart, -instant.time)
+        view.show(in_chart, instant.time)
         tips = []
-        for puppet in self.puppets:
-            values = puppet.actor.values(moment, of_ghost=puppet.is_ghost)
-            puppet.show(values, view.scale * (puppet.actor.position(values) - origin), view.level_from_world)
-            tips.append(puppet.actor.point(values, puppet.actor.traced, self.magnified))
+        for instance in self.instances:
+            values = instance.actor.values(instant, of_ghost=instance.is_ghost)
+            instance.show(values, view.scale * (instance.actor.position(values) - origin), view.level_from_world)
+            tips.append(instance.actor.point(values, instance.actor.traced, self.magnified))
         for actor, each in self.ellipsoids.items():
             name = f"{actor.name}.position"
-            covariance = np.diag(moment.sigma[name] ** 2)
-            covariance[np.tril_indices(3, -1)] = moment.covariances.get(name, 0.0)
-            each.show(view.scale * (moment.estimate[name] - origin), view.scale**2 * covariance)
+            covariance = np.diag(instant.sigma[name] ** 2)
+            covariance[np.tril_indices(3, -1)] = instant.covariances.get(name, 0.0)
+            each.show(view.scale * (instant.estimate[name] - origin), view.scale**2 * covariance)
         # A simulator that was reset has not flown back to its start.
-        if moment.time < self._time:
+        if instant.time < self._time:
             self.trails.cut()
-        self._time = moment.time
-        self.trails.extend(view.scale * chart.place(np.array(tips), moment.time), view.scale * in_chart)
+        self._time = instant.time
+        self.trails.extend(view.scale * chart.place(np.array(tips), instant.time), view.scale * in_chart)
         if self._tethers:
-            self._show_tethers(moment, origin)
+            self._show_tethers(instant, origin)
 
-    def _show_tethers(self, moment: Moment, origin: Array) -> None:
-        ends = [[x.point(x.values(moment), part, self.magnified) for x, part in each] for each in self._tethers]
+    def _show_tethers(self, instant: Instant, origin: Array) -> None:
+        ends = [[x.point(x.values(instant), part, self.magnified) for x, part in each] for each in self._tethers]
         canvas, segments = self.viewport.canvas, self.viewport.scale * (np.array(ends) - origin)
         if not is_near(segments).all():
             return
@@ -114,13 +114,15 @@ class Stage:
         self._ropes.points = segments.astype(np.float32)
 
 
-def _bounds(actor: Actor, samples: Sequence[Moment]) -> Ball:
+def _bounds(actor: Actor, samples: Sequence[Instant]) -> Ball:
     """In the craft's frame, wherever its joints take it."""
     chosen = samples[:: 1 + len(samples) // 12]
     return Ball.around(np.vstack([0 * Z, *(x for at in chosen for x in actor.figure.points(actor.values(at)))]))
 
 
-def _framing(followed: Actor, bodies: dict[Actor, Ball], paths: dict[Actor, Array], samples: Sequence[Moment]) -> float:
+def _framing(
+    followed: Actor, bodies: dict[Actor, Ball], paths: dict[Actor, Array], samples: Sequence[Instant]
+) -> float:
     """The radius of a view of one craft, with room for its flames and parachutes, and for crafts that stay near."""
     own = bodies[followed].radius
     gaps = {actor: np.linalg.norm(path - paths[followed], axis=1).max() for actor, path in paths.items()}
@@ -132,7 +134,7 @@ def _framing(followed: Actor, bodies: dict[Actor, Ball], paths: dict[Actor, Arra
     return float(max([own, *radii]))
 
 
-def _heading(actor: Actor, first: Moment, path: Array, size: float, chart: Chart) -> Array:
+def _heading(actor: Actor, first: Instant, path: Array, size: float, chart: Chart) -> Array:
     """In the chart, the way that a craft first goes, or else the way that it faces."""
     near = path[is_near(path)]
     if len(near) > 1 and np.linalg.norm(np.cross(step := near[1 + len(near) // 8] - near[0], chart.up(near[0]))) > size:
