@@ -7,6 +7,8 @@ export PYO3_PYTHON := $(VENV)/bin/python
 RUN := $(VENV)/bin/python
 # Under --jobs, cargo does not share in make's count of jobs.
 unexport MAKEFLAGS MFLAGS
+# Packages are compiled when they are first imported. Without that cache, each process of the tests would do so again.
+unexport PYTHONDONTWRITEBYTECODE
 # With the workspace's folder and profile, the fuzz targets reuse what clippy has checked there.
 FUZZ_FLAGS := --manifest-path fuzz/Cargo.toml --locked --no-default-features --target-dir target \
 	--config profile.release.opt-level=3
@@ -22,7 +24,7 @@ test: python-tests rust-tests $(filter lint,$(MAKECMDGOALS))
 
 # The tests already keep every core busy.
 python-tests: export OPENBLAS_NUM_THREADS := 1
-python-tests: build $(VENV)/has-dev
+python-tests: build $(VENV)/has-test
 	$(RUN) -m pytest --ignore tests/realtime --numprocesses auto --dist worksteal
 
 # Leaving a crate out would change the features of shared dependencies, and so compile them again.
@@ -33,7 +35,7 @@ check-long: build $(VENV)/has-heavy-peers
 	$(RUN) -m pytest -m long --override-ini faulthandler_timeout=1200
 	.ci/aarch64
 
-lint: build $(VENV)/has-dev
+lint: build $(VENV)/has-test
 	cargo fmt --check
 	cargo clippy $(CLIPPY_FLAGS) --workspace --all-targets -- -D warnings
 	cargo fmt --check --manifest-path fuzz/Cargo.toml
@@ -67,6 +69,8 @@ sdist: $(VENV)/can-build
 check-wheel: wheel
 	$(RUN) .ci/check_install.py dist/*.whl
 
+# The builds from source share their compiled dependencies with this one.
+check-installs: export CARGO_TARGET_DIR := $(CURDIR)/target
 check-installs: wheel sdist
 	$(RUN) .ci/check_install.py dist/*.whl --extras
 	$(RUN) .ci/check_install.py dist/*.tar.gz
@@ -74,7 +78,7 @@ check-installs: wheel sdist
 
 peers: $(VENV)/has-peers
 
-$(VENV)/has-peers: $(VENV)/has-dev
+$(VENV)/has-peers: $(VENV)/has-test
 $(VENV)/has-heavy-peers: $(VENV)/has-peers
 
 # Installs one of the dependency groups of pyproject.toml.

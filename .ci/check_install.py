@@ -30,7 +30,7 @@ class Environment:
     def __init__(self, folder: Path, *, with_compilers: bool) -> None:
         venv.create(folder / "venv", with_pip=True, symlinks=os.name != "nt")
         scripts = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
-        self.folder, self._python = folder, scripts / "python"
+        self.folder, self._scripts = folder, scripts
         self._variables = {name: value for name, value in os.environ.items() if name not in LEAKY_VARIABLES}
         self._variables |= {"PATH": str(scripts), "MPLBACKEND": "Agg", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
         if with_compilers:
@@ -39,8 +39,12 @@ class Environment:
             self._variables["PIP_ONLY_BINARY"] = ":all:"
 
     def python(self, *arguments: str | Path) -> str:
-        """What Python prints. If it fails, so does the whole check."""
-        command = [str(each) for each in (self._python, *arguments)]
+        """What Python prints."""
+        return self.run("python", *arguments)
+
+    def run(self, script: str, *arguments: str | Path) -> str:
+        """What one of its scripts prints. If that fails, so does the whole check."""
+        command = [str(each) for each in (self._scripts / script, *arguments)]
         run = subprocess.run(command, cwd=self.folder, env=self._variables, stdout=subprocess.PIPE, text=True)
         if run.returncode != 0:
             sys.exit(f"{run.stdout}{' '.join(command)} failed with status {run.returncode}")
@@ -76,6 +80,13 @@ def check_first_example(environment: Environment) -> None:
     print("The README's first example prints", environment.python("-W", "error", "example.py"))
 
 
+def check_command(environment: Environment) -> None:
+    """The `manta` command is installed, and its subcommands load."""
+    for command in ("sitl", "replay"):
+        environment.run("manta", command, "--help")
+    print("The command prints", environment.run("manta", "--version"))
+
+
 def check_extras(environment: Environment, url: str, *, install: bool) -> None:
     """Each missing extra says what to install. With `install`, each is then installed and used."""
     script = shutil.copy(ROOT / "tests" / "extras.py", environment.folder)
@@ -104,6 +115,7 @@ def main() -> None:
         environment.install(url)
         check_files(environment)
         check_first_example(environment)
+        check_command(environment)
         check_extras(environment, url, install=arguments.extras)
 
 

@@ -47,6 +47,7 @@ __all__ = [
     "TracedWorld",
     "Unary",
     "aggregate_inertia",
+    "available_threads",
     "binary",
     "c_statements",
     "c_tables",

@@ -143,7 +143,7 @@ def test_a_plain_filter_warns_once_of_a_lock_out(how):
     }
     with pytest.warns(RuntimeWarning, match=f"every reading of '{GPS}' for 3 s.*robust=True") as caught:
         feeds[how]()
-    assert (len(caught), ekf.readmitted[GPS]) == (1, 0)
+    assert (sum("every reading" in str(each.message) for each in caught), ekf.readmitted[GPS]) == (1, 0)
 
 
 def test_outliers_that_are_far_apart_or_soon_over_stay_out():

@@ -12,6 +12,9 @@ from manta.montecarlo import _workers
 from manta.parts import PositionSensor, SolidMotor, Thruster
 from stock.rig import craft_of, gravity, world_of
 
+# Only the bits matter here, and the filters do not know all that varies.
+pytestmark = pytest.mark.filterwarnings("ignore:the filter is overconfident")
+
 
 def parts():
     return [Thruster("shake", force_noise_sigma=0.5), PositionSensor("gps", position_noise_sigma=0.1, rate=7)]

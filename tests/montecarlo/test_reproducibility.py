@@ -19,6 +19,9 @@ from loops import bits, busy_study
 from manta import _core
 from manta.montecarlo import _campaign, load
 
+# Only the bits matter here, and the filters do not know all that varies.
+pytestmark = pytest.mark.filterwarnings("ignore:the filter is overconfident")
+
 
 @pytest.fixture(scope="module")
 def study():

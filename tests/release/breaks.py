@@ -39,7 +39,9 @@ class Unpacking(griffe.Extension):
     """Shows `self.a, self.b = pair` as `self.a = self.b = pair`. griffe passes over the names of the first form."""
 
     def on_module_instance(self, *, node, **_):
-        for statement in ast.walk(node):
+        statements = list(node.body)
+        for statement in statements:
+            statements += (each for each in ast.iter_child_nodes(statement) if not isinstance(each, ast.expr))
             if isinstance(statement, ast.Assign):
                 names = (name for each in statement.targets for name in getattr(each, "elts", [each]))
                 statement.targets = [name for name in names if isinstance(name, ast.Name | ast.Attribute)]

@@ -12,6 +12,9 @@ from manta.ir import Table
 from support import close, slopes
 from tabulated import SIGMA, START, depth_by_scipy, force_by_scipy, terrain_world
 
+# Only the bits matter here, and the filters do not know all that varies.
+pytestmark = pytest.mark.filterwarnings("ignore:the filter is overconfident")
+
 DT, STEPS = 0.002, 500
 STRENGTHS = [1.0, 0.5, 1.5, 0.0, 2.0]
 

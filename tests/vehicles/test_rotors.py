@@ -120,6 +120,7 @@ def test_a_craft_that_cannot_fly_is_refused():
         MultirotorController(world_of(craft_of(Rotor("r")), gravity(), FluidField(1.2)))
 
 
+@pytest.mark.filterwarnings("ignore:the filter is overconfident")
 def test_a_study_loses_a_motor_at_a_random_time():
     world = on_site(vehicles.quadcopter(feet=False), position=(0, 0, 10))
     options = {
