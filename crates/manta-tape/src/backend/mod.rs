@@ -5,6 +5,7 @@ mod avx;
 mod c;
 mod cranelift;
 mod interpreter;
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only our own emitter needs all of it"))]
 mod registers;
 mod sharing;
 
