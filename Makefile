@@ -11,7 +11,8 @@ unexport MAKEFLAGS MFLAGS
 unexport PYTHONDONTWRITEBYTECODE
 # With the workspace's folder and profile, the fuzz targets reuse what clippy has checked there.
 FUZZ_FLAGS := --manifest-path fuzz/Cargo.toml --locked --no-default-features --target-dir target \
-	--config profile.release.opt-level=3
+	--config profile.release.opt-level=3 --config 'profile.release.package."*".codegen-units=1' \
+	--config 'profile.release.package.cranelift-codegen.opt-level="s"'
 
 .PHONY: demo test python-tests rust-tests check-long validate bench lint docs build wheel sdist check-wheel check-installs peers
 
