@@ -51,7 +51,7 @@ validate: build $(VENV)/has-heavy-peers
 
 bench: build $(VENV)/has-heavy-peers
 	$(RUN) -m benches $(SUITES)
-	$(if $(SUITES),,cargo bench --quiet -p manta-core --bench backends)
+	$(if $(SUITES),,cargo bench --quiet --workspace --bench backends)
 
 docs: $(VENV)/has-docs
 	NO_MKDOCS_2_WARNING=1 $(RUN) -m mkdocs build

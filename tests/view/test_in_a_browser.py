@@ -25,11 +25,13 @@ def picture(browser, folder, played=None):
     """The middle of the picture, after so many seconds of playing."""
     # The notice that the drawing is done in software would cover it.
     browser.evaluate("document.querySelectorAll('.mantine-Notifications-root').forEach(e => e.style.display = 'none')")
-    if played is not None:
+    # Until the first entry pauses it, the page writes its own time into the box, which can spoil that entry.
+    for _ in range(0 if played is None else 2):
         browser.evaluate(f"document.querySelector('{TIME_BOX}').select()")
         browser.call("Input.insertText", text=str(played))
     frames = "(async () => { for (let i = 0; i < 8; i++) await new Promise(requestAnimationFrame) })()"
     browser.call("Runtime.evaluate", expression=frames, awaitPromise=True)
+    assert played is None or float(browser.evaluate(f"document.querySelector('{TIME_BOX}').value")) == played
     browser.screenshot(file := folder / f"at_{played}.png")
     return np.asarray(Image.open(file).convert("RGB"), float)[70:300]
 
