@@ -6,8 +6,10 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from examples.quadcopter import quadcopter
-from manta import EKF, LQR, MonteCarlo, Sim
+from manta import EKF, LQR, MonteCarlo, Sim, vehicles
+from manta.control import MultirotorController
 from manta.parts import Thruster
+from manta.planets import Site
 
 from .harness import Growth, alternate
 from .peers.quad import DT, HOVER
@@ -17,6 +19,7 @@ from .workloads import AT_REST, quad_world
 def rows() -> Iterator[Growth]:
     yield from late_in_a_run()
     yield linearizing()
+    yield from stock_quadcopter()
 
 
 def late_in_a_run() -> Iterator[Growth]:
@@ -75,3 +78,17 @@ def linearizing() -> Growth:
 
     times = alternate((theirs, 2_000), (ours, 2_000))
     return Growth("ekf.predict → sim.linearize: quad, from Python", *times, 3)
+
+
+def stock_quadcopter() -> Iterator[Growth]:
+    """A filter differentiates the contacts at every step, whether the feet touch or not."""
+
+    def flying(feet: bool, **options) -> tuple:
+        world = Site(47.4, 8.5).world()
+        world.add_craft(vehicles.quadcopter(feet=feet), position=(0, 0, 5))
+        sim, pilot, ekf = Sim(world, seed=1), MultirotorController(world), EKF(world, **options)
+        return lambda count: sim.run(count * 0.004, dt=0.004, controller=pilot, estimator=ekf, record=[]), 2000
+
+    plain, footed, strapdown = alternate(flying(False), flying(True), flying(True, strapdown=True), rounds=5)
+    yield Growth("stock quadcopter, controller and EKF: no feet → feet", plain, footed, np.inf)
+    yield Growth("the same with a strapdown filter", plain, strapdown, np.inf)
