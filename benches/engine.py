@@ -54,7 +54,8 @@ def late_in_a_run() -> Iterator[Growth]:
         flights = MonteCarlo(world, dt=DT, duration=seconds, controller=lqr, estimator=EKF(world))
         return lambda count: flights.run(round(count * DT / seconds), seed=0, threads=1, progress=False)
 
-    times = alternate((study(2.0), 120_000), (study(60.0), 120_000))
+    # Eight of the long runs fill the widest vector.
+    times = alternate((study(2.0), 240_000), (study(60.0), 240_000), rounds=11)
     yield Growth("2 s → 60 s runs: the same in a study, a step", *times, 1.15)
 
 
