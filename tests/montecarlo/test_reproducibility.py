@@ -129,6 +129,7 @@ def test_a_pool_that_loses_a_worker_loses_no_runs(tmp_path):
     assert bits(result) == bits(load(tmp_path)) == bits(study.run(320, seed=1))
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_bits_and_outlives_a_worker(study, reference, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}

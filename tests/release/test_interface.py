@@ -33,6 +33,7 @@ def rewrite(package, pattern, replacement):
         file.write_text(text, "utf-8")
 
 
+@pytest.mark.long
 def test_each_loss_is_reported_and_a_move_is_not(release, tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "manta", ignore=shutil.ignore_patterns("__pycache__"))
     for module in ("_pid", "_batch"):  # `manta` exports PID at once, and BatchSim on first use.
