@@ -13,11 +13,6 @@ from .sketch import Sketch
 _EDGE_OF_SPACE = 0.0157
 
 
-def quaternion_of(pose: Array) -> Array:
-    """The (w, x, y, z) of a rotation matrix, or of the one in a 4×4 pose."""
-    return np.roll(Rotation.from_matrix(pose[:3, :3]).as_quat(), 1)
-
-
 class Chart:
     """The world's own axes, or for a flight that `start`s near the ground of a planet, axes that turn with that."""
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import Array
+from .._core import matrix_quaternion
 from .actors import Actor
-from .chart import quaternion_of
 from .figure import Node, Paint
 from .handles import Canvas, move
 from .instant import Values
@@ -34,8 +34,8 @@ class Instance:
             if node.parent is None or node.hangs:
                 group = canvas.group(None if node.hangs else world)
             else:
-                place = {"position": node.mount[:3, 3] * scale, "wxyz": quaternion_of(node.mount)}
-                group = canvas.group(canvas.group(self.groups[node.parent], **place))
+                position, wxyz = node.mount[:3, 3] * scale, matrix_quaternion(node.mount[:3, :3])
+                group = canvas.group(canvas.group(self.groups[node.parent], position=position, wxyz=wxyz))
             painted = node.meshes
             if is_ghost:
                 painted = {GHOST: [mesh for paint, meshes in painted.items() if not paint.opacity for mesh in meshes]}
@@ -93,7 +93,7 @@ class Ellipsoid:
         if is_visible:
             move(self.group, place)
             variances, axes = np.linalg.eigh(covariance)
-            self.group.wxyz = quaternion_of(axes * np.sign(np.linalg.det(axes)))
+            self.group.wxyz = matrix_quaternion(axes * np.sign(np.linalg.det(axes)))
             radii = 3 * np.sqrt(np.maximum(variances, 1e-13))
             if (np.abs(radii - self._radii) > 0.01 * radii).any():
                 self.shell.scale = self._rings.scale = tuple(radii.tolist())

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from .._base.checks import Array
-from .chart import Chart, quaternion_of
+from .._core import matrix_quaternion
+from .chart import Chart
 from .figure import Paint
 from .handles import Canvas, move
 from .meshes import Mesh, Z, ellipsoid, frame, plate, revolved, sheet
@@ -98,7 +99,7 @@ class Globe:
                 mesh.scale = shrink * self._globe["radius"]
         move(self.group, shrink * (self._chart.centre - origin))
         turned = (self._globe["omega"] - self._chart.omega) * time * self._chart.axis
-        self.group.wxyz = quaternion_of(Rotation.from_rotvec(turned).as_matrix())
+        self.group.wxyz = matrix_quaternion(Rotation.from_rotvec(turned).as_matrix())
 
 
 class Scenery:

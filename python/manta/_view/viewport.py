@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.checks import Array
-from .chart import Chart, quaternion_of
+from .._core import matrix_quaternion
+from .chart import Chart
 from .handles import Canvas, move
 from .meshes import Z, is_near
 from .scenery import Scenery
@@ -68,7 +69,7 @@ class Viewport:
         level = self.chart.level(origin, self._level)
         if self._level is None or self.chart.globe:
             self.level_from_world = level @ self.chart.from_world(time)
-            self._axes.wxyz, self.world.wxyz = quaternion_of(level), quaternion_of(self.level_from_world)
+            self._axes.wxyz, self.world.wxyz = matrix_quaternion(level), matrix_quaternion(self.level_from_world)
         self._travelled = self._travelled + level @ (origin - self._origin)
         self._level, self._origin = level, origin
         move(self.fixed, -self.scale * origin)
