@@ -288,13 +288,13 @@ class Sim(Runtime):
         model, timing = self._model, _loop.Timing.checked(duration, dt, record_rate, _loop.EVERY_STEP)
         ekf = checks.optional(estimator, "estimator", EKF)
         columns, estimated = _loop.Columns.of(model, record), ekf.spec if ekf else None
-        size = timing.most_samples * (columns.width(estimated) + 1)
+        pairs = _loop.position_pairs(estimated)
+        size = timing.most_samples * (columns.width(estimated) + 3 * len(pairs) + 1)
         require_room(size, "the trajectory", "record fewer names, or give a lower record_rate")
 
         traced = None if controller is None else trace_controller(controller, model, ekf, timing.dt)
         watched = _loop.checked_events(events)
         setup = _loop.setup(model, timing, traced, columns, stop, watched, estimator._model if estimator else None)
-        pairs = _loop.position_pairs(estimated)
         with self._live.stepping():
             native_filter = ekf._for_loop(timing.dt) if ekf else None
             tables, fresh = self._native.run(setup, native_filter, [*chain(*pairs.values())])
