@@ -121,10 +121,10 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
             options: Gymnasium's options. None is used, and `reset_mask` is refused.
 
         Returns:
-            The observations, with a row for each environment, and an empty info dict.
+            The observations, with a row for each environment, and the info, as `step` gives it.
 
         Raises:
-            ValueError: If `vary` draws a value that is outside its parameter's bounds.
+            ValueError: If `vary` draws values that are out of bounds, however often they are drawn again.
         """
         if options is not None and "reset_mask" in checks.mapping(options, "options", "names to values"):
             raise ValueError("reset takes no reset_mask, since episodes that have ended start again by themselves")
@@ -148,7 +148,7 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
             The observations, the rewards, whether each episode is terminated, whether each is truncated, and the info.
 
         Raises:
-            ValueError: If `vary` draws a value that is outside its parameter's bounds.
+            ValueError: If `vary` draws values that are out of bounds, however often they are drawn again.
         """
         if self._seed is None:
             raise gymnasium.error.ResetNeeded("call reset before step")

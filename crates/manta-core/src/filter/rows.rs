@@ -260,7 +260,6 @@ fn combine_strip<S: Simd, const WIDTH: usize>(
     let mut sums = [simd.splat(0.0); WIDTH];
     for (weight, row) in terms {
         let weight = simd.splat(weight);
-        // Intel's processors split a product that reads from a sum of two registers. Hiding the sum avoids that.
         for (sum, quad) in sums.iter_mut().zip(&quads[row * stride..][..WIDTH]) {
             *sum = simd.mul_add(weight, simd.load(quad), *sum);
         }
